@@ -1,0 +1,1 @@
+"""The physics, in pure JAX."""

@@ -1,0 +1,123 @@
+"""How kernels see a population: layers on the first axis, models on the last, a cache-sized chunk at a time."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxseis.errors import InputError
+from jaxseis.forward.devices import on_cpu
+from jaxseis.model import LayeredModel, Values
+
+State = TypeVar("State")
+
+# Values in one working array. A CPU wants a kernel's few dozen arrays in its cache; a GPU wants to be filled.
+_CPU_LANES = 4096
+_GPU_LANES = 1 << 22
+_VECTOR = 16
+# Up to this many layers are unrolled into one fused loop; more are scanned, which keeps compile time flat.
+_UNROLLED_LAYERS = 5
+
+
+def chunk_size(samples: int) -> int:
+    """Models in a chunk, when each has this many periods or frequencies."""
+    lanes = _CPU_LANES if on_cpu() else _GPU_LANES
+    return max(lanes // max(samples, 1) // _VECTOR, 2) * _VECTOR
+
+
+def in_chunks(function: Callable[[Any], Any], population: Any, size: int, mapper: Callable[..., Any] = lax.map) -> Any:
+    """Apply ``function`` to slices of at most ``size`` along the last axis of every array in ``population``."""
+    count = jax.tree.leaves(population)[0].shape[-1]
+    if count <= size:
+        return function(population)
+    chunks = -(-count // size)
+    size = min(size, -(-count // (chunks * _VECTOR)) * _VECTOR)
+
+    def split(x: Array) -> Array:
+        x = jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, chunks * size - count)], mode="edge")
+        return jnp.moveaxis(x.reshape(*x.shape[:-1], chunks, size), -2, 0)
+
+    def join(x: Array) -> Array:
+        return jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], chunks * size)[..., :count]
+
+    return jax.tree.map(join, mapper(function, jax.tree.map(split, population)))
+
+
+def computed_once(function: Callable[[], Array], counter: Array) -> Array:
+    """The value of ``function``, kept out of its users' loops, each of which XLA would give a copy of the work.
+
+    XLA on a CPU drops ``optimization_barrier`` before it fuses, but cannot see through a branch on a loop's counter.
+    """
+    if not on_cpu():
+        return function()
+    traced = jax.jit(function)
+    shape = traced.eval_shape()
+    return lax.cond(counter >= 0, traced, lambda: jnp.zeros(shape.shape, shape.dtype))
+
+
+def pick(layers: State, index: int | slice) -> State:
+    """One layer, or a slice of layers, of every array."""
+    return jax.tree.map(lambda x: x[index], layers)
+
+
+def fold_upward(
+    step: Callable[[State, Any], State],
+    state: State,
+    layers: Any,
+    rescale: Callable[[State], State],
+    *,
+    unroll: bool,
+) -> State:
+    """Carry ``state`` through ``layers`` from the last to the first.
+
+    Unrolling runs several times faster and compiles more slowly, so it is for populations and not for derivatives.
+    ``rescale`` keeps the state from overflowing in a long stack.
+    """
+    count = jax.tree.leaves(layers)[0].shape[0]
+    if count == 0 or (unroll and count <= _UNROLLED_LAYERS):
+        for index in reversed(range(count)):
+            state = step(state, pick(layers, index))
+        return state
+    keep = rescale if count > _UNROLLED_LAYERS else lambda state: state
+    return lax.scan(lambda state, layer: (step(keep(state), layer), None), state, layers, reverse=True)[0]
+
+
+def as_arrays(model: LayeredModel) -> LayeredModel:
+    """The model with every field a JAX array of one floating dtype."""
+    fields = [None if field is None else jnp.asarray(field) for field in model]
+    dtype = jnp.result_type(float, *(field for field in fields[:4] if field is not None))
+    dtype = jnp.promote_types(dtype, jnp.float32)
+    shapes = {name: field.shape for name, field in zip(model._fields, fields, strict=True) if field is not None}
+    try:
+        layers = np.broadcast_shapes(*shapes.values())[-1:]
+    except ValueError:
+        layers = ()
+    if not layers or not layers[0] or any(shapes.get(name, ())[-1:] != layers for name in ("thickness", "vs")):
+        found = ", ".join(f"{name} {list(shape)}" for name, shape in shapes.items())
+        raise InputError(f"model: every field needs one value for each layer, half-space included; got {found}")
+    return LayeredModel(*(None if field is None else field.astype(dtype) for field in fields))
+
+
+def over_population(kernel: Callable[..., Array], model: LayeredModel, *per_model: Array) -> Array:
+    """Call a kernel on ``[layer, model]`` arrays and return its ``[sample, model]`` values as ``[..., sample]``."""
+    *leading, layers = np.broadcast_shapes(*(x.shape for x in jax.tree.leaves(model)))
+    batch = np.broadcast_shapes(tuple(leading), *(x.shape for x in per_model))
+    columns = jax.tree.map(lambda x: jnp.broadcast_to(x, (*batch, layers)).reshape(-1, layers).T, model)
+    values = kernel(columns, *(jnp.broadcast_to(x, batch).reshape(-1) for x in per_model))
+    return values.T.reshape(*batch, values.shape[0])
+
+
+def samples(values: Values, name: str, *, positive: bool = False) -> Values:
+    """Periods, frequencies or times as a vector, checked unless they are being traced."""
+    if isinstance(values, jax.core.Tracer):
+        return jnp.atleast_1d(values)
+    array = np.atleast_1d(np.asarray(values, dtype=float))
+    if array.ndim != 1 or array.size == 0:
+        raise InputError(f"{name}: expected a list of numbers, got an array of shape {list(array.shape)}")
+    bad = ~np.isfinite(array) | (positive & (array <= 0))
+    if bad.any():
+        raise InputError(f"{name}[{bad.argmax()}] is {array[bad][0]}; it must be {'positive' if positive else 'finite'}")
+    return array

@@ -1,0 +1,64 @@
+"""The ellipticity of Rayleigh waves, and the frequency of its peak."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxseis.forward.dispersion import checked_curves, mode_velocity
+from jaxseis.forward.elementary import vertex
+from jaxseis.forward.haskell import outgoing_at_surface
+from jaxseis.model import LayeredModel, Values
+
+_PEAK_POINTS = 24
+
+
+def surface_motion(model: LayeredModel, omega: Array, mode: Array, unroll: bool) -> tuple[Array, Array]:
+    """Horizontal and vertical amplitude of a Rayleigh mode at the surface, with unit length; NaN if it is missing.
+
+    The usual ratio of two minors cancels to nothing when the mode lives in a buried slow layer. One outgoing wave
+    carried to the surface gives the same ratio without cancellation. Either P or S can vanish there by accident,
+    never both, so the larger is taken.
+    """
+    c = mode_velocity("rayleigh", unroll, model, omega, mode)
+    missing = jnp.isnan(c)
+    slowness = 1 / jnp.where(missing, 0.5 * model.vs[-1], c)
+    p_part = jnp.array([0, 1], c.dtype)[:, None, None]
+    top = outgoing_at_surface(LayeredModel(*model[:4]), slowness, omega, p_part=p_part, unroll=False)
+    size = jnp.hypot(top.sigma.re, top.tau.re)
+    first = size[0] > size[1]
+    sigma, tau, size = (jnp.where(first, x[0], x[1]) for x in (top.sigma.re, top.tau.re, size))
+    return jnp.where(missing, jnp.nan, -sigma / size), jnp.where(missing, jnp.nan, tau / size)
+
+
+def _ratio(wave: str, unroll: bool, model: LayeredModel, omega: Array, mode: Array) -> Array:
+    horizontal, vertical = surface_motion(model, omega, mode, unroll)
+    missing = jnp.isnan(vertical)
+    return jnp.where(missing, jnp.nan, jnp.where(missing, 1, horizontal) / jnp.where(missing, 1, vertical))
+
+
+def ellipticity(model: LayeredModel, periods: Values, mode: int = 0) -> Array:
+    """Signed H/V of a Rayleigh mode at the surface, ``[..., period]``; retrograde is positive, NaN is not trapped."""
+    return checked_curves(_ratio, model, periods, "rayleigh", mode)
+
+
+def peak_frequency(model: LayeredModel, low: Array, high: Array, unroll: bool) -> Array:
+    """Where the fundamental mode's |H/V| is greatest between two frequencies, for ``[layer, model]`` arrays.
+
+    The squared vertical part of the unit motion has a smooth minimum at a pole and at a finite peak alike. A grid
+    finds it, a second grid between the neighbours refines it, and a parabola finishes.
+    """
+    dtype = model.vs.dtype
+    grid = jnp.linspace(0, 1, _PEAK_POINTS, dtype=dtype)[:, None]
+
+    def narrow(span: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
+        start, width = span
+        omega = 2 * math.pi * jnp.exp(start + width * grid)
+        vertical = jnp.nan_to_num(surface_motion(model, omega, jnp.zeros((), dtype), unroll)[1] ** 2, nan=1)
+        index = jnp.clip(jnp.argmin(vertical, axis=0), 1, _PEAK_POINTS - 2)
+        step = width / (_PEAK_POINTS - 1)
+        centre = start + step * index.astype(dtype)
+        return (centre - step, 2 * step), centre + step * vertex(vertical, index)[0]
+
+    zero = jnp.zeros_like(model.vs[0])
+    return jnp.exp(lax.scan(narrow, (zero + jnp.log(low), zero + jnp.log(high / low)), length=2)[1][-1])

@@ -1,0 +1,123 @@
+"""Plane waves in damped layers, by the layer matrices of Haskell (1960, 1962).
+
+Time goes as exp(+iωt), moduli as M·(1 + i/Q), and a wave that goes down as exp(−iωηz) with η = √(ρ/M − p²).
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxseis.forward.batching import fold_upward, pick
+from jaxseis.forward.elementary import Complex, cos_sin
+from jaxseis.model import LayeredModel
+
+
+class Motion(NamedTuple):
+    """Displacement (i·u, w) and traction ω·(i·tau, sigma) on a horizontal plane, with z down."""
+
+    u: Complex
+    w: Complex
+    tau: Complex
+    sigma: Complex
+
+
+class _Medium(NamedTuple):
+    """One kind of wave in one layer: its modulus, and r = iη, the rate at which it decays with ωz."""
+
+    modulus: Complex
+    r: Complex
+
+
+def _medium(layer: LayeredModel, velocity: Array, q: Array | None, slowness: Array, omega: Array) -> _Medium:
+    loss = jnp.zeros_like(velocity) if q is None else 1 / q
+    if q is not None and layer.q_exponent is not None:
+        # Q(f) is undefined at zero frequency; the floor keeps the modulus finite in float32.
+        loss = loss * jnp.exp(-layer.q_exponent * jnp.log(jnp.maximum(omega / (2 * jnp.pi), 1e-3)))
+    slowness2 = 1 / (velocity * velocity * (1 + loss * loss))
+    eta = (Complex(slowness2, -slowness2 * loss) - slowness * slowness).lower_sqrt()
+    modulus = layer.density * velocity * velocity
+    return _Medium(Complex(modulus, modulus * loss), Complex(-eta.im, eta.re))
+
+
+def _crossed(
+    value: Complex, slope: Complex, r: Complex, span: Array, grow: Array, fade: Array
+) -> tuple[Complex, Complex]:
+    """A potential and its slope, ωz = ``span`` higher up. ``grow`` and ``fade`` scale its two waves."""
+    cos, sin = cos_sin(r.im * span)
+    ratio = slope * r.inverse()
+    down = (value - ratio) * Complex(cos * grow, sin * grow)
+    up = (value + ratio) * Complex(cos * fade, -sin * fade)
+    return up + down, (up - down) * r
+
+
+def _unit_size(state: Motion) -> Motion:
+    size = sum(jnp.abs(x) for x in jax.tree.leaves(state))
+    return jax.tree.map(lambda x: x / jax.lax.stop_gradient(size), state)
+
+
+def outgoing_at_surface(
+    model: LayeredModel, slowness: Array, omega: Array, *, p_part: Array | float = 0.0, unroll: bool
+) -> Motion:
+    """The P-SV field at the surface that is one down-going wave in the half-space, times some positive number.
+
+    The wave is S, or P where ``p_part`` is 1. By reciprocity, any field with a free surface and no up-going wave of
+    that kind has tau·u₀ + sigma·w₀ = 0 for its surface motion (u₀, w₀). Arrays are ``[layer, model]``; ``slowness``
+    and ``omega`` broadcast to ``[sample, model]``.
+    """
+
+    def media(layer: LayeredModel) -> tuple[_Medium, _Medium]:
+        return _medium(layer, layer.vp, layer.qp, slowness, omega), _medium(layer, layer.vs, layer.qs, slowness, omega)
+
+    def motion(layer: LayeredModel, shear: Complex, phi: Complex, dphi: Complex, psi: Complex, dpsi: Complex) -> Motion:
+        u, w = phi * slowness - dpsi, dphi - psi * slowness
+        return Motion(u, w, shear * w + psi * layer.density, shear * u - phi * layer.density)
+
+    def step(below: Motion, layer: LayeredModel) -> Motion:
+        p, s = media(layer)
+        shear, span, volume = s.modulus * (2 * slowness), omega * layer.thickness, 1 / layer.density
+        phi, psi = (shear * below.u - below.sigma) * volume, (below.tau - shear * below.w) * volume
+        # All four waves are divided by the faster growth, so that nothing overflows.
+        p_faster = p.r.re > s.r.re
+        lesser = 0.5 * jnp.exp(jnp.where(p_faster, s.r.re - p.r.re, p.r.re - s.r.re) * span)
+        p_grow, s_grow = jnp.where(p_faster, 0.5, lesser), jnp.where(p_faster, lesser, 0.5)
+        both = jnp.exp(-(p.r.re + s.r.re) * span)
+        p_wave = _crossed(phi, below.w + psi * slowness, p.r, span, p_grow, s_grow * both)
+        s_wave = _crossed(psi, phi * slowness - below.u, s.r, span, s_grow, p_grow * both)
+        return motion(layer, shear, *p_wave, *s_wave)
+
+    base = pick(model, -1)
+    p, s = media(base)
+    zero = jnp.zeros(jnp.broadcast_shapes(omega.shape, slowness.shape, base.vs.shape, jnp.shape(p_part)), omega.dtype)
+    phi, psi = Complex(zero + p_part, zero), Complex(zero + 1 - p_part, zero)
+    start = motion(base, s.modulus * (2 * slowness), phi, -p.r * phi, psi, -s.r * psi)
+    return fold_upward(step, start, pick(model, slice(-1)), _unit_size, unroll=unroll)
+
+
+def sh_ratio(model: LayeredModel, slowness: Array, omega: Array, depth: Array | None, *, unroll: bool) -> Complex:
+    """SH motion at the surface over the motion at ``depth``, or over the incident wave when that is None."""
+    thickness = model.thickness[:-1]
+    if depth is not None:
+        tops = jnp.concatenate([jnp.zeros_like(model.vs[:1]), jnp.cumsum(thickness, axis=0)])
+        thickness = jnp.concatenate([jnp.clip(depth - tops[:-1], 0, thickness), jnp.maximum(depth - tops[-1:], 0)])
+    State = tuple[Complex, Complex, Array]
+
+    def step(above: State, layer: LayeredModel) -> State:
+        motion, traction, scale = above
+        s = _medium(layer, layer.vs, layer.qs, slowness, omega)
+        span = omega * layer.thickness
+        fade = jnp.exp(-s.r.re * span)
+        # Going down is going up with the slope reversed, so the traction is carried with a minus sign.
+        motion, slope = _crossed(motion, traction / s.modulus, s.r, span, jnp.full_like(fade, 0.5), 0.5 * fade * fade)
+        return motion, slope * s.modulus, scale * fade
+
+    zero = jnp.zeros(jnp.broadcast_shapes(omega.shape, slowness.shape, model.vs.shape[1:]), omega.dtype)
+    layers = pick(pick(model, slice(len(thickness)))._replace(thickness=thickness), slice(None, None, -1))
+    start = (Complex(zero + 1, zero), Complex(zero, zero), zero + 1)
+    motion, traction, scale = fold_upward(step, start, layers, lambda state: state, unroll=unroll)
+    if depth is None:
+        base = pick(model, -1)
+        s = _medium(base, base.vs, base.qs, slowness, omega)
+        motion = (motion - traction / (s.modulus * s.r)) * 0.5
+    return motion.inverse() * scale

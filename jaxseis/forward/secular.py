@@ -1,0 +1,182 @@
+"""The dispersion determinants of Rayleigh and Love waves, and the number of modes slower than a trial velocity.
+
+Depths are in units of 1/k and stresses in units of k·c², with k = ω/c. In a layer r² = 1 − c²/Vp², s² = 1 − c²/Vs² and
+γ = 2Vs²/c².
+
+The stiffness of everything below an interface is the symmetric matrix [[a, b], [b, d]] / m, whose determinant is n / m.
+The five numbers are the minors that the compound Haskell matrix carries (Dunkin 1965), so they have no poles, and a
+mode is a root of n at the surface. A layer's compound matrix is a rank-two update of the identity, built from its
+stiffnesses S and A for motion symmetric and antisymmetric about its mid-plane. This form loses one power of γ to
+cancellation where the written-out matrix loses two, which is what float32 needs, and its signs give the count of
+Wittrick and Williams (1971) at little cost.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxseis.forward.batching import fold_upward, pick
+from jaxseis.forward.elementary import bits, quarter_sine
+from jaxseis.model import LayeredModel
+
+
+class Layers(NamedTuple):
+    """What the determinants need of a model, each ``[layer, model]``."""
+
+    half_thickness: Array
+    p_slowness2: Array
+    s_slowness2: Array
+    twice_vs2: Array
+    density: Array
+    volume: Array  # 1 / density
+
+    @classmethod
+    def of(cls, model: LayeredModel) -> "Layers":
+        vs2 = model.vs * model.vs
+        # A layer of no thickness has no stiffness matrix, and the count needs its signs.
+        half = 0.5 * model.thickness + 1e-15
+        return cls(half, 1 / (model.vp * model.vp), 1 / vs2, 2 * vs2, model.density, 1 / model.density)
+
+
+class _Stiffness(NamedTuple):
+    m: Array
+    a: Array
+    b: Array
+    d: Array
+    n: Array
+
+
+class _Wave(NamedTuple):
+    """cosh(rH), sinh(rH)/r and r·sinh(rH), all times one factor; and the whole quarter turns in |r|·H if r² < 0."""
+
+    cosh: Array
+    sinh_over_r: Array
+    r_sinh: Array
+    quarters: Array
+
+
+def _wave(r2: Array, depth: Array) -> _Wave:
+    """The factor is 1/cosh for a wave that decays, and for one that travels the sign that makes the sine positive."""
+    travels = r2 < 0
+    r = jnp.sqrt(jnp.maximum(jnp.abs(r2), jnp.finfo(r2.dtype).eps))
+    phase = r * depth
+    turns = phase * (2 / math.pi)
+    quarters = jnp.floor(turns)
+    # The signs of the sine and the cosine come from the same subtraction as the count, so they cannot disagree.
+    rest = turns - 2 * jnp.floor(0.5 * turns)
+    cosh = jnp.where(travels, quarter_sine(1 - rest), 1)
+    sinh = jnp.where(travels, quarter_sine(jnp.where(rest < 1, rest, 2 - rest)), jnp.tanh(phase)) / r
+    return _Wave(cosh, sinh, r2 * sinh, jnp.where(travels, quarters, 0))
+
+
+def _negative(*factors: Array) -> Array:
+    """Whether a product is negative, from the sign bits, so that underflow cannot hide it."""
+    sign = bits(factors[0])
+    for factor in factors[1:]:
+        sign = sign ^ bits(factor)
+    return sign < 0
+
+
+def _plus(count: Array, condition: Array, step: int = 1) -> Array:
+    return jnp.where(condition, count + step, count)
+
+
+def _stiffness(layer: Layers, gamma: Array, m: Array, a: Array, d: Array, q: Array) -> _Stiffness:
+    """Add the terms in γ to the stiffness at a lower face, given in potentials, where b = n = −q."""
+    b = gamma * m - q
+    return _Stiffness(m * layer.volume, a, b, d, (gamma * (q - b) - q) * layer.density)
+
+
+def _joined(x: _Stiffness, y: _Stiffness) -> Array:
+    """The determinant of the sum of two stiffnesses, times both denominators."""
+    return x.n * y.m + x.m * y.n + x.a * y.d + x.d * y.a - 2 * x.b * y.b
+
+
+def _rescaled(values: tuple[Array, ...], exponent: Array) -> tuple[tuple[Array, ...], Array]:
+    """Take a power of two out of ``values`` and into ``exponent``."""
+    info = jnp.finfo(exponent.dtype)
+    size = lax.stop_gradient(sum((jnp.abs(value) for value in values), start=jnp.zeros_like(exponent)))
+    biased = jnp.clip(bits(size) >> info.nmant, 1, 2 * info.maxexp - 3)
+    factor = lax.bitcast_convert_type((2 * info.maxexp - 2 - biased) << info.nmant, exponent.dtype)
+    return tuple(value * factor for value in values), exponent + (biased - info.maxexp + 1).astype(exponent.dtype)
+
+
+def _restored(value: Array, exponent: Array) -> Array:
+    """Put back as much of the exponent as is safe: interpolation needs the size only where it varies mildly."""
+    info = jnp.finfo(value.dtype)
+    biased = jnp.clip(exponent, -info.maxexp // 3, info.maxexp // 3).astype(bits(value).dtype) + (info.maxexp - 1)
+    return value * lax.bitcast_convert_type(biased << info.nmant, value.dtype)
+
+
+def rayleigh(layers: Layers, omega: Array, c: Array, *, unroll: bool) -> tuple[Array, Array]:
+    """The Rayleigh determinant and the mode count at velocities ``c`` ``[sample, model]``, up to the half-space Vs."""
+    slowness = 1 / c
+    c2, slowness2, k = c * c, slowness * slowness, omega * slowness
+    State = tuple[_Stiffness, Array, Array]
+
+    def step(state: State, layer: Layers) -> State:
+        below, count, exponent = state
+        depth, gamma = k * layer.half_thickness, layer.twice_vs2 * slowness2
+        r2 = 1 - c2 * layer.p_slowness2
+        p, s = _wave(r2, depth), _wave(1 - c2 * layer.s_slowness2, depth)
+        both, q_sym, q_anti = p.cosh * s.cosh, p.cosh * s.sinh_over_r, p.sinh_over_r * s.cosh
+        sym = _stiffness(layer, gamma, q_sym - p.r_sinh * s.cosh, p.r_sinh * s.sinh_over_r, both, q_sym)
+        anti = _stiffness(layer, gamma, q_anti - p.cosh * s.r_sinh, both, p.sinh_over_r * s.r_sinh, q_anti)
+        direct = (p.cosh * p.cosh - p.sinh_over_r * p.r_sinh) * (s.cosh * s.cosh - s.sinh_over_r * s.r_sinh)
+        with_sym, with_anti = 2 * _joined(sym, below), 2 * _joined(anti, below)
+        top = _Stiffness(
+            sym.m * with_anti + anti.m * with_sym + direct * below.m,
+            sym.a * with_anti + anti.a * with_sym - direct * below.a,
+            direct * below.b - sym.b * with_anti - anti.b * with_sym,
+            sym.d * with_anti + anti.d * with_sym - direct * below.d,
+            sym.n * with_anti + anti.n * with_sym + direct * below.n,
+        )
+        # Modes of the layer with both faces clamped.
+        count = _plus(count + p.quarters + s.quarters, r2 < 0)
+        count = _plus(_plus(count, _negative(sym.a, sym.m), -1), _negative(anti.a, anti.m), -1)
+        # Negative eigenvalues of the pivot (S + A)/2 + below, from its determinant and its first diagonal term.
+        diagonal = (sym.a * anti.m + anti.a * sym.m) * below.m + 2 * below.a * sym.m * anti.m
+        denominators = (sym.m, anti.m, below.m)
+        count = jnp.where(_negative(top.m, *denominators), count + 1, _plus(count, _negative(diagonal, *denominators), 2))
+        return top, count, exponent
+
+    def rescale(state: State) -> State:
+        values, exponent = _rescaled(state[0], state[2])
+        return _Stiffness(*values), state[1], exponent
+
+    base = pick(layers, -1)
+    r, s = jnp.sqrt(1 - c2 * base.p_slowness2), jnp.sqrt(jnp.maximum(1 - c2 * base.s_slowness2, 0))
+    one_less_rs = c2 * (base.p_slowness2 + base.s_slowness2 * r * r) / (1 + r * s)
+    start = _stiffness(base, base.twice_vs2 * slowness2, one_less_rs, r, s, jnp.ones_like(c))
+    zero = jnp.zeros_like(c)
+    state = (start._replace(b=-start.b), zero, zero)
+    top, count, exponent = fold_upward(step, state, pick(layers, slice(-1)), rescale, unroll=unroll)
+    count = jnp.where(_negative(top.n, top.m), count + 1, _plus(count, _negative(top.a, top.m), 2))
+    return _restored(top.n, exponent), count
+
+
+def love(layers: Layers, omega: Array, c: Array, *, unroll: bool) -> tuple[Array, Array]:
+    """The Love determinant and the mode count; the stiffness below an interface is ``force / motion``."""
+    c2, k = c * c, omega / c
+    State = tuple[Array, Array, Array, Array]
+
+    def step(state: State, layer: Layers) -> State:
+        motion, force, count, exponent = state
+        rigidity = layer.density * layer.twice_vs2
+        s = _wave(1 - c2 * layer.s_slowness2, 2 * k * layer.half_thickness)
+        # With the sine kept positive, the pivot is negative exactly when the motion changes sign.
+        top = s.cosh * motion + s.sinh_over_r * force / rigidity
+        count = _plus(count + jnp.floor(0.5 * s.quarters), _negative(top, motion))
+        return top, s.cosh * force + s.r_sinh * rigidity * motion, count, exponent
+
+    def rescale(state: State) -> State:
+        (motion, force), exponent = _rescaled(state[:2], state[3])
+        return motion, force, state[2], exponent
+
+    base = pick(layers, -1)
+    force = base.density * base.twice_vs2 * jnp.sqrt(jnp.maximum(1 - c2 * base.s_slowness2, 0))
+    state = (jnp.ones_like(c), force, jnp.zeros_like(c), jnp.zeros_like(c))
+    motion, force, count, exponent = fold_upward(step, state, pick(layers, slice(-1)), rescale, unroll=unroll)
+    return _restored(force, exponent), _plus(count, _negative(force, motion))

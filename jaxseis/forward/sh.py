@@ -1,0 +1,74 @@
+"""SH waves: the transfer function, and the surface waveform of a small earthquake."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxseis.errors import InputError
+from jaxseis.forward import synthesis
+from jaxseis.forward.batching import as_arrays, chunk_size, in_chunks, over_population, samples
+from jaxseis.forward.compiling import compiled
+from jaxseis.forward.elementary import Complex, cos_sin
+from jaxseis.forward.haskell import sh_ratio
+from jaxseis.forward.receiver import s_travel_time
+from jaxseis.model import LayeredModel, Values
+
+_INCIDENT_WAVES = {"incident": 1.0, "outcrop": 2.0}
+
+
+def transfer(model: LayeredModel, slowness: Array, frequencies: Array, depth: Array | None, unroll: bool) -> Complex:
+    """``haskell.sh_ratio`` in chunks, ``[frequency, model]``."""
+    omega = 2 * math.pi * frequencies[:, None]
+    return in_chunks(
+        lambda chunk: sh_ratio(*chunk, omega, depth, unroll=unroll), (model, slowness), chunk_size(len(frequencies))
+    )
+
+
+@compiled()
+def _sh_transfer(model: LayeredModel, slowness: Array, frequencies: Array, depth: Array | None, waves: float) -> Array:
+    dtype = model.vs.dtype
+    depth = None if depth is None else jnp.asarray(depth, dtype)
+
+    def kernel(columns: LayeredModel, slowness: Array) -> Array:
+        ratio = transfer(columns, slowness, jnp.abs(frequencies).astype(dtype), depth, True) * (1 / waves)
+        return lax.complex(ratio.re, jnp.where(frequencies[:, None] < 0, -ratio.im, ratio.im))
+
+    return over_population(kernel, model, slowness.astype(dtype))
+
+
+def sh_transfer(
+    model: LayeredModel, frequencies: Values, slowness: Values = 0.0, reference: str | float = "outcrop"
+) -> Array:
+    """Surface motion under a plane SH wave over a reference motion; complex, ``[..., frequency]`` (Haskell 1960).
+
+    ``reference`` is ``"outcrop"`` (the half-space's own free surface), ``"incident"`` (the up-going wave, so twice the
+    former), or the depth in km of a borehole sensor. Frequencies are in Hz and ``slowness`` in s/km. Damping is
+    ``model.qs``, with ``model.q_exponent``. Time goes as exp(+iωt), as in NumPy's FFT.
+    """
+    if isinstance(reference, str) and reference in _INCIDENT_WAVES:
+        depth, waves = None, _INCIDENT_WAVES[reference]
+    elif not isinstance(reference, str) and 0 <= reference < math.inf:
+        depth, waves = float(reference), 1.0
+    else:
+        raise InputError(f'reference is {reference!r}; it must be "outcrop", "incident" or a depth in km')
+    return _sh_transfer(as_arrays(model), jnp.asarray(slowness), samples(frequencies, "frequencies"), depth, waves)
+
+
+def sh_velocity(model: LayeredModel, slowness: Array, rise_time: Array, plan: synthesis.Plan, unroll: bool) -> Array:
+    """Surface velocity ``[time, model]`` of a small earthquake, at any scale, with the direct S wave centred on t = 0.
+
+    The moment is the ramp ½[1 + tanh(4t/Tr)]. Its rate has the spectrum x / sinh x with x = πωTr/8, and the
+    far-field velocity is one more derivative.
+    """
+    eta = jnp.sqrt(jnp.maximum(1 / model.vs[:-1] ** 2 - slowness**2, 1e-12))
+    delay = jnp.sum(model.thickness[:-1] * eta, axis=0)
+
+    def spectrum(omega: Array) -> Complex:
+        x = jnp.maximum(omega * rise_time * (math.pi / 8), 1e-3)
+        fade = jnp.exp(-x)
+        source = omega * x * fade / (1 - fade * fade)
+        cos, sin = cos_sin(omega * delay)
+        return sh_ratio(model, slowness, omega, None, unroll=unroll) * Complex(-sin * source, cos * source)
+
+    return synthesis.synthesize(spectrum, plan, 4 * s_travel_time(model))

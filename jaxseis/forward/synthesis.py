@@ -1,0 +1,115 @@
+"""From a spectrum to a filtered time series, with the transform period chosen for each model as it needs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxseis.errors import InputError
+from jaxseis.forward.elementary import Complex, cos_sin
+from jaxseis.limits import LIMITS, within
+from jaxseis.model import Values
+
+# For each precision: the gain below which frequencies are left out, and the change, as a share of the peak, below
+# which doubling the period stops. What remains after the last doubling is several times less than that change.
+_SMALLEST_GAIN = {4: 1e-3, 8: 1e-4}
+_SETTLED = {4: 8e-3, 8: 1e-3}
+_MOST_PASSES = 512
+# Wrap-around is watched at these many times besides those asked for, which may be few.
+_PROBES = 24
+
+
+def filter_gain(frequency: Values, gauss: Values, low: Values, high: Values) -> Values:
+    """exp(−ω²/4a²) / [(1 + (f₁/f)⁸)(1 + (f/f₂)⁸)], in NumPy or JAX. A part is off when a or f₂ is inf, or f₁ is 0."""
+    xp = frequency.__array_namespace__()
+    high_pass = 1 / (1 + xp.minimum(low / xp.maximum(frequency, 1e-30), 1e4) ** 8)
+    return xp.exp(-((math.pi * frequency / gauss) ** 2)) * high_pass / (1 + (frequency / high) ** 8)
+
+
+def filter_corners(gauss: float | None, band: Values) -> tuple[float, float, float]:
+    """The checked arguments of ``filter_gain``."""
+    if gauss is None and band is None:
+        raise InputError("a filter is needed: give gauss (the width a, often 2.5) or band (two frequencies in Hz)")
+    if gauss is not None and not 0 < gauss < math.inf:
+        raise InputError(f"gauss is {gauss}; it must be positive")
+    if band is not None and not (len(band) == 2 and 0 <= band[0] < band[1] < math.inf):
+        raise InputError(f"band is {list(band)}; it must be two frequencies in Hz, the lower first")
+    low, high = (0.0, math.inf) if band is None else band
+    return float(gauss or math.inf), float(low), float(high)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Plan:
+    """The times wanted, and the filter and frequency grid that serve them. Made by ``plan``."""
+
+    times: Values
+    probes: Values
+    corners: Values
+    step: Values  # between the frequencies of one pass, in Hz
+    scale: Values  # makes the filter's own pulse peak at 1
+    reach: Values  # the highest frequency in float32 and in float64, in Hz
+    counts: tuple[int, int] = field(metadata={"static": True}, default=(0, 0))  # frequencies in a pass, likewise
+
+    def count(self, dtype: np.dtype) -> int:
+        return self.counts[dtype.itemsize == 8]
+
+
+def plan(times: np.ndarray, gauss: float | None, band: Values) -> Plan:
+    a, low, high = corners = filter_corners(gauss, band)
+    reach = [min(a * math.sqrt(-math.log(g)) / math.pi, high * g**-0.125) for g in _SMALLEST_GAIN.values()]
+    fine = np.linspace(0, 2 * reach[1], 8193)
+    area = float(np.trapezoid(filter_gain(fine, *corners), fine))
+    if area < 1e-6 * reach[1]:
+        raise InputError(f"gauss = {gauss} and band = {list(band)} together pass almost nothing")
+    pulse = max(3 / a, 2 / high, 2 / low if low else 0)
+    first, last = min(times.min(), 0), max(times.max(), 4 / reach[0])
+    period = 1.25 * (last - first) + pulse
+    # Rounding up lets similar problems share compiled code.
+    short, long = (8 * math.ceil((f * period + 1) / 8) for f in reach)
+    within(long, LIMITS.frequencies, "frequencies are needed for these times and this filter")
+    probes = np.concatenate([[0], np.linspace(first, last, _PROBES - 1)])
+    return Plan(times, probes, np.array(corners), 1 / period, 1 / area, np.array(reach), (short, long))
+
+
+def synthesize(spectrum: Callable[[Array], Complex], plan: Plan, echo: Array) -> Array:
+    """Re ∫ spectrum(2πf)·gain(f)·exp(2πi·f·t) df / ∫ gain(f) df over f ≥ 0, as ``[time, model]``.
+
+    Sampling the integral every 1/T folds whatever arrives T later back into the window, and sediments ring for long.
+    Each pass adds an interleaved grid of frequencies, so that 2ⁿ passes make T 2ⁿ times as long. A model is done when a
+    doubling barely changes it and T has outlasted its ``echo`` ``[model]``, the time in s by which its main
+    multiples have come. Only forward-mode differentiation works here; see ``compiling.reversible``.
+    """
+    dtype = echo.dtype
+    plan = jax.tree.map(lambda x: jnp.asarray(x, dtype), plan)
+    times = jnp.concatenate([plan.times, plan.probes])[:, None]
+    index = jnp.arange(plan.count(dtype), dtype=dtype)
+
+    def one_pass(number: Array, total: Array, passes: Array) -> Array:
+        # The first pass holds zero frequency; each later set of passes halves the gaps.
+        offset = jnp.where(passes == 0, 0, (number.astype(dtype) + 0.5) / jnp.maximum(passes, 1).astype(dtype))
+        frequency = (index + offset) * plan.step
+        weight = filter_gain(frequency, *plan.corners) * jnp.where(frequency == 0, 0.5, 1) * (plan.step * plan.scale)
+        weight = jnp.where(frequency <= plan.reach[int(dtype.itemsize == 8)], weight, 0)
+        omega = 2 * math.pi * frequency
+        values = spectrum(omega[:, None])
+        cos, sin = cos_sin(times * omega)
+        product = lambda basis, part: jnp.dot(basis * weight, part, precision="highest")  # noqa: E731
+        return total + product(cos, values.re) - product(sin, values.im)
+
+    def double(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        passes, series, done = state
+        added = jnp.maximum(passes, 1)
+        total = lax.fori_loop(0, added, lambda n, total: one_pass(n, total, passes), jnp.zeros_like(series))
+        longer = (series * passes.astype(dtype) + total) / (passes + added).astype(dtype)
+        change, peak = jnp.max(jnp.abs(longer - series), axis=0), jnp.max(jnp.abs(longer), axis=0)
+        settled = ~(change > _SETTLED[dtype.itemsize] * peak) & ~(passes.astype(dtype) < 0.5 * echo * plan.step)
+        return passes + added, jnp.where(done, series, longer), done | (settled & (passes > 0))
+
+    start = (jnp.zeros((), jnp.int32), jnp.zeros((len(times), len(echo)), dtype), jnp.zeros(len(echo), bool))
+    _, series, _ = lax.while_loop(lambda state: (state[0] < _MOST_PASSES) & ~jnp.all(state[2]), double, start)
+    return series[: len(plan.times)]

@@ -1,0 +1,63 @@
+"""What the user allows each layer to be. Everything is in km, km/s and g/cm³."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Range(NamedTuple):
+    """A searched interval, or a fixed value when the ends are equal."""
+
+    low: float
+    high: float
+
+    @property
+    def searched(self) -> bool:
+        return self.high > self.low
+
+
+ZERO = Range(0.0, 0.0)
+ANY = Range(0.0, math.inf)
+
+
+class Law(NamedTuple):
+    """value·(1 + z/1 m)^exponent + gradient·z, with z from the ground surface or from the layer's own top."""
+
+    value: Range
+    gradient: Range = ZERO
+    exponent: Range = ZERO
+    from_top: bool = False
+
+    @property
+    def varies(self) -> bool:
+        return self.gradient != ZERO or self.exponent != ZERO
+
+
+@dataclass(frozen=True)
+class Layer:
+    """``vp`` and ``density`` may name a relation. ``ratio`` bounds Vp/Vs, and is itself searched if ``vp`` is "ratio"
+    or "poisson", which differ only in how the parameter is reported. ``depth`` is that of the layer's base."""
+
+    vs: Law
+    vp: Law | str
+    density: Law | str
+    thickness: Range = ANY
+    depth: Range = ANY
+    ratio: Range = ANY
+    qp: Range | None = None
+    qs: Range | None = None
+    sublayers: int = 1
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The last layer is the half-space.
+
+    ``q`` is (a, b) of Q = (V/a)·f^b for the layers with no Q of their own. Vs may not fall with depth from the layer
+    with index ``increasing`` down. ``shared`` names the parameters that have one value for all sites.
+    """
+
+    layers: tuple[Layer, ...]
+    q: tuple[Range, Range] | None = None
+    increasing: int | None = None
+    shared: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""The kinds of data. A new kind is one subclass of ``DataSet``."""

@@ -1,0 +1,197 @@
+"""The misfit of a whole population, on the device.
+
+Curves of one kind are stacked and looped over, so that compile time does not grow with the number of sites. Each run
+may have its own observations, weights and bounds: that is how a resolution study becomes one batch.
+"""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxseis.forward.batching import in_chunks, pick
+from jaxseis.forward.compiling import compiled
+from jaxseis.forward.devices import device_count, map_over_devices, on_cpu
+from jaxseis.inversion.data.base import DataSet, stacked
+from jaxseis.inversion.problem import Problem
+from jaxseis.inversion.space import Space
+from jaxseis.model import Values
+
+# The residual, in sigmas, that a missing prediction costs at least.
+MISSING = 5.0
+_CPU_CHUNK = 128
+_GPU_CHUNK = 32768
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Group:
+    """Curves that share code; the first axis of every array runs over them."""
+
+    site: Values
+    arrays: Any
+    gene: Values  # [setting]
+    limits: Values  # [low and high, setting]
+    sigma: Values  # [sample, 1]
+    observed: Values  # [sample, run]; one column serves all runs
+    scale: Values  # likewise: the misfit is the sum of ((predicted − observed)·scale)²
+    kind: type[DataSet] = field(metadata={"static": True})
+    variant: Any = field(metadata={"static": True})
+
+
+class Objective(NamedTuple):
+    space: Space
+    groups: list[Group]
+
+
+class Variation(NamedTuple):
+    """What differs between runs. For each data set: ``observed`` in its fitted form and ``emphasis``, a factor on each
+    squared residual, both ``[sample, run]``; and ``weight`` ``[run]``. None keeps the problem's own."""
+
+    observed: Sequence[np.ndarray] | None = None
+    emphasis: Sequence[np.ndarray] | None = None
+    weight: Sequence[np.ndarray] | None = None
+    space: Space | None = None
+
+
+def grouping(problem: Problem) -> list[list[int]]:
+    """The indices of the data sets in each group."""
+    groups = defaultdict(list)
+    for index, data in enumerate(problem.data):
+        groups[type(data), data.variant()].append(index)
+    return list(groups.values())
+
+
+def build_objective(problem: Problem, variation: Variation, dtype: type) -> Objective:
+    """The weights of each task sum to 1."""
+    weights = [np.atleast_1d(w) for w in variation.weight or [data.weight for data in problem.data]]
+    site = [problem.sites.index(data.site) for data in problem.data]
+    task = site if problem.genome.tasks > 1 else [0] * len(site)
+    totals: dict[int, Any] = defaultdict(float)
+    for number, weight in zip(task, weights, strict=True):
+        totals[number] = totals[number] + weight
+
+    def member(index: int, group: list[DataSet]) -> Group:
+        data = problem.data[index]
+        observed, sigma = (x[:, None] for x in data.fitted())
+        share = data.shares()[:, None] * (variation.emphasis[index] if variation.emphasis else 1)
+        scale = np.sqrt(share * weights[index] / totals[task[index]]) / sigma
+        extra = ((0, max(len(other.x) for other in group) - len(data.x)), (0, 0))
+        genes = {(p.kind, p.index): i for i, p in enumerate(problem.parameters[site[index]])}
+        return Group(
+            site[index],
+            data.arrays(group),
+            np.array([genes.get((name, data.entry), 0) for name in data.settings], int),
+            np.array(list(data.settings.values())).reshape(-1, 2).T,
+            np.pad(sigma, extra),
+            np.pad(variation.observed[index] if variation.observed else observed, extra),
+            np.pad(scale, extra),
+            type(data),
+            data.variant(),
+        )
+
+    groups = [stacked([member(i, [problem.data[j] for j in group]) for i in group]) for group in grouping(problem)]
+    objective = Objective(variation.space or problem.space, groups)
+    return jax.tree.map(lambda x: x.astype(dtype if x.dtype.kind == "f" else np.int32), objective)
+
+
+def _compare(space: Space, curve: Group, genes: Array, unroll: bool) -> tuple[Array, Array]:
+    """Residuals and predictions ``[sample, model]`` of one curve, for its site's genes ``[gene, model]``."""
+    model, _ = space.decode(genes)
+    low, high = curve.limits[..., None]
+    predicted = curve.kind.predict(curve.variant, model, low + (high - low) * genes[curve.gene], curve.arrays, unroll)
+    missing = ~jnp.isfinite(predicted)
+    difference = jnp.where(missing, curve.kind.stand_in(model, curve.observed), predicted) - curve.observed
+    return jnp.where(missing, jnp.abs(difference) + MISSING * curve.sigma, difference) * curve.scale, predicted
+
+
+def _over_curves(
+    objective: Objective, genes: Array, run: Array, function: Callable[[Space, Group, Array], Any], size: int
+) -> list[Any]:
+    """``function`` for every curve of every group, on all devices; ``genes`` are ``[site, gene, model]``."""
+
+    def chunk(members: tuple[Array, Array]) -> list[Any]:
+        genes, run = members
+
+        def of_run(x: Array) -> Array:
+            return x if x.shape[-1] == 1 else x[..., run]
+
+        def one(curve: Group) -> Any:
+            curve = dataclasses.replace(curve, observed=of_run(curve.observed), scale=of_run(curve.scale))
+            return function(jax.tree.map(of_run, objective.space), curve, genes[curve.site])
+
+        return [
+            lax.map(one, group) if len(group.site) > 1 else jax.tree.map(lambda x: x[None], one(pick(group, 0)))
+            for group in objective.groups
+        ]
+
+    return in_chunks(chunk, (genes, run), size, map_over_devices)
+
+
+def site_misfits(objective: Objective, genes: Array, run: Array) -> Array:
+    """Each site's part of the misfit, ``[site, model]``. ``run`` is the run that each model belongs to."""
+    count = genes.shape[-1]
+    # On a CPU the chunks do not depend on the number of devices, so neither does the rounding.
+    size = min(_CPU_CHUNK, max(-(-count // 2), 16)) if on_cpu() else min(_GPU_CHUNK, -(-count // device_count()))
+
+    def misfit(space: Space, curve: Group, genes: Array) -> Array:
+        return jnp.sum(_compare(space, curve, genes, True)[0] ** 2, axis=0)
+
+    parts = _over_curves(objective, genes, run, misfit, size)
+    sites = jnp.concatenate([group.site for group in objective.groups])
+    return jax.ops.segment_sum(jnp.concatenate(parts), sites, len(genes))
+
+
+class Comparison(NamedTuple):
+    """One curve against some models: ``[sample, model]``, and the residuals' ``[gene, sample, model]`` derivatives."""
+
+    residual: Values
+    predicted: Values
+    jacobian: Values = None
+
+
+@compiled(3, 4)
+def _comparisons(objective: Objective, genes: Array, run: Array, derivatives: bool, size: int) -> list[Comparison]:
+    def compare(space: Space, curve: Group, genes: Array) -> Comparison:
+        def moved(step: Array) -> tuple[Array, tuple[Array, Array]]:
+            found = _compare(space, curve, genes + step[:, None], False)
+            return found[0], found
+
+        if not derivatives:
+            return Comparison(*_compare(space, curve, genes, False))
+        jacobian, found = jax.jacfwd(moved, has_aux=True)(jnp.zeros_like(genes[:, 0]))
+        return Comparison(*found, jnp.moveaxis(jnp.where(jnp.isfinite(jacobian), jacobian, 0), -1, 0))
+
+    return _over_curves(objective, genes, run, compare, size)
+
+
+class Evaluator:
+    """Float64 comparisons of any number of models, through one compiled function of a fixed width."""
+
+    def __init__(self, problem: Problem, variation: Variation, models: int, derivatives: bool) -> None:
+        self.problem, self.derivatives = problem, derivatives
+        self._objective = build_objective(problem, variation, np.float64)
+        self._chunk = 16 if on_cpu() else 1024
+        self._width = self._chunk * device_count() if models > self._chunk else 8 if on_cpu() else 16
+
+    def __call__(self, genes: np.ndarray, run: np.ndarray) -> list[Comparison]:
+        """One comparison for each data set, for genes ``[site, gene, model]``."""
+        count, parts = genes.shape[-1], []
+        for start in range(0, count, self._width):
+            members = np.minimum(np.arange(start, start + self._width, dtype=np.int32), count - 1)
+            with jax.enable_x64(True):
+                arguments = (genes[..., members].astype(float), run[members].astype(np.int32))
+                parts.append(jax.device_get(_comparisons(self._objective, *arguments, self.derivatives, self._chunk)))
+        groups = jax.tree.map(lambda *x: np.concatenate(x, axis=-1)[..., :count], *parts)
+        found = {
+            index: Comparison(*(x if x is None else x[row, ..., : len(self.problem.data[index].x), :] for x in group))
+            for indices, group in zip(grouping(self.problem), groups, strict=True)
+            for row, index in enumerate(indices)
+        }
+        return [found[index] for index in range(len(found))]

@@ -1,0 +1,126 @@
+"""A 1D inversion: bounds, data sets and search settings, and which gene belongs to what."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxseis.errors import InputError
+from jaxseis.inversion.bounds import Bounds
+from jaxseis.inversion.data.base import DataSet
+from jaxseis.inversion.space import Parameter, Space, build_space
+from jaxseis.model import LayeredModel
+from jaxseis.search.archive import Threshold
+
+# What else a name in ``shared`` covers.
+_FAMILIES = {"vs": ("vs_gradient", "vs_exponent"), "vp": ("vp_gradient", "vp_exponent", "ratio", "poisson")}
+_FAMILIES |= {"density": ("density_gradient", "density_exponent"), "q": ("q.a", "q.b", "qp", "qs")}
+
+
+@dataclass(frozen=True)
+class Search:
+    """Sizes that are None are chosen from the method and the number of parameters."""
+
+    method: str = "de"
+    population: int | None = None
+    generations: int | None = None
+    runs: int | None = None
+    seed: int = 0
+    polish: bool = True
+    precision: str = "float32"
+    crossover: float | None = None
+    mutation: float | None = None
+    bits: int | None = None
+
+
+class Genome(NamedTuple):
+    """Sites that share nothing are separate tasks, each with populations of its own; otherwise there is one task."""
+
+    tasks: int
+    size: int  # genes in a task
+    index: np.ndarray  # [site, local gene]: where each of a site's genes is in its task
+    block: np.ndarray  # [gene]: the site that a gene belongs to within its task, or −1 if it is shared
+
+
+@dataclass(frozen=True)
+class Problem:
+    bounds: Bounds
+    data: tuple[DataSet, ...]
+    search: Search
+    threshold: Threshold
+
+    @cached_property
+    def _built(self) -> tuple[Space, list[Parameter]]:
+        return build_space(self.bounds)
+
+    @property
+    def space(self) -> Space:
+        return self._built[0]
+
+    @cached_property
+    def sites(self) -> list[str]:
+        return list(dict.fromkeys(data.site for data in self.data))
+
+    @cached_property
+    def parameters(self) -> list[list[Parameter]]:
+        """For each site, what its local genes stand for: the model's parameters, then those of its data sets."""
+        own = {site: list(self._built[1]) for site in self.sites}
+        for data in self.data:
+            own[data.site] += [Parameter(kind, data.entry, r) for kind, r in data.settings.items() if r.searched]
+        return list(own.values())
+
+    def is_shared(self, parameter: Parameter) -> bool:
+        return any(_covers(name, parameter) for name in self.bounds.shared)
+
+    @cached_property
+    def genome(self) -> Genome:
+        width = max(map(len, self.parameters))
+        if not width:
+            raise InputError("model: nothing is searched; give some value as a pair [low, high]")
+        for name in self.bounds.shared:
+            if not any(_covers(name, parameter) for parameter in self._built[1]):
+                searched = ", ".join(parameter.name for parameter in self._built[1])
+                raise InputError(f'model.shared: "{name}" is not searched; the searched values are {searched}')
+        if not self.bounds.shared or len(self.sites) == 1:
+            return Genome(len(self.sites), width, np.tile(np.arange(width), (len(self.sites), 1)), np.zeros(width, int))
+        index, block = np.zeros((len(self.sites), width), int), []
+        for site, parameters in enumerate(self.parameters):
+            for gene, parameter in enumerate(parameters):
+                shared = self.is_shared(parameter)
+                if shared and site:
+                    index[site, gene] = index[0, gene]
+                else:
+                    index[site, gene] = len(block)
+                    block.append(-1 if shared else site)
+        return Genome(1, len(block), index, np.array(block))
+
+    def models(self, genes: np.ndarray) -> LayeredModel:
+        """Models ``[model, layer]`` from a site's genes ``[model, local gene]``."""
+        return jax.tree.map(np.transpose, self.space.decode(genes.T.astype(float))[0])
+
+    def values(self, site: int, genes: np.ndarray) -> np.ndarray:
+        """The physical value of each of a site's parameters, ``[model, parameter]``."""
+        slots = self.space.decode(genes.T.astype(float))[1]
+        columns = [
+            slots[p.kind][max(p.index - 1, 0)] if p.kind in slots else p.bounds.low + np.ptp(p.bounds) * genes[:, i]
+            for i, p in enumerate(self.parameters[site])
+        ]
+        return np.array(columns).reshape(-1, len(genes)).T
+
+    def spanning_genes(self, count: int) -> np.ndarray:
+        """Genes ``[model, local gene]`` that span the box: half at random corners, half inside."""
+        genes = np.random.default_rng(0).random((count, self.genome.index.shape[1]))
+        genes[: count // 2] = genes[: count // 2].round()
+        kinds = np.array([parameter.kind for parameter in self._built[1]])
+        fast, deep = np.char.startswith(kinds.astype(str), "vs"), np.isin(kinds, ("thickness", "depth"))
+        for row, corner in enumerate([fast, deep, fast | deep, fast & deep, ~fast, ~deep]):
+            genes[row, : len(kinds)] = corner
+        return genes
+
+
+def _covers(name: str, parameter: Parameter) -> bool:
+    family, _, layer = name.partition(".")
+    related = parameter.kind == family or parameter.kind in _FAMILIES.get(family, ())
+    return name == parameter.name or (related and layer in ("", str(parameter.index)))

@@ -1,0 +1,192 @@
+"""Search a problem with many runs at once, and polish the best of each."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxseis import store
+from jaxseis.forward.compiling import compiled
+from jaxseis.inversion.monitor import Monitor
+from jaxseis.inversion.objective import Evaluator, Objective, Variation, build_objective, site_misfits
+from jaxseis.inversion.problem import Problem
+from jaxseis.limits import LIMITS, within
+from jaxseis.search import loop
+from jaxseis.search.archive import Archive
+from jaxseis.search.de import DifferentialEvolution
+from jaxseis.search.ga import BinaryGA
+from jaxseis.search.hgsa import HGSA
+from jaxseis.search.method import Method
+
+# Between two returns to Python: enough work to hide the return, little enough for progress and for memory.
+_GENES_PER_CALL = 1 << 21
+_GENERATIONS_PER_CALL = 25
+# Acceptable models kept, over all sites, and the least and most for one.
+_ENSEMBLE, _SMALLEST_ENSEMBLE, _LARGEST_ENSEMBLE = 100_000, 500, 30_000
+
+
+class Budget(NamedTuple):
+    population: int
+    generations: int
+    runs: int
+
+
+def budget(problem: Problem) -> Budget:
+    """The search's sizes: the user's, else the papers' for their methods, else what the default method needs."""
+    search, genes = problem.search, problem.genome.index.shape[1]
+    default = {"ga": Budget(30, 100, 10), "hgsa": Budget(20, 100, 10)}.get(search.method)
+    if default is None:
+        joint = problem.genome.tasks < len(problem.sites)
+        default = Budget(min(16 * max(genes, 4), 256), min(40 + 15 * genes, 600) * (2 if joint else 1), 4)
+    sizes = Budget(*(getattr(search, name) or size for name, size in default._asdict().items()))
+    individuals = sizes.population * sizes.runs * len(problem.sites)
+    within(individuals, LIMITS.individuals, "individuals (population × runs × sites)", "search")
+    return sizes
+
+
+def method(problem: Problem) -> Method:
+    search, genome = problem.search, problem.genome
+    if search.method == "de":
+        return DifferentialEvolution()
+    origin = np.zeros(genome.size)
+    for rows, parameters in zip(genome.index, problem.parameters, strict=True):
+        origin[rows[: len(parameters)]] = [p.bounds.low / np.ptp(p.bounds) for p in parameters]
+    given = {key: value for key in ("crossover", "mutation", "bits") if (value := getattr(search, key)) is not None}
+    return {"ga": BinaryGA, "hgsa": HGSA}[search.method](tuple(origin.tolist()), **given)
+
+
+def by_site(problem: Problem, genes: np.ndarray) -> np.ndarray:
+    """From each task's ``[task, model, gene]`` to each site's ``[site, model, local gene]``."""
+    return genes if len(genes) == len(problem.sites) else np.moveaxis(genes[0][:, problem.genome.index], 1, 0)
+
+
+@compiled(0, 1, 2)
+def advance(
+    method: Method, tasks: int, room: int, objective: Objective, runs: loop.Runs, genome: Any, clock: Array
+) -> tuple[loop.Runs, loop.Record]:
+    """Generations ``clock[1]`` to ``clock[2]`` with seed ``clock[0]``. The loop's runs are every task's, task by task."""
+    index, block = genome
+
+    def cost(genes: Array) -> Array:
+        _, count, size = genes.shape
+        members = genes.reshape(tasks, -1, count, size).swapaxes(1, 2).reshape(tasks, count, -1)
+        run = jnp.arange(members.shape[-1], dtype=jnp.int32) // size
+        joint = tasks < len(index)
+        parts = site_misfits(objective, members[0][index] if joint else members, run).reshape(len(index), -1, size)
+        return parts.swapaxes(0, 1) if joint else parts.reshape(-1, 1, size)
+
+    return loop.advance(method, cost, runs, block, clock[0], (clock[1], clock[2]), room)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The best of each run, ``[task, run, ...]``; each run's best and median misfit by generation; the archives."""
+
+    genes: np.ndarray
+    misfit: np.ndarray
+    best_history: np.ndarray
+    median_history: np.ndarray
+    archives: list[Archive]
+
+
+def first_call(problem: Problem, variation: Variation) -> tuple:
+    """The arguments of ``advance`` at generation 0."""
+    sizes, genome, optimiser = budget(problem), problem.genome, method(problem)
+    dtype = np.dtype(problem.search.precision).type
+    shape = (genome.tasks * sizes.runs, genome.size, sizes.population)
+    room = int(np.clip(_GENES_PER_CALL // np.prod(shape), 1, _GENERATIONS_PER_CALL))
+    runs = loop.start(optimiser, problem.search.seed, shape, len(problem.sites) // genome.tasks, dtype)
+    tables = (genome.index.astype(np.int32), genome.block.astype(np.int32))
+    clock = np.array([problem.search.seed, 0, min(room, sizes.generations)], np.int32)
+    return optimiser, genome.tasks, room, build_objective(problem, variation, dtype), runs, tables, clock
+
+
+def _evolve(problem: Problem, variation: Variation, monitor: Monitor, stage: str, ensemble: bool) -> Outcome:
+    sizes = budget(problem)
+    optimiser, tasks, room, objective, runs, tables, clock = first_call(problem, variation)
+    empty = Archive(runs.best_genes[:0], runs.best_cost[:0])
+    archives = [empty] * tasks if ensemble else []
+    capacity = int(np.clip(_ENSEMBLE // len(problem.sites), _SMALLEST_ENSEMBLE, _LARGEST_ENSEMBLE))
+    # Thinning keeps the history's size fixed however long the search.
+    kept = np.unique(np.linspace(0, sizes.generations - 1, min(sizes.generations, 1000)).round())
+    history = np.zeros((2, 0, len(runs.best_cost)), runs.best_cost.dtype)
+    done = 0
+    if saved := monitor.restored(stage):
+        runs = jax.tree.unflatten(jax.tree.structure(runs), saved["runs"])
+        archives, history, done = store.from_tree(list[Archive], saved["archives"]), saved["history"], saved["done"]
+
+    while done < sizes.generations:
+        monitor.progress(stage, done, sizes.generations)
+        count, before = min(room, sizes.generations - done), runs.best_cost
+        clock = np.array([clock[0], done, done + count], np.int32)
+        with jax.enable_x64(problem.search.precision == "float64"):
+            runs, record = jax.device_get(advance(optimiser, tasks, room, objective, runs, tables, clock))
+        genes, cost = record.genes[:count], record.cost[:count]
+        best = np.minimum(np.minimum.accumulate(cost.min(axis=2)), before)
+        median = np.median(cost[..., :: max(sizes.population // 1024, 1)], axis=2)
+        history = np.concatenate([history, np.stack([best, median])[:, np.isin(done + np.arange(count), kept)]], axis=1)
+        for task, archive in enumerate(archives):
+            own = slice(task * sizes.runs, (task + 1) * sizes.runs)
+            limit = problem.threshold.above(runs.best_cost[own].min())
+            good = cost[:, own] <= limit
+            archives[task] = archive.merged(genes[:, own].swapaxes(2, 3)[good], cost[:, own][good], limit, capacity)
+        done += count
+        monitor.keep(stage, {"runs": jax.tree.leaves(runs), "archives": archives, "history": history, "done": done})
+    monitor.progress(stage, done, sizes.generations)
+    best_history, median_history = np.moveaxis(history.reshape(2, -1, tasks, sizes.runs), 1, -1)
+    best_genes = runs.best_genes.reshape(tasks, sizes.runs, -1).astype(float)
+    return Outcome(best_genes, runs.best_cost.reshape(tasks, -1), best_history, median_history, archives)
+
+
+def linearise(evaluate: Evaluator, genes: np.ndarray, run: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The misfit, Jᵀr and JᵀJ at genes ``[task, model, gene]``; the last two are zero without derivatives."""
+    problem = evaluate.problem
+    cost, gradient = np.zeros(genes.shape[:2]), np.zeros(genes.shape)
+    curvature = np.zeros(genes.shape + genes.shape[-1:] * evaluate.derivatives)
+    for data, found in zip(problem.data, evaluate(by_site(problem, genes).swapaxes(1, 2), run), strict=True):
+        site = problem.sites.index(data.site)
+        task, rows = site % len(genes), problem.genome.index[site, : len(problem.parameters[site])]
+        cost[task] += np.sum(found.residual**2, axis=0)
+        if evaluate.derivatives:
+            jacobian = np.moveaxis(found.jacobian[: len(rows)], -1, 0)
+            gradient[task][:, rows] += np.einsum("mgs,sm->mg", jacobian, found.residual)
+            curvature[task][:, rows[:, None], rows] += jacobian @ jacobian.swapaxes(1, 2)
+    return cost, gradient, curvature
+
+
+def _polished(evaluate: Evaluator, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    from jaxseis.search.polish import Local, polish  # Optax takes a moment to import
+
+    tasks, runs, size = genes.shape
+
+    def local(points: np.ndarray, active: np.ndarray) -> Local:
+        needed = np.flatnonzero(active.reshape(tasks, runs).any(axis=0))
+        whole = []
+        for part in linearise(evaluate, points.reshape(genes.shape)[:, needed], needed):
+            full = np.zeros((tasks, runs, *part.shape[2:]))
+            full[:, needed] = part
+            whole.append(full.reshape(-1, *part.shape[2:]))
+        return Local(*whole)
+
+    with jax.enable_x64(True):
+        points, cost = polish(local, genes.reshape(-1, size))
+    return points.reshape(genes.shape), cost.reshape(tasks, runs)
+
+
+def solve(
+    problem: Problem, variation: Variation, monitor: Monitor, stage: str = "search", *, ensemble: bool = False
+) -> tuple[Outcome, Evaluator]:
+    """The search, then each run's best polished or at least scored again in float64."""
+    outcome = _evolve(problem, variation, monitor, stage, ensemble)
+    runs = outcome.misfit.shape[1]
+    evaluate = Evaluator(problem, variation, runs, problem.search.polish)
+    if problem.search.polish:
+        monitor.progress(f"{stage}: polish", 0, 1)
+        genes, misfit = _polished(evaluate, outcome.genes)
+        monitor.progress(f"{stage}: polish", 1, 1)
+    else:
+        genes, misfit = outcome.genes, linearise(evaluate, outcome.genes, np.arange(runs))[0]
+    return replace(outcome, genes=genes, misfit=misfit), evaluate

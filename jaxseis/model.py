@@ -1,0 +1,63 @@
+"""The layered model, and the empirical relations that give Vp, density and Q from Vs."""
+
+from typing import Any, NamedTuple
+
+# A JAX or NumPy array, or anything that converts to one.
+Values = Any
+
+
+class LayeredModel(NamedTuple):
+    """Flat layers over a half-space; a pytree.
+
+    Each field is an array ``[..., layer]`` whose leading axes, which broadcast, are a population. The last layer is
+    the half-space and its thickness is ignored. Units are km, km/s and g/cm³. ``qp`` and ``qs`` are the quality
+    factors at 1 Hz (None is elastic), and Q(f) = Q·f^``q_exponent`` (None is constant Q).
+    """
+
+    thickness: Values
+    vp: Values
+    vs: Values
+    density: Values
+    qp: Values = None
+    qs: Values = None
+    q_exponent: Values = None
+
+
+def kitsunezaki_vp(vs: Values) -> Values:
+    """Vp of saturated sediments (Kitsunezaki et al. 1990)."""
+    return 1.11 * vs + 1.29
+
+
+def brocher_vp(vs: Values) -> Values:
+    """Vp of crustal rocks with Vs up to 4.5 km/s (Brocher 2005, eq. 9)."""
+    return 0.9409 + vs * (2.0947 + vs * (-0.8206 + vs * (0.2683 - 0.0251 * vs)))
+
+
+def velocity_ratio(poisson: Values) -> Values:
+    """Vp/Vs = √[(2 − 2ν) / (1 − 2ν)]."""
+    return ((2 - 2 * poisson) / (1 - 2 * poisson)) ** 0.5
+
+
+def poisson_ratio(ratio: Values) -> Values:
+    """The inverse of ``velocity_ratio``."""
+    return (ratio * ratio - 2) / (2 * ratio * ratio - 2)
+
+
+def ludwig_density(vs: Values) -> Values:
+    """Density from Vs (Ludwig et al. 1973, as fitted in eq. 2.4 of Suzuki and Yamanaka)."""
+    soft, hard = 1.7106 + vs * (0.4316 - 0.0450 * vs), 1.3760 + vs * (0.2481 + 0.0448 * vs)
+    return soft + (hard - soft) * (vs > 3.2)
+
+
+def nafe_drake_density(vp: Values) -> Values:
+    """Density from Vp between 1.5 and 8.5 km/s (the Nafe-Drake curve; Brocher 2005, eq. 1)."""
+    return vp * (1.6612 + vp * (-0.4721 + vp * (0.0671 + vp * (-0.0043 + 0.000106 * vp))))
+
+
+def quality_factor(velocity: Values, a: Values) -> Values:
+    """Q at 1 Hz in the law Q = (V/a)·f^b, in which V counts in m/s. ``velocity`` is in km/s."""
+    return 1000 * velocity / a
+
+
+# At this Vp/Vs the bulk modulus is zero; no material lies below it.
+LOWEST_VP_VS = (4 / 3) ** 0.5

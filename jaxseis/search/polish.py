@@ -1,0 +1,70 @@
+"""Gradient polish of a least-squares cost within the unit box."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+
+
+class Local(NamedTuple):
+    """A sum of squares r·r at some points, with Jᵀr and JᵀJ; the points are on the first axis."""
+
+    cost: np.ndarray
+    gradient: np.ndarray
+    curvature: np.ndarray
+
+
+def scale_by_gauss_newton() -> optax.GradientTransformationExtraArgs:
+    """Precondition a gradient by the damped Gauss-Newton matrix, leaving out the genes held at a bound.
+
+    Velocity and thickness trade off along narrow valleys, in which a first-order method needs hundreds of steps.
+    """
+
+    def update(gradient: Any, state: Any, params: Any = None, **extra: Any) -> tuple[Array, Any]:
+        free = ~(((params <= 0) & (gradient > 0)) | ((params >= 1) & (gradient < 0)))
+        ridge = extra["damping"] * jnp.mean(jnp.diag(extra["curvature"])) + 1e-30
+        matrix = jnp.where(free & free[:, None], extra["curvature"], 0) + ridge * jnp.eye(len(free))
+        return jnp.linalg.solve(matrix, jnp.where(free, gradient, 0)), state
+
+    return optax.GradientTransformationExtraArgs(lambda params: optax.EmptyState(), update)
+
+
+@jax.jit
+@jax.vmap
+def _step(genes: Array, gradient: Array, curvature: Array, damping: Array) -> Array:
+    optimiser = optax.chain(scale_by_gauss_newton(), optax.scale(-1.0))
+    updates, _ = optimiser.update(gradient, optimiser.init(genes), genes, curvature=curvature, damping=damping)
+    return optax.projections.projection_box(optax.apply_updates(genes, updates), 0.0, 1.0)
+
+
+def polish(
+    linearise: Callable[[np.ndarray, np.ndarray], Local],
+    genes: np.ndarray,
+    *,
+    steps: int = 40,
+    tolerance: float = 1e-7,
+    damping: float = 1e-3,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Levenberg-Marquardt from each row of ``genes``; returns the genes and their costs. Needs float64 switched on.
+
+    A step is kept only if it lowers the cost. ``linearise(genes, active)`` may skip the rows that are not active.
+    """
+    active = np.ones(len(genes), bool)
+    here = linearise(genes, active)
+    ridge = np.full(len(genes), damping)
+    for _ in range(steps):
+        trial = np.asarray(_step(genes, here.gradient, here.curvature, ridge))
+        active &= np.abs(trial - genes).max(axis=1) > tolerance  # false for NaN too
+        if not active.any():
+            break
+        there = linearise(np.where(active[:, None], trial, genes), active)
+        better = active & (there.cost < here.cost)
+        active &= ~(better & (here.cost - there.cost < tolerance * here.cost))
+        genes = np.where(better[:, None], trial, genes)
+        here = Local(*(np.where(better, new.T, old.T).T for new, old in zip(there, here, strict=True)))
+        ridge = np.where(better, np.maximum(ridge / 5, 1e-12), ridge * 8)
+    return genes, here.cost
