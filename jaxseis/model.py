@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 # A JAX or NumPy array, or anything that converts to one.
 Values = Any
 
@@ -59,5 +61,18 @@ def quality_factor(velocity: Values, a: Values) -> Values:
     return 1000 * velocity / a
 
 
-# At this Vp/Vs the bulk modulus is zero; no material lies below it.
-LOWEST_VP_VS = (4 / 3) ** 0.5
+def impossible_rock(vp: Values, vs: Values, density: Values) -> tuple[int, str] | None:
+    """The first layer of ``[..., layer]`` NumPy arrays that no material can be, and why."""
+    faults = {
+        "Vs is 0; water layers are not supported yet": vs == 0,
+        "Vs is {vs:.4g} km/s; it must be positive": ~(vs > 0),
+        "Vs is {vs:.4g} km/s, faster than any rock; check the units": vs > 10,
+        # At this ratio the bulk modulus is zero.
+        "Vp {vp:.4g} km/s with Vs {vs:.4g} km/s is impossible: Vp/Vs must be above 1.155": ~(vp > vs * (4 / 3) ** 0.5),
+        "the density is {density:.4g} g/cm³, which no ground has; check the units": ~((density > 0.05) & (density < 25)),
+    }
+    for cause, bad in faults.items():
+        if bad.any():
+            at = tuple(np.argwhere(bad)[0])
+            return int(at[-1]), cause.format(vp=vp[at], vs=vs[at], density=density[at])
+    return None

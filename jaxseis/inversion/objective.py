@@ -69,19 +69,14 @@ def grouping(problem: Problem) -> list[list[int]]:
 
 
 def build_objective(problem: Problem, variation: Variation, dtype: type) -> Objective:
-    """The weights of each task sum to 1."""
-    weights = [np.atleast_1d(w) for w in variation.weight or [data.weight for data in problem.data]]
+    weights = problem.weights(variation.weight)
     site = [problem.sites.index(data.site) for data in problem.data]
-    task = site if problem.genome.tasks > 1 else [0] * len(site)
-    totals: dict[int, Any] = defaultdict(float)
-    for number, weight in zip(task, weights, strict=True):
-        totals[number] = totals[number] + weight
 
     def member(index: int, group: list[DataSet]) -> Group:
         data = problem.data[index]
         observed, sigma = (x[:, None] for x in data.fitted())
         share = data.shares()[:, None] * (variation.emphasis[index] if variation.emphasis else 1)
-        scale = np.sqrt(share * weights[index] / totals[task[index]]) / sigma
+        scale = np.sqrt(share * weights[index]) / sigma
         extra = ((0, max(len(other.x) for other in group) - len(data.x)), (0, 0))
         genes = {(p.kind, p.index): i for i, p in enumerate(problem.parameters[site[index]])}
         return Group(

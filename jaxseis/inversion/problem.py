@@ -1,5 +1,6 @@
 """A 1D inversion: bounds, data sets and search settings, and which gene belongs to what."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -95,6 +96,15 @@ class Problem:
                     index[site, gene] = len(block)
                     block.append(-1 if shared else site)
         return Genome(1, len(block), index, np.array(block))
+
+    def weights(self, given: Sequence[np.ndarray] | None = None) -> list[np.ndarray]:
+        """Each data set's weight, ``[run]`` or one for all runs, scaled so that those of a task sum to 1."""
+        weights = [np.atleast_1d(weight) for weight in given or [data.weight for data in self.data]]
+        tasks = [data.site if self.genome.tasks > 1 else "" for data in self.data]
+        totals = dict.fromkeys(tasks, np.zeros(1))
+        for task, weight in zip(tasks, weights, strict=True):
+            totals[task] = totals[task] + weight
+        return [weight / totals[task] for task, weight in zip(tasks, weights, strict=True)]
 
     def models(self, genes: np.ndarray) -> LayeredModel:
         """Models ``[model, layer]`` from a site's genes ``[model, local gene]``."""

@@ -13,6 +13,7 @@ from jaxseis.forward.compiling import compiled
 from jaxseis.inversion.monitor import Monitor
 from jaxseis.inversion.objective import Evaluator, Objective, Variation, build_objective, site_misfits
 from jaxseis.inversion.problem import Problem
+from jaxseis.inversion.products import spread_sample
 from jaxseis.limits import LIMITS, within
 from jaxseis.search import loop
 from jaxseis.search.archive import Archive
@@ -92,6 +93,11 @@ class Outcome:
     archives: list[Archive]
 
 
+def recorded_generations(generations: int) -> np.ndarray:
+    """The history is thinned, so that its size is fixed however long the search."""
+    return spread_sample(generations, 500)
+
+
 def first_call(problem: Problem, variation: Variation) -> tuple:
     """The arguments of ``advance`` at generation 0."""
     sizes, genome, optimiser = budget(problem), problem.genome, method(problem)
@@ -110,8 +116,7 @@ def _evolve(problem: Problem, variation: Variation, monitor: Monitor, stage: str
     empty = Archive(runs.best_genes[:0], runs.best_cost[:0])
     archives = [empty] * tasks if ensemble else []
     capacity = int(np.clip(_ENSEMBLE // len(problem.sites), _SMALLEST_ENSEMBLE, _LARGEST_ENSEMBLE))
-    # Thinning keeps the history's size fixed however long the search.
-    kept = np.unique(np.linspace(0, sizes.generations - 1, min(sizes.generations, 1000)).round())
+    kept = recorded_generations(sizes.generations)
     history = np.zeros((2, 0, len(runs.best_cost)), runs.best_cost.dtype)
     done = 0
     if saved := monitor.restored(stage):

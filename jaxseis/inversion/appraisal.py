@@ -1,0 +1,145 @@
+"""From the outcome of a search to a result: acceptable models, fits, and what the user should be warned of."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from jaxseis.inversion.objective import Comparison, Evaluator
+from jaxseis.inversion.problem import Problem
+from jaxseis.inversion.products import site_products, spread_sample, vs_at
+from jaxseis.inversion.result import Fit, Provenance, Result, Site, Table
+from jaxseis.inversion.runner import Outcome, budget, by_site, recorded_generations
+from jaxseis.search.archive import Archive
+
+_PREDICTED_MODELS = 48
+# Shares of a parameter's range: this near is on a bound, and this far apart is another model.
+_ON_BOUND, APART = 0.002, 0.1
+
+
+def _ensembles(problem: Problem, outcome: Outcome) -> list[Archive]:
+    """Each task's acceptable solutions, the best first."""
+    ensembles = []
+    for genes, misfit, archive in zip(outcome.genes, outcome.misfit, outcome.archives, strict=True):
+        # The runs' bests were scored in float64; rounding in float32 must not put another model before them.
+        least = misfit.min()
+        archive = archive._replace(cost=np.maximum(archive.cost.astype(float), np.nextafter(least, np.inf)))
+        merged = archive.merged(genes, misfit, problem.threshold.above(least), len(archive.cost) + len(misfit))
+        order = np.argsort(merged.cost, kind="stable")
+        ensembles.append(Archive(merged.genes[order], merged.cost[order], merged.full))
+    return ensembles
+
+
+def search_limits(problem: Problem) -> Table:
+    """The least and greatest Vs that the bounds allow at each depth."""
+    models = problem.models(problem.spanning_genes(1024))
+    depths = np.linspace(0, 1.15 * max(models.thickness.sum(axis=1).max(), 1e-3), 600)
+    vs = vs_at(models, depths)
+    return {"depth_km": depths, "low_km_s": vs.min(axis=0), "high_km_s": vs.max(axis=0)}
+
+
+def parameter_table(problem: Problem, site: int) -> Table:
+    parameters = problem.parameters[site]
+    return {
+        "parameter": np.array([p.name for p in parameters], str),
+        "unit": np.array([p.unit for p in parameters], str),
+        "low": np.array([p.bounds.low for p in parameters]),
+        "high": np.array([p.bounds.high for p in parameters]),
+    }
+
+
+def fits(problem: Problem, comparisons: list[Comparison]) -> list[Fit]:
+    """One for each data set. The first of the compared models is the best."""
+    found = []
+    for data, comparison, weight in zip(problem.data, comparisons, problem.weights(), strict=True):
+        curves = data.shown(comparison.predicted)
+        misfit = float(np.sum(comparison.residual[:, 0] ** 2) / weight[0])
+        envelope = (np.fmin.reduce(curves, axis=1), np.fmax.reduce(curves, axis=1))
+        curve = (data.x, data.observed, data.sigma, curves[:, 0], *envelope)
+        details = {key: value for key, value in data.details().items() if value is not None}
+        found.append(Fit(data.kind, data.name, data.weight, misfit, *curve, details))
+    return found
+
+
+def _site(problem: Problem, number: int, genes: np.ndarray, misfits: np.ndarray, own: list[Fit], limits: Table) -> Site:
+    ensemble, samples = problem.models(genes), problem.values(number, genes)
+    statistics = {"best": samples[0], "mean": samples.mean(axis=0), "std": samples.std(axis=0)}
+    return Site(
+        name=problem.sites[number],
+        misfit=float(np.average([fit.misfit for fit in own], weights=[fit.weight for fit in own])),
+        best=jax.tree.map(lambda x: x[0].copy(), ensemble),
+        mean=jax.tree.map(lambda x: x.mean(axis=0), ensemble),
+        spread=jax.tree.map(lambda x: x.std(axis=0), ensemble),
+        ensemble=jax.tree.map(lambda x: x.astype(np.float32), ensemble),
+        misfits=misfits,
+        parameters=parameter_table(problem, number) | statistics,
+        samples=samples.astype(np.float32),
+        limits=limits,
+        fits=own,
+        products=site_products(ensemble),
+    )
+
+
+def _site_warnings(problem: Problem, number: int, site: Site, genes: np.ndarray) -> list[str]:
+    found = []
+    for parameter, gene, value in zip(problem.parameters[number], genes, site.parameters["best"], strict=False):
+        if min(gene, 1 - gene) < _ON_BOUND and not (number and problem.is_shared(parameter)):
+            own = np.abs(np.array(parameter.bounds) - value).min() < 5 * _ON_BOUND * np.ptp(parameter.bounds)
+            limit = f"its {'lower' if gene < 0.5 else 'upper'} bound" if own else "a limit set by a constraint"
+            found.append(f"{parameter.name} ends on {limit}: the data do not hold it within the range allowed")
+    for fit in site.fits:
+        if missing := int(np.isnan(fit.predicted).sum()):
+            found.append(f"{fit.name}: the best model has no trapped mode at {missing} of {len(fit.x)} samples")
+        if fit.kind != "sh_waveform" and fit.misfit > 4:
+            found.append(f"{fit.name}: the best model misses the data by {fit.misfit**0.5:.1f} sigma (rms)")
+    return found
+
+
+def _run_warnings(problem: Problem, genes: np.ndarray, misfit: np.ndarray) -> list[str]:
+    acceptable = misfit <= problem.threshold.above(misfit.min())
+    if not acceptable.all():
+        return [
+            f"the runs disagree: {np.sum(~acceptable)} of {len(misfit)} did not reach an acceptable misfit (worst "
+            f"{misfit.max():.4g}, best {misfit.min():.4g}); a larger search.population may find a better model"
+        ]
+    apart = np.abs(genes - genes[misfit.argmin()]).max(axis=1) > APART
+    if apart.any():
+        return [f"the runs disagree: {apart.sum()} of {len(misfit)} fit about as well with a different model"]
+    return []
+
+
+def appraise(problem: Problem, outcome: Outcome, evaluate: Evaluator, provenance: Provenance) -> Result:
+    ensembles, limits = _ensembles(problem, outcome), search_limits(problem)
+    joint = len(ensembles) < len(problem.sites)
+    genes = list(by_site(problem, ensembles[0].genes[None])) if joint else [ensemble.genes for ensemble in ensembles]
+    count = min(_PREDICTED_MODELS, max(map(len, genes)))
+    shown = np.stack([g[np.resize(spread_sample(len(g), count), count)].T for g in genes])
+    every_fit = fits(problem, evaluate(shown, np.zeros(count, int)))
+
+    sites, warnings = [], []
+    for number, name in enumerate(problem.sites):
+        own = [fit for fit, data in zip(every_fit, problem.data, strict=True) if data.site == name]
+        sites.append(_site(problem, number, genes[number], ensembles[number % len(ensembles)].cost, own, limits))
+        found = _site_warnings(problem, number, sites[-1], genes[number][0])
+        if not joint:
+            used = len(problem.parameters[number])
+            found += _run_warnings(problem, outcome.genes[number, :, :used], outcome.misfit[number])
+        warnings += [f"site {name}: {text}" if len(problem.sites) > 1 else text for text in found]
+    if joint:
+        warnings += _run_warnings(problem, outcome.genes[0], outcome.misfit[0])
+
+    sizes = budget(problem)
+    weights = [sum(fit.weight for fit in site.fits) for site in sites[: len(ensembles)]]
+    search = provenance.search | sizes._asdict() | {"ensemble_is_sample": any(e.full for e in ensembles)}
+    return Result(
+        misfit=float(np.average(outcome.misfit.min(axis=1), weights=weights)),
+        run_misfits=np.average(outcome.misfit, axis=0, weights=weights),
+        evaluations=int(np.prod(sizes)) * len(ensembles),
+        warnings=warnings,
+        provenance=replace(provenance, search=search),
+        sites=sites,
+        acceptable=sum(len(ensemble.cost) for ensemble in ensembles),
+        generations=recorded_generations(sizes.generations) + 1,
+        best_history=np.average(outcome.best_history, axis=0, weights=weights),
+        median_history=np.average(outcome.median_history, axis=0, weights=weights),
+    )

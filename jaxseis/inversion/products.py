@@ -1,0 +1,104 @@
+"""Site products of models ``[model, layer]``: what a profile is wanted for in the end."""
+
+import math
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxseis.forward.compiling import compiled
+from jaxseis.forward.sh import transfer
+from jaxseis.inversion.result import Products, Table
+from jaxseis.model import LayeredModel
+
+PERCENTILES = (5, 50, 95)
+_PERIODS = 400
+_AMPLIFIED_MODELS = 256
+
+
+def tops(model: LayeredModel) -> np.ndarray:
+    return np.cumsum(model.thickness, axis=-1) - model.thickness
+
+
+def vs_at(model: LayeredModel, depths: np.ndarray) -> np.ndarray:
+    """``[model, depth]``; at an interface, the layer below."""
+    top = tops(model)
+    vs = np.repeat(model.vs[:, :1], len(depths), axis=1)
+    for layer in range(1, top.shape[1]):
+        vs = np.where(depths >= top[:, layer, None], model.vs[:, layer, None], vs)
+    return vs
+
+
+def vs30(model: LayeredModel) -> np.ndarray:
+    """30 m over the S travel time through the top 30 m."""
+    within = np.diff(np.minimum(tops(model), 0.03), axis=-1, append=0.03)
+    return 0.03 / np.sum(within / model.vs, axis=-1)
+
+
+def depth_to(model: LayeredModel, vs: float) -> np.ndarray:
+    """The least depth at which Vs is at least ``vs``; NaN if there is none."""
+    depth = np.where(model.vs >= vs * (1 - 1e-6), tops(model), np.inf).min(axis=-1)
+    return np.where(np.isfinite(depth), depth, np.nan)
+
+
+@compiled()
+def _amplification(model: LayeredModel, frequencies: Array) -> Array:
+    return transfer(model, 0 * model.vs[0], frequencies, None, False).norm() ** 0.5
+
+
+def amplification(model: LayeredModel, periods: np.ndarray) -> np.ndarray:
+    """Surface over incident amplitude of a vertical SH wave, ``[model, period]``; it tends to 2 at long periods."""
+    count = len(model.vs)
+    # One batch size serves every site, so that this compiles once.
+    rows = np.arange(math.ceil(count / _AMPLIFIED_MODELS) * _AMPLIFIED_MODELS) % count
+    columns = jax.tree.map(lambda x: x[rows].T.astype(np.float32), model)
+    return np.asarray(_amplification(columns, (1 / periods).astype(np.float32))).T[:count].astype(float)
+
+
+def first_peak(periods: np.ndarray, curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The period and height of each curve's longest-period maximum; NaN without one. Periods rise geometrically."""
+    before, at, after = curves[:, :-2], curves[:, 1:-1], curves[:, 2:]
+    peaks = (at > before) & (at >= after) & (at > 2.02)
+    index = peaks.shape[1] - 1 - np.argmax(peaks[:, ::-1], axis=1)
+    # Near a resonance 1/amplitude² is a parabola, however sharp the peak.
+    before, at, after = (x[np.arange(len(curves)), index] ** -2.0 for x in (before, at, after))
+    found = peaks.any(axis=1)
+    offset = 0.5 * (before - after) / np.where(found, before - 2 * at + after, 1)
+    height = np.maximum(at + 0.25 * (after - before) * offset, 0.1 * at) ** -0.5
+    period = periods[index + 1] * (periods[1] / periods[0]) ** np.where(found, offset, 0)
+    return np.where(found, period, np.nan), np.where(found, height, np.nan)
+
+
+def spread_sample(count: int, size: int) -> np.ndarray:
+    """At most ``size`` of ``count`` indices, evenly spaced, the first among them."""
+    return np.unique(np.linspace(0, count - 1, size).round().astype(int))
+
+
+def percentile_columns(values: np.ndarray, suffix: str = "") -> Table:
+    """Percentiles of ``[model, quantity]`` values over the models that have them."""
+    some = np.isfinite(values).any(axis=0)
+    rows = np.where(some, np.nanpercentile(np.where(some, values, 0), PERCENTILES, axis=0), np.nan)
+    return {f"p{percent:02}{suffix}": row for percent, row in zip(PERCENTILES, rows, strict=True)}
+
+
+def site_products(ensemble: LayeredModel) -> Products:
+    """The first model is the best."""
+    sample = jax.tree.map(lambda x: x[spread_sample(len(x), _AMPLIFIED_MODELS)].astype(float), ensemble)
+    travel = np.maximum(np.sum(sample.thickness / sample.vs, axis=1), 1e-3)
+    periods = np.geomspace(travel[0] / 20, 16 * travel.max(), _PERIODS)
+    curves = amplification(sample, periods)
+    period, height = first_peak(periods, curves)
+    quantities = {
+        "basement depth": ("km", sample.thickness.sum(axis=1)),
+        "Vs30": ("km/s", vs30(sample)),
+        "depth to Vs 1.0 km/s": ("km", depth_to(sample, 1.0)),
+        "depth to Vs 2.5 km/s": ("km", depth_to(sample, 2.5)),
+        "fundamental period": ("s", period),
+        "amplification at that period": ("", height),
+    }
+    units, columns = zip(*quantities.values(), strict=True)
+    values = np.array(columns).T
+    return Products(
+        {"quantity": np.array(list(quantities)), "unit": np.array(units), "best": values[0]} | percentile_columns(values),
+        {"period_s": periods, "best": curves[0]} | percentile_columns(curves),
+    )

@@ -1,0 +1,131 @@
+"""What an inversion returns. Everything is a NumPy array or a plain value, in km, km/s, g/cm³, s and Hz."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from jaxseis import store
+from jaxseis.errors import InputError
+from jaxseis.files import refuse_existing
+from jaxseis.model import LayeredModel
+
+# Named columns of equal length. A name ends in its unit, or a "unit" column gives each row's.
+Table = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An observed curve, the best model's prediction, and the range of a sample of acceptable models' predictions."""
+
+    kind: str
+    name: str
+    weight: float
+    misfit: float
+    x: np.ndarray
+    observed: np.ndarray
+    sigma: np.ndarray
+    predicted: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    details: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Products:
+    """Site response. ``values`` has a row for each quantity, and ``amplification`` one for each period."""
+
+    values: Table
+    amplification: Table
+
+
+@dataclass(frozen=True)
+class Site:
+    """``ensemble`` holds the distinct acceptable models, best first, ``misfits`` their misfits and ``samples`` their
+    parameters; ``mean`` and ``spread`` are its mean and standard deviation. ``parameters`` has a row for each."""
+
+    name: str
+    misfit: float
+    best: LayeredModel
+    mean: LayeredModel
+    spread: LayeredModel
+    ensemble: LayeredModel
+    misfits: np.ndarray
+    parameters: Table
+    samples: np.ndarray
+    limits: Table
+    fits: list[Fit]
+    products: Products
+
+
+@dataclass(frozen=True)
+class Study:
+    """A resolution study: its findings in words, its tables, and the arrays behind its figure."""
+
+    findings: list[str]
+    tables: dict[str, Table]
+    arrays: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Provenance:
+    title: str
+    units: str
+    configuration: str
+    search: dict[str, Any]
+    device: str
+    versions: dict[str, str]
+    seconds: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Saved:
+    """What results of every kind share."""
+
+    kind: ClassVar[str]
+
+    misfit: float
+    run_misfits: np.ndarray
+    evaluations: int
+    warnings: list[str]
+    provenance: Provenance
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write an HDF5 file, atomically, that ``jaxseis.load`` reads."""
+        refuse_existing([Path(path)], overwrite)
+        store.write(Path(path), self.kind, self)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result(Saved):
+    """A 1D inversion of one site or many. The histories are ``[run, generation]``, at the listed ``generations``."""
+
+    kind: ClassVar[str] = "layers"
+
+    sites: list[Site]
+    acceptable: int
+    generations: np.ndarray
+    best_history: np.ndarray
+    median_history: np.ndarray
+    studies: dict[str, Study] = field(default_factory=dict)
+
+    def site(self, name: str | None = None) -> Site:
+        """The site of this name, or the only one."""
+        found = [site for site in self.sites if name in (None, site.name)]
+        if len(found) != 1:
+            raise InputError(f"name one of the sites: {', '.join(site.name for site in self.sites)}")
+        return found[0]
+
+    @property
+    def best(self) -> LayeredModel:
+        """The best model of the only site."""
+        return self.site().best
+
+    @property
+    def mean(self) -> LayeredModel:
+        """The mean of the only site's acceptable models."""
+        return self.site().mean
+
+    def __repr__(self) -> str:
+        return f"<Result: {len(self.sites)} site(s), misfit {self.misfit:.4g}, {self.acceptable} acceptable models>"

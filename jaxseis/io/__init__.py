@@ -1,0 +1,1 @@
+"""Configurations, tables and other tools' formats."""

@@ -1,0 +1,126 @@
+"""From a checked configuration to a 1D problem."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxseis.errors import InputError, located, warn
+from jaxseis.inversion.bounds import ANY, Bounds, Law, Layer, Range
+from jaxseis.inversion.problem import Problem, Search
+from jaxseis.inversion.runner import budget
+from jaxseis.io import schema
+from jaxseis.io.datasets import load_entry
+from jaxseis.limits import LIMITS, within
+from jaxseis.model import impossible_rock, velocity_ratio
+from jaxseis.search.archive import Threshold
+
+_SUBLAYERS = 12
+
+
+def _layer(layer: schema.Layer, model: schema.Model, last: bool) -> Layer:
+    def given(key: str) -> Any:
+        return getattr(layer, key) or getattr(model, key)
+
+    # A layer's own Poisson ratio replaces a relation that the model gives for all, but bounds a value or a range.
+    vp = layer.vp or (None if layer.poisson and not isinstance(model.vp, Law) else model.vp)
+    poisson, ratio = given("poisson"), ANY
+    if type(vp) is tuple:
+        vp, ratio = vp
+        poisson = ratio if vp == "poisson" else None
+    if poisson:
+        vp, ratio = vp or "poisson", Range(*map(velocity_ratio, poisson))
+    for key, value, example in (("vp", vp, "kitsunezaki"), ("density", given("density"), "ludwig")):
+        if value is None:
+            raise InputError(f'no {key}; give it in the layer, or for all layers under [model], as in {key} = "{example}"')
+    varies = any(isinstance(law, Law) and law.varies for law in (layer.vs, vp, given("density")))
+    if last and (varies or (layer.sublayers or 1) > 1):
+        raise InputError("the last layer is the half-space, which cannot vary with depth")
+    if not last and layer.thickness is None and layer.depth is None:
+        raise InputError("give a thickness, or the depth of the layer's base; only the last layer has neither")
+    if last and (layer.depth or (layer.thickness and layer.thickness.searched)):
+        raise InputError("the last layer is the half-space, and has no thickness to search; add one below it")
+    constant_q = layer.q or (model.q if isinstance(model.q, Range) else None)
+    return Layer(
+        vs=layer.vs,
+        vp=vp,
+        density=given("density"),
+        thickness=layer.thickness or ANY,
+        depth=layer.depth or ANY,
+        ratio=ratio,
+        qp=layer.qp or layer.q or model.qp or constant_q,
+        qs=layer.qs or layer.q or model.qs or constant_q,
+        sublayers=layer.sublayers or (_SUBLAYERS if varies else 1),
+    )
+
+
+def layer_bounds(model: schema.Model) -> Bounds:
+    layers = []
+    for number, layer in enumerate(model.layers, 1):
+        with located(f"model.layers[{number}]"):
+            layers.append(_layer(layer, model, number == len(model.layers)))
+    within(sum(layer.sublayers for layer in layers), LIMITS.layers, "layers and sub-layers", "model.layers")
+    if model.increasing is not None:
+        if model.increasing >= len(layers):
+            raise InputError(f"model.increasing: there are only {len(layers)} layers")
+        if any(layer.vs.varies for layer in layers[model.increasing :]):
+            raise InputError("model.increasing: it orders layers of constant Vs; start it below the last with a gradient")
+    q = (model.q.a, model.q.b) if isinstance(model.q, schema.QLaw) else None
+    return Bounds(tuple(layers), q, model.increasing, tuple(model.shared))
+
+
+def _check_shared(problem: Problem) -> None:
+    """A gene gives the same value at every site only if all that it depends on is shared too."""
+    chained = {"vs": problem.bounds.increasing is not None, "depth": "depth" in problem.space.chains}
+    for family, active in chained.items():
+        kinds = ("depth", "thickness") if family == "depth" else ("vs",)
+        first = (problem.bounds.increasing or 0) if family == "vs" else 0
+        shared = [problem.is_shared(p) for p in problem.parameters[0] if p.kind in kinds and p.index > first]
+        if active and shared != sorted(shared, reverse=True):
+            raise InputError(f"model.shared: a {family} that depends on the layers above is shared only if theirs are")
+
+
+def _check_models(problem: Problem) -> None:
+    models = problem.models(problem.spanning_genes(512))
+    number = np.repeat(np.arange(len(problem.bounds.layers)) + 1, [layer.sublayers for layer in problem.bounds.layers])
+    if fault := impossible_rock(models.vp, models.vs, models.density):
+        raise InputError(f"model.layers[{number[fault[0]]}]: within its bounds, {fault[1]}")
+    if (soft := models.vp < np.sqrt(2) * models.vs * (1 - 1e-9)).any():
+        warn(f"model.layers[{number[soft.any(axis=0)][0]}]: its bounds allow a negative Poisson ratio")
+    for data in problem.data:
+        where = f"data[{data.entry}] ({data.name})"
+        if "slowness" in data.settings and (p := data.settings["slowness"].high) * models.vp[:, -1].min() >= 1:
+            raise InputError(f"{where}: P cannot travel in the half-space at {p:g} s/km; slowness is in s/km, not s/deg")
+        if data.kind == "dispersion":
+            low, high = models.vs.min(), models.vs.max()
+            slowest = (0.5 if data.details()["velocity"] == "phase" else 0.1) * low
+            outside = (data.observed < slowest) | (data.observed > 1.1 * high)
+            span = f"{data.observed.min():.4g} to {data.observed.max():.4g} km/s"
+            cause = f"its velocities ({span}) lie outside what Vs of {low:.4g} to {high:.4g} km/s can give"
+            if np.all((data.observed < slowest / 10) | (data.observed > 10 * high)):
+                raise InputError(f"{where}: {cause}; check the units of the file and of the bounds")
+            if outside.any():
+                warn(f"{where}: {outside.sum()} of {cause}; check the units and the bounds")
+
+
+def layered_problem(config: schema.Layered, folder: Path, title: str) -> Problem:
+    bounds = layer_bounds(config.model)
+    if len({entry.site is None for entry in config.data}) > 1:
+        number = [entry.site for entry in config.data].index(None) + 1
+        raise InputError(f"data[{number}].site: other data name their site, so this must too")
+    within(len({entry.site for entry in config.data}), LIMITS.sites, "sites")
+    data = []
+    for number, entry in enumerate(config.data, 1):
+        with located(f"data[{number}]"):
+            data += load_entry(entry, number, folder, entry.site or title) if entry.weight else []
+    if not data:
+        raise InputError("data: every weight is 0")
+    margin, ratio = config.acceptable.margin, config.acceptable.ratio
+    threshold = Threshold(margin or 0.0, ratio or 1.0)
+    if margin is None and ratio is None:
+        threshold = Threshold(0.0, 1.07) if any(item.kind == "sh_waveform" for item in data) else Threshold()
+    problem = Problem(bounds, tuple(data), Search(**dict(config.search)), threshold)
+    budget(problem)
+    _check_shared(problem)
+    _check_models(problem)
+    return problem

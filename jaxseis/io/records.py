@@ -1,0 +1,147 @@
+"""Waveform files, through ObsPy; and SESAME ASCII and the rf package's HDF5, which it does not read."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterable
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import obspy
+from obspy.core.util.base import ENTRY_POINTS
+
+from jaxseis.errors import InputError, warn
+from jaxseis.io.text import check_file, find, read_text
+from jaxseis.limits import LIMITS, within
+
+# Unpickling runs code; Q and the CSS formats name other files to read.
+_NOT_READ = ("PICKLE", "Q", "CSS", "NNSA_KB_CORE")
+_SUFFIXES = {"MSEED": r"\.(mseed|miniseed|msd|seed)", "SAC": r"\.sac", "KNET": r"\.(ns|ew|ud)[12]?"}
+
+
+def _sesame(path: Path) -> obspy.Stream:
+    head, _, body = re.split(r"^(####.*)$", read_text(path) + "\n####", maxsplit=1, flags=re.MULTILINE)
+    keys = {key.upper(): value.strip() for key, value in re.findall(r"^(\w+)[ \t]*=(.*)$", head, re.MULTILINE)}
+    if missing := [key for key in ("SAMP_FREQ", "START_TIME", "CH0_ID", "CH1_ID", "CH2_ID") if not keys.get(key)]:
+        raise ValueError(f"the header has no {missing[0]}")
+    data = np.loadtxt(io.StringIO(body), ndmin=2, usecols=(0, 1, 2))
+    if keys.get("NDAT") and int(keys["NDAT"]) != len(data):
+        warn(f"{path}: NDAT is {int(keys['NDAT'])}, but {len(data)} samples follow; those are used")
+    *date, second = keys["START_TIME"].split()
+    start = obspy.UTCDateTime(*map(int, date)) + float(second)
+    stream = obspy.Stream()
+    for number, samples in enumerate(data.T):
+        component = keys[f"CH{number}_ID"].upper()
+        component = {"V": "Z", "U": "Z"}.get(component[0], component[-1] if component[0] not in "NE" else component[0])
+        header = {"station": keys.get("STA_CODE") or path.stem, "channel": component, "starttime": start}
+        trace = obspy.Trace(np.ascontiguousarray(samples), header | {"sampling_rate": float(keys["SAMP_FREQ"])})
+        if component in "NE":
+            trace.stats.azimuth = float(keys.get("NORTH_ROT") or 0) + 90 * (component == "E")
+        stream.append(trace)
+    return stream
+
+
+def _obspyh5(path: Path) -> obspy.Stream:
+    stream = obspy.Stream()
+
+    def add(name: str, node: Any) -> None:
+        if isinstance(node, h5py.Dataset):
+            within(node.nbytes + sum(trace.data.nbytes for trace in stream), LIMITS.record_bytes, "bytes unpacked", path)
+            header = {key: value for key, value in node.attrs.items() if not key.startswith("_")}
+            times = {key: obspy.UTCDateTime(header[key]) for key in ("starttime", "onset", "event_time") if key in header}
+            stream.append(obspy.Trace(node[()], header | times))
+
+    with h5py.File(path) as file:
+        if file.attrs.get("file_format") != "obspyh5":
+            raise ValueError("it was not written by obspyh5")
+        file.visititems(add)
+    return stream
+
+
+def _by_obspy(name: str) -> Callable[[Path], obspy.Stream]:
+    def read(path: Path) -> obspy.Stream:
+        with path.open("rb") as file:  # given a name, ObsPy would expand patterns and unpack archives
+            return obspy.read(file, format=name, check_compression=False)
+
+    return read
+
+
+def _recognised(name: str, path: Path) -> bool:
+    test = next(iter(entry_points(group=f"obspy.plugin.waveform.{name}", name="isFormat"))).load()
+    try:
+        return bool(test(str(path)))
+    except Exception:  # a test that fails on foreign bytes has answered no
+        return False
+
+
+def record_format(path: Path) -> str | None:
+    """The waveform format by content, or else by name, so that a damaged file gets its own reader's complaint."""
+    check_file(path, LIMITS.record_bytes)
+    with path.open("rb") as file:
+        head = file.read(1024)
+    if b"SESAME ASCII" in head[:80].replace(b"\x00", b""):
+        return "SAF"
+    if head.startswith(b"\x89HDF"):
+        return "HDF5"
+    if head.startswith(b"Origin Time"):
+        return "KNET"
+    if path.suffix.lower() in (".csv", ".xlsx", ".tsv"):
+        return None
+    with warnings.catch_warnings(action="ignore"):
+        found = next((n for n in ENTRY_POINTS["waveform"] if n not in _NOT_READ and _recognised(n, path)), None)
+    if found is None and re.match(rb"\d{6}[DRQM]", head):
+        return "MSEED"
+    return found or next((name for name, end in _SUFFIXES.items() if re.fullmatch(end, path.suffix.lower())), None)
+
+
+def _read_one(path: Path) -> obspy.Stream:
+    name = record_format(path)
+    if name is None:
+        raise InputError(f"{path}: not a waveform format that ObsPy knows, nor SESAME ASCII; unpack archives first")
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            stream = {"SAF": _sesame, "HDF5": _obspyh5}.get(name, _by_obspy(name))(path)
+    except InputError:
+        raise
+    except Exception as error:  # each of ObsPy's readers raises what it likes
+        raise InputError(f"{path}: looks like {name} but cannot be read: {' '.join(str(error).split())}") from error
+    for item in caught:
+        if name in ("MSEED", "SAF"):  # damage that these readers got past; the others warn of harmless headers
+            warn(f"{path}: {' '.join(str(item.message).removeprefix(f'{path}: ').split())}")
+    for trace in stream:
+        trace.stats.file = str(path)
+        if name == "KNET":
+            if "knet" not in trace.stats:
+                raise InputError(f"{path}: looks like K-NET ASCII, but its 17 header lines are incomplete")
+            expected = round(trace.stats.knet.duration * trace.stats.sampling_rate)
+            if trace.stats.npts < expected:
+                raise InputError(f"{path}: cut short: the header promises {expected} samples, and {len(trace)} follow")
+    if not any(len(trace) for trace in stream):
+        raise InputError(f"{path}: it holds no samples")
+    return stream
+
+
+def read_records(files: str | Path | Iterable[str | Path]) -> obspy.Stream:
+    """Read waveform files, or patterns of them, in any mix of formats into one ObsPy stream."""
+    return obspy.Stream([trace for path in find(files) for trace in _read_one(path)])
+
+
+def _read_xml(path: Path, reader: Callable[..., Any], name: str) -> Any:
+    check_file(path, LIMITS.record_bytes)
+    try:
+        with path.open("rb") as file:
+            return reader(file, format=name.upper())
+    except Exception as error:  # lxml's errors and ObsPy's own
+        raise InputError(f"{path}: cannot be read as {name}: {error}") from error
+
+
+def read_inventory(path: Path) -> obspy.Inventory:
+    return _read_xml(path, obspy.read_inventory, "StationXML")
+
+
+def read_catalogue(path: Path) -> obspy.Catalog:
+    return _read_xml(path, obspy.read_events, "QuakeML")

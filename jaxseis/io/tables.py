@@ -1,0 +1,221 @@
+"""The one table reader behind every input."""
+
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from jaxseis.errors import InputError, warn
+from jaxseis.io.cells import Numbers, Row, is_number, read_rows
+from jaxseis.io.headers import Column, Vocabulary, meaning, squash, words_to_headers
+from jaxseis.limits import LIMITS, within
+
+_SETTING = re.compile(r"(\w+)\s*=\s*(.*)")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text under known headers. Numbers are parsed, and converted to km and s, when a column is asked for."""
+
+    source: str
+    headers: Sequence[str]
+    rows: Sequence[Row]
+    vocabulary: Vocabulary
+    settings: dict[str, str] = field(default_factory=dict)  # from leading "# key = value" lines
+    row_word: str = "line"
+
+    @cached_property
+    def columns(self) -> dict[str, tuple[int, Column]]:
+        found: dict[str, tuple[int, Column]] = {}
+        for index, header in enumerate(self.headers):
+            if column := meaning(header, self.vocabulary):
+                if column.quantity in found:
+                    both = f"{self.headers[found[column.quantity][0]]!r} and {header!r}"
+                    raise InputError(f"{self.source}: {both} name the same quantity; {self.advice()}")
+                found[column.quantity] = index, column
+        return found
+
+    @cached_property
+    def _number(self) -> Numbers:
+        return Numbers(cell for row in self.rows for cell in row.cells)
+
+    def advice(self) -> str:
+        """The line that would name this table's columns."""
+        names = [self.vocabulary[c.quantity].example if (c := meaning(h, self.vocabulary)) else "" for h in self.headers]
+        if len(set(filter(None, names))) < 2:
+            names = _usual(self.vocabulary, len(self.headers))
+        names = ["" if name in names[:i] else name for i, name in enumerate(names)]
+        return f"name the columns and their true units in the header, or add a line like columns = {json.dumps(names)}"
+
+    def __contains__(self, quantity: str) -> bool:
+        return quantity in self.columns
+
+    def one_of(self, *quantities: str) -> str:
+        for quantity in quantities:
+            if quantity in self:
+                return quantity
+        wanted = " or ".join(self.vocabulary[quantity].example for quantity in quantities)
+        found = ", ".join(header[:30] for header in self.headers[:12])
+        raise InputError(f"{self.source}: no column {wanted} among {found}; {self.advice()}")
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, {self.row_word} {self.rows[row].line}"
+
+    def fail(self, row: int, cause: str) -> NoReturn:
+        raise InputError(f"{self.place(row)}: {cause}")
+
+    def require(self, good: np.ndarray, cause: str) -> None:
+        if not good.all():
+            self.fail(int(np.argmin(good)), cause)
+
+    def text(self, quantity: str) -> list[str]:
+        index = self.columns[self.one_of(quantity)][0]
+        return [row.cells[index] if index < len(row.cells) else "" for row in self.rows]
+
+    def numbers(self, quantity: str, *, like: str | None = None, gaps: bool = False) -> np.ndarray:
+        """A column with no unit of its own takes that of ``like``. With ``gaps``, empty cells and NaN give NaN."""
+        index, column = self.columns[self.one_of(quantity)]
+        size = self.columns[like or quantity][1].size if column.size is None else column.size
+        if size is not None and math.isnan(size):
+            raise InputError(f"{self.source}: the column {self.headers[index]!r} has no unit; {self.advice()}")
+        values = np.full(len(self.rows), np.nan)
+        for row, cell in enumerate(self.text(quantity)):
+            try:
+                values[row] = self._number(cell) if cell or not gaps else np.nan
+            except ValueError as error:
+                self.fail(row, f"{self.headers[index]}: {error}")
+        usable = (np.abs(values) < 1e30) | (gaps & np.isnan(values))
+        self.require(usable, f"{self.headers[index]} is NaN or infinite; give a number, or remove the row")
+        return values * (size or 1)
+
+    def only(self, keep: np.ndarray) -> "Table":
+        """The rows chosen by a mask or by their indices."""
+        chosen = replace(self, rows=[self.rows[index] for index in np.arange(len(self.rows))[keep]])
+        chosen.__dict__["_number"] = self._number  # the whole file decides what its decimal mark is
+        return chosen
+
+    def setting(self, key: str, count: int = 1) -> Any:
+        """A number, or a tuple of ``count`` numbers, from the leading lines; None if it is not there."""
+        if key not in self.settings:
+            return None
+        words = re.findall(r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?", self.settings[key])
+        if len(words) != count:
+            raise InputError(f"{self.source}: the line '# {key} = {self.settings[key]}' should hold {count} number(s)")
+        values = tuple(float(word.replace(",", ".")) for word in words)
+        return values[0] if count == 1 else values
+
+
+def _usual(vocabulary: Vocabulary, width: int) -> list[str]:
+    skipped = ("period", "wavelength", "slowness", "top", "acceleration", "relative", "percent", "factor", "low", "high")
+    names = [quantity.example for key, quantity in vocabulary.items() if key not in skipped]
+    return [*names[: 6 if "vs" in vocabulary else 3], *[""] * width][: min(width, 12)]
+
+
+def _is_data(row: Row) -> bool:
+    return not row.comment and any(map(is_number, row.cells))
+
+
+def _header(row: Row, vocabulary: Vocabulary) -> list[str] | None:
+    """A row is a header if it names two known quantities. It may be delimited differently from the data."""
+
+    def known(cells: list[str]) -> int:
+        found = {column.quantity for cell in cells[: LIMITS.columns] if (column := meaning(cell, vocabulary))}
+        return 0 if any(map(is_number, cells)) or "=" in row.text else len(found)
+
+    options = [row.cells, *(row.text.strip("| ").split(mark) for mark in ",;\t|"), words_to_headers(row.text, vocabulary)]
+    best = max(options, key=known)
+    return [cell.strip(' "') for cell in best] if known(best) >= 2 else None
+
+
+def _body(path: Path, rows: list[Row], headers: list[str]) -> list[Row]:
+    """The data rows. Text below the last is a footnote; text between them is left in, to be refused as a number."""
+    rows = [row for row in rows if not row.comment and list(map(squash, row.cells)) != list(map(squash, headers))]
+    numeric = [index for index, row in enumerate(rows) if _is_data(row)]
+    if not numeric:
+        raise InputError(f"{path}: there are no rows of numbers")
+    if notes := rows[numeric[-1] + 1 :]:
+        warn(f"{path}, line {notes[0].line}: text below the table was left out: {notes[0].text[:40]!r}")
+    return rows[numeric[0] : numeric[-1] + 1]
+
+
+def _first_full_row(rows: list[Row]) -> int:
+    """Where a table with no known header starts: a title may hold a number, but is not shaped like the data."""
+    data = [row for row in rows if _is_data(row)]
+    typical = data[len(data) // 2].cells if data else []
+    needed = max(sum(map(is_number, typical)) - 1, 1)
+    for index, row in enumerate(rows):
+        count = sum(map(is_number, row.cells))
+        if _is_data(row) and count >= needed and (count > 1 or all(re.search(r"\d", cell) for cell in row.cells)):
+            return index
+    return len(rows)
+
+
+def parse_table(path: Path, rows: list[Row], vocabulary: Vocabulary, columns: Sequence[str] | None = None) -> Table:
+    """``columns`` names the columns in order, in place of any header; "" skips one."""
+    found = next(((i, h) for i, row in enumerate(rows[:200]) if (h := _header(row, vocabulary))), None)
+    start, headers = found or (_first_full_row(rows) - 1, [])
+    for index in range(start + 1, len(rows) if found else 0):
+        if _is_data(rows[index]):
+            break
+        if later := _header(rows[index], vocabulary):  # what came before was a title
+            start, headers = index, later
+        elif index == start + 1 and not rows[index].comment and len(rows[index].cells) <= len(headers):
+            with_units = [f"{header} {unit}" for header, unit in zip(headers, rows[index].cells, strict=False)]
+            headers[: len(with_units)] = [new if meaning(new, vocabulary) else old for new, old in zip(with_units, headers, strict=False)]
+    body = _body(path, rows[start + 1 :], headers)
+    width = max(len(row.cells) for row in body)
+    within(width, LIMITS.columns, "columns", path)
+    if columns is None and not found:
+        advice = Table(str(path), [""] * width, body, vocabulary).advice()
+        above = f" ({rows[start].text[:60]!r} is not one)" if start >= 0 and not rows[start].comment else ""
+        raise InputError(f"{path}: no header says what the {width} columns hold{above}; {advice}")
+    for name in columns or ():
+        if name and not meaning(name, vocabulary):
+            examples = ", ".join(quantity.example for quantity in vocabulary.values())
+            raise InputError(f"{path}: columns: {name!r} is not known; use names like {examples}, or \"\" to skip one")
+    # Empty columns on the left, as in a sheet that starts at B2, are not counted.
+    margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in body)
+    body = [row._replace(cells=row.cells[margin:]) for row in body]
+    headers = list(columns) if columns else headers[margin if not any(headers[:margin]) else 0 :]
+    expected = len(body[len(body) // 2].cells) if columns else len(headers)
+    for row in body:
+        if len(row.cells) > max(expected, len(headers)):
+            raise InputError(
+                f"{path}, line {row.line}: {len(row.cells)} values, where {expected} columns are expected; "
+                "if commas are both decimal marks and separators, save the file with semicolons"
+            )
+    matches = (_SETTING.match(row.text) for row in rows if row.comment and row.line < body[0].line)
+    settings = {match[1].lower(): match[2].strip(' \t",;') for match in matches if match}
+    return Table(str(path), headers, body, vocabulary, settings)
+
+
+def read_table(path: Path, vocabulary: Vocabulary, columns: Sequence[str] | None = None) -> Table:
+    return parse_table(path, read_rows(path), vocabulary, columns)
+
+
+def table_of(data: Any, vocabulary: Vocabulary) -> Table:
+    """A table from a mapping of headers to arrays, a DataFrame, or a curve made by ``jaxseis.processing``."""
+    settings = {key: setting_text(value) for key, value in getattr(data, "settings", {}).items()}
+    data = getattr(data, "table", data)
+    if not isinstance(data, Mapping) and not hasattr(data, "keys"):
+        raise InputError("table: expected a mapping from column names to arrays")
+    arrays = {str(key): np.atleast_1d(np.asarray(data[key])) for key in data}
+    if len({array.shape for array in arrays.values()}) != 1 or any(a.ndim > 1 or not a.size for a in arrays.values()):
+        shapes = ", ".join(f"{key} {list(array.shape)}" for key, array in arrays.items())
+        raise InputError(f"table: the columns must be vectors of one length; got {shapes or 'none'}")
+    columns = zip(*(array.tolist() for array in arrays.values()), strict=True)
+    rows = [Row(number, "", [str(value) for value in values]) for number, values in enumerate(columns, 1)]
+    return Table("table", list(arrays), rows, vocabulary, settings, "row")
+
+
+def setting_text(value: Any) -> str:
+    """A setting as it stands after ``# key =``: on one line, and without the commas at which a spreadsheet splits."""
+    if isinstance(value, list | tuple | np.ndarray):
+        return " ".join(map(setting_text, value))
+    return f"{value:.10g}" if isinstance(value, float) else " ".join(re.sub(r'[,;"]', " ", str(value)).split())
