@@ -59,7 +59,7 @@ class Job:
         if isinstance(self.problem, BasinProblem):
             result = invert_basin(self.problem, monitor, self.provenance)
         else:
-            outcome, evaluate = solve(self.problem, Variation(), monitor, ensemble=True)
+            outcome, evaluate = solve(self.problem, Variation(), monitor, archives=1)
             result = appraise(self.problem, outcome, evaluate, self.provenance)
             if self.studies:
                 result = replace(result, studies=run_studies(self.problem, outcome, self.studies, monitor))

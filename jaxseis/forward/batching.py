@@ -58,7 +58,7 @@ def computed_once(function: Callable[[], Array], counter: Array) -> Array:
     return lax.cond(counter >= 0, traced, lambda: jnp.zeros(shape.shape, shape.dtype))
 
 
-def pick(layers: State, index: int | slice) -> State:
+def pick(layers: State, index: Any) -> State:
     """One layer, or a slice of layers, of every array."""
     return jax.tree.map(lambda x: x[index], layers)
 

@@ -13,6 +13,8 @@ from jaxseis.forward.devices import on_cpu
 
 # XLA stops at 256-bit vectors unless asked. Processors without wider ones ignore the request.
 _CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+# These compile in a third of the time and run three times slower.
+_HASTY_OPTIONS = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 
 
 def _tracing() -> bool:
@@ -21,12 +23,15 @@ def _tracing() -> bool:
         return current is not find_top_trace(())
 
 
-def compiled(*static: int) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Like ``jax.jit(static_argnums=static)``. JAX accepts compiler options only at the outermost call."""
+def compiled(*static: int, hasty: bool = False) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Like ``jax.jit(static_argnums=static)``. ``hasty`` is for code that does too little work to repay optimising.
+
+    JAX accepts compiler options only at the outermost call.
+    """
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         plain = jax.jit(function, static_argnums=static)
-        tuned = jax.jit(function, static_argnums=static, compiler_options=_CPU_OPTIONS)
+        tuned = jax.jit(function, static_argnums=static, compiler_options=_HASTY_OPTIONS if hasty else _CPU_OPTIONS)
 
         @wraps(function)
         def call(*arguments: Any) -> Any:

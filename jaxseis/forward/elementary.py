@@ -83,7 +83,9 @@ class Complex:
         return Complex(self.re * other, self.im * other)
 
     def __truediv__(self, other: Complex) -> Complex:
-        return self * other.inverse()
+        # Two divisions, and not one shared inverse, let XLA make two loops of a long expression instead of four.
+        norm = other.norm()
+        return Complex((self.re * other.re + self.im * other.im) / norm, (self.im * other.re - self.re * other.im) / norm)
 
     def norm(self) -> Array:
         """The squared modulus."""

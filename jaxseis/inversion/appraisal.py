@@ -10,24 +10,10 @@ from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.products import site_products, spread_sample, vs_at
 from jaxseis.inversion.result import Fit, Provenance, Result, Site, Table
 from jaxseis.inversion.runner import Outcome, budget, by_site, recorded_generations
-from jaxseis.search.archive import Archive
 
-_PREDICTED_MODELS = 48
+_PREDICTED_MODELS = 32
 # Shares of a parameter's range: this near is on a bound, and this far apart is another model.
 _ON_BOUND, APART = 0.002, 0.1
-
-
-def _ensembles(problem: Problem, outcome: Outcome) -> list[Archive]:
-    """Each task's acceptable solutions, the best first."""
-    ensembles = []
-    for genes, misfit, archive in zip(outcome.genes, outcome.misfit, outcome.archives, strict=True):
-        # The runs' bests were scored in float64; rounding in float32 must not put another model before them.
-        least = misfit.min()
-        archive = archive._replace(cost=np.maximum(archive.cost.astype(float), np.nextafter(least, np.inf)))
-        merged = archive.merged(genes, misfit, problem.threshold.above(least), len(archive.cost) + len(misfit))
-        order = np.argsort(merged.cost, kind="stable")
-        ensembles.append(Archive(merged.genes[order], merged.cost[order], merged.full))
-    return ensembles
 
 
 def search_limits(problem: Problem) -> Table:
@@ -109,7 +95,7 @@ def _run_warnings(problem: Problem, genes: np.ndarray, misfit: np.ndarray) -> li
 
 
 def appraise(problem: Problem, outcome: Outcome, evaluate: Evaluator, provenance: Provenance) -> Result:
-    ensembles, limits = _ensembles(problem, outcome), search_limits(problem)
+    ensembles, limits = outcome.ensembles(problem.threshold), search_limits(problem)
     joint = len(ensembles) < len(problem.sites)
     genes = list(by_site(problem, ensembles[0].genes[None])) if joint else [ensemble.genes for ensemble in ensembles]
     count = min(_PREDICTED_MODELS, max(map(len, genes)))

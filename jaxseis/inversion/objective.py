@@ -151,8 +151,7 @@ class Comparison(NamedTuple):
     jacobian: Values = None
 
 
-@compiled(3, 4)
-def _comparisons(objective: Objective, genes: Array, run: Array, derivatives: bool, size: int) -> list[Comparison]:
+def comparisons(objective: Objective, genes: Array, run: Array, derivatives: bool, size: int) -> list[Comparison]:
     def compare(space: Space, curve: Group, genes: Array) -> Comparison:
         def moved(step: Array) -> tuple[Array, tuple[Array, Array]]:
             found = _compare(space, curve, genes + step[:, None], False)
@@ -166,6 +165,9 @@ def _comparisons(objective: Objective, genes: Array, run: Array, derivatives: bo
     return _over_curves(objective, genes, run, compare, size)
 
 
+_COMPARISONS = {hasty: compiled(3, 4, hasty=hasty)(comparisons) for hasty in (False, True)}
+
+
 class Evaluator:
     """Float64 comparisons of any number of models, through one compiled function of a fixed width."""
 
@@ -173,7 +175,8 @@ class Evaluator:
         self.problem, self.derivatives = problem, derivatives
         self._objective = build_objective(problem, variation, np.float64)
         self._chunk = 16 if on_cpu() else 1024
-        self._width = self._chunk * device_count() if models > self._chunk else 8 if on_cpu() else 16
+        self._width = self._chunk * device_count() if models > 16 else 4 if models <= 4 else 16
+        self._compare = _COMPARISONS[models * len(problem.data) <= 40]
 
     def __call__(self, genes: np.ndarray, run: np.ndarray) -> list[Comparison]:
         """One comparison for each data set, for genes ``[site, gene, model]``."""
@@ -182,7 +185,7 @@ class Evaluator:
             members = np.minimum(np.arange(start, start + self._width, dtype=np.int32), count - 1)
             with jax.enable_x64(True):
                 arguments = (genes[..., members].astype(float), run[members].astype(np.int32))
-                parts.append(jax.device_get(_comparisons(self._objective, *arguments, self.derivatives, self._chunk)))
+                parts.append(jax.device_get(self._compare(self._objective, *arguments, self.derivatives, self._chunk)))
         groups = jax.tree.map(lambda *x: np.concatenate(x, axis=-1)[..., :count], *parts)
         found = {
             index: Comparison(*(x if x is None else x[row, ..., : len(self.problem.data[index].x), :] for x in group))

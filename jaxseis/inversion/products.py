@@ -41,7 +41,7 @@ def depth_to(model: LayeredModel, vs: float) -> np.ndarray:
     return np.where(np.isfinite(depth), depth, np.nan)
 
 
-@compiled()
+@compiled(hasty=True)
 def _amplification(model: LayeredModel, frequencies: Array) -> Array:
     return transfer(model, 0 * model.vs[0], frequencies, None, False).norm() ** 0.5
 

@@ -16,7 +16,7 @@ from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.products import spread_sample
 from jaxseis.limits import LIMITS, within
 from jaxseis.search import loop
-from jaxseis.search.archive import Archive
+from jaxseis.search.archive import Archive, Threshold
 from jaxseis.search.de import DifferentialEvolution
 from jaxseis.search.ga import BinaryGA
 from jaxseis.search.hgsa import HGSA
@@ -92,6 +92,24 @@ class Outcome:
     median_history: np.ndarray
     archives: list[Archive]
 
+    @property
+    def best_genes(self) -> np.ndarray:
+        """``[task, 1, gene]``."""
+        return np.take_along_axis(self.genes, self.misfit.argmin(axis=1)[:, None, None], axis=1)
+
+    def ensembles(self, threshold: Threshold) -> list[Archive]:
+        """The archives with their runs' final bests added, the best first."""
+        misfits = self.misfit.reshape(len(self.archives), -1)
+        found = []
+        for genes, misfit, archive in zip(self.genes.reshape(*misfits.shape, -1), misfits, self.archives, strict=True):
+            # The runs' bests were scored in float64; rounding in float32 must not put another model before them.
+            least = misfit.min()
+            archive = archive._replace(cost=np.maximum(archive.cost.astype(float), np.nextafter(least, np.inf)))
+            merged = archive.merged(genes, misfit, threshold.above(least), len(archive.cost) + len(misfit))
+            order = np.argsort(merged.cost, kind="stable")
+            found.append(Archive(merged.genes[order], merged.cost[order], merged.full))
+        return found
+
 
 def recorded_generations(generations: int) -> np.ndarray:
     """The history is thinned, so that its size is fixed however long the search."""
@@ -110,11 +128,11 @@ def first_call(problem: Problem, variation: Variation) -> tuple:
     return optimiser, genome.tasks, room, build_objective(problem, variation, dtype), runs, tables, clock
 
 
-def _evolve(problem: Problem, variation: Variation, monitor: Monitor, stage: str, ensemble: bool) -> Outcome:
+def _evolve(problem: Problem, variation: Variation, monitor: Monitor, stage: str, groups: int) -> Outcome:
     sizes = budget(problem)
     optimiser, tasks, room, objective, runs, tables, clock = first_call(problem, variation)
     empty = Archive(runs.best_genes[:0], runs.best_cost[:0])
-    archives = [empty] * tasks if ensemble else []
+    archives = [empty] * (tasks * groups)
     capacity = int(np.clip(_ENSEMBLE // len(problem.sites), _SMALLEST_ENSEMBLE, _LARGEST_ENSEMBLE))
     kept = recorded_generations(sizes.generations)
     history = np.zeros((2, 0, len(runs.best_cost)), runs.best_cost.dtype)
@@ -133,11 +151,11 @@ def _evolve(problem: Problem, variation: Variation, monitor: Monitor, stage: str
         best = np.minimum(np.minimum.accumulate(cost.min(axis=2)), before)
         median = np.median(cost[..., :: max(sizes.population // 1024, 1)], axis=2)
         history = np.concatenate([history, np.stack([best, median])[:, np.isin(done + np.arange(count), kept)]], axis=1)
-        for task, archive in enumerate(archives):
-            own = slice(task * sizes.runs, (task + 1) * sizes.runs)
+        for group, archive in enumerate(archives):
+            own = slice(group * sizes.runs // groups, (group + 1) * sizes.runs // groups)
             limit = problem.threshold.above(runs.best_cost[own].min())
             good = cost[:, own] <= limit
-            archives[task] = archive.merged(genes[:, own].swapaxes(2, 3)[good], cost[:, own][good], limit, capacity)
+            archives[group] = archive.merged(genes[:, own].swapaxes(2, 3)[good], cost[:, own][good], limit, capacity)
         done += count
         monitor.keep(stage, {"runs": jax.tree.leaves(runs), "archives": archives, "history": history, "done": done})
     monitor.progress(stage, done, sizes.generations)
@@ -182,10 +200,13 @@ def _polished(evaluate: Evaluator, genes: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def solve(
-    problem: Problem, variation: Variation, monitor: Monitor, stage: str = "search", *, ensemble: bool = False
+    problem: Problem, variation: Variation, monitor: Monitor, stage: str = "search", *, archives: int = 0
 ) -> tuple[Outcome, Evaluator]:
-    """The search, then each run's best polished or at least scored again in float64."""
-    outcome = _evolve(problem, variation, monitor, stage, ensemble)
+    """The search, then each run's best polished or at least scored again in float64.
+
+    Each task's runs are split evenly among ``archives`` collections of acceptable solutions.
+    """
+    outcome = _evolve(problem, variation, monitor, stage, archives)
     runs = outcome.misfit.shape[1]
     evaluate = Evaluator(problem, variation, runs, problem.search.polish)
     if problem.search.polish:

@@ -8,9 +8,12 @@ import numpy as np
 from jaxseis.errors import InputError, located, warn
 from jaxseis.inversion.bounds import ANY, Bounds, Law, Layer, Range
 from jaxseis.inversion.problem import Problem, Search
+from jaxseis.inversion.resolution import STUDIES, Studies
 from jaxseis.inversion.runner import budget
 from jaxseis.io import schema
 from jaxseis.io.datasets import load_entry
+from jaxseis.io.models import read_model
+from jaxseis.io.text import find
 from jaxseis.limits import LIMITS, within
 from jaxseis.model import impossible_rock, velocity_ratio
 from jaxseis.search.archive import Threshold
@@ -124,3 +127,23 @@ def layered_problem(config: schema.Layered, folder: Path, title: str) -> Problem
     _check_shared(problem)
     _check_models(problem)
     return problem
+
+
+def chosen_studies(config: schema.Resolution, problem: Problem, folder: Path) -> Studies:
+    """Unless the user lists them, every study that applies."""
+    obstacles = {name: module.obstacle(problem) for name, module in STUDIES.items()}
+    for name in config.studies or ():
+        if obstacles[name]:
+            raise InputError(f"resolution.studies: {name!r} cannot run here: {obstacles[name]}")
+    for name, obstacle in obstacles.items():
+        if obstacle and config.studies is None:
+            warn(f"the {name} study was left out: {obstacle}")
+    names = [name for name, obstacle in obstacles.items() if not obstacle and name in (config.studies or STUDIES)]
+    if config.model and (len(problem.sites) > 1 or "noise" in config.model_fields_set):
+        raise InputError("resolution.model: it is for one site, and replaces resolution.noise; give only one of them")
+    model = read_model(find(config.model, folder)[0]) if config.model else None
+    layers = sorted(set(config.layers or range(2, min(len(problem.bounds.layers) + 2, 12) + 1)))
+    largest = max(config.seeds, config.copies) * budget(problem).population * len(problem.sites)
+    within(largest, LIMITS.individuals, "individuals (population × repetitions × sites)", "resolution")
+    noise = "model" if config.model else config.noise
+    return Studies(tuple(names), config.seeds, config.copies, noise, model, tuple(map(float, config.weights)), tuple(layers))

@@ -10,17 +10,17 @@ from jaxseis.inversion.bounds import ZERO, Law, Range
 from jaxseis.limits import LIMITS
 
 
-def _scale(info: ValidationInfo) -> float:
+def km_per_unit(info: ValidationInfo) -> float:
     return info.context["km_per_unit"] if info.context else 1.0
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e15
 
 
 def _range(value: Any, least: float, most: float = math.inf, *, scale: float = 1, closed: bool = False) -> Range:
     ends = list(value) if isinstance(value, list) else [value, value]
-    if len(ends) != 2 or not all(map(_is_number, ends)):
+    if len(ends) != 2 or not all(map(is_number, ends)):
         raise ValueError(f"expected a number, or a pair [low, high] to search; got {value!r}")
     if ends[0] > ends[1]:
         raise ValueError(f"the bounds {value} are reversed; write [low, high]")
@@ -31,24 +31,24 @@ def _range(value: Any, least: float, most: float = math.inf, *, scale: float = 1
 
 
 def ranged(least: float, most: float = math.inf, *, length: bool = False, closed: bool = False) -> PlainValidator:
-    return PlainValidator(lambda v, info: _range(v, least, most, scale=_scale(info) if length else 1, closed=closed))
+    return PlainValidator(lambda v, info: _range(v, least, most, scale=km_per_unit(info) if length else 1, closed=closed))
 
 
 def ascending(count: int, least: float = -math.inf, *, length: bool = False) -> PlainValidator:
     def check(value: Any, info: ValidationInfo) -> tuple[float, ...]:
-        if not isinstance(value, list) or len(value) != count or not all(map(_is_number, value)):
+        if not isinstance(value, list) or len(value) != count or not all(map(is_number, value)):
             raise ValueError(f"expected a list of {count} numbers; got {value!r}")
         if np.any(np.diff(value) <= 0):
             raise ValueError(f"{value} is out of order; each must be greater than the one before")
         if value[0] < least:
             raise ValueError(f"{value} must not be below {least:g}")
-        return tuple(x * (_scale(info) if length else 1.0) for x in value)
+        return tuple(x * (km_per_unit(info) if length else 1.0) for x in value)
 
     return PlainValidator(check)
 
 
 def _law(value: Any, info: ValidationInfo, speed: bool) -> Law:
-    scale = _scale(info) if speed else 1
+    scale = km_per_unit(info) if speed else 1
     if not isinstance(value, dict):
         if info.field_name == "vs" and value in (0, [0, 0]):
             raise ValueError("Vs is 0; water layers are not supported yet")
@@ -58,7 +58,7 @@ def _law(value: Any, info: ValidationInfo, speed: bool) -> Law:
     else:
         law = Law(
             _range(value.get("surface", value.get("top")), 0, scale=scale),
-            _range(value.get("gradient", 0), -math.inf, scale=scale / _scale(info)),
+            _range(value.get("gradient", 0), -math.inf, scale=scale / km_per_unit(info)),
             _range(value.get("exponent", 0), 0, 1, closed=True),
             "top" in value,
         )
@@ -90,8 +90,8 @@ def _density(value: Any, info: ValidationInfo) -> Law | str:
 
 
 Positive = Annotated[float, Field(gt=0, lt=1e15)]
-Length = Annotated[Positive, AfterValidator(lambda value, info: value * _scale(info))]
-Depth = Annotated[float, Field(ge=0, lt=1e15), AfterValidator(lambda value, info: value * _scale(info))]
+Length = Annotated[Positive, AfterValidator(lambda value, info: value * km_per_unit(info))]
+Depth = Annotated[float, Field(ge=0, lt=1e15), AfterValidator(lambda value, info: value * km_per_unit(info))]
 Band = Annotated[tuple[float, float], ascending(2, 0)]
 Quality = Annotated[Range, ranged(0)]
 Poisson = Annotated[Range, ranged(-1, 0.5)]

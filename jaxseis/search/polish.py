@@ -33,12 +33,14 @@ def scale_by_gauss_newton() -> optax.GradientTransformationExtraArgs:
     return optax.GradientTransformationExtraArgs(lambda params: optax.EmptyState(), update)
 
 
-@jax.jit
-@jax.vmap
-def _step(genes: Array, gradient: Array, curvature: Array, damping: Array) -> Array:
+def _step(point: tuple[Array, Array, Array, Array]) -> Array:
+    genes, gradient, curvature, damping = point
     optimiser = optax.chain(scale_by_gauss_newton(), optax.scale(-1.0))
     updates, _ = optimiser.update(gradient, optimiser.init(genes), genes, curvature=curvature, damping=damping)
     return optax.projections.projection_box(optax.apply_updates(genes, updates), 0.0, 1.0)
+
+
+_steps = jax.jit(lambda *points: jax.lax.map(_step, points))
 
 
 def polish(
@@ -57,7 +59,7 @@ def polish(
     here = linearise(genes, active)
     ridge = np.full(len(genes), damping)
     for _ in range(steps):
-        trial = np.asarray(_step(genes, here.gradient, here.curvature, ridge))
+        trial = np.asarray(_steps(genes, here.gradient, here.curvature, ridge))
         active &= np.abs(trial - genes).max(axis=1) > tolerance  # false for NaN too
         if not active.any():
             break

@@ -1,0 +1,1 @@
+"""Frequency-domain P-SV finite elements for a 2D basin (Uebayashi et al.)."""

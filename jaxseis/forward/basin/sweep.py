@@ -1,0 +1,151 @@
+"""A direct solver for one frequency: each column's middle line is condensed, and the rest is block-tridiagonal."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxseis.forward.basin.elements import line_matrices, mirror
+from jaxseis.forward.basin.mesh import Mesh
+from jaxseis.forward.basin.section import Materials
+from jaxseis.forward.basin.sides import Setting, Side
+from jaxseis.forward.batching import pick
+from jaxseis.model import Values
+
+
+def product(a: Array, b: Array) -> Array:
+    """A complex matrix product as real ones, which XLA runs twice as fast on a CPU, and never in TF32 on a GPU."""
+
+    def dot(x: Array, y: Array) -> Array:
+        return jnp.matmul(x, y, precision="highest")
+
+    return lax.complex(dot(a.real, b.real) - dot(a.imag, b.imag), dot(a.real, b.imag) + dot(a.imag, b.real))
+
+
+def _mirrored(matrix: Array) -> Array:
+    return matrix * mirror(len(matrix)) * mirror(len(matrix))[:, None]
+
+
+class Column(NamedTuple):
+    """A column without its middle line. It is its own mirror image, which gives the blocks of its right line."""
+
+    own: Array  # left line with left line
+    across: Array  # left with right
+    middle: Array  # the middle line moves by −middle·(left line), and likewise from the right
+    flexibility: Array  # of the middle line alone: its u block and its w block
+
+
+def columns(materials: Materials, setting: Setting, width: Values, depths: Array) -> Column:
+    """One column for each depth of sediment."""
+
+    def condensed(depth: Array) -> Column:
+        line = line_matrices(materials, setting.edges, depth, setting.omega)
+        size, half = len(line.a), len(line.a) // 2
+        centre, coupling = line.block(1, 1, width), line.block(1, 0, width).reshape(2, half, size)
+        # One at a time: jaxlib's batched LAPACK calls deadlock when every CPU device makes one at once.
+        flexibility = jnp.stack([jnp.linalg.inv(centre[:half, :half]), jnp.linalg.inv(centre[half:, half:])])
+        middle = product(flexibility, coupling)
+        by_u, by_w = product(coupling.swapaxes(1, 2), middle)
+        own, across = line.block(0, 0, width) - by_u - by_w, line.block(0, 2, width) - (by_w - by_u) * mirror(size)
+        return Column(own, across, middle.reshape(size, size), flexibility)
+
+    return lax.map(condensed, depths)
+
+
+def _eliminated(stiffness: Array, column: Column) -> tuple[Array, tuple[Array, Array]]:
+    """From the stiffness left of a column to the stiffness left of the next."""
+    inverse = jnp.linalg.inv(stiffness + column.own)
+    transfer = product(inverse, column.across)
+    return _mirrored(column.own) - product(column.across.T, transfer), (inverse, transfer)
+
+
+def advanced(side: Side, kinds: Column, order: Array, count: Array) -> Side:
+    """A left side moved in past the first ``count`` columns of ``order``, which are condensed into it exactly."""
+
+    def step(index: Array, side: Side) -> Side:
+        stiffness, (_, transfer) = _eliminated(side.stiffness, pick(kinds, order[index]))
+        return Side(stiffness, -product(transfer.T, side.load[:, None])[:, 0])
+
+    return lax.fori_loop(0, count, step, side)
+
+
+class Points(NamedTuple):
+    """Places at which to push or to listen: an unknown of a line, and its weight on the three lines of a column.
+
+    As a load, a point may also be the wave from the left or from the right, by its ``waves``.
+    """
+
+    column: Values
+    unknown: Values
+    weights: Values  # [point, 3]
+    waves: Values  # [point, 2]
+
+    def motion(self, field: Array) -> Array:
+        """``[point, load]`` from a field ``[node line, unknown, load]``."""
+        values = field[2 * self.column[:, None] + jnp.arange(3), self.unknown[:, None]]
+        return jnp.sum(values * self.weights[..., None], axis=1)
+
+
+def incident_waves() -> Points:
+    return Points(np.zeros(2, int), np.zeros(2, int), np.zeros((2, 3)), np.eye(2))
+
+
+def station_points(mesh: Mesh, x: np.ndarray) -> Points:
+    """Every station's horizontal motion, then every station's vertical."""
+    position = np.tile((x - mesh.left) / mesh.width, 2)
+    column = np.clip(np.floor(position), 0, mesh.columns - 1).astype(int)
+    xi = position - column
+    weights = np.stack([(1 - xi) * (1 - 2 * xi), 4 * xi * (1 - xi), xi * (2 * xi - 1)], axis=1)
+    return Points(column, np.repeat([0, mesh.line_size // 2], len(x)), weights, np.zeros((len(column), 2)))
+
+
+def joined(*groups: Points) -> Points:
+    return Points(*map(np.concatenate, zip(*groups, strict=True)))
+
+
+class Factors(NamedTuple):
+    kinds: Column
+    order: Array  # the kind of each column, from left to right
+    inverse: Array
+    transfer: Array
+    last: Array
+    left_load: Array
+    right_load: Array
+
+    def solve(self, loads: Points) -> Array:
+        """The displacement ``[node line, unknown, load]``."""
+        size = len(self.last)
+        sign, unit = mirror(size)[:, None], jnp.arange(size)[:, None] == loads.unknown
+
+        def weights(index: Array) -> Array:
+            return jnp.where(loads.column == index, loads.weights.T, 0)
+
+        def forward(load: Array, index: Array) -> tuple[Array, Array]:
+            left, middle, right = weights(index)
+            shared = self.kinds.middle[self.order[index], loads.unknown].T * middle
+            load = load + unit * left - shared
+            following = unit * right - shared * sign * jnp.asarray(sign)[loads.unknown, 0]
+            return following - product(self.transfer[index].T, load), product(self.inverse[index], load)
+
+        def backward(right: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
+            index, partial = step
+            column = pick(self.kinds, self.order[index])
+            left = partial - product(self.transfer[index], right)
+            half, component = size // 2, loads.unknown // (size // 2)
+            own = jnp.tile(column.flexibility[component, loads.unknown % half].T, (2, 1))
+            own = jnp.where(jnp.arange(size)[:, None] // half == component, own * weights(index)[1], 0)
+            # The mirror image differs only in sign, so each half of the middle line takes one product.
+            by_u, by_w = product(column.middle[:half], left - sign * right), product(column.middle[half:], left + sign * right)
+            return left, jnp.stack([left, own - jnp.concatenate([by_u, by_w])])
+
+        indices = jnp.arange(len(self.order))
+        load, partials = lax.scan(forward, self.left_load[:, None] * loads.waves[:, 0], indices)
+        last = product(self.last, load + self.right_load[:, None] * loads.waves[:, 1])
+        _, lines = lax.scan(backward, last, (indices, partials), reverse=True)
+        return jnp.concatenate([lines.reshape(-1, *last.shape), last[None]])
+
+
+def factorise(kinds: Column, order: Array, left: Side, right: Side) -> Factors:
+    stiffness, (inverse, transfer) = lax.scan(lambda z, kind: _eliminated(z, pick(kinds, kind)), left.stiffness, order)
+    return Factors(kinds, order, inverse, transfer, jnp.linalg.inv(stiffness + right.stiffness), left.load, right.load)

@@ -1,0 +1,247 @@
+"""Exact H/V of interfaces that differ from a base in a few elements of one submodel.
+
+Everything but the band of elements that a stage may change is condensed, once, into the Green's matrix G between that
+band's unknowns, the stations and the two waves. Changing the stiffness by ΔK on a set S of unknowns then gives
+G − G[:, S]·(I + ΔK·G[S, S])⁻¹·ΔK·G[S, :] (Woodbury), a solve of the size of S.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxseis.forward.basin import sweep
+from jaxseis.forward.basin.elements import element_matrices, row_unknowns
+from jaxseis.forward.basin.mesh import Mesh
+from jaxseis.forward.basin.response import Survey, hv_ratio, in_precision
+from jaxseis.forward.basin.sides import Setting
+from jaxseis.forward.batching import pick
+from jaxseis.forward.compiling import compiled
+from jaxseis.forward.devices import device_count, everywhere, split_over_devices
+from jaxseis.model import Values
+
+_LOADS_AT_ONCE = 128
+# An element brings at least this many unknowns of its own to any set.
+_LEAST_UNKNOWNS = 8
+
+
+class Window(NamedTuple):
+    """The columns of one submodel, in a section whose columns are each one of a few kinds."""
+
+    depths: Values  # of each kind
+    order: Values  # the kind of every column of the section
+    before: Values  # columns left of the window
+    inside: Values  # the kinds within it
+    rows: sweep.Points  # the stations, then the band
+    loads: sweep.Points  # the two waves, then the band
+
+
+class Change(NamedTuple):
+    """A set of elements turned to sediment (+1) or to rock (−1), padded with zeros."""
+
+    size: Values  # which of the fixed sizes holds it
+    unknowns: Values  # in the band
+    places: Values  # [element, 18], in ``unknowns``
+    row: Values
+    sign: Values
+
+
+@compiled()
+def green_matrices(survey: Survey, window: Window) -> Array:
+    """``[frequency, row, load]`` in single precision, each frequency on the device that computed it."""
+
+    def one(setting: Setting) -> Array:
+        kinds = sweep.columns(survey.materials, setting, survey.width, window.depths)
+        sides = jax.tree.map(lambda *x: jnp.stack(x), setting.left, setting.right.mirrored())
+        counts = jnp.stack([window.before, len(window.order) - len(window.inside) - window.before])
+        orders = jnp.stack([window.order, window.order[::-1]])
+        sides = lax.map(lambda x: sweep.advanced(x[0], kinds, *x[1:]), (sides, orders, counts))
+        factors = sweep.factorise(kinds, window.inside, pick(sides, 0), pick(sides, 1).mirrored())
+        batches = jax.tree.map(lambda x: x.reshape(-1, _LOADS_AT_ONCE, *x.shape[1:]), window.loads)
+        parts = lax.map(lambda loads: window.rows.motion(factors.solve(loads)).astype(jnp.complex64), batches)
+        return parts.swapaxes(0, 1).reshape(parts.shape[1], -1)
+
+    return split_over_devices(partial(lax.map, one), survey.setting)
+
+
+def _assembled(contrast: Array, change: Change, size: int) -> Array:
+    """ΔK at ω = 0 and its factor of ω², ``[2, size, size]``."""
+    count = size // _LEAST_UNKNOWNS
+    places = change.places[:count]
+    blocks = contrast[:, change.row[:count]] * change.sign[:count, None, None]
+    return jnp.zeros((2, size, size), contrast.dtype).at[:, places[:, :, None], places[:, None, :]].add(blocks)
+
+
+def _forces(stiffness: Array, omega: Array, within: Array, motion: Array) -> Array:
+    """The forces on S that stand in for the change, where it would otherwise move by ``motion``."""
+    delta = stiffness[0] + omega**2 * stiffness[1]
+    system = jnp.eye(len(delta), dtype=delta.dtype) + sweep.product(delta, within)
+    return jnp.linalg.solve(system, sweep.product(delta, motion))
+
+
+@compiled(0, 1, 2)
+def generation(
+    sizes: tuple[int, ...], listeners: int, coherent: bool, green: Array, omega: Array, contrast: Array, changes: Change
+) -> Array:
+    """H/V ``[frequency, individual, station]``. The first ``listeners`` rows of ``green`` are the stations'."""
+
+    def share(part: tuple[Array, Array]) -> Array:
+        green, omega = part
+
+        def unchanged(change: Change) -> Array:
+            return green[:, :listeners, :2]
+
+        def updated(size: int, change: Change) -> Array:
+            stiffness = _assembled(contrast, change, size)
+            rows = jnp.concatenate([jnp.arange(listeners, dtype=jnp.int32), listeners + change.unknowns[:size]])
+            loads = jnp.concatenate([jnp.arange(2, dtype=jnp.int32), 2 + change.unknowns[:size]])
+
+            def at(f: Array) -> Array:
+                g = green.at[f, rows[:, None], loads].get(mode="promise_in_bounds")
+                forces = _forces(stiffness, omega[f], g[listeners:, 2:], g[listeners:, :2])
+                return g[:listeners, :2] - sweep.product(g[:listeners, 2:], forces)
+
+            return lax.map(at, jnp.arange(len(omega), dtype=jnp.int32))
+
+        branches = [unchanged, *(partial(updated, size) for size in sizes)]
+        motion = lax.map(lambda change: lax.switch(change.size, branches, change), changes)
+        return jax.vmap(jax.vmap(partial(hv_ratio, coherent=coherent)))(motion).swapaxes(0, 1)
+
+    return everywhere(split_over_devices(share, (green, omega)))
+
+
+@compiled(0, 1)
+def _rebased(size: int, listeners: int, green: Array, omega: Array, contrast: Array, change: Change) -> Array:
+    stiffness, unknowns = _assembled(contrast, change, size), change.unknowns[:size]
+
+    def one(item: tuple[Array, Array]) -> Array:
+        g, omega = item
+        motion = g[listeners + unknowns]
+        identity = jnp.eye(size, dtype=g.dtype)
+        forces = sweep.product(_forces(stiffness, omega, motion[:, 2 + unknowns], identity), motion)
+        return g - sweep.product(g[:, 2 + unknowns], forces)
+
+    return split_over_devices(partial(lax.map, one), (green, omega))
+
+
+class Band:
+    """The elements of some cells between a least and a greatest depth, and their unknowns. Depths count in steps."""
+
+    def __init__(self, mesh: Mesh, steps: int, cells: slice, low: np.ndarray, high: np.ndarray) -> None:
+        edges = mesh.edges[0, : mesh.upper_rows + 1]
+        self.mesh, self.cells, self.depths = mesh, cells, np.linspace(0, edges[-1], steps + 1)
+        level = 0.5 * (edges[1:] + edges[:-1]) * steps / edges[-1]
+        cell = np.arange(mesh.columns) // mesh.per_cell
+        own = (cell >= cells.start) & (cell < cells.stop)
+        self.column, self.row = np.nonzero(own[:, None] & (level > low[cell, None]) & (level < high[cell, None]))
+        self.level, self.cell = level[self.row], cell[self.column] - cells.start
+        lines = 2 * self.column[:, None, None] + np.arange(3)[:, None]
+        every = lines * mesh.line_size + row_unknowns(mesh.edges.shape[1] - 1)[self.row][:, None]
+        self.unknowns, places = np.unique(every, return_inverse=True)
+        self.places = places.reshape(-1, 18)
+
+    def signs(self, genes: np.ndarray, base: np.ndarray) -> np.ndarray:
+        return (self.level < genes[self.cell]).astype(int) - (self.level < base[self.cell])
+
+    def rank(self, genes: np.ndarray, base: np.ndarray) -> int:
+        return len(np.unique(self.places[self.signs(genes, base) != 0]))
+
+
+class Shapes(NamedTuple):
+    """The largest of each size over a level's submodels. All are padded to these, so that a level compiles once."""
+
+    columns: int
+    unknowns: int
+    stations: int
+    population: int
+
+    @property
+    def loads(self) -> int:
+        return -(-(self.unknowns + 2) // _LOADS_AT_ONCE) * _LOADS_AT_ONCE
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        sizes = [size for power in range(5, 18) for size in (2**power, 3 * 2 ** (power - 1)) if size < self.unknowns]
+        return (*sizes, -(-max(self.unknowns, 1) // _LEAST_UNKNOWNS) * _LEAST_UNKNOWNS)
+
+    def green_bytes(self, frequencies: int) -> int:
+        return 8 * frequencies * self.loads * (self.loads + 2 * self.stations)
+
+
+def _padded(points: sweep.Points, count: int) -> sweep.Points:
+    return sweep.Points(*(np.pad(x, [(0, count - len(x))] + [(0, 0)] * (x.ndim - 1)) for x in points))
+
+
+class Submodel:
+    """One stage's solver. ``genes`` are the depths, in steps, of all the section's cells."""
+
+    def __init__(self, survey: Survey, band: Band, shapes: Shapes, genes: np.ndarray, x: np.ndarray, coherent: bool) -> None:
+        mesh = band.mesh
+        self._band, self._shapes, self._coherent, self._stations = band, shapes, coherent, len(x)
+        self._base, self._wasted = genes[band.cells].copy(), 0.0
+        self._frequencies = count = len(survey.setting.omega)
+        repeated = np.minimum(np.arange(count + -count % device_count()), count - 1)
+        self._survey = in_precision(survey._replace(setting=pick(survey.setting, repeated)), np.float64)
+        self._omega = self._survey.setting.omega.astype(np.float32)
+
+        before = min(band.cells.start * mesh.per_cell, mesh.columns - shapes.columns)
+        inner = mesh._replace(left=mesh.left + before * mesh.width, cells=shapes.columns, per_cell=1)
+        line, unknown = np.divmod(band.unknowns - 2 * before * mesh.line_size, mesh.line_size)
+        column = np.minimum(line // 2, shapes.columns - 1)
+        points = _padded(sweep.Points(column, unknown, np.eye(3)[line - 2 * column], np.zeros((len(line), 2))), shapes.loads - 2)
+        stations = sweep.station_points(inner, np.resize(x, shapes.stations))
+        order = genes[survey.order]
+        ends = (sweep.joined(stations, points), sweep.joined(sweep.incident_waves(), points))
+        self.window = in_precision(Window(band.depths, order, before, order[before:][: shapes.columns], *ends), np.float64)
+
+        edges = mesh.edges[0, : mesh.upper_rows + 1]
+        static, moving = (
+            element_matrices(survey.materials, edges, edges[-1], omega, mesh.width)
+            - element_matrices(survey.materials, edges, 0.0, omega, mesh.width)
+            for omega in (0.0, 1.0)
+        )
+        self._contrast = np.stack([static, moving - static]).astype(np.complex64)
+        with jax.enable_x64(True):
+            self._green = green_matrices(self._survey, self.window)
+
+    def _change(self, genes: np.ndarray) -> Change:
+        signs, sizes = self._band.signs(genes, self._base), self._shapes.sizes
+        changed = np.flatnonzero(signs)
+        unknowns, places = np.unique(self._band.places[changed], return_inverse=True)
+        spare = sizes[-1] // _LEAST_UNKNOWNS - len(changed)
+        return Change(
+            np.searchsorted([0, *sizes], len(unknowns)),
+            np.pad(unknowns, (0, sizes[-1] - len(unknowns))),
+            np.pad(places.reshape(-1, 18), ((0, spare), (0, 0))),
+            np.pad(self._band.row[changed], (0, spare)),
+            np.pad(signs[changed], (0, spare)).astype(float),
+        )
+
+    def arguments(self, population: np.ndarray) -> tuple:
+        """Those of ``generation``. Missing individuals are the base, which costs nothing."""
+        members = [*population, *[self._base] * (self._shapes.population - len(population))]
+        changes = in_precision(Change(*map(np.stack, zip(*map(self._change, members), strict=True))), np.float32)
+        return self._shapes.sizes, 2 * self._shapes.stations, self._coherent, self._green, self._omega, self._contrast, changes
+
+    def rebase(self, genes: np.ndarray) -> None:
+        change = in_precision(self._change(genes), np.float32)
+        rank = self._band.rank(genes, self._base)
+        size = min(max(1 << max(rank - 1, 0).bit_length(), 128), self._shapes.sizes[-1])
+        self._green = _rebased(size, 2 * self._shapes.stations, self._green, self._omega, self._contrast, change)
+        self._base, self._wasted = genes.copy(), 0.0
+
+    def ratios(self, population: np.ndarray) -> np.ndarray:
+        """H/V ``[individual, station, frequency]`` for the submodel's own genes ``[individual, cell]``, in one call.
+
+        The base follows the population's median once staying behind has cost as much as the move does.
+        """
+        median = np.sort(population, axis=0)[len(population) // 2]
+        here, there = ([self._band.rank(genes, base) for genes in population] for base in (self._base, median))
+        self._wasted = max(self._wasted + np.sum(np.power(here, 3.0) - np.power(there, 3.0)), 0)
+        if self._wasted > 0.5 * self._shapes.loads**2 * max(self._band.rank(median, self._base), 128):
+            self.rebase(median)
+        values = np.asarray(generation(*self.arguments(population)), float)
+        return np.moveaxis(values[: self._frequencies, : len(population), : self._stations], 0, -1)

@@ -1,0 +1,1 @@
+"""Inversion of H/V along a line for the bedrock interface (Uebayashi et al.)."""

@@ -1,0 +1,68 @@
+"""Before and after the GA: each station's depth in 1D, and the gradient polish of the whole interface."""
+
+from collections.abc import Callable
+
+import jax
+import numpy as np
+
+from jaxseis.forward.basin import response
+from jaxseis.forward.ellipticity import ellipticity
+from jaxseis.inversion.basin.problem import BasinProblem
+from jaxseis.model import LayeredModel
+
+_TRIAL_DEPTHS, _SUBLAYERS = 128, 24
+POLISH_ROUNDS, POLISH_STEPS = 3, 5
+
+
+def station_depths(problem: BasinProblem) -> np.ndarray:
+    """The depth of flat sediment whose Rayleigh ellipticity best fits each station, compared as arctan(H/V)."""
+    basin, line, materials = problem.basin, problem.line, problem.basin.materials()
+    depths = np.linspace(0, basin.max_depth, _TRIAL_DEPTHS)
+    flat = np.union1d(np.linspace(0, 1, _SUBLAYERS + 1) ** 1.5 * basin.max_depth, np.minimum(materials.tops, basin.max_depth))
+    edges = np.minimum(flat, depths[:, None])
+    sediment = materials.sediment_at(0.5 * (edges[:, 1:] + edges[:, :-1]))[:3]
+    fields = [np.pad(soft, ((0, 0), (0, 1)), constant_values=hard) for soft, hard in zip(sediment, materials.bedrock, strict=False)]
+    with jax.enable_x64(True):
+        curves = np.asarray(ellipticity(LayeredModel(np.diff(edges, append=edges[:, -1:]), *fields), 1 / line.frequencies))
+    errors = np.arctan(np.abs(np.nan_to_num(curves)))[:, None] - np.arctan(line.hv)
+    return depths[np.nansum(errors**2, axis=-1).argmin(axis=0)]
+
+
+def _survey(problem: BasinProblem, depth: np.ndarray) -> response.Survey:
+    line, outside = problem.line, problem.basin.outside_depths(depth)
+    return response.in_precision(response.survey(problem.basin, problem.final_mesh(), line.x, line.frequencies, outside), float)
+
+
+def predicted_hv(problem: BasinProblem, depth: np.ndarray) -> np.ndarray:
+    with jax.enable_x64(True):
+        return np.asarray(response.ratios(_survey(problem, depth), depth[None], problem.coherent))[0]
+
+
+def polish_round(problem: BasinProblem, depth: np.ndarray, report: Callable[[float], None]) -> np.ndarray:
+    """Some Gauss-Newton steps on the misfit of ln(H/V), which weighs too high and too low a peak alike.
+
+    The roughness, the mean squared step between cells in units of the finest level's, is added in proportion to the
+    misfit at the round's start: noisy data are smoothed more, and exact data less with each round.
+    """
+    from jaxseis.search.polish import Local, polish  # Optax takes a moment to import
+
+    line, top, survey = problem.line, problem.basin.max_depth, _survey(problem, depth)
+    known = problem.known_depths(len(depth))
+    free, observed = np.isnan(known), np.isfinite(line.hv)
+    scale = (1 / (line.sigma * np.sqrt(np.maximum(observed.sum(axis=1, keepdims=True), 1) * len(line.x))))[observed]
+    steps = np.diff(np.eye(len(depth)), axis=0) * problem.levels[-1].steps / np.sqrt(max(len(depth) - 1, 1))
+    weight: list[float] = []
+
+    def local(genes: np.ndarray, active: np.ndarray) -> Local:
+        unit = np.where(free, genes[0], known / top)
+        values, jacobian = jax.device_get(response.log_ratios_and_jacobian(survey, unit * top, problem.coherent))
+        residual = (values.T - np.log(line.hv))[observed] * scale
+        report(float(line.station_misfits(np.exp(values.T)).mean()))
+        weight[:] = weight or [np.sqrt(problem.smoothing * residual @ residual)]
+        residual = np.concatenate([residual, weight[0] * steps @ unit])
+        matrix = np.concatenate([jacobian.swapaxes(0, 1)[observed] * scale[:, None] * top, weight[0] * steps]) * free
+        return Local(np.array([residual @ residual]), (residual @ matrix)[None], (matrix.T @ matrix)[None])
+
+    with jax.enable_x64(True):
+        genes, _ = polish(local, depth[None] / top, steps=POLISH_STEPS, tolerance=1e-3, damping=0.05)
+    return np.where(free, genes[0] * top, known)

@@ -1,0 +1,76 @@
+"""The number of layers, ranked by AIC and BIC."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from jaxseis.inversion.bounds import ANY, Bounds, Law, Layer, Range
+from jaxseis.inversion.monitor import Monitor
+from jaxseis.inversion.objective import Variation
+from jaxseis.inversion.problem import Problem
+from jaxseis.inversion.resolution.settings import Studies, with_runs
+from jaxseis.inversion.result import Study
+from jaxseis.inversion.runner import budget, solve
+
+_NOTHING = 1e-9
+
+
+def obstacle(problem: Problem) -> str | None:
+    layers = problem.bounds.layers
+    if len(problem.sites) > 1 or len(layers) < 2 or any(layer.sublayers > 1 for layer in layers):
+        return "it needs one site with uniform layers over the half-space"
+    if any(p.kind in ("vp", "density", "ratio", "poisson", "qp", "qs") for p in problem.parameters[0]):
+        return "it varies Vs and thickness only, so Vp, density and each layer's Q must be fixed or follow a relation"
+    kinds = {(layer.vp if isinstance(layer.vp, str) else "", layer.ratio == ANY) for layer in layers[:-1]}
+    kinds_of_density = {layer.density if isinstance(layer.density, str) else "" for layer in layers[:-1]}
+    if len(kinds) > 1 or len(kinds_of_density) > 1 or len({(x.qp is None, x.qs is None) for x in layers[:-1]}) > 1:
+        return "it needs Vp, density and Q given in the same way in all layers above the half-space"
+    return None
+
+
+def stack(problem: Problem, count: int, most: int) -> Bounds:
+    """``count`` layers, half-space included, free within the envelope of the user's bounds.
+
+    Layers of no thickness on top make up ``most``, so that all counts share one compiled search.
+    """
+    *upper, half_space = problem.bounds.layers
+    spanned = problem.models(problem.spanning_genes(256))
+    vs = Range(min(layer.vs.value.low for layer in upper), max(layer.vs.value.high for layer in upper))
+    vs = Range(vs.low, max(vs.high, vs.low + _NOTHING))
+    deepest = float(spanned.thickness.sum(axis=1).max())
+    thickness = Range(min(float(spanned.thickness[:, :-1].min()), deepest / most / 2), np.inf)
+
+    def like(position: float, **changes: object) -> Layer:
+        """The user's layer at the same relative position gives the other properties."""
+        return replace(upper[int(position * len(upper))], **changes)  # type: ignore[arg-type]
+
+    real = [like((i + 0.5) / (count - 1), vs=Law(vs), thickness=thickness, depth=Range(0, deepest)) for i in range(count - 1)]
+    void = like(0, vs=Law(Range(vs.low, vs.low + _NOTHING)), thickness=Range(0, _NOTHING), depth=Range(0, deepest))
+    ranges = np.array([layer.vs.value for layer in problem.bounds.layers])
+    rising = problem.bounds.increasing is not None or bool(np.all(np.diff(ranges, axis=0) >= 0) and np.ptp(ranges[:-1], axis=0).any())
+    return Bounds((*[void] * (most - count), *real, half_space), problem.bounds.q, 0 if rising else None)
+
+
+def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monitor) -> Study:
+    counts, runs = np.array(settings.layers), budget(problem).runs
+    variants = [replace(problem, bounds=stack(problem, count, counts.max())) for count in counts]
+    space = jax.tree.map(lambda *x: np.repeat(np.concatenate(x, axis=-1), runs, axis=-1), *(v.space for v in variants))
+    # A likelihood counts every sample alike, whichever curve it is in.
+    samples = [np.count_nonzero(data.shares()) for data in problem.data]
+    weights = [np.array(n / data.shares().sum()) for n, data in zip(samples, problem.data, strict=True)]
+    batch = with_runs(variants[-1], runs * len(counts))
+    outcome, _ = solve(batch, Variation(weight=weights, space=space), monitor, "layers")
+
+    misfits = outcome.misfit[0].reshape(len(counts), runs)
+    genes = outcome.genes[0].reshape(len(counts), runs, -1)[np.arange(len(counts)), misfits.argmin(axis=1)]
+    models = [variant.models(g[None]) for variant, g in zip(variants, genes, strict=True)]
+    n, free = sum(samples), len(batch.parameters[0]) - 2 * (counts.max() - counts)
+    # Sigma is known only up to a common factor, which is estimated with the rest.
+    deviance = n * np.log(np.maximum(misfits.min(axis=1), 1e-300))
+    aic, bic = deviance + 2 * free, deviance + np.log(n) * free
+    thickness, vs = (np.concatenate([getattr(model, name) for model in models]) for name in ("thickness", "vs"))
+    table = {"layers": counts, "parameters": free, "misfit": misfits.min(axis=1), "delta_aic": aic - aic.min()}
+    table |= {"delta_bic": bic - bic.min(), "basement_depth_km": thickness.sum(axis=1)}
+    finding = f"AIC prefers {counts[aic.argmin()]} layers and BIC {counts[bic.argmin()]}, half-space included"
+    return Study([finding], {"summary": table}, {"thickness": thickness, "vs": vs})

@@ -1,0 +1,79 @@
+"""Noise: the spread of the models that noisy copies of the data give."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxseis.errors import InputError
+from jaxseis.inversion.appraisal import parameter_table
+from jaxseis.inversion.data.base import DataSet
+from jaxseis.inversion.monitor import Monitor
+from jaxseis.inversion.objective import Evaluator, Variation
+from jaxseis.inversion.problem import Problem
+from jaxseis.inversion.products import percentile_columns, vs_at
+from jaxseis.inversion.resolution.settings import Studies, site_rows, with_runs
+from jaxseis.inversion.result import Study
+from jaxseis.inversion.runner import by_site, solve
+from jaxseis.model import LayeredModel
+
+_SOURCES = {"observed": "the observed data", "best": "the best model's data", "model": "the given model's data"}
+
+
+def obstacle(problem: Problem) -> str | None:
+    return None
+
+
+def _given_model_data(problem: Problem, best: np.ndarray, data: DataSet, model: LayeredModel) -> np.ndarray:
+    """A searched setting of the data set, such as a rise time, takes its best value."""
+    site = problem.sites.index(data.site)
+    values = problem.values(site, by_site(problem, best)[site])[0]
+    found = {p.kind: value for p, value in zip(problem.parameters[site], values, strict=True) if p.index == data.entry}
+    settings = np.array([found.get(kind, bounds.low) for kind, bounds in data.settings.items()])[:, None]
+    with jax.enable_x64(True):
+        columns = jax.tree.map(lambda x: jnp.asarray(x, float)[:, None], model)
+        predicted = jax.jit(data.predict, static_argnums=(0, 4))(data.variant(), columns, settings, data.arrays([data]), False)
+    if not np.isfinite(predicted).all():
+        raise InputError(f"resolution.model: it has no trapped mode at some samples of {data.name}")
+    return np.asarray(predicted)[:, 0]
+
+
+def noisy_copies(data: DataSet, centre: np.ndarray, residual: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Independent Gaussian noise of the stated sigma. A waveform states none: it gets its own residual's spectrum with
+    random phases, since independent noise would mostly fall outside its band."""
+    if data.kind != "sh_waveform":
+        return centre[:, None] + data.fitted()[1][:, None] * rng.standard_normal((len(centre), count))
+    spectrum = np.fft.rfft(residual)[:, None]
+    return centre[:, None] + np.fft.irfft(spectrum * np.exp(2j * np.pi * rng.random((len(spectrum), count))), len(centre), axis=0)
+
+
+def _variation(problem: Problem, best: np.ndarray, settings: Studies) -> Variation:
+    rng = np.random.default_rng([problem.search.seed, 1])
+    if settings.noise == "bootstrap":
+        sizes = [len(data.x) for data in problem.data]
+        return Variation(emphasis=[rng.multinomial(n, np.full(n, 1 / n), settings.copies).T for n in sizes])
+    fits = Evaluator(problem, Variation(), 1, False)(by_site(problem, best).swapaxes(1, 2), np.zeros(1, int))
+    copies = []
+    for data, fit in zip(problem.data, fits, strict=True):
+        observed = data.fitted()[0]
+        predicted = np.where(np.isnan(fit.predicted[:, 0]), observed, fit.predicted[:, 0])
+        centre = observed if settings.noise == "observed" else predicted
+        if settings.model is not None:
+            centre = _given_model_data(problem, best, data, settings.model)
+        copies.append(noisy_copies(data, centre, observed - predicted, settings.copies, rng))
+    return Variation(observed=copies)
+
+
+def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monitor) -> Study:
+    outcome, _ = solve(with_runs(problem, settings.copies), _variation(problem, best, settings), monitor, "noise")
+    source = "resamplings of the observed data" if settings.noise == "bootstrap" else f"noisy copies of {_SOURCES[settings.noise]}"
+    parameters, profiles, depths = [], [], []
+    for site, genes in enumerate(by_site(problem, outcome.genes)):
+        models = problem.models(genes)
+        depths.append(models.thickness.sum(axis=1))
+        names = parameter_table(problem, site)
+        names = {"parameter": np.append(names["parameter"], "basement depth"), "unit": np.append(names["unit"], "km")}
+        parameters.append(names | percentile_columns(np.column_stack([problem.values(site, genes), depths[-1]])))
+        z = np.linspace(0, 1.15 * max(depths[-1].max(), 1e-3), 300)
+        profiles.append({"depth_km": z} | percentile_columns(vs_at(models, z), "_km_s"))
+    tables = {"parameters": site_rows(problem, parameters), "vs": site_rows(problem, profiles)}
+    return Study([f"percentiles over {settings.copies} {source}"], tables, {"basement_depth": np.array(depths)})
