@@ -1,2 +1,72 @@
-"""Shear-wave velocity structure of sedimentary basins."""
+"""Shear-wave velocity structure of sedimentary basins, from field records to a model with its uncertainty.
+
+The names here are the whole public API; the modules behind them may change. Each is imported when first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from jaxseis.errors import InputError as InputError
+    from jaxseis.errors import InputWarning as InputWarning
+    from jaxseis.forward.basin.response import basin_hv as basin_hv
+    from jaxseis.forward.basin.section import Basin as Basin
+    from jaxseis.forward.basin.section import Material as Material
+    from jaxseis.forward.dispersion import group_velocity as group_velocity
+    from jaxseis.forward.dispersion import phase_velocity as phase_velocity
+    from jaxseis.forward.ellipticity import ellipticity as ellipticity
+    from jaxseis.forward.receiver import receiver_function as receiver_function
+    from jaxseis.forward.sh import sh_transfer as sh_transfer
+    from jaxseis.inversion.basin.problem import BasinResult as BasinResult
+    from jaxseis.inversion.result import Result as Result
+    from jaxseis.io.coordinates import read_coordinates as read_coordinates
+    from jaxseis.io.models import read_model as read_model
+    from jaxseis.io.records import read_records as read_records
+    from jaxseis.jobs import invert as invert
+    from jaxseis.jobs import load as load
+    from jaxseis.jobs import resolution as resolution
+    from jaxseis.model import LayeredModel as LayeredModel
+    from jaxseis.outputs import write as write
+    from jaxseis.processing.arrays import array_dispersion as array_dispersion
+    from jaxseis.processing.arrays import merge_curves as merge_curves
+    from jaxseis.processing.curve import Curve as Curve
+    from jaxseis.processing.receiver_functions import stack_receiver_functions as stack_receiver_functions
+    from jaxseis.processing.spectral_ratios import borehole_ratio as borehole_ratio
+    from jaxseis.processing.spectral_ratios import hv as hv
+
+_MODULES = {
+    "errors": "InputError InputWarning",
+    "forward.basin.response": "basin_hv",
+    "forward.basin.section": "Basin Material",
+    "forward.dispersion": "group_velocity phase_velocity",
+    "forward.ellipticity": "ellipticity",
+    "forward.receiver": "receiver_function",
+    "forward.sh": "sh_transfer",
+    "inversion.basin.problem": "BasinResult",
+    "inversion.result": "Result",
+    "io.coordinates": "read_coordinates",
+    "io.models": "read_model",
+    "io.records": "read_records",
+    "jobs": "invert load resolution",
+    "model": "LayeredModel",
+    "outputs": "write",
+    "processing.arrays": "array_dispersion merge_curves",
+    "processing.curve": "Curve",
+    "processing.receiver_functions": "stack_receiver_functions",
+    "processing.spectral_ratios": "borehole_ratio hv",
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jaxseis' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(f"jaxseis.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -7,6 +7,8 @@ import numpy as np
 # A JAX or NumPy array, or anything that converts to one.
 Values = Any
 
+KM_PER_DEGREE = 6371 * np.pi / 180
+
 
 class LayeredModel(NamedTuple):
     """Flat layers over a half-space; a pytree.

@@ -168,7 +168,7 @@ def _hv_peak(entry: schema.HVPeak, folder: Path, common: dict[str, Any]) -> list
 
 
 def _sh_waveform(entry: schema.SHWaveform, folder: Path, common: dict[str, Any]) -> list[DataSet]:
-    from jaxseis.processing import s_wave  # SciPy's signal processing takes a while to import
+    from jaxseis.processing import s_wave  # SciPy takes a while to import
 
     if _are_records(entry, folder):
         from jaxseis.io.records import read_records

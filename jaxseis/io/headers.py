@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
-KM_PER_DEGREE = 6371 * math.pi / 180
+from jaxseis.model import KM_PER_DEGREE
 
 # Units as they read without punctuation, and their size in km, s and g/cm³.
 _LENGTH = {"km": 1.0, "m": 1e-3, "cm": 1e-5, "ft": 3.048e-4, "meters": 1e-3, "metres": 1e-3}

@@ -8,8 +8,8 @@ import numpy as np
 import obspy
 
 from jaxseis.errors import InputError, warn
-from jaxseis.io.headers import KM_PER_DEGREE
 from jaxseis.io.records import read_records
+from jaxseis.model import KM_PER_DEGREE
 
 
 class Trace(NamedTuple):

@@ -156,6 +156,10 @@ def _first_full_row(rows: list[Row]) -> int:
     return len(rows)
 
 
+def has_header(rows: list[Row], vocabulary: Vocabulary) -> bool:
+    return any(_header(row, vocabulary) for row in rows[:200])
+
+
 def parse_table(path: Path, rows: list[Row], vocabulary: Vocabulary, columns: Sequence[str] | None = None) -> Table:
     """``columns`` names the columns in order, in place of any header; "" skips one."""
     found = next(((i, h) for i, row in enumerate(rows[:200]) if (h := _header(row, vocabulary))), None)

@@ -1,0 +1,33 @@
+"""Station coordinates."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from jaxseis.errors import InputError, located, warn
+from jaxseis.io.cells import read_rows
+from jaxseis.io.headers import COORDINATES
+from jaxseis.io.tables import has_header, parse_table
+from jaxseis.processing.geometry import local_metres
+
+
+def read_coordinates(path: str | Path, columns: Sequence[str] | None = None) -> dict[str, np.ndarray]:
+    """Each station's east and north in m, from a table of ``station`` with ``x_m`` and ``y_m`` or with ``latitude`` and
+    ``longitude``. A file with no header is taken as name, x and y in m, as Geopsy writes it."""
+    path = Path(path)
+    rows = read_rows(path)
+    bare = columns is None and not has_header(rows, COORDINATES)
+    table = parse_table(path, rows, COORDINATES, ["station", "x_m", "y_m"] if bare else columns)
+    names = table.text("station")
+    table.require(np.array([bool(name) and name not in names[:i] for i, name in enumerate(names)]), "the name is missing or repeated")
+    if table.one_of("x", "latitude") == "latitude":
+        with located(path):
+            points = local_metres(np.column_stack([table.numbers("latitude"), table.numbers("longitude")]))
+    else:
+        points = 1000 * np.column_stack([table.numbers("x"), table.numbers("y") if "y" in table else np.zeros(len(names))])
+    if bare:
+        if np.ptp(points, axis=0).max() < 1:
+            raise InputError(f"{path}: these are not metres; add a header such as station,latitude,longitude or station,x_km,y_km")
+        warn(f"{path}: it has no header, and was read as station, x and y in metres")
+    return dict(zip(names, points, strict=True))

@@ -1,0 +1,1 @@
+"""From records, as ObsPy streams, to observed curves."""

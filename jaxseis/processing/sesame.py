@@ -1,0 +1,75 @@
+"""The peak of an H/V curve, and the criteria of the SESAME guidelines (2004) for trusting it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# For f0 below each frequency: the most that the windows' peaks may scatter, over f0, and the most for the amplitude.
+_LIMITS = ((0.2, 0.25, 3.0), (0.5, 0.20, 2.5), (1.0, 0.15, 2.0), (2.0, 0.10, 1.78), (np.inf, 0.05, 1.58))
+# A window's own peak is sought within this factor of the mean curve's.
+_NEAR = 1.5
+
+
+class Peak(NamedTuple):
+    frequency: float
+    amplitude: float
+    window_median: float
+    window_sigma_ln: float
+    reliable: dict[str, bool]
+    clear: dict[str, bool]
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "f0_hz": self.frequency,
+            "f0_amplitude": self.amplitude,
+            "f0_windows_hz": self.window_median,
+            "f0_sigma_ln": self.window_sigma_ln,
+            "sesame_reliable": f"{sum(self.reliable.values())} of 3",
+            "sesame_clear": f"{sum(self.clear.values())} of 6",
+        }
+
+    def findings(self) -> list[str]:
+        reliable, clear = sum(self.reliable.values()), sum(self.clear.values())
+        return [
+            f"peak at {self.frequency:.3g} Hz, amplitude {self.amplitude:.3g}; the windows' peaks lie at "
+            f"{self.window_median:.3g} Hz ± {self.window_sigma_ln:.0%}",
+            f"SESAME: the curve is {'' if reliable == 3 else 'not '}reliable ({reliable} of 3), and the peak is "
+            f"{'' if clear >= 5 else 'not '}clear ({clear} of 6; 5 are needed)",
+            *(f"not met: {name}" for name, met in (self.reliable | self.clear).items() if not met),
+        ]
+
+
+def maxima(curve: np.ndarray) -> np.ndarray:
+    return 1 + np.flatnonzero((curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:]))
+
+
+def assess(grid: np.ndarray, logs: np.ndarray, mean: np.ndarray, sigma: np.ndarray, window: float) -> Peak | None:
+    """The highest local maximum of the mean curve. ``logs`` is ln(H/V) of each window."""
+    candidates = maxima(mean)
+    if not len(candidates):
+        return None
+    index = candidates[mean[candidates].argmax()]
+    f0, height, factor = float(grid[index]), float(mean[index]), np.exp(sigma)
+
+    def between(low: float, high: float) -> np.ndarray:
+        return (grid >= low * f0) & (grid <= high * f0)
+
+    near = between(1 / _NEAR, _NEAR)
+    peaks = grid[near][logs[:, near].argmax(axis=1)]
+    shifted = [grid[near][(mean * factor**sign)[near].argmax()] for sign in (-1, 1)]
+    _, scatter, spread = next(row for row in _LIMITS if f0 < row[0])
+    reliable = {
+        "more than 10 cycles in a window": f0 * window > 10,
+        "more than 200 cycles in all": f0 * window * len(logs) > 200,
+        "small amplitude scatter from f0/2 to 2 f0": factor[between(0.5, 2)].max() < (2 if f0 > 0.5 else 3),
+    }
+    clear = {
+        "falls to half between f0/4 and f0": mean[between(0.25, 1)].min() < height / 2,
+        "falls to half between f0 and 4 f0": mean[between(1, 4)].min() < height / 2,
+        "amplitude above 2": height > 2,
+        "the curves at ± sigma peak within 5 % of f0": max(abs(f / f0 - 1) for f in shifted) <= 0.05,
+        f"the windows' peaks scatter by less than {scatter:.0%}": len(peaks) > 1 and peaks.std(ddof=1) < scatter * f0,
+        f"amplitude scatter at f0 below a factor of {spread:g}": factor[index] < spread,
+    }
+    reliable, clear = ({name: bool(met) for name, met in tests.items()} for tests in (reliable, clear))
+    return Peak(f0, height, float(np.exp(np.log(peaks).mean())), float(np.log(peaks).std()), reliable, clear)
