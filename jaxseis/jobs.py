@@ -20,7 +20,7 @@ from jaxseis.inversion.objective import Variation
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.resolution import Studies, run_studies
 from jaxseis.inversion.result import Provenance, Result
-from jaxseis.inversion.runner import solve
+from jaxseis.inversion.runner import budget, solve
 from jaxseis.io import schema
 from jaxseis.io.basins import BasinInversion, basin_problem
 from jaxseis.io.config import read_config
@@ -49,12 +49,18 @@ class Job:
     provenance: Provenance
     notes: list[str]
 
-    def fingerprint(self) -> str:
-        return store.digest(store.to_tree([__version__, self.problem, self.studies or []]))
+    def describe(self) -> str:
+        """The search, its precision and its device."""
+        problem, device = self.problem, self.provenance.device
+        if isinstance(problem, BasinProblem):
+            return f"{len(problem.levels)} levels in float64, with updates in float32, on {device}"
+        sizes = budget(problem)
+        runs = f"{sizes.runs} runs × {sizes.population} × {sizes.generations} generations"
+        return f"{problem.search.method}, {runs} in {problem.search.precision}, on {device}"
 
     def run(self, progress: Progress | None = None, checkpoint: Path | None = None, resume: bool = False) -> Any:
         began = time.perf_counter()
-        monitor = Monitor(progress, checkpoint, self.fingerprint() if checkpoint else "", resume)
+        monitor = Monitor(progress, checkpoint, self.provenance.fingerprint, resume)
         result: Result | BasinResult
         if isinstance(self.problem, BasinProblem):
             result = invert_basin(self.problem, monitor, self.provenance)
@@ -86,7 +92,8 @@ def prepare(source: Source, overrides: Mapping[str, Any] | None = None, *, studi
     versions = {"jaxseis": __version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in ("jax", "jaxlib", "numpy", "optax", "scipy", "obspy", "h5py")}
     search = {key: value for key, value in checked.search if value is not None and key != "levels"}
-    return Job(problem, chosen, Provenance(title, checked.units, config.text(), search, device, versions, 0.0), notes)
+    fingerprint = store.digest(store.to_tree([__version__, problem, chosen or []]))
+    return Job(problem, chosen, Provenance(title, checked.units, config.text(), search, device, versions, fingerprint), notes)
 
 
 def invert(

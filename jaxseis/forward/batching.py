@@ -19,7 +19,7 @@ _CPU_LANES = 4096
 _GPU_LANES = 1 << 22
 _VECTOR = 16
 # Up to this many layers are unrolled into one fused loop; more are scanned, which keeps compile time flat.
-_UNROLLED_LAYERS = 5
+UNROLLED_LAYERS = 5
 
 
 def chunk_size(samples: int) -> int:
@@ -77,11 +77,11 @@ def fold_upward(
     ``rescale`` keeps the state from overflowing in a long stack.
     """
     count = jax.tree.leaves(layers)[0].shape[0]
-    if count == 0 or (unroll and count <= _UNROLLED_LAYERS):
+    if count == 0 or (unroll and count <= UNROLLED_LAYERS):
         for index in reversed(range(count)):
             state = step(state, pick(layers, index))
         return state
-    keep = rescale if count > _UNROLLED_LAYERS else lambda state: state
+    keep = rescale if count > UNROLLED_LAYERS else lambda state: state
     return lax.scan(lambda state, layer: (step(keep(state), layer), None), state, layers, reverse=True)[0]
 
 

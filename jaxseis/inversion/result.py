@@ -76,7 +76,8 @@ class Provenance:
     search: dict[str, Any]
     device: str
     versions: dict[str, str]
-    seconds: float
+    fingerprint: str  # of the problem and its data, to recognise the same job
+    seconds: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -86,7 +86,7 @@ def _dispersion(entry: schema.Dispersion, folder: Path, common: dict[str, Any]) 
     for part in parts:
         rows = np.flatnonzero((wave == part[0]) & (kind == part[1]))
         rows = rows[np.lexsort((period[rows], mode[rows]))]
-        own = {"weight": entry.weight * len(rows) / len(period)}
+        own: dict[str, Any] = {"weight": entry.weight * len(rows) / len(period), "origin": curve.table.reading()}
         own |= {"name": f"{common['name']} ({' '.join(part)})"} if len(parts) > 1 else {}
         curves = {"x": period[rows], "observed": velocity[rows], "sigma": sigma[rows], "modes": mode[rows]}
         found.append(Dispersion(**(common | own | curves), wave=part[0], velocity=part[1]))
@@ -99,10 +99,11 @@ def _receiver_function(entry: schema.ReceiverFunction, folder: Path, common: dic
         from jaxseis.io.receiver_functions import read_stack
 
         time, amplitude, sigma, slowness, gauss = read_stack(source_files(entry, folder), entry.gauss, entry.amplitude)
-        band = entry.band
+        incidence = None
+        band, origin = entry.band, f"stacked from {len(source_files(entry, folder))} files, at unit peak"
     else:
         table = source_table(entry, folder, headers.RECEIVER_FUNCTION)
-        time, amplitude = table.numbers("time"), table.numbers("amplitude")
+        time, amplitude, origin = table.numbers("time"), table.numbers("amplitude"), table.reading()
         sigma = table.numbers("sigma") if "sigma" in table else np.full(len(time), np.nan)
         if "sigma" not in table and "low" in table:
             sigma = 0.5 * (table.numbers("high") - table.numbers("low"))
@@ -110,6 +111,7 @@ def _receiver_function(entry: schema.ReceiverFunction, folder: Path, common: dic
         for key, stated in (("gauss", gauss), ("band", band)):
             if stated and getattr(entry, key) and not np.allclose(stated, getattr(entry, key), rtol=0.01):
                 warn(f"{table.source}: it was made with {key} = {stated}, but the configuration's {key} is used")
+        incidence = table.setting("incidence")
         gauss, band = entry.gauss or gauss, entry.band or band
         if entry.amplitude == "unit-area":
             if not gauss:
@@ -117,8 +119,10 @@ def _receiver_function(entry: schema.ReceiverFunction, folder: Path, common: dic
             amplitude, sigma = (x * math.sqrt(math.pi) / gauss for x in (amplitude, sigma))
     if not gauss and not band:
         raise InputError("the filter is not known; add gauss = a (the rf package's g in Hz is a = 4.44 g) or band = [f1, f2]")
-    ray = {"incidence": entry.incidence} if entry.incidence else {"slowness": entry.slowness or Range(slowness, slowness)}
-    if ray.get("slowness") == (None, None):
+    ray = {key: value for key, value in (("incidence", entry.incidence), ("slowness", entry.slowness)) if value}
+    if not ray and (slowness or incidence):
+        ray = {"slowness": Range(slowness, slowness)} if slowness else {"incidence": Range(incidence, incidence)}
+    if not ray:
         raise InputError("the ray is not known; add slowness = ... (s/km) or incidence = ... (degrees)")
     low, high = entry.window or (-np.inf, np.inf)
     rows = np.flatnonzero((time >= low - 1e-6) & (time <= high + 1e-6))
@@ -130,12 +134,13 @@ def _receiver_function(entry: schema.ReceiverFunction, folder: Path, common: dic
         warn(f"{common['name']}: no direct P at t = 0. Radial over vertical is modelled, not Q over L or SV over P")
     place = table.only(rows).place if table else lambda row: f"{common['name']}, at {time[rows[row]]:g} s"
     curves = {"x": time[rows], "observed": amplitude[rows], "sigma": chosen_sigma(entry, sigma[rows], place)}
-    return [ReceiverFunction(**(common | curves), gauss=gauss, band=band, settings=ray)]
+    return [ReceiverFunction(**(common | curves), gauss=gauss, band=band, settings=ray, origin=origin)]
 
 
 def _ratio(entry: schema.Ratio, table: Table) -> dict[str, Any]:
     curve = ratio_curve(table, entry.frequencies, entry.points)
-    return {"x": curve.frequency, "observed": curve.value, "sigma": chosen_sigma(entry, curve.sigma, curve.table.place)}
+    sigma = chosen_sigma(entry, curve.sigma, curve.table.place)
+    return {"x": curve.frequency, "observed": curve.value, "sigma": sigma, "origin": table.reading()}
 
 
 def _hv(entry: schema.HV, folder: Path, common: dict[str, Any]) -> list[DataSet]:

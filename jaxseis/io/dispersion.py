@@ -18,6 +18,7 @@ from jaxseis.io.headers import DISPERSION, Quantity, squash
 from jaxseis.io.tables import Table, parse_table
 from jaxseis.io.text import decode, read_bytes
 from jaxseis.limits import LIMITS, within
+from jaxseis.processing.curve import Curve
 
 _VOCABULARY = DISPERSION | {"type": Quantity("type", "type velocitytype", {"": 1.0})}
 _WAVES = {"r": "rayleigh", "rayleigh": "rayleigh", "l": "love", "love": "love", "": ""}
@@ -25,7 +26,7 @@ _TYPES = {"c": "phase", "phase": "phase", "u": "group", "group": "group", "": ""
 _GEOPSY = ["frequency_hz", "slowness_s_m", "sigma"]
 
 
-class Curve(NamedTuple):
+class Points(NamedTuple):
     """One entry for each point. A wave or type that the file does not state is "", a mode −1 and a sigma NaN."""
 
     table: Table
@@ -152,7 +153,7 @@ def _labels(table: Table, quantity: str, known: dict[str, str], default: str) ->
     return np.array([known[cell] for cell in cells])
 
 
-def dispersion_curve(table: Table) -> Curve:
+def dispersion_curve(table: Table) -> Points:
     if not table.rows:
         raise InputError(f"{table.source}: it holds no dispersion points")
     quantity = table.one_of("velocity", "slowness")
@@ -172,7 +173,7 @@ def dispersion_curve(table: Table) -> Curve:
         mode = table.numbers("mode")
         table.require((mode >= 0) & (mode < 1e4) & (mode % 1 == 0), "the mode must be a whole number, from 0")
     named = next((kind for kind in ("phase", "group") if table.columns[quantity][1].name.startswith(kind)), "")
-    return Curve(
+    return Points(
         table,
         {"period": x, "frequency": 1 / x, "wavelength": x / velocity}[axis],
         velocity,
@@ -181,3 +182,15 @@ def dispersion_curve(table: Table) -> Curve:
         _labels(table, "type", _TYPES, named or table.settings.get("velocity", "").lower()),
         mode.astype(int),
     )
+
+
+def read_single_curve(path: Path, columns: Sequence[str] | None) -> Curve:
+    """A file that holds one wave, mode and kind of velocity, with sigmas."""
+    points = dispersion_curve(dispersion_table(path, columns))
+    labels = set(zip(points.wave.tolist(), points.type.tolist(), points.mode.tolist(), strict=True))
+    if len(labels) > 1:
+        raise InputError(f"{path}: it holds several waves, modes or kinds of velocity; one curve is expected")
+    points.table.require(points.sigma > 0, "sigma is missing or 0")
+    wave, kind, mode = labels.pop()
+    table = {"frequency_hz": 1 / points.period, "velocity_km_s": points.velocity, "sigma_km_s": points.sigma}
+    return Curve("dispersion", table, {"wave": wave or "rayleigh", "velocity": kind or "phase", "mode": max(mode, 0)})

@@ -64,6 +64,10 @@ class Table:
         found = ", ".join(header[:30] for header in self.headers[:12])
         raise InputError(f"{self.source}: no column {wanted} among {found}; {self.advice()}")
 
+    def reading(self) -> str:
+        """Which column was taken for what."""
+        return "read " + ", ".join(f"{self.headers[index]!r} as {key}" for key, (index, _) in self.columns.items())
+
     def place(self, row: int) -> str:
         return f"{self.source}, {self.row_word} {self.rows[row].line}"
 

@@ -180,8 +180,10 @@ def merge_curves(curves: Sequence[Curve], points: int = 50) -> Curve:
 
     Sigma there also holds the curves' disagreement, and never falls below the least of theirs.
     """
-    if not curves or any(curve.kind != "dispersion" for curve in curves):
-        raise InputError("expected one or more dispersion curves")
+    defaults = {"wave": "rayleigh", "velocity": "phase", "mode": 0}
+    labels = [{key: curve.settings.get(key, value) for key, value in defaults.items()} for curve in curves]
+    if not curves or any(curve.kind != "dispersion" for curve in curves) or labels.count(labels[0]) < len(labels):
+        raise InputError("expected dispersion curves of one wave, mode and kind of velocity")
     tables = [curve.table for curve in curves]
     every = np.concatenate([table["frequency_hz"] for table in tables])
     f = frequency_grid((every.min(), every.max()), points, np.inf)
@@ -197,6 +199,5 @@ def merge_curves(curves: Sequence[Curve], points: int = 50) -> Curve:
     mean = np.nansum(weights * velocity, axis=0)
     spread = np.sqrt(np.nansum(weights * (sigma**2 + (velocity - mean) ** 2), axis=0))
     table = {"frequency_hz": f[covered], "velocity_km_s": mean, "sigma_km_s": spread}
-    settings = {"wave": "rayleigh", "velocity": "phase"} | {k: v for k, v in curves[0].settings.items() if k in ("wave", "velocity", "mode")}
     findings = [f"{len(curves)} curves merged, from {f[0]:.3g} to {f[-1]:.3g} Hz"]
-    return Curve("dispersion", table, settings | {"merged": len(curves)}, findings, {"parts": tables})
+    return Curve("dispersion", table, labels[0] | {"merged": len(curves)}, findings, {"parts": tables})

@@ -106,7 +106,7 @@ class _Recipe:
         slowness = self.slowness or (ray.slowness if ray else stated and stated / KM_PER_DEGREE)
         if snr < self.min_snr:
             return _Event(label, f"weak: signal over noise is {snr:.1f}", time, series)
-        if early.min() < -early.max() and series[before] < 0:
+        if self.min_snr and early.min() < -early.max() and series[before] < 0:
             return _Event(label, "reversed: the first pulse is negative", time, series)
         note = f"P {how} at {onset:.2f} s, signal over noise {snr:.0f}" + (f", {slowness:.4f} s/km" if slowness else "")
         return _Event(label, note + (f" ({ray.phase})" if ray else ""), time, series, slowness, True)
@@ -163,7 +163,8 @@ def stack_receiver_functions(
     Events come from ``catalogue`` or the headers. P is taken from ``picks`` (UTC times), the header or catalogue, the
     prediction for a distant event, or an automatic picker, in that order. ``method`` is "waterlevel" or "iterative".
     The filter is ``gauss`` (2.5 if neither is given) or ``band``; ``prefilter`` is a band applied to the records first.
-    ``window`` is the seconds round P to use. Local rays are traced through ``crust``. ``slowness`` (s/km),
+    ``window`` is the seconds round P to use. Traces below ``min_snr`` and reversed ones are rejected, unless it is 0.
+    Local rays are traced through ``crust``. ``slowness`` (s/km),
     ``back_azimuth`` and component 1's ``azimuth`` override the headers. ``findings`` says what became of each event.
     """
     choice("method", method, ("waterlevel", "iterative"))

@@ -14,8 +14,8 @@ _TRIAL_DEPTHS, _SUBLAYERS = 128, 24
 POLISH_ROUNDS, POLISH_STEPS = 3, 5
 
 
-def station_depths(problem: BasinProblem) -> np.ndarray:
-    """The depth of flat sediment whose Rayleigh ellipticity best fits each station, compared as arctan(H/V)."""
+def flat_ratios(problem: BasinProblem) -> tuple[np.ndarray, np.ndarray]:
+    """Depths from 0 to max_depth, and the Rayleigh ellipticity ``[depth, frequency]`` of flat sediment that deep."""
     basin, line, materials = problem.basin, problem.line, problem.basin.materials()
     depths = np.linspace(0, basin.max_depth, _TRIAL_DEPTHS)
     flat = np.union1d(np.linspace(0, 1, _SUBLAYERS + 1) ** 1.5 * basin.max_depth, np.minimum(materials.tops, basin.max_depth))
@@ -24,8 +24,17 @@ def station_depths(problem: BasinProblem) -> np.ndarray:
     fields = [np.pad(soft, ((0, 0), (0, 1)), constant_values=hard) for soft, hard in zip(sediment, materials.bedrock, strict=False)]
     with jax.enable_x64(True):
         curves = np.asarray(ellipticity(LayeredModel(np.diff(edges, append=edges[:, -1:]), *fields), 1 / line.frequencies))
-    errors = np.arctan(np.abs(np.nan_to_num(curves)))[:, None] - np.arctan(line.hv)
-    return depths[np.nansum(errors**2, axis=-1).argmin(axis=0)]
+    return depths, np.abs(np.nan_to_num(curves))
+
+
+def station_depths(problem: BasinProblem) -> np.ndarray:
+    """The depth of flat sediment whose Rayleigh ellipticity best fits each station, compared as arctan(H/V).
+
+    Low frequencies weigh more: above the peak, scattered waves leave little of the 1D curve.
+    """
+    line, (depths, curves) = problem.line, flat_ratios(problem)
+    errors = np.arctan(curves)[:, None] - np.arctan(line.hv)
+    return depths[np.nansum((errors / line.frequencies) ** 2, axis=-1).argmin(axis=0)]
 
 
 def _survey(problem: BasinProblem, depth: np.ndarray) -> response.Survey:

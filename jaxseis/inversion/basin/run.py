@@ -10,7 +10,7 @@ from jaxseis.forward.basin.mesh import check_memory
 from jaxseis.forward.basin.response import check_stations
 from jaxseis.forward.devices import device_count
 from jaxseis.inversion.basin import refine
-from jaxseis.inversion.basin.problem import BasinProblem, BasinResult, Level, cell_centres
+from jaxseis.inversion.basin.problem import BasinProblem, BasinResult, cell_centres
 from jaxseis.inversion.basin.stages import LevelSearch, level_grid
 from jaxseis.inversion.monitor import Monitor
 from jaxseis.inversion.result import Provenance
@@ -47,19 +47,32 @@ def check_basin(problem: BasinProblem) -> None:
     check_memory(memory_needed(problem), "this inversion")
 
 
-def _generation_cost(problem: BasinProblem, level: Level) -> float:
-    """In units that make the time left come out about right."""
-    mesh = problem.level_mesh(level)
-    return len(mesh.edges) * mesh.columns / level.submodels * mesh.per_cell * problem.population / 20
+def _schedule(problem: BasinProblem) -> tuple[list[tuple[int, int]], list[float]]:
+    """Each stage of a run as (level, number), with the polish as a last level; and its cost in seconds of one core.
+
+    The costs are rough, from the machine in docs/performance.md. Their proportions give the time left.
+    """
+    tasks, costs = [], []
+    for number, level in enumerate(problem.levels):
+        mesh, stages = problem.level_mesh(level), level.sweeps * level.submodels
+        set_up = 5e-8 * (mesh.line_size * mesh.columns / level.submodels) ** 2
+        search = 4e-4 * level.generations * problem.population * mesh.per_cell**2
+        tasks += [(number, stage) for stage in range(stages)]
+        costs += [len(mesh.edges) * (set_up + search)] * stages
+    if problem.polish:
+        mesh = problem.final_mesh()
+        tasks += [(len(problem.levels), stage) for stage in range(refine.POLISH_ROUNDS)]
+        costs += [2.5e-9 * mesh.line_size**3 * mesh.columns * len(mesh.edges) * (refine.POLISH_STEPS + 1)] * refine.POLISH_ROUNDS
+    return tasks, costs
+
+
+def basin_seconds(problem: BasinProblem) -> float:
+    return problem.runs * sum(_schedule(problem)[1]) / device_count()
 
 
 def invert_basin(problem: BasinProblem, monitor: Monitor, provenance: Provenance) -> BasinResult:
     basin, line, levels = problem.basin, problem.line, problem.levels
-    tasks = [(n, stage) for n, level in enumerate(levels) for stage in range(level.sweeps * level.submodels)]
-    costs = [_generation_cost(problem, levels[n]) * levels[n].generations for n, _ in tasks]
-    if problem.polish:
-        tasks += [(len(levels), stage) for stage in range(refine.POLISH_ROUNDS)]
-        costs += [len(line.frequencies) * problem.final_mesh().columns * 3.0 * refine.POLISH_STEPS] * refine.POLISH_ROUNDS
+    tasks, costs = _schedule(problem)
     depth_1d = refine.station_depths(problem)
     runs = store.from_tree(list[_Run], monitor.restored("basin") or [{}] * problem.runs)
 

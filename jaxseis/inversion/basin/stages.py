@@ -26,7 +26,12 @@ class Grid(NamedTuple):
 
 
 def level_grid(problem: BasinProblem, number: int, x: np.ndarray, depth: np.ndarray) -> Grid:
-    """From the interface that the level before found."""
+    """From the interface that the level before found, or at first from the stations' 1D depths.
+
+    That is smoothed first: a coarse grid renders a depth between two steps by alternating them, and ``REACH`` finer
+    steps would not undo the zigzag.
+    """
+    depth = np.convolve(np.pad(depth, 2, mode="edge"), np.array([1, 4, 6, 4, 1]) / 16, "valid")
     level = problem.levels[number]
     per_km = level.steps / problem.basin.max_depth
     start = np.rint(np.interp(cell_centres(problem.basin, level.cells), x, depth) * per_km)

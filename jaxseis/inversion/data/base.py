@@ -31,6 +31,7 @@ class DataSet:
     sigma: np.ndarray
     # Values of this data set's own that may be searched; ``predict`` receives them in this order.
     settings: dict[str, Range] = field(default_factory=dict)
+    origin: str = ""  # how the file's columns were read
 
     def variant(self) -> Hashable:
         """The choices that change the computation itself."""
@@ -38,7 +39,11 @@ class DataSet:
 
     def details(self) -> dict[str, Any]:
         """What a reader of the result needs besides the curve."""
-        return {}
+        return {key: bounds.low for key, bounds in self.settings.items() if not bounds.searched}
+
+    def work(self) -> float:
+        """About how many layer matrices one model costs in each layer; a root takes some five."""
+        return 5.0 * len(self.x)
 
     def fitted(self) -> tuple[np.ndarray, np.ndarray]:
         """The observations and their sigmas in the form in which ``predict`` works."""

@@ -44,7 +44,10 @@ class ReceiverFunction(DataSet):
         return "incidence" in self.settings
 
     def details(self) -> dict[str, Any]:
-        return {"gauss": self.gauss, "band": self.band and np.array(self.band)}
+        return super().details() | {"gauss": self.gauss, "band": self.band and np.array(self.band)}
+
+    def work(self) -> float:
+        return 5.0 * self.plan.counts[0]
 
     def arrays(self, group: Sequence[Self]) -> Any:
         return _common(self.plan, group)
@@ -80,7 +83,11 @@ class SHWaveform(DataSet):
         return synthesis.plan(steps * (self.x[1] - self.x[0]), None, self.band)
 
     def details(self) -> dict[str, Any]:
-        return {"picks": np.array(self.picks), "band": np.array(self.band), "misfit_start": self.misfit_start}
+        windows = {"picks": np.array(self.picks), "band": np.array(self.band), "misfit_start": self.misfit_start}
+        return super().details() | windows
+
+    def work(self) -> float:
+        return 5.0 * self.plan.counts[0]
 
     def shares(self) -> np.ndarray:
         return (self.x >= self.misfit_start - 1e-9).astype(float)
@@ -142,7 +149,10 @@ class SpectralRatio(DataSet):
         return self.smoothing is not None
 
     def details(self) -> dict[str, Any]:
-        return {"depth": self.depth, "smoothing": self.smoothing}
+        return super().details() | {"depth_km": self.depth, "konno_ohmachi": self.smoothing}
+
+    def work(self) -> float:
+        return 0.5 * len(self.grid)
 
     def fitted(self) -> tuple[np.ndarray, np.ndarray]:
         return np.log(self.observed), self.sigma

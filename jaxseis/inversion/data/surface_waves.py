@@ -79,6 +79,9 @@ class HVPeak(DataSet):
     def details(self) -> dict[str, Any]:
         return {"band": np.array(self.band)}
 
+    def work(self) -> float:
+        return 400.0
+
     def arrays(self, group: Sequence[Self]) -> Any:
         return np.array(self.band)
 

@@ -75,5 +75,5 @@ def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monito
         parameters.append(names | percentile_columns(np.column_stack([problem.values(site, genes), depths[-1]])))
         z = np.linspace(0, 1.15 * max(depths[-1].max(), 1e-3), 300)
         profiles.append({"depth_km": z} | percentile_columns(vs_at(models, z), "_km_s"))
-    tables = {"parameters": site_rows(problem, parameters), "vs": site_rows(problem, profiles)}
+    tables = {"parameters": site_rows(problem.sites, parameters), "vs": site_rows(problem.sites, profiles)}
     return Study([f"percentiles over {settings.copies} {source}"], tables, {"basement_depth": np.array(depths)})

@@ -47,5 +47,5 @@ def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monito
                 f"separate minima: {len(leaders)}"
             )
     models = problem.models(local[0, minima(local[0], outcome.misfit[0])[0][:8]])
-    tables = {"minima": site_rows(problem, found), "runs": site_rows(problem, runs)}
+    tables = {"minima": site_rows(problem.sites, found), "runs": site_rows(problem.sites, runs)}
     return Study(findings, tables, {"misfit": outcome.misfit[0], "thickness": models.thickness, "vs": models.vs})

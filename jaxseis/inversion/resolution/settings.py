@@ -24,8 +24,8 @@ def with_runs(problem: Problem, runs: int) -> Problem:
     return replace(problem, search=replace(problem.search, runs=runs))
 
 
-def site_rows(problem: Problem, tables: list[Table]) -> Table:
+def site_rows(names: list[str], tables: list[Table]) -> Table:
     """One table from each site's; with many sites, a first column names them."""
     joined = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
     sizes = [len(next(iter(table.values()))) for table in tables]
-    return ({"site": np.repeat(problem.sites, sizes)} if len(tables) > 1 else {}) | joined
+    return ({"site": np.repeat(names, sizes)} if len(tables) > 1 else {}) | joined

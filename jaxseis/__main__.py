@@ -1,0 +1,5 @@
+"""``python -m jaxseis``."""
+
+from jaxseis.cli import main
+
+main()

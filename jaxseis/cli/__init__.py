@@ -1,0 +1,50 @@
+"""The commands. They import JAX and the rest only when they run, so that ``--help`` answers at once."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from jaxseis import __version__
+from jaxseis.cli import examples, forward, inversion, records
+from jaxseis.cli.terminal import complain, show_warning
+from jaxseis.errors import InputError, InputWarning
+
+app = typer.Typer(
+    help="Shear-wave velocity structure of sedimentary basins, from field records to a model with its uncertainty.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (examples.example, inversion.check, inversion.invert, inversion.resolution, inversion.report):
+    app.command()(command)
+for other in (forward.forward, records.rf, records.array, records.merge, records.hv):
+    app.command()(other)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"jaxseis {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits with 0 when done, 2 for bad input and 130 when interrupted."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = show_warning
+        try:
+            app(arguments, prog_name="jaxseis")
+        except InputError as error:
+            complain(f"error: {error}")
+            sys.exit(2)

@@ -1,0 +1,38 @@
+"""``example``."""
+
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxseis.cli.terminal import Overwrite, say
+from jaxseis.errors import InputError
+from jaxseis.files import staged
+
+_FOLDER = Path(__file__).parent.parent / "examples"
+
+
+def example(
+    name: Annotated[str | None, typer.Argument(help="Leave it out to list the examples.", show_default=False)] = None,
+    folder: Annotated[Path | None, typer.Argument(help="Where to write it. [default: NAME]", show_default=False)] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a commented, ready-to-run configuration with its data."""
+    configs = {path.parent.name: path for path in sorted(_FOLDER.glob("*/*.toml"))}
+    if name is None:
+        for key, path in configs.items():
+            say(f"{key:10} {path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+        return
+    if name not in configs:
+        raise InputError(f"there is no example {name!r}; choose one of {', '.join(configs)}")
+    folder = folder or Path(name)
+    with staged(folder, overwrite=overwrite) as scratch:
+        for path in configs[name].parent.iterdir():
+            shutil.copyfile(path, scratch / path.name)
+        if name == "records":
+            from jaxseis.synthetic import write_records
+
+            write_records(scratch)
+    config = folder / configs[name].name
+    say(f"Wrote {config} and its data. " + ("Its first lines say what to run." if name == "records" else f"Run it with\n  jaxseis invert {config} -o {folder / 'out'}"))

@@ -1,0 +1,53 @@
+"""``forward``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxseis.cli.runtime import start_jax
+from jaxseis.cli.terminal import Columns, Overwrite, names, say
+from jaxseis.errors import InputError
+
+Grid = tuple[float, float, int] | None
+
+
+def forward(
+    model: Annotated[Path, typer.Argument(help="A layered model, or a basin's TOML configuration.", show_default=False)],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder for the tables and the figure.")],
+    frequencies: Annotated[Grid, typer.Option(metavar="LOW HIGH COUNT", help="In Hz. [default: from the model]")] = None,
+    periods: Annotated[Grid, typer.Option(metavar="LOW HIGH COUNT", help="In s, instead of --frequencies.")] = None,
+    modes: Annotated[int, typer.Option(min=1, max=100, help="How many modes, from the fundamental.")] = 1,
+    slowness: Annotated[float | None, typer.Option(help="Of the receiver function, in s/km. [default: 0.06]")] = None,
+    incidence: Annotated[float | None, typer.Option(help="In degrees, instead of --slowness.")] = None,
+    gauss: Annotated[float | None, typer.Option(help="The receiver function's filter. [default: from the model]")] = None,
+    band: Annotated[tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="Or its band, in Hz.")] = None,
+    times: Annotated[Grid, typer.Option(metavar="START END COUNT", help="Of the receiver function, in s.")] = None,
+    interface: Annotated[Path | None, typer.Option(help="For a basin: a table of x_km and depth_km.")] = None,
+    stations: Annotated[Grid, typer.Option(metavar="FIRST LAST COUNT", help="For a basin. [default: those of its data]")] = None,
+    element: Annotated[float | None, typer.Option(help="For a basin: the largest element.")] = None,
+    units: Annotated[str, typer.Option(help="km or m, for a layered model's output.")] = "km",
+    columns: Columns = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Compute the curves of a layered model, or H/V across a basin."""
+    if frequencies and periods:
+        raise InputError("give only one of --frequencies and --periods")
+    if units not in ("km", "m"):
+        raise InputError(f"--units is {units!r}; it must be km or m")
+    start_jax()
+    from jaxseis import modelling
+    from jaxseis.outputs import write_files
+
+    f = modelling.grid("--frequencies", frequencies, log=True)
+    if (listed := modelling.grid("--periods", periods, log=True)) is not None:
+        f = 1 / listed[::-1]
+    if model.suffix.lower() == ".toml":
+        if interface is None:
+            raise InputError(f"{model}: a basin needs --interface, a table of x_km and depth_km")
+        files = modelling.basin_files(model, interface, modelling.grid("--stations", stations), f, element)
+    else:
+        wave = modelling.PWave(slowness, incidence, gauss, band, modelling.grid("--times", times))
+        files = modelling.layered_files(model, names(columns), f, modes, wave, units)
+    write_files(output, files, overwrite)
+    say(f"Wrote {', '.join(files)} in {output}")

@@ -1,0 +1,138 @@
+"""``check``, ``invert``, ``resolution`` and ``report``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxseis.cli.runtime import start_jax
+from jaxseis.cli.terminal import Overwrite, complain, progress, say, show_table
+from jaxseis.errors import InputError
+from jaxseis.files import check_writable, refuse_existing
+
+Config = Annotated[Path, typer.Argument(help="A TOML configuration.", show_default=False)]
+Output = Annotated[Path, typer.Option("--output", "-o", help="The folder for the result.")]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in search.seed=3.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in the output folder.")]
+Figures = Annotated[bool, typer.Option(help="Draw the figures and report.html; 'jaxseis report' can do so later.")]
+Distributed = Annotated[bool, typer.Option("--distributed", help="Run as one of several processes; see docs/devices.md.")]
+
+
+def _job(config: Path, settings: list[str] | None, studies: bool = False) -> Any:
+    from jaxseis.io.config import parse_override
+    from jaxseis.jobs import prepare
+
+    return prepare(config, dict(map(parse_override, settings or [])), studies=studies)
+
+
+def _finished(job: Any, output: Path) -> bool:
+    """Whether the result in the folder is this very job's."""
+    from jaxseis.jobs import load
+
+    return (output / "result.h5").exists() and load(output / "result.h5").provenance.fingerprint == job.provenance.fingerprint
+
+
+def _run(job: Any, output: Path, overwrite: bool, resume: bool, figures: bool) -> None:
+    import jax
+
+    checkpoint, leader = output / "checkpoint.h5", jax.process_index() == 0
+    if resume and not checkpoint.exists() and not overwrite and (output / "result.h5").exists():
+        if not _finished(job, output):
+            raise InputError(f"{output}: its result is of another configuration, so there is nothing to resume")
+        say(f"{output} already holds the finished result.")
+        return
+    if checkpoint.exists() and not (resume or overwrite):
+        raise InputError(f"{output} holds an unfinished run; go on with --resume, or start again with --overwrite")
+    # A run killed while its files were being moved into place has left some of them.
+    overwrite = overwrite or (resume and checkpoint.exists())
+    refuse_existing((output / name for name in ("result.h5", "summary.json", "model.csv", "report.html")), overwrite)
+    check_writable(output)
+    if leader:
+        say(f"{job.provenance.title}: {job.describe()}")
+    try:
+        with progress() as report:
+            result = job.run(report if leader else None, checkpoint, resume)
+        if not leader:
+            return
+        from jaxseis.outputs import write_result
+        from jaxseis.report.contents import contents
+
+        write_result(result, output, overwrite, figures)
+    except KeyboardInterrupt:
+        complain("interrupted" + "; go on with --resume" * checkpoint.exists())
+        raise
+    checkpoint.unlink(missing_ok=True)
+
+    answer, *others = contents(result)
+    show_table(answer.tables[0])
+    say()
+    for sentence in answer.sentences + [s for part in others if part.title.startswith("Resolution") for s in part.sentences]:
+        say(sentence)
+    for warning in result.warnings[len(job.notes) :][:12]:
+        complain(f"warning: {warning}")
+    more = len(result.warnings) - len(job.notes) - 12
+    say(f"Done in {result.provenance.seconds:.1f} s; see {output / ('report.html' if figures else 'summary.json')}" + f" for {more} more warnings" * (more > 0))
+
+
+def invert(
+    config: Config,
+    output: Output,
+    settings: Settings = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    figures: Figures = True,
+    distributed: Distributed = False,
+) -> None:
+    """Invert one site, many sites, or a basin."""
+    start_jax(distributed)
+    _run(_job(config, settings), output, overwrite, resume, figures)
+
+
+def resolution(
+    config: Config,
+    output: Output,
+    settings: Settings = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    figures: Figures = True,
+    distributed: Distributed = False,
+) -> None:
+    """Invert, then study seeds, noise, weights, layers and kernels."""
+    start_jax(distributed)
+    _run(_job(config, settings, studies=True), output, overwrite, resume, figures)
+
+
+def check(
+    config: Config,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The figure. [default: CONFIG's name with .check.png, here]")] = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Show what a configuration reads, and what its run will cost."""
+    start_jax()
+    from jaxseis.outputs import write_files
+    from jaxseis.report.preview import preview
+
+    # The default figure is this command's own scratch, and is redrawn as the configuration is edited.
+    path = Path(f"{config.stem}.check.png") if output is None else output if output.suffix == ".png" else output / "check.png"
+    refuse_existing([path], overwrite or output is None)
+    job = _job(config, settings)
+    part = preview(job.problem, job.provenance.units)
+    say(f"{job.provenance.title}: {job.describe()}")
+    for table in part.tables:
+        show_table(table)
+    say()
+    for sentence in part.sentences:
+        say(sentence)
+    write_files(path.parent, {path.name: part.pictures[0].png()}, True)
+    say(f"{part.pictures[0].caption} See {path}")
+
+
+def report(folder: Annotated[Path, typer.Argument(help="A folder with a result.h5.", show_default=False)]) -> None:
+    """Draw the figures and report.html again from result.h5."""
+    from jaxseis.jobs import load
+    from jaxseis.outputs import report_files, write_files
+
+    path = folder if folder.is_file() else folder / "result.h5"
+    write_files(path.parent, report_files(load(path)), True)
+    say(f"See {path.parent / 'report.html'}")

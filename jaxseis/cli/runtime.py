@@ -1,0 +1,63 @@
+"""JAX's settings for the command line. The library itself changes none."""
+
+import os
+import sys
+from pathlib import Path
+
+from jaxseis.errors import InputError
+
+# More devices than this only add waiting to a population of the usual size.
+_MOST_CPU_DEVICES = 16
+_CACHE_BYTES = 1 << 30
+
+
+def _cache_folder() -> Path | None:
+    """None where it cannot be written, as on some compute nodes."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxseis"
+        folder.mkdir(parents=True, exist_ok=True)
+        files = sorted((path.stat().st_atime, path.stat().st_size, path) for path in folder.glob("*-cache"))
+        excess = sum(size for _, size, _ in files) - _CACHE_BYTES
+        for _, size, path in files:
+            if excess > 0:
+                path.unlink()
+            excess -= size
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def _join_cluster() -> None:
+    import jax
+
+    address = os.environ.get("JAXSEIS_COORDINATOR")
+    try:
+        if address is None:
+            jax.distributed.initialize()  # Slurm and Open MPI say who is who
+        else:
+            count, rank = int(os.environ["JAXSEIS_PROCESSES"]), int(os.environ["JAXSEIS_PROCESS"])
+            jax.distributed.initialize(address, count, rank, cluster_detection_method="deactivate", coordinator_bind_address=address)
+    except (KeyError, ValueError) as error:
+        raise InputError(
+            "--distributed: start under Slurm or Open MPI, or set JAXSEIS_COORDINATOR (host:port), JAXSEIS_PROCESSES "
+            f"and JAXSEIS_PROCESS ({error})"
+        ) from error
+
+
+def start_jax(distributed: bool = False) -> None:
+    """One CPU device for each core, and the persistent compilation cache. JAX's own variables take precedence."""
+    if "jax" in sys.modules and not distributed:
+        return  # a program that calls the commands has made its own choices
+    # The devices already use every core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    import jax
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if "JAX_NUM_CPU_DEVICES" not in os.environ and "device_count" not in os.environ.get("XLA_FLAGS", ""):
+        jax.config.update("jax_num_cpu_devices", min(cores, _MOST_CPU_DEVICES))
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := _cache_folder()):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+    if distributed:
+        _join_cluster()

@@ -1,0 +1,78 @@
+"""What the commands print, and the options that they share."""
+
+import re
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+Overwrite = Annotated[bool, typer.Option("--overwrite", "--force", help="Replace earlier output.")]
+Columns = Annotated[str | None, typer.Option(help="Names for the columns of a file with no header, comma-separated.")]
+
+_SECONDS_BETWEEN_LINES = 20
+
+
+def _printable(text: object) -> str:
+    """Names from files must not steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(text))
+
+
+def _write(stream: Any, text: object) -> None:
+    encoding = stream.encoding or "utf-8"
+    print(_printable(text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+
+
+def say(text: object = "") -> None:
+    _write(sys.stdout, text)
+
+
+def complain(text: object) -> None:
+    _write(sys.stderr, text)
+
+
+def show_warning(message: object, *where: Any, **more: Any) -> None:
+    complain(f"warning: {message}")
+
+
+def show_table(shown: Any, most: int = 40) -> None:
+    """Long headings take two lines, to keep the table narrow."""
+    headings = [heading.rsplit(" ", 1) if " " in heading else ["", heading] for heading in shown.headings]
+    lines = [line for line in map(list, zip(*headings, strict=True)) if any(line)] + shown.rows[:most]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    say(f"\n{shown.caption}")
+    for line in lines:
+        cells = zip(line, widths, shown.numeric, strict=True)
+        say("  " + "  ".join(cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells).rstrip())
+    if len(shown.rows) > most:
+        say(f"  and {len(shown.rows) - most} more")
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, float, float], None]]:
+    """A bar with the time left on a terminal, and a line now and then in a log."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    tasks: dict[str, Any] = {}
+    due = time.monotonic() + _SECONDS_BETWEEN_LINES
+    with Progress(console=console, transient=True, disable=not console.is_terminal, speed_estimate_period=600) as bar:
+
+        def report(stage: str, done: float, total: float) -> None:
+            nonlocal due
+            if stage not in tasks:
+                tasks[stage] = bar.add_task(stage, total=total, completed=int(done))
+            bar.update(tasks[stage], completed=done)
+            left = bar.tasks[tasks[stage]].time_remaining
+            if not console.is_terminal and time.monotonic() > due and left:
+                complain(f"{stage}: {done / total:.0%}, about {left // 60:.0f} min {left % 60:.0f} s left")
+                due = time.monotonic() + _SECONDS_BETWEEN_LINES
+
+        yield report
+
+
+def names(columns: str | None) -> list[str] | None:
+    return None if columns is None else [name.strip() for name in columns.split(",")]

@@ -1,0 +1,187 @@
+"""What is said of a result: its tables and figures, for the terminal, the files and the page alike."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxseis.inversion.basin.problem import BasinResult
+from jaxseis.inversion.products import spread_sample
+from jaxseis.inversion.result import Result, Site, Table
+from jaxseis.report import fits, profiles, sections, studies
+from jaxseis.report.style import Picture
+from jaxseis.units import Units, number_text
+
+# A figure shows at most this many panels, and a large survey this many figures of a kind.
+_PANELS, _PAGES = 12, 10
+_HEADINGS = {"p05": "5 %", "p50": "median", "p95": "95 %", "std": "deviation", "vs": "Vs", "vp": "Vp", "qs": "Qs", "qp": "Qp"}
+_HEADINGS |= {"delta_aic": "ΔAIC", "delta_bic": "ΔBIC", "vs30": "Vs30"}
+_ENDINGS = {"_km_s": "km/s", "_m_s": "m/s", "_km": "km", "_m": "m", "_g_cm3": "g/cm³", "_s": "s"}
+
+
+class Shown(NamedTuple):
+    """A table as text."""
+
+    caption: str
+    headings: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+
+
+class Part(NamedTuple):
+    title: str
+    sentences: list[str]
+    tables: list[Shown]
+    pictures: list[Picture]
+
+
+def _heading(key: str) -> str:
+    end = next((end for end in _ENDINGS if key.endswith(end)), "")
+    words = key.removesuffix(end)
+    return (_HEADINGS.get(words) or " ".join(_HEADINGS.get(word, word) for word in words.split("_"))) + f" ({_ENDINGS.get(end)})" * bool(end)
+
+
+def shown(caption: str, table: Table, units: Units) -> Shown:
+    table = units.table(table)
+    rows = [list(map(number_text, row)) for row in zip(*(column.tolist() for column in table.values()), strict=True)]
+    return Shown(caption, list(map(_heading, table)), rows, [column.dtype.kind in "fi" for column in table.values()])
+
+
+def _layers(site: Site, units: Units) -> Shown:
+    best, length, speed = site.best, f"({units.length})", f"({units.speed})"
+
+    def plain(values: Any, scale: float = units.scale) -> list[str]:
+        return [number_text(x * scale) for x in values]
+
+    def spread(name: str) -> list[str]:
+        pairs = zip(getattr(site.mean, name) * units.scale, getattr(site.spread, name) * units.scale, strict=True)
+        return [f"{number_text(m, 3)} ± {number_text(float(f'{s:.2g}'))}" if s > 1e-9 * m else "fixed" for m, s in pairs]
+
+    columns = {
+        "layer": [str(number + 1) for number in range(len(best.vs))],
+        f"top {length}": plain(np.cumsum(best.thickness) - best.thickness),
+        f"thickness {length}": [*plain(best.thickness[:-1]), "∞"],
+        "acceptable thickness": [*spread("thickness")[:-1], ""],
+        f"Vs {speed}": plain(best.vs),
+        "acceptable Vs": spread("vs"),
+        f"Vp {speed}": plain(best.vp),
+        "density (g/cm³)": plain(best.density, 1),
+    }
+    return Shown(f"{site.name}: the best model", list(columns), list(map(list, zip(*columns.values(), strict=True))), [True] * 8)
+
+
+def site_overview(result: Result) -> Table:
+    table: Table = {"site": np.array([site.name for site in result.sites]), "misfit": np.array([site.misfit for site in result.sites])}
+    rows = {"basement_depth_km": 0, "vs30_km_s": 1, "fundamental_period_s": 4}
+    values = {key: np.array([site.products.values["best"][row] for site in result.sites]) for key, row in rows.items()}
+    spread = np.array([site.ensemble.thickness.sum(axis=1, dtype=float).std() for site in result.sites])
+    return table | {"basement_depth_km": values.pop("basement_depth_km"), "basement_depth_std_km": spread} | values
+
+
+def _paged(name: str, caption: str, items: list[Any], size: int, draw: Any) -> list[Picture]:
+    pages = [items[start : start + size] for start in range(0, len(items), size)]
+    caption += f" Only the first {_PAGES * size} of {len(items)} are drawn." * (len(pages) > _PAGES)
+    return [Picture(name + f"_{n}" * (n > 1), caption, partial(draw, page)) for n, page in enumerate(pages[:_PAGES], 1)]
+
+
+def _layered(result: Result, units: Units) -> list[Part]:
+    sites, many = result.sites, len(result.sites) > 1
+    summary = f"Misfit {result.misfit:.4g}; {result.acceptable:,} distinct acceptable models"
+    summary += " (a sample)" * result.provenance.search["ensemble_is_sample"] + f" among {result.evaluations:,} tried."
+    answer = [summary]
+    if not many and len(sites[0].best.vs) > 1:
+        products = units.table(sites[0].products.values)
+        best, low, high = (number_text(products[key][0], 3) for key in ("best", "p05", "p95"))
+        vs = f"{number_text(sites[0].best.vs[-1] * units.scale, 3)} {units.speed}"
+        answer.insert(0, f"The half-space, with Vs {vs}, lies at {best} {units.length}; 90 % of the acceptable models put it between {low} and {high} {units.length}.")
+    tables = [shown("The sites", site_overview(result), units)] * many + [_layers(site, units) for site in sites]
+    every_fit = [(site.name if many else "", fit) for site in sites for fit in site.fits]
+    fit_rows = {"site": [site for site, _ in every_fit]} if many else {}
+    fit_rows |= {key: [getattr(fit, key) for _, fit in every_fit] for key in ("name", "kind", "weight", "misfit")}
+    with_clouds = [site for site in sites if profiles.clouds(site.parameters)]
+    meaning = (
+        "Acceptable models are all that the search met with a misfit near the least. Their spread shows trade-offs; it "
+        "is not a confidence interval. The noise study of 'jaxseis resolution' gives one."
+    )
+    parts = [
+        Part("Answer", answer, tables, _paged("profile", "Vs against depth.", sites, 30, partial(profiles.profiles_figure, units=units))),
+        Part(
+            "Fits",
+            [],
+            [shown("Data sets", {key: np.array(values) for key, values in fit_rows.items()}, units)],
+            _paged("fits", "Observed and predicted data.", every_fit, _PANELS, partial(fits.fits_figure, units=units)),
+        ),
+        Part(
+            "Uncertainty",
+            [meaning],
+            [shown(f"{site.name}: bounds, best value and acceptable models", site.parameters, units) for site in sites],
+            [
+                *_paged("parameters", "Acceptable models; large symbols are the best and rectangles the bounds.", with_clouds, _PANELS, partial(profiles.clouds_figure, units=units)),
+                Picture("convergence", "Misfit by generation, before the polish.", partial(profiles.convergence_figure, result)),
+            ],
+        ),
+    ]
+    for name, study in result.studies.items():
+        draw, caption = studies.FIGURES[name]
+        key, table = next(iter(study.tables.items()))
+        picture = Picture(f"resolution_{name}", caption, partial(draw, result, study, units))
+        top = {column: values[:60] for column, values in table.items()}
+        parts.append(Part(f"Resolution: {name}", study.findings, [shown(key.capitalize(), top, units)], [picture]))
+    return [
+        *parts,
+        Part("Warnings", result.warnings or ["None."], [], []),
+        Part(
+            "Site products",
+            [],
+            [shown(f"{site.name}: best and acceptable models", site.products.values, units) for site in sites],
+            _paged("amplification", "Amplification of a vertical SH wave.", sites, _PANELS, profiles.amplification_figure),
+        ),
+    ]
+
+
+def station_table(result: BasinResult) -> Table:
+    line = result.line
+    table = {"station": line.names, "x_km": line.x, "depth_km": np.interp(line.x, result.x, result.depth)}
+    table |= {"depth_std_km": np.interp(line.x, result.x, result.spread)} if len(result.run_depths) > 1 else {}
+    return table | {"1D_depth_km": result.depth_1d, "misfit": line.station_misfits(result.predicted)}
+
+
+def _basin(result: BasinResult, units: Units) -> list[Part]:
+    line, runs = result.line, len(result.run_depths)
+    deepest, where = (number_text(x[result.depth.argmax()] * units.scale, 3) for x in (result.depth, result.x))
+    error = np.nanmedian(np.abs(result.predicted / line.hv - 1))
+    answer = [
+        f"The bedrock is deepest, {deepest} {units.length}, at x = {where} {units.length}.",
+        f"Misfit {result.misfit:.4g}; H/V is met to {error:.1%} (median) at {len(line.x)} stations, after {result.evaluations:,} models.",
+    ]
+    rms = number_text(np.sqrt(np.mean(result.spread**2)) * units.scale, 2)
+    spread = f"The {runs} runs differ by {rms} {units.length} (rms)." if runs > 1 else "One run gives no spread; set search.runs for one."
+    stations = {key: values[spread_sample(len(line.x), 200)] for key, values in station_table(result).items()}
+    ratios = {"Observed": line.hv, "Predicted": result.predicted}
+    return [
+        Part("Answer", answer, [shown("Depth under each station", stations, units)], [Picture("section", "The bedrock interface.", partial(sections.section_figure, result, units))]),
+        Part(
+            "Fits",
+            [],
+            [],
+            [
+                Picture("hv_line", "H/V along the line.", partial(sections.line_figure, line.x, line.frequencies, ratios, units)),
+                Picture("fits", "H/V by station.", partial(sections.stations_figure, line, result.predicted, units)),
+            ],
+        ),
+        Part(
+            "Uncertainty",
+            [spread, "The depths rest on the sediment's velocities, which were held fixed."],
+            [],
+            [
+                Picture("levels", "The section after each level of the GA.", partial(sections.levels_figure, result, units)),
+                Picture("convergence", "Each stage fits its own stations and band, so each starts afresh.", partial(sections.convergence_figure, result)),
+            ],
+        ),
+        Part("Warnings", result.warnings or ["None."], [], []),
+    ]
+
+
+def contents(result: Result | BasinResult) -> list[Part]:
+    units = Units(result.provenance.units)
+    return _basin(result, units) if isinstance(result, BasinResult) else _layered(result, units)

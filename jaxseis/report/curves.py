@@ -1,0 +1,123 @@
+"""Figures by which to judge a processed curve, and those of ``jaxseis forward``."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxseis.inversion.products import spread_sample
+from jaxseis.model import LayeredModel
+from jaxseis.report.profiles import depth_axes, draw_layers
+from jaxseis.report.style import BAND, BEST, CYCLE, DATA, LIMIT, SECOND, label, log_axis, panels
+from jaxseis.units import Units
+
+_REJECTED = "#e69f00"
+
+
+def _draw_ratio(axes: Axes, curve: Any) -> None:
+    f, mean, sigma = curve.table.values()
+    windows, used, peak = (curve.evidence[key] for key in ("windows", "used", "peak"))
+    for rows, colour, name in ((~used, _REJECTED, "left out"), (used, BAND, "windows")):
+        if rows.any():
+            axes.plot(f, windows[rows].T, color=colour, linewidth=0.5, alpha=0.7, rasterized=True)[0].set_label(name)
+    axes.plot(f, mean, color=DATA, linewidth=1.8, label="geometric mean ± σ")
+    axes.plot(f, mean[:, None] * np.exp(np.outer(sigma, [-1, 1])), "--", color=DATA, linewidth=0.8)
+    if peak:
+        axes.axvspan(*(peak.window_median * np.exp(np.array([-1, 1]) * peak.window_sigma_ln)), color=BEST, alpha=0.12, linewidth=0)
+        axes.plot(peak.frequency, peak.amplitude, "o", color=BEST, label="peak, and the windows' scatter")
+    title = label(curve.evidence["station"], 20) + (f": {peak.frequency:.3g} Hz" if peak else "")
+    axes.set(xlabel="Frequency (Hz)", ylabel="H/V" if curve.kind == "hv" else "Surface / borehole", title=title, xlim=(f[0], f[-1]))
+    axes.set_ylim((mean * np.exp(-2 * sigma)).min() / 1.3, (mean * np.exp(2 * sigma)).max() * 1.3)
+    log_axis(axes, "x")
+    log_axis(axes, "y")
+
+
+def _ratios(curve: Any) -> Figure:
+    every = curve.evidence.get("stations", [curve])
+    shown = [every[row] for row in spread_sample(len(every), 24)]
+    figure, axes = panels(len(shown), 4, *((6.5, 4.2) if len(shown) == 1 else (2.9, 2.3)))
+    for panel, station in zip(axes, shown, strict=True):
+        _draw_ratio(panel, station)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return figure
+
+
+def _receiver_functions(curve: Any) -> Figure:
+    time, mean, sigma = curve.table.values()
+    events = [curve.evidence["events"][row] for row in spread_sample(len(curve.evidence["events"]), 60)]
+    heights = (2.4, 0.9 + 0.25 * len(events))
+    figure, (top, below) = panels(2, 1, 7.5, sum(heights) / 2, sharex=True, height_ratios=heights)
+    top.fill_between(time, mean - sigma, mean + sigma, color=BAND, alpha=0.6, linewidth=0, label="± σ")
+    top.plot(time, mean, color=BEST, label="stack")
+    top.set(ylabel="Radial / vertical", title=curve.findings[0], xlim=(time[0], time[-1]))
+    top.legend()
+    for row, event in enumerate(events):
+        wiggle = row - 0.9 * event.amplitude / np.abs(event.amplitude).max()
+        below.plot(event.time, wiggle, color=DATA if event.used else _REJECTED, linewidth=0.7)
+        below.fill_between(event.time, row, np.minimum(wiggle, row), color=BAND if event.used else "none", linewidth=0)
+    names = [event.label[:16] + ("" if event.used else f" ({event.note.partition(':')[0]})") for event in events]
+    below.set_yticks(range(len(events)), names, fontsize=7)
+    below.set(xlabel="Time after P (s)", ylim=(len(events), -1.2))
+    return figure
+
+
+def _dispersion(curve: Any) -> Figure:
+    f, velocity, sigma = curve.table.values()
+    evidence = curve.evidence
+    count = 1 + ("xy" in evidence) + ("coefficients" in evidence)
+    figure, axes = panels(count, 3, 5.6 if count == 1 else 4.1, 3.8, width_ratios=[1.7, 1, 1.4][:count])
+    main = axes[0]
+    for number, part in enumerate(evidence.get("parts", [])):
+        main.plot(part["frequency_hz"], part["velocity_km_s"], "o", color=CYCLE[number % len(CYCLE)], fillstyle="none", label=f"curve {number + 1}")
+    if "picks" in evidence:
+        grid, picks = evidence["frequencies"], evidence["picks"][:, spread_sample(evidence["picks"].shape[1], 200)]
+        main.plot(np.repeat(grid, picks.shape[1]), picks.ravel(), ".", color=BAND, markersize=2.5, label="windows", rasterized=True)
+        for k, style, name in zip(evidence["wavenumbers"], ("--", ":"), ("resolution limit", "aliasing limit"), strict=True):
+            main.plot(grid, 2 * np.pi * grid / k, style, color=LIMIT, label=name)
+        east, north = 1000 * evidence["xy"].T
+        axes[1].plot(east, north, "^", color=SECOND)
+        for name, point in zip(evidence["names"][:40], zip(east, north, strict=True), strict=False):
+            axes[1].annotate(label(name, 10), point, (0, 5), textcoords="offset points", fontsize=7, ha="center")
+        axes[1].set(xlabel="East (m)", ylabel="North (m)", aspect="equal")
+        axes[1].margins(0.15)
+    if "coefficients" in evidence:
+        from scipy.special import j0
+
+        kr = np.outer(2 * np.pi * f / velocity, evidence["distances"])
+        axes[2].plot(kr.ravel(), evidence["coefficients"][np.isin(grid, f)].ravel(), ".", color=BAND, markersize=2.5, label="pairs")
+        axes[2].plot(x := np.linspace(0, kr.max(), 400), j0(x), color=BEST, label="J₀")
+        axes[2].set(xlabel="Wavenumber × distance", ylabel="SPAC coefficient")
+        axes[2].legend()
+    main.errorbar(f, velocity, sigma, fmt="o", color=BEST, markersize=3, elinewidth=0.8, label="mean ± σ", zorder=5)
+    main.set(xlabel="Frequency (Hz)", ylabel="Phase velocity (km/s)", ylim=(velocity.min() / 2.5, velocity.max() * 2.5))
+    log_axis(main, "x")
+    log_axis(main, "y")
+    main.legend()
+    return figure
+
+
+def curve_figure(curve: Any) -> Figure:
+    return {"receiver_function": _receiver_functions, "dispersion": _dispersion}.get(curve.kind, _ratios)(curve)
+
+
+def forward_figure(model: LayeredModel, curves: Mapping[tuple[str, str], Mapping[str, Any]], units: Units) -> Figure:
+    """``curves`` maps the labels of a panel's axes to its named (x, y) lines."""
+    figure, axes = panels(1 + len(curves), 3, 3.6, 3.1)
+    bottom = 1.2 * max(model.thickness.sum(), 0.01)
+    draw_layers(axes[0], model.thickness, model.vs, bottom, units, color=BEST, label="Vs")
+    draw_layers(axes[0], model.thickness, model.vp, bottom, units, color=SECOND, label="Vp")
+    depth_axes(axes[0], bottom, units)
+    axes[0].set(xlabel=f"Velocity ({units.speed})", xlim=(0, None))
+    axes[0].legend()
+    for panel, ((x_label, y_label), lines) in zip(axes[1:], curves.items(), strict=True):
+        for name, (x, y) in lines.items():
+            panel.plot(x, y, label=name)
+        panel.set(xlabel=x_label, ylabel=y_label)
+        for which, logarithmic in (("x", not x_label.startswith("Time")), ("y", y_label == "|H/V|")):
+            if logarithmic and any(np.isfinite(y).any() for _, y in lines.values()):
+                log_axis(panel, which)
+        if any(lines):
+            panel.legend()
+    return figure

@@ -1,0 +1,19 @@
+"""The self-contained HTML report."""
+
+import base64
+from collections.abc import Mapping, Sequence
+
+import jinja2
+
+from jaxseis.inversion.result import Saved
+from jaxseis.report.contents import Part
+
+
+def html(result: Saved, parts: Sequence[Part], images: Mapping[str, bytes]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("jaxseis.report", "."), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    encoded = {name: base64.b64encode(image).decode() for name, image in images.items()}
+    # A PNG's width is in its header; at half of it the figures' text is about the size of the page's.
+    widths = {name: int.from_bytes(image[16:20]) * 55 // 100 for name, image in images.items()}
+    return environment.get_template("page.html").render(result=result, parts=parts, images=encoded, widths=widths)

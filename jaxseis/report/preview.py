@@ -1,0 +1,80 @@
+"""What ``jaxseis check`` shows."""
+
+from functools import partial
+
+import numpy as np
+
+from jaxseis.inversion.appraisal import parameter_table
+from jaxseis.inversion.basin.problem import BasinProblem
+from jaxseis.inversion.basin.refine import flat_ratios
+from jaxseis.inversion.basin.run import basin_seconds, memory_needed
+from jaxseis.inversion.estimate import reach, search_seconds
+from jaxseis.inversion.problem import Problem
+from jaxseis.inversion.runner import budget
+from jaxseis.report.contents import Part, shown
+from jaxseis.report.fits import LOOKS, fits_figure
+from jaxseis.report.sections import stations_figure
+from jaxseis.report.style import Picture
+from jaxseis.units import Units, number_text
+
+
+def _duration(seconds: float) -> str:
+    size, unit = (3600, "h") if seconds > 7200 else (60, "min") if seconds > 120 else (1, "s")
+    return f"{max(float(f'{seconds / size:.1g}'), 1):g} {unit}"
+
+
+def _span(values: np.ndarray, unit: str = "") -> str:
+    ends = dict.fromkeys(number_text(float(x), 3) for x in (np.nanmin(values), np.nanmax(values)))
+    return f"{' to '.join(ends)} {unit}".strip()
+
+
+def _layered(problem: Problem, units: Units) -> Part:
+    rows, notes, many = [], [], len(problem.sites) > 1
+    for data in problem.data:
+        scale, unit = (units.scale, units.speed) if data.kind == "dispersion" else (1, "Hz" * (data.kind == "hv_peak"))
+        axis = "s" if LOOKS[data.kind].columns[0].endswith("_s") else "Hz"
+        sigma = _span(data.sigma * scale) if LOOKS[data.kind].columns[2] else ""
+        rows.append((data.site, data.name, data.kind, len(data.x), _span(data.x, axis), _span(data.observed * scale, unit), sigma))
+        details = {key: np.unique(value) if key == "modes" else value for key, value in data.details().items()}
+        words = [f"{key} {' '.join(map(number_text, np.atleast_1d(value).tolist()))}" for key, value in details.items() if value is not None]
+        words += [f"{key} {_span(np.array(bounds))}" for key, bounds in data.settings.items() if bounds.searched]
+        notes += [f"{data.name}: {'; '.join([*words, *filter(None, [data.origin])])}"] * bool(words or data.origin)
+    keys = ("site", "data", "kind", "samples", "over", "values", "sigma")
+    table = {key: np.array(column) for key, column in zip(keys, zip(*rows, strict=True), strict=True) if many or key != "site"}
+    sizes, genome = budget(problem), problem.genome
+    cost = (
+        f"The search has {genome.size * genome.tasks} parameters and tries {np.prod(sizes) * genome.tasks:,} models: "
+        f"roughly {_duration(search_seconds(problem))} on CPU cores, and some 10 s to compile the first time."
+    )
+    found = reach(problem)
+    for fit in found:
+        spread = fit.observed * fit.sigma if LOOKS[fit.kind].log_y else fit.sigma
+        if outside := int(np.sum(~((fit.observed + 2 * spread >= fit.low) & (fit.observed - 2 * spread <= fit.high)))):
+            notes.append(f"{fit.name}: {outside} samples lie over 2 sigma outside what the models tried within the bounds give")
+    named = [(data.site if many else "", fit) for data, fit in zip(problem.data, found, strict=True)][:12]
+    picture = Picture("check", "The figure shows the data against what the bounds allow.", partial(fits_figure, named, units, "allowed by the bounds"))
+    return Part("", [*notes[:40], cost], [shown("Data", table, units), shown("Searched", parameter_table(problem, 0), units)], [picture])
+
+
+def _basin(problem: BasinProblem, units: Units) -> Part:
+    line, basin, levels = problem.line, problem.basin, problem.levels
+    meshes = [problem.level_mesh(level) for level in levels]
+    table = {
+        "cell_width_km": np.array([mesh.width * mesh.per_cell for mesh in meshes]),
+        "depth_step_km": np.array([basin.max_depth / level.steps for level in levels]),
+        "frequencies": np.array([len(mesh.edges) for mesh in meshes]),
+        "unknowns": np.array([mesh.line_size * (2 * mesh.columns + 1) for mesh in meshes]),
+    }
+    table |= {key: np.array([getattr(level, key) for level in levels]) for key in ("submodels", "sweeps", "generations")}
+    sentences = [
+        f"{len(line.x)} stations at x = {_span(line.x * units.scale, units.length)}, {len(line.frequencies)} frequencies "
+        f"of {_span(line.frequencies, 'Hz')}, H/V of {_span(line.hv)}.",
+        f"The run takes roughly {_duration(basin_seconds(problem))} on CPU cores, and up to {memory_needed(problem) / 1e9:.1f} GB.",
+    ]
+    curves = flat_ratios(problem)[1]
+    draw = partial(stations_figure, line, None, units, (curves.min(axis=0), curves.max(axis=0)))
+    return Part("", sentences, [shown("Levels", table, units)], [Picture("check", "The figure shows the data against what flat sediment allows.", draw)])
+
+
+def preview(problem: Problem | BasinProblem, units: str) -> Part:
+    return _basin(problem, Units(units)) if isinstance(problem, BasinProblem) else _layered(problem, Units(units))

@@ -1,0 +1,119 @@
+"""Figures of a basin."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from jaxseis.inversion.basin.problem import BasinResult, Line
+from jaxseis.inversion.products import spread_sample
+from jaxseis.report.style import BAND, BEST, CYCLE, DATA, LIMIT, SECOND, label, log_axis, panels
+from jaxseis.units import Units
+
+_SEDIMENT, _ROCK = "#f3e3c3", "#d9d9d9"
+
+
+def draw_section(axes: Axes, extent: np.ndarray, depth: np.ndarray, stations: np.ndarray, units: Units) -> None:
+    left, right, bottom = np.asarray(extent) * units.scale
+    edges = np.linspace(left, right, len(depth) + 1)
+    axes.set_facecolor(_ROCK)
+    axes.stairs(depth * units.scale, edges, fill=True, color=_SEDIMENT)
+    axes.stairs(depth * units.scale, edges, baseline=None, color=BEST, linewidth=1.4, label="interface")
+    axes.plot(stations * units.scale, 0 * stations, "v", color=DATA, markersize=4, clip_on=False, label="stations")
+    axes.set(xlim=(left, right), ylim=(1.03 * bottom, 0), xlabel=f"Distance ({units.length})", ylabel=f"Depth ({units.length})")
+    axes.grid(False)
+
+
+def section_figure(result: BasinResult, units: Units) -> Figure:
+    figure, (axes,) = panels(1, 1, 8.5, 3.2)
+    draw_section(axes, result.extent, result.depth, result.line.x, units)
+    if len(result.run_depths) > 1:
+        low, high = (x * units.scale for x in (result.run_depths.min(axis=0), result.run_depths.max(axis=0)))
+        axes.fill_between(result.x * units.scale, low, high, step="mid", color=BAND, alpha=0.7, linewidth=0, label=f"range of {len(result.run_depths)} runs")
+    axes.plot(result.line.x * units.scale, result.depth_1d * units.scale, "o", color=SECOND, markersize=3.5, fillstyle="none", label="each station in 1D")
+    if len(result.boreholes):
+        axes.vlines(result.boreholes[:, 0] * units.scale, 0, result.boreholes[:, 1] * units.scale, color=DATA, label="boreholes")
+    figure.legend(loc="outside lower center", ncols=5)
+    return figure
+
+
+def levels_figure(result: BasinResult, units: Units) -> Figure:
+    figure, axes = panels(len(result.levels), 1, 8.5, 1.9 if len(result.levels) > 1 else 2.8, sharex=True)
+    for number, (panel, level) in enumerate(zip(axes, result.levels, strict=True), 1):
+        draw_section(panel, result.extent, level["depth_km"], result.line.x, units)
+        panel.plot(result.x * units.scale, result.depth * units.scale, color=DATA, linewidth=0.8, label="final")
+        panel.set_title(f"Level {number}: {len(level['x_km'])} cells")
+        panel.label_outer()
+    axes[0].legend(loc="lower right")
+    return figure
+
+
+def stations_figure(line: Line, predicted: np.ndarray | None, units: Units, allowed: Any = None) -> Figure:
+    rows = spread_sample(len(line.x), 40)
+    figure, axes = panels(len(rows), 5 if len(rows) > 12 else 4, 2.1, 1.6, sharex=True, sharey=True)
+    for panel, row in zip(axes, rows, strict=True):
+        panel.plot(line.frequencies, line.hv[row], ".", color=DATA, markersize=2.5, label="observed")
+        if allowed is not None:
+            panel.fill_between(line.frequencies, *allowed, color=BAND, alpha=0.6, linewidth=0, label="flat sediment")
+            panel.set_ylim(np.nanmin(line.hv) / 2, np.nanmax(line.hv) * 2)
+        if predicted is not None:
+            panel.plot(line.frequencies, predicted[row], color=BEST, linewidth=1, label="predicted")
+        panel.set_title(f"{label(line.names[row], 14)}, {line.x[row] * units.scale:.5g} {units.length}", fontsize=8)
+    log_axis(axes[0], "x")
+    log_axis(axes[0], "y")
+    figure.supxlabel("Frequency (Hz)", fontsize=9)
+    figure.supylabel("H/V", fontsize=9)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    return figure
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    if len(centres) == 1:
+        return centres[0] + np.array([-0.05, 0.05])
+    middle = 0.5 * (centres[1:] + centres[:-1])
+    return np.concatenate([[2 * centres[0] - middle[0]], middle, [2 * centres[-1] - middle[-1]]])
+
+
+def _draw_lines(axes: list[Axes], x: np.ndarray, f: np.ndarray, ratios: Mapping[str, np.ndarray], units: Units) -> None:
+    """H/V ``[station, frequency]`` along the line, one panel for each title, on one colour scale."""
+    low, high = np.nanpercentile(next(iter(ratios.values())), (1, 99.5))
+    norm, grid = LogNorm(0.999 * low, 1.001 * high), (_edges(x) * units.scale, np.exp(_edges(np.log(f))))
+    for panel, (title, values) in zip(axes, ratios.items(), strict=True):
+        image = panel.pcolormesh(*grid, values.T, norm=norm, cmap="viridis", rasterized=True)
+        panel.set(title=title, xlabel=f"Distance ({units.length})", ylabel="Frequency (Hz)")
+        log_axis(panel, "y")
+        panel.label_outer()
+    log_axis(panel.figure.colorbar(image, ax=axes, label="H/V", shrink=0.8).ax, "y")
+
+
+def line_figure(x: np.ndarray, f: np.ndarray, ratios: Mapping[str, np.ndarray], units: Units) -> Figure:
+    figure, axes = panels(len(ratios), 1, 8.5, 2.6, sharex=True)
+    _draw_lines(axes, x, f, ratios, units)
+    return figure
+
+
+def forward_section_figure(
+    extent: np.ndarray, depth: np.ndarray, x: np.ndarray, f: np.ndarray, hv: np.ndarray, units: Units
+) -> Figure:
+    figure, axes = panels(2, 1, 8.5, 2.6, sharex=True)
+    _draw_lines(axes[:1], x, f, {"": hv}, units)
+    draw_section(axes[1], extent, depth, x, units)
+    return figure
+
+
+def convergence_figure(result: BasinResult) -> Figure:
+    figure, (axes,) = panels(1, 1, 8.5, 3.0)
+    level, stage, misfit = (result.history[key] for key in ("level", "stage", "misfit"))
+    for number in np.unique(level):
+        name = f"level {number}" if number <= len(result.levels) else "polish"
+        for part in np.unique(stage[level == number]):
+            rows = np.flatnonzero((level == number) & (stage == part))
+            axes.plot(rows + 1, misfit[rows], color=CYCLE[(number - 1) % len(CYCLE)], label=name if part == 1 else "_")
+    axes.axhline(result.misfit, color=LIMIT, linestyle="--", linewidth=1, label="final, whole line")
+    axes.set(xlabel="Generation", ylabel="Misfit of the submodel's elite")
+    log_axis(axes, "y")
+    figure.legend(loc="outside lower center", ncols=6)
+    return figure

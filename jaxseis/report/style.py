@@ -1,0 +1,95 @@
+"""One look for all figures. They are drawn without pyplot, so no setting of the user's is changed."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import matplotlib.style
+import numpy as np
+from matplotlib import font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+BEST, DATA, BAND, LIMIT, SECOND = "#c1272d", "#222222", "#8fb8de", "#8a8a8a", "#0b5394"
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+CYCLE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#999933")
+MARKERS = "o^sDvPX*"
+
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.prop_cycle": mpl.cycler(color=CYCLE),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e8e8e8",
+    "legend.fontsize": 8,
+    "legend.edgecolor": "none",
+    "lines.linewidth": 1.3,
+    "text.parse_math": False,  # a name with dollar signs stays text
+}
+_WIDE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Microsoft YaHei", "IPAGothic", "Malgun Gothic")
+
+
+class Picture(NamedTuple):
+    """A figure that has not been drawn yet. ``name`` is that of its file."""
+
+    name: str
+    caption: str
+    draw: Callable[[], Figure]
+
+    def png(self) -> bytes:
+        image = io.BytesIO()
+        with mpl.style.context(["default", _STYLE | {"font.family": _fonts()}]), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            self.draw().savefig(image, format="png", dpi=200, pil_kwargs={"compress_level": 3})
+        return image.getvalue()
+
+
+@cache
+def _fonts() -> list[str]:
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed)]
+
+
+def panels(count: int, columns: int, width: float, height: float, **shared: Any) -> tuple[Figure, list[Axes]]:
+    """``count`` panels, each ``width`` by ``height`` inches, in rows of ``columns``."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel().tolist()
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def log_axis(axes: Axes, which: str) -> None:
+    """With plain numbers as labels. Call it after the data are drawn."""
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axes.set(**{f"{which}scale": "log"})
+    low, high = sorted(axis.get_view_interval())
+    decades = math.log10(high / low)
+    subs = (1.0,) if decades > 3 else (1.0, 2.0, 5.0) if decades > 1 else (1.0, 1.5, 2.0, 3.0, 5.0, 7.0)
+    axis.set_major_locator(ticker.LogLocator(subs=subs) if decades > 0.4 else ticker.MaxNLocator(5))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def label(text: object, length: int = 48) -> str:
+    """A user's name on one short line."""
+    line = "".join(character if character.isprintable() else " " for character in str(text))
+    return line if len(line) <= length else line[: length - 1] + "…"
+
+
+def staircase(thickness: np.ndarray, values: np.ndarray, bottom: float) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of layered values against depth, for ``[..., layer]`` arrays."""
+    base = np.cumsum(thickness, axis=-1)
+    depths = np.stack([base - thickness, base], axis=-1).reshape(*thickness.shape[:-1], -1)
+    depths[..., -1] = np.maximum(depths[..., -1], bottom)
+    return np.repeat(values, 2, axis=-1), depths

@@ -1,0 +1,47 @@
+"""Showing results in the user's units. Inside the package everything is in km."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_SUFFIXES = {"_km_s": "_m_s", "_km": "_m"}
+_IN_METRES = {"km": ("m", 1e3), "km/s": ("m/s", 1e3), "g/cm³/km": ("g/cm³/m", 1e-3)}
+
+
+class Units(NamedTuple):
+    length: str = "km"
+
+    @property
+    def speed(self) -> str:
+        return f"{self.length}/s"
+
+    @property
+    def scale(self) -> float:
+        """Of these units in a km, or a km/s."""
+        return 1000.0 if self.length == "m" else 1.0
+
+    def convert(self, unit: str) -> tuple[str, float]:
+        """The unit to show in place of ``unit``, and the factor."""
+        return _IN_METRES.get(unit, (unit, 1.0)) if self.length == "m" else (unit, 1.0)
+
+    def table(self, table: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Columns are converted by the end of their name, or row by row where there is a "unit" column."""
+        if self.length == "km":
+            return table
+        if "unit" in table:
+            names, factors = map(np.array, zip(*map(self.convert, table["unit"].tolist()), strict=True))
+            return {key: x * factors if x.dtype.kind == "f" else x for key, x in table.items()} | {"unit": names}
+        converted = {}
+        for key, values in table.items():
+            end = next((end for end in _SUFFIXES if key.endswith(end)), None)
+            converted[key.removesuffix(end) + _SUFFIXES[end] if end else key] = values * 1000 if end else values
+        return converted
+
+
+def number_text(value: object, digits: int = 4) -> str:
+    """For people: no exponent for ordinary sizes, and a dash for no value."""
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if np.isnan(value):
+        return "–"
+    return f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e9 else f"{value:.{digits}g}"
