@@ -93,7 +93,9 @@ def prepare(source: Source, overrides: Mapping[str, Any] | None = None, *, studi
     versions |= {name: version(name) for name in ("jax", "jaxlib", "numpy", "optax", "scipy", "obspy", "h5py")}
     search = {key: value for key, value in checked.search if value is not None and key != "levels"}
     fingerprint = store.digest(store.to_tree([__version__, problem, chosen or []]))
-    return Job(problem, chosen, Provenance(title, checked.units, config.text(), search, device, versions, fingerprint), notes)
+    return Job(
+        problem, chosen, Provenance(title, checked.units, config.text(), search, device, versions, fingerprint), notes
+    )
 
 
 def invert(

@@ -71,7 +71,9 @@ def impossible_rock(vp: Values, vs: Values, density: Values) -> tuple[int, str] 
         "Vs is {vs:.4g} km/s, faster than any rock; check the units": vs > 10,
         # At this ratio the bulk modulus is zero.
         "Vp {vp:.4g} km/s with Vs {vs:.4g} km/s is impossible: Vp/Vs must be above 1.155": ~(vp > vs * (4 / 3) ** 0.5),
-        "the density is {density:.4g} g/cm³, which no ground has; check the units": ~((density > 0.05) & (density < 25)),
+        "the density is {density:.4g} g/cm³, which no ground has; check the units": ~(
+            (density > 0.05) & (density < 25)
+        ),
     }
     for cause, bad in faults.items():
         if bad.any():

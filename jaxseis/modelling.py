@@ -43,7 +43,9 @@ def grid(name: str, given: tuple[float, float, int] | None, *, log: bool = False
     if given is None:
         return None
     if not ((0 if log else -np.inf) < given[0] <= given[1] < np.inf and given[2] > 0):
-        raise InputError(f"{name}: expected a first and a last value{', both positive,' * log} and a count; got {given}")
+        raise InputError(
+            f"{name}: expected a first and a last value{', both positive,' * log} and a count; got {given}"
+        )
     within(given[2], LIMITS.samples, "samples", name)
     return np.geomspace(*given) if log else np.linspace(*given)
 
@@ -58,11 +60,17 @@ def _receiver_function(model: LayeredModel, travel: float, wave: PWave) -> tuple
     gauss = max(2.5, round(5 / travel)) if wave.gauss is None and wave.band is None else wave.gauss
     times = np.linspace(-0.5, 4, 451) * travel if wave.times is None else wave.times
     amplitude = np.asarray(receiver_function(model, times, slowness, gauss, wave.band))
-    settings = {key: value for key, value in (("slowness", slowness), ("gauss", gauss), ("band", wave.band)) if value is not None}
+    settings = {
+        key: value
+        for key, value in (("slowness", slowness), ("gauss", gauss), ("band", wave.band))
+        if value is not None
+    }
     return {"time_s": times, "amplitude": amplitude}, settings
 
 
-def layered_files(path: Path, columns: list[str] | None, f: np.ndarray | None, modes: int, wave: PWave, length: str) -> Files:
+def layered_files(
+    path: Path, columns: list[str] | None, f: np.ndarray | None, modes: int, wave: PWave, length: str
+) -> Files:
     model, units = read_model(path, columns), Units(length)
     travel = float(np.sum(model.thickness / model.vs)) or 1.0
     f = np.geomspace(0.08, 8, 200) / travel if f is None else f
@@ -77,8 +85,13 @@ def layered_files(path: Path, columns: list[str] | None, f: np.ndarray | None, m
                 curve = {"period_s": periods[row], "velocity_km_s": velocity[mode, row], "mode": mode}
                 files[f"{name}_{kind}.csv"] = csv_text(units.table(curve), _MADE_BY | {"wave": name, "velocity": kind})
                 surf96 += surf96_text(periods[row], velocity[mode, row], 0.001, mode, name, kind, observed=False)
-                lines |= {name.title() + f" {n}" * (modes > 1): (periods, velocity[n] * units.scale) for n in np.unique(mode)}
-        ratio, transfer = np.asarray(ellipticity(model, 1 / f)), np.abs(np.asarray(sh_transfer(model, f, reference="incident")))
+                lines |= {
+                    name.title() + f" {n}" * (modes > 1): (periods, velocity[n] * units.scale) for n in np.unique(mode)
+                }
+        ratio, transfer = (
+            np.asarray(ellipticity(model, 1 / f)),
+            np.abs(np.asarray(sh_transfer(model, f, reference="incident"))),
+        )
     panels["Time after P (s)", "Radial / vertical"] = {"": (table["time_s"], table["amplitude"])}
     panels["Frequency (Hz)", "|H/V|"] = {"": (f, np.abs(ratio))}
     panels["Period (s)", "Surface / incident SH"] = {"": (1 / f, transfer)}
@@ -93,7 +106,9 @@ def layered_files(path: Path, columns: list[str] | None, f: np.ndarray | None, m
     }
 
 
-def basin_files(path: Path, interface: Path, x: np.ndarray | None, f: np.ndarray | None, element: float | None) -> Files:
+def basin_files(
+    path: Path, interface: Path, x: np.ndarray | None, f: np.ndarray | None, element: float | None
+) -> Files:
     """``x`` and ``element`` are in the configuration's units."""
     config = read_config(path)
     with located(path):
@@ -107,7 +122,9 @@ def basin_files(path: Path, interface: Path, x: np.ndarray | None, f: np.ndarray
             x, f = line.x if x is None else x, line.frequencies if f is None else f
     depth = read_interface(interface, basin)
     with jax.enable_x64(True):
-        hv = np.asarray(basin_hv(basin, depth, x, f, element=element and element / units.scale, coherent=checked.basin.coherent))
+        hv = np.asarray(
+            basin_hv(basin, depth, x, f, element=element and element / units.scale, coherent=checked.basin.coherent)
+        )
     table = {"x_km": np.repeat(x, len(f)), "frequency_hz": np.tile(f, len(x)), "hv": hv.ravel()}
     draw = partial(forward_section_figure, np.array([*basin.x, basin.max_depth]), depth, x, f, hv, units)
     return {"hv.csv": csv_text(units.table(table), _MADE_BY), "forward.png": Picture("", "", draw).png()}

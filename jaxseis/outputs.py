@@ -67,7 +67,9 @@ def summary(result: Result | BasinResult) -> dict[str, Any]:
         else:
             found["sites"] = {site.name: _site_summary(site) for site in result.sites}
         found["acceptable"] = result.acceptable
-        found |= {"resolution": {name: study.findings for name, study in result.studies.items()}} if result.studies else {}
+        found |= (
+            {"resolution": {name: study.findings for name, study in result.studies.items()}} if result.studies else {}
+        )
     found |= {"evaluations": result.evaluations, "run_misfits": result.run_misfits, "warnings": result.warnings}
     return _jsonable(found | {"search": result.provenance.search, "device": result.provenance.device})
 
@@ -77,11 +79,17 @@ def _fit_files(number: int, site: Site, fit: Fit, units: Units) -> Files:
     settings = {"jaxseis": __version__, "site": site.name, "data": fit.name, "misfit": fit.misfit} | details
     table = fit_table(fit)
     found = np.isfinite(fit.predicted)
-    files: Files = {f"predicted_{number}_{fit.kind}.csv": writers.csv_text(units.table({k: x[found] for k, x in table.items()}), settings)}
+    files: Files = {
+        f"predicted_{number}_{fit.kind}.csv": writers.csv_text(
+            units.table({k: x[found] for k, x in table.items()}), settings
+        )
+    }
     if fit.kind == "dispersion":
         labels = (fit.details["modes"], fit.details["wave"], fit.details["velocity"])
         for name, values in (("predicted", fit.predicted), ("observed", fit.observed)):
-            files[f"{name}_{number}_dispersion.surf96"] = writers.surf96_text(fit.x, values, fit.sigma, *labels, observed=name == "observed")
+            files[f"{name}_{number}_dispersion.surf96"] = writers.surf96_text(
+                fit.x, values, fit.sigma, *labels, observed=name == "observed"
+            )
     return files
 
 
@@ -93,7 +101,12 @@ def _data_files(result: Result | BasinResult) -> Files:
         tables = {
             "model": {"x_km": result.x, "depth_km": result.depth, "spread_km": result.spread},
             "stations": contents.station_table(result),
-            "predicted_hv": {"x_km": x[known], "frequency_hz": f[known], "hv": result.predicted[known], "observed_hv": line.hv[known]},
+            "predicted_hv": {
+                "x_km": x[known],
+                "frequency_hz": f[known],
+                "hv": result.predicted[known],
+                "observed_hv": line.hv[known],
+            },
         }
     else:
         names, sites = [site.name for site in result.sites], result.sites
@@ -104,11 +117,19 @@ def _data_files(result: Result | BasinResult) -> Files:
             "products": site_rows(names, [site.products.values for site in sites]),
             "amplification": site_rows(names, [site.products.amplification for site in sites]),
         }
-        tables |= {f"resolution_{name}_{key}": table for name, study in result.studies.items() for key, table in study.tables.items()}
+        tables |= {
+            f"resolution_{name}_{key}": table
+            for name, study in result.studies.items()
+            for key, table in study.tables.items()
+        }
         for number, site in enumerate(sites, 1):
             stem = "model" + f"_{number}" * (len(sites) > 1)
-            files |= {f"{stem}.mod": writers.model96_text(site.best, site.name), f"{stem}.geopsy.txt": writers.geopsy_text(site.best)}
-        for number, (site, fit) in enumerate(((site, fit) for site in sites for fit in site.fits), 1):
+            files |= {
+                f"{stem}.mod": writers.model96_text(site.best, site.name),
+                f"{stem}.geopsy.txt": writers.geopsy_text(site.best),
+            }
+        every_fit = [(site, fit) for site in sites for fit in site.fits]
+        for number, (site, fit) in enumerate(every_fit, 1):
             files |= _fit_files(number, site, fit, units)
     settings = {"jaxseis": __version__, "misfit": result.misfit}
     return {f"{name}.csv": writers.csv_text(units.table(table), settings) for name, table in tables.items()} | files
@@ -122,7 +143,9 @@ def report_files(result: Result | BasinResult) -> Files:
 
 def _put(folder: Path, files: Files) -> None:
     for name, content in files.items():
-        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode(errors="backslashreplace"))
+        (folder / name).write_bytes(
+            content if isinstance(content, bytes) else content.encode(errors="backslashreplace")
+        )
 
 
 def write_files(folder: Path, files: Files, overwrite: bool) -> None:

@@ -28,7 +28,9 @@ _RATE = 20.0
 
 def _stream(station: str, start: obspy.UTCDateTime, channels: dict[str, np.ndarray], **header: object) -> obspy.Stream:
     header |= {"network": "XX", "station": station, "starttime": start, "sampling_rate": _RATE}
-    return obspy.Stream([obspy.Trace(x.astype(np.float32), header | {"channel": f"BH{c}"}) for c, x in channels.items()])
+    return obspy.Stream(
+        [obspy.Trace(x.astype(np.float32), header | {"channel": f"BH{c}"}) for c, x in channels.items()]
+    )
 
 
 def earthquakes(model: LayeredModel, count: int, rng: np.random.Generator, noise: float = 0.01) -> obspy.Stream:
@@ -53,7 +55,9 @@ def earthquakes(model: LayeredModel, count: int, rng: np.random.Generator, noise
     return stream
 
 
-def array_noise(model: LayeredModel, xy: dict[str, np.ndarray], seconds: float, rng: np.random.Generator) -> obspy.Stream:
+def array_noise(
+    model: LayeredModel, xy: dict[str, np.ndarray], seconds: float, rng: np.random.Generator
+) -> obspy.Stream:
     """Fundamental Rayleigh waves, each frequency from its own direction, with 10 % of local noise. ``xy`` is in m."""
     samples = int(seconds * _RATE)
     frequencies = np.maximum(np.fft.rfftfreq(samples, 1 / _RATE), 0.02)

@@ -1,6 +1,6 @@
 """Showing results in the user's units. Inside the package everything is in km."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,10 +38,11 @@ class Units(NamedTuple):
         return converted
 
 
-def number_text(value: object, digits: int = 4) -> str:
+def number_text(value: Any, digits: int = 4) -> str:
     """For people: no exponent for ordinary sizes, and a dash for no value."""
     if not isinstance(value, float | np.floating):
         return str(value)
+    value = float(value)
     if np.isnan(value):
         return "–"
     return f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e9 else f"{value:.{digits}g}"

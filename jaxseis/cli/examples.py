@@ -15,7 +15,9 @@ _FOLDER = Path(__file__).parent.parent / "examples"
 
 def example(
     name: Annotated[str | None, typer.Argument(help="Leave it out to list the examples.", show_default=False)] = None,
-    folder: Annotated[Path | None, typer.Argument(help="Where to write it. [default: NAME]", show_default=False)] = None,
+    folder: Annotated[
+        Path | None, typer.Argument(help="Where to write it. [default: NAME]", show_default=False)
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a commented, ready-to-run configuration with its data."""
@@ -35,4 +37,11 @@ def example(
 
             write_records(scratch)
     config = folder / configs[name].name
-    say(f"Wrote {config} and its data. " + ("Its first lines say what to run." if name == "records" else f"Run it with\n  jaxseis invert {config} -o {folder / 'out'}"))
+    say(
+        f"Wrote {config} and its data. "
+        + (
+            "Its first lines say what to run."
+            if name == "records"
+            else f"Run it with\n  jaxseis invert {config} -o {folder / 'out'}"
+        )
+    )

@@ -13,18 +13,26 @@ Grid = tuple[float, float, int] | None
 
 
 def forward(
-    model: Annotated[Path, typer.Argument(help="A layered model, or a basin's TOML configuration.", show_default=False)],
+    model: Annotated[
+        Path, typer.Argument(help="A layered model, or a basin's TOML configuration.", show_default=False)
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder for the tables and the figure.")],
-    frequencies: Annotated[Grid, typer.Option(metavar="LOW HIGH COUNT", help="In Hz. [default: from the model]")] = None,
+    frequencies: Annotated[
+        Grid, typer.Option(metavar="LOW HIGH COUNT", help="In Hz. [default: from the model]")
+    ] = None,
     periods: Annotated[Grid, typer.Option(metavar="LOW HIGH COUNT", help="In s, instead of --frequencies.")] = None,
     modes: Annotated[int, typer.Option(min=1, max=100, help="How many modes, from the fundamental.")] = 1,
     slowness: Annotated[float | None, typer.Option(help="Of the receiver function, in s/km. [default: 0.06]")] = None,
     incidence: Annotated[float | None, typer.Option(help="In degrees, instead of --slowness.")] = None,
-    gauss: Annotated[float | None, typer.Option(help="The receiver function's filter. [default: from the model]")] = None,
+    gauss: Annotated[
+        float | None, typer.Option(help="The receiver function's filter. [default: from the model]")
+    ] = None,
     band: Annotated[tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="Or its band, in Hz.")] = None,
     times: Annotated[Grid, typer.Option(metavar="START END COUNT", help="Of the receiver function, in s.")] = None,
     interface: Annotated[Path | None, typer.Option(help="For a basin: a table of x_km and depth_km.")] = None,
-    stations: Annotated[Grid, typer.Option(metavar="FIRST LAST COUNT", help="For a basin. [default: those of its data]")] = None,
+    stations: Annotated[
+        Grid, typer.Option(metavar="FIRST LAST COUNT", help="For a basin. [default: those of its data]")
+    ] = None,
     element: Annotated[float | None, typer.Option(help="For a basin: the largest element.")] = None,
     units: Annotated[str, typer.Option(help="km or m, for a layered model's output.")] = "km",
     columns: Columns = None,

@@ -12,10 +12,14 @@ from jaxseis.files import check_writable, refuse_existing
 
 Config = Annotated[Path, typer.Argument(help="A TOML configuration.", show_default=False)]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The folder for the result.")]
-Settings = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in search.seed=3.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in search.seed=3.")
+]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in the output folder.")]
 Figures = Annotated[bool, typer.Option(help="Draw the figures and report.html; 'jaxseis report' can do so later.")]
-Distributed = Annotated[bool, typer.Option("--distributed", help="Run as one of several processes; see docs/devices.md.")]
+Distributed = Annotated[
+    bool, typer.Option("--distributed", help="Run as one of several processes; see docs/devices.md.")
+]
 
 
 def _job(config: Path, settings: list[str] | None, studies: bool = False) -> Any:
@@ -29,7 +33,9 @@ def _finished(job: Any, output: Path) -> bool:
     """Whether the result in the folder is this very job's."""
     from jaxseis.jobs import load
 
-    return (output / "result.h5").exists() and load(output / "result.h5").provenance.fingerprint == job.provenance.fingerprint
+    return (output / "result.h5").exists() and load(
+        output / "result.h5"
+    ).provenance.fingerprint == job.provenance.fingerprint
 
 
 def _run(job: Any, output: Path, overwrite: bool, resume: bool, figures: bool) -> None:
@@ -66,12 +72,17 @@ def _run(job: Any, output: Path, overwrite: bool, resume: bool, figures: bool) -
     answer, *others = contents(result)
     show_table(answer.tables[0])
     say()
-    for sentence in answer.sentences + [s for part in others if part.title.startswith("Resolution") for s in part.sentences]:
+    for sentence in answer.sentences + [
+        s for part in others if part.title.startswith("Resolution") for s in part.sentences
+    ]:
         say(sentence)
     for warning in result.warnings[len(job.notes) :][:12]:
         complain(f"warning: {warning}")
     more = len(result.warnings) - len(job.notes) - 12
-    say(f"Done in {result.provenance.seconds:.1f} s; see {output / ('report.html' if figures else 'summary.json')}" + f" for {more} more warnings" * (more > 0))
+    say(
+        f"Done in {result.provenance.seconds:.1f} s; see {output / ('report.html' if figures else 'summary.json')}"
+        + f" for {more} more warnings" * (more > 0)
+    )
 
 
 def invert(
@@ -104,7 +115,9 @@ def resolution(
 
 def check(
     config: Config,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="The figure. [default: CONFIG's name with .check.png, here]")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The figure. [default: CONFIG's name with .check.png, here]")
+    ] = None,
     settings: Settings = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -114,7 +127,13 @@ def check(
     from jaxseis.report.preview import preview
 
     # The default figure is this command's own scratch, and is redrawn as the configuration is edited.
-    path = Path(f"{config.stem}.check.png") if output is None else output if output.suffix == ".png" else output / "check.png"
+    path = (
+        Path(f"{config.stem}.check.png")
+        if output is None
+        else output
+        if output.suffix == ".png"
+        else output / "check.png"
+    )
     refuse_existing([path], overwrite or output is None)
     job = _job(config, settings)
     part = preview(job.problem, job.provenance.units)

@@ -15,7 +15,9 @@ Pair = tuple[float, float] | None
 Files = Annotated[list[str], typer.Argument(help="Record files, or patterns of them.", show_default=False)]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The table; its figure is written beside it.")]
 Inventory = Annotated[Path | None, typer.Option(help="StationXML, for positions, orientations and gains.")]
-Coordinates = Annotated[Path | None, typer.Option(help="A table of station, x_m, y_m or of station, latitude, longitude.")]
+Coordinates = Annotated[
+    Path | None, typer.Option(help="A table of station, x_m, y_m or of station, latitude, longitude.")
+]
 Frequencies = Annotated[Pair, typer.Option(metavar="LOW HIGH", help="The band, in Hz.")]
 Points = Annotated[int, typer.Option(help="Frequencies in the band.")]
 Window = Annotated[float | None, typer.Option(help="The length of a window, in s.")]
@@ -46,17 +48,27 @@ def _finish(curve: Any, output: Path, overwrite: bool) -> None:
 def rf(
     files: Files,
     output: Output,
-    catalogue: Annotated[Path | None, typer.Option("--catalogue", "--events", help="QuakeML; else the headers give the events.")] = None,
+    catalogue: Annotated[
+        Path | None, typer.Option("--catalogue", "--events", help="QuakeML; else the headers give the events.")
+    ] = None,
     inventory: Inventory = None,
     pick: Annotated[list[str] | None, typer.Option(help="A P onset in UTC; once for each event.")] = None,
     method: Annotated[str, typer.Option(help="waterlevel or iterative.")] = "waterlevel",
     water_level: Annotated[float, typer.Option(help="As a share of the vertical's greatest power.")] = 0.01,
     gauss: Annotated[float | None, typer.Option(help="The Gaussian filter's a. [default: 2.5 without --band]")] = None,
     band: Annotated[Pair, typer.Option(metavar="LOW HIGH", help="The band-pass filter, in Hz.")] = None,
-    window: Annotated[Pair, typer.Option(metavar="START END", help="Seconds round P. [default: -10 40, or -5 10 if local]")] = None,
-    prefilter: Annotated[Pair, typer.Option(metavar="LOW HIGH", help="A band-pass on the records first, in Hz.")] = None,
-    min_snr: Annotated[float, typer.Option(help="The least signal over noise; 0 keeps weak and reversed traces.")] = 1.5,
-    crust: Annotated[Path | None, typer.Option(help="A layered model for local rays. [default: iasp91's crust]")] = None,
+    window: Annotated[
+        Pair, typer.Option(metavar="START END", help="Seconds round P. [default: -10 40, or -5 10 if local]")
+    ] = None,
+    prefilter: Annotated[
+        Pair, typer.Option(metavar="LOW HIGH", help="A band-pass on the records first, in Hz.")
+    ] = None,
+    min_snr: Annotated[
+        float, typer.Option(help="The least signal over noise; 0 keeps weak and reversed traces.")
+    ] = 1.5,
+    crust: Annotated[
+        Path | None, typer.Option(help="A layered model for local rays. [default: iasp91's crust]")
+    ] = None,
     slowness: Annotated[float | None, typer.Option(help="In s/km, in place of ray tracing.")] = None,
     back_azimuth: Annotated[float | None, typer.Option(help="In degrees, in place of the headers'.")] = None,
     azimuth: Annotated[float | None, typer.Option(help="Of component 1 or N, in degrees.")] = None,
@@ -96,7 +108,10 @@ def array(
     window: Window = None,
     overlap: Overlap = 0.0,
     bandwidth: Annotated[float, typer.Option(help="Spectra are averaged over this share either side.")] = 0.05,
-    velocities: Annotated[tuple[float, float], typer.Option(metavar="LOW HIGH", help="Searched, in km/s.")] = (0.05, 4.0),
+    velocities: Annotated[tuple[float, float], typer.Option(metavar="LOW HIGH", help="Searched, in km/s.")] = (
+        0.05,
+        4.0,
+    ),
     grid: Annotated[int, typer.Option(help="Points across the wavenumber grid.")] = 101,
     reject: Reject = 5.0,
     limits: Annotated[bool, typer.Option(help="Keep only what the array resolves without aliasing.")] = True,
@@ -136,7 +151,9 @@ def merge(
     from jaxseis.io.dispersion import read_single_curve
     from jaxseis.io.text import find
 
-    _finish(js.merge_curves([read_single_curve(path, names(columns)) for path in find(files)], points), output, overwrite)
+    _finish(
+        js.merge_curves([read_single_curve(path, names(columns)) for path in find(files)], points), output, overwrite
+    )
 
 
 def hv(
@@ -147,13 +164,19 @@ def hv(
     frequencies: Frequencies = None,
     points: Points = 256,
     smoothing: Annotated[str, typer.Option(help="konno-ohmachi or parzen.")] = "konno-ohmachi",
-    bandwidth: Annotated[float | None, typer.Option(help="Konno-Ohmachi's b (40), or Parzen's width in Hz (0.2).")] = None,
+    bandwidth: Annotated[
+        float | None, typer.Option(help="Konno-Ohmachi's b (40), or Parzen's width in Hz (0.2).")
+    ] = None,
     horizontals: Annotated[str, typer.Option(help="quadratic, geometric, arithmetic, total or maximum.")] = "quadratic",
     taper: Annotated[float, typer.Option(help="The share of a window that is tapered.")] = 0.1,
     reject: Reject = 3.0,
     coda: Annotated[float | None, typer.Option(help="Use earthquakes, from this many seconds after the peak.")] = None,
-    borehole: Annotated[bool, typer.Option("--borehole", help="Surface over borehole, from KiK-net's two sensors.")] = False,
-    borehole_files: Annotated[list[str] | None, typer.Option(help="The same for other stations: the borehole's records.")] = None,
+    borehole: Annotated[
+        bool, typer.Option("--borehole", help="Surface over borehole, from KiK-net's two sensors.")
+    ] = False,
+    borehole_files: Annotated[
+        list[str] | None, typer.Option(help="The same for other stations: the borehole's records.")
+    ] = None,
     depth: Annotated[float | None, typer.Option(help="Of the borehole sensor, in km.")] = None,
     coordinates: Coordinates = None,
     inventory: Inventory = None,
@@ -175,5 +198,13 @@ def hv(
         curve = js.borehole_ratio(with_inventory(stream, stations), below, depth=depth, **common)
     else:
         positions = js.read_coordinates(coordinates, names(columns)) if coordinates else None
-        curve = js.hv(stream, overlap=overlap, reject=reject, coda=coda, coordinates=positions, inventory=_inventory(inventory), **common)
+        curve = js.hv(
+            stream,
+            overlap=overlap,
+            reject=reject,
+            coda=coda,
+            coordinates=positions,
+            inventory=_inventory(inventory),
+            **common,
+        )
     _finish(curve, output, overwrite)

@@ -36,7 +36,9 @@ def _join_cluster() -> None:
             jax.distributed.initialize()  # Slurm and Open MPI say who is who
         else:
             count, rank = int(os.environ["JAXSEIS_PROCESSES"]), int(os.environ["JAXSEIS_PROCESS"])
-            jax.distributed.initialize(address, count, rank, cluster_detection_method="deactivate", coordinator_bind_address=address)
+            jax.distributed.initialize(
+                address, count, rank, cluster_detection_method="deactivate", coordinator_bind_address=address
+            )
     except (KeyError, ValueError) as error:
         raise InputError(
             "--distributed: start under Slurm or Open MPI, or set JAXSEIS_COORDINATOR (host:port), JAXSEIS_PROCESSES "

@@ -45,7 +45,9 @@ def show_table(shown: Any, most: int = 40) -> None:
     say(f"\n{shown.caption}")
     for line in lines:
         cells = zip(line, widths, shown.numeric, strict=True)
-        say("  " + "  ".join(cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells).rstrip())
+        say(
+            "  " + "  ".join(cell.rjust(width) if right else cell.ljust(width) for cell, width, right in cells).rstrip()
+        )
     if len(shown.rows) > most:
         say(f"  and {len(shown.rows) - most} more")
 

@@ -119,5 +119,7 @@ def samples(values: Values, name: str, *, positive: bool = False) -> Values:
         raise InputError(f"{name}: expected a list of numbers, got an array of shape {list(array.shape)}")
     bad = ~np.isfinite(array) | (positive & (array <= 0))
     if bad.any():
-        raise InputError(f"{name}[{bad.argmax()}] is {array[bad][0]}; it must be {'positive' if positive else 'finite'}")
+        raise InputError(
+            f"{name}[{bad.argmax()}] is {array[bad][0]}; it must be {'positive' if positive else 'finite'}"
+        )
     return array

@@ -65,7 +65,8 @@ def reversible(kernel: Callable[[bool, Any, Any], Array]) -> Callable[[Any, Any]
 
         def moved(step: Array) -> tuple[Array, Array]:
             parts = jnp.split(stacked(population) + step[:, None], ends)
-            values = kernel(False, tree.unflatten(p.reshape(x.shape) for p, x in zip(parts, leaves, strict=True)), data)
+            shaped = [part.reshape(leaf.shape) for part, leaf in zip(parts, leaves, strict=True)]
+            values = kernel(False, jax.tree.unflatten(tree, shaped), data)
             return values, values
 
         change = stacked(tangents[0])

@@ -73,7 +73,9 @@ def modal_curve(kernel: ModeKernel, wave: str, model: LayeredModel, periods: Arr
     """Run a kernel over ``[layer, model]`` arrays in chunks; ``mode`` is one number, or one for each period."""
     omega = (2 * math.pi / periods)[:, None]
     elastic = LayeredModel(*model[:4])
-    return in_chunks(lambda chunk: kernel(wave, unroll, chunk, omega, mode[..., None]), elastic, chunk_size(len(periods)))
+    return in_chunks(
+        lambda chunk: kernel(wave, unroll, chunk, omega, mode[..., None]), elastic, chunk_size(len(periods))
+    )
 
 
 @compiled(0, 1)

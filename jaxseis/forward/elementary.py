@@ -29,7 +29,7 @@ def _sine_coefficients(terms: int) -> tuple[float, ...]:
     """sin(πt/2)/t for |t| ≤ 1 as a polynomial in t²: a long Taylor series, economised in Chebyshev polynomials."""
     taylor = [(-1) ** k * (math.pi / 2) ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(14)]
     chebyshev = np.polynomial.Polynomial(taylor).convert(domain=[0, 1], kind=np.polynomial.Chebyshev)
-    return tuple(chebyshev.truncate(terms).convert(kind=np.polynomial.Polynomial).coef.tolist())
+    return tuple(map(float, chebyshev.truncate(terms).convert(kind=np.polynomial.Polynomial).coef))
 
 
 def quarter_sine(t: Array) -> Array:
@@ -85,7 +85,9 @@ class Complex:
     def __truediv__(self, other: Complex) -> Complex:
         # Two divisions, and not one shared inverse, let XLA make two loops of a long expression instead of four.
         norm = other.norm()
-        return Complex((self.re * other.re + self.im * other.im) / norm, (self.im * other.re - self.re * other.im) / norm)
+        return Complex(
+            (self.re * other.re + self.im * other.im) / norm, (self.im * other.re - self.re * other.im) / norm
+        )
 
     def norm(self) -> Array:
         """The squared modulus."""

@@ -139,7 +139,9 @@ def rayleigh(layers: Layers, omega: Array, c: Array, *, unroll: bool) -> tuple[A
         # Negative eigenvalues of the pivot (S + A)/2 + below, from its determinant and its first diagonal term.
         diagonal = (sym.a * anti.m + anti.a * sym.m) * below.m + 2 * below.a * sym.m * anti.m
         denominators = (sym.m, anti.m, below.m)
-        count = jnp.where(_negative(top.m, *denominators), count + 1, _plus(count, _negative(diagonal, *denominators), 2))
+        count = jnp.where(
+            _negative(top.m, *denominators), count + 1, _plus(count, _negative(diagonal, *denominators), 2)
+        )
         return top, count, exponent
 
     def rescale(state: State) -> State:

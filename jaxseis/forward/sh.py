@@ -21,7 +21,9 @@ def transfer(model: LayeredModel, slowness: Array, frequencies: Array, depth: Ar
     """``haskell.sh_ratio`` in chunks, ``[frequency, model]``."""
     omega = 2 * math.pi * frequencies[:, None]
     return in_chunks(
-        lambda chunk: sh_ratio(*chunk, omega, depth, unroll=unroll), (model, slowness), chunk_size(len(frequencies))
+        lambda chunk: sh_ratio(chunk[0], chunk[1], omega, depth, unroll=unroll),
+        (model, slowness),
+        chunk_size(len(frequencies)),
     )
 
 

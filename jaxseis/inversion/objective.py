@@ -78,7 +78,7 @@ def build_objective(problem: Problem, variation: Variation, dtype: type) -> Obje
         share = data.shares()[:, None] * (variation.emphasis[index] if variation.emphasis else 1)
         scale = np.sqrt(share * weights[index]) / sigma
         extra = ((0, max(len(other.x) for other in group) - len(data.x)), (0, 0))
-        genes = {(p.kind, p.index): i for i, p in enumerate(problem.parameters[site[index]])}
+        genes = {(p.kind, p.number): i for i, p in enumerate(problem.parameters[site[index]])}
         return Group(
             site[index],
             data.arrays(group),
@@ -160,7 +160,7 @@ def comparisons(objective: Objective, genes: Array, run: Array, derivatives: boo
         if not derivatives:
             return Comparison(*_compare(space, curve, genes, False))
         jacobian, found = jax.jacfwd(moved, has_aux=True)(jnp.zeros_like(genes[:, 0]))
-        return Comparison(*found, jnp.moveaxis(jnp.where(jnp.isfinite(jacobian), jacobian, 0), -1, 0))
+        return Comparison(found[0], found[1], jnp.moveaxis(jnp.where(jnp.isfinite(jacobian), jacobian, 0), -1, 0))
 
     return _over_curves(objective, genes, run, compare, size)
 

@@ -41,7 +41,7 @@ class Genome(NamedTuple):
 
     tasks: int
     size: int  # genes in a task
-    index: np.ndarray  # [site, local gene]: where each of a site's genes is in its task
+    places: np.ndarray  # [site, local gene]: where each of a site's genes is in its task
     block: np.ndarray  # [gene]: the site that a gene belongs to within its task, or −1 if it is shared
 
 
@@ -86,7 +86,8 @@ class Problem:
                 raise InputError(f'model.shared: "{name}" is not searched; the searched values are {searched}')
         if not self.bounds.shared or len(self.sites) == 1:
             return Genome(len(self.sites), width, np.tile(np.arange(width), (len(self.sites), 1)), np.zeros(width, int))
-        index, block = np.zeros((len(self.sites), width), int), []
+        index = np.zeros((len(self.sites), width), int)
+        block: list[int] = []
         for site, parameters in enumerate(self.parameters):
             for gene, parameter in enumerate(parameters):
                 shared = self.is_shared(parameter)
@@ -99,7 +100,7 @@ class Problem:
 
     def weights(self, given: Sequence[np.ndarray] | None = None) -> list[np.ndarray]:
         """Each data set's weight, ``[run]`` or one for all runs, scaled so that those of a task sum to 1."""
-        weights = [np.atleast_1d(weight) for weight in given or [data.weight for data in self.data]]
+        weights = list(given or [np.array([data.weight]) for data in self.data])
         tasks = [data.site if self.genome.tasks > 1 else "" for data in self.data]
         totals = dict.fromkeys(tasks, np.zeros(1))
         for task, weight in zip(tasks, weights, strict=True):
@@ -114,14 +115,14 @@ class Problem:
         """The physical value of each of a site's parameters, ``[model, parameter]``."""
         slots = self.space.decode(genes.T.astype(float))[1]
         columns = [
-            slots[p.kind][max(p.index - 1, 0)] if p.kind in slots else p.bounds.low + np.ptp(p.bounds) * genes[:, i]
+            slots[p.kind][max(p.number - 1, 0)] if p.kind in slots else p.bounds.low + np.ptp(p.bounds) * genes[:, i]
             for i, p in enumerate(self.parameters[site])
         ]
         return np.array(columns).reshape(-1, len(genes)).T
 
     def spanning_genes(self, count: int) -> np.ndarray:
         """Genes ``[model, local gene]`` that span the box: half at random corners, half inside."""
-        genes = np.random.default_rng(0).random((count, self.genome.index.shape[1]))
+        genes = np.random.default_rng(0).random((count, self.genome.places.shape[1]))
         genes[: count // 2] = genes[: count // 2].round()
         kinds = np.array([parameter.kind for parameter in self._built[1]])
         fast, deep = np.char.startswith(kinds.astype(str), "vs"), np.isin(kinds, ("thickness", "depth"))
@@ -133,4 +134,4 @@ class Problem:
 def _covers(name: str, parameter: Parameter) -> bool:
     family, _, layer = name.partition(".")
     related = parameter.kind == family or parameter.kind in _FAMILIES.get(family, ())
-    return name == parameter.name or (related and layer in ("", str(parameter.index)))
+    return name == parameter.name or (related and layer in ("", str(parameter.number)))

@@ -99,6 +99,7 @@ def site_products(ensemble: LayeredModel) -> Products:
     units, columns = zip(*quantities.values(), strict=True)
     values = np.array(columns).T
     return Products(
-        {"quantity": np.array(list(quantities)), "unit": np.array(units), "best": values[0]} | percentile_columns(values),
+        {"quantity": np.array(list(quantities)), "unit": np.array(units), "best": values[0]}
+        | percentile_columns(values),
         {"period_s": periods, "best": curves[0]} | percentile_columns(curves),
     )

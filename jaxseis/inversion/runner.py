@@ -37,7 +37,7 @@ class Budget(NamedTuple):
 
 def budget(problem: Problem) -> Budget:
     """The search's sizes: the user's, else the papers' for their methods, else what the default method needs."""
-    search, genes = problem.search, problem.genome.index.shape[1]
+    search, genes = problem.search, problem.genome.places.shape[1]
     default = {"ga": Budget(30, 100, 10), "hgsa": Budget(20, 100, 10)}.get(search.method)
     if default is None:
         joint = problem.genome.tasks < len(problem.sites)
@@ -53,7 +53,7 @@ def method(problem: Problem) -> Method:
     if search.method == "de":
         return DifferentialEvolution()
     origin = np.zeros(genome.size)
-    for rows, parameters in zip(genome.index, problem.parameters, strict=True):
+    for rows, parameters in zip(genome.places, problem.parameters, strict=True):
         origin[rows[: len(parameters)]] = [p.bounds.low / np.ptp(p.bounds) for p in parameters]
     given = {key: value for key in ("crossover", "mutation", "bits") if (value := getattr(search, key)) is not None}
     return {"ga": BinaryGA, "hgsa": HGSA}[search.method](tuple(origin.tolist()), **given)
@@ -61,14 +61,14 @@ def method(problem: Problem) -> Method:
 
 def by_site(problem: Problem, genes: np.ndarray) -> np.ndarray:
     """From each task's ``[task, model, gene]`` to each site's ``[site, model, local gene]``."""
-    return genes if len(genes) == len(problem.sites) else np.moveaxis(genes[0][:, problem.genome.index], 1, 0)
+    return genes if len(genes) == len(problem.sites) else np.moveaxis(genes[0][:, problem.genome.places], 1, 0)
 
 
 @compiled(0, 1, 2)
 def advance(
     method: Method, tasks: int, room: int, objective: Objective, runs: loop.Runs, genome: Any, clock: Array
 ) -> tuple[loop.Runs, loop.Record]:
-    """Generations ``clock[1]`` to ``clock[2]`` with seed ``clock[0]``. The loop's runs are every task's, task by task."""
+    """Generations ``clock[1]`` to ``clock[2]`` with seed ``clock[0]``. The runs of each task come together."""
     index, block = genome
 
     def cost(genes: Array) -> Array:
@@ -123,7 +123,7 @@ def first_call(problem: Problem, variation: Variation) -> tuple:
     shape = (genome.tasks * sizes.runs, genome.size, sizes.population)
     room = int(np.clip(_GENES_PER_CALL // np.prod(shape), 1, _GENERATIONS_PER_CALL))
     runs = loop.start(optimiser, problem.search.seed, shape, len(problem.sites) // genome.tasks, dtype)
-    tables = (genome.index.astype(np.int32), genome.block.astype(np.int32))
+    tables = (genome.places.astype(np.int32), genome.block.astype(np.int32))
     clock = np.array([problem.search.seed, 0, min(room, sizes.generations)], np.int32)
     return optimiser, genome.tasks, room, build_objective(problem, variation, dtype), runs, tables, clock
 
@@ -171,7 +171,7 @@ def linearise(evaluate: Evaluator, genes: np.ndarray, run: np.ndarray) -> tuple[
     curvature = np.zeros(genes.shape + genes.shape[-1:] * evaluate.derivatives)
     for data, found in zip(problem.data, evaluate(by_site(problem, genes).swapaxes(1, 2), run), strict=True):
         site = problem.sites.index(data.site)
-        task, rows = site % len(genes), problem.genome.index[site, : len(problem.parameters[site])]
+        task, rows = site % len(genes), problem.genome.places[site, : len(problem.parameters[site])]
         cost[task] += np.sum(found.residual**2, axis=0)
         if evaluate.derivatives:
             jacobian = np.moveaxis(found.jacobian[: len(rows)], -1, 0)

@@ -25,15 +25,15 @@ _THINNEST = 1e-5
 
 
 class Parameter(NamedTuple):
-    """A searched value. ``index`` counts layers or data sets from 1, and is 0 for a value of the whole model."""
+    """A searched value. ``number`` counts layers or data sets from 1, and is 0 for a value of the whole model."""
 
     kind: str
-    index: int
+    number: int
     bounds: Range
 
     @property
     def name(self) -> str:
-        return f"{self.kind}.{self.index}" if self.index else self.kind
+        return f"{self.kind}.{self.number}" if self.number else self.kind
 
     @property
     def unit(self) -> str:
@@ -113,7 +113,9 @@ class Space:
         if "ludwig" in layout.density:
             density = where([kind == "ludwig" for kind in layout.density], relations.ludwig_density(vs), density)
         if "nafe-drake" in layout.density:
-            density = where([kind == "nafe-drake" for kind in layout.density], relations.nafe_drake_density(vp), density)
+            density = where(
+                [kind == "nafe-drake" for kind in layout.density], relations.nafe_drake_density(vp), density
+            )
 
         def quality(name: str, velocity: Values, own: tuple[bool, ...]) -> Values:
             by_law = relations.quality_factor(velocity, spread(values["q.a"])) if "q.a" in values else None

@@ -96,6 +96,7 @@ class BasinSearch(schema.Section):
     seed: schema.Seed = 0
     polish: bool = True
     smoothing: Annotated[float, Field(ge=0)] = 1.0
+    fitness_floor: Annotated[float, Field(ge=0)] = 1.0
 
 
 class BasinModel(schema.Document):
@@ -164,7 +165,10 @@ def read_line(entry: HVLine, folder: Path) -> Line:
             at = np.searchsorted(grid, curve.frequency)
             hv[row, at], sigma[row, at] = curve.value, spread
         else:
-            hv[row], sigma[row] = np.exp(_on_grid(grid, curve.frequency, np.log(curve.value))), _on_grid(grid, curve.frequency, spread)
+            hv[row], sigma[row] = (
+                np.exp(_on_grid(grid, curve.frequency, np.log(curve.value))),
+                _on_grid(grid, curve.frequency, spread),
+            )
     names = np.array([name or str(number) for number, (_, name, _) in enumerate(stations, 1)])
     return Line(names, np.array([x for x, _, _ in stations]), grid, hv, np.nan_to_num(sigma, nan=1))
 

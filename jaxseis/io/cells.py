@@ -37,7 +37,9 @@ def is_number(cell: str) -> bool:
 def _split(text: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         return [quoted or plain for quoted, plain in re.findall(r'"([^"]*)"|(\S+)', text)]
-    cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)) if '"' in text else text.split(delimiter)
+    cells = (
+        next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)) if '"' in text else text.split(delimiter)
+    )
     return [cell.strip() for cell in cells]
 
 
@@ -65,7 +67,8 @@ def _sheet_lines(raw: bytes, path: Path) -> list[str]:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
             for sheet in openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()
-                lines, numeric = [], False
+                lines: list[str] = []
+                numeric = False
                 for row in sheet.iter_rows(values_only=True):
                     within(len(lines), LIMITS.rows, "rows", path)
                     cells = ["" if cell is None else " ".join(str(cell).split()) for cell in row[: LIMITS.columns + 1]]

@@ -35,7 +35,9 @@ class Config:
 
     def checked(self, schema: type[Schema]) -> Schema:
         try:
-            return schema.model_validate(self.tree, context={"km_per_unit": 1e-3 if self.tree.get("units") == "m" else 1})
+            return schema.model_validate(
+                self.tree, context={"km_per_unit": 1e-3 if self.tree.get("units") == "m" else 1}
+            )
         except ValidationError as error:
             # A misspelt key is also a missing one; the misspelling is the cause.
             first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
@@ -60,7 +62,11 @@ def _explained(error: Any, tree: Any) -> str:
             continue  # Pydantic names the branch that it took
         place += f"[{step + 1}]" if isinstance(step, int) else f".{step}"
         holder = tree
-        tree = tree[step] if (isinstance(tree, list) and isinstance(step, int)) or (isinstance(tree, dict) and step in tree) else None
+        tree = (
+            tree[step]
+            if (isinstance(tree, list) and isinstance(step, int)) or (isinstance(tree, dict) and step in tree)
+            else None
+        )
     kind, message = error["type"], error["msg"]
     if kind == "extra_forbidden":
         # The section meant is the one that knows most of the keys beside this one.

@@ -20,14 +20,21 @@ def read_coordinates(path: str | Path, columns: Sequence[str] | None = None) -> 
     bare = columns is None and not has_header(rows, COORDINATES)
     table = parse_table(path, rows, COORDINATES, ["station", "x_m", "y_m"] if bare else columns)
     names = table.text("station")
-    table.require(np.array([bool(name) and name not in names[:i] for i, name in enumerate(names)]), "the name is missing or repeated")
+    table.require(
+        np.array([bool(name) and name not in names[:i] for i, name in enumerate(names)]),
+        "the name is missing or repeated",
+    )
     if table.one_of("x", "latitude") == "latitude":
         with located(path):
             points = local_metres(np.column_stack([table.numbers("latitude"), table.numbers("longitude")]))
     else:
-        points = 1000 * np.column_stack([table.numbers("x"), table.numbers("y") if "y" in table else np.zeros(len(names))])
+        points = 1000 * np.column_stack(
+            [table.numbers("x"), table.numbers("y") if "y" in table else np.zeros(len(names))]
+        )
     if bare:
         if np.ptp(points, axis=0).max() < 1:
-            raise InputError(f"{path}: these are not metres; add a header such as station,latitude,longitude or station,x_km,y_km")
+            raise InputError(
+                f"{path}: these are not metres; add a header such as station,latitude,longitude or station,x_km,y_km"
+            )
         warn(f"{path}: it has no header, and was read as station, x and y in metres")
     return dict(zip(names, points, strict=True))

@@ -49,7 +49,9 @@ def _are_records(entry: schema.Source, folder: Path) -> bool:
     return record_format(paths[0]) is not None
 
 
-def chosen_sigma(entry: Any, own: np.ndarray, place: Callable[[int], str], values: np.ndarray | None = None) -> np.ndarray:
+def chosen_sigma(
+    entry: Any, own: np.ndarray, place: Callable[[int], str], values: np.ndarray | None = None
+) -> np.ndarray:
     """The configuration's sigma, or else the file's, and then the floor."""
     relative = getattr(entry, "sigma_relative", None)
     sigma = np.full(len(own), entry.sigma) if entry.sigma else relative * values if relative else own
@@ -60,7 +62,9 @@ def chosen_sigma(entry: Any, own: np.ndarray, place: Callable[[int], str], value
         raise InputError(f"{place(int(np.argmax(sigma < 0)))}: sigma is negative")
     sigma = np.fmax(sigma, entry.sigma_floor or 0)
     if not (sigma > 1e-12).all():
-        raise InputError(f"{place(int(np.argmin(sigma > 1e-12)))}: sigma is 0; correct it, or add sigma_floor = ... or {keys}")
+        raise InputError(
+            f"{place(int(np.argmin(sigma > 1e-12)))}: sigma is 0; correct it, or add sigma_floor = ... or {keys}"
+        )
     return sigma
 
 
@@ -88,7 +92,12 @@ def _dispersion(entry: schema.Dispersion, folder: Path, common: dict[str, Any]) 
         rows = rows[np.lexsort((period[rows], mode[rows]))]
         own: dict[str, Any] = {"weight": entry.weight * len(rows) / len(period), "origin": curve.table.reading()}
         own |= {"name": f"{common['name']} ({' '.join(part)})"} if len(parts) > 1 else {}
-        curves = {"x": period[rows], "observed": velocity[rows], "sigma": sigma[rows], "modes": mode[rows]}
+        curves: dict[str, Any] = {
+            "x": period[rows],
+            "observed": velocity[rows],
+            "sigma": sigma[rows],
+            "modes": mode[rows],
+        }
         found.append(Dispersion(**(common | own | curves), wave=part[0], velocity=part[1]))
     return found
 
@@ -108,9 +117,9 @@ def _receiver_function(entry: schema.ReceiverFunction, folder: Path, common: dic
         if "sigma" not in table and "low" in table:
             sigma = 0.5 * (table.numbers("high") - table.numbers("low"))
         slowness, gauss, band = table.setting("slowness"), table.setting("gauss"), table.setting("band", 2)
-        for key, stated in (("gauss", gauss), ("band", band)):
-            if stated and getattr(entry, key) and not np.allclose(stated, getattr(entry, key), rtol=0.01):
-                warn(f"{table.source}: it was made with {key} = {stated}, but the configuration's {key} is used")
+        for key, made in (("gauss", gauss), ("band", band)):
+            if made and getattr(entry, key) and not np.allclose(made, getattr(entry, key), rtol=0.01):
+                warn(f"{table.source}: it was made with {key} = {made}, but the configuration's {key} is used")
         incidence = table.setting("incidence")
         gauss, band = entry.gauss or gauss, entry.band or band
         if entry.amplitude == "unit-area":
@@ -118,10 +127,12 @@ def _receiver_function(entry: schema.ReceiverFunction, folder: Path, common: dic
                 raise InputError('amplitude = "unit-area" needs gauss')
             amplitude, sigma = (x * math.sqrt(math.pi) / gauss for x in (amplitude, sigma))
     if not gauss and not band:
-        raise InputError("the filter is not known; add gauss = a (the rf package's g in Hz is a = 4.44 g) or band = [f1, f2]")
+        raise InputError(
+            "the filter is not known; add gauss = a (the rf package's g in Hz is a = 4.44 g) or band = [f1, f2]"
+        )
     ray = {key: value for key, value in (("incidence", entry.incidence), ("slowness", entry.slowness)) if value}
-    if not ray and (slowness or incidence):
-        ray = {"slowness": Range(slowness, slowness)} if slowness else {"incidence": Range(incidence, incidence)}
+    stated = {"slowness": slowness, "incidence": incidence}
+    ray = ray or {key: Range(value, value) for key, value in stated.items() if value is not None}
     if not ray:
         raise InputError("the ray is not known; add slowness = ... (s/km) or incidence = ... (degrees)")
     low, high = entry.window or (-np.inf, np.inf)
@@ -129,11 +140,15 @@ def _receiver_function(entry: schema.ReceiverFunction, folder: Path, common: dic
     if not len(rows):
         raise InputError(f"window: no samples in it; the times run from {time.min():g} to {time.max():g} s")
     rows = rows[np.argsort(time[rows], kind="stable")]
-    direct = np.abs(time) <= 0.5 / (gauss or 3 * band[1])
+    direct = np.abs(time) <= 0.5 / (gauss or 3 * max(band or ()))
     if direct.any() and amplitude[direct].max() < 0.05 * np.abs(amplitude).max():
         warn(f"{common['name']}: no direct P at t = 0. Radial over vertical is modelled, not Q over L or SV over P")
     place = table.only(rows).place if table else lambda row: f"{common['name']}, at {time[rows[row]]:g} s"
-    curves = {"x": time[rows], "observed": amplitude[rows], "sigma": chosen_sigma(entry, sigma[rows], place)}
+    curves: dict[str, Any] = {
+        "x": time[rows],
+        "observed": amplitude[rows],
+        "sigma": chosen_sigma(entry, sigma[rows], place),
+    }
     return [ReceiverFunction(**(common | curves), gauss=gauss, band=band, settings=ray, origin=origin)]
 
 

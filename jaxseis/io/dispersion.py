@@ -39,7 +39,7 @@ class Points(NamedTuple):
 
 
 def _surf96(path: Path, rows: list[Row]) -> Table:
-    points = []
+    points: list[Row] = []
     for row in rows:
         words = row.text.replace(";", " ").split()
         words = words if len(words) > 1 else row.cells
@@ -54,7 +54,9 @@ def _surf96(path: Path, rows: list[Row]) -> Table:
     velocities = [row for row in points if row.cells[1].upper() != "G"]
     if len(velocities) < len(points):
         warn(f"{path}: {len(points) - len(velocities)} attenuation values (type G) were left out")
-    return Table(str(path), ["wave", "type", "mode", "period_s", "velocity_km_s", "sigma_km_s"], velocities, _VOCABULARY)
+    return Table(
+        str(path), ["wave", "type", "mode", "period_s", "velocity_km_s", "sigma_km_s"], velocities, _VOCABULARY
+    )
 
 
 def _computed_by_geopsy(path: Path, rows: list[Row]) -> Table:
@@ -79,7 +81,15 @@ def _dinver_target(path: Path, raw: bytes) -> Table:
         with tarfile.open(fileobj=io.BytesIO(unpacked), mode="r:") as archive:
             member = archive.extractfile("contents.xml")
             root = ElementTree.fromstring(decode(member.read(LIMITS.file_bytes) if member else b"", path).strip())
-    except (OSError, EOFError, KeyError, zlib.error, tarfile.TarError, ElementTree.ParseError, DefusedXmlException) as e:
+    except (
+        OSError,
+        EOFError,
+        KeyError,
+        zlib.error,
+        tarfile.TarError,
+        ElementTree.ParseError,
+        DefusedXmlException,
+    ) as e:
         raise InputError(f"{path}: compressed, but not a readable Dinver target ({e})") from e
     points: list[Row] = []
     for curve in root.iterfind(".//*[@type='dispersion']/ModalCurve"):
@@ -94,7 +104,7 @@ def _dinver_target(path: Path, raw: bytes) -> Table:
                 values = [point.findtext(tag, "") for tag in ("x", "mean", "stddev")]
                 points.append(Row(len(points) + 1, "", [cell.strip() for cell in labels + values]))
     if root.find(".//*[@type='ellipticity']/ModalCurve") is not None:
-        warn(f"{path}: its ellipticity curve was left out; give it as data of kind \"hv\"")
+        warn(f'{path}: its ellipticity curve was left out; give it as data of kind "hv"')
     return Table(str(path), ["wave", "type", "mode", *_GEOPSY], points, _VOCABULARY, row_word="point")
 
 
@@ -161,7 +171,8 @@ def dispersion_curve(table: Table) -> Points:
     if empty.all():
         raise InputError(f"{table.source}: every {quantity} is 0")
     if empty.any():
-        warn(f"{table.place(int(empty.argmax()))}: a {quantity} of 0 means no value; {empty.sum()} such rows were left out")
+        first = table.place(int(empty.argmax()))
+        warn(f"{first}: a {quantity} of 0 means no value; {empty.sum()} such rows were left out")
         table = table.only(~empty)
     value, axis = table.numbers(quantity), table.one_of("period", "frequency", "wavelength")
     x = table.numbers(axis)

@@ -105,7 +105,9 @@ MODEL: Vocabulary = {
     "top": Quantity("top_km", "top topdepth depthtotop depthtop", _LENGTH),
     "vp": Quantity("vp_km_s", "vp", _SPEED),
     "vs": Quantity("vs_km_s", "vs", _SPEED),
-    "density": Quantity("density_g_cm3", "density rho dens ρ", {"gcm3": 1, "gcc": 1, "gmcc": 1, "tm3": 1, "kgm3": 1e-3}),
+    "density": Quantity(
+        "density_g_cm3", "density rho dens ρ", {"gcm3": 1, "gcc": 1, "gmcc": 1, "tm3": 1, "kgm3": 1e-3}
+    ),
     "poisson": Quantity("poisson", "poisson nu ν", _PLAIN),
     "qp": Quantity("qp", "qp", _PLAIN),
     "qs": Quantity("qs", "qs", _PLAIN),
@@ -133,8 +135,15 @@ def words_to_headers(text: str, vocabulary: Vocabulary) -> list[str]:
     """Split a header line at spaces, keeping "Phase velocity (m/s)" together."""
     headers: list[str] = []
     for gap, word in re.findall(r"(\s*)(\([^)]*\)|\[[^\]]*\]|[^\s(\[]+)", text[:2000]):
-        if headers and (word[0] in "([" or word == "in" or (len(gap) < 2 and meaning(f"{headers[-1]} {word}", vocabulary)
-                and not _both_named(headers[-1], word, vocabulary))):
+        if headers and (
+            word[0] in "(["
+            or word == "in"
+            or (
+                len(gap) < 2
+                and meaning(f"{headers[-1]} {word}", vocabulary)
+                and not _both_named(headers[-1], word, vocabulary)
+            )
+        ):
             headers[-1] += f" {word}"
         else:
             headers.append(word)

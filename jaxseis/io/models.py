@@ -35,7 +35,9 @@ def _model96(path: Path, rows: list[Row]) -> tuple[Table, dict[str, np.ndarray]]
     for name in ("qp", "qs"):
         q, reference = table.numbers(name), table.numbers(f"fref{name[1]}")
         table.require((q >= 0) & (np.abs(exponent) < 5) & ((reference > 0) | (exponent == 0)), "impossible Q")
-        values[name] = np.where(q >= 1, q, 1 / np.maximum(q, 1 / _ELASTIC)) / np.where(exponent, reference, 1) ** exponent
+        values[name] = (
+            np.where(q >= 1, q, 1 / np.maximum(q, 1 / _ELASTIC)) / np.where(exponent, reference, 1) ** exponent
+        )
     return table, values | ({"q_exponent": exponent} if exponent.any() else {})
 
 
@@ -79,7 +81,9 @@ def read_model(path: str | Path, columns: Sequence[str] | None = None) -> Layere
 
     if "thickness" not in values:
         by_top = table.one_of("thickness", "top") == "top"
-        values["thickness"] = np.diff(table.numbers("top"), append=0) if by_top else table.numbers("thickness", gaps=True)
+        values["thickness"] = (
+            np.diff(table.numbers("top"), append=0) if by_top else table.numbers("thickness", gaps=True)
+        )
     values["thickness"][-1] = 0
     table.require(values["thickness"] >= 0, "the layer's thickness is missing or negative")
     values["vs"], values["density"] = table.numbers("vs"), table.numbers("density")

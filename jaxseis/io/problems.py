@@ -26,7 +26,7 @@ def _layer(layer: schema.Layer, model: schema.Model, last: bool) -> Layer:
         return getattr(layer, key) or getattr(model, key)
 
     # A layer's own Poisson ratio replaces a relation that the model gives for all, but bounds a value or a range.
-    vp = layer.vp or (None if layer.poisson and not isinstance(model.vp, Law) else model.vp)
+    vp: Any = layer.vp or (None if layer.poisson and not isinstance(model.vp, Law) else model.vp)
     poisson, ratio = given("poisson"), ANY
     if type(vp) is tuple:
         vp, ratio = vp
@@ -35,7 +35,9 @@ def _layer(layer: schema.Layer, model: schema.Model, last: bool) -> Layer:
         vp, ratio = vp or "poisson", Range(*map(velocity_ratio, poisson))
     for key, value, example in (("vp", vp, "kitsunezaki"), ("density", given("density"), "ludwig")):
         if value is None:
-            raise InputError(f'no {key}; give it in the layer, or for all layers under [model], as in {key} = "{example}"')
+            raise InputError(
+                f'no {key}; give it in the layer, or for all layers under [model], as in {key} = "{example}"'
+            )
     varies = any(isinstance(law, Law) and law.varies for law in (layer.vs, vp, given("density")))
     if last and (varies or (layer.sublayers or 1) > 1):
         raise InputError("the last layer is the half-space, which cannot vary with depth")
@@ -67,7 +69,9 @@ def layer_bounds(model: schema.Model) -> Bounds:
         if model.increasing >= len(layers):
             raise InputError(f"model.increasing: there are only {len(layers)} layers")
         if any(layer.vs.varies for layer in layers[model.increasing :]):
-            raise InputError("model.increasing: it orders layers of constant Vs; start it below the last with a gradient")
+            raise InputError(
+                "model.increasing: it orders layers of constant Vs; start it below the last with a gradient"
+            )
     q = (model.q.a, model.q.b) if isinstance(model.q, schema.QLaw) else None
     return Bounds(tuple(layers), q, model.increasing, tuple(model.shared))
 
@@ -78,7 +82,7 @@ def _check_shared(problem: Problem) -> None:
     for family, active in chained.items():
         kinds = ("depth", "thickness") if family == "depth" else ("vs",)
         first = (problem.bounds.increasing or 0) if family == "vs" else 0
-        shared = [problem.is_shared(p) for p in problem.parameters[0] if p.kind in kinds and p.index > first]
+        shared = [problem.is_shared(p) for p in problem.parameters[0] if p.kind in kinds and p.number > first]
         if active and shared != sorted(shared, reverse=True):
             raise InputError(f"model.shared: a {family} that depends on the layers above is shared only if theirs are")
 
@@ -93,7 +97,9 @@ def _check_models(problem: Problem) -> None:
     for data in problem.data:
         where = f"data[{data.entry}] ({data.name})"
         if "slowness" in data.settings and (p := data.settings["slowness"].high) * models.vp[:, -1].min() >= 1:
-            raise InputError(f"{where}: P cannot travel in the half-space at {p:g} s/km; slowness is in s/km, not s/deg")
+            raise InputError(
+                f"{where}: P cannot travel in the half-space at {p:g} s/km; slowness is in s/km, not s/deg"
+            )
         if data.kind == "dispersion":
             low, high = models.vs.min(), models.vs.max()
             slowest = (0.5 if data.details()["velocity"] == "phase" else 0.1) * low
@@ -132,9 +138,9 @@ def layered_problem(config: schema.Layered, folder: Path, title: str) -> Problem
 def chosen_studies(config: schema.Resolution, problem: Problem, folder: Path) -> Studies:
     """Unless the user lists them, every study that applies."""
     obstacles = {name: module.obstacle(problem) for name, module in STUDIES.items()}
-    for name in config.studies or ():
-        if obstacles[name]:
-            raise InputError(f"resolution.studies: {name!r} cannot run here: {obstacles[name]}")
+    for wanted in config.studies or ():
+        if obstacles[wanted]:
+            raise InputError(f"resolution.studies: {wanted!r} cannot run here: {obstacles[wanted]}")
     for name, obstacle in obstacles.items():
         if obstacle and config.studies is None:
             warn(f"the {name} study was left out: {obstacle}")
@@ -146,4 +152,6 @@ def chosen_studies(config: schema.Resolution, problem: Problem, folder: Path) ->
     largest = max(config.seeds, config.copies) * budget(problem).population * len(problem.sites)
     within(largest, LIMITS.individuals, "individuals (population × repetitions × sites)", "resolution")
     noise = "model" if config.model else config.noise
-    return Studies(tuple(names), config.seeds, config.copies, noise, model, tuple(map(float, config.weights)), tuple(layers))
+    return Studies(
+        tuple(names), config.seeds, config.copies, noise, model, tuple(map(float, config.weights)), tuple(layers)
+    )

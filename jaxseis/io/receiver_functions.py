@@ -51,7 +51,9 @@ def _convention(trace: obspy.Trace) -> _Convention:
         phase = str(sac.get("kuser1", "P")).strip()
         return _Convention(start - float(str(sac.a)), number("user1", KM_PER_DEGREE), None, "unit-peak", phase)
     if start >= 0:
-        raise InputError(f"{stats.file}: not a receiver function of CPS, rf or seispy, and header b is not before P at 0")
+        raise InputError(
+            f"{stats.file}: not a receiver function of CPS, rf or seispy, and header b is not before P at 0"
+        )
     return _Convention(start, None, None, None)
 
 
@@ -89,7 +91,9 @@ def read_stack(paths: list[Path], gauss: float | None, scale: str | None) -> Tra
             )
         if not np.isfinite(trace.data).all() or not len(time):
             raise InputError(f"{trace.stats.file}: it holds NaN, or shares no times with the other traces")
-        rows.append(np.interp(time, axis, trace.data) * (math.sqrt(math.pi) / gauss if gauss and kind == "unit-area" else 1))
+        rows.append(
+            np.interp(time, axis, trace.data) * (math.sqrt(math.pi) / gauss if gauss and kind == "unit-area" else 1)
+        )
     sigma = np.std(rows, axis=0, ddof=1) if len(rows) > 1 else np.full(len(time), np.nan)
     rays = [found.slowness for found in conventions if found.slowness]
     return Trace(time, np.mean(rows, axis=0), sigma, float(np.mean(rays)) if len(rays) == len(rows) else None, gauss)

@@ -49,9 +49,13 @@ def _obspyh5(path: Path) -> obspy.Stream:
 
     def add(name: str, node: Any) -> None:
         if isinstance(node, h5py.Dataset):
-            within(node.nbytes + sum(trace.data.nbytes for trace in stream), LIMITS.record_bytes, "bytes unpacked", path)
+            within(
+                node.nbytes + sum(trace.data.nbytes for trace in stream), LIMITS.record_bytes, "bytes unpacked", path
+            )
             header = {key: value for key, value in node.attrs.items() if not key.startswith("_")}
-            times = {key: obspy.UTCDateTime(header[key]) for key in ("starttime", "onset", "event_time") if key in header}
+            times = {
+                key: obspy.UTCDateTime(header[key]) for key in ("starttime", "onset", "event_time") if key in header
+            }
             stream.append(obspy.Trace(node[()], header | times))
 
     with h5py.File(path) as file:

@@ -31,7 +31,9 @@ def _range(value: Any, least: float, most: float = math.inf, *, scale: float = 1
 
 
 def ranged(least: float, most: float = math.inf, *, length: bool = False, closed: bool = False) -> PlainValidator:
-    return PlainValidator(lambda v, info: _range(v, least, most, scale=km_per_unit(info) if length else 1, closed=closed))
+    return PlainValidator(
+        lambda v, info: _range(v, least, most, scale=km_per_unit(info) if length else 1, closed=closed)
+    )
 
 
 def ascending(count: int, least: float = -math.inf, *, length: bool = False) -> PlainValidator:
@@ -63,7 +65,7 @@ def _law(value: Any, info: ValidationInfo, speed: bool) -> Law:
             "top" in value,
         )
     if speed and law.value.high > 20:
-        raise ValueError(f"{law.value.high:g} km/s is faster than any rock; for m and m/s, put units = \"m\" at the top")
+        raise ValueError(f'{law.value.high:g} km/s is faster than any rock; for m and m/s, put units = "m" at the top')
     return law
 
 

@@ -47,7 +47,9 @@ class Table:
 
     def advice(self) -> str:
         """The line that would name this table's columns."""
-        names = [self.vocabulary[c.quantity].example if (c := meaning(h, self.vocabulary)) else "" for h in self.headers]
+        names = [
+            self.vocabulary[c.quantity].example if (c := meaning(h, self.vocabulary)) else "" for h in self.headers
+        ]
         if len(set(filter(None, names))) < 2:
             names = _usual(self.vocabulary, len(self.headers))
         names = ["" if name in names[:i] else name for i, name in enumerate(names)]
@@ -116,7 +118,18 @@ class Table:
 
 
 def _usual(vocabulary: Vocabulary, width: int) -> list[str]:
-    skipped = ("period", "wavelength", "slowness", "top", "acceleration", "relative", "percent", "factor", "low", "high")
+    skipped = (
+        "period",
+        "wavelength",
+        "slowness",
+        "top",
+        "acceleration",
+        "relative",
+        "percent",
+        "factor",
+        "low",
+        "high",
+    )
     names = [quantity.example for key, quantity in vocabulary.items() if key not in skipped]
     return [*names[: 6 if "vs" in vocabulary else 3], *[""] * width][: min(width, 12)]
 
@@ -132,7 +145,11 @@ def _header(row: Row, vocabulary: Vocabulary) -> list[str] | None:
         found = {column.quantity for cell in cells[: LIMITS.columns] if (column := meaning(cell, vocabulary))}
         return 0 if any(map(is_number, cells)) or "=" in row.text else len(found)
 
-    options = [row.cells, *(row.text.strip("| ").split(mark) for mark in ",;\t|"), words_to_headers(row.text, vocabulary)]
+    options = [
+        row.cells,
+        *(row.text.strip("| ").split(mark) for mark in ",;\t|"),
+        words_to_headers(row.text, vocabulary),
+    ]
     best = max(options, key=known)
     return [cell.strip(' "') for cell in best] if known(best) >= 2 else None
 
@@ -175,7 +192,9 @@ def parse_table(path: Path, rows: list[Row], vocabulary: Vocabulary, columns: Se
             start, headers = index, later
         elif index == start + 1 and not rows[index].comment and len(rows[index].cells) <= len(headers):
             with_units = [f"{header} {unit}" for header, unit in zip(headers, rows[index].cells, strict=False)]
-            headers[: len(with_units)] = [new if meaning(new, vocabulary) else old for new, old in zip(with_units, headers, strict=False)]
+            headers[: len(with_units)] = [
+                new if meaning(new, vocabulary) else old for new, old in zip(with_units, headers, strict=False)
+            ]
     body = _body(path, rows[start + 1 :], headers)
     width = max(len(row.cells) for row in body)
     within(width, LIMITS.columns, "columns", path)
@@ -186,7 +205,7 @@ def parse_table(path: Path, rows: list[Row], vocabulary: Vocabulary, columns: Se
     for name in columns or ():
         if name and not meaning(name, vocabulary):
             examples = ", ".join(quantity.example for quantity in vocabulary.values())
-            raise InputError(f"{path}: columns: {name!r} is not known; use names like {examples}, or \"\" to skip one")
+            raise InputError(f'{path}: columns: {name!r} is not known; use names like {examples}, or "" to skip one')
     # Empty columns on the left, as in a sheet that starts at B2, are not counted.
     margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in body)
     body = [row._replace(cells=row.cells[margin:]) for row in body]

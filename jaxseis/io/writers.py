@@ -31,7 +31,12 @@ def csv_text(table: Mapping[str, np.ndarray], settings: Mapping[str, Any] | None
 
 def model_table(model: LayeredModel) -> dict[str, np.ndarray]:
     thickness = np.append(np.asarray(model.thickness)[:-1], 0)
-    table = {"top_km": np.cumsum(thickness) - thickness, "thickness_km": thickness, "vp_km_s": model.vp, "vs_km_s": model.vs}
+    table = {
+        "top_km": np.cumsum(thickness) - thickness,
+        "thickness_km": thickness,
+        "vp_km_s": model.vp,
+        "vs_km_s": model.vs,
+    }
     table |= {"density_g_cm3": model.density, "qp": model.qp, "qs": model.qs, "q_exponent": model.q_exponent}
     return {key: np.broadcast_to(np.asarray(x, float), thickness.shape) for key, x in table.items() if x is not None}
 
@@ -43,10 +48,21 @@ def model96_text(model: LayeredModel, title: str = "jaxseis") -> str:
     q = [np.where(table.get(name, zero) > 0, np.maximum(table.get(name, zero), 1), 0) for name in ("qp", "qs")]
     columns = [table[key] for key in ("thickness_km", "vp_km_s", "vs_km_s", "density_g_cm3")]
     columns += [*q, *[table.get("q_exponent", zero)] * 2, zero + 1, zero + 1]
-    lines = ["MODEL.01", setting_text(title)[:70] or "jaxseis", "ISOTROPIC", "KGS", "FLAT EARTH", "1-D", "CONSTANT VELOCITY"]
+    lines = [
+        "MODEL.01",
+        setting_text(title)[:70] or "jaxseis",
+        "ISOTROPIC",
+        "KGS",
+        "FLAT EARTH",
+        "1-D",
+        "CONSTANT VELOCITY",
+    ]
     lines += [f"LINE{number:02}" for number in range(8, 12)]
     names = ("H(KM)", "VP(KM/S)", "VS(KM/S)", "RHO(GM/CC)", "QP", "QS", "ETAP", "ETAS", "FREFP", "FREFS")
-    lines += [" ".join(f"{name:>12}" for name in names), *(" ".join(f"{x:12.7g}" for x in row) for row in zip(*columns, strict=True))]
+    lines += [
+        " ".join(f"{name:>12}" for name in names),
+        *(" ".join(f"{x:12.7g}" for x in row) for row in zip(*columns, strict=True)),
+    ]
     return "\n".join(lines) + "\n"
 
 

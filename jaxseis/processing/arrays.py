@@ -34,7 +34,7 @@ def array_limits(xy: np.ndarray) -> Limits:
     for angle in np.linspace(0, np.pi, 90, endpoint=False):
         low = np.abs(np.exp(1j * np.outer(k, xy @ [np.cos(angle), np.sin(angle)])).mean(axis=1)) ** 2 < 0.5
         if not low.any():
-            raise InputError("the stations lie on a line, which cannot tell a wave's velocity from its direction")
+            raise InputError("the stations lie on a line, which cannot tell velocity from direction; try SPAC")
         again = np.flatnonzero(~low[low.argmax() :])
         main.append(k[low.argmax()])
         side.append(k[low.argmax() + again[0]] if len(again) else k[-1])
@@ -45,7 +45,9 @@ def _verticals(stream: obspy.Stream, coordinates: Mapping[str, Any] | None) -> t
     sensors = channels.surface_sensors(stream)
     for sensor, parts in list(sensors.items()):
         if "Z" not in parts or is_dead(parts["Z"]):
-            warn(f"station {sensor.station} was left out: its vertical channel is {'dead' if 'Z' in parts else 'missing'}")
+            warn(
+                f"station {sensor.station} was left out: its vertical channel is {'dead' if 'Z' in parts else 'missing'}"
+            )
             del sensors[sensor]
     if len(sensors) < 3:
         raise InputError(f"an array needs at least 3 stations with a live vertical channel; there are {len(sensors)}")
@@ -135,13 +137,17 @@ def array_dispersion(
     for windows in recording.batches(times, window):
         loud.append(loudness(windows))
         scaled = np.nan_to_num(windows / np.maximum(loud[-1], 1e-300)[..., None]) * tukey(count, 0.1)
-        spectra = fft.rfft(scaled.astype(np.float32))[np.minimum(np.arange(_BATCH), len(windows) - 1), :, : bins.max() + 1]
+        spectra = fft.rfft(scaled.astype(np.float32))[
+            np.minimum(np.arange(_BATCH), len(windows) - 1), :, : bins.max() + 1
+        ]
         matrices = beams.coherence(spectra, bins, weights)
         if method == "spac":
             coefficients.append(np.asarray(matrices)[:, : len(windows), pairs[0], pairs[1]].real)
         else:
             arguments = (x.astype(np.float32) for x in (xy, most, least))
-            found.append(np.asarray(beams.strongest_wavenumber(matrices, *arguments, grid, method == "capon"))[:, : len(windows)])
+            found.append(
+                np.asarray(beams.strongest_wavenumber(matrices, *arguments, grid, method == "capon"))[:, : len(windows)]
+            )
     used, findings = quiet_windows(np.concatenate(loud), reject, "array")
 
     evidence: dict[str, Any] = {"xy": xy, "names": names, "frequencies": f, "wavenumbers": (low, high)}
@@ -156,10 +162,16 @@ def array_dispersion(
         picks = omega[:, None] / np.concatenate(found, axis=1)[:, used]
     velocity, scatter = np.array([_consensus(row) for row in picks]).T
     steady = scatter <= _MOST_SCATTER
-    keep = _longest_run(steady & (omega / velocity >= low) & (omega / velocity <= high), omega / velocity) if limits else steady
+    keep = (
+        _longest_run(steady & (omega / velocity >= low) & (omega / velocity <= high), omega / velocity)
+        if limits
+        else steady
+    )
     if not keep.any():
         raise InputError("no frequency gives a steady velocity within the array's limits; check coordinates and timing")
-    findings.append(f"{len(xy)} stations resolve wavelengths from {2e3 * np.pi / high:.3g} to {2e3 * np.pi / low:.3g} m")
+    findings.append(
+        f"{len(xy)} stations resolve wavelengths from {2e3 * np.pi / high:.3g} to {2e3 * np.pi / low:.3g} m"
+    )
     findings.append(f"{keep.sum()} of {len(f)} frequencies kept, from {f[keep][0]:.3g} to {f[keep][-1]:.3g} Hz")
     settings = {"method": method, "wave": "rayleigh", "velocity": "phase", "window_s": window, "overlap": overlap}
     settings |= {"windows": int(used.sum()), "bandwidth": bandwidth, "reject": reject or 0, "grid": grid}

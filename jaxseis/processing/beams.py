@@ -7,13 +7,13 @@ from jax import Array, lax
 from jaxseis.forward.compiling import compiled
 from jaxseis.forward.elementary import cos_sin, vertex
 
-# Added to the coherence matrix's diagonal of ones, since a window may hold fewer frequency bins than there are stations.
+# Added to the coherence matrix's diagonal, since a window may hold fewer frequency bins than there are stations.
 _LOADING = 0.01
 
 
 @compiled()
 def coherence(spectra: Array, bins: Array, weights: Array) -> Array:
-    """``[frequency, window, station, station]`` from ``[window, station, bin]``, averaged over each frequency's bins."""
+    """``[frequency, window, station, station]`` from ``[window, station, bin]``, each over its own bins."""
 
     def at(band: tuple[Array, Array]) -> Array:
         part = spectra[..., band[0]]

@@ -70,7 +70,10 @@ def needed(components: Components, *, vertical: bool) -> list[list[obspy.Trace]]
     pair = max(_PAIRS, key=lambda pair: sum(name in components for name in pair))
     names = (*pair, "Z") if vertical else pair
     if missing := [name for name in names if name not in components]:
-        first, found = next(iter(components.values()))[0], ", ".join(sorted(t[0].stats.channel for t in components.values()))
+        first, found = (
+            next(iter(components.values()))[0],
+            ", ".join(sorted(t[0].stats.channel for t in components.values())),
+        )
         raise InputError(f"{describe(first)}: the station has no {' or '.join(missing)} component, only {found}")
     return [components[name] for name in names]
 
@@ -79,7 +82,9 @@ def by_event(components: Components) -> list[Components]:
     """Split a sensor's traces where none of them has data for a minute."""
     events: list[Components] = []
     end = None
-    for name, trace in sorted(((n, t) for n, traces in components.items() for t in traces), key=lambda x: x[1].stats.starttime):
+    for name, trace in sorted(
+        ((n, t) for n, traces in components.items() for t in traces), key=lambda x: x[1].stats.starttime
+    ):
         if end is None or trace.stats.starttime > end + 60:
             events.append({})
         events[-1].setdefault(name, []).append(trace)
@@ -107,7 +112,9 @@ def azimuth(trace: obspy.Trace, first: float | None) -> float:
     second = channel.startswith("EW") or (not _NIED.fullmatch(channel) and channel[-1:] in "E2X")
     stated = header(trace, "azimuth", "cmpaz")
     if first is None and stated is None and channel[-1:] in "12RT" and not _NIED.fullmatch(channel):
-        raise InputError(f"{describe(trace)}: its orientation is not known; give the StationXML, or component 1's azimuth")
+        raise InputError(
+            f"{describe(trace)}: its orientation is not known; give the StationXML, or component 1's azimuth"
+        )
     return float(stated) if first is None and stated is not None else (first or 0) + 90 * second
 
 
@@ -119,7 +126,12 @@ def with_inventory(stream: obspy.Stream, inventory: obspy.Inventory | None) -> o
     for trace in copy:
         stats = trace.stats
         codes = {key: stats[key] for key in ("network", "station", "location", "channel")}
-        found = [channel for network in inventory.select(**codes, time=stats.starttime) for site in network for channel in site]
+        found = [
+            channel
+            for network in inventory.select(**codes, time=stats.starttime)
+            for site in network
+            for channel in site
+        ]
         if not found:
             warn(f"{describe(trace)}: not in the StationXML at {stats.starttime.date}; its own headers are used")
             continue

@@ -39,7 +39,9 @@ def positive(**values: float | None) -> None:
 
 def frequency_grid(band: tuple[float, float], points: int, rate: float) -> np.ndarray:
     if not 0 < band[0] < band[1] <= rate / 2:
-        raise InputError(f"frequencies {list(band)}: expected low and high, above 0 and up to {rate / 2:g} Hz (Nyquist)")
+        raise InputError(
+            f"frequencies {list(band)}: expected low and high, above 0 and up to {rate / 2:g} Hz (Nyquist)"
+        )
     if not 3 <= points <= 10_000:
         raise InputError(f"points is {points}; it must be from 3 to 10,000")
     return np.geomspace(*band, points)

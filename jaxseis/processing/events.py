@@ -45,7 +45,9 @@ def from_headers(trace: obspy.Trace) -> Source:
 
     depth = channels.header(trace, "event_depth", "evdp")
     depth = None if depth is None else float(depth / 1000 if depth >= 800 else depth)  # old SAC files have metres
-    return Source(moment("event_time", "o"), depth, *_located(trace, channels.position(trace, "event")), moment("onset", "a"))
+    return Source(
+        moment("event_time", "o"), depth, *_located(trace, channels.position(trace, "event")), moment("onset", "a")
+    )
 
 
 def from_catalogue(trace: obspy.Trace, event: Any) -> Source:
@@ -59,12 +61,16 @@ def from_catalogue(trace: obspy.Trace, event: Any) -> Source:
     return Source(origin.time, (origin.depth or 0) / 1000, *_located(trace, (origin.latitude, origin.longitude)), onset)
 
 
-def rotated(motion: np.ndarray, horizontals: Sequence[obspy.Trace], back_azimuth: Any, first: float | None) -> np.ndarray:
+def rotated(
+    motion: np.ndarray, horizontals: Sequence[obspy.Trace], back_azimuth: Any, first: float | None
+) -> np.ndarray:
     """Radial (away from the source) and transverse motion from the first two rows."""
     if horizontals[0].stats.channel.upper().endswith("R"):
         return motion[:2]
     if back_azimuth is None:
-        raise InputError(f"{channels.describe(horizontals[0])}: its headers do not locate the event; give the back azimuth")
+        raise InputError(
+            f"{channels.describe(horizontals[0])}: its headers do not locate the event; give the back azimuth"
+        )
     from obspy.signal.rotate import rotate2zne, rotate_ne_rt  # slow to import
 
     one, two = (channels.azimuth(trace, first) for trace in horizontals)
@@ -82,7 +88,9 @@ def pick_onset(vertical: np.ndarray, rate: float, short: float) -> float | None:
     if not len(at):
         return None
     before = np.maximum(at - 20 * count, 0)
-    ratio = (energy[at + count] - energy[at]) / count / np.maximum((energy[at] - energy[before]) / (at - before), 1e-300)
+    ratio = (
+        (energy[at + count] - energy[at]) / count / np.maximum((energy[at] - energy[before]) / (at - before), 1e-300)
+    )
     if ratio.max() < 4:
         return None
     trigger = at[np.argmax(ratio > max(min(0.3 * ratio.max(), 12), 4))]
@@ -90,5 +98,7 @@ def pick_onset(vertical: np.ndarray, rate: float, short: float) -> float | None:
     part = np.cumsum(vertical[first : trigger + 2 * count] ** 2)
     k = np.arange(2, len(part) - 2)
     floor = 1e-12 * part[-1]
-    aic = k * np.log(part[k - 1] / k + floor) + (len(part) - k) * np.log((part[-1] - part[k - 1]) / (len(part) - k) + floor)
+    aic = k * np.log(part[k - 1] / k + floor) + (len(part) - k) * np.log(
+        (part[-1] - part[k - 1]) / (len(part) - k) + floor
+    )
     return float(first + k[aic.argmin()]) / rate

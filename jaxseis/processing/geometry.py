@@ -50,13 +50,16 @@ def positions(sensors: dict[Sensor, Components], coordinates: Mapping[str, Any] 
     if coordinates is None:
         found = [position(next(iter(components.values()))[0], "station") for components in sensors.values()]
         if None in found:
-            raise InputError(f"station {stations[found.index(None)]}: its headers hold no position; give the coordinates")
+            raise InputError(
+                f"station {stations[found.index(None)]}: its headers hold no position; give the coordinates"
+            )
         return local_metres(np.array(found))
     names = [_match(sensor, list(coordinates)) for sensor in sensors]
     if len(set(names)) < len(names):
         raise InputError(f"two stations match {next(n for n in names if names.count(n) > 1)} in the coordinates")
     if renamed := [(station, name) for station, name in zip(stations, names, strict=True) if station != name]:
-        warn(f"{len(renamed)} stations are spelt differently in the coordinates: {renamed[0][0]} was taken as {renamed[0][1]}, and so on")
+        pairs = ", ".join(f"{station} as {name}" for station, name in renamed)
+        warn(f"stations spelt differently in the coordinates were matched: {pairs}")
     points = np.array([np.append(np.atleast_1d(coordinates[name]), 0)[:2] for name in names], float)
     if not np.isfinite(points).all():
         raise InputError("a coordinate is not a finite number")

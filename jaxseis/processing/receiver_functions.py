@@ -47,7 +47,9 @@ class _Recipe:
         known = source.distance is not None and source.depth is not None
         return rays.first_p(float(source.distance), source.depth, self.crust) if known else None
 
-    def onset(self, recording: Recording, source: events.Source, ray: rays.Ray | None, local: bool) -> tuple[float, str]:
+    def onset(
+        self, recording: Recording, source: events.Source, ray: rays.Ray | None, local: bool
+    ) -> tuple[float, str]:
         given = [(pick, "picked") for pick in self.picks] + [(source.onset, "from the header or catalogue")]
         predicted = source.time + ray.time if ray and source.time else None
         for moment, how in given + [(predicted, "predicted")] * (not local):
@@ -60,7 +62,9 @@ class _Recipe:
         if motion is None:
             raise InputError("P is outside the record, or at a gap")
         frequencies = fft.rfftfreq(motion.shape[1], 1 / recording.rate)
-        vertical = fft.irfft(fft.rfft(motion[2] * tukey(motion.shape[1], 0.02)) * filter_gain(frequencies, np.inf, 0.3, np.inf))
+        vertical = fft.irfft(
+            fft.rfft(motion[2] * tukey(motion.shape[1], 0.02)) * filter_gain(frequencies, np.inf, 0.3, np.inf)
+        )
         found = events.pick_onset(vertical, recording.rate, 0.5 if local or ray is None else 2.0)
         if found is None:
             raise InputError("weak: no P onset stands out")
@@ -88,14 +92,16 @@ class _Recipe:
 
         size = 2 * fft.next_fast_len(before + after, real=True)
         frequencies = fft.rfftfreq(size, 1 / rate)
-        spectra = fft.rfft(np.array([radial, motion[2]]) * tukey(len(radial), min(0.14, 1.6 * before / len(radial))), size)
+        spectra = fft.rfft(
+            np.array([radial, motion[2]]) * tukey(len(radial), min(0.14, 1.6 * before / len(radial))), size
+        )
         if self.prefilter:
             spectra *= filter_gain(frequencies, np.inf, *self.prefilter)
         gain, lags = filter_gain(frequencies, *self.corners), np.arange(-before, after)
         if self.method == "iterative":
-            series = deconvolution.iterative(*spectra, gain, lags)[lags]
+            series = deconvolution.iterative(spectra[0], spectra[1], gain, lags)[lags]
         else:
-            series = deconvolution.water_level(*spectra, gain, self.water_level)[lags]
+            series = deconvolution.water_level(spectra[0], spectra[1], gain, self.water_level)[lags]
 
         time, vertical = lags / rate, fft.irfft(spectra[1] * gain)[: len(lags)]
         noise = vertical[(time < 0.2 * time[0]) & (time > 0.8 * time[0])]
@@ -124,14 +130,19 @@ def _sources(
         source = events.from_catalogue(next(iter(components.values()))[0], entry)
         arrival = source.time + rays.first_p(source.distance, source.depth, recipe.crust).time
         start, end = recipe.window or _DISTANT
-        cut = {name: list(obspy.Stream(traces).slice(arrival + start - 30, arrival + end + 30)) for name, traces in components.items()}
+        cut = {
+            name: list(obspy.Stream(traces).slice(arrival + start - 30, arrival + end + 30))
+            for name, traces in components.items()
+        }
         yield {name: traces for name, traces in cut.items() if traces}, source
 
 
 def _stack(used: list[_Event], corners: tuple[float, float, float]) -> dict[str, np.ndarray]:
     """Some ten samples to the pulse, from 5 s before P. Sigma never falls below the stack's own level before P."""
     step = max(np.diff(event.time[:2])[0] for event in used)
-    step *= max(math.floor(min(0.25 / corners[0] if corners[0] < math.inf else 1, 0.1 / corners[2] or 1) / step + 1e-6), 1)
+    step *= max(
+        math.floor(min(0.25 / corners[0] if corners[0] < math.inf else 1, 0.1 / corners[2] or 1) / step + 1e-6), 1
+    )
     first, last = max(-5, *(event.time[0] for event in used)), 0.8 * min(event.time[-1] for event in used)
     time = np.round(step * np.arange(math.ceil(first / step - 1e-6), math.floor(last / step) + 1), 9)
     traces = np.array([np.interp(time, event.time, event.amplitude) for event in used])
@@ -179,7 +190,9 @@ def stack_receiver_functions(
     except (TypeError, ValueError):
         raise InputError(f"picks: expected UTC times such as 2020-02-13T10:45:26.7; got {list(picks)}") from None
     corners = filter_corners(gauss, band)
-    recipe = _Recipe(method, corners, water_level, window, prefilter, min_snr, moments, crust, slowness, back_azimuth, azimuth)
+    recipe = _Recipe(
+        method, corners, water_level, window, prefilter, min_snr, moments, crust, slowness, back_azimuth, azimuth
+    )
 
     found, traces = [], channels.one_station(channels.with_inventory(stream, inventory))
     for components, source in _sources(traces, catalogue, recipe):
@@ -205,4 +218,10 @@ def stack_receiver_functions(
     settings |= {key: value for key, value in (("window_s", window), ("prefilter", prefilter)) if value}
     settings |= {"min_snr": min_snr, "events": len(used), "rejected": len(found) - len(used)}
     evidence = {"events": [event for event in found if event.time is not None]}
-    return Curve("receiver_function", _stack(used, corners), settings, [f"{len(used)} of {len(found)} events stacked", *findings], evidence)
+    return Curve(
+        "receiver_function",
+        _stack(used, corners),
+        settings,
+        [f"{len(used)} of {len(found)} events stacked", *findings],
+        evidence,
+    )

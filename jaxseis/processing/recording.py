@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 import obspy
@@ -43,9 +44,14 @@ class Recording:
         for traces in channels:
             if is_dead(traces):
                 raise InputError(f"{describe(traces[0])}: the channel is dead: its samples are all the same")
-            for one, other in zip(traces, traces[1:], strict=False):
-                if one.id != other.id and one.stats.starttime < other.stats.endtime > other.stats.starttime < one.stats.endtime:
-                    raise InputError(f"{describe(one)} and {describe(other)} cover the same time; give one sensor's records")
+            for one, other in pairwise(traces):
+                if (
+                    one.id != other.id
+                    and one.stats.starttime < other.stats.endtime > other.stats.starttime < one.stats.endtime
+                ):
+                    raise InputError(
+                        f"{describe(one)} and {describe(other)} cover the same time; give one sensor's records"
+                    )
         rates = sorted({trace.stats.sampling_rate for traces in channels for trace in traces})
         self.rate, self.name = rates[0], channels[0][0].stats.station or describe(channels[0][0])
         self._pieces = [_pieces(traces, self.rate) for traces in channels]
@@ -54,11 +60,13 @@ class Recording:
         self.start, self.duration = max(starts), min(ends) - max(starts)
         if self.duration <= 0:
             late, early = channels[starts.index(max(starts))][0], channels[ends.index(min(ends))][0]
-            raise InputError(f"{describe(late)} starts at {max(starts)}, after {describe(early)} has ended at {min(ends)}")
+            raise InputError(
+                f"{describe(late)} starts at {max(starts)}, after {describe(early)} has ended at {min(ends)}"
+            )
         if rates[-1] > rates[0] * (1 + 1e-7):
             warn(f"{self.name}: sampling rates of {rates[0]:g} to {rates[-1]:g} Hz were all brought to {rates[0]:g} Hz")
         if not quiet and max(max(starts) - min(starts), max(ends) - min(ends)) > 1.5 / self.rate:
-            warn(f"{self.name}: the channels start or end at different times; the {self.duration:g} s they share are used")
+            warn(f"{self.name}: the channels cover different times; the {self.duration:g} s they share are used")
 
     @property
     def length(self) -> int:
@@ -72,7 +80,10 @@ class Recording:
                 offset = (self.start - piece.stats.starttime + time) * self.rate
                 first = min(round(offset), len(piece) - count) if offset < len(piece) - count + 1 else -1
                 if first >= 0:
-                    window[row], lags[row] = piece.data[first : first + count] * (piece.stats.calib or 1), offset - first
+                    window[row], lags[row] = (
+                        piece.data[first : first + count] * (piece.stats.calib or 1),
+                        offset - first,
+                    )
                     break
             else:
                 return None
@@ -94,7 +105,10 @@ class Recording:
         count = round(seconds * self.rate)
         if not 0 <= overlap < 1 or count < 8:
             raise InputError("overlap must be from 0 to below 1, and a window must hold at least 8 samples")
-        return np.arange(round(first * self.rate), self.length - count + 1, max(round(count * (1 - overlap)), 1)) / self.rate
+        return (
+            np.arange(round(first * self.rate), self.length - count + 1, max(round(count * (1 - overlap)), 1))
+            / self.rate
+        )
 
     def batches(self, times: np.ndarray, seconds: float) -> Iterator[np.ndarray]:
         """``[window, channel, sample]``, a few at a time; NaN for a window with a gap."""
@@ -113,7 +127,12 @@ def tukey(count: int, share: float) -> np.ndarray:
 def loudness(windows: np.ndarray) -> np.ndarray:
     """The greatest standard deviation in a thirtieth of each window and channel."""
     size = max(windows.shape[-1] // 30, 2)
-    return windows[..., : windows.shape[-1] // size * size].reshape(*windows.shape[:-1], -1, size).std(axis=-1).max(axis=-1)
+    return (
+        windows[..., : windows.shape[-1] // size * size]
+        .reshape(*windows.shape[:-1], -1, size)
+        .std(axis=-1)
+        .max(axis=-1)
+    )
 
 
 def quiet_windows(loud: np.ndarray, threshold: float | None, name: str) -> tuple[np.ndarray, list[str]]:
@@ -128,4 +147,6 @@ def quiet_windows(loud: np.ndarray, threshold: float | None, name: str) -> tuple
         raise InputError(f"{name}: every window holds a transient; raise the rejection threshold, or set it to 0")
     causes = {"with a gap": gap, "with a dead channel": flat, "with a transient": transient}
     left_out = ", ".join(f"{which.sum()} {cause}" for cause, which in causes.items() if which.any())
-    return usable & ~transient, [f"{np.sum(usable & ~transient)} of {len(loud)} windows used" + f"; left out: {left_out}" * bool(left_out)]
+    return usable & ~transient, [
+        f"{np.sum(usable & ~transient)} of {len(loud)} windows used" + f"; left out: {left_out}" * bool(left_out)
+    ]

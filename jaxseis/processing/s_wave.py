@@ -30,7 +30,9 @@ def transverse(stream: Any, back_azimuth: float | None, quantity: str | None) ->
     channel = first.stats.channel.upper()
     stated = "acceleration" if channel[:2] in ("NS", "EW") else _QUANTITIES.get(channel[1:-1])
     if not (quantity := quantity or stated):
-        raise InputError(f'{channels.describe(first)}: its name does not say what it records; add quantity = "velocity" or "acceleration"')
+        raise InputError(
+            f'{channels.describe(first)}: what it records is unknown; add quantity = "velocity" or "acceleration"'
+        )
     return np.arange(motion.shape[1]) / recording.rate, motion[-1], quantity
 
 
@@ -39,7 +41,9 @@ def window(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Band-passed velocity from t1 to t3, over its peak there."""
     if picks[0] < time[0] or picks[2] > time[-1]:
-        raise InputError(f"picks: {list(picks)} are not all within the record, which runs from {time[0]:g} to {time[-1]:g} s")
+        raise InputError(
+            f"picks: {list(picks)} are not all within the record, which runs from {time[0]:g} to {time[-1]:g} s"
+        )
     step = (time[-1] - time[0]) / (len(time) - 1)
     if band[1] * step > 0.2:
         raise InputError(f"band: at {1 / step:g} samples a second it can reach {0.2 / step:g} Hz at most")
@@ -52,7 +56,9 @@ def window(
     inside = np.flatnonzero((time >= picks[0] - 1e-9) & (time <= picks[2] + 1e-9))
     rows = inside[:: max(int(1 / (_SAMPLES_PER_PERIOD * band[1] * step) + 1e-6), 1)]
     if min(np.sum(time[rows] <= picks[1]), np.sum(time[rows] > picks[1])) < 4:
-        raise InputError(f"picks: {list(picks)} leave too few samples; t1 to t2 holds the direct S pulse, t2 to t3 what follows")
+        raise InputError(
+            f"picks: {list(picks)} leave too few samples; t1 to t2 holds the direct S pulse, t2 to t3 what follows"
+        )
     if np.ptp(motion[inside]) == 0:
         raise InputError("the trace is dead: its samples between the picks are all the same")
     peak = inside[np.abs(velocity[inside]).argmax()]

@@ -30,7 +30,9 @@ _SHOWN_WINDOWS = 200
 class _Spectra:
     """Smoothed amplitude spectra on one frequency grid."""
 
-    def __init__(self, grid: np.ndarray, smoothing: str, bandwidth: float | None, horizontals: str, taper: float) -> None:
+    def __init__(
+        self, grid: np.ndarray, smoothing: str, bandwidth: float | None, horizontals: str, taper: float
+    ) -> None:
         choice("smoothing", smoothing, _SMOOTHING)
         choice("horizontals", horizontals, _HORIZONTALS)
         positive(bandwidth=bandwidth)
@@ -49,7 +51,9 @@ class _Spectra:
             if size > 64 * count:
                 raise InputError(f"the windows are too short for this smoothing at {self.grid[0]:g} Hz")
         bins = fft.rfftfreq(size, 1 / rate)
-        blocks = [self._window(bins, centres[:, None], self._width) * (bins > 0) for centres in np.array_split(self.grid, 16)]
+        blocks = [
+            self._window(bins, centres[:, None], self._width) * (bins > 0) for centres in np.array_split(self.grid, 16)
+        ]
         return size, sparse.vstack([sparse.csr_array(block / block.sum(axis=1, keepdims=True)) for block in blocks])
 
     def log_ratio(self, windows: np.ndarray, rate: float) -> np.ndarray:
@@ -76,7 +80,12 @@ def _strongest(recording: Recording, seconds: float) -> float:
 
 
 def _station(
-    components: channels.Components, spectra: _Spectra, window: float, overlap: float, reject: float | None, coda: float | None
+    components: channels.Components,
+    spectra: _Spectra,
+    window: float,
+    overlap: float,
+    reject: float | None,
+    coda: float | None,
 ) -> Curve:
     logs, loud = [], []
     for part in [components] if coda is None else channels.by_event(components):
@@ -100,7 +109,9 @@ def _station(
 
 
 def _lowest_rate(stream: obspy.Stream) -> float:
-    return min(traces[0].stats.sampling_rate for parts in channels.by_sensor(stream).values() for traces in parts.values())
+    return min(
+        traces[0].stats.sampling_rate for parts in channels.by_sensor(stream).values() for traces in parts.values()
+    )
 
 
 def hv(
@@ -171,9 +182,13 @@ def borehole_ratio(
     positive(window=window, depth=depth)
     if borehole is None:
         sensors = channels.by_sensor(stream)
-        borehole = obspy.Stream([t for s, parts in sensors.items() if s.in_borehole for traces in parts.values() for t in traces])
+        borehole = obspy.Stream(
+            [t for s, parts in sensors.items() if s.in_borehole for traces in parts.values() for t in traces]
+        )
         if not borehole or all(sensor.in_borehole for sensor in sensors):
-            raise InputError("both sensors are needed: KiK-net's channels 1 and 2, or the borehole's records given apart")
+            raise InputError(
+                "both sensors are needed: KiK-net's channels 1 and 2, or the borehole's records given apart"
+            )
     above, below = channels.one_station(stream), channels.one_station(borehole)
     window, rate = window or 40.0, min(_lowest_rate(stream), _lowest_rate(borehole))
     grid = frequency_grid(frequencies or (max(0.2, 6 / window), min(20, 0.4 * rate)), points, rate)
@@ -181,12 +196,19 @@ def borehole_ratio(
     for event in channels.by_event(above | {f"borehole {name}": traces for name, traces in below.items()}):
         lower = {name.split()[1]: event.pop(name) for name in list(event) if name.startswith("borehole")}
         if not event or not lower:
-            warn(f"{channels.describe(next(iter((event or lower).values()))[0])}: the other sensor has no record then; left out")
+            lone = next(iter((event or lower).values()))[0]
+            warn(f"{channels.describe(lone)}: the other sensor has no record then; left out")
             continue
-        recording = Recording(channels.needed(event, vertical=False) + channels.needed(lower, vertical=False), quiet=True)
+        recording = Recording(
+            channels.needed(event, vertical=False) + channels.needed(lower, vertical=False), quiet=True
+        )
         # The strong motion starts a little into the window, clear of the taper.
         first = round(max(_strongest(recording, 0.9 * window) - 0.1 * window, 0) * recording.rate)
-        logs.append(spectra.log_ratio(recording.whole()[None, :, first : first + round(window * recording.rate)], recording.rate))
+        logs.append(
+            spectra.log_ratio(
+                recording.whole()[None, :, first : first + round(window * recording.rate)], recording.rate
+            )
+        )
     if not logs:
         raise InputError("no earthquake was recorded by both sensors")
     heights = [channels.header(next(iter(parts.values()))[0], "station_elevation", "stel") for parts in (above, below)]
@@ -199,4 +221,6 @@ def borehole_ratio(
     if clear := [index for index in sesame.maxima(mean) if mean[index] > 0.5 * mean.max()]:
         findings.append(f"first clear peak at {grid[clear[0]]:.3g} Hz, amplitude {mean[clear[0]]:.3g}")
     evidence = {"windows": np.exp(every), "used": np.ones(len(every), bool), "peak": None, "station": recording.name}
-    return Curve("spectral_ratio", {"frequency_hz": grid, "ratio": mean, "sigma_ln": sigma}, settings, findings, evidence)
+    return Curve(
+        "spectral_ratio", {"frequency_hz": grid, "ratio": mean, "sigma_ln": sigma}, settings, findings, evidence
+    )

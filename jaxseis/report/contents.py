@@ -14,7 +14,16 @@ from jaxseis.units import Units, number_text
 
 # A figure shows at most this many panels, and a large survey this many figures of a kind.
 _PANELS, _PAGES = 12, 10
-_HEADINGS = {"p05": "5 %", "p50": "median", "p95": "95 %", "std": "deviation", "vs": "Vs", "vp": "Vp", "qs": "Qs", "qp": "Qp"}
+_HEADINGS = {
+    "p05": "5 %",
+    "p50": "median",
+    "p95": "95 %",
+    "std": "deviation",
+    "vs": "Vs",
+    "vp": "Vp",
+    "qs": "Qs",
+    "qp": "Qp",
+}
 _HEADINGS |= {"delta_aic": "ΔAIC", "delta_bic": "ΔBIC", "vs30": "Vs30"}
 _ENDINGS = {"_km_s": "km/s", "_m_s": "m/s", "_km": "km", "_m": "m", "_g_cm3": "g/cm³", "_s": "s"}
 
@@ -38,7 +47,9 @@ class Part(NamedTuple):
 def _heading(key: str) -> str:
     end = next((end for end in _ENDINGS if key.endswith(end)), "")
     words = key.removesuffix(end)
-    return (_HEADINGS.get(words) or " ".join(_HEADINGS.get(word, word) for word in words.split("_"))) + f" ({_ENDINGS.get(end)})" * bool(end)
+    return (
+        _HEADINGS.get(words) or " ".join(_HEADINGS.get(word, word) for word in words.split("_"))
+    ) + f" ({_ENDINGS.get(end)})" * bool(end)
 
 
 def shown(caption: str, table: Table, units: Units) -> Shown:
@@ -55,7 +66,9 @@ def _layers(site: Site, units: Units) -> Shown:
 
     def spread(name: str) -> list[str]:
         pairs = zip(getattr(site.mean, name) * units.scale, getattr(site.spread, name) * units.scale, strict=True)
-        return [f"{number_text(m, 3)} ± {number_text(float(f'{s:.2g}'))}" if s > 1e-9 * m else "fixed" for m, s in pairs]
+        return [
+            f"{number_text(m, 3)} ± {number_text(float(f'{s:.2g}'))}" if s > 1e-9 * m else "fixed" for m, s in pairs
+        ]
 
     columns = {
         "layer": [str(number + 1) for number in range(len(best.vs))],
@@ -67,11 +80,16 @@ def _layers(site: Site, units: Units) -> Shown:
         f"Vp {speed}": plain(best.vp),
         "density (g/cm³)": plain(best.density, 1),
     }
-    return Shown(f"{site.name}: the best model", list(columns), list(map(list, zip(*columns.values(), strict=True))), [True] * 8)
+    return Shown(
+        f"{site.name}: the best model", list(columns), list(map(list, zip(*columns.values(), strict=True))), [True] * 8
+    )
 
 
 def site_overview(result: Result) -> Table:
-    table: Table = {"site": np.array([site.name for site in result.sites]), "misfit": np.array([site.misfit for site in result.sites])}
+    table: Table = {
+        "site": np.array([site.name for site in result.sites]),
+        "misfit": np.array([site.misfit for site in result.sites]),
+    }
     rows = {"basement_depth_km": 0, "vs30_km_s": 1, "fundamental_period_s": 4}
     values = {key: np.array([site.products.values["best"][row] for site in result.sites]) for key, row in rows.items()}
     spread = np.array([site.ensemble.thickness.sum(axis=1, dtype=float).std() for site in result.sites])
@@ -93,7 +111,11 @@ def _layered(result: Result, units: Units) -> list[Part]:
         products = units.table(sites[0].products.values)
         best, low, high = (number_text(products[key][0], 3) for key in ("best", "p05", "p95"))
         vs = f"{number_text(sites[0].best.vs[-1] * units.scale, 3)} {units.speed}"
-        answer.insert(0, f"The half-space, with Vs {vs}, lies at {best} {units.length}; 90 % of the acceptable models put it between {low} and {high} {units.length}.")
+        answer.insert(
+            0,
+            f"The half-space, with Vs {vs}, lies at {best} {units.length}; "
+            f"90 % of the acceptable models put it between {low} and {high} {units.length}.",
+        )
     tables = [shown("The sites", site_overview(result), units)] * many + [_layers(site, units) for site in sites]
     every_fit = [(site.name if many else "", fit) for site in sites for fit in site.fits]
     fit_rows = {"site": [site for site, _ in every_fit]} if many else {}
@@ -104,7 +126,12 @@ def _layered(result: Result, units: Units) -> list[Part]:
         "is not a confidence interval. The noise study of 'jaxseis resolution' gives one."
     )
     parts = [
-        Part("Answer", answer, tables, _paged("profile", "Vs against depth.", sites, 30, partial(profiles.profiles_figure, units=units))),
+        Part(
+            "Answer",
+            answer,
+            tables,
+            _paged("profile", "Vs against depth.", sites, 30, partial(profiles.profiles_figure, units=units)),
+        ),
         Part(
             "Fits",
             [],
@@ -116,8 +143,18 @@ def _layered(result: Result, units: Units) -> list[Part]:
             [meaning],
             [shown(f"{site.name}: bounds, best value and acceptable models", site.parameters, units) for site in sites],
             [
-                *_paged("parameters", "Acceptable models; large symbols are the best and rectangles the bounds.", with_clouds, _PANELS, partial(profiles.clouds_figure, units=units)),
-                Picture("convergence", "Misfit by generation, before the polish.", partial(profiles.convergence_figure, result)),
+                *_paged(
+                    "parameters",
+                    "Acceptable models; large symbols are the best and rectangles the bounds.",
+                    with_clouds,
+                    _PANELS,
+                    partial(profiles.clouds_figure, units=units),
+                ),
+                Picture(
+                    "convergence",
+                    "Misfit by generation, before the polish.",
+                    partial(profiles.convergence_figure, result),
+                ),
             ],
         ),
     ]
@@ -134,7 +171,9 @@ def _layered(result: Result, units: Units) -> list[Part]:
             "Site products",
             [],
             [shown(f"{site.name}: best and acceptable models", site.products.values, units) for site in sites],
-            _paged("amplification", "Amplification of a vertical SH wave.", sites, _PANELS, profiles.amplification_figure),
+            _paged(
+                "amplification", "Amplification of a vertical SH wave.", sites, _PANELS, profiles.amplification_figure
+            ),
         ),
     ]
 
@@ -152,20 +191,34 @@ def _basin(result: BasinResult, units: Units) -> list[Part]:
     error = np.nanmedian(np.abs(result.predicted / line.hv - 1))
     answer = [
         f"The bedrock is deepest, {deepest} {units.length}, at x = {where} {units.length}.",
-        f"Misfit {result.misfit:.4g}; H/V is met to {error:.1%} (median) at {len(line.x)} stations, after {result.evaluations:,} models.",
+        f"Misfit {result.misfit:.4g}; H/V is met to {error:.1%} (median) at {len(line.x)} stations, "
+        f"after {result.evaluations:,} models.",
     ]
     rms = number_text(np.sqrt(np.mean(result.spread**2)) * units.scale, 2)
-    spread = f"The {runs} runs differ by {rms} {units.length} (rms)." if runs > 1 else "One run gives no spread; set search.runs for one."
+    spread = (
+        f"The {runs} runs differ by {rms} {units.length} (rms)."
+        if runs > 1
+        else "One run gives no spread; set search.runs for one."
+    )
     stations = {key: values[spread_sample(len(line.x), 200)] for key, values in station_table(result).items()}
     ratios = {"Observed": line.hv, "Predicted": result.predicted}
     return [
-        Part("Answer", answer, [shown("Depth under each station", stations, units)], [Picture("section", "The bedrock interface.", partial(sections.section_figure, result, units))]),
+        Part(
+            "Answer",
+            answer,
+            [shown("Depth under each station", stations, units)],
+            [Picture("section", "The bedrock interface.", partial(sections.section_figure, result, units))],
+        ),
         Part(
             "Fits",
             [],
             [],
             [
-                Picture("hv_line", "H/V along the line.", partial(sections.line_figure, line.x, line.frequencies, ratios, units)),
+                Picture(
+                    "hv_line",
+                    "H/V along the line.",
+                    partial(sections.line_figure, line.x, line.frequencies, ratios, units),
+                ),
                 Picture("fits", "H/V by station.", partial(sections.stations_figure, line, result.predicted, units)),
             ],
         ),
@@ -174,8 +227,14 @@ def _basin(result: BasinResult, units: Units) -> list[Part]:
             [spread, "The depths rest on the sediment's velocities, which were held fixed."],
             [],
             [
-                Picture("levels", "The section after each level of the GA.", partial(sections.levels_figure, result, units)),
-                Picture("convergence", "Each stage fits its own stations and band, so each starts afresh.", partial(sections.convergence_figure, result)),
+                Picture(
+                    "levels", "The section after each level of the GA.", partial(sections.levels_figure, result, units)
+                ),
+                Picture(
+                    "convergence",
+                    "Each stage fits its own stations and band, so each starts afresh.",
+                    partial(sections.convergence_figure, result),
+                ),
             ],
         ),
         Part("Warnings", result.warnings or ["None."], [], []),

@@ -25,10 +25,20 @@ def _draw_ratio(axes: Axes, curve: Any) -> None:
     axes.plot(f, mean, color=DATA, linewidth=1.8, label="geometric mean ± σ")
     axes.plot(f, mean[:, None] * np.exp(np.outer(sigma, [-1, 1])), "--", color=DATA, linewidth=0.8)
     if peak:
-        axes.axvspan(*(peak.window_median * np.exp(np.array([-1, 1]) * peak.window_sigma_ln)), color=BEST, alpha=0.12, linewidth=0)
+        axes.axvspan(
+            *(peak.window_median * np.exp(np.array([-1, 1]) * peak.window_sigma_ln)),
+            color=BEST,
+            alpha=0.12,
+            linewidth=0,
+        )
         axes.plot(peak.frequency, peak.amplitude, "o", color=BEST, label="peak, and the windows' scatter")
     title = label(curve.evidence["station"], 20) + (f": {peak.frequency:.3g} Hz" if peak else "")
-    axes.set(xlabel="Frequency (Hz)", ylabel="H/V" if curve.kind == "hv" else "Surface / borehole", title=title, xlim=(f[0], f[-1]))
+    axes.set(
+        xlabel="Frequency (Hz)",
+        ylabel="H/V" if curve.kind == "hv" else "Surface / borehole",
+        title=title,
+        xlim=(f[0], f[-1]),
+    )
     axes.set_ylim((mean * np.exp(-2 * sigma)).min() / 1.3, (mean * np.exp(2 * sigma)).max() * 1.3)
     log_axis(axes, "x")
     log_axis(axes, "y")
@@ -70,11 +80,28 @@ def _dispersion(curve: Any) -> Figure:
     figure, axes = panels(count, 3, 5.6 if count == 1 else 4.1, 3.8, width_ratios=[1.7, 1, 1.4][:count])
     main = axes[0]
     for number, part in enumerate(evidence.get("parts", [])):
-        main.plot(part["frequency_hz"], part["velocity_km_s"], "o", color=CYCLE[number % len(CYCLE)], fillstyle="none", label=f"curve {number + 1}")
+        main.plot(
+            part["frequency_hz"],
+            part["velocity_km_s"],
+            "o",
+            color=CYCLE[number % len(CYCLE)],
+            fillstyle="none",
+            label=f"curve {number + 1}",
+        )
     if "picks" in evidence:
         grid, picks = evidence["frequencies"], evidence["picks"][:, spread_sample(evidence["picks"].shape[1], 200)]
-        main.plot(np.repeat(grid, picks.shape[1]), picks.ravel(), ".", color=BAND, markersize=2.5, label="windows", rasterized=True)
-        for k, style, name in zip(evidence["wavenumbers"], ("--", ":"), ("resolution limit", "aliasing limit"), strict=True):
+        main.plot(
+            np.repeat(grid, picks.shape[1]),
+            picks.ravel(),
+            ".",
+            color=BAND,
+            markersize=2.5,
+            label="windows",
+            rasterized=True,
+        )
+        for k, style, name in zip(
+            evidence["wavenumbers"], ("--", ":"), ("resolution limit", "aliasing limit"), strict=True
+        ):
             main.plot(grid, 2 * np.pi * grid / k, style, color=LIMIT, label=name)
         east, north = 1000 * evidence["xy"].T
         axes[1].plot(east, north, "^", color=SECOND)
@@ -86,7 +113,14 @@ def _dispersion(curve: Any) -> Figure:
         from scipy.special import j0
 
         kr = np.outer(2 * np.pi * f / velocity, evidence["distances"])
-        axes[2].plot(kr.ravel(), evidence["coefficients"][np.isin(grid, f)].ravel(), ".", color=BAND, markersize=2.5, label="pairs")
+        axes[2].plot(
+            kr.ravel(),
+            evidence["coefficients"][np.isin(grid, f)].ravel(),
+            ".",
+            color=BAND,
+            markersize=2.5,
+            label="pairs",
+        )
         axes[2].plot(x := np.linspace(0, kr.max(), 400), j0(x), color=BEST, label="J₀")
         axes[2].set(xlabel="Wavenumber × distance", ylabel="SPAC coefficient")
         axes[2].legend()

@@ -1,7 +1,7 @@
 """Observed and predicted curves."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -44,7 +44,9 @@ def draw_fit(axes: Axes, fit: Fit, units: Units, band_name: str = "acceptable mo
     look, x = LOOKS[fit.kind], fit.x
     scale = units.scale if fit.kind == "dispersion" else 1
     observed, predicted, low, high = (scale * y for y in (fit.observed, fit.predicted, fit.low, fit.high))
-    under, over = (observed * np.exp(sign * fit.sigma) if look.log_y else observed + sign * scale * fit.sigma for sign in (-1, 1))
+    under, over = (
+        observed * np.exp(sign * fit.sigma) if look.log_y else observed + sign * scale * fit.sigma for sign in (-1, 1)
+    )
     modes = fit.details.get("modes", np.zeros(len(x)))
     if fit.kind == "hv_peak":
         x = np.zeros(1)
@@ -58,7 +60,7 @@ def draw_fit(axes: Axes, fit: Fit, units: Units, band_name: str = "acceptable mo
         if np.isfinite(predicted).any():
             axes.plot(x[own], predicted[own], color=BEST, zorder=4, label=f"{hide}best model")
     if fit.kind in ("dispersion", "hv_peak"):
-        bars = {"elinewidth": 0.6, "ecolor": LIMIT, "markersize": 3 if len(x) < 100 else 1.8}
+        bars: dict[str, Any] = {"elinewidth": 0.6, "ecolor": LIMIT, "markersize": 3 if len(x) < 100 else 1.8}
         axes.errorbar(x, observed, over - observed, fmt="o", color=DATA, label="observed ± σ", **bars)
     else:
         axes.plot(x, observed, color=DATA, linewidth=0.9, label="observed" + " ± σ" * bool(look.columns[2]))
@@ -66,7 +68,9 @@ def draw_fit(axes: Axes, fit: Fit, units: Units, band_name: str = "acceptable mo
             axes.fill_between(x, under, over, color=LIMIT, alpha=0.2, linewidth=0)
     for name, time in zip(("t1", "t2", "t3"), fit.details.get("picks", ()), strict=False):
         axes.axvline(time, color=LIMIT, linestyle=":", linewidth=1)
-        axes.annotate(name, (time, 0), (2, 2), xycoords=("data", "axes fraction"), textcoords="offset points", color=LIMIT)
+        axes.annotate(
+            name, (time, 0), (2, 2), xycoords=("data", "axes fraction"), textcoords="offset points", color=LIMIT
+        )
     y_label = look.y_label
     if fit.kind == "dispersion":
         y_label = f"{fit.details['wave'].title()} {fit.details['velocity']} velocity ({units.speed})"

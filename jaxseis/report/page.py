@@ -11,7 +11,10 @@ from jaxseis.report.contents import Part
 
 def html(result: Saved, parts: Sequence[Part], images: Mapping[str, bytes]) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("jaxseis.report", "."), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+        loader=jinja2.PackageLoader("jaxseis.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
     )
     encoded = {name: base64.b64encode(image).decode() for name, image in images.items()}
     # A PNG's width is in its header; at half of it the figures' text is about the size of the page's.

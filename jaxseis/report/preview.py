@@ -34,13 +34,31 @@ def _layered(problem: Problem, units: Units) -> Part:
         scale, unit = (units.scale, units.speed) if data.kind == "dispersion" else (1, "Hz" * (data.kind == "hv_peak"))
         axis = "s" if LOOKS[data.kind].columns[0].endswith("_s") else "Hz"
         sigma = _span(data.sigma * scale) if LOOKS[data.kind].columns[2] else ""
-        rows.append((data.site, data.name, data.kind, len(data.x), _span(data.x, axis), _span(data.observed * scale, unit), sigma))
+        rows.append(
+            (
+                data.site,
+                data.name,
+                data.kind,
+                len(data.x),
+                _span(data.x, axis),
+                _span(data.observed * scale, unit),
+                sigma,
+            )
+        )
         details = {key: np.unique(value) if key == "modes" else value for key, value in data.details().items()}
-        words = [f"{key} {' '.join(map(number_text, np.atleast_1d(value).tolist()))}" for key, value in details.items() if value is not None]
+        words = [
+            f"{key} {' '.join(map(number_text, np.atleast_1d(value).tolist()))}"
+            for key, value in details.items()
+            if value is not None
+        ]
         words += [f"{key} {_span(np.array(bounds))}" for key, bounds in data.settings.items() if bounds.searched]
         notes += [f"{data.name}: {'; '.join([*words, *filter(None, [data.origin])])}"] * bool(words or data.origin)
     keys = ("site", "data", "kind", "samples", "over", "values", "sigma")
-    table = {key: np.array(column) for key, column in zip(keys, zip(*rows, strict=True), strict=True) if many or key != "site"}
+    table = {
+        key: np.array(column)
+        for key, column in zip(keys, zip(*rows, strict=True), strict=True)
+        if many or key != "site"
+    }
     sizes, genome = budget(problem), problem.genome
     cost = (
         f"The search has {genome.size * genome.tasks} parameters and tries {np.prod(sizes) * genome.tasks:,} models: "
@@ -50,10 +68,21 @@ def _layered(problem: Problem, units: Units) -> Part:
     for fit in found:
         spread = fit.observed * fit.sigma if LOOKS[fit.kind].log_y else fit.sigma
         if outside := int(np.sum(~((fit.observed + 2 * spread >= fit.low) & (fit.observed - 2 * spread <= fit.high)))):
-            notes.append(f"{fit.name}: {outside} samples lie over 2 sigma outside what the models tried within the bounds give")
+            notes.append(
+                f"{fit.name}: {outside} samples lie over 2 sigma outside what the models tried within the bounds give"
+            )
     named = [(data.site if many else "", fit) for data, fit in zip(problem.data, found, strict=True)][:12]
-    picture = Picture("check", "The figure shows the data against what the bounds allow.", partial(fits_figure, named, units, "allowed by the bounds"))
-    return Part("", [*notes[:40], cost], [shown("Data", table, units), shown("Searched", parameter_table(problem, 0), units)], [picture])
+    picture = Picture(
+        "check",
+        "The figure shows the data against what the bounds allow.",
+        partial(fits_figure, named, units, "allowed by the bounds"),
+    )
+    return Part(
+        "",
+        [*notes[:40], cost],
+        [shown("Data", table, units), shown("Searched", parameter_table(problem, 0), units)],
+        [picture],
+    )
 
 
 def _basin(problem: BasinProblem, units: Units) -> Part:
@@ -65,15 +94,23 @@ def _basin(problem: BasinProblem, units: Units) -> Part:
         "frequencies": np.array([len(mesh.edges) for mesh in meshes]),
         "unknowns": np.array([mesh.line_size * (2 * mesh.columns + 1) for mesh in meshes]),
     }
-    table |= {key: np.array([getattr(level, key) for level in levels]) for key in ("submodels", "sweeps", "generations")}
+    table |= {
+        key: np.array([getattr(level, key) for level in levels]) for key in ("submodels", "sweeps", "generations")
+    }
     sentences = [
-        f"{len(line.x)} stations at x = {_span(line.x * units.scale, units.length)}, {len(line.frequencies)} frequencies "
-        f"of {_span(line.frequencies, 'Hz')}, H/V of {_span(line.hv)}.",
-        f"The run takes roughly {_duration(basin_seconds(problem))} on CPU cores, and up to {memory_needed(problem) / 1e9:.1f} GB.",
+        f"{len(line.x)} stations at x = {_span(line.x * units.scale, units.length)}, "
+        f"{len(line.frequencies)} frequencies of {_span(line.frequencies, 'Hz')}, H/V of {_span(line.hv)}.",
+        f"The run takes roughly {_duration(basin_seconds(problem))} on CPU cores, "
+        f"and up to {memory_needed(problem) / 1e9:.1f} GB.",
     ]
     curves = flat_ratios(problem)[1]
     draw = partial(stations_figure, line, None, units, (curves.min(axis=0), curves.max(axis=0)))
-    return Part("", sentences, [shown("Levels", table, units)], [Picture("check", "The figure shows the data against what flat sediment allows.", draw)])
+    return Part(
+        "",
+        sentences,
+        [shown("Levels", table, units)],
+        [Picture("check", "The figure shows the data against what flat sediment allows.", draw)],
+    )
 
 
 def preview(problem: Problem | BasinProblem, units: str) -> Part:

@@ -1,6 +1,7 @@
 """Figures of a 1D result: profiles, parameter clouds, convergence and amplification."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,8 +28,8 @@ def depth_axes(axes: Axes, bottom: float, units: Units) -> None:
     axes.set(ylim=(bottom * units.scale, 0), xlabel=f"Vs ({units.speed})", ylabel=f"Depth ({units.length})")
 
 
-def draw_layers(axes: Axes, thickness: np.ndarray, vs: np.ndarray, bottom: float, units: Units, **style: object) -> None:
-    axes.plot(*(x * units.scale for x in staircase(thickness, vs, bottom)), **style)  # type: ignore[arg-type]
+def draw_layers(axes: Axes, thickness: np.ndarray, vs: np.ndarray, bottom: float, units: Units, **style: Any) -> None:
+    axes.plot(*(x * units.scale for x in staircase(thickness, vs, bottom)), **style)
 
 
 def _bottom(sites: Sequence[Site]) -> float:
@@ -43,7 +44,14 @@ def draw_profile(axes: Axes, site: Site, bottom: float, units: Units) -> None:
     axes.plot([], [], color=BAND, label="acceptable models")
     depths = np.append(site.limits["depth_km"], max(bottom, site.limits["depth_km"][-1])) * units.scale
     for key, name in (("low_km_s", "search limits"), ("high_km_s", "_")):
-        axes.plot(np.append(site.limits[key], site.limits[key][-1]) * units.scale, depths, "--", color=LIMIT, linewidth=0.9, label=name)
+        axes.plot(
+            np.append(site.limits[key], site.limits[key][-1]) * units.scale,
+            depths,
+            "--",
+            color=LIMIT,
+            linewidth=0.9,
+            label=name,
+        )
     draw_layers(axes, site.mean.thickness, site.mean.vs, bottom, units, color=SECOND, linewidth=1, label="their mean")
     draw_layers(axes, site.best.thickness, site.best.vs, bottom, units, color=BEST, linewidth=1.8, label="best model")
     depth_axes(axes, bottom, units)
@@ -72,7 +80,11 @@ def clouds(parameters: Table) -> list[Cloud]:
     found = []
     for across, up, member in _PAIRS:
         for kind_up in up:
-            pairs = [(i, kinds.index((kind_up, n))) for i, (kind, n) in enumerate(kinds) if kind in across and (kind_up, n) in kinds]
+            pairs = [
+                (i, kinds.index((kind_up, n)))
+                for i, (kind, n) in enumerate(kinds)
+                if kind in across and (kind_up, n) in kinds
+            ]
             found += [(member, pairs)] if pairs else []
     return found
 
@@ -84,13 +96,33 @@ def draw_cloud(axes: Axes, cloud: Cloud, parameters: Table, samples: np.ndarray,
     values = values[spread_sample(len(values), 3000)]
     for count, (i, j) in enumerate(cloud[1]):
         colour, name = CYCLE[count % len(CYCLE)], f"{cloud[0]} {parameters['parameter'][i].partition('.')[2]}"
-        marker = {"marker": MARKERS[count % len(MARKERS)], "color": colour, "linestyle": ""}
+        marker: dict[str, Any] = {"marker": MARKERS[count % len(MARKERS)], "color": colour, "linestyle": ""}
         axes.plot(values[:, i], values[:, j], markersize=2.2, alpha=0.3, markeredgewidth=0, rasterized=True, **marker)
-        axes.plot(values[0, i], values[0, j], markersize=6, markeredgecolor=DATA, label=name if cloud[0] else "best", zorder=5, **marker)
-        axes.add_patch(Rectangle((low[i], low[j]), high[i] - low[i], high[j] - low[j], fill=False, color=colour, linestyle="--", linewidth=0.8))
+        axes.plot(
+            values[0, i],
+            values[0, j],
+            markersize=6,
+            markeredgecolor=DATA,
+            label=name if cloud[0] else "best",
+            zorder=5,
+            **marker,
+        )
+        axes.add_patch(
+            Rectangle(
+                (low[i], low[j]),
+                high[i] - low[i],
+                high[j] - low[j],
+                fill=False,
+                color=colour,
+                linestyle="--",
+                linewidth=0.8,
+            )
+        )
     for column, axis in zip(cloud[1][0], (axes.xaxis, axes.yaxis), strict=True):
         name = str(parameters["parameter"][column])
-        axis.set_label_text(_NAMES[name if name in _NAMES else name.partition(".")[0]] + f" ({shown[column]})" * bool(shown[column]))
+        axis.set_label_text(
+            _NAMES[name if name in _NAMES else name.partition(".")[0]] + f" ({shown[column]})" * bool(shown[column])
+        )
 
 
 def clouds_figure(sites: Sequence[Site], units: Units) -> Figure:
@@ -107,8 +139,13 @@ def clouds_figure(sites: Sequence[Site], units: Units) -> Figure:
 def convergence_figure(result: Result) -> Figure:
     figure, (axes,) = panels(1, 1, 5.2, 3.3)
     rows = spread_sample(len(result.best_history), 50)
-    for history, colour, name in ((result.median_history, BAND, "population median"), (result.best_history, SECOND, "best so far")):
-        axes.plot(result.generations, np.maximum(history[rows].T, 1e-12), color=colour, linewidth=0.9)[0].set_label(name)
+    for history, colour, name in (
+        (result.median_history, BAND, "population median"),
+        (result.best_history, SECOND, "best so far"),
+    ):
+        axes.plot(result.generations, np.maximum(history[rows].T, 1e-12), color=colour, linewidth=0.9)[0].set_label(
+            name
+        )
     axes.axhline(max(result.misfit, 1e-12), color=BEST, linestyle="--", linewidth=1, label="final misfit")
     axes.set(xlabel="Generation", ylabel="Misfit", title=f"{len(result.best_history)} runs")
     log_axis(axes, "y")
@@ -120,7 +157,15 @@ def amplification_figure(sites: Sequence[Site]) -> Figure:
     figure, axes = panels(len(sites), 3, *((5.2, 3.3) if len(sites) == 1 else (3.4, 2.4)), sharey=True)
     for panel, site in zip(axes, sites, strict=True):
         table = site.products.amplification
-        panel.fill_between(table["period_s"], table["p05"], table["p95"], color=BAND, alpha=0.6, linewidth=0, label="acceptable models, 5 to 95 %")
+        panel.fill_between(
+            table["period_s"],
+            table["p05"],
+            table["p95"],
+            color=BAND,
+            alpha=0.6,
+            linewidth=0,
+            label="acceptable models, 5 to 95 %",
+        )
         panel.plot(table["period_s"], table["best"], color=BEST, label="best model")
         damping = "" if site.best.qs is not None else " (no damping)"
         panel.set(xlabel="Period (s)", ylabel="Surface / incident SH", title=label(site.name, 28) + damping)

@@ -23,7 +23,12 @@ def draw_section(axes: Axes, extent: np.ndarray, depth: np.ndarray, stations: np
     axes.stairs(depth * units.scale, edges, fill=True, color=_SEDIMENT)
     axes.stairs(depth * units.scale, edges, baseline=None, color=BEST, linewidth=1.4, label="interface")
     axes.plot(stations * units.scale, 0 * stations, "v", color=DATA, markersize=4, clip_on=False, label="stations")
-    axes.set(xlim=(left, right), ylim=(1.03 * bottom, 0), xlabel=f"Distance ({units.length})", ylabel=f"Depth ({units.length})")
+    axes.set(
+        xlim=(left, right),
+        ylim=(1.03 * bottom, 0),
+        xlabel=f"Distance ({units.length})",
+        ylabel=f"Depth ({units.length})",
+    )
     axes.grid(False)
 
 
@@ -32,10 +37,29 @@ def section_figure(result: BasinResult, units: Units) -> Figure:
     draw_section(axes, result.extent, result.depth, result.line.x, units)
     if len(result.run_depths) > 1:
         low, high = (x * units.scale for x in (result.run_depths.min(axis=0), result.run_depths.max(axis=0)))
-        axes.fill_between(result.x * units.scale, low, high, step="mid", color=BAND, alpha=0.7, linewidth=0, label=f"range of {len(result.run_depths)} runs")
-    axes.plot(result.line.x * units.scale, result.depth_1d * units.scale, "o", color=SECOND, markersize=3.5, fillstyle="none", label="each station in 1D")
+        axes.fill_between(
+            result.x * units.scale,
+            low,
+            high,
+            step="mid",
+            color=BAND,
+            alpha=0.7,
+            linewidth=0,
+            label=f"range of {len(result.run_depths)} runs",
+        )
+    axes.plot(
+        result.line.x * units.scale,
+        result.depth_1d * units.scale,
+        "o",
+        color=SECOND,
+        markersize=3.5,
+        fillstyle="none",
+        label="each station in 1D",
+    )
     if len(result.boreholes):
-        axes.vlines(result.boreholes[:, 0] * units.scale, 0, result.boreholes[:, 1] * units.scale, color=DATA, label="boreholes")
+        axes.vlines(
+            result.boreholes[:, 0] * units.scale, 0, result.boreholes[:, 1] * units.scale, color=DATA, label="boreholes"
+        )
     figure.legend(loc="outside lower center", ncols=5)
     return figure
 

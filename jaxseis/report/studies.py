@@ -1,5 +1,7 @@
 """Figures of the resolution studies."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -26,10 +28,19 @@ def seeds(result: Result, study: Study, units: Units) -> Figure:
     misfit = np.sort(study.arrays["misfit"])
     left.plot(np.arange(len(misfit)) + 1, misfit, ".", color=SECOND, markersize=3)
     left.axhline(1.01 * misfit[0], color=BEST, linestyle="--", linewidth=1, label="best + 1 %")
-    left.set(xlabel="Runs, best first", ylabel="Final misfit", ylim=(0.99 * misfit[0], max(1.03 * misfit[0], 1.02 * misfit[-1], 1e-12)))
+    left.set(
+        xlabel="Runs, best first",
+        ylabel="Final misfit",
+        ylim=(0.99 * misfit[0], max(1.03 * misfit[0], 1.02 * misfit[-1], 1e-12)),
+    )
     left.legend()
     minima = study.tables["minima"]
-    _models(right, study, [f"misfit {m:.4g}, {n} runs" for m, n in zip(minima["misfit"], minima["runs"], strict=True)], units)
+    _models(
+        right,
+        study,
+        [f"misfit {m:.4g}, {n} runs" for m, n in zip(minima["misfit"], minima["runs"], strict=True)],
+        units,
+    )
     right.set_title("Separate minima" + (f" at {label(result.sites[0].name, 20)}" if len(result.sites) > 1 else ""))
     return figure
 
@@ -41,14 +52,18 @@ def noise(result: Result, study: Study, units: Units) -> Figure:
     for number, site in enumerate(sites):
         left, right = axes[2 * number : 2 * number + 2]
         own = table["site"] == site.name if "site" in table else slice(None)
-        depth, low, middle, high = (table[key][own] * units.scale for key in ("depth_km", "p05_km_s", "p50_km_s", "p95_km_s"))
+        depth, low, middle, high = (
+            table[key][own] * units.scale for key in ("depth_km", "p05_km_s", "p50_km_s", "p95_km_s")
+        )
         left.fill_betweenx(depth, low, high, color=BAND, alpha=0.6, linewidth=0, label="5 to 95 %")
         left.plot(middle, depth, color=SECOND, label="median")
-        draw_layers(left, site.best.thickness, site.best.vs, depth[-1] / units.scale, units, color=BEST, label="best model")
+        draw_layers(
+            left, site.best.thickness, site.best.vs, depth[-1] / units.scale, units, color=BEST, label="best model"
+        )
         depth_axes(left, depth[-1] / units.scale, units)
         left.set_title(label(site.name, 28))
         basement = study.arrays["basement_depth"][number] * units.scale
-        right.hist(basement, 25, (basement.min() - 1e-6, basement.max() + 1e-6), color=BAND)
+        right.hist(basement, 25, range=(basement.min() - 1e-6, basement.max() + 1e-6), color=BAND)
         for edge in np.percentile(basement, (5, 95)):
             right.axvline(edge, color=SECOND, linestyle="--", linewidth=1)
         right.axvline(site.best.thickness.sum() * units.scale, color=BEST)
@@ -80,7 +95,11 @@ def layers(result: Result, study: Study, units: Units) -> Figure:
     left.set_yscale("asinh", linear_width=5)
     ticks = [0, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 5000]
     left.set_yticks(ticks, map(str, ticks))
-    left.set(xlabel="Layers, half-space included", ylabel="Above the lowest", ylim=(-0.5, 1.2 * max(table["delta_bic"].max(), table["delta_aic"].max(), 5)))
+    left.set(
+        xlabel="Layers, half-space included",
+        ylabel="Above the lowest",
+        ylim=(-0.5, 1.2 * max(table["delta_bic"].max(), table["delta_aic"].max(), 5)),
+    )
     left.xaxis.set_major_locator(MaxNLocator(integer=True))
     left.minorticks_off()
     left.legend()
@@ -95,7 +114,10 @@ def kernels(result: Result, study: Study, units: Units) -> Figure:
     for number, (panel, fit) in enumerate(zip(axes, fits, strict=False)):
         own = study.arrays["curve"] == number
         for index, name in enumerate(names):
-            style = {"linestyle": ("-", "--", ":")[index // 8 % 3], "marker": "o" if own.sum() == 1 else ""}
+            style: dict[str, Any] = {
+                "linestyle": ("-", "--", ":")[index // 8 % 3],
+                "marker": "o" if own.sum() == 1 else "",
+            }
             panel.plot(table["x"][own], table[name][own], linewidth=1, label=name, **style)
         panel.set(xlabel=LOOKS[fit.kind].x_label, ylabel="Change for +1 % (sigmas)", title=label(fit.name, 36))
         if LOOKS[fit.kind].log_x:

@@ -23,7 +23,7 @@ _STYLE = {
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
-    "axes.prop_cycle": mpl.cycler(color=CYCLE),
+    "axes.prop_cycle": f"cycler(color={list(CYCLE)})",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,

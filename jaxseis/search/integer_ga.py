@@ -8,6 +8,7 @@ import numpy as np
 _CROSSOVER = 0.6
 _FIRST_MUTATION, _LAST_MUTATION = 0.01, 0.05
 _SMOOTHED = 0.6
+_PRESSURE = 3.0
 # The share of genes in which a first generation differs from the solution that it starts from.
 _SCATTER = 0.15
 
@@ -18,6 +19,11 @@ class Row(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     beside: tuple[float, float]
+
+
+def scaled(fitness: np.ndarray) -> np.ndarray:
+    """Sigma scaling. Raw fitnesses soon differ by a few per cent, and mutation would then outrun selection."""
+    return np.maximum(1 + _PRESSURE * (fitness - fitness.mean()) / max(fitness.std(), 1e-9 * fitness.mean()), 1e-9)
 
 
 def expected_value_selection(fitness: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -81,6 +87,6 @@ def evolve(
         fitness = np.array([known[genes.tobytes()] for genes in population])
         elite = population[fitness.argmax()]
         report(fitness.max())
-        children = two_point_crossover(population[expected_value_selection(fitness, rng)], rng)
+        children = two_point_crossover(population[expected_value_selection(scaled(fitness), rng)], rng)
         population = mutated(children, mutation_rate(generation + 1, generations), row, rng)
     return elite

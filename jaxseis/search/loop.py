@@ -31,7 +31,7 @@ class Record(NamedTuple):
 
 def start(method: Method, seed: int, shape: tuple[int, int, int], blocks: int, dtype: type) -> Runs:
     """Random populations ``[run, gene, individual]``. A run's random numbers do not depend on how many there are."""
-    genes = np.random.default_rng(seed).random(shape, np.float32).astype(dtype)
+    genes: np.ndarray = np.random.default_rng(seed).random(shape, np.float32).astype(dtype)
     state = jax.tree.map(lambda *runs: np.stack(runs), *(method.start(run, blocks) for run in genes))
     return Runs(state, genes[..., 0], np.full(len(genes), np.inf, dtype))
 

@@ -1,6 +1,6 @@
 """The element matrices, written once, for NumPy or JAX.
 
-With displacement U = (u, w) interpolated down a vertical line, virtual work is ∫ (v′ᵀA U′ + v′ᵀB U + vᵀBᵀU′ + vᵀC U) dx.
+With displacement U = (u, w) along a vertical line, virtual work is ∫ (v′ᵀA U′ + v′ᵀB U + vᵀBᵀU′ + vᵀC U) dx.
 The same A, B and C give a column of elements, and the thin-layer equations of the side boundaries.
 """
 
@@ -26,9 +26,13 @@ class Line(NamedTuple):
     b: Values
     c: Values
 
+    @property
+    def transposed_b(self) -> Values:
+        return self.b.T if self.b.ndim == 2 else self.b.swapaxes(1, 2)
+
     def block(self, i: int, j: int, width: Values) -> Values:
         """The stiffness between node lines i and j (left, middle, right) of a column of this width."""
-        mixed = _MIXED[i][j] * self.b + _MIXED[j][i] * self.b.swapaxes(-1, -2)
+        mixed = _MIXED[i][j] * self.b + _MIXED[j][i] * self.transposed_b
         return _STIFFNESS[i][j] / width * self.a + mixed + _MASS[i][j] * width * self.c
 
 
@@ -56,7 +60,10 @@ def row_matrices(materials: Materials, edges: Values, depth: Values, omega: Valu
         return xp.concatenate([sediment + 0 * top * points, rock + 0 * top * points], axis=-1)
 
     xi = both(cut * points, cut + (1 - cut) * points)
-    weight, stretch = both(cut * weights, (1 - cut) * weights), both(height * compliance, height * compliance / contrast)
+    weight, stretch = (
+        both(cut * weights, (1 - cut) * weights),
+        both(height * compliance, height * compliance / contrast),
+    )
     sediment = materials.sediment_at(top + filled * height * points)
     vp, vs, density, loss = (both(soft, hard) for soft, hard in zip(sediment, materials.bedrock, strict=True))
     p_modulus, shear = (density * velocity**2 * (1 + 1j * loss) for velocity in (vp, vs))

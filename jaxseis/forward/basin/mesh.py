@@ -57,7 +57,8 @@ def make_mesh(basin: Basin, frequencies: np.ndarray, cells: int, size: float, st
         rows = steps * _parts(basin.max_depth / steps, size)
     check_memory(1e3 * rows**2 * cells * per_cell, f"a mesh of {cells * per_cell:,} by {rows:,} elements")
     upper, height = np.linspace(0, basin.max_depth, rows + 1), basin.max_depth / rows
-    for depth in [*basin.materials().tops[1:-1], *(side for side in basin.sides if side != "open" and steps is None)]:
+    outside = [side for side in basin.sides if not isinstance(side, str) and steps is None]
+    for depth in [*basin.materials().tops[1:-1], *outside]:
         if depth < basin.max_depth and np.abs(upper - depth).min() > 0.02 * height:
             upper = np.sort(np.append(upper, depth))
 

@@ -71,10 +71,10 @@ def ratios(survey: Survey, depths: Array, coherent: bool) -> Array:
 
 @compiled(2)
 def log_ratios_and_jacobian(survey: Survey, depth: Array, coherent: bool) -> tuple[Array, Array]:
-    """ln(H/V) ``[frequency, station]`` and its derivative ``[frequency, station, cell]``, from one factorisation each.
+    """ln(H/V) ``[frequency, station]`` and its derivative ``[frequency, station, cell]``.
 
     By reciprocity, a change dK moves a station by −gᵀ·dK·u, where u is the wave's field and g that of a unit force at
-    the station.
+    the station. One factorisation for each frequency thus gives all of it.
     """
 
     def one(setting: Setting) -> tuple[Array, Array]:

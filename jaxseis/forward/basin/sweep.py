@@ -136,7 +136,10 @@ class Factors(NamedTuple):
             own = jnp.tile(column.flexibility[component, loads.unknown % half].T, (2, 1))
             own = jnp.where(jnp.arange(size)[:, None] // half == component, own * weights(index)[1], 0)
             # The mirror image differs only in sign, so each half of the middle line takes one product.
-            by_u, by_w = product(column.middle[:half], left - sign * right), product(column.middle[half:], left + sign * right)
+            by_u, by_w = (
+                product(column.middle[:half], left - sign * right),
+                product(column.middle[half:], left + sign * right),
+            )
             return left, jnp.stack([left, own - jnp.concatenate([by_u, by_w])])
 
         indices = jnp.arange(len(self.order))
@@ -147,5 +150,8 @@ class Factors(NamedTuple):
 
 
 def factorise(kinds: Column, order: Array, left: Side, right: Side) -> Factors:
-    stiffness, (inverse, transfer) = lax.scan(lambda z, kind: _eliminated(z, pick(kinds, kind)), left.stiffness, order)
+    def step(stiffness: Array, kind: Array) -> tuple[Array, tuple[Array, Array]]:
+        return _eliminated(stiffness, pick(kinds, kind))
+
+    stiffness, (inverse, transfer) = lax.scan(step, left.stiffness, order)
     return Factors(kinds, order, inverse, transfer, jnp.linalg.inv(stiffness + right.stiffness), left.load, right.load)

@@ -5,6 +5,7 @@ band's unknowns, the stations and the two waves. Changing the stiffness by ΔK o
 G − G[:, S]·(I + ΔK·G[S, S])⁻¹·ΔK·G[S, :] (Woodbury), a solve of the size of S.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -106,7 +107,7 @@ def generation(
 
             return lax.map(at, jnp.arange(len(omega), dtype=jnp.int32))
 
-        branches = [unchanged, *(partial(updated, size) for size in sizes)]
+        branches: list[Callable[[Change], Array]] = [unchanged, *(partial(updated, size) for size in sizes)]
         motion = lax.map(lambda change: lax.switch(change.size, branches, change), changes)
         return jax.vmap(jax.vmap(partial(hv_ratio, coherent=coherent)))(motion).swapaxes(0, 1)
 
@@ -178,24 +179,30 @@ def _padded(points: sweep.Points, count: int) -> sweep.Points:
 class Submodel:
     """One stage's solver. ``genes`` are the depths, in steps, of all the section's cells."""
 
-    def __init__(self, survey: Survey, band: Band, shapes: Shapes, genes: np.ndarray, x: np.ndarray, coherent: bool) -> None:
+    def __init__(
+        self, survey: Survey, band: Band, shapes: Shapes, genes: np.ndarray, x: np.ndarray, coherent: bool
+    ) -> None:
         mesh = band.mesh
         self._band, self._shapes, self._coherent, self._stations = band, shapes, coherent, len(x)
         self._base, self._wasted = genes[band.cells].copy(), 0.0
         self._frequencies = count = len(survey.setting.omega)
         repeated = np.minimum(np.arange(count + -count % device_count()), count - 1)
-        self._survey = in_precision(survey._replace(setting=pick(survey.setting, repeated)), np.float64)
-        self._omega = self._survey.setting.omega.astype(np.float32)
+        self.survey = in_precision(survey._replace(setting=pick(survey.setting, repeated)), np.float64)
+        self._omega = self.survey.setting.omega.astype(np.float32)
 
         before = min(band.cells.start * mesh.per_cell, mesh.columns - shapes.columns)
         inner = mesh._replace(left=mesh.left + before * mesh.width, cells=shapes.columns, per_cell=1)
         line, unknown = np.divmod(band.unknowns - 2 * before * mesh.line_size, mesh.line_size)
         column = np.minimum(line // 2, shapes.columns - 1)
-        points = _padded(sweep.Points(column, unknown, np.eye(3)[line - 2 * column], np.zeros((len(line), 2))), shapes.loads - 2)
+        points = _padded(
+            sweep.Points(column, unknown, np.eye(3)[line - 2 * column], np.zeros((len(line), 2))), shapes.loads - 2
+        )
         stations = sweep.station_points(inner, np.resize(x, shapes.stations))
         order = genes[survey.order]
         ends = (sweep.joined(stations, points), sweep.joined(sweep.incident_waves(), points))
-        self.window = in_precision(Window(band.depths, order, before, order[before:][: shapes.columns], *ends), np.float64)
+        self.window = in_precision(
+            Window(band.depths, order, before, order[before:][: shapes.columns], *ends), np.float64
+        )
 
         edges = mesh.edges[0, : mesh.upper_rows + 1]
         static, moving = (
@@ -205,7 +212,7 @@ class Submodel:
         )
         self._contrast = np.stack([static, moving - static]).astype(np.complex64)
         with jax.enable_x64(True):
-            self._green = green_matrices(self._survey, self.window)
+            self._green = green_matrices(self.survey, self.window)
 
     def _change(self, genes: np.ndarray) -> Change:
         signs, sizes = self._band.signs(genes, self._base), self._shapes.sizes
@@ -224,7 +231,15 @@ class Submodel:
         """Those of ``generation``. Missing individuals are the base, which costs nothing."""
         members = [*population, *[self._base] * (self._shapes.population - len(population))]
         changes = in_precision(Change(*map(np.stack, zip(*map(self._change, members), strict=True))), np.float32)
-        return self._shapes.sizes, 2 * self._shapes.stations, self._coherent, self._green, self._omega, self._contrast, changes
+        return (
+            self._shapes.sizes,
+            2 * self._shapes.stations,
+            self._coherent,
+            self._green,
+            self._omega,
+            self._contrast,
+            changes,
+        )
 
     def rebase(self, genes: np.ndarray) -> None:
         change = in_precision(self._change(genes), np.float32)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class Level(NamedTuple):
     def spans(self) -> list[slice]:
         """The cells of each submodel."""
         ends = np.linspace(0, self.cells, self.submodels + 1).round().astype(int).tolist()
-        return [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
+        return [slice(start, stop) for start, stop in pairwise(ends)]
 
 
 def cell_centres(basin: Basin, cells: int) -> np.ndarray:
@@ -62,6 +63,7 @@ class BasinProblem:
     seed: int = 0
     polish: bool = True
     smoothing: float = 1.0
+    fitness_floor: float = 1.0  # as a share of the mean misfit at which a stage starts
     coherent: bool = False
 
     def in_cells(self, x: np.ndarray, cells: int) -> np.ndarray:
@@ -71,7 +73,9 @@ class BasinProblem:
         """The stations on a submodel that have values in the level's band."""
         line = self.line.part(highest=level.max_frequency)
         position = self.in_cells(line.x, level.cells)
-        return line.part((position >= span.start - 1e-9) & (position <= span.stop + 1e-9) & np.isfinite(line.hv).any(axis=1))
+        return line.part(
+            (position >= span.start - 1e-9) & (position <= span.stop + 1e-9) & np.isfinite(line.hv).any(axis=1)
+        )
 
     def known_depths(self, cells: int) -> np.ndarray:
         """Each cell's depth from the boreholes in it, or NaN."""

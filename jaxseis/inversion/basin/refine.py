@@ -18,12 +18,19 @@ def flat_ratios(problem: BasinProblem) -> tuple[np.ndarray, np.ndarray]:
     """Depths from 0 to max_depth, and the Rayleigh ellipticity ``[depth, frequency]`` of flat sediment that deep."""
     basin, line, materials = problem.basin, problem.line, problem.basin.materials()
     depths = np.linspace(0, basin.max_depth, _TRIAL_DEPTHS)
-    flat = np.union1d(np.linspace(0, 1, _SUBLAYERS + 1) ** 1.5 * basin.max_depth, np.minimum(materials.tops, basin.max_depth))
+    flat = np.union1d(
+        np.linspace(0, 1, _SUBLAYERS + 1) ** 1.5 * basin.max_depth, np.minimum(materials.tops, basin.max_depth)
+    )
     edges = np.minimum(flat, depths[:, None])
     sediment = materials.sediment_at(0.5 * (edges[:, 1:] + edges[:, :-1]))[:3]
-    fields = [np.pad(soft, ((0, 0), (0, 1)), constant_values=hard) for soft, hard in zip(sediment, materials.bedrock, strict=False)]
+    fields = [
+        np.pad(soft, ((0, 0), (0, 1)), constant_values=hard)
+        for soft, hard in zip(sediment, materials.bedrock, strict=False)
+    ]
     with jax.enable_x64(True):
-        curves = np.asarray(ellipticity(LayeredModel(np.diff(edges, append=edges[:, -1:]), *fields), 1 / line.frequencies))
+        curves = np.asarray(
+            ellipticity(LayeredModel(np.diff(edges, append=edges[:, -1:]), *fields), 1 / line.frequencies)
+        )
     return depths, np.abs(np.nan_to_num(curves))
 
 
@@ -39,7 +46,9 @@ def station_depths(problem: BasinProblem) -> np.ndarray:
 
 def _survey(problem: BasinProblem, depth: np.ndarray) -> response.Survey:
     line, outside = problem.line, problem.basin.outside_depths(depth)
-    return response.in_precision(response.survey(problem.basin, problem.final_mesh(), line.x, line.frequencies, outside), float)
+    return response.in_precision(
+        response.survey(problem.basin, problem.final_mesh(), line.x, line.frequencies, outside), float
+    )
 
 
 def predicted_hv(problem: BasinProblem, depth: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ class _Run:
 
 def memory_needed(problem: BasinProblem) -> float:
     """In bytes, for an interface half-way down."""
-    needed = [problem.final_mesh().solve_bytes(2 * len(problem.line.x)) * device_count()]
+    needed: list[float] = [problem.final_mesh().solve_bytes(2 * len(problem.line.x)) * device_count()]
     for number, level in enumerate(problem.levels):
         grid = level_grid(problem, number, np.zeros(1), np.full(1, problem.basin.max_depth / 2))
         search = LevelSearch(problem, level, grid)
@@ -40,10 +40,12 @@ def memory_needed(problem: BasinProblem) -> float:
 def check_basin(problem: BasinProblem) -> None:
     check_stations(problem.basin, problem.line.x, problem.line.names)
     for number, level in enumerate(problem.levels, 1):
-        if level.max_frequency < problem.line.frequencies[0]:
-            raise InputError(f"search.levels[{number}]: the data start above its max_frequency, at {problem.line.frequencies[0]:g} Hz")
+        if level.max_frequency < (lowest := problem.line.frequencies[0]):
+            raise InputError(f"search.levels[{number}]: max_frequency is below the data, which start at {lowest:g} Hz")
         if level.submodels > level.cells or not all(len(problem.submodel_line(level, s).x) for s in level.spans()):
-            raise InputError(f"search.levels[{number}]: one of its {level.submodels} submodels has no station; use fewer")
+            raise InputError(
+                f"search.levels[{number}]: one of its {level.submodels} submodels has no station; use fewer"
+            )
     check_memory(memory_needed(problem), "this inversion")
 
 
@@ -62,7 +64,9 @@ def _schedule(problem: BasinProblem) -> tuple[list[tuple[int, int]], list[float]
     if problem.polish:
         mesh = problem.final_mesh()
         tasks += [(len(problem.levels), stage) for stage in range(refine.POLISH_ROUNDS)]
-        costs += [2.5e-9 * mesh.line_size**3 * mesh.columns * len(mesh.edges) * (refine.POLISH_STEPS + 1)] * refine.POLISH_ROUNDS
+        costs += [
+            2.5e-9 * mesh.line_size**3 * mesh.columns * len(mesh.edges) * (refine.POLISH_STEPS + 1)
+        ] * refine.POLISH_ROUNDS
     return tasks, costs
 
 
@@ -83,7 +87,9 @@ def invert_basin(problem: BasinProblem, monitor: Monitor, provenance: Provenance
             calls = levels[number].generations if number < len(levels) else refine.POLISH_STEPS + 1
             before = index * sum(costs) + sum(costs[: run.done])
 
-            def report(misfit: float, found: list[float] = misfits, at: tuple = (before, costs[run.done] / calls)) -> None:
+            def report(
+                misfit: float, found: list[float] = misfits, at: tuple = (before, costs[run.done] / calls)
+            ) -> None:
                 found.append(misfit)
                 monitor.progress("basin", at[0] + at[1] * len(found), problem.runs * sum(costs))
 
@@ -99,7 +105,7 @@ def invert_basin(problem: BasinProblem, monitor: Monitor, provenance: Provenance
                     search = LevelSearch(problem, level, grid)
                 genes = np.rint(run.depths[number] / step).astype(int) if stage else search.grid.start
                 rng = np.random.default_rng([problem.seed, index, number, stage])
-                genes, solved = search.stage(stage % level.submodels, genes, rng, lambda fitness: report(1 / fitness))
+                genes, solved = search.stage(stage % level.submodels, genes, rng, report)
                 run.depths[number:], run.solved = [genes * step], run.solved + solved
             run.history = np.concatenate([run.history, [[number + 1, stage + 1, misfit] for misfit in misfits]])
             run.done += 1

@@ -41,11 +41,14 @@ def level_grid(problem: BasinProblem, number: int, x: np.ndarray, depth: np.ndar
     return Grid(*(genes.astype(int) for genes in limits))
 
 
-def fitness(line: Line, predicted: np.ndarray, centre: float, half_width: float) -> np.ndarray:
-    """Eq. 3.2: the mean over stations of 1/misfit, with Gaussian weights about the submodel's centre."""
+def fitness(line: Line, predicted: np.ndarray, centre: float, half_width: float, floor: float) -> np.ndarray:
+    """Eq. 3.2: the mean over stations of 1/misfit, with Gaussian weights about the submodel's centre.
+
+    ``floor`` is added to each misfit. At 0, as in the paper, fitting one station very well outweighs all the others.
+    """
     weights = np.exp(-0.5 * ((line.x - centre) / (_WEIGHT_WIDTH * half_width)) ** 2)
     misfits = np.nan_to_num(line.station_misfits(predicted), nan=1e30, posinf=1e30)
-    return (1 / np.maximum(misfits, 1e-12)) @ (weights / weights.sum())
+    return (1 / np.maximum(misfits + floor, 1e-12)) @ (weights / weights.sum())
 
 
 class LevelSearch:
@@ -63,7 +66,9 @@ class LevelSearch:
             problem.population,
         )
         line = problem.line.part(highest=level.max_frequency)
-        self._survey = cache(lambda outside: response.survey(problem.basin, self.mesh, line.x, line.frequencies, outside))
+        self._survey = cache(
+            lambda outside: response.survey(problem.basin, self.mesh, line.x, line.frequencies, outside)
+        )
 
     def submodel(self, number: int, genes: np.ndarray) -> Submodel:
         """Beyond an open side the sediment keeps, for this stage, the depth that the end cell has now."""
@@ -74,20 +79,29 @@ class LevelSearch:
     def stage(
         self, number: int, genes: np.ndarray, rng: np.random.Generator, report: Callable[[float], None]
     ) -> tuple[np.ndarray, int]:
-        """The genes after one submodel's search, and the number of models solved."""
+        """The genes after one submodel's search, and the number of models solved. The elite's misfit is reported."""
         span, line, solver = self.bands[number].cells, self.lines[number], self.submodel(number, genes)
         ends = self.mesh.left + np.array([span.start, span.stop]) * self.mesh.per_cell * self.mesh.width
+        floor = self.problem.fitness_floor * float(line.station_misfits(solver.ratios(genes[None, span])).mean())
         solved = 0
 
         def fitness_of(population: np.ndarray) -> np.ndarray:
             nonlocal solved
             solved += len(population)
-            return fitness(line, solver.ratios(population), ends.mean(), 0.5 * np.ptp(ends))
+            return fitness(line, solver.ratios(population), ends.mean(), 0.5 * np.ptp(ends), floor)
 
         depths = self.bands[number].depths
         outside = np.array(self.problem.basin.outside_depths(depths[genes])) / depths[1]
         wide = np.concatenate([outside[:1], genes, outside[1:]])
         row = Row(self.grid.low[span], self.grid.high[span], (wide[span.start], wide[span.stop + 1]))
         result = genes.copy()
-        result[span] = evolve(fitness_of, genes[span], row, self.problem.population, self.level.generations, rng, report)
+        result[span] = evolve(
+            fitness_of,
+            genes[span],
+            row,
+            self.problem.population,
+            self.level.generations,
+            rng,
+            lambda best: report(1 / best - floor),
+        )
         return result, solved

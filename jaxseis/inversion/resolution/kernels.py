@@ -35,7 +35,10 @@ def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monito
         jacobian = (found.jacobian[:, used, 0] / scale).T
         information += jacobian.T @ jacobian
         columns = (jacobian @ np.linalg.pinv(moves) * values / 100).T
-        kernels.append({"data": np.full(used.sum(), data.name), "x": data.x[used]} | dict(zip(names["parameter"].tolist(), columns, strict=True)))
+        kernels.append(
+            {"data": np.full(used.sum(), data.name), "x": data.x[used]}
+            | dict(zip(names["parameter"].tolist(), columns, strict=True))
+        )
 
     covariance = moves @ np.linalg.inv(information) @ moves.T
     sigma = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
@@ -43,10 +46,14 @@ def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monito
     findings = ["kernels are the change of each sample, in sigmas, when a parameter grows by 1 %"]
     if len(values) > 1:
         i, j = np.unravel_index(np.abs(correlation - np.eye(len(values))).argmax(), correlation.shape)
-        findings.append(f"the strongest trade-off is {names['parameter'][i]} with {names['parameter'][j]} ({correlation[i, j]:+.2f})")
+        pair = " with ".join(names["parameter"][[i, j]])
+        findings.append(f"the strongest trade-off is {pair} ({correlation[i, j]:+.2f})")
     tables = {
         "parameters": {"parameter": names["parameter"], "unit": names["unit"], "best": values, "std": sigma},
-        "correlation": {"parameter": names["parameter"]} | dict(zip(names["parameter"].tolist(), correlation, strict=True)),
+        "correlation": {"parameter": names["parameter"]}
+        | dict(zip(names["parameter"].tolist(), correlation, strict=True)),
         "sensitivity": {key: np.concatenate([kernel[key] for kernel in kernels]) for key in kernels[0]},
     }
-    return Study(findings, tables, {"curve": np.repeat(np.arange(len(kernels)), [len(kernel["x"]) for kernel in kernels])})
+    return Study(
+        findings, tables, {"curve": np.repeat(np.arange(len(kernels)), [len(kernel["x"]) for kernel in kernels])}
+    )

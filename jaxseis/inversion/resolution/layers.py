@@ -1,6 +1,7 @@
 """The number of layers, ranked by AIC and BIC."""
 
 from dataclasses import replace
+from typing import Any
 
 import jax
 import numpy as np
@@ -41,14 +42,19 @@ def stack(problem: Problem, count: int, most: int) -> Bounds:
     deepest = float(spanned.thickness.sum(axis=1).max())
     thickness = Range(min(float(spanned.thickness[:, :-1].min()), deepest / most / 2), np.inf)
 
-    def like(position: float, **changes: object) -> Layer:
+    def like(position: float, **changes: Any) -> Layer:
         """The user's layer at the same relative position gives the other properties."""
-        return replace(upper[int(position * len(upper))], **changes)  # type: ignore[arg-type]
+        return replace(upper[int(position * len(upper))], **changes)
 
-    real = [like((i + 0.5) / (count - 1), vs=Law(vs), thickness=thickness, depth=Range(0, deepest)) for i in range(count - 1)]
+    real = [
+        like((i + 0.5) / (count - 1), vs=Law(vs), thickness=thickness, depth=Range(0, deepest))
+        for i in range(count - 1)
+    ]
     void = like(0, vs=Law(Range(vs.low, vs.low + _NOTHING)), thickness=Range(0, _NOTHING), depth=Range(0, deepest))
     ranges = np.array([layer.vs.value for layer in problem.bounds.layers])
-    rising = problem.bounds.increasing is not None or bool(np.all(np.diff(ranges, axis=0) >= 0) and np.ptp(ranges[:-1], axis=0).any())
+    rising = problem.bounds.increasing is not None or bool(
+        np.all(np.diff(ranges, axis=0) >= 0) and np.ptp(ranges[:-1], axis=0).any()
+    )
     return Bounds((*[void] * (most - count), *real, half_space), problem.bounds.q, 0 if rising else None)
 
 
@@ -58,7 +64,7 @@ def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monito
     space = jax.tree.map(lambda *x: np.repeat(np.concatenate(x, axis=-1), runs, axis=-1), *(v.space for v in variants))
     # A likelihood counts every sample alike, whichever curve it is in.
     samples = [np.count_nonzero(data.shares()) for data in problem.data]
-    weights = [np.array(n / data.shares().sum()) for n, data in zip(samples, problem.data, strict=True)]
+    weights = [np.array([n / data.shares().sum()]) for n, data in zip(samples, problem.data, strict=True)]
     batch = with_runs(variants[-1], runs * len(counts))
     outcome, _ = solve(batch, Variation(weight=weights, space=space), monitor, "layers")
 

@@ -27,23 +27,29 @@ def _given_model_data(problem: Problem, best: np.ndarray, data: DataSet, model: 
     """A searched setting of the data set, such as a rise time, takes its best value."""
     site = problem.sites.index(data.site)
     values = problem.values(site, by_site(problem, best)[site])[0]
-    found = {p.kind: value for p, value in zip(problem.parameters[site], values, strict=True) if p.index == data.entry}
+    found = {p.kind: value for p, value in zip(problem.parameters[site], values, strict=True) if p.number == data.entry}
     settings = np.array([found.get(kind, bounds.low) for kind, bounds in data.settings.items()])[:, None]
     with jax.enable_x64(True):
         columns = jax.tree.map(lambda x: jnp.asarray(x, float)[:, None], model)
-        predicted = jax.jit(data.predict, static_argnums=(0, 4))(data.variant(), columns, settings, data.arrays([data]), False)
+        predicted = jax.jit(data.predict, static_argnums=(0, 4))(
+            data.variant(), columns, settings, data.arrays([data]), False
+        )
     if not np.isfinite(predicted).all():
         raise InputError(f"resolution.model: it has no trapped mode at some samples of {data.name}")
     return np.asarray(predicted)[:, 0]
 
 
-def noisy_copies(data: DataSet, centre: np.ndarray, residual: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+def noisy_copies(
+    data: DataSet, centre: np.ndarray, residual: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
     """Independent Gaussian noise of the stated sigma. A waveform states none: it gets its own residual's spectrum with
     random phases, since independent noise would mostly fall outside its band."""
     if data.kind != "sh_waveform":
         return centre[:, None] + data.fitted()[1][:, None] * rng.standard_normal((len(centre), count))
     spectrum = np.fft.rfft(residual)[:, None]
-    return centre[:, None] + np.fft.irfft(spectrum * np.exp(2j * np.pi * rng.random((len(spectrum), count))), len(centre), axis=0)
+    return centre[:, None] + np.fft.irfft(
+        spectrum * np.exp(2j * np.pi * rng.random((len(spectrum), count))), len(centre), axis=0
+    )
 
 
 def _variation(problem: Problem, best: np.ndarray, settings: Studies) -> Variation:
@@ -65,7 +71,11 @@ def _variation(problem: Problem, best: np.ndarray, settings: Studies) -> Variati
 
 def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monitor) -> Study:
     outcome, _ = solve(with_runs(problem, settings.copies), _variation(problem, best, settings), monitor, "noise")
-    source = "resamplings of the observed data" if settings.noise == "bootstrap" else f"noisy copies of {_SOURCES[settings.noise]}"
+    source = (
+        "resamplings of the observed data"
+        if settings.noise == "bootstrap"
+        else f"noisy copies of {_SOURCES[settings.noise]}"
+    )
     parameters, profiles, depths = [], [], []
     for site, genes in enumerate(by_site(problem, outcome.genes)):
         models = problem.models(genes)

@@ -36,7 +36,9 @@ def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monito
         misfit, used = outcome.misfit[task], len(problem.parameters[site])
         leaders, label = minima(local[site, :, :used], misfit)
         depth = problem.models(local[site]).thickness.sum(axis=1)
-        runs.append({"run": np.arange(len(misfit)) + 1, "misfit": misfit, "minimum": label + 1, "basement_depth_km": depth})
+        runs.append(
+            {"run": np.arange(len(misfit)) + 1, "misfit": misfit, "minimum": label + 1, "basement_depth_km": depth}
+        )
         found.append({key: runs[-1][key][leaders] for key in ("minimum", "misfit", "basement_depth_km")})
         found[-1] |= {"runs": np.bincount(label), "share": np.bincount(label) / len(label)}
         if site == task:

@@ -45,5 +45,6 @@ def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monito
     }
     shown = [spread_sample(len(depth), _CLOUD) for depth in depths]
     clouds = np.concatenate([problem.values(0, e.genes[rows]) for e, rows in zip(ensembles, shown, strict=True)])
-    finding = f"p weighs {problem.data[0].name}; the acceptable models are closest together at p = {p[table['spread'].argmin()]:g}"
+    tightest = p[table["spread"].argmin()]
+    finding = f"p weighs {problem.data[0].name}; the acceptable models are closest together at p = {tightest:g}"
     return Study([finding], {"summary": table}, {"p": np.repeat(p, list(map(len, shown))), "samples": clouds})

@@ -1,0 +1,180 @@
+"""Forward models beside their peers, and how their cost grows."""
+
+import time
+from functools import partial
+
+import jax
+import numpy as np
+from scipy.sparse.linalg import splu
+
+import jaxseis as js
+from benchmarks.measure import EXAMPLES, row, seconds, table
+from benchmarks.sparse_basin import assemble
+from jaxseis.forward.basin import response
+from jaxseis.forward.compiling import compiled
+from jaxseis.forward.synthesis import filter_gain
+from jaxseis.inversion import objective
+from jaxseis.inversion.basin.stages import LevelSearch, level_grid
+from jaxseis.jobs import prepare
+from tests.helpers import DATA, PERIODS, cast, damped, kanto_box, member, reversals
+
+MODELS = 8192
+TIMES = np.arange(200) / 10 - 2
+
+
+def uniform_box(count):
+    return member(kanto_box(2 * count), slice(1, None, 2))
+
+
+def ours(function, models, dtype):
+    """Microseconds a model, and the values."""
+    with jax.enable_x64(dtype == np.float64):
+        models = jax.device_put(cast(models, dtype))
+        return 1e6 * seconds(lambda: function(models)) / len(models.vs), np.array(function(models))
+
+
+def by_disba(models, periods, modes, step):
+    import disba
+
+    curves = np.full((len(modes), len(models.vs), len(periods)), np.nan)
+    for index in range(len(models.vs)):
+        solver = disba.PhaseDispersion(*member(models, index)[:4], dc=step)
+        for mode in modes:
+            try:
+                found = solver(periods, mode).velocity
+            except disba.DispersionError:
+                continue
+            curves[mode, index, : len(found)] = found
+    return curves
+
+
+def forward():
+    import pyrf96
+
+    table("Work", "jaxseis (µs a model)", "Peer", "Peer (µs a model)", "Ratio", "Check")
+    shallow = np.geomspace(0.02, 0.5, 30)
+    for name, models, periods, modes, dtypes, steps in (
+        ("Rayleigh, Kanto box", uniform_box(MODELS), PERIODS, [0], (np.float32, np.float64), [0.005]),
+        ("Modes 0 to 2, Kanto box", uniform_box(MODELS), PERIODS, [0, 1, 2], (np.float32,), [0.005, 0.001, 0.0002]),
+        (
+            "10 layers with reversals",
+            reversals(MODELS, 10),
+            shallow,
+            [0],
+            (np.float32,),
+            [0.005, 0.001, 0.0002, 0.0001],
+        ),
+    ):
+        sample = member(models, slice(200))
+        for dtype in dtypes:
+            cost, found = ours(
+                lambda m, t=periods, n=modes: [js.phase_velocity(m, t, mode=k) for k in n], models, dtype
+            )
+            for step in steps:  # the coarsest at which 99 % of disba's curves are right
+                theirs = by_disba(sample, periods, modes, step)
+                a, b = (np.where(np.isnan(x), sample.vs[:, -1:], x) for x in (theirs, found[:, :200]))
+                right = np.mean((np.abs(a / b - 1) < 0.01).all(axis=(0, 2)))
+                if right >= 0.99:
+                    break
+            peer = 1e6 * seconds(partial(by_disba, sample, periods, modes, step), 2) / 200
+            row(
+                f"{name}, {dtype.__name__}",
+                cost,
+                f"disba, step {1e3 * step:g} m/s",
+                peer,
+                peer / cost,
+                f"{right:.1%} of curves agree",
+            )
+
+    models = damped(uniform_box(MODELS))
+    function = partial(js.receiver_function, times=TIMES, gauss=2.5, incidence=40.0)
+    cost, found = ours(function, models, np.float32)
+    exact = ours(function, member(models, slice(512)), np.float64)[1]
+    settings = {"mtype": 1, "fs": 10, "gauss_a": 2.5, "angle": 40, "time_shift": 2, "ndatar": 200, "v60": 4.62}
+    members = [member(models, index) for index in range(300)]
+    inputs = [(np.column_stack([m.thickness, m.vs, m.vp / m.vs]), [m.qp, m.qs]) for m in members]
+    peer = 1e6 * seconds(lambda: [pyrf96.rfcalc(layers, qmodels=q, **settings) for layers, q in inputs]) / len(inputs)
+    error = (np.abs(found[:512] - exact).max(axis=1) / np.abs(exact).max(axis=1)).max()
+    row("Receiver function with Q, float32", cost, "pyrf96", peer, peer / cost, f"within {error:.2%} of float64")
+
+
+def numpy_waveform_misfit(data, model, rise_time, incidence, size=2048):
+    """The plain way: layer matrices over an FFT's frequencies, and a search over whole-sample shifts."""
+    step = data.x[1] - data.x[0]
+    f = np.fft.rfftfreq(size, step)[1:]
+    modulus = (
+        model.density[:, None] * model.vs[:, None] ** 2 * (1 + 1j / (model.qs[:, None] * f ** model.q_exponent[0]))
+    )
+    eta = np.sqrt(model.density[:, None] / modulus - (np.sin(np.radians(incidence)) / model.vs[-1]) ** 2)
+    motion, stress = 1, 0
+    for h, vertical, impedance in zip(model.thickness[:-1], eta, modulus * eta, strict=False):
+        cos, sin = np.cos(2 * np.pi * f * vertical * h), np.sin(2 * np.pi * f * vertical * h)
+        motion, stress = cos * motion + sin * stress / impedance, cos * stress - sin * motion * impedance
+    x = np.pi**2 * f * rise_time / 4
+    spectrum = (
+        1j * f * x / np.sinh(x) * filter_gain(f, np.inf, *data.band) / (motion - 1j * stress / (modulus * eta)[-1])
+    )
+    wave = np.roll(np.fft.irfft(np.append(0, spectrum)), data.head)
+    wave /= np.abs(wave).max()
+    windows = np.lib.stride_tricks.sliding_window_view(wave[:200], data.head)
+    shift = np.argmin(np.sum((windows - data.observed[: data.head]) ** 2, axis=1))
+    return np.sum(data.shares() * (wave[shift : shift + len(data.x)] - data.observed) ** 2)
+
+
+def waveform():
+    table("Work", "jaxseis (µs a model)", "NumPy loop (µs a model)", "Ratio", "Median difference")
+    problem = prepare(EXAMPLES / "sh/site.toml").problem
+    genes = np.random.default_rng(0).random((MODELS, problem.genome.size))
+    arrays = objective.build_objective(problem, objective.Variation(), np.float32)
+    call = partial(
+        compiled()(objective.site_misfits), arrays, genes.T[None].astype(np.float32), np.zeros(MODELS, np.int32)
+    )
+    models, settings = problem.models(genes[:200]), problem.values(0, genes[:200])[:, -6:].reshape(-1, 3, 2)
+
+    def loop():
+        return [
+            np.mean([numpy_waveform_misfit(d, member(models, i), *settings[i, j]) for j, d in enumerate(problem.data)])
+            for i in range(200)
+        ]
+
+    cost, peer = 1e6 * seconds(call) / MODELS, 1e6 * seconds(loop, 2) / 200
+    row(
+        "Waveform misfit, 3 events",
+        cost,
+        peer,
+        peer / cost,
+        f"{np.median(np.abs(call()[0, :200] / np.array(loop()) - 1)):.1%}",
+    )
+
+
+def basin():
+    """A whole stage at the finest level, from where the level before leaves off: the truth, smoothed."""
+    problem = prepare(DATA / "basin/basin.toml").problem
+    x, depth = np.loadtxt(DATA / "basin/true_interface.csv", delimiter=",", skiprows=1).reshape(-1, 2, 2).mean(axis=1).T
+    search = LevelSearch(problem, problem.levels[2], level_grid(problem, 2, x, depth))
+    genes, frequencies = search.grid.start, problem.line.frequencies
+    search.stage(1, genes, np.random.default_rng(0), lambda fitness: None)
+    start = time.perf_counter()
+    solved = search.stage(1, genes, np.random.default_rng(0), lambda fitness: None)[1]
+    cost = 1e3 * (time.perf_counter() - start) / solved / len(frequencies)
+    survey = response.survey(problem.basin, search.mesh, problem.line.x, frequencies, (0.0, 0.0))
+    matrix = assemble(survey, 40, genes * 0.15)[0]
+    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+    peer = 1e3 * seconds(lambda: splu(matrix, **options), 3)
+    table("Unknowns", "Distinct models", "jaxseis, set-up included (ms a model and frequency)", "SuperLU (ms)", "Ratio")
+    row(matrix.shape[0], solved, cost, peer, peer / cost)
+
+
+def growth():
+    table("Layers", "Samples", "Dispersion (µs)", "First call (s)", "Receiver function (µs)", "First call (s)")
+    for layers, count in ((3, 30), (6, 30), (10, 30), (20, 30), (50, 30), (4, 10), (4, 100), (4, 1000)):
+        models, cells = jax.device_put(cast(damped(reversals(1024, layers), 10), np.float32)), []
+        for function in (
+            partial(js.phase_velocity, models, np.geomspace(0.02, 0.5, count)),
+            partial(js.receiver_function, models, np.linspace(-0.2, 2, count), 0.1, 20.0),
+        ):
+            start = time.perf_counter()
+            function().block_until_ready()
+            first = time.perf_counter() - start
+            cells += [1e6 * seconds(function, 2) / 1024, first]
+        row(layers, count, *cells)

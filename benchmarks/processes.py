@@ -1,0 +1,98 @@
+"""Whole processes, from the interpreter's start to its exit."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from benchmarks.measure import EXAMPLES, process, row, table
+
+KANTO = EXAMPLES / "kanto/site.toml"
+DISPERSION_ONLY = "data.2.weight=0"
+
+
+def invert(config, *settings, cache, cores=1, figures=False):
+    with tempfile.TemporaryDirectory() as folder:
+        options = [word for setting in settings for word in ("--set", setting)] + ["--no-figures"] * (not figures)
+        return process("-m", "jaxseis", "invert", config, "-o", folder, *options, cores=cores, XDG_CACHE_HOME=cache)[:2]
+
+
+def run_evodcinv(runs, population, generations):
+    import numpy as np
+
+    vars(np)["Inf"] = np.inf  # which it still uses
+    from evodcinv import Curve, EarthModel, Layer
+
+    period, velocity, sigma = np.loadtxt(KANTO.with_name("phase.csv"), delimiter=",", skiprows=1).T
+    model = EarthModel()
+    for thickness, vs, poisson in (
+        ([0.1, 1], [0.3, 0.8], 0.448),
+        ([0.1, 1.5], [0.8, 1.8], 0.395),
+        ([0.1, 1.5], [1.5, 2], 0.286),
+        (1.0, 3.0, 0.135),
+    ):
+        model.add(Layer(thickness, vs, poisson))
+    model.configure(
+        optimizer="cpso", optimizer_args={"popsize": int(population), "maxiter": int(generations), "seed": 0}
+    )
+    print(model.invert([Curve(period, velocity, uncertainties=sigma)], maxrun=int(runs)).misfit)
+
+
+def _against_evodcinv(*sizes):
+    table("Runs × population × generations", "Cache", "jaxseis (s)", "evodcinv (s)", "Ratio")
+    command = ("-m", "benchmarks", "--here", "processes.run_evodcinv")
+    process(*command, 1, 5, 2)  # so that Numba's cache is warm
+    search = "search={{runs={}, population={}, generations={}}}".format(*sizes)
+    with tempfile.TemporaryDirectory() as cache:
+        ours = [invert(KANTO, DISPERSION_ONLY, search, cache=cache)[0] for _ in range(2)]
+    peer = process(*command, *sizes)[0]
+    for name, cost in zip(("cold", "warm"), ours, strict=True):
+        row("{} × {:,} × {}".format(*sizes), name, cost, peer, peer / cost)
+
+
+def whole():
+    _against_evodcinv(10, 30, 100)
+
+
+def million():
+    _against_evodcinv(1, 10000, 100)
+
+
+def cores():
+    table("One core (µs a model)", "Two cores", "Ratio")
+    one, two = (
+        float(process("-m", "benchmarks", "--here", "searches.generation", cores=n, JAX_NUM_CPU_DEVICES=str(n))[2])
+        for n in (1, 2)
+    )
+    row(one, two, one / two)
+
+
+def cases():
+    """With figures and report, on all cores. The field cases need JAXSEIS_FIELD_DATA."""
+    table("Case", "Cold cache (s)", "Warm cache (s)", "Peak memory (GB)")
+    configs = {"kanto": KANTO}
+    if "JAXSEIS_FIELD_DATA" in os.environ:
+        configs |= {
+            name: Path(os.environ["JAXSEIS_FIELD_DATA"]).resolve().parent / f"cases/{name}/site.toml"
+            for name in ("snu", "mirandola")
+        }
+    for name, config in configs.items():
+        with tempfile.TemporaryDirectory() as cache:
+            cold, warm = (invert(config, cache=cache, cores=None, figures=True) for _ in range(2))
+        row(name, cold[0], warm[0], max(cold[1], warm[1]))
+
+
+def populations():
+    """On all cores, compilation included."""
+    table("Method", "Runs × population × generations", "Time (s)", "µs a model", "Peak memory (GB)")
+    sizes = [("de", 1, population, 3) for population in (100, 10_000, 1_000_000)]
+    for method, *size in [
+        *sizes,
+        ("ga", 1000, 30, 100),
+        ("ga", 1, 30_000, 100),
+        ("ga", 10, 30, 1000),
+        ("ga", 10, 30, 10_000),
+    ]:
+        search = "search={{method='{}', runs={}, population={}, generations={}, polish=false}}".format(method, *size)
+        with tempfile.TemporaryDirectory() as cache:
+            cost, memory = invert(KANTO, search, cache=cache, cores=None)
+        row(method, "{:,} × {:,} × {:,}".format(*size), cost, 1e6 * cost / (size[0] * size[1] * size[2]), memory)

@@ -1,0 +1,49 @@
+"""The cost of a generation, on the Kanto example."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from benchmarks.measure import EXAMPLES, row, seconds, table
+from jaxseis.forward.compiling import compiled
+from jaxseis.inversion import runner
+from jaxseis.inversion.objective import Variation
+from jaxseis.jobs import describe_devices, prepare
+from jaxseis.search import loop
+
+
+def arguments(**search):
+    return runner.first_call(prepare(EXAMPLES / "kanto/site.toml", {"search": search}).problem, Variation())
+
+
+def per_model(call):
+    """Microseconds in ``runner.advance``."""
+    genes = call[4].state.genes
+    return 1e6 * seconds(lambda: runner.advance(*call), 3) / (call[-1][2] * genes.shape[0] * genes.shape[2])
+
+
+def optimisers():
+    """The optimiser's own work is a generation whose cost is a sum of squares."""
+    table("Method", "Population", "Own work (µs a model)", "Whole generation (µs a model)", "Share")
+    for name in ("de", "ga", "hgsa"):
+        for population in (4096, 65536, 1048576):
+            call = method, _, room, _, runs, (_, block), clock = arguments(
+                method=name, population=population, runs=1, generations=3
+            )
+
+            @compiled()
+            def own(runs, clock, method=method, block=block, room=room):
+                return loop.advance(
+                    method, lambda x: jnp.sum(x * x, 1, keepdims=True), runs, block, clock[0], clock[1:], room
+                )
+
+            later = (own(runs, clock)[0], clock + np.array([0, 1, 1], np.int32))
+            cost = 1e6 * seconds(lambda: own(*later), 3) / (clock[2] * population)  # noqa: B023
+            whole = per_model(call) if population == 65536 else None
+            row(name, population, cost, whole or "", f"{cost / whole:.1%}" if whole else "")
+
+
+def generation():
+    """Prints the microseconds last, for the process that started this one."""
+    print(describe_devices(), jax.default_backend())
+    print(per_model(arguments(population=16384, runs=1, generations=4)))

@@ -1,0 +1,132 @@
+import json
+import os
+import re
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import jaxseis as js
+from benchmarks.steps import STEPS, traced
+from jaxseis import jobs
+from tests.helpers import EXAMPLES, example
+
+# 3 runs of 101 make three chunks, which two devices cannot share evenly; the receiver function is left out for speed.
+SMALL = [
+    EXAMPLES / "kanto/site.toml",
+    "--no-figures",
+    "--set",
+    "data.2.weight=0",
+    "--set",
+    "search={runs=3, population=101}",
+]
+
+
+def start(*arguments, devices, **variables):
+    command = [sys.executable, "-m", "jaxseis", *map(str, arguments)]
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": str(devices)} | variables
+    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+def finish(process, status=0):
+    try:
+        output = process.communicate(timeout=400)[0]
+    finally:
+        process.kill()
+    assert process.returncode == status, output
+    return output
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return js.invert(SMALL[0], {"data.2.weight": 0, "search": {"runs": 3, "population": 101}})
+
+
+def assert_same(folder, expected):
+    found = js.load(folder / "result.h5")
+    assert_array_equal(found.median_history, expected.median_history)
+    assert_array_equal(found.site().samples, expected.site().samples)
+    assert_array_equal(found.run_misfits, expected.run_misfits)
+
+
+def test_four_devices_give_the_result_of_one(alone, tmp_path):
+    assert "float32, on 4 × cpu" in finish(start("invert", *SMALL, "-o", tmp_path, devices=4))
+    assert_same(tmp_path, alone)
+
+
+def test_two_processes_give_the_result_of_one(alone, tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        cluster = {"JAXSEIS_COORDINATOR": f"127.0.0.1:{probe.getsockname()[1]}", "JAXSEIS_PROCESSES": "2"}
+    ranks = [
+        start("invert", *SMALL, "-o", tmp_path / n, "--distributed", devices=1, JAXSEIS_PROCESS=n, **cluster)
+        for n in "01"
+    ]
+    try:
+        leader, _ = map(finish, ranks)
+        assert "in 2 processes" in leader
+    finally:
+        for rank in ranks:
+            rank.kill()
+    assert_same(tmp_path / "0", alone)
+    assert not list((tmp_path / "1").glob("*"))
+
+
+def test_the_basin_on_three_devices(tmp_path):
+    overrides = {
+        "search.levels": [{"cell": [0.5, 0.2], "generations": 8, "sweeps": 1}],
+        "search.runs": 2,
+        "data.1.frequencies": [0.2, 0.45],
+    }
+    settings = [
+        "search.levels=[{cell=[0.5,0.2], generations=8, sweeps=1}]",
+        "search.runs=2",
+        "data.1.frequencies=[0.2,0.45]",
+    ]
+    arguments = [word for setting in settings for word in ("--set", setting)]
+    finish(start("invert", EXAMPLES / "basin/basin.toml", "-o", tmp_path, "--no-figures", *arguments, devices=3))
+    found, expected = js.load(tmp_path / "result.h5"), js.invert(example("basin"), overrides)
+    assert_array_equal(found.levels[0]["depth_km"], expected.levels[0]["depth_km"])
+    assert_allclose(found.run_depths, expected.run_depths, atol=1e-8)
+    assert len(found.run_misfits) == 2
+
+
+def test_a_killed_run_resumes_to_the_same_result(tmp_path):
+    long = [*SMALL, "--set", "search.generations=3000", "-o", tmp_path]
+    process = start("invert", *long, devices=1)
+    while not (tmp_path / "checkpoint.h5").exists() and process.poll() is None:
+        time.sleep(0.02)
+    process.kill()
+    finish(process, -9)
+    assert "unfinished run" in finish(start("invert", *long, devices=1), 2)
+    assert "has changed" in finish(start("invert", *long, "--resume", "--set", "search.seed=1", devices=1), 2)
+    finish(start("invert", *long, "--resume", devices=1))
+    assert_same(
+        tmp_path,
+        js.invert(SMALL[0], {"data.2.weight": 0, "search": {"runs": 3, "population": 101, "generations": 3000}}),
+    )
+    assert (
+        sorted(path.name for path in tmp_path.glob("[!.]*"))
+        == json.loads((tmp_path / "summary.json").read_text())["files"]
+    )
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_steps_lower_for_cuda_with_nothing_left_on_the_host(name):
+    text = traced(name).lower(lowering_platforms=("cuda",)).as_text()
+    calls = set(re.findall(r"custom_call @(\w+)", text))
+    assert all(call.startswith(("cu_", "cusolver", "cublas")) for call in calls), calls
+    assert not re.search("callback|infeed|outfeed|stablehlo.send", text)
+    assert all("HIGHEST, HIGHEST" in line for line in text.splitlines() if "dot_general" in line)
+    assert "stablehlo.while" in text
+
+
+def test_an_idle_nvidia_gpu_is_pointed_out(tmp_path, monkeypatch):
+    (tmp_path / "0000:01:00.0").mkdir()
+    monkeypatch.setattr(jobs, "_NVIDIA_DRIVER", tmp_path)
+    with pytest.warns(js.InputWarning, match="NVIDIA GPU is present"):
+        assert np.char.endswith(jobs.describe_devices(), "cpu")
