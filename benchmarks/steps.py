@@ -60,7 +60,7 @@ def basin(step):
         if step == "generation":
             return updates.generation.__wrapped__, solver.arguments(search.grid.low[None, :8]), 3
         if step == "set-up":
-            return updates.green_matrices.__wrapped__, (solver.survey, solver.window), 0
+            return updates.green_matrices.__wrapped__, (np.float32, solver.survey, solver.window), 1
         return (
             lambda *arguments: response.log_ratios_and_jacobian(*arguments, False),
             (solver.survey, np.full(16, 0.4)),

@@ -1,6 +1,8 @@
 """Uebayashi et al.'s inversion on the test basin and on other shapes, against station-by-station 1D depths.
 
-Usage: python -m experiments.basins [SHAPE ...]. Data for the other shapes come from our own solver on a finer mesh.
+Usage: python -m experiments.basins [SHAPE ...]. "test" is the whole test case. The others use every fourth of its
+frequencies, and "fault" and "twin" take their data from our own solver on a finer mesh. "paper" is the test basin with
+eq. 3.2 exactly as printed.
 """
 
 import resource
@@ -19,6 +21,7 @@ X, TEST = np.loadtxt(DATA / "basin/true_interface.csv", delimiter=",", skiprows=
 SHAPES = {
     "test": TEST,
     "noise": TEST,
+    "paper": TEST,
     "fault": np.interp(X, [0, 2, 7.2, 7.21, 12, 16.8], [0, 0.5, 0.7, 1.6, 1.4, 0]),
     "twin": 1.4 * np.exp(-(((X - 4.6) / 2.6) ** 2)) + 1.0 * np.exp(-(((X - 12) / 2.4) ** 2)),
 }
@@ -32,17 +35,16 @@ def error(found, truth):
 
 table("Shape", "1D, rms (m)", "1D, worst (m)", "GA, rms (m)", "Polished, rms (m)", "Minutes", "Peak memory (GB)")
 for name in sys.argv[1:] or SHAPES:
-    truth, hv = SHAPES[name], line.hv
+    every = slice(None, None, 1 if name == "test" else 4)
+    truth, frequencies, hv = SHAPES[name], line.frequencies[every], line.hv[:, every]
     if name == "noise":
         hv = hv * np.random.default_rng(0).lognormal(0, 0.1, hv.shape)
-    elif name != "test":
+    elif truth is not TEST:
         with jax.enable_x64(True):
-            hv = np.asarray(js.basin_hv(problem.basin, truth, line.x, line.frequencies, element=0.11))
-    x, f = np.meshgrid(line.x, line.frequencies, indexing="ij")
-    result = js.invert(
-        CONFIG,
-        {"data": [{"kind": "hv_line", "table": {"x_km": x.ravel(), "frequency_hz": f.ravel(), "hv": hv.ravel()}}]},
-    )
+            hv = np.asarray(js.basin_hv(problem.basin, truth, line.x, frequencies, element=0.11))
+    x, f = np.meshgrid(line.x, frequencies, indexing="ij")
+    data = [{"kind": "hv_line", "table": {"x_km": x.ravel(), "frequency_hz": f.ravel(), "hv": hv.ravel()}}]
+    result = js.invert(CONFIG, {"data": data} | ({"search.fitness_floor": 0} if name == "paper" else {}))
     below = np.interp(line.x, X, truth)
     errors = (
         error(result.depth_1d, below),

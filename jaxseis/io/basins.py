@@ -96,7 +96,7 @@ class BasinSearch(schema.Section):
     seed: schema.Seed = 0
     polish: bool = True
     smoothing: Annotated[float, Field(ge=0)] = 1.0
-    fitness_floor: Annotated[float, Field(ge=0)] = 1.0
+    fitness_floor: Annotated[float, Field(ge=0)] = 3.0
 
 
 class BasinModel(schema.Document):
@@ -180,12 +180,13 @@ def _automatic_levels(problem: BasinProblem) -> tuple[Level, ...]:
     span, top = basin.x[1] - basin.x[0], line.frequencies[-1]
     width = max(basin.shortest_wavelength(top) / 5, span / (len(line.x) + 1) / 4)
     coarsest = max(round(span / width / 4), 2)
+    finest_columns = span / min(width, basin.shortest_wavelength(top) / 5)  # the paper has 112
     levels = []
     for factor, share, parts, generations in ((1, 0.37, 2, 75), (2, 0.57, 3, 50), (4, 1.0, 4, 40)):
         # Where the data start high, each band still takes its share of their frequencies.
         highest = max(share * top, line.frequencies[math.ceil(share * 0.7 * len(line.frequencies)) - 1])
         level = Level(coarsest * factor, 4 * factor, float(highest), 1, 3, generations)
-        wanted = max(round(parts * problem.level_mesh(level).columns / (28 * factor)), 1)
+        wanted = max(round(parts * finest_columns / 112), 1)
         for count in range(min(wanted, level.cells), 0, -1):
             level = level._replace(submodels=count)
             if all(len(problem.submodel_line(level, part).x) for part in level.spans()):

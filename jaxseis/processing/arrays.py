@@ -45,9 +45,8 @@ def _verticals(stream: obspy.Stream, coordinates: Mapping[str, Any] | None) -> t
     sensors = channels.surface_sensors(stream)
     for sensor, parts in list(sensors.items()):
         if "Z" not in parts or is_dead(parts["Z"]):
-            warn(
-                f"station {sensor.station} was left out: its vertical channel is {'dead' if 'Z' in parts else 'missing'}"
-            )
+            fault = "dead" if "Z" in parts else "missing"
+            warn(f"station {sensor.station} was left out: its vertical channel is {fault}")
             del sensors[sensor]
     if len(sensors) < 3:
         raise InputError(f"an array needs at least 3 stations with a live vertical channel; there are {len(sensors)}")

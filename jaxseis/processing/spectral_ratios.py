@@ -57,7 +57,7 @@ class _Spectra:
         return size, sparse.vstack([sparse.csr_array(block / block.sum(axis=1, keepdims=True)) for block in blocks])
 
     def log_ratio(self, windows: np.ndarray, rate: float) -> np.ndarray:
-        """Of the first two channels, combined, over the third, or over the third and fourth; ``[window, frequency]``."""
+        """``[window, frequency]``: of the first two channels, combined, over the other one or two."""
         size, smoother = self._smoother(windows.shape[-1], rate)
         first, second, *below = np.abs(fft.rfft(windows * tukey(windows.shape[-1], self.taper), size)).swapaxes(0, 1)
         parts = (self.combine(first, second), below[0] if len(below) == 1 else self.combine(*below))

@@ -47,10 +47,9 @@ def two_point_crossover(population: np.ndarray, rng: np.random.Generator) -> np.
 
 
 def mutated(population: np.ndarray, rate: float, row: Row, rng: np.random.Generator) -> np.ndarray:
-    """A mutated gene takes any other value within its limits."""
-    choices = row.high - row.low + 1
-    other = row.low + (population - row.low + rng.integers(1, np.maximum(choices, 2), population.shape)) % choices
-    return np.where(rng.random(population.shape) < rate, other, population)
+    """A mutated gene moves one step up or down."""
+    moved = np.clip(population + rng.choice([-1, 1], population.shape), row.low, row.high)
+    return np.where(rng.random(population.shape) < rate, moved, population)
 
 
 def mutation_rate(generation: int, generations: int) -> float:
@@ -59,11 +58,14 @@ def mutation_rate(generation: int, generations: int) -> float:
 
 
 def smoothed(population: np.ndarray, row: Row, rng: np.random.Generator) -> np.ndarray:
-    """The Hanning filter (0.15, 0.7, 0.15) on 60 % of the individuals."""
+    """The Hanning filter (0.15, 0.7, 0.15) on 60 % of the individuals.
+
+    The result is rounded up or down by lot, in proportion. Rounding to the nearest would undo nearly all of it.
+    """
     wide = np.pad(population.astype(float), ((0, 0), (1, 1)), constant_values=((0, 0), row.beside))
     filtered = 0.15 * wide[:, :-2] + 0.7 * wide[:, 1:-1] + 0.15 * wide[:, 2:]
     chosen = rng.permutation(len(population)) < round(_SMOOTHED * len(population))
-    return np.where(chosen[:, None], np.clip(np.rint(filtered), row.low, row.high).astype(int), population)
+    return np.where(chosen[:, None], np.clip(np.floor(filtered + rng.random(filtered.shape)), row.low, row.high).astype(int), population)
 
 
 def evolve(

@@ -72,18 +72,19 @@ def test_condensation_equals_the_plain_sparse_solve():
             )
 
 
-def test_low_rank_updates_equal_the_plain_solve():
+@pytest.mark.parametrize(("precision", "tolerance"), [(np.float64, 1e-9), (np.float32, 3e-3)])
+def test_low_rank_updates_equal_the_plain_solve(precision, tolerance):
     mesh, genes = make_mesh(BASIN, F, len(DEPTH), 0.15, 6), np.rint(DEPTH * 10).astype(int)
     survey, rng = response.survey(BASIN, mesh, X[1:4], F, BASIN.sides), np.random.default_rng(0)
     low, high = np.maximum(genes - 2, 0), np.minimum(genes + 2, 6)
     band = Band(mesh, 6, slice(4, 8), low, high)
-    solver = Submodel(survey, band, Shapes(5 * mesh.per_cell, len(band.unknowns), 4, 6), genes, X[1:4], False)
+    solver = Submodel(survey, band, Shapes(5 * mesh.per_cell, len(band.unknowns), 4, 6), genes, X[1:4], False, precision)
     whole = np.tile(genes, (5, 1))
     whole[1:, 4:8] = rng.integers(low[4:8], high[4:8] + 1, (4, 4))
     plain = response.ratios(response.in_precision(survey, float), whole / 10, False)
-    assert_allclose(solver.ratios(whole[:, 4:8]), plain, rtol=2e-4)
+    assert_allclose(solver.ratios(whole[:, 4:8]), plain, rtol=tolerance)
     solver.rebase(whole[2, 4:8])
-    assert_allclose(solver.ratios(whole[:, 4:8]), plain, rtol=2e-4)
+    assert_allclose(solver.ratios(whole[:, 4:8]), plain, rtol=tolerance)
 
 
 def test_gradient_and_reciprocal_jacobian_match_finite_differences():

@@ -143,7 +143,7 @@ def basin_hv(
     if largest > wavelength / COARSEST * (1 + 1e-6):
         warn(
             f"the mesh is too coarse above {frequencies.max() * wavelength / COARSEST / largest:.3g} Hz: at "
-            f"{frequencies.max():g} Hz its elements of {largest:.3g} km should be {wavelength / COARSEST:.3g} km or less"
+            f"{frequencies.max():g} Hz its elements of {largest:.3g} km should be at most {wavelength / COARSEST:.3g}"
         )
     check_memory(mesh.solve_bytes(2) * device_count(), f"a mesh of {mesh.columns:,} columns")
     dtype = jnp.promote_types(jnp.result_type(float, depth), jnp.float32)

@@ -153,5 +153,6 @@ def factorise(kinds: Column, order: Array, left: Side, right: Side) -> Factors:
     def step(stiffness: Array, kind: Array) -> tuple[Array, tuple[Array, Array]]:
         return _eliminated(stiffness, pick(kinds, kind))
 
-    stiffness, (inverse, transfer) = lax.scan(step, left.stiffness, order)
+    stiffness, blocks = lax.scan(step, left.stiffness, order)
+    inverse, transfer = blocks
     return Factors(kinds, order, inverse, transfer, jnp.linalg.inv(stiffness + right.stiffness), left.load, right.load)

@@ -50,9 +50,9 @@ class Change(NamedTuple):
     sign: Values
 
 
-@compiled()
-def green_matrices(survey: Survey, window: Window) -> Array:
-    """``[frequency, row, load]`` in single precision, each frequency on the device that computed it."""
+@compiled(0)
+def green_matrices(precision: type, survey: Survey, window: Window) -> Array:
+    """``[frequency, row, load]`` rounded to ``precision``, each frequency on the device that computed it."""
 
     def one(setting: Setting) -> Array:
         kinds = sweep.columns(survey.materials, setting, survey.width, window.depths)
@@ -62,7 +62,8 @@ def green_matrices(survey: Survey, window: Window) -> Array:
         sides = lax.map(lambda x: sweep.advanced(x[0], kinds, *x[1:]), (sides, orders, counts))
         factors = sweep.factorise(kinds, window.inside, pick(sides, 0), pick(sides, 1).mirrored())
         batches = jax.tree.map(lambda x: x.reshape(-1, _LOADS_AT_ONCE, *x.shape[1:]), window.loads)
-        parts = lax.map(lambda loads: window.rows.motion(factors.solve(loads)).astype(jnp.complex64), batches)
+        dtype = np.result_type(precision, np.complex64)
+        parts = lax.map(lambda loads: window.rows.motion(factors.solve(loads)).astype(dtype), batches)
         return parts.swapaxes(0, 1).reshape(parts.shape[1], -1)
 
     return split_over_devices(partial(lax.map, one), survey.setting)
@@ -177,10 +178,13 @@ def _padded(points: sweep.Points, count: int) -> sweep.Points:
 
 
 class Submodel:
-    """One stage's solver. ``genes`` are the depths, in steps, of all the section's cells."""
+    """One stage's solver. ``genes`` are the depths, in steps, of all the section's cells.
+
+    The set-up is in float64 and the updates in ``precision``; float32 leaves errors of up to 0.1 %.
+    """
 
     def __init__(
-        self, survey: Survey, band: Band, shapes: Shapes, genes: np.ndarray, x: np.ndarray, coherent: bool
+        self, survey: Survey, band: Band, shapes: Shapes, genes: np.ndarray, x: np.ndarray, coherent: bool, precision: type = np.float32
     ) -> None:
         mesh = band.mesh
         self._band, self._shapes, self._coherent, self._stations = band, shapes, coherent, len(x)
@@ -188,7 +192,8 @@ class Submodel:
         self._frequencies = count = len(survey.setting.omega)
         repeated = np.minimum(np.arange(count + -count % device_count()), count - 1)
         self.survey = in_precision(survey._replace(setting=pick(survey.setting, repeated)), np.float64)
-        self._omega = self.survey.setting.omega.astype(np.float32)
+        self._precision = precision
+        self._omega = in_precision(self.survey.setting.omega, precision)
 
         before = min(band.cells.start * mesh.per_cell, mesh.columns - shapes.columns)
         inner = mesh._replace(left=mesh.left + before * mesh.width, cells=shapes.columns, per_cell=1)
@@ -210,9 +215,9 @@ class Submodel:
             - element_matrices(survey.materials, edges, 0.0, omega, mesh.width)
             for omega in (0.0, 1.0)
         )
-        self._contrast = np.stack([static, moving - static]).astype(np.complex64)
+        self._contrast = in_precision(np.stack([static, moving - static]), precision)
         with jax.enable_x64(True):
-            self._green = green_matrices(self.survey, self.window)
+            self._green = green_matrices(precision, self.survey, self.window)
 
     def _change(self, genes: np.ndarray) -> Change:
         signs, sizes = self._band.signs(genes, self._base), self._shapes.sizes
@@ -230,7 +235,7 @@ class Submodel:
     def arguments(self, population: np.ndarray) -> tuple:
         """Those of ``generation``. Missing individuals are the base, which costs nothing."""
         members = [*population, *[self._base] * (self._shapes.population - len(population))]
-        changes = in_precision(Change(*map(np.stack, zip(*map(self._change, members), strict=True))), np.float32)
+        changes = in_precision(Change(*map(np.stack, zip(*map(self._change, members), strict=True))), self._precision)
         return (
             self._shapes.sizes,
             2 * self._shapes.stations,
@@ -242,7 +247,7 @@ class Submodel:
         )
 
     def rebase(self, genes: np.ndarray) -> None:
-        change = in_precision(self._change(genes), np.float32)
+        change = in_precision(self._change(genes), self._precision)
         rank = self._band.rank(genes, self._base)
         size = min(max(1 << max(rank - 1, 0).bit_length(), 128), self._shapes.sizes[-1])
         self._green = _rebased(size, 2 * self._shapes.stations, self._green, self._omega, self._contrast, change)

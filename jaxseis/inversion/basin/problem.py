@@ -63,7 +63,7 @@ class BasinProblem:
     seed: int = 0
     polish: bool = True
     smoothing: float = 1.0
-    fitness_floor: float = 1.0  # as a share of the mean misfit at which a stage starts
+    fitness_floor: float = 3.0  # in units of the mean misfit at which a stage starts
     coherent: bool = False
 
     def in_cells(self, x: np.ndarray, cells: int) -> np.ndarray:
