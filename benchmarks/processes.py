@@ -2,9 +2,10 @@
 
 import os
 import tempfile
+import tomllib
 from pathlib import Path
 
-from benchmarks.measure import EXAMPLES, process, row, table
+from benchmarks.measure import EXAMPLES, ROOT, process, row, table
 
 KANTO = EXAMPLES / "kanto/site.toml"
 DISPERSION_ONLY = "data.2.weight=0"
@@ -69,15 +70,14 @@ def cores():
 def cases():
     """With figures and report, on all cores. The field cases need JAXSEIS_FIELD_DATA."""
     table("Case", "Cold cache (s)", "Warm cache (s)", "Peak memory (GB)")
-    configs = {"kanto": KANTO}
-    if "JAXSEIS_FIELD_DATA" in os.environ:
-        configs |= {
-            name: Path(os.environ["JAXSEIS_FIELD_DATA"]).resolve().parent / f"cases/{name}/site.toml"
-            for name in ("snu", "mirandola")
-        }
-    for name, config in configs.items():
+    configs = {"kanto": [KANTO]}
+    for name in ("snu", "mirandola") if "JAXSEIS_FIELD_DATA" in os.environ else ():
+        path, folder = ROOT / f"tests/data/field/{name}.toml", Path(os.environ["JAXSEIS_FIELD_DATA"]).resolve()
+        entries = enumerate(tomllib.loads(path.read_text())["data"], 1)
+        configs[name] = [path, *(f"data.{number}.file='{folder / entry['file']}'" for number, entry in entries)]
+    for name, arguments in configs.items():
         with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (invert(config, cache=cache, cores=None, figures=True) for _ in range(2))
+            cold, warm = (invert(*arguments, cache=cache, cores=None, figures=True) for _ in range(2))
         row(name, cold[0], warm[0], max(cold[1], warm[1]))
 
 

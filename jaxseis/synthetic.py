@@ -33,7 +33,7 @@ def _stream(station: str, start: obspy.UTCDateTime, channels: dict[str, np.ndarr
     )
 
 
-def earthquakes(model: LayeredModel, count: int, rng: np.random.Generator, noise: float = 0.01) -> obspy.Stream:
+def earthquakes(model: LayeredModel, count: int, rng: np.random.Generator, noise: float = 0.003) -> obspy.Stream:
     """Teleseisms some 40° from a station at 0° N, 0° E, with P 30 s into each record and no pick in the headers."""
     stream, samples = obspy.Stream(), 2048
     time, frequencies = np.arange(samples) / _RATE, np.fft.rfftfreq(samples, 1 / _RATE)
@@ -44,7 +44,7 @@ def earthquakes(model: LayeredModel, count: int, rng: np.random.Generator, noise
         pulse = np.fft.rfft(np.asarray(receiver_function(model, time - 10, ray.slowness, gauss=12.0)))
         ratio = pulse / np.fft.rfft(np.exp(-((12 * (time - 10)) ** 2))) * (frequencies < 7)
         source = rng.standard_normal(samples) * np.exp(-np.abs(time - 30) / 2) * (time >= 30)
-        vertical = np.fft.rfft(source) * filter_gain(frequencies, np.inf, 0, 4.0)
+        vertical = np.fft.rfft(source) / (1 + 1j * frequencies / 3) ** 4
         z, r = np.fft.irfft(vertical), np.fft.irfft(vertical * ratio)
         motion = np.array([z, -r * np.cos(np.radians(bearing)), -r * np.sin(np.radians(bearing))])
         motion += noise * np.abs(z).max() * rng.standard_normal(motion.shape)

@@ -44,8 +44,9 @@ def test_k_net_records_run_to_a_profile(field, station):
 
 def test_the_first_resonance_of_fksh11(field):
     curve = js.borehole_ratio(js.read_records(field / "kiknet-borehole/*/*"), depth=0.118)
-    best, f = js.invert(config(field, "fksh11", **{"data.1.table": curve})).best, np.linspace(0.8, 2, 600)
-    assert_allclose(f[np.abs(js.sh_transfer(best, f, reference=0.118)).argmax()], 1.42, rtol=0.05)
+    best, f = js.invert(config(field, "fksh11", **{"data.1.table": curve, "search.runs": 1, "search.generations": 40})).best, np.linspace(0.8, 2, 600)
+    resonance = f[np.abs(js.sh_transfer(best, f, reference=0.118)).argmax()]
+    assert_allclose(resonance, 1.42, rtol=0.05)
 
 
 def test_receiver_functions_agree_with_the_rf_packages(field):
@@ -163,5 +164,5 @@ def test_other_files_are_refused_with_the_reason(field, kind, name, cause):
 
 def test_bayhunters_receiver_function_is_said_not_to_be_radial(field):
     entry = {"kind": "receiver_function", "columns": ["time_s", "amplitude"], "gauss": 1, "slowness": 0.0576, "sigma": 0.01}
-    job = prepare(example("kanto", data=[entry | {"file": str(field / "format-samples/bayhunter/st3_prf.dat")}]))
+    job = prepare(config(field, "snu", data=[entry | {"file": "format-samples/bayhunter/st3_prf.dat"}]))
     assert "SV over P" in job.notes[0]

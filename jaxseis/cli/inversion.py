@@ -143,7 +143,7 @@ def check(
     say()
     for sentence in part.sentences:
         say(sentence)
-    write_files(path.parent, {path.name: part.pictures[0].png()}, True)
+    write_files(path.parent, {path.name: part.pictures[0].png()}, overwrite=True)
     say(f"{part.pictures[0].caption} See {path}")
 
 

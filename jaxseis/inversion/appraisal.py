@@ -11,7 +11,7 @@ from jaxseis.inversion.products import site_products, spread_sample, vs_at
 from jaxseis.inversion.result import Fit, Provenance, Result, Site, Table
 from jaxseis.inversion.runner import Outcome, budget, by_site, recorded_generations
 
-_PREDICTED_MODELS = 32
+_PREDICTED_MODELS, _FEW = 32, 20
 # Shares of a parameter's range: this near is on a bound, and this far apart is another model.
 _ON_BOUND, APART = 0.002, 0.1
 
@@ -73,6 +73,8 @@ def _site_warnings(problem: Problem, number: int, site: Site, genes: np.ndarray)
             own = np.abs(np.array(parameter.bounds) - value).min() < 5 * _ON_BOUND * np.ptp(parameter.bounds)
             limit = f"its {'lower' if gene < 0.5 else 'upper'} bound" if own else "a limit set by a constraint"
             found.append(f"{parameter.name} ends on {limit}: the data do not hold it within the range allowed")
+    if len(site.misfits) < _FEW and len(site.samples.T) > 1 and not (number and problem.bounds.shared):
+        found.append(f"only {len(site.misfits)} acceptable models were met, so their spread says little")
     for fit in site.fits:
         if missing := int(np.isnan(fit.predicted).sum()):
             found.append(f"{fit.name}: the best model has no trapped mode at {missing} of {len(fit.x)} samples")

@@ -52,12 +52,14 @@ class Objective(NamedTuple):
 
 class Variation(NamedTuple):
     """What differs between runs. For each data set: ``observed`` in its fitted form and ``emphasis``, a factor on each
-    squared residual, both ``[sample, run]``; and ``weight`` ``[run]``. None keeps the problem's own."""
+    squared residual, both ``[sample, run]``; and ``weight`` ``[run]``. None keeps the problem's own. ``start``
+    ``[task, 1, gene]`` joins every first population."""
 
     observed: Sequence[np.ndarray] | None = None
     emphasis: Sequence[np.ndarray] | None = None
     weight: Sequence[np.ndarray] | None = None
     space: Space | None = None
+    start: np.ndarray | None = None
 
 
 def grouping(problem: Problem) -> list[list[int]]:

@@ -123,6 +123,8 @@ def first_call(problem: Problem, variation: Variation) -> tuple:
     shape = (genome.tasks * sizes.runs, genome.size, sizes.population)
     room = int(np.clip(_GENES_PER_CALL // np.prod(shape), 1, _GENERATIONS_PER_CALL))
     runs = loop.start(optimiser, problem.search.seed, shape, len(problem.sites) // genome.tasks, dtype)
+    if variation.start is not None:
+        runs.state.genes[..., 0] = np.repeat(variation.start[:, 0], sizes.runs, axis=0)
     tables = (genome.places.astype(np.int32), genome.block.astype(np.int32))
     clock = np.array([problem.search.seed, 0, min(room, sizes.generations)], np.int32)
     return optimiser, genome.tasks, room, build_objective(problem, variation, dtype), runs, tables, clock

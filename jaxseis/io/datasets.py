@@ -140,9 +140,6 @@ def _receiver_function(entry: schema.ReceiverFunction, folder: Path, common: dic
     if not len(rows):
         raise InputError(f"window: no samples in it; the times run from {time.min():g} to {time.max():g} s")
     rows = rows[np.argsort(time[rows], kind="stable")]
-    direct = np.abs(time) <= 0.5 / (gauss or 3 * max(band or ()))
-    if direct.any() and amplitude[direct].max() < 0.05 * np.abs(amplitude).max():
-        warn(f"{common['name']}: no direct P at t = 0. Radial over vertical is modelled, not Q over L or SV over P")
     place = table.only(rows).place if table else lambda row: f"{common['name']}, at {time[rows[row]]:g} s"
     curves: dict[str, Any] = {
         "x": time[rows],

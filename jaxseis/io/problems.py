@@ -100,6 +100,12 @@ def _check_models(problem: Problem) -> None:
             raise InputError(
                 f"{where}: P cannot travel in the half-space at {p:g} s/km; slowness is in s/km, not s/deg"
             )
+        if data.kind == "receiver_function" and data.x[0] <= 0 <= data.x[-1]:
+            (name, ray), = data.settings.items()
+            slowness = ray.low if name == "slowness" else np.sin(np.radians(ray.low)) / models.vp[:, -1].max()
+            # The free surface alone gives a direct P of about 2·p·Vs.
+            if np.interp(0, data.x, data.observed + data.sigma) < slowness * models.vs.min():
+                warn(f"{where}: its direct P is too weak for radial over vertical; is it Q over L, or SV over P?")
         if data.kind == "dispersion":
             low, high = models.vs.min(), models.vs.max()
             slowest = (0.5 if data.details()["velocity"] == "phase" else 0.1) * low

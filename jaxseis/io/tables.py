@@ -145,11 +145,10 @@ def _header(row: Row, vocabulary: Vocabulary) -> list[str] | None:
         found = {column.quantity for cell in cells[: LIMITS.columns] if (column := meaning(cell, vocabulary))}
         return 0 if any(map(is_number, cells)) or "=" in row.text else len(found)
 
-    options = [
-        row.cells,
-        *(row.text.strip("| ").split(mark) for mark in ",;\t|"),
-        words_to_headers(row.text, vocabulary),
-    ]
+    words = words_to_headers(row.text, vocabulary)
+    options = [row.cells, *(row.text.strip("| ").split(mark) for mark in ",;\t|"), words]
+    if row.cells == row.text.split():
+        options.insert(0, words)
     best = max(options, key=known)
     return [cell.strip(' "') for cell in best] if known(best) >= 2 else None
 

@@ -82,6 +82,11 @@ def rotated(
 
 def pick_onset(vertical: np.ndarray, rate: float, short: float) -> float | None:
     """The time of the first sharp rise in energy: a trigger on STA/LTA over ``short`` s, refined by Maeda's AIC."""
+    from scipy import signal  # slow to import
+
+    # The filter is causal, or the onset would be smeared forward in time.
+    sections = signal.butter(2, min(0.3, 0.2 * rate), "highpass", fs=rate, output="sos")
+    vertical = signal.sosfilt(sections, vertical - vertical[0])
     count = max(round(short * rate), 4)
     energy = np.cumsum(vertical**2)
     at = np.arange(3 * count, len(vertical) - count)

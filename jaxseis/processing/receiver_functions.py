@@ -61,11 +61,7 @@ class _Recipe:
         motion = recording.cut(first, int((last - first) * recording.rate)) if last > first + 1 else None
         if motion is None:
             raise InputError("P is outside the record, or at a gap")
-        frequencies = fft.rfftfreq(motion.shape[1], 1 / recording.rate)
-        vertical = fft.irfft(
-            fft.rfft(motion[2] * tukey(motion.shape[1], 0.02)) * filter_gain(frequencies, np.inf, 0.3, np.inf)
-        )
-        found = events.pick_onset(vertical, recording.rate, 0.5 if local or ray is None else 2.0)
+        found = events.pick_onset(motion[2], recording.rate, 0.5 if local or ray is None else 2.0)
         if found is None:
             raise InputError("weak: no P onset stands out")
         return first + found, "picked automatically"

@@ -65,7 +65,8 @@ def profiles_figure(sites: Sequence[Site], units: Units) -> Figure:
     for panel, site in zip(axes, sites, strict=True):
         draw_profile(panel, site, _bottom(sites), units)
         panel.set_title(label(site.name, 40 if len(sites) == 1 else 20))
-        panel.label_outer()
+    for number, panel in enumerate(axes):
+        panel.set(xlabel=panel.get_xlabel() * (number + 6 >= len(axes)), ylabel=panel.get_ylabel() * (number % 6 == 0))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2 if len(sites) == 1 else 4)
     return figure
 

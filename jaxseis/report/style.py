@@ -64,8 +64,9 @@ def panels(count: int, columns: int, width: float, height: float, **shared: Any)
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel().tolist()
-    for spare in axes[count:]:
-        spare.remove()
+    for spare in range(count, len(axes)):
+        axes[spare].remove()
+        axes[spare - columns].tick_params(labelbottom=True)
     return figure, axes[:count]
 
 

@@ -27,7 +27,7 @@ def test_a_half_space_gives_the_rayleigh_ellipticity():
     assert_allclose(found, 0.68125, rtol=0.003)
 
 
-def test_flat_layers_give_the_ellipticity_and_converge_at_fourth_order():
+def test_flat_layers_give_the_ellipticity():
     layers = [js.Material(1.2, 0.5, 1.8, thickness=0.2), js.Material(2.0, 0.9, 2.0)]
     basin, f = (
         js.Basin((0, 0.4), 0.4, layers, js.Material(4.6, 2.6, 2.5), ("open", "open")),
@@ -35,11 +35,16 @@ def test_flat_layers_give_the_ellipticity_and_converge_at_fourth_order():
     )
     exact = np.abs(js.ellipticity(js.LayeredModel([0.2, 0.2, 0], [1.2, 2, 4.6], [0.5, 0.9, 2.6], [1.8, 2, 2.5]), 1 / f))
     assert_allclose(js.basin_hv(basin, [0.4], [0.2], f)[0], exact, rtol=0.01)
-    with pytest.warns(js.InputWarning, match="too coarse"):
-        errors = [
-            abs(js.basin_hv(basin, [0.4], [0.2], f[-1:], element=h)[0, 0] / exact[-1] - 1) for h in (0.1, 0.05, 0.025)
-        ]
-    assert np.all(np.log2(errors[:-1]) - np.log2(errors[1:]) > 3.3)
+    with pytest.warns(js.InputWarning, match="too coarse above 1.43 Hz"):
+        js.basin_hv(basin, [0.4], [0.2], f, element=0.1)
+
+
+def test_the_error_falls_at_third_order_as_it_should_for_quadratic_elements():
+    basin = js.Basin((0, 0.1), 0.2, js.Material(1.2, 0.5, 1.8), js.Material(4.6, 2.6, 2.5), (0.2, 0.2))
+    exact = abs(js.ellipticity(js.LayeredModel([0.2, 0], [1.2, 4.6], [0.5, 2.6], [1.8, 2.5]), [1 / 1.9]))
+    found = [js.basin_hv(basin, [0.2], np.linspace(0.025, 0.075, 9), [1.9], element=h) for h in (0.05, 0.025, 0.0125)]
+    errors = np.abs(np.array(found) / exact - 1).max(axis=(1, 2))
+    assert_allclose(np.log2(errors[:-1] / errors[1:]), 3, atol=0.4)
 
 
 def test_the_independent_solution():

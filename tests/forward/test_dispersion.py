@@ -70,9 +70,9 @@ def test_group_velocity_matches_cps():
 @pytest.mark.parametrize(("function", "wave"), [(js.phase_velocity, "rayleigh"), (js.group_velocity, "love")])
 def test_gradients_match_finite_differences(function, wave):
     def total(model):
-        return jnp.nansum(function(model, PERIODS, wave, 1) * PERIODS)
+        return jnp.nansum(function(model, PERIODS, wave, 2) * PERIODS)
 
-    assert np.isnan(function(KANTO, PERIODS, wave, 1)).any()  # a missing root must not spoil the gradient
+    assert np.isnan(function(KANTO, PERIODS, wave, 2)).any()  # a missing root must not spoil the gradient
     gradient = jax.jit(jax.grad(total))(KANTO)
     for field in ("thickness", "vp", "vs", "density"):
         assert_allclose(getattr(gradient, field), central_difference(total, KANTO, field), rtol=1e-5, atol=1e-6)

@@ -52,7 +52,8 @@ def test_the_papers_methods_and_the_polish(method):
     assert rough.evaluations == {"ga": 30_000, "hgsa": 20_000}[method]
     assert_allclose(rough.run_misfits, rough.best_history[:, -1], rtol=1e-4)
     assert np.all(polished.run_misfits <= rough.run_misfits)
-    assert polished.misfit < rough.misfit < 1.1 * polished.misfit
+    assert polished.misfit == pytest.approx(0.2444, abs=1e-3)
+    assert rough.misfit < 0.25 * rough.best_history[:, 0].mean()
 
 
 def test_warnings_for_a_bound_and_for_runs_that_disagree():

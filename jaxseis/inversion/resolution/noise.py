@@ -70,7 +70,9 @@ def _variation(problem: Problem, best: np.ndarray, settings: Studies) -> Variati
 
 
 def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monitor) -> Study:
-    outcome, _ = solve(with_runs(problem, settings.copies), _variation(problem, best, settings), monitor, "noise")
+    # The best model is a good start, so that a run which would have failed does not widen the interval.
+    variation = _variation(problem, best, settings)._replace(start=best)
+    outcome, _ = solve(with_runs(problem, settings.copies), variation, monitor, "noise")
     source = (
         "resamplings of the observed data"
         if settings.noise == "bootstrap"
