@@ -15,7 +15,7 @@ BOUNDS = [([0.2, 0.5], [0.01, 0.2]), ([0.5, 0.9], [0.1, 0.8]), ([0.9, 1.6], [0.2
 layers = [{"vs": vs, "thickness": h, "density": rho} for (vs, h), rho in zip(BOUNDS, DENSITY, strict=False)]
 model = {"vp": "kitsunezaki", "q": {"a": 15}, "layers": [*layers, {"vs": 3.0, "density": 2.5}]}
 found, HGSA = {}, {"method": "hgsa", "polish": False}
-for seed in range(10):
+for seed in range(5):
     rng = np.random.default_rng(seed)
     curve, rf = (
         common.dispersion(TRUTH, np.geomspace(0.3, 3, 25), rng),
@@ -30,7 +30,7 @@ for seed in range(10):
         period = result.site().products.values["best"][4]
         found.setdefault(name, []).append([result.misfit, result.best.thickness.sum(), period, *result.best.vs[:4]])
 
-print("Mean and standard deviation over 10 draws of the noise. The truth is Vs 0.3, 0.7, 1.2, 2.0 km/s and 2.0 km.")
+print("Mean and standard deviation over 5 draws of the noise. The truth is Vs 0.3, 0.7, 1.2, 2.0 km/s and 2.0 km.")
 table("Data and search", "Misfit", "Basement (km)", "Fundamental period (s)", "Mean Vs (km/s)")
 for name, values in found.items():
     mean, spread = np.mean(values, axis=0), np.std(values, axis=0)

@@ -17,7 +17,7 @@ TRUTHS = {
 }
 PAPER = {"method": "ga", "population": 200, "crossover": 0.9, "polish": False}
 found = {}
-for seed in range(10):
+for seed in range(5):
     rng = np.random.default_rng(seed)
     rf = common.receiver_function(TRUTHS["a"], 34.6, rng, site="a")
     a, b, c = (common.dispersion(TRUTHS[name], PERIODS, rng, site=name) for name in "abc")
@@ -33,7 +33,7 @@ for seed in range(10):
             [*result.sites[0].best.vs[:3], *(site.best.thickness.sum() for site in result.sites)]
         )
 
-print("Root-mean-square errors over 10 draws of the noise.")
+print("Root-mean-square errors over 5 draws of the noise.")
 table("Data", "Vs of each layer (km/s)", "Basement at each site (km)")
 for name, values in found.items():
     errors = np.sqrt(np.mean((np.array(values) - [*VS[:3], 2.6, 2.1, 2.6][: len(values[0])]) ** 2, axis=0))

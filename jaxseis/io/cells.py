@@ -19,7 +19,8 @@ _NUMBER = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_COMMENT = re.compile(r"""\s*["']?\s*(#|%|!|//)""")
+# A spreadsheet's error values start with "#" too, and must be refused as numbers.
+_COMMENT = re.compile(r"""\s*["']?\s*(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t])|%|!|//)""")
 _LONGEST_LINE = 100_000
 
 
@@ -97,7 +98,7 @@ def read_rows(path: Path) -> list[Row]:
     within(text.count("\n"), LIMITS.rows, "rows", path)
     lines = text.split("\n")
     within(max(map(len, lines)), _LONGEST_LINE, "characters in one line", path)
-    marks = [None if line.lstrip('" ').startswith("#N/A") else _COMMENT.match(line) for line in lines]
+    marks = [_COMMENT.match(line) for line in lines]
     plain = [re.split(r"\s#\s", line)[0] for line, mark in zip(lines, marks, strict=True) if not mark and line.strip()]
     delimiter = "\t" if workbook else _delimiter(plain)
     rows = []

@@ -101,6 +101,7 @@ def test_a_workbook_that_starts_at_b3(tmp_path):
         ("period_s,velocity_km_s\n1,2\n2,nan\n", "line 3: velocity_km_s is NaN"),
         ("period_s,velocity_km_s\n1,2.o\n2,3\n", "line 2: .*'2.o' is not a number"),
         ("period_s,velocity_km_s\n1,2\nsee note\n2,3\n", "line 3"),
+        ("period_s,velocity_km_s\n#DIV/0!,2\n2,3\n", "line 2: .*not a number"),
         ("period_s,velocity_km_s\n1,\n2,3\n", "line 2: .*missing"),
         ("period_s,velocity_km_s\n0,5,1,2\n", "line 2: 4 values"),
         ("period_s;velocity_m_s\n1;1,234\n2;2,100\n", "line 2: .*decimals or thousands"),
