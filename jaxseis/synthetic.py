@@ -8,7 +8,6 @@ import obspy
 from jaxseis.forward.dispersion import phase_velocity
 from jaxseis.forward.ellipticity import ellipticity
 from jaxseis.forward.receiver import receiver_function
-from jaxseis.forward.synthesis import filter_gain
 from jaxseis.io.writers import csv_text, model_table
 from jaxseis.model import KM_PER_DEGREE, LayeredModel, kitsunezaki_vp, quality_factor
 from jaxseis.processing.rays import first_p

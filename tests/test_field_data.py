@@ -44,7 +44,10 @@ def test_k_net_records_run_to_a_profile(field, station):
 
 def test_the_first_resonance_of_fksh11(field):
     curve = js.borehole_ratio(js.read_records(field / "kiknet-borehole/*/*"), depth=0.118)
-    best, f = js.invert(config(field, "fksh11", **{"data.1.table": curve, "search.runs": 1, "search.generations": 40})).best, np.linspace(0.8, 2, 600)
+    best, f = (
+        js.invert(config(field, "fksh11", **{"data.1.table": curve, "search.runs": 1, "search.generations": 40})).best,
+        np.linspace(0.8, 2, 600),
+    )
     resonance = f[np.abs(js.sh_transfer(best, f, reference=0.118)).argmax()]
     assert_allclose(resonance, 1.42, rtol=0.05)
 
@@ -67,7 +70,16 @@ def test_k_net_records_give_a_receiver_function(field):
 @pytest.mark.parametrize(("method", "tolerance"), [("capon", 0.05), ("spac", 0.1)])
 def test_the_wellington_array(field, cli, method, tolerance):
     folder = field / "wghs-array"
-    cli("array", folder / "nz_wghs_c50/*", "--coordinates", folder / "coordinates/nz_wghs_c50.txt", "--method", method, "-o", "curve.csv")
+    cli(
+        "array",
+        folder / "nz_wghs_c50/*",
+        "--coordinates",
+        folder / "coordinates/nz_wghs_c50.txt",
+        "--method",
+        method,
+        "-o",
+        "curve.csv",
+    )
     ours = prepare(config(field, "wghs", **{"data.1.file": str(folder.cwd() / "curve.csv")})).problem.data[0]
     f, slowness, _ = np.loadtxt(folder / "reference/nz_wghs_rayleigh_0.txt").T
     band = (ours.x > 1 / 9) & (ours.x < 1 / 3) if method == "capon" else slice(None)
@@ -78,7 +90,10 @@ def test_the_wellington_array(field, cli, method, tolerance):
 
 
 def test_hv_agrees_with_geopsy(field):
-    records, theirs = js.read_records(field / "hv-noise-ut/*.miniseed"), np.loadtxt(field / "hv-noise-ut/UT_STN11_c050.hv")
+    records, theirs = (
+        js.read_records(field / "hv-noise-ut/*.miniseed"),
+        np.loadtxt(field / "hv-noise-ut/UT_STN11_c050.hv"),
+    )
     ours = js.hv(records, window=59.99, frequencies=(0.3, 40), points=2048, reject=0).table
     assert np.median(np.abs(ours["hv"] / theirs[:, 1] - 1)) < 0.02
     assert np.median(np.abs(ours["sigma_ln"] / np.log(theirs[:, 3] / theirs[:, 1]) - 1)) < 0.05
@@ -123,7 +138,11 @@ def test_dispersion_files_load(field, pattern, columns, first):
         ("snu-korea/start.mod", None, (2, 8.0398, 4.4844, 3.3248, 849, 600)),
         ("snu-korea/reference/*", None, (2,)),
         ("oysand-dc/Oysand_initial.csv", None, (0.0008, 0.119 * 3.5**0.5, 0.119, 1.85)),
-        ("hv-line-ferrara/MODEL/*", ["vp_m_s", "vs_m_s", "density_g_cm3", "thickness_m", "qp", "qs"], (0.010262435, 1.5339479)),
+        (
+            "hv-line-ferrara/MODEL/*",
+            ["vp_m_s", "vs_m_s", "density_g_cm3", "thickness_m", "qp", "qs"],
+            (0.010262435, 1.5339479),
+        ),
     ],
 )
 def test_model_files_load(field, pattern, columns, first):
@@ -138,7 +157,10 @@ def test_hv_and_receiver_function_files_load(field):
     assert (line.names[0], line.x[0], len(line.x)) == ("sito_06", 4.965, 8)
     tromino = ratio_curve(read_table(field / "hv-line-ferrara/DATA/sito_06.asc", headers.HV))
     assert_allclose([tromino.frequency[0], tromino.value[0]], [0.1068115, 2.1742204649])
-    sac, h5 = (read_stack(sorted(field.glob(f"oplo-netherlands/{name}")), 0.99, None) for name in ("sac_rf_Moho/*", "rf_Moho.h5"))
+    sac, h5 = (
+        read_stack(sorted(field.glob(f"oplo-netherlands/{name}")), 0.99, None)
+        for name in ("sac_rf_Moho/*", "rf_Moho.h5")
+    )
     assert_allclose(sac[:3], h5[:3], atol=1e-3)
     seoul = read_stack(sorted(field.glob("snu-korea/rf/*.1.0")), None, None)
     assert (seoul.gauss, seoul.time[seoul.amplitude.argmax()]) == (1, pytest.approx(0, abs=0.11))
@@ -163,6 +185,12 @@ def test_other_files_are_refused_with_the_reason(field, kind, name, cause):
 
 
 def test_bayhunters_receiver_function_is_said_not_to_be_radial(field):
-    entry = {"kind": "receiver_function", "columns": ["time_s", "amplitude"], "gauss": 1, "slowness": 0.0576, "sigma": 0.01}
+    entry = {
+        "kind": "receiver_function",
+        "columns": ["time_s", "amplitude"],
+        "gauss": 1,
+        "slowness": 0.0576,
+        "sigma": 0.01,
+    }
     job = prepare(config(field, "snu", data=[entry | {"file": "format-samples/bayhunter/st3_prf.dat"}]))
     assert "SV over P" in job.notes[0]

@@ -62,7 +62,7 @@ def _site(problem: Problem, number: int, genes: np.ndarray, misfits: np.ndarray,
         samples=samples.astype(np.float32),
         limits=limits,
         fits=own,
-        products=site_products(ensemble),
+        products=site_products(problem, genes),
     )
 
 

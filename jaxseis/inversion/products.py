@@ -1,6 +1,7 @@
 """Site products of models ``[model, layer]``: what a profile is wanted for in the end."""
 
 import math
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -8,11 +9,12 @@ from jax import Array
 
 from jaxseis.forward.compiling import compiled
 from jaxseis.forward.sh import transfer
+from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.result import Products, Table
 from jaxseis.model import LayeredModel
 
 PERCENTILES = (5, 50, 95)
-_PERIODS = 400
+_PERIODS, _FINE_LAYERS = 400, 1000
 _AMPLIFIED_MODELS = 256
 
 
@@ -81,18 +83,21 @@ def percentile_columns(values: np.ndarray, suffix: str = "") -> Table:
     return {f"p{percent:02}{suffix}": row for percent, row in zip(PERCENTILES, rows, strict=True)}
 
 
-def site_products(ensemble: LayeredModel) -> Products:
+def site_products(problem: Problem, genes: np.ndarray) -> Products:
     """The first model is the best."""
-    sample = jax.tree.map(lambda x: x[spread_sample(len(x), _AMPLIFIED_MODELS)].astype(float), ensemble)
+    genes = genes[spread_sample(len(genes), _AMPLIFIED_MODELS)]
+    # The sub-layers that stand for a law of depth are too coarse for the top 30 m.
+    layers = tuple(replace(x, sublayers=_FINE_LAYERS) if x.vs.varies else x for x in problem.bounds.layers)
+    sample, fine = problem.models(genes), replace(problem, bounds=replace(problem.bounds, layers=layers)).models(genes)
     travel = np.maximum(np.sum(sample.thickness / sample.vs, axis=1), 1e-3)
     periods = np.geomspace(travel[0] / 20, 16 * travel.max(), _PERIODS)
     curves = amplification(sample, periods)
     period, height = first_peak(periods, curves)
     quantities = {
         "basement depth": ("km", sample.thickness.sum(axis=1)),
-        "Vs30": ("km/s", vs30(sample)),
-        "depth to Vs 1.0 km/s": ("km", depth_to(sample, 1.0)),
-        "depth to Vs 2.5 km/s": ("km", depth_to(sample, 2.5)),
+        "Vs30": ("km/s", vs30(fine)),
+        "depth to Vs 1.0 km/s": ("km", depth_to(fine, 1.0)),
+        "depth to Vs 2.5 km/s": ("km", depth_to(fine, 2.5)),
         "fundamental period": ("s", period),
         "amplification at that period": ("", height),
     }

@@ -124,7 +124,7 @@ class Space:
             return where(own, spread(values[name]), _NO_DAMPING if by_law is None else by_law)
 
         qp, qs = quality("qp", vp, layout.own_q[0]), quality("qs", vs, layout.own_q[1])
-        exponent = spread(values["q.b"]) if "q.b" in values else None
+        exponent = where([not own for own in layout.own_q[1]], spread(values["q.b"]), 0) if "q.b" in values else None
         model = LayeredModel(whole * share, vp, vs, density, qp, qs, exponent)
         if xp is np:
             first = np.cumsum((0, *layout.sublayers[:-1]))
@@ -159,7 +159,7 @@ def _ranges(layer: Layer) -> dict[str, Range]:
 def _ratio_limits(layer: Layer) -> Range:
     if layer.ratio != ANY:
         return layer.ratio
-    return Range(math.sqrt(2) if isinstance(layer.vp, Law) else 0.0, 1e6)
+    return Range(math.sqrt(2) if isinstance(layer.vp, Law) and not (layer.vp.varies or layer.vs.varies) else 0.0, 1e6)
 
 
 def _chains(bounds: Bounds, rows: list[dict[str, Range]]) -> dict[str, Chain]:

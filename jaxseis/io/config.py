@@ -57,8 +57,8 @@ def _sections(schema: type[Section] = Section) -> Iterator[type[Section]]:
 
 def _explained(error: Any, tree: Any) -> str:
     place, holder = "", tree
-    for step in error["loc"]:
-        if isinstance(tree, dict) and step == tree.get("kind"):
+    for position, step in enumerate(error["loc"]):
+        if position == 2 and isinstance(tree, dict) and step == tree.get("kind") != "hv_line":
             continue  # Pydantic names the branch that it took
         place += f"[{step + 1}]" if isinstance(step, int) else f".{step}"
         holder = tree
@@ -88,11 +88,16 @@ def _explained(error: Any, tree: Any) -> str:
     return f"{place.lstrip('.')}: {cause}" if place else cause
 
 
+def _with_slashes(value: str) -> str:
+    """Backslashes are folder separators, unless all of them start Unicode escapes."""
+    return re.sub(r"\\+", "/", value) if re.search(r"\\(?!u[0-9a-fA-F]{4})", value) else value
+
+
 def _parsed(path: Path) -> dict[str, Any]:
     raw = read_bytes(path)
     text = decode(raw, path)
     # In a TOML string the \r of data\rf.csv would be a carriage return.
-    text = _FILE_VALUE.sub(lambda match: match[1] + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", match[2]), text)
+    text = _FILE_VALUE.sub(lambda match: match[1] + _with_slashes(match[2]), text)
     try:
         tree = tomllib.loads(text.replace("\u00a0", " ").replace("\u3000", " "))
     except (ValueError, RecursionError) as error:

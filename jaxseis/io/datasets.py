@@ -26,6 +26,8 @@ _PEAK_SIGMA = 0.05
 def source_files(entry: schema.Source, folder: Path) -> list[Path]:
     if (entry.file is None) == (entry.table is None):
         raise InputError("file: this key is needed" if entry.file is None else "give only one of file and table")
+    if entry.columns and entry.file is None:
+        raise InputError("columns: it is for files; name the table's own columns")
     return find(entry.file or [], folder)
 
 
@@ -85,6 +87,8 @@ def _dispersion(entry: schema.Dispersion, folder: Path, common: dict[str, Any]) 
         raise InputError(f"{curve.table.source}: no point is left after the selection; it holds {held}, from {span}")
     period, velocity, wave, kind, mode = (x[keep] for x in (curve.period, curve.velocity, wave, kind, mode))
     sigma = chosen_sigma(entry, curve.sigma[keep], curve.table.only(keep).place, velocity)
+    if np.median(sigma / velocity) > 0.5:
+        warn(f"{curve.table.source}: sigma is over half the velocity, so nearly any model fits; check its unit")
     parts = sorted(set(zip(wave.tolist(), kind.tolist(), strict=True)), reverse=True)
     found: list[DataSet] = []
     for part in parts:
@@ -100,6 +104,12 @@ def _dispersion(entry: schema.Dispersion, folder: Path, common: dict[str, Any]) 
         }
         found.append(Dispersion(**(common | own | curves), wave=part[0], velocity=part[1]))
     return found
+
+
+def _angle(incidence: Any) -> Range:
+    if incidence >= 90:
+        raise InputError(f"the file's incidence of {incidence:g} degrees is not possible")
+    return Range(incidence, incidence)
 
 
 def _receiver_function(entry: schema.ReceiverFunction, folder: Path, common: dict[str, Any]) -> list[DataSet]:
@@ -131,8 +141,8 @@ def _receiver_function(entry: schema.ReceiverFunction, folder: Path, common: dic
             "the filter is not known; add gauss = a (the rf package's g in Hz is a = 4.44 g) or band = [f1, f2]"
         )
     ray = {key: value for key, value in (("incidence", entry.incidence), ("slowness", entry.slowness)) if value}
-    stated = {"slowness": slowness, "incidence": incidence}
-    ray = ray or {key: Range(value, value) for key, value in stated.items() if value is not None}
+    if not ray and (slowness is not None or incidence is not None):
+        ray = {"incidence": _angle(incidence)} if slowness is None else {"slowness": Range(slowness, slowness)}
     if not ray:
         raise InputError("the ray is not known; add slowness = ... (s/km) or incidence = ... (degrees)")
     low, high = entry.window or (-np.inf, np.inf)
@@ -164,7 +174,9 @@ def _spectral_ratio(entry: schema.SpectralRatio, folder: Path, common: dict[str,
     depth, smoothing = entry.depth or table.setting("depth_km"), entry.smoothing or table.setting("konno_ohmachi")
     if not depth or depth < 0:
         raise InputError("depth: the borehole sensor's depth is needed")
-    settings = {"incidence": entry.incidence}
+    if "parzen" in table.settings and not smoothing:
+        warn(f"{table.source}: Parzen smoothing is not applied to the prediction, which biases Q; use Konno-Ohmachi")
+    settings = {"incidence": entry.incidence or _angle(table.setting("incidence") or 0.0)}
     return [SpectralRatio(**common, **_ratio(entry, table), depth=depth, smoothing=smoothing, settings=settings)]
 
 
@@ -191,7 +203,9 @@ def _sh_waveform(entry: schema.SHWaveform, folder: Path, common: dict[str, Any])
         from jaxseis.io.records import read_records
 
         stream = read_records(source_files(entry, folder))
-        time, motion, quantity = s_wave.transverse(stream, entry.back_azimuth, entry.quantity)
+        time, motion, quantity = s_wave.transverse(
+            stream, entry.picks[0], entry.back_azimuth, entry.azimuth, entry.quantity
+        )
     else:
         table = source_table(entry, folder, headers.WAVEFORM)
         quantity = table.one_of("velocity", "acceleration")

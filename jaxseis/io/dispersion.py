@@ -111,16 +111,17 @@ def _dinver_target(path: Path, raw: bytes) -> Table:
 def dispersion_table(path: Path, columns: Sequence[str] | None) -> Table:
     """Any of the formats, recognised by its content."""
     raw = read_bytes(path)
-    if raw.startswith(b"\x1f\x8b"):
-        return _dinver_target(path, raw)
-    rows = read_rows(path)
+    rows = [] if raw.startswith(b"\x1f\x8b") else read_rows(path)
     top = "\n".join(row.text for row in rows[:60])
+    surf96 = re.search(r"^(SURF|MFT)96\b", top, re.MULTILINE | re.IGNORECASE)
+    if raw.startswith(b"\x1f\x8b") or surf96:
+        if columns:
+            raise InputError(f"{path}: its format fixes the columns and their units; remove columns")
+        return _surf96(path, rows) if surf96 else _dinver_target(path, raw)
     if "MAX FORMAT" in top or path.suffix == ".max":
         raise InputError(f"{path}: these are Geopsy's picks for each window, not a curve; export the mean curve")
     if any(row.cells[1:8:2] and set(row.cells[1:8:2]) <= {"T", "F"} for row in rows[:60] if len(row.cells) >= 8):
         raise InputError(f"{path}: a SEIS_FILO file holds no periods; make a table of period_s and velocity_km_s")
-    if re.search(r"^(SURF|MFT)96\b", top, re.MULTILINE | re.IGNORECASE):
-        return _surf96(path, rows)
     if re.search(r"(Rayleigh|Love) dispersion mode", top) and columns is None:
         return _computed_by_geopsy(path, rows)
     titles = [squash(row.text) for row in rows[:60] if row.comment]

@@ -101,6 +101,7 @@ COORDINATES: Vocabulary = {
 }
 INTERFACE: Vocabulary = {"x": _X, "depth": Quantity("depth_km", "depth z", _LENGTH)}
 MODEL: Vocabulary = {
+    "site": Quantity("site", "site", _PLAIN),
     "thickness": Quantity("thickness_km", "thickness thick h thk", _LENGTH),
     "top": Quantity("top_km", "top topdepth depthtotop depthtop", _LENGTH),
     "vp": Quantity("vp_km_s", "vp", _SPEED),

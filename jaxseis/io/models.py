@@ -79,8 +79,12 @@ def read_model(path: str | Path, columns: Sequence[str] | None = None) -> Layere
         raise InputError(f"{path}: it holds no layers")
     within(len(table.rows), LIMITS.layers, "layers", path)
 
+    if "site" in table:
+        table.require(np.array(table.text("site")) == table.text("site")[0], "another site starts here; give one model")
     if "thickness" not in values:
         by_top = table.one_of("thickness", "top") == "top"
+        if by_top and table.numbers("top")[0] != 0:
+            table.fail(0, "the first layer's top must be at 0")
         values["thickness"] = (
             np.diff(table.numbers("top"), append=0) if by_top else table.numbers("thickness", gaps=True)
         )

@@ -28,11 +28,16 @@ def _layer(layer: schema.Layer, model: schema.Model, last: bool) -> Layer:
     # A layer's own Poisson ratio replaces a relation that the model gives for all, but bounds a value or a range.
     vp: Any = layer.vp or (None if layer.poisson and not isinstance(model.vp, Law) else model.vp)
     poisson, ratio = given("poisson"), ANY
-    if type(vp) is tuple:
-        vp, ratio = vp
-        poisson = ratio if vp == "poisson" else None
     if poisson:
         vp, ratio = vp or "poisson", Range(*map(velocity_ratio, poisson))
+    if type(vp) is tuple:
+        vp, own = vp
+        own = Range(*map(velocity_ratio, own)) if vp == "poisson" else own
+        ratio = Range(max(own.low, ratio.low), min(own.high, ratio.high))
+        if ratio.low > ratio.high:
+            raise InputError("vp and poisson leave no Vp/Vs that meets both")
+    if poisson and isinstance(vp, Law) and (vp.varies or layer.vs.varies):
+        raise InputError("poisson cannot bound a given Vp in a layer that varies with depth; give only one of them")
     for key, value, example in (("vp", vp, "kitsunezaki"), ("density", given("density"), "ludwig")):
         if value is None:
             raise InputError(
@@ -78,6 +83,12 @@ def layer_bounds(model: schema.Model) -> Bounds:
 
 def _check_shared(problem: Problem) -> None:
     """A gene gives the same value at every site only if all that it depends on is shared too."""
+    named = {parameter.name: parameter for parameter in problem.parameters[0]}
+    for number, (least, most) in enumerate(problem.space.slots["vp_vs"][..., 0].T, 1):
+        vp, vs = named.get(f"vp.{number}"), named.get(f"vs.{number}")
+        tied = vp and vs and (least * vs.bounds.high > vp.bounds.low or most * vs.bounds.low < vp.bounds.high)
+        if vp and vs and tied and problem.is_shared(vp) and not problem.is_shared(vs):
+            raise InputError(f"model.shared: vp.{number} is limited by vs.{number}; share both, or narrow their bounds")
     chained = {"vs": problem.bounds.increasing is not None, "depth": "depth" in problem.space.chains}
     for family, active in chained.items():
         kinds = ("depth", "thickness") if family == "depth" else ("vs",)
@@ -101,10 +112,10 @@ def _check_models(problem: Problem) -> None:
                 f"{where}: P cannot travel in the half-space at {p:g} s/km; slowness is in s/km, not s/deg"
             )
         if data.kind == "receiver_function" and data.x[0] <= 0 <= data.x[-1]:
-            (name, ray), = data.settings.items()
+            ((name, ray),) = data.settings.items()
             slowness = ray.low if name == "slowness" else np.sin(np.radians(ray.low)) / models.vp[:, -1].max()
             # The free surface alone gives a direct P of about 2·p·Vs.
-            if np.interp(0, data.x, data.observed + data.sigma) < slowness * models.vs.min():
+            if np.interp(0, data.x, data.observed + 3 * data.sigma) < slowness * models.vs.min():
                 warn(f"{where}: its direct P is too weak for radial over vertical; is it Q over L, or SV over P?")
         if data.kind == "dispersion":
             low, high = models.vs.min(), models.vs.max()

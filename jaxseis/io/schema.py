@@ -224,7 +224,7 @@ class HV(Ratio):
 class SpectralRatio(Ratio):
     kind: Literal["spectral_ratio"]
     depth: Length | None = None
-    incidence: Incidence = ZERO
+    incidence: Incidence | None = None
     smoothing: Annotated[float, Field(ge=5, le=200)] | None = None
 
 
@@ -243,6 +243,7 @@ class SHWaveform(Data):
     incidence: Incidence = ZERO
     misfit_from: Literal["t1", "t2"] = "t2"
     back_azimuth: float | None = None
+    azimuth: float | None = None
     quantity: Literal["velocity", "acceleration"] | None = None
 
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -17,6 +18,9 @@ from jaxseis.io.headers import Column, Vocabulary, meaning, squash, words_to_hea
 from jaxseis.limits import LIMITS, within
 
 _SETTING = re.compile(r"(\w+)\s*=\s*(.*)")
+# How Geopsy and swprepost say which curve follows.
+_LABEL = re.compile(r"(?:(rayleigh|love)|mode)\s+(\d+)[\s,;\"]*", re.IGNORECASE)
+_UNSIGNED = r"(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 
 
 @dataclass(frozen=True)
@@ -110,15 +114,18 @@ class Table:
         """A number, or a tuple of ``count`` numbers, from the leading lines; None if it is not there."""
         if key not in self.settings:
             return None
-        words = re.findall(r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?", self.settings[key])
-        if len(words) != count:
-            raise InputError(f"{self.source}: the line '# {key} = {self.settings[key]}' should hold {count} number(s)")
+        text = self.settings[key]
+        words, rest = re.findall(_UNSIGNED, text), squash(re.sub(_UNSIGNED, "", text))
+        if len(words) != count or text.startswith("-") or rest not in ("", "hz", "skm", "km", "deg", "degrees"):
+            wanted = f"{count} positive number(s), in km, s, Hz or degrees"
+            raise InputError(f"{self.source}: the line '# {key} = {text}' should hold {wanted}")
         values = tuple(float(word.replace(",", ".")) for word in words)
         return values[0] if count == 1 else values
 
 
 def _usual(vocabulary: Vocabulary, width: int) -> list[str]:
     skipped = (
+        "site",
         "period",
         "wavelength",
         "slowness",
@@ -145,23 +152,50 @@ def _header(row: Row, vocabulary: Vocabulary) -> list[str] | None:
         found = {column.quantity for cell in cells[: LIMITS.columns] if (column := meaning(cell, vocabulary))}
         return 0 if any(map(is_number, cells)) or "=" in row.text else len(found)
 
-    words = words_to_headers(row.text, vocabulary)
-    options = [row.cells, *(row.text.strip("| ").split(mark) for mark in ",;\t|"), words]
+    text = re.sub(r"^\w+:\s", "", row.text) if row.comment else row.text  # as in "# Columns: ..."
+    words = words_to_headers(text, vocabulary)
+    options = [row.cells, *(text.strip("| ").split(mark) for mark in ",;\t|"), words]
     if row.cells == row.text.split():
-        options.insert(0, words)
+        options = [re.split(r"\s{2,}", text), words, *options]
     best = max(options, key=known)
     return [cell.strip(' "') for cell in best] if known(best) >= 2 else None
 
 
-def _body(path: Path, rows: list[Row], headers: list[str]) -> list[Row]:
-    """The data rows. Text below the last is a footnote; text between them is left in, to be refused as a number."""
-    rows = [row for row in rows if not row.comment and list(map(squash, row.cells)) != list(map(squash, headers))]
+def _body(path: Path, rows: list[Row], headers: list[str], vocabulary: Vocabulary) -> list[Row]:
+    """The data rows. Text below the last is a footnote; text shaped like them is left in, to be refused as a number."""
+    rows = [row for row in rows if list(map(squash, row.cells)) != list(map(squash, headers))]
     numeric = [index for index, row in enumerate(rows) if _is_data(row)]
     if not numeric:
         raise InputError(f"{path}: there are no rows of numbers")
-    if notes := rows[numeric[-1] + 1 :]:
+    for row in rows[numeric[0] : numeric[-1]]:
+        if row.comment and (_settings([row]).keys() & {"wave", "mode", "velocity"} or _header(row, vocabulary)):
+            raise InputError(f"{path}, line {row.line}: another curve starts here; give each its own file")
+    if notes := [row for row in rows[numeric[-1] + 1 :] if not row.comment]:
         warn(f"{path}, line {notes[0].line}: text below the table was left out: {notes[0].text[:40]!r}")
-    return rows[numeric[0] : numeric[-1] + 1]
+    above = [row for row in rows[: numeric[0]] if len(row.cells) == len(headers) and re.search(r"[\d#]", row.text)]
+    return [row for row in above + rows[numeric[0] : numeric[-1] + 1] if not row.comment]
+
+
+def _settings(rows: list[Row]) -> dict[str, str]:
+    found = {}
+    for text in (row.text for row in rows if row.comment):
+        if match := _SETTING.match(text):
+            found[match[1].lower()] = match[2].strip(' \t",;')
+        elif match := _LABEL.fullmatch(text):
+            found |= {"mode": match[2]} | ({"wave": match[1]} if match[1] else {})
+    return found
+
+
+def _with_units(path: Path, headers: list[str], row: Row, vocabulary: Vocabulary) -> list[str] | None:
+    """The headers joined with the row under them, if that is a row of units."""
+    joined = [f"{header} {unit}" for header, unit in zip_longest(headers, row.cells[: len(headers)], fillvalue="")]
+    before, after = ([meaning(header, vocabulary) for header in names] for names in (headers, joined))
+    if not any(new and new.unit and new != old for old, new in zip(before, after, strict=True)):
+        return None
+    for header, old, new in zip(joined, before, after, strict=True):
+        if old and not old.unit and not new and any(vocabulary[old.quantity].units):
+            raise InputError(f"{path}, line {row.line}: the unit of {header!r} is not known")
+    return [new if known else old for old, new, known in zip(headers, joined, after, strict=True)]
 
 
 def _first_full_row(rows: list[Row]) -> int:
@@ -187,14 +221,12 @@ def parse_table(path: Path, rows: list[Row], vocabulary: Vocabulary, columns: Se
     for index in range(start + 1, len(rows) if found else 0):
         if _is_data(rows[index]):
             break
-        if later := _header(rows[index], vocabulary):  # what came before was a title
-            start, headers = index, later
-        elif index == start + 1 and not rows[index].comment and len(rows[index].cells) <= len(headers):
-            with_units = [f"{header} {unit}" for header, unit in zip(headers, rows[index].cells, strict=False)]
-            headers[: len(with_units)] = [
-                new if meaning(new, vocabulary) else old for new, old in zip(with_units, headers, strict=False)
-            ]
-    body = _body(path, rows[start + 1 :], headers)
+        if later := _header(rows[index], vocabulary):
+            if rows[start].comment or not rows[index].comment:  # what came before was a title
+                start, headers = index, later
+        elif index == start + 1 and (joined := _with_units(path, headers, rows[index], vocabulary)):
+            start, headers = index, joined
+    body = _body(path, rows[start + 1 :], headers, vocabulary)
     width = max(len(row.cells) for row in body)
     within(width, LIMITS.columns, "columns", path)
     if columns is None and not found:
@@ -216,9 +248,17 @@ def parse_table(path: Path, rows: list[Row], vocabulary: Vocabulary, columns: Se
                 f"{path}, line {row.line}: {len(row.cells)} values, where {expected} columns are expected; "
                 "if commas are both decimal marks and separators, save the file with semicolons"
             )
-    matches = (_SETTING.match(row.text) for row in rows if row.comment and row.line < body[0].line)
-    settings = {match[1].lower(): match[2].strip(' \t",;') for match in matches if match}
-    return Table(str(path), headers, body, vocabulary, settings)
+    if (
+        found
+        and not columns
+        and len(headers) > width - margin
+        and re.fullmatch(r"\S+( +\S+)+", body[0].text)
+        and body[0].cells == body[0].text.split()
+    ):
+        raise InputError(
+            f"{path}: its header has {len(headers)} names, and its rows {width} values; separate them by tabs"
+        )
+    return Table(str(path), headers, body, vocabulary, _settings([row for row in rows if row.line < body[0].line]))
 
 
 def read_table(path: Path, vocabulary: Vocabulary, columns: Sequence[str] | None = None) -> Table:

@@ -10,6 +10,8 @@ from jaxseis.errors import InputError, warn
 
 _NIED = re.compile(r"(NS|EW|UD)([12]?)")
 _COMPONENTS = {"NS": "N", "EW": "E", "UD": "Z", "V": "Z", "U": "Z", "3": "Z", "X": "E", "Y": "N"}
+# SEED's instrument codes for clocks, mass positions, voltages and weather.
+_HOUSEKEEPING = re.compile(r"[A-Z][CDEIKMO].")
 _PAIRS = (("N", "E"), ("1", "2"), ("R", "T"))
 
 Components = dict[str, list[obspy.Trace]]
@@ -41,10 +43,10 @@ def by_sensor(stream: obspy.Stream) -> dict[Sensor, Components]:
             component, code = nied[1], {"1": "borehole", "2": "surface", "": ""}[nied[2]]
         else:
             component, code = channel[-1:] or "Z", f"{stats.location}.{channel[:-1]}".strip(".")
-        if len(trace) > 1 and stats.sampling_rate > 0:
+        if len(trace) > 1 and stats.sampling_rate > 0 and (nied or not _HOUSEKEEPING.fullmatch(channel)):
             sensors[Sensor(stats.network, stats.station, code)][_COMPONENTS.get(component, component)].append(trace)
     if not sensors:
-        raise InputError("the traces hold no samples")
+        raise InputError("the traces hold no ground motion")
     return {sensor: dict(components) for sensor, components in sorted(sensors.items())}
 
 
@@ -112,9 +114,7 @@ def azimuth(trace: obspy.Trace, first: float | None) -> float:
     second = channel.startswith("EW") or (not _NIED.fullmatch(channel) and channel[-1:] in "E2X")
     stated = header(trace, "azimuth", "cmpaz")
     if first is None and stated is None and channel[-1:] in "12RT" and not _NIED.fullmatch(channel):
-        raise InputError(
-            f"{describe(trace)}: its orientation is not known; give the StationXML, or component 1's azimuth"
-        )
+        raise InputError(f"{describe(trace)}: its orientation is not known; give component 1's azimuth")
     return float(stated) if first is None and stated is not None else (first or 0) + 90 * second
 
 

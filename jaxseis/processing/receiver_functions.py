@@ -197,6 +197,11 @@ def stack_receiver_functions(
             found.append(recipe.event(components, source, label) if components else _Event(label, "no record"))
         except InputError as error:
             found.append(_Event(label, str(error)))
+    # The stack ends where its shortest trace does.
+    usual = np.median([event.time[-1] for event in found if event.used] or 0)
+    for index, event in enumerate(found):
+        if event.used and event.time[-1] < 0.7 * usual:
+            found[index] = event._replace(used=False, note=f"short: it ends {event.time[-1]:.1f} s after P")
     used = [event for event in found if event.used]
     findings = [f"{event.label}: {'' if event.used else 'rejected: '}{event.note}" for event in found]
     if not used:

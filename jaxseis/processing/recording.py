@@ -95,11 +95,19 @@ class Recording:
             window = fft.irfft(fft.rfft(window) * np.exp(2j * np.pi * fft.rfftfreq(count) * lags[:, None]), count)
         return window
 
-    def whole(self) -> np.ndarray:
-        window = self.cut(0, self.length)
+    def unbroken(self, around: float | None = None) -> tuple[float, np.ndarray]:
+        """The start and samples of the stretch with no gap that holds a time, or of the longest."""
+        spans = [(0.0, self.duration)]
+        for pieces in self._pieces:
+            own = [(piece.stats.starttime - self.start, piece.stats.endtime - self.start) for piece in pieces]
+            spans = [(max(a, c), min(b, d)) for a, b in spans for c, d in own if max(a, c) < min(b, d)]
+        first, last = max(
+            spans, key=lambda s: (around is not None and s[0] <= around <= s[1], s[1] - s[0]), default=(0, 0)
+        )
+        window = self.cut(first, int((last - first) * self.rate + 1e-3) + 1) if last > first else None
         if window is None:
-            raise InputError(f"{self.name}: the record from {self.start} has a gap or NaN")
-        return window
+            raise InputError(f"{self.name}: the record from {self.start} holds NaN, or its gaps leave nothing")
+        return first, window
 
     def window_times(self, seconds: float, overlap: float, first: float = 0) -> np.ndarray:
         count = round(seconds * self.rate)

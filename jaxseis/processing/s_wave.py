@@ -13,8 +13,13 @@ _SAMPLES_PER_PERIOD = 20
 _QUANTITIES = {"N": "acceleration", "G": "acceleration", "H": "velocity", "L": "velocity", "P": "velocity"}
 
 
-def transverse(stream: Any, back_azimuth: float | None, quantity: str | None) -> tuple[np.ndarray, np.ndarray, str]:
-    """Time from the first sample that the channels share, the transverse motion, and which quantity that is."""
+def transverse(
+    stream: Any, around: float, back_azimuth: float | None, azimuth: float | None, quantity: str | None
+) -> tuple[np.ndarray, np.ndarray, str]:
+    """Time from the first sample that the channels share, the transverse motion, and which quantity that is.
+
+    Of a record with gaps, only the stretch ``around`` that time is given.
+    """
     from jaxseis.processing import channels, events  # tables do without ObsPy
     from jaxseis.processing.recording import Recording
 
@@ -23,17 +28,17 @@ def transverse(stream: Any, back_azimuth: float | None, quantity: str | None) ->
         raise InputError("the files hold several earthquakes; give each its own [[data]]")
     traces = [components["T"]] if "T" in components else channels.needed(components, vertical=False)
     recording, first = Recording(traces), traces[0][0]
-    motion = recording.whole()
+    start, motion = recording.unbroken(around)
     if len(traces) == 2:
         bearing = events.from_headers(first).back_azimuth if back_azimuth is None else back_azimuth
-        motion = events.rotated(motion, [part[0] for part in traces], bearing, None)
+        motion = events.rotated(motion, [part[0] for part in traces], bearing, azimuth)
     channel = first.stats.channel.upper()
     stated = "acceleration" if channel[:2] in ("NS", "EW") else _QUANTITIES.get(channel[1:-1])
     if not (quantity := quantity or stated):
         raise InputError(
             f'{channels.describe(first)}: what it records is unknown; add quantity = "velocity" or "acceleration"'
         )
-    return np.arange(motion.shape[1]) / recording.rate, motion[-1], quantity
+    return start + np.arange(motion.shape[1]) / recording.rate, motion[-1], quantity
 
 
 def window(

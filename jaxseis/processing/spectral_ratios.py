@@ -1,6 +1,6 @@
 """H/V of noise and of earthquake coda, and surface-to-borehole ratios."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial
 from typing import Any
 
@@ -73,10 +73,29 @@ def _statistics(grid: np.ndarray, logs: np.ndarray, name: str) -> tuple[np.ndarr
     return np.exp(logs.mean(axis=0)), np.maximum(logs.std(axis=0, ddof=1), 1e-3)
 
 
-def _strongest(recording: Recording, seconds: float) -> float:
-    """When the stretch of this length with the most horizontal energy starts."""
-    energy, count = np.cumsum(np.sum(recording.whole()[:2] ** 2, axis=0)), round(seconds * recording.rate)
-    return float(np.argmax(energy[count:] - energy[:-count])) / recording.rate if len(energy) > count else 0.0
+def _strongest(recording: Recording, seconds: float) -> tuple[float, np.ndarray]:
+    """The start and samples of the stretch of this length with the most horizontal energy.
+
+    The strong motion starts a tenth of the way in, clear of a taper.
+    """
+    (start, motion), count = recording.unbroken(), round(seconds * recording.rate)
+    energy, lead = np.cumsum(np.sum(motion[:2] ** 2, axis=0)), count // 10
+    first = max(int(np.argmax(energy[count - lead :] - energy[: lead - count])) - lead, 0) if len(energy) > count else 0
+    return start + first / recording.rate, motion[:, first : first + count]
+
+
+def _each_event(components: channels.Components, channels_of: Callable[[Any], list]) -> Iterator[Recording]:
+    """An earthquake that cannot be used is left out with the reason, unless it is the only one."""
+    events = channels.by_event(components)
+    for event in events:
+        try:
+            recording = Recording(channels_of(event), quiet=True)
+        except InputError as error:
+            if len(events) == 1:
+                raise
+            warn(f"an earthquake was left out: {error}")
+        else:
+            yield recording
 
 
 def _station(
@@ -88,9 +107,12 @@ def _station(
     coda: float | None,
 ) -> Curve:
     logs, loud = [], []
-    for part in [components] if coda is None else channels.by_event(components):
-        recording = Recording(channels.needed(part, vertical=True))
-        times = recording.window_times(window, overlap, 0 if coda is None else _strongest(recording, 1) + coda)
+    three = partial(channels.needed, vertical=True)
+    recordings = [Recording(three(components))] if coda is None else list(_each_event(components, three))
+    if not recordings:
+        raise InputError("no earthquake can be used")
+    for recording in recordings:
+        times = recording.window_times(window, overlap, 0 if coda is None else _strongest(recording, 1)[0] + coda)
         for windows in recording.batches(times, window):
             logs.append(spectra.log_ratio(windows, recording.rate).astype(np.float32))
             loud.append(loudness(windows))
@@ -193,22 +215,16 @@ def borehole_ratio(
     window, rate = window or 40.0, min(_lowest_rate(stream), _lowest_rate(borehole))
     grid = frequency_grid(frequencies or (max(0.2, 6 / window), min(20, 0.4 * rate)), points, rate)
     spectra, logs = _Spectra(grid, smoothing, bandwidth, horizontals, taper), []
-    for event in channels.by_event(above | {f"borehole {name}": traces for name, traces in below.items()}):
-        lower = {name.split()[1]: event.pop(name) for name in list(event) if name.startswith("borehole")}
-        if not event or not lower:
-            lone = next(iter((event or lower).values()))[0]
-            warn(f"{channels.describe(lone)}: the other sensor has no record then; left out")
-            continue
-        recording = Recording(
-            channels.needed(event, vertical=False) + channels.needed(lower, vertical=False), quiet=True
-        )
-        # The strong motion starts a little into the window, clear of the taper.
-        first = round(max(_strongest(recording, 0.9 * window) - 0.1 * window, 0) * recording.rate)
-        logs.append(
-            spectra.log_ratio(
-                recording.whole()[None, :, first : first + round(window * recording.rate)], recording.rate
-            )
-        )
+
+    def both(event: channels.Components) -> list:
+        lower = {name.split()[1]: traces for name, traces in event.items() if name.startswith("borehole")}
+        upper = {name: traces for name, traces in event.items() if not name.startswith("borehole")}
+        if not upper or not lower:
+            raise InputError(f"{channels.describe(next(iter(event.values()))[0])}: the other sensor has no record then")
+        return channels.needed(upper, vertical=False) + channels.needed(lower, vertical=False)
+
+    for recording in _each_event(above | {f"borehole {name}": traces for name, traces in below.items()}, both):
+        logs.append(spectra.log_ratio(_strongest(recording, window)[1][None], recording.rate))
     if not logs:
         raise InputError("no earthquake was recorded by both sensors")
     heights = [channels.header(next(iter(parts.values()))[0], "station_elevation", "stel") for parts in (above, below)]

@@ -65,7 +65,11 @@ def smoothed(population: np.ndarray, row: Row, rng: np.random.Generator) -> np.n
     wide = np.pad(population.astype(float), ((0, 0), (1, 1)), constant_values=((0, 0), row.beside))
     filtered = 0.15 * wide[:, :-2] + 0.7 * wide[:, 1:-1] + 0.15 * wide[:, 2:]
     chosen = rng.permutation(len(population)) < round(_SMOOTHED * len(population))
-    return np.where(chosen[:, None], np.clip(np.floor(filtered + rng.random(filtered.shape)), row.low, row.high).astype(int), population)
+    return np.where(
+        chosen[:, None],
+        np.clip(np.floor(filtered + rng.random(filtered.shape)), row.low, row.high).astype(int),
+        population,
+    )
 
 
 def evolve(

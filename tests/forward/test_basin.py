@@ -83,7 +83,9 @@ def test_low_rank_updates_equal_the_plain_solve(precision, tolerance):
     survey, rng = response.survey(BASIN, mesh, X[1:4], F, BASIN.sides), np.random.default_rng(0)
     low, high = np.maximum(genes - 2, 0), np.minimum(genes + 2, 6)
     band = Band(mesh, 6, slice(4, 8), low, high)
-    solver = Submodel(survey, band, Shapes(5 * mesh.per_cell, len(band.unknowns), 4, 6), genes, X[1:4], False, precision)
+    solver = Submodel(
+        survey, band, Shapes(5 * mesh.per_cell, len(band.unknowns), 4, 6), genes, X[1:4], False, precision
+    )
     whole = np.tile(genes, (5, 1))
     whole[1:, 4:8] = rng.integers(low[4:8], high[4:8] + 1, (4, 4))
     plain = response.ratios(response.in_precision(survey, float), whole / 10, False)

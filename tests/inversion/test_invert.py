@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxseis as js
 from jaxseis.inversion import products
+from jaxseis.jobs import prepare
 from tests.helpers import EXAMPLES, KANTO, PERIODS, cast, damped, example, kanto_box, member
 
 
@@ -143,9 +144,19 @@ def test_one_peak_and_a_velocity_law_give_the_depth():
     assert_allclose(f[np.abs(js.ellipticity(result.best, 1 / f)).argmax()], 0.30, rtol=0.003)
 
 
+def products_of(*layers):
+    config = {"model": {"vp": "kitsunezaki", "layers": list(layers)}, "data": [{"kind": "hv_peak", "frequency": 1.0}]}
+    return products.site_products(prepare(config).problem, np.zeros((1, 1)))
+
+
+def test_site_products_of_a_power_law():
+    law = {"vs": {"surface": 0.16, "exponent": 0.28}, "thickness": [3, 4], "density": 2}
+    found = products_of(law, {"vs": 3.0, "density": 2.5}).values["best"]
+    assert_allclose(found[1:3], [30 * 0.72 * 0.16 / (31**0.72 - 1), (6.25 ** (1 / 0.28) - 1) / 1000], rtol=0.005)
+
+
 def test_site_products_of_one_layer():
-    model = js.LayeredModel(*np.array([[0.02, 0], [0.5, 3], [0.2, 1.2], [1.8, 2.2]])[:, None])
-    found = products.site_products(model)
+    found = products_of({"vs": 0.2, "thickness": [0.02, 1], "density": 1.8}, {"vs": 1.2, "density": 2.2})
     assert_allclose(
         found.values["best"], [0.02, 0.03 / (0.1 + 0.01 / 1.2), 0.02, np.nan, 0.4, 2 * 2.64 / 0.36], rtol=2e-3
     )

@@ -32,7 +32,7 @@ def test_relations():
     model = problem(layers=layers, q={"a": 10, "b": 0.5}).models(np.zeros((1, 1)))
     assert_allclose(model.vp[0], [5.9568, 3**0.5, 7.2], rtol=1e-4)
     assert_allclose(model.density[0], [2.7075, 2.0972, 3.0852], rtol=1e-4)
-    assert_allclose([model.qs[0], model.q_exponent[0]], [[80, 100, 400], [0.5] * 3])
+    assert_allclose([model.qs[0], model.q_exponent[0]], [[80, 100, 400], [0, 0.5, 0.5]])
 
 
 CONSTRAINED = problem(

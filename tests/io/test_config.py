@@ -40,6 +40,8 @@ def site(tmp_path):
         ("[model]", "[search]\npopulation = 3000000\n[model]", "the limit is 4,000,000"),
         ("[model]", "[search]\nbits = 4\n[model]", "bits belongs to method 'ga'"),
         ("[model]", 'units = "m"\n[model]', "check the units"),
+        ('kind = "dispersion"', 'kind = "dispersion"\ndispersion = 1', "data[1].dispersion: unknown key"),
+        ("vs = 3.0,", "vs = 3.0, vp = { ratio = 1.5 }, poisson = [0.4, 0.45],", "no Vp/Vs that meets both"),
         ("[model]", "[model", "not valid TOML"),
     ],
 )

@@ -79,6 +79,26 @@ def test_any_way_of_saving_gives_the_same_curve(tmp_path, form, marks, coding, n
     assert_allclose(read(tmp_path, text.encode(encoding)), [PERIOD, VELOCITY, SIGMA], rtol=1e-8)
 
 
+@pytest.mark.parametrize(
+    "head",
+    [
+        "period_s,velocity_km_s,sigma_m_s\n# frequency_hz,velocity_km_s,sigma",
+        "Period,Velocity (km/s),sigma\n# s,km/s,m/s",
+        "# Columns: period_s velocity_km_s sigma_m_s",
+    ],
+)
+def test_comments_round_the_header(tmp_path, head):
+    assert_allclose(read(tmp_path, f"{head}\n5,0.5,10\n")[:, 0], [5, 0.5, 0.01])
+
+
+def test_settings_and_swprepost_labels(tmp_path):
+    labels = "#love 1,,\n# gauss = .5\n# band = 1-5 Hz\n"
+    (tmp_path / "a").write_text(labels + "#Frequency (Hz),Velocity (m/s),Velocity Standard Deviation (m/s)\n1,500,10\n")
+    curve = dispersion_curve(dispersion_table(tmp_path / "a", None))
+    assert (curve.wave[0], curve.mode[0], curve.sigma[0]) == ("love", 1, 0.01)
+    assert (curve.table.setting("gauss"), curve.table.setting("band", 2)) == (0.5, (1, 5))
+
+
 def test_a_workbook_that_starts_at_b3(tmp_path):
     book = openpyxl.Workbook()
     for row in [
@@ -102,6 +122,11 @@ def test_a_workbook_that_starts_at_b3(tmp_path):
         ("period_s,velocity_km_s\n1,2.o\n2,3\n", "line 2: .*'2.o' is not a number"),
         ("period_s,velocity_km_s\n1,2\nsee note\n2,3\n", "line 3"),
         ("period_s,velocity_km_s\n#DIV/0!,2\n2,3\n", "line 2: .*not a number"),
+        ("period_s,velocity_km_s\n1 s,2 km/s\n2,3\n", "line 2: .*not a number"),
+        ("# Mode 0\nperiod_s,velocity_km_s\n1,2\n# Mode 1\n1,3\n", "line 4: another curve"),
+        ("Frequency,Velocity\nkHz,m/s\n1,2\n", "line 2: the unit of 'Frequency kHz'"),
+        ("Point No period_s velocity_km_s\n1 2 3\n", "4 names, and its rows 3"),
+        ("# mode = 1 or 2\nperiod_s,velocity_km_s\n1,2\n", "should hold 1"),
         ("period_s,velocity_km_s\n1,\n2,3\n", "line 2: .*missing"),
         ("period_s,velocity_km_s\n0,5,1,2\n", "line 2: 4 values"),
         ("period_s;velocity_m_s\n1;1,234\n2;2,100\n", "line 2: .*decimals or thousands"),

@@ -204,9 +204,15 @@ def test_the_hv_peak_and_a_line_of_stations(noise):
     assert_allclose(line.table["hv"][line.table["station"] == "A0"], curve.table["hv"])
 
 
+def test_housekeeping_channels_are_passed_over():
+    stream = white([1, 2, 2], ["HHZ", "HHN", "HHE"]) + white([1, 1], ["LCQ", "VMZ"], sampling_rate=1)
+    assert js.hv(stream).table["frequency_hz"][-1] == pytest.approx(20)
+
+
 def test_coda_leaves_out_the_strong_motion():
     stream = white([1, 2, 2], seconds=120)
     stream[1].data[1000:1200] *= 50
+    stream.cutout(stream[0].stats.starttime + 110, stream[0].stats.starttime + 111)
     assert_allclose(js.hv(stream, coda=5).table["hv"], 2, rtol=1e-5)
 
 
@@ -248,7 +254,7 @@ def test_accelerograms_become_transverse_velocity():
             for x, c, k in ((north, "NS", 2), (east, "EW", 5))
         ]
     )
-    times, found = s_wave.window(*s_wave.transverse(stream, 70, None), (8, 12, 20), (0.05, 2))
+    times, found = s_wave.window(*s_wave.transverse(stream, 8, 70, None, None), (8, 12, 20), (0.05, 2))
     assert_allclose(found, np.interp(times, time, velocity) / np.abs(velocity).max(), atol=0.01)
     with pytest.raises(js.InputError, match="no E component"):
-        s_wave.transverse(stream[:1], 70, None)
+        s_wave.transverse(stream[:1], 8, 70, None, None)

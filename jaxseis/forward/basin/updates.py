@@ -184,7 +184,14 @@ class Submodel:
     """
 
     def __init__(
-        self, survey: Survey, band: Band, shapes: Shapes, genes: np.ndarray, x: np.ndarray, coherent: bool, precision: type = np.float32
+        self,
+        survey: Survey,
+        band: Band,
+        shapes: Shapes,
+        genes: np.ndarray,
+        x: np.ndarray,
+        coherent: bool,
+        precision: type = np.float32,
     ) -> None:
         mesh = band.mesh
         self._band, self._shapes, self._coherent, self._stations = band, shapes, coherent, len(x)

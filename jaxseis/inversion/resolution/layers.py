@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxseis.inversion.bounds import ANY, Bounds, Law, Layer, Range
+from jaxseis.inversion.bounds import Bounds, Law, Layer, Range
 from jaxseis.inversion.monitor import Monitor
 from jaxseis.inversion.objective import Variation
 from jaxseis.inversion.problem import Problem
@@ -23,9 +23,10 @@ def obstacle(problem: Problem) -> str | None:
         return "it needs one site with uniform layers over the half-space"
     if any(p.kind in ("vp", "density", "ratio", "poisson", "qp", "qs") for p in problem.parameters[0]):
         return "it varies Vs and thickness only, so Vp, density and each layer's Q must be fixed or follow a relation"
-    kinds = {(layer.vp if isinstance(layer.vp, str) else "", layer.ratio == ANY) for layer in layers[:-1]}
-    kinds_of_density = {layer.density if isinstance(layer.density, str) else "" for layer in layers[:-1]}
-    if len(kinds) > 1 or len(kinds_of_density) > 1 or len({(x.qp is None, x.qs is None) for x in layers[:-1]}) > 1:
+    if not all(isinstance(layer.vp, str) for layer in layers[:-1]):
+        return "it needs Vp to follow from Vs, by a relation or a ratio"
+    ways = {(x.vp, x.density if isinstance(x.density, str) else "", x.qp is None, x.qs is None) for x in layers[:-1]}
+    if len(ways) > 1:
         return "it needs Vp, density and Q given in the same way in all layers above the half-space"
     return None
 
@@ -52,7 +53,7 @@ def stack(problem: Problem, count: int, most: int) -> Bounds:
     ]
     void = like(0, vs=Law(Range(vs.low, vs.low + _NOTHING)), thickness=Range(0, _NOTHING), depth=Range(0, deepest))
     ranges = np.array([layer.vs.value for layer in problem.bounds.layers])
-    rising = problem.bounds.increasing is not None or bool(
+    rising = problem.bounds.increasing == 0 or bool(
         np.all(np.diff(ranges, axis=0) >= 0) and np.ptp(ranges[:-1], axis=0).any()
     )
     return Bounds((*[void] * (most - count), *real, half_space), problem.bounds.q, 0 if rising else None)

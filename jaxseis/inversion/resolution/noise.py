@@ -55,8 +55,12 @@ def noisy_copies(
 def _variation(problem: Problem, best: np.ndarray, settings: Studies) -> Variation:
     rng = np.random.default_rng([problem.search.seed, 1])
     if settings.noise == "bootstrap":
+        # One sample cannot be resampled, so a peak frequency gets noise instead.
+        resampled = [np.tile(data.fitted()[0][:, None], settings.copies) for data in problem.data]
+        for data, values in zip(problem.data, resampled, strict=True):
+            values += data.sigma * rng.standard_normal(settings.copies) if len(values) == 1 else 0
         sizes = [len(data.x) for data in problem.data]
-        return Variation(emphasis=[rng.multinomial(n, np.full(n, 1 / n), settings.copies).T for n in sizes])
+        return Variation(resampled, [rng.multinomial(n, np.full(n, 1 / n), settings.copies).T for n in sizes])
     fits = Evaluator(problem, Variation(), 1, False)(by_site(problem, best).swapaxes(1, 2), np.zeros(1, int))
     copies = []
     for data, fit in zip(problem.data, fits, strict=True):
