@@ -21,6 +21,7 @@ from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.resolution import Studies, run_studies
 from jaxseis.inversion.result import Provenance, Result
 from jaxseis.inversion.runner import budget, solve
+from jaxseis.inversion.surround import surround
 from jaxseis.io import schema
 from jaxseis.io.basins import BasinInversion, basin_problem
 from jaxseis.io.config import read_config
@@ -66,7 +67,7 @@ class Job:
             result = invert_basin(self.problem, monitor, self.provenance)
         else:
             outcome, evaluate = solve(self.problem, Variation(), monitor, archives=1)
-            result = appraise(self.problem, outcome, evaluate, self.provenance)
+            result = appraise(self.problem, surround(self.problem, outcome, evaluate), evaluate, self.provenance)
             if self.studies:
                 result = replace(result, studies=run_studies(self.problem, outcome, self.studies, monitor))
         provenance = replace(result.provenance, seconds=time.perf_counter() - began)

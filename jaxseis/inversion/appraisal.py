@@ -122,7 +122,7 @@ def appraise(problem: Problem, outcome: Outcome, evaluate: Evaluator, provenance
     return Result(
         misfit=float(np.average(outcome.misfit.min(axis=1), weights=weights)),
         run_misfits=np.average(outcome.misfit, axis=0, weights=weights),
-        evaluations=int(np.prod(sizes)) * len(ensembles),
+        evaluations=int(np.prod(sizes)) * len(ensembles) + outcome.extra_evaluations,
         warnings=warnings,
         provenance=replace(provenance, search=search),
         sites=sites,

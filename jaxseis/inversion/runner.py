@@ -91,6 +91,7 @@ class Outcome:
     best_history: np.ndarray
     median_history: np.ndarray
     archives: list[Archive]
+    extra_evaluations: int = 0
 
     @property
     def best_genes(self) -> np.ndarray:

@@ -16,7 +16,8 @@ _BATCH = 16
 _TRIALS = 400
 # A frequency is kept if this share of the windows agree on a velocity, to this relative scatter.
 _AGREEING, _MOST_SCATTER = 0.4, 0.25
-_LEAST_SCATTER = 0.01
+# Windows may agree more closely than any of the methods is accurate.
+_LEAST_SCATTER = 0.03
 
 
 class Limits(NamedTuple):
@@ -121,7 +122,8 @@ def array_dispersion(
         searched = 0.7 * response.aliasing
     top = min(0.4 * recording.rate, high * 0.5 / (2 * np.pi))
     f = frequency_grid(frequencies or (min(low * 0.2 / (2 * np.pi), top / 4), top), points, recording.rate)
-    window = window or float(np.ceil(min(max(30 / f[0], 30), recording.duration / 4)))
+    # 30 periods if there is room for 30 such windows, and 30 s if there is room for four.
+    window = window or float(np.ceil(max(min(30 / f[0], recording.duration / 30), min(30, recording.duration / 4))))
     omega, count = 2 * np.pi * f, round(window * recording.rate)
     most = np.minimum(omega / velocities[0], searched if limits else np.inf)
     least = np.minimum(omega / velocities[1], 0.5 * most)
@@ -182,7 +184,7 @@ def array_dispersion(
 def _longest_run(good: np.ndarray, k: np.ndarray) -> np.ndarray:
     """The longest stretch of good frequencies over which the wavenumber does not fall back, as an alias's does."""
     rows = np.flatnonzero(good)
-    runs = np.split(rows, 1 + np.flatnonzero((np.diff(rows) > 3) | (k[rows][1:] < 0.85 * k[rows][:-1])))
+    runs = np.split(rows, 1 + np.flatnonzero((np.diff(rows) > 3) | (k[rows][1:] < 0.95 * k[rows][:-1])))
     return np.isin(np.arange(len(good)), max(runs, key=len))
 
 

@@ -95,8 +95,10 @@ def draw_cloud(axes: Axes, cloud: Cloud, parameters: Table, samples: np.ndarray,
     shown, factors = zip(*map(units.convert, parameters["unit"].tolist()), strict=True)
     values, low, high = (x * np.array(factors) for x in (samples, parameters["low"], parameters["high"]))
     values = values[spread_sample(len(values), 3000)]
-    for count, (i, j) in enumerate(cloud[1]):
-        colour, name = CYCLE[count % len(CYCLE)], f"{cloud[0]} {parameters['parameter'][i].partition('.')[2]}"
+    for i, j in cloud[1]:
+        number = parameters["parameter"][i].partition(".")[2]
+        count = int(number) - 1 if cloud[0] else 0
+        colour, name = CYCLE[count % len(CYCLE)], f"{cloud[0]} {number}"
         marker: dict[str, Any] = {"marker": MARKERS[count % len(MARKERS)], "color": colour, "linestyle": ""}
         axes.plot(values[:, i], values[:, j], markersize=2.2, alpha=0.3, markeredgewidth=0, rasterized=True, **marker)
         axes.plot(

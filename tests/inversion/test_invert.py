@@ -54,6 +54,8 @@ def test_the_papers_methods_and_the_polish(method):
     assert_allclose(rough.run_misfits, rough.best_history[:, -1], rtol=1e-4)
     assert np.all(polished.run_misfits <= rough.run_misfits)
     assert polished.misfit == pytest.approx(0.2444, abs=1e-3)
+    assert polished.acceptable >= 300  # most of them drawn round the polished model
+    assert polished.site().misfits.max() <= polished.misfit + 0.05
     assert rough.misfit < 0.25 * rough.best_history[:, 0].mean()
 
 
