@@ -5,7 +5,7 @@ import numpy as np
 
 def konno_ohmachi(frequency: np.ndarray, centre: np.ndarray, b: float) -> np.ndarray:
     """[sin(b·log₁₀(f/fc)) / (b·log₁₀(f/fc))]⁴ over its main lobe (Konno and Ohmachi 1998); not normalised."""
-    return _main_lobe(b / np.pi * np.log10(np.maximum(frequency, 1e-30) / centre))
+    return _main_lobe(b / np.pi * (np.log10(np.maximum(frequency, 1e-30)) - np.log10(centre)))
 
 
 def parzen(frequency: np.ndarray, centre: np.ndarray, bandwidth: float) -> np.ndarray:
@@ -14,4 +14,6 @@ def parzen(frequency: np.ndarray, centre: np.ndarray, bandwidth: float) -> np.nd
 
 
 def _main_lobe(x: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(x) < 1, np.sinc(x) ** 4, 0)
+    window, inside = np.zeros_like(x), np.abs(x) < 1
+    window[inside] = np.square(np.square(np.sinc(x[inside])))
+    return window
