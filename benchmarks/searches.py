@@ -1,6 +1,5 @@
 """The cost of a generation, on the Kanto example."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -45,5 +44,5 @@ def optimisers():
 
 def generation():
     """Prints the microseconds last, for the process that started this one."""
-    print(describe_devices(), jax.default_backend())
+    print(f"Microseconds a model of the Kanto example, on {describe_devices()}:")
     print(per_model(arguments(population=16384, runs=1, generations=4)))

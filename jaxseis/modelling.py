@@ -14,8 +14,9 @@ from jaxseis.forward.dispersion import group_velocity, phase_velocity
 from jaxseis.forward.ellipticity import ellipticity
 from jaxseis.forward.receiver import receiver_function
 from jaxseis.forward.sh import sh_transfer
-from jaxseis.io.basins import BasinModel, read_interface, read_line
+from jaxseis.io.basins import BasinModel, read_interface
 from jaxseis.io.config import read_config
+from jaxseis.io.hv_line import read_line
 from jaxseis.io.models import read_model
 from jaxseis.io.writers import csv_text, geopsy_text, model96_text, surf96_text
 from jaxseis.limits import LIMITS, within

@@ -9,8 +9,8 @@ from jaxseis.io import headers
 from jaxseis.io.config import read_config
 from jaxseis.io.dispersion import dispersion_curve, dispersion_table
 from jaxseis.io.ratios import ratio_curve
+from jaxseis.io.reader import read_table
 from jaxseis.io.receiver_functions import read_stack
-from jaxseis.io.tables import read_table
 from jaxseis.jobs import prepare
 from tests.helpers import DATA, example
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxseis.errors import InputError, located, warn
 from jaxseis.io.cells import read_rows
 from jaxseis.io.headers import COORDINATES
-from jaxseis.io.tables import has_header, parse_table
+from jaxseis.io.reader import has_header, parse_table
 from jaxseis.processing.geometry import local_metres
 
 

@@ -15,7 +15,8 @@ from jaxseis.inversion.data.surface_waves import Dispersion, HVCurve, HVPeak
 from jaxseis.io import headers, schema
 from jaxseis.io.dispersion import dispersion_curve, dispersion_table
 from jaxseis.io.ratios import ratio_curve
-from jaxseis.io.tables import Table, read_table, table_of
+from jaxseis.io.reader import read_table, table_of
+from jaxseis.io.table import Table
 from jaxseis.io.text import find
 from jaxseis.limits import LIMITS, within
 

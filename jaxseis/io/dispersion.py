@@ -15,7 +15,8 @@ from defusedxml import DefusedXmlException, ElementTree
 from jaxseis.errors import InputError, warn
 from jaxseis.io.cells import Row, read_rows
 from jaxseis.io.headers import DISPERSION, Quantity, squash
-from jaxseis.io.tables import Table, parse_table
+from jaxseis.io.reader import parse_table
+from jaxseis.io.table import Table
 from jaxseis.io.text import decode, read_bytes
 from jaxseis.limits import LIMITS, within
 from jaxseis.processing.curve import Curve

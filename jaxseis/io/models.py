@@ -9,7 +9,8 @@ import numpy as np
 from jaxseis.errors import InputError, warn
 from jaxseis.io.cells import Row, read_rows
 from jaxseis.io.headers import MODEL, Quantity
-from jaxseis.io.tables import Table, parse_table
+from jaxseis.io.reader import parse_table
+from jaxseis.io.table import Table
 from jaxseis.limits import LIMITS, within
 from jaxseis.model import LayeredModel, impossible_rock, velocity_ratio
 

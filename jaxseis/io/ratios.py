@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxseis.errors import InputError, warn
-from jaxseis.io.tables import Table
+from jaxseis.io.table import Table
 
 
 class Ratio(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxseis.io.tables import setting_text
+from jaxseis.io.reader import setting_text
 from jaxseis.model import LayeredModel
 
 

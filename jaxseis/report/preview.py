@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from jaxseis.inversion.appraisal import parameter_table
+from jaxseis.inversion.basin.plan import basin_seconds, memory_needed
 from jaxseis.inversion.basin.problem import BasinProblem
 from jaxseis.inversion.basin.refine import flat_ratios
-from jaxseis.inversion.basin.run import basin_seconds, memory_needed
 from jaxseis.inversion.estimate import reach, search_seconds
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.runner import budget

@@ -10,7 +10,7 @@ import jaxseis as js
 from benchmarks.sparse_basin import assemble
 from jaxseis.forward.basin import response
 from jaxseis.forward.basin.mesh import make_mesh
-from jaxseis.forward.basin.updates import Band, Shapes, Submodel
+from jaxseis.forward.basin.submodel import Band, Shapes, Submodel
 from jaxseis.io.basins import read_interface
 from jaxseis.jobs import prepare
 from tests.helpers import DATA

@@ -38,7 +38,7 @@ def test_a_resumed_run_equals_an_unbroken_one(result, tmp_path, monkeypatch):
         prepare(CONFIG).run(stop, tmp_path / "checkpoint.h5")
     seen = []
     resumed = prepare(CONFIG).run(lambda stage, done, total: seen.append(done), tmp_path / "checkpoint.h5", resume=True)
-    assert seen[0] > 0
+    assert len(seen) < len(result.history["misfit"])
     assert_array_equal(resumed.depth, result.depth)
 
 

@@ -12,7 +12,7 @@ import jaxseis as js
 from jaxseis.io import headers
 from jaxseis.io.dispersion import dispersion_curve, dispersion_table
 from jaxseis.io.ratios import ratio_curve
-from jaxseis.io.tables import read_table
+from jaxseis.io.reader import read_table
 from jaxseis.jobs import prepare
 from tests.helpers import EXAMPLES
 

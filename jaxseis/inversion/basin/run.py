@@ -1,15 +1,13 @@
 """A basin inversion from start to end, resumable after each stage."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from jaxseis import store
-from jaxseis.errors import InputError
-from jaxseis.forward.basin.mesh import check_memory
-from jaxseis.forward.basin.response import check_stations
-from jaxseis.forward.devices import device_count
 from jaxseis.inversion.basin import refine
+from jaxseis.inversion.basin.plan import schedule
 from jaxseis.inversion.basin.problem import BasinProblem, BasinResult, cell_centres
 from jaxseis.inversion.basin.stages import LevelSearch, level_grid
 from jaxseis.inversion.monitor import Monitor
@@ -26,93 +24,47 @@ class _Run:
     history: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))  # level, stage, misfit
 
 
-def memory_needed(problem: BasinProblem) -> float:
-    """In bytes, for an interface half-way down."""
-    needed: list[float] = [problem.final_mesh().solve_bytes(2 * len(problem.line.x)) * device_count()]
-    for number, level in enumerate(problem.levels):
-        grid = level_grid(problem, number, np.zeros(1), np.full(1, problem.basin.max_depth / 2))
-        search = LevelSearch(problem, level, grid)
-        # A sloping band has more unknowns than a flat one, and moving the base holds two Green's matrices.
-        needed.append(3.5 * search.shapes.green_bytes(len(search.mesh.edges)) + search.mesh.solve_bytes(128))
-    return max(needed) + 1e9
-
-
-def check_basin(problem: BasinProblem) -> None:
-    check_stations(problem.basin, problem.line.x, problem.line.names)
-    for number, level in enumerate(problem.levels, 1):
-        if level.max_frequency < (lowest := problem.line.frequencies[0]):
-            raise InputError(f"search.levels[{number}]: max_frequency is below the data, which start at {lowest:g} Hz")
-        if level.submodels > level.cells or not all(len(problem.submodel_line(level, s).x) for s in level.spans()):
-            raise InputError(
-                f"search.levels[{number}]: one of its {level.submodels} submodels has no station; use fewer"
-            )
-    check_memory(memory_needed(problem), "this inversion")
-
-
-def _schedule(problem: BasinProblem) -> tuple[list[tuple[int, int]], list[float]]:
-    """Each stage of a run as (level, number), with the polish as a last level; and its cost in seconds of one core.
-
-    The costs are rough, from the machine in docs/performance.md. Their proportions give the time left.
-    """
-    tasks, costs = [], []
-    for number, level in enumerate(problem.levels):
-        mesh, stages = problem.level_mesh(level), level.sweeps * level.submodels
-        set_up = 5e-8 * (mesh.line_size * mesh.columns / level.submodels) ** 2
-        search = 4e-4 * level.generations * problem.population * mesh.per_cell**2
-        tasks += [(number, stage) for stage in range(stages)]
-        costs += [len(mesh.edges) * (set_up + search)] * stages
-    if problem.polish:
-        mesh = problem.final_mesh()
-        tasks += [(len(problem.levels), stage) for stage in range(refine.POLISH_ROUNDS)]
-        costs += [
-            2.5e-9 * mesh.line_size**3 * mesh.columns * len(mesh.edges) * (refine.POLISH_STEPS + 1)
-        ] * refine.POLISH_ROUNDS
-    return tasks, costs
-
-
-def basin_seconds(problem: BasinProblem) -> float:
-    return problem.runs * sum(_schedule(problem)[1]) / device_count()
+def _steps(
+    problem: BasinProblem, run: _Run, index: int, depth_1d: np.ndarray, report: Callable[[float], None]
+) -> Iterator[tuple[int, int]]:
+    """Do what remains of a run, and yield each stage's level and number when it is finished."""
+    basin, levels, search = problem.basin, problem.levels, None
+    for number, stage in schedule(problem)[0][run.done :]:
+        if number == len(levels):
+            run.depths[number:] = [refine.polish_round(problem, run.depths[-1], report)]
+        else:
+            level, step = levels[number], basin.max_depth / levels[number].steps
+            if search is None or stage == 0:
+                x = cell_centres(basin, levels[number - 1].cells) if number else problem.line.x
+                grid = level_grid(problem, number, x, run.depths[number - 1] if number else depth_1d)
+                search = LevelSearch(problem, level, grid)
+            genes = np.rint(run.depths[number] / step).astype(int) if stage else search.grid.start
+            rng = np.random.default_rng([problem.seed, index, number, stage])
+            genes, solved = search.stage(stage % level.submodels, genes, rng, report)
+            run.depths[number:], run.solved = [genes * step], run.solved + solved
+        run.done += 1
+        yield number, stage
 
 
 def invert_basin(problem: BasinProblem, monitor: Monitor, provenance: Provenance) -> BasinResult:
-    basin, line, levels = problem.basin, problem.line, problem.levels
-    tasks, costs = _schedule(problem)
-    depth_1d = refine.station_depths(problem)
+    tasks, costs = schedule(problem)
+    calls = [level.generations for level in problem.levels] + [refine.POLISH_STEPS + 1]
+    depth_1d, total = refine.station_depths(problem), problem.runs * sum(costs)
     runs = store.from_tree(list[_Run], monitor.restored("basin") or [{}] * problem.runs)
+    misfits: list[float] = []
+
+    def report(misfit: float) -> None:
+        misfits.append(misfit)
+        run, now = divmod(sum(run.done for run in runs), len(tasks))
+        done = run * sum(costs) + sum(costs[:now]) + costs[now] * len(misfits) / calls[tasks[now][0]]
+        monitor.progress("basin", done, total)
 
     for index, run in enumerate(runs):
-        search = None
-        for number, stage in tasks[run.done :]:
-            misfits: list[float] = []
-            calls = levels[number].generations if number < len(levels) else refine.POLISH_STEPS + 1
-            before = index * sum(costs) + sum(costs[: run.done])
-
-            def report(
-                misfit: float, found: list[float] = misfits, at: tuple = (before, costs[run.done] / calls)
-            ) -> None:
-                found.append(misfit)
-                monitor.progress("basin", at[0] + at[1] * len(found), problem.runs * sum(costs))
-
-            monitor.progress("basin", before, problem.runs * sum(costs))
-            if number == len(levels):
-                run.depths[number:] = [refine.polish_round(problem, run.depths[-1], report)]
-                run.solved += len(misfits)
-            else:
-                level, step = levels[number], basin.max_depth / levels[number].steps
-                if search is None or stage == 0:
-                    x = cell_centres(basin, levels[number - 1].cells) if number else line.x
-                    grid = level_grid(problem, number, x, run.depths[number - 1] if number else depth_1d)
-                    search = LevelSearch(problem, level, grid)
-                genes = np.rint(run.depths[number] / step).astype(int) if stage else search.grid.start
-                rng = np.random.default_rng([problem.seed, index, number, stage])
-                genes, solved = search.stage(stage % level.submodels, genes, rng, report)
-                run.depths[number:], run.solved = [genes * step], run.solved + solved
+        for number, stage in _steps(problem, run, index, depth_1d, report):
             run.history = np.concatenate([run.history, [[number + 1, stage + 1, misfit] for misfit in misfits]])
-            run.done += 1
+            misfits.clear()
             monitor.keep("basin", runs)
-    result = _appraised(problem, runs, depth_1d, provenance)
-    monitor.progress("basin", problem.runs * sum(costs), problem.runs * sum(costs))
-    return result
+    return _appraised(problem, runs, depth_1d, provenance)
 
 
 def _final(problem: BasinProblem, run: _Run) -> tuple[float, np.ndarray, np.ndarray]:

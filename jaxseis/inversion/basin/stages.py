@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxseis.forward.basin import response
-from jaxseis.forward.basin.updates import Band, Shapes, Submodel
+from jaxseis.forward.basin.submodel import Band, Shapes, Submodel
 from jaxseis.inversion.basin.problem import BasinProblem, Level, Line, cell_centres
 from jaxseis.search.integer_ga import Row, evolve
 
