@@ -54,7 +54,8 @@ class Job:
         """The search, its precision and its device."""
         problem, device = self.problem, self.provenance.device
         if isinstance(problem, BasinProblem):
-            return f"{len(problem.levels)} levels in float64, with updates in float32, on {device}"
+            cells = " then ".join(str(level.cells) for level in problem.levels)
+            return f"{cells} cells in float64, with updates in float32, on {device}"
         sizes = budget(problem)
         runs = f"{sizes.runs} runs × {sizes.population} × {sizes.generations} generations"
         return f"{problem.search.method}, {runs} in {problem.search.precision}, on {device}"

@@ -69,7 +69,8 @@ def _site(problem: Problem, number: int, genes: np.ndarray, misfits: np.ndarray,
 def _site_warnings(problem: Problem, number: int, site: Site, genes: np.ndarray) -> list[str]:
     found = []
     for parameter, gene, value in zip(problem.parameters[number], genes, site.parameters["best"], strict=False):
-        if min(gene, 1 - gene) < _ON_BOUND and not (number and problem.is_shared(parameter)):
+        vertical = parameter.kind == "incidence" and value < 0.5  # no bound could be wider
+        if min(gene, 1 - gene) < _ON_BOUND and not vertical and not (number and problem.is_shared(parameter)):
             own = np.abs(np.array(parameter.bounds) - value).min() < 5 * _ON_BOUND * np.ptp(parameter.bounds)
             limit = f"its {'lower' if gene < 0.5 else 'upper'} bound" if own else "a limit set by a constraint"
             found.append(f"{parameter.name} ends on {limit}: the data do not hold it within the range allowed")

@@ -46,7 +46,9 @@ class Config:
     def text(self) -> str:
         """As TOML, with a note in place of any table given as arrays."""
         data = [entry | {"table": "arrays"} if "table" in entry else entry for entry in self.tree.get("data", [])]
-        return tomli_w.dumps(self.tree | {"data": data})
+        text = tomli_w.dumps(self.tree | {"data": data})
+        # The writer gives each number of a list its own line.
+        return re.sub(r"\[\n((?: +[-+.\de]+,\n)+) *\]", lambda match: f"[{' '.join(match[1].split())[:-1]}]", text)
 
 
 def _sections(schema: type[Section] = Section) -> Iterator[type[Section]]:

@@ -53,12 +53,16 @@ def invert_basin(problem: BasinProblem, monitor: Monitor, provenance: Provenance
     runs = store.from_tree(list[_Run], monitor.restored("basin") or [{}] * problem.runs)
     misfits: list[float] = []
 
-    def report(misfit: float) -> None:
-        misfits.append(misfit)
+    def show_progress() -> None:
         run, now = divmod(sum(run.done for run in runs), len(tasks))
         done = run * sum(costs) + sum(costs[:now]) + costs[now] * len(misfits) / calls[tasks[now][0]]
         monitor.progress("basin", done, total)
 
+    def report(misfit: float) -> None:
+        misfits.append(misfit)
+        show_progress()
+
+    show_progress()
     for index, run in enumerate(runs):
         for number, stage in _steps(problem, run, index, depth_1d, report):
             run.history = np.concatenate([run.history, [[number + 1, stage + 1, misfit] for misfit in misfits]])
