@@ -135,7 +135,7 @@ def _data_files(result: Result | BasinResult) -> Files:
     return {f"{name}.csv": writers.csv_text(units.table(table), settings) for name, table in tables.items()} | files
 
 
-def report_files(result: Result | BasinResult) -> Files:
+def _report_files(result: Result | BasinResult) -> Files:
     parts = contents.contents(result)
     images = {picture.name: picture.png() for part in parts for picture in part.pictures}
     return {f"{name}.png": image for name, image in images.items()} | {"report.html": page.html(result, parts, images)}
@@ -153,7 +153,7 @@ def write_files(folder: Path, files: Files, overwrite: bool) -> None:
         _put(scratch, files)
 
 
-def earlier_files(folder: Path) -> list[str]:
+def _earlier_files(folder: Path) -> list[str]:
     """What the result now in this folder wrote, by its own list."""
     try:
         return [name for name in json.loads((folder / "summary.json").read_bytes())["files"] if isinstance(name, str)]
@@ -161,11 +161,20 @@ def earlier_files(folder: Path) -> list[str]:
         return []
 
 
+def _with_summary(result: Result | BasinResult, files: Files, others: list[str]) -> Files:
+    listed = summary(result) | {"files": sorted({*files, *others, "summary.json"})}
+    return files | {"summary.json": json.dumps(listed, indent=1, ensure_ascii=False) + "\n"}
+
+
+def write_report(result: Result | BasinResult, folder: Path) -> None:
+    """The new files join the folder's list, so that they do not outlive the result that they show."""
+    files, earlier = _report_files(result), _earlier_files(folder)
+    write_files(folder, _with_summary(result, files, earlier) if earlier else files, True)
+
+
 def write_result(result: Result | BasinResult, folder: Path, overwrite: bool, figures: bool = True) -> None:
-    files = _data_files(result) | (report_files(result) if figures else {})
-    listed = summary(result) | {"files": sorted([*files, "result.h5", "summary.json"])}
-    files["summary.json"] = json.dumps(listed, indent=1, ensure_ascii=False) + "\n"
-    with staged(folder, overwrite=overwrite, obsolete=earlier_files(folder) if overwrite else ()) as scratch:
+    files = _with_summary(result, _data_files(result) | (_report_files(result) if figures else {}), ["result.h5"])
+    with staged(folder, overwrite=overwrite, obsolete=_earlier_files(folder) if overwrite else ()) as scratch:
         _put(scratch, files)
         result.save(scratch / "result.h5")
 

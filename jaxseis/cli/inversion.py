@@ -150,8 +150,8 @@ def check(
 def report(folder: Annotated[Path, typer.Argument(help="A folder with a result.h5.", show_default=False)]) -> None:
     """Draw the figures and report.html again from result.h5."""
     from jaxseis.jobs import load
-    from jaxseis.outputs import report_files, write_files
+    from jaxseis.outputs import write_report
 
     path = folder if folder.is_file() else folder / "result.h5"
-    write_files(path.parent, report_files(load(path)), True)
+    write_report(load(path), path.parent)
     say(f"See {path.parent / 'report.html'}")

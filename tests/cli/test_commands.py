@@ -47,6 +47,8 @@ def test_example_check_invert_and_report(cli, kanto):
     cli("invert", "k/site.toml", "-o", "out", "--overwrite", "--set", "search.seed=2", "--no-figures")
     assert js.load("out/result.h5").provenance.search["seed"] == 2
     assert not Path("out/report.html").exists()
+    cli("report", "out")
+    assert "report.html" in json.loads(Path("out/summary.json").read_text())["files"]
 
 
 def test_an_unwritable_folder_is_refused_before_the_work(cli):
