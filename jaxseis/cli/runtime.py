@@ -1,5 +1,7 @@
 """JAX's settings for the command line. The library itself changes none."""
 
+import atexit
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -11,6 +13,7 @@ from jaxseis.core.errors import InputError
 # More devices than this only add waiting to a population of the usual size.
 _MOST_CPU_DEVICES = 16
 _CACHE_BYTES = 1 << 30
+_NEW_OBJECTS = 100_000
 
 
 def _cache_folder() -> Path | None:
@@ -84,6 +87,9 @@ def start_jax(distributed: bool = False) -> None:
     """One CPU device for each core, and the persistent compilation cache. JAX's own variables take precedence."""
     if "jax" in sys.modules and not distributed:
         return  # a program that calls the commands has made its own choices
+    # Importing and tracing make millions of objects that stay, and looking through them for cycles took a tenth of the time.
+    gc.set_threshold(_NEW_OBJECTS)
+    atexit.register(gc.freeze)
     # The devices already use every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -92,6 +98,6 @@ def start_jax(distributed: bool = False) -> None:
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := _cache_folder()):
         _set("jax_compilation_cache_dir", str(folder))
     if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
-        _set("jax_persistent_cache_min_compile_time_secs", 0.05)
+        _set("jax_persistent_cache_min_compile_time_secs", 0)
     if distributed:
         _join_cluster()

@@ -9,9 +9,9 @@ from jaxseis.configuration.layer_bounds import layer_bounds
 from jaxseis.configuration.site_bounds import with_own_bounds
 from jaxseis.core.errors import InputError, warn
 from jaxseis.core.limits import LIMITS, within
+from jaxseis.inversion.budget import budget
 from jaxseis.inversion.problem import Problem, Search
 from jaxseis.inversion.resolution import STUDIES, Studies
-from jaxseis.inversion.runner import budget
 from jaxseis.io.formats.model_files import read_model
 from jaxseis.io.text import find
 from jaxseis.search.archive import Threshold

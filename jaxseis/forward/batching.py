@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from jaxseis.core.errors import InputError
 from jaxseis.core.layers import LayeredModel, Values
-from jaxseis.forward.compiling import is_traced
+from jaxseis.forward.compiling import Effort, effort, is_traced
 from jaxseis.forward.devices import on_cpu
 
 State = TypeVar("State")
@@ -19,6 +19,7 @@ State = TypeVar("State")
 _CPU_LANES = 4096
 _GPU_LANES = 1 << 22
 _VECTOR = 16
+_SORTED_CHUNKS = 6
 # Up to this many layers are unrolled into one fused loop; more are scanned, which keeps compile time flat.
 UNROLLED_LAYERS = 5
 
@@ -29,16 +30,25 @@ def chunk_size(samples: int, frequencies: int = 1) -> int:
     return max(lanes // max(samples, 1) // _VECTOR, 2) * _VECTOR
 
 
-def over_frequencies(function: Callable[..., Array], *rows: Array, at_once: int = 1) -> Array:
-    """Map over the first axis: a few ``at_once`` on a CPU, and all on a GPU."""
+def over_frequencies(function: Callable[..., Array], *rows: Array, at_once: int = 1, padded: bool = False) -> Array:
+    """Map over the first axis: a few ``at_once`` on a CPU, and all on a GPU.
+
+    If the rows are ``padded`` with repeats of the last, a CPU skips those, in a loop that ``jax.grad`` cannot follow.
+    """
     if not on_cpu():
         return jax.vmap(function)(*rows)
-    if at_once == 1:
-        return lax.map(lambda row: function(*row), rows)
     count = len(rows[0])
     groups = np.minimum(np.arange(count + -count % at_once), count - 1).reshape(-1, at_once)
-    values = lax.map(lambda group: jax.vmap(function)(*group), [row[groups] for row in rows])
-    return values.reshape(-1, *values.shape[2:])[:count]
+    grouped = [row[groups] for row in rows] if at_once > 1 else list(rows)
+    some = jax.jit(lambda group: (jax.vmap(function) if at_once > 1 else function)(*group))
+    if padded:
+        like, last = some.eval_shape(pick(grouped, 0)), distinct_rows(*rows) - 1
+        empty = jnp.zeros((len(groups), *like.shape), like.dtype)
+        values = lax.fori_loop(0, last // at_once + 1, lambda i, done: done.at[i].set(some(pick(grouped, i))), empty)
+    else:
+        values = lax.map(some, grouped)
+    values = values.reshape(-1, *values.shape[2:]) if at_once > 1 else values
+    return values[jnp.minimum(np.arange(count, dtype=np.int32), last)] if padded else values[:count]
 
 
 def in_chunks(function: Callable[[Any], Any], population: Any, size: int, mapper: Callable[..., Any] = lax.map) -> Any:
@@ -57,6 +67,15 @@ def in_chunks(function: Callable[[Any], Any], population: Any, size: int, mapper
         return jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], chunks * size)[..., :count]
 
     return jax.tree.map(join, mapper(function, jax.tree.map(split, population)))
+
+
+def in_like_chunks(function: Callable[[Any], Array], population: Any, size: int, key: Array) -> Array:
+    """``in_chunks``, with models of like ``key`` together where there are chunks enough to repay the sorting."""
+    if len(key) < _SORTED_CHUNKS * size:
+        return in_chunks(function, population, size)
+    order = jnp.argsort(lax.stop_gradient(key))
+    values = in_chunks(function, jax.tree.map(lambda x: x[..., order], population), size)
+    return values[..., jnp.zeros_like(order).at[order].set(jnp.arange(len(key), dtype=order.dtype))]
 
 
 def computed_once(function: Callable[[], Array], counter: Array) -> Array:
@@ -94,6 +113,12 @@ def used_layers(model: LayeredModel) -> Array:
     return jnp.max(jnp.where(used, jnp.arange(1, len(used) + 1, dtype=jnp.int32), 0), initial=0)
 
 
+def distinct_rows(*arrays: Array) -> Array:
+    """How many rows there are up to the repeats of the last, with which curves are padded."""
+    differs = sum(jnp.any((x != x[-1]).reshape(len(x), -1), axis=1) for x in arrays) > 0
+    return jnp.max(jnp.where(differs, np.arange(2, np.size(differs) + 2, dtype=np.int32), 1))
+
+
 def pick(layers: State, index: Any) -> State:
     """One layer, or a slice of layers, of every array."""
     return jax.tree.map(lambda x: x[index], layers)
@@ -110,12 +135,12 @@ def fold_upward(
 ) -> State:
     """Carry ``state`` through ``layers`` from the last to the first.
 
-    Unrolling runs several times faster and compiles more slowly, so it is for populations and not for derivatives.
+    ``unroll`` is for populations and not for derivatives; layers are then unrolled if the ``effort`` allows it.
     ``rescale`` keeps the state from overflowing in a long stack. There a population goes through only the first
     ``used`` layers, in a loop that ``jax.grad`` cannot follow.
     """
     count = jax.tree.leaves(layers)[0].shape[0]
-    if count == 0 or (unroll and count <= UNROLLED_LAYERS):
+    if count == 0 or (unroll and count <= (UNROLLED_LAYERS if effort() in (Effort.FULL, Effort.SHORT_LOOPS) else 1)):
         for index in reversed(range(count)):
             state = step(state, pick(layers, index))
         return state

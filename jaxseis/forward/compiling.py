@@ -1,7 +1,10 @@
 """``jax.jit`` with this package's compiler options, and differentiation through loops of unknown length."""
 
 from collections.abc import Callable
-from functools import cache, wraps
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import ContextVar
+from enum import Enum, auto
+from functools import cache, cached_property, update_wrapper, wraps
 from typing import Any
 
 import jax
@@ -10,12 +13,28 @@ from jax import Array
 
 from jaxseis.forward.devices import on_cpu
 
+
+class Effort(Enum):
+    """How much compiling a piece of code is worth on a CPU."""
+
+    FULL = auto()
+    SHORT_LOOPS = auto()  # as much, for many short loops
+    BRIEF = auto()  # half the time to compile, for code that runs half as fast
+    HASTY = auto()  # a third of the time, for code that does next to nothing
+
+
 # XLA stops at 256-bit vectors unless asked. Processors without wider ones ignore the request.
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
-# These compile in a third of the time and run three times slower.
-_HASTY_OPTIONS = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
-# For many short loops, XLA's older emitters and its own reductions compile and run faster than its newer ones.
-_SHORT_LOOP_OPTIONS = _CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
+_WIDE = {"xla_cpu_prefer_vector_width": 512}
+# XLA's older emitters compile faster than its newer ones. In short loops they run faster too, as do its own reductions.
+_PLAIN = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
+_OPTIONS: dict[Effort, dict[str, Any]] = {
+    Effort.FULL: _WIDE,
+    Effort.SHORT_LOOPS: _WIDE | _PLAIN,
+    Effort.BRIEF: _WIDE | _PLAIN | {"xla_backend_optimization_level": 1},
+    Effort.HASTY: _PLAIN | {"xla_backend_optimization_level": 0},
+}
+_EFFORT = ContextVar("effort", default=Effort.FULL)
+_BACKGROUND = ThreadPoolExecutor(2, "compiler")
 
 _constant = jax.jit(lambda: False)
 
@@ -41,31 +60,64 @@ def is_traced(tree: Any) -> bool:
     return False
 
 
-def compiled(
-    *static: int, hasty: bool = False, short_loops: bool = False
-) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Like ``jax.jit(static_argnums=static)``. ``hasty`` is for code that does too little work to repay optimising.
+def effort() -> Effort:
+    """That of the code that is being traced."""
+    return _EFFORT.get()
+
+
+class Compiled:
+    """Like ``jax.jit(function, static_argnums=static)``, with the options of an ``effort``.
 
     JAX accepts compiler options only at the outermost call. Within another ``jit`` even a constant is traced.
     """
 
-    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        plain = jax.jit(function, static_argnums=static)
+    __wrapped__: Callable[..., Any]
 
-        @cache
-        def tuned() -> Callable[..., Any]:
-            wanted = _HASTY_OPTIONS if hasty else _SHORT_LOOP_OPTIONS if short_loops else _CPU_OPTIONS
-            options = {option: value for option, value in wanted.items() if _accepts(option, value)}
-            return jax.jit(function, static_argnums=static, compiler_options=options) if options else plain
+    def __init__(self, function: Callable[..., Any], static: tuple[int, ...], effort: Effort) -> None:
+        update_wrapper(self, function)
+        self._static, self._effort = static, effort
+        self._plain = jax.jit(function, static_argnums=static)
+        self._pending: list[Future] = []
 
-        @wraps(function)
-        def call(*arguments: Any) -> Any:
-            outermost = not is_traced(arguments) and not is_traced(_constant())
-            return (tuned() if on_cpu() and outermost else plain)(*arguments)
+    @cached_property
+    def _tuned(self) -> Any:
+        @wraps(self.__wrapped__)
+        def traced(*arguments: Any) -> Any:
+            token = _EFFORT.set(self._effort)
+            try:
+                return self.__wrapped__(*arguments)
+            finally:
+                _EFFORT.reset(token)
 
-        return call
+        options = {option: value for option, value in _OPTIONS[self._effort].items() if _accepts(option, value)}
+        return jax.jit(traced, static_argnums=self._static, compiler_options=options or None)
 
-    return decorate
+    def _chosen(self, arguments: tuple) -> Any:
+        return self._tuned if on_cpu() and not is_traced(arguments) and not is_traced(_constant()) else self._plain
+
+    def __call__(self, *arguments: Any) -> Any:
+        wait(self._pending)
+        self._pending.clear()
+        return self._chosen(arguments)(*arguments)
+
+    def ahead(self, *arguments: Any) -> None:
+        """Trace for arguments like these now, and compile in the background, so that a later call need not."""
+        lowered, x64 = self._chosen(arguments).lower(*arguments), jax.config.values["jax_enable_x64"]
+
+        def finish() -> None:
+            with jax.enable_x64(x64):
+                lowered.compile()
+
+        self._pending.append(_BACKGROUND.submit(finish))
+
+
+def compiled(*static: int, effort: Effort = Effort.FULL) -> Callable[[Callable[..., Any]], Compiled]:
+    return lambda function: Compiled(function, static, effort)
+
+
+def by_effort(function: Callable[..., Any], *static: int) -> dict[Effort, Compiled]:
+    """For code whose worth depends on the problem."""
+    return {effort: Compiled(function, static, effort) for effort in Effort}
 
 
 def reversible(kernel: Callable[[bool, Any, Any], Array]) -> Callable[[Any, Any], Array]:

@@ -29,10 +29,10 @@ from jaxseis.forward.batching import (
     pick,
     samples,
 )
-from jaxseis.forward.compiling import compiled
+from jaxseis.forward.compiling import Effort, compiled
 from jaxseis.forward.dispersion import is_possible
-from jaxseis.forward.elementary import Complex, cos_sin
-from jaxseis.forward.secular import Layers, Stiffness, Wave, half_space, loaded, rescaled, through_layer
+from jaxseis.forward.elementary import Complex, cos_sin, near_one
+from jaxseis.forward.secular import Layers, Stiffness, Wave, half_space, loaded, through_layer
 from jaxseis.forward.water import added_slowness2, elastic, on_land_or_sea, parted
 
 # The path's height, in steps. A pole under it costs an error of exp(−2π·height); a higher path would enclose more of
@@ -134,20 +134,14 @@ def _wave(decay: _Decay, omega: Array) -> tuple[Wave, Complex]:
 State = tuple[Stiffness, tuple[Complex, Complex]]  # of P-SV; and SH's motion and force, as in ``secular.love``
 
 
-def _scaled(part: Values) -> Values:
-    """Brought near 1 by a power of two; only the ratios within a part matter."""
-    leaves, tree = jax.tree.flatten(part)
-    return jax.tree.unflatten(tree, rescaled(tuple(leaves), jnp.zeros_like(leaves[0].real))[0])
-
-
 def _within_range(state: State) -> State:
-    return _scaled(state[0]), _scaled(state[1])
+    return near_one(state[0]), near_one(state[1])
 
 
 def green_at_source(model: LayeredModel, frequencies: Array, points: int, unroll: bool, padded: bool = False) -> Array:
     """|Im G₁₁| and |Im G₃₃|, ``[2, frequency, model]``, of ``[layer, model]`` arrays, in km per g/cm³·km⁴/s².
 
-    ``padded`` models skip their padding, and have no reverse derivative.
+    ``padded`` models and frequencies skip their padding, and have no reverse derivative.
     """
 
     def of_chunk(model: LayeredModel) -> Array:
@@ -183,7 +177,7 @@ def green_at_source(model: LayeredModel, frequencies: Array, points: int, unroll
                 above, used = pick(layers, slice(-1)), plain.used[0, 0] if padded else None
                 top, sh = fold_upward(step, start, above, _within_range, unroll=unroll, used=used)
                 top = loaded(top, water, _wave(sound, omega)[0]) if water and sound else top
-                (n, d, a), (motion, force) = _scaled((top.n, top.d, top.a)), _scaled(sh)
+                (n, d, a), (motion, force) = near_one((top.n, top.d, top.a)), near_one(sh)
                 horizontal = 0.5 * (_imaginary(weights * d / n) + _imaginary(sh_weights * motion / force))
                 # As one complex array, both are made in one loop.
                 return lax.complex(horizontal, _imaginary(weights * a / n))
@@ -191,7 +185,7 @@ def green_at_source(model: LayeredModel, frequencies: Array, points: int, unroll
             both = computed_once(integrands, omega) if at_once == 1 else integrands()
             return jnp.stack([both.real.sum(axis=0), both.imag.sum(axis=0)]) * (-omega / (2 * math.pi))
 
-        values = over_frequencies(at, 2 * math.pi * frequencies, at_once=at_once)
+        values = over_frequencies(at, 2 * math.pi * frequencies, at_once=at_once, padded=padded)
         return jnp.where(is_possible(model), jnp.abs(values).swapaxes(0, 1), jnp.nan)
 
     return in_chunks(of_chunk, elastic(model), chunk_size(2 * points, len(frequencies)))
@@ -206,7 +200,7 @@ def _powers(model: LayeredModel, frequencies: Array, points: int, unroll: bool) 
     return values.reshape(*values.shape[:-1], -1, 2)
 
 
-_POWERS = {many: compiled(2, 3, hasty=not many)(_powers) for many in (False, True)}
+_POWERS = {many: compiled(2, 3, effort=Effort.FULL if many else Effort.HASTY)(_powers) for many in (False, True)}
 
 
 def diffuse_powers(model: LayeredModel, frequencies: Values, points: int = POINTS) -> Array:

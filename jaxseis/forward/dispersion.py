@@ -15,7 +15,8 @@ from jaxseis.core.layers import LayeredModel, Values
 from jaxseis.forward import secular
 from jaxseis.forward.batching import chunk_size, in_chunks, over_population, samples
 from jaxseis.forward.compiling import compiled
-from jaxseis.forward.roots import counted_root
+from jaxseis.forward.devices import on_cpu
+from jaxseis.forward.roots import counted_root, run_count
 from jaxseis.forward.sphere import curvature, flattened
 from jaxseis.forward.water import added_slowness2, cored, elastic, ends_in_core, on_land_or_sea, parted
 
@@ -28,8 +29,8 @@ def is_possible(model: LayeredModel) -> Array:
     return jnp.all(solid & (model.density > 0), axis=0) & jnp.all(model.thickness[:-1] >= 0, axis=0)
 
 
-def velocity_range(model: LayeredModel, wave: str, omega: Array) -> tuple[Array, Array]:
-    """Velocities ``[sample, model]`` between which every trapped mode lies.
+def velocity_range(model: LayeredModel, wave: str) -> tuple[Array, Array]:
+    """Velocities ``[model]`` between which every trapped mode lies.
 
     By Rayleigh's principle no mode is slower than that of a half-space with the least rigidity, the greatest density
     and no bulk modulus, which travels at 0.689 of its Vs, and less under water.
@@ -40,15 +41,14 @@ def velocity_range(model: LayeredModel, wave: str, omega: Array) -> tuple[Array,
     else:
         low = 0.68 * jnp.sqrt(jnp.min(solid.density * solid.vs**2, axis=0) / jnp.max(solid.density, axis=0))
         low = low / jnp.sqrt(1 + low * low * added_slowness2(model, 2.0)) if water else low
-    shape = jnp.broadcast_shapes(omega.shape, model.vs.shape[1:])
-    return jnp.broadcast_to(low, shape), jnp.broadcast_to(jnp.where(is_possible(model), model.vs[-1], 0), shape)
+    return low, jnp.where(is_possible(model), model.vs[-1], 0)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def mode_velocity(wave: str, unroll: bool, model: LayeredModel, omega: Array, mode: Array) -> Array:
     """Phase velocity ``[sample, model]`` of ``[layer, model]`` arrays; ``omega`` and ``mode`` broadcast to that."""
-    surface = secular.surface_of(wave, model, omega, unroll=unroll)
-    return counted_root(lambda c: surface(c)[:2], mode, *velocity_range(model, wave, omega))
+    surface = secular.surface_of(wave, model, unroll=unroll)
+    return counted_root(lambda omega, c: surface(omega, c)[:2], omega, mode, *velocity_range(model, wave))
 
 
 def inside_range(model: LayeredModel, c: Array) -> Array:
@@ -64,7 +64,7 @@ def _mode_velocity_jvp(wave: str, unroll: bool, primals: tuple, tangents: tuple)
     found, at = ~jnp.isnan(c), inside_range(model, c)
 
     def determinant(model: LayeredModel, omega: Array, c: Array) -> Array:
-        return secular.surface_of(wave, model, omega, unroll=False)(c)[0]
+        return secular.surface_of(wave, model, unroll=False)(omega, c)[0]
 
     slope = jax.jvp(partial(determinant, model, omega), (at,), (jnp.ones_like(at),))[1]
     change = jax.jvp(partial(determinant, c=at), (model, omega), tangents[:2])[1]
@@ -106,9 +106,9 @@ ModeKernel = Callable[[str, bool, LayeredModel, Array, Array], Array]
 def modal_curve(kernel: ModeKernel, wave: str, model: LayeredModel, periods: Array, mode: Array, unroll: bool) -> Array:
     """Run a kernel over ``[layer, model]`` arrays in chunks; ``mode`` is one number, or one for each period."""
     omega = (2 * math.pi / periods)[:, None]
-    return in_chunks(
-        lambda chunk: kernel(wave, unroll, chunk, omega, mode[..., None]), elastic(model), chunk_size(len(periods))
-    )
+    # A search keeps some 25 values for each of its lanes, where other kernels keep a few.
+    size = chunk_size(7 * run_count(len(periods)) if on_cpu() else len(periods))
+    return in_chunks(lambda chunk: kernel(wave, unroll, chunk, omega, mode[..., None]), elastic(model), size)
 
 
 @compiled(0, 1)

@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +18,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxseis.core.parabola import parabola_vertex
+
+Tree = TypeVar("Tree")
 
 
 def _horner(coefficients: Sequence[float], x: Array) -> Array:
@@ -56,6 +59,21 @@ def _cos_sin_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[A
 def bits(x: Array) -> Array:
     """The bit pattern of x as a signed integer: negative where the sign bit is set, as it is for −0."""
     return lax.bitcast_convert_type(x, jnp.int32 if x.dtype == jnp.float32 else jnp.int64)
+
+
+def rescaled(values: tuple[Array, ...], exponent: Array) -> tuple[tuple[Array, ...], Array]:
+    """Take a power of two out of ``values`` and into ``exponent``."""
+    info = jnp.finfo(exponent.dtype)
+    size = lax.stop_gradient(sum((jnp.abs(value) for value in values), start=jnp.zeros_like(exponent)))
+    biased = jnp.clip(bits(size) >> info.nmant, 1, 2 * info.maxexp - 3)
+    factor = lax.bitcast_convert_type((2 * info.maxexp - 2 - biased) << info.nmant, exponent.dtype)
+    return tuple(value * factor for value in values), exponent + (biased - info.maxexp + 1).astype(exponent.dtype)
+
+
+def near_one(values: Tree) -> Tree:
+    """Brought there by one power of two, for values of which only the ratios matter."""
+    leaves, tree = jax.tree.flatten(values)
+    return jax.tree.unflatten(tree, rescaled(tuple(leaves), jnp.zeros_like(leaves[0].real))[0])
 
 
 @jax.tree_util.register_dataclass

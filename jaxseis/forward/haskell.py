@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxseis.core.layers import LayeredModel
 from jaxseis.forward.batching import fold_upward, pick, used_layers
-from jaxseis.forward.elementary import Complex, cos_sin
+from jaxseis.forward.elementary import Complex, cos_sin, near_one
 from jaxseis.forward.water import Water, ground
 
 
@@ -29,6 +29,7 @@ class _Medium(NamedTuple):
 
     modulus: Complex
     r: Complex
+    inverse: Complex  # of r
 
 
 def _medium(layer: LayeredModel, velocity: Array, q: Array | None, slowness: Array, omega: Array) -> _Medium:
@@ -39,23 +40,19 @@ def _medium(layer: LayeredModel, velocity: Array, q: Array | None, slowness: Arr
     slowness2 = 1 / (velocity * velocity * (1 + loss * loss))
     eta = (Complex(slowness2, -slowness2 * loss) - slowness * slowness).lower_sqrt()
     modulus = layer.density * velocity * velocity
-    return _Medium(Complex(modulus, modulus * loss), Complex(-eta.im, eta.re))
+    r = Complex(-eta.im, eta.re)
+    return _Medium(Complex(modulus, modulus * loss), r, r.inverse())
 
 
 def _crossed(
-    value: Complex, slope: Complex, r: Complex, span: Array, grow: Array, fade: Array
+    value: Complex, slope: Complex, wave: _Medium, span: Array, grow: Array, fade: Array
 ) -> tuple[Complex, Complex]:
     """A potential and its slope, ωz = ``span`` higher up. ``grow`` and ``fade`` scale its two waves."""
-    cos, sin = cos_sin(r.im * span)
-    ratio = slope * r.inverse()
+    cos, sin = cos_sin(wave.r.im * span)
+    ratio = slope * wave.inverse
     down = (value - ratio) * Complex(cos * grow, sin * grow)
     up = (value + ratio) * Complex(cos * fade, -sin * fade)
-    return up + down, (up - down) * r
-
-
-def _unit_size(state: Motion) -> Motion:
-    size = sum(jnp.abs(x) for x in jax.tree.leaves(state))
-    return jax.tree.map(lambda x: x / jax.lax.stop_gradient(size), state)
+    return up + down, (up - down) * wave.r
 
 
 def outgoing_at_surface(
@@ -68,15 +65,20 @@ def outgoing_at_surface(
     and ``omega`` broadcast to ``[sample, model]``.
     """
 
-    def media(layer: LayeredModel) -> tuple[_Medium, _Medium]:
-        return _medium(layer, layer.vp, layer.qp, slowness, omega), _medium(layer, layer.vs, layer.qs, slowness, omega)
+    # All layers at once, and so outside the loops over layers and passes wherever ω does not enter.
+    used, model = used_layers(model), jax.tree.map(lambda x: x[:, None], model)
+    media = (
+        model,
+        _medium(model, model.vp, model.qp, slowness, omega),
+        _medium(model, model.vs, model.qs, slowness, omega),
+    )
 
     def motion(layer: LayeredModel, shear: Complex, phi: Complex, dphi: Complex, psi: Complex, dpsi: Complex) -> Motion:
         u, w = phi * slowness - dpsi, dphi - psi * slowness
         return Motion(u, w, shear * w + psi * layer.density, shear * u - phi * layer.density)
 
-    def step(below: Motion, layer: LayeredModel) -> Motion:
-        p, s = media(layer)
+    def step(below: Motion, own: tuple[LayeredModel, _Medium, _Medium]) -> Motion:
+        layer, p, s = own
         shear, span, volume = s.modulus * (2 * slowness), omega * layer.thickness, 1 / layer.density
         phi, psi = (shear * below.u - below.sigma) * volume, (below.tau - shear * below.w) * volume
         # All four waves are divided by the faster growth, so that nothing overflows.
@@ -84,26 +86,25 @@ def outgoing_at_surface(
         lesser = 0.5 * jnp.exp(jnp.where(p_faster, s.r.re - p.r.re, p.r.re - s.r.re) * span)
         p_grow, s_grow = jnp.where(p_faster, 0.5, lesser), jnp.where(p_faster, lesser, 0.5)
         both = jnp.exp(-(p.r.re + s.r.re) * span)
-        p_wave = _crossed(phi, below.w + psi * slowness, p.r, span, p_grow, s_grow * both)
-        s_wave = _crossed(psi, phi * slowness - below.u, s.r, span, s_grow, p_grow * both)
+        p_wave = _crossed(phi, below.w + psi * slowness, p, span, p_grow, s_grow * both)
+        s_wave = _crossed(psi, phi * slowness - below.u, s, span, s_grow, p_grow * both)
         return motion(layer, shear, *p_wave, *s_wave)
 
-    base = pick(model, -1)
-    p, s = media(base)
+    base, p, s = pick(media, -1)
     zero = jnp.zeros(jnp.broadcast_shapes(omega.shape, slowness.shape, base.vs.shape, jnp.shape(p_part)), omega.dtype)
     phi, psi = Complex(zero + p_part, zero), Complex(zero + 1 - p_part, zero)
     start = motion(base, s.modulus * (2 * slowness), phi, -p.r * phi, psi, -s.r * psi)
-    return fold_upward(step, start, pick(model, slice(-1)), _unit_size, unroll=unroll, used=used_layers(model))
+    return fold_upward(step, start, pick(media, slice(-1)), near_one, unroll=unroll, used=used)
 
 
 def under_water(top: Motion, water: Water | None, slowness: Array, omega: Array) -> tuple[Complex, Complex]:
     """The tau and sigma of ``outgoing_at_surface`` for which its rule holds at a seafloor, times some number."""
     if water is None:
         return top.tau, top.sigma
-    r = _medium(LayeredModel(None, None, None, water.density), water.speed, None, slowness, omega).r
+    sound = _medium(LayeredModel(None, None, None, water.density), water.speed, None, slowness, omega)
     span, zero = omega * water.depth, jnp.zeros_like(top.w.re)
-    fade = 0.5 * jnp.exp(-2 * r.re * span)
-    potential, lift = _crossed(Complex(zero, zero), Complex(zero + 1, zero), r, span, zero + 0.5, fade)
+    fade = 0.5 * jnp.exp(-2 * sound.r.re * span)
+    potential, lift = _crossed(Complex(zero, zero), Complex(zero + 1, zero), sound, span, zero + 0.5, fade)
     return top.tau * lift, top.sigma * lift - top.w * potential * water.density
 
 
@@ -122,7 +123,7 @@ def sh_ratio(model: LayeredModel, slowness: Array, omega: Array, depth: Array | 
         span = omega * layer.thickness
         fade = jnp.exp(-s.r.re * span)
         # Going down is going up with the slope reversed, so the traction is carried with a minus sign.
-        motion, slope = _crossed(motion, traction / s.modulus, s.r, span, jnp.full_like(fade, 0.5), 0.5 * fade * fade)
+        motion, slope = _crossed(motion, traction / s.modulus, s, span, jnp.full_like(fade, 0.5), 0.5 * fade * fade)
         return motion, slope * s.modulus, scale * fade
 
     zero = jnp.zeros(jnp.broadcast_shapes(omega.shape, slowness.shape, model.vs.shape[1:]), omega.dtype)

@@ -6,6 +6,7 @@ body waves, sum to Im G₃₃.
 """
 
 import math
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +15,7 @@ from jax import Array, lax
 
 from jaxseis.core.layers import LayeredModel, below_water
 from jaxseis.forward import secular
-from jaxseis.forward.compiling import compiled
+from jaxseis.forward.compiling import Effort, compiled
 from jaxseis.forward.dispersion import inside_range, mode_velocity, velocity_range
 from jaxseis.forward.roots import guided_root
 from jaxseis.forward.water import as_columns, elastic, ground
@@ -29,7 +30,7 @@ _BESIDE = 5e-4
 def medium_response(wave: str, model: LayeredModel, omega: Array, c: Array) -> tuple[Array, Array]:
     """The horizontal and vertical A ``[sample, model]`` of the modes with velocities ``c``; 0 where that is NaN."""
     at = inside_range(model, c)
-    surface_at = secular.surface_of(wave, model, omega, unroll=False)
+    surface_at = partial(secular.surface_of(wave, model, unroll=False), omega)
     surface, slope = jax.jvp(surface_at, (at,), (jnp.ones_like(at),))
     found = ~jnp.isnan(c) & (slope.determinant != 0)
     scale = jnp.where(found, omega / (at**4 * jnp.where(found, slope.determinant, 1)), 0)
@@ -39,7 +40,7 @@ def medium_response(wave: str, model: LayeredModel, omega: Array, c: Array) -> t
 def _rough_response(wave: str, model: LayeredModel, omega: Array, c: Array, searching: bool) -> Array:
     """Both A together, from the jump of g across the root, which compiles in half the time of a derivative."""
     at = inside_range(model, c * jnp.array([1 - _BESIDE, 1 + _BESIDE], c.dtype)[:, None, None])
-    surface = secular.surface_of(wave, model, omega, unroll=searching)(at)
+    surface = secular.surface_of(wave, model, unroll=searching)(omega, at)
     jumps = (jnp.diff(x / surface.determinant, axis=0)[0] for x in (surface.horizontal, surface.vertical))
     return sum(map(jnp.abs, jumps)) * (0.5 * _BESIDE) * omega / c**3
 
@@ -82,18 +83,18 @@ def is_hidden(
 
 def guided_velocity(wave: str, model: LayeredModel, omega: Array, mode: Array, guess: Array, visible: bool) -> Array:
     """``mode_velocity`` for half the work, by ``guided_root``; NaN too if it must be ``visible`` and is hidden."""
-    surface_at = secular.surface_of(wave, model, omega, unroll=True)
+    surface_at = partial(secular.surface_of(wave, model, unroll=True), omega)
 
     def surface(c: Array) -> tuple[Array, Array, Array]:
         found = surface_at(c)
         return found.determinant, found.slower_modes, found.horizontal + found.vertical
 
-    c, residue = guided_root(surface, mode, *velocity_range(model, wave, omega), guess)
+    c, residue = guided_root(surface, mode, *velocity_range(model, wave), guess)
     hidden = _is_buried(model, c) & (_share(model, omega, c, jnp.abs(residue) * omega / c**4) < NEGLIGIBLE)
     return jnp.where(hidden, jnp.nan, c) if visible else c
 
 
-@compiled(0, hasty=True)
+@compiled(0, effort=Effort.HASTY)
 def _hidden_modes(wave: str, model: LayeredModel, omega: Array, modes: Array, least: float) -> Array:
     return is_hidden(wave, model, omega, mode_velocity(wave, False, model, omega, modes), least)
 

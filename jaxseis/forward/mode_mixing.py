@@ -77,7 +77,7 @@ def _over_modes(
         def at(omega: Array, row: Array) -> Array:
             return function(omega, row, *_modes(wave, model, omega, unroll))
 
-        return over_frequencies(at, 2 * math.pi * frequencies, each)
+        return over_frequencies(at, 2 * math.pi * frequencies, each, padded=True)
 
     return in_chunks(of_chunk, elastic(model), chunk_size(_KEPT, len(frequencies)))
 
@@ -120,8 +120,8 @@ def velocity_near(model: LayeredModel, frequencies: Array, aperture: Array, pick
     vertical force sends into the ground, and needs no roots.
     """
     omega, pick = 2 * math.pi * frequencies[:, None], picks[:, None]
-    surface_at = secular.surface_of("rayleigh", model, omega, unroll=True)
-    low, high = velocity_range(model, "rayleigh", omega)
+    surface_at = partial(secular.surface_of("rayleigh", model, unroll=True), omega)
+    low, high = velocity_range(model, "rayleigh")
 
     def surface(c: Array) -> tuple[Array, Array, Array]:
         found = surface_at(c)

@@ -12,11 +12,11 @@ from jaxseis.core.components import IASP91, Components, checked_components, rota
 from jaxseis.core.errors import InputError
 from jaxseis.core.layers import LayeredModel, Values
 from jaxseis.forward import synthesis
-from jaxseis.forward.batching import chunk_size, in_chunks, over_population, samples
+from jaxseis.forward.batching import chunk_size, in_like_chunks, over_population, samples, together
 from jaxseis.forward.compiling import compiled, reversible
 from jaxseis.forward.elementary import Complex, cos_sin
 from jaxseis.forward.haskell import outgoing_at_surface, under_water
-from jaxseis.forward.water import Water, on_land_or_sea, parted
+from jaxseis.forward.water import Water, ground, on_land_or_sea, parted
 
 # A rotation can leave nothing of a series. Its wrap-around is then judged against a peak of this size.
 _LEAST_PEAK = 0.01
@@ -80,16 +80,20 @@ def receiver_series(components: Components, unroll: bool, population: Incident, 
         def ratio(omega: Array) -> Complex:
             top = outgoing_at_surface(model, slowness, omega, p_part=float(of_s), unroll=unroll)
             if rows is None:
-                value = (top.sigma + top.w * impedance(omega) if water else top.sigma) / top.tau
-                return Complex(value.im, -value.re)
-            tau, sigma = under_water(top, water, slowness, omega)
-            source, response = (Complex(sigma.im, -sigma.re) * radial + tau * vertical for radial, vertical in rows)
+                response = top.sigma + top.w * impedance(omega) if water else top.sigma
+                source, response = top.tau, Complex(response.im, -response.re)
+            else:
+                tau, sigma = under_water(top, water, slowness, omega)
+                source, response = (Complex(sigma.im, -sigma.re) * radial + tau * vertical for radial, vertical in rows)
+            source, response = together((source, response))
             return response / source
 
         series = synthesis.synthesize(ratio, plan, echo, 0.0 if plain else _LEAST_PEAK)
         return jnp.where(jnp.abs(slowness) * components.speeds(model)[-1] < 1, series, jnp.nan)
 
-    return in_chunks(chunk, population, chunk_size(2 * plan.count(population.slowness.dtype)))
+    # A chunk takes as many passes as its model that rings longest.
+    size, ringing = chunk_size(plan.count(population.slowness.dtype)), s_travel_time(ground(population.model))
+    return in_like_chunks(chunk, population, size, ringing)
 
 
 @cache

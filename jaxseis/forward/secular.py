@@ -21,7 +21,7 @@ from jax import Array, lax
 
 from jaxseis.core.layers import LayeredModel, Values
 from jaxseis.forward.batching import fold_upward, pick, used_layers
-from jaxseis.forward.elementary import bits, quarter_sine
+from jaxseis.forward.elementary import bits, quarter_sine, rescaled
 from jaxseis.forward.water import Cored, Water, parted
 
 
@@ -132,15 +132,6 @@ def loaded(top: Stiffness, water: Water, wave: Wave) -> Stiffness:
     return Stiffness(m, a, b, d - top.m * mass, n - top.a * mass)
 
 
-def rescaled(values: tuple[Array, ...], exponent: Array) -> tuple[tuple[Array, ...], Array]:
-    """Take a power of two out of ``values`` and into ``exponent``."""
-    info = jnp.finfo(exponent.dtype)
-    size = lax.stop_gradient(sum((jnp.abs(value) for value in values), start=jnp.zeros_like(exponent)))
-    biased = jnp.clip(bits(size) >> info.nmant, 1, 2 * info.maxexp - 3)
-    factor = lax.bitcast_convert_type((2 * info.maxexp - 2 - biased) << info.nmant, exponent.dtype)
-    return tuple(value * factor for value in values), exponent + (biased - info.maxexp + 1).astype(exponent.dtype)
-
-
 def _restored(value: Array, exponent: Array) -> Array:
     """Put back as much of the exponent as is safe: interpolation needs the size only where it varies mildly."""
     info = jnp.finfo(value.dtype)
@@ -229,8 +220,8 @@ def love(layers: Layers, omega: Array, c: Array, *, unroll: bool, core: bool = F
     return Surface(_restored(force, exponent), count, _restored(2 * c2 * motion, exponent), jnp.zeros_like(c))
 
 
-def surface_of(wave: str, model: LayeredModel, omega: Array, *, unroll: bool) -> Callable[[Array], Surface]:
-    """For ``[layer, model]`` arrays, as a function of the velocity."""
+def surface_of(wave: str, model: LayeredModel, *, unroll: bool) -> Callable[[Array, Array], Surface]:
+    """For ``[layer, model]`` arrays, as a function of ω and the velocity."""
     solid, water = parted(model)
     function = partial(rayleigh, water=water) if wave == "rayleigh" else love
-    return partial(function, Layers.of(solid), omega, unroll=unroll, core=isinstance(model, Cored))
+    return partial(function, Layers.of(solid), unroll=unroll, core=isinstance(model, Cored))

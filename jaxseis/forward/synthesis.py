@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import jax
 import jax.numpy as jnp
@@ -62,6 +62,17 @@ class Plan:
         return self.counts[dtype.itemsize == 8]
 
 
+def _frequencies(reach: float, period: float) -> int:
+    """Rounding up lets similar problems share compiled code."""
+    return 8 * math.ceil((reach * period + 1) / 8)
+
+
+def widened(plan: Plan, count: int) -> Plan:
+    """With that many frequencies in a float32 pass. They lengthen its period, so they are not wasted."""
+    period = (count - 1) / plan.reach[0]
+    return replace(plan, step=1 / period, counts=(count, _frequencies(plan.reach[1], period)))
+
+
 def plan(times: np.ndarray, gauss: float | None, band: Values, rough: bool = False) -> Plan:
     a, low, high = corners = filter_corners(gauss, band)
     gains = (_ROUGH_GAIN if rough else _SMALLEST_GAIN[4], _SMALLEST_GAIN[8])
@@ -73,8 +84,7 @@ def plan(times: np.ndarray, gauss: float | None, band: Values, rough: bool = Fal
     pulse = max(3 / a, 2 / high, 2 / low if low else 0)
     first, last = min(times.min(), 0), max(times.max(), 4 / reach[0])
     period = 1.25 * (last - first) + pulse
-    # Rounding up lets similar problems share compiled code.
-    short, long = (8 * math.ceil((f * period + 1) / 8) for f in reach)
+    short, long = (_frequencies(f, period) for f in reach)
     within(long, LIMITS.frequencies, "frequencies are needed for these times and this filter")
     probes = np.concatenate([[0], np.linspace(first, last, _PROBES - 1)])
     return Plan(times, probes, np.array(corners), 1 / period, 1 / area, np.array(reach), (short, long), rough)

@@ -6,17 +6,16 @@ from dataclasses import replace
 import jax
 import numpy as np
 
+from jaxseis.inversion.budget import budget
 from jaxseis.inversion.dataset import DataSet
-from jaxseis.inversion.objective import Comparison, Evaluator, Variation
+from jaxseis.inversion.evaluator import Comparison, Evaluator
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.products import site_products, spread_sample, vs_at
 from jaxseis.inversion.result import Fit, Provenance, Result, Site, Table
-from jaxseis.inversion.runner import Outcome, budget, by_site, recorded_generations
+from jaxseis.inversion.runner import Outcome, by_site
 from jaxseis.inversion.space import Parameter
 
 _PREDICTED_MODELS, _FEW = 32, 20
-# Beyond this work × genes, compiling again without the polish's derivatives costs less than computing them unused.
-_RECOMPILED_WORK = 1e5
 # Shares of a parameter's range: this near is on a bound, and this far apart is another model.
 _ON_BOUND, APART = 0.002, 0.1
 
@@ -143,8 +142,6 @@ def appraise(
     genes = list(by_site(problem, ensembles[0].genes[None])) if joint else [ensemble.genes for ensemble in ensembles]
     count = min(_PREDICTED_MODELS, max(map(len, genes)))
     shown = np.stack([g[np.resize(spread_sample(len(g), count), count)].T for g in genes])
-    if evaluate.derivatives and problem.work() * genes[0].shape[1] > _RECOMPILED_WORK:
-        evaluate = Evaluator(problem, Variation(), len(outcome.misfit[0]), False)
     every_fit = fits(problem, evaluate(shown, np.zeros(count, int)))
 
     sites, warnings, unknown = [], [], np.zeros(problem.genome.size, bool)
@@ -168,7 +165,7 @@ def appraise(
     if joint and not sampled:
         warnings += _run_warnings(problem, outcome.genes[0][:, unknown], outcome.misfit[0])
 
-    sizes = budget(problem)
+    sizes = budget(problem)._replace(generations=int(outcome.generations[-1]))
     weights = [sum(fit.weight for fit in site.fits) for site in sites[: len(ensembles)]]
     search = provenance.search | sizes._asdict() | {"ensemble_is_sample": any(e.full for e in ensembles)}
     return Result(
@@ -179,7 +176,7 @@ def appraise(
         provenance=replace(provenance, search=search),
         sites=sites,
         acceptable=sum(len(ensemble.cost) for ensemble in ensembles),
-        generations=recorded_generations(sizes.generations) + 1,
+        generations=outcome.generations,
         best_history=np.average(outcome.best_history, axis=0, weights=weights),
         median_history=np.average(outcome.median_history, axis=0, weights=weights),
     )

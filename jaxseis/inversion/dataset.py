@@ -1,8 +1,9 @@
 """What the search and the sampler need of any data set. The kinds themselves are in ``jaxseis.kinds``."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import jax
@@ -11,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxseis.core.layers import LayeredModel
-from jaxseis.forward.synthesis import Plan
+from jaxseis.forward.synthesis import Plan, widened
 from jaxseis.inversion.bounds import Range
 
 Variant = TypeVar("Variant", bound=Hashable)
@@ -70,7 +71,7 @@ class DataSet(ABC, Generic[Variant, Arrays]):
         """The choices that change the computation itself."""
 
     @abstractmethod
-    def arrays(self, group: Sequence[Self]) -> Arrays:
+    def arrays(self, group: "Peers[Self]") -> Arrays:
         """What ``predict`` needs, as a pytree whose shapes are the same throughout the group."""
 
     @staticmethod
@@ -143,16 +144,34 @@ def spaced(data: Data, step: float) -> Data:
     return replace(data, x=data.x[rows], observed=data.observed[rows], sigma=data.sigma[rows])
 
 
-def padded(values: np.ndarray, group: Sequence[DataSet]) -> np.ndarray:
-    """``values`` at the length of the group's longest curve. The added samples carry no weight."""
-    return np.pad(values, (0, max(len(data.x) for data in group) - len(values)), mode="edge")
+@dataclass(frozen=True)
+class Peers(Generic[Data]):
+    """Curves that share compiled code, and so the sizes of their arrays. ``roomy`` sizes are powers of two, so that
+    the code in the cache serves the next site too."""
+
+    curves: Sequence[Data]
+    roomy: bool = False
+
+    def size(self, count: Callable[[Data], int], least: int = 64) -> int:
+        most = int(max(map(count, self.curves)))
+        return max(1 << (most - 1).bit_length(), least) if self.roomy and most > 1 else most
+
+    @cached_property
+    def samples(self) -> int:
+        return self.size(lambda data: len(data.x))
 
 
-def padded_plan(plan: Plan, group: Sequence[Plan]) -> Plan:
-    """The plan of a time series, at the sizes of the largest in the group."""
-    times = np.pad(plan.times, (0, max(len(other.times) for other in group) - len(plan.times)), mode="edge")
-    first, second = map(max, zip(*(other.counts for other in group), strict=True))
-    return replace(plan, times=times, counts=(first, second))
+def padded(values: np.ndarray, group: Peers) -> np.ndarray:
+    """One value for each sample, with the last repeated up to the group's size."""
+    return np.pad(values, (0, group.samples - len(values)), mode="edge")
+
+
+def padded_plan(data: Data, group: Peers[Data], plan_of: Callable[[Data], Plan]) -> Plan:
+    """The plan of a time series, at the group's sizes."""
+    count = group.size(lambda other: plan_of(other).counts[0], 32)
+    plan, *plans = (widened(plan_of(x), count) if group.roomy else plan_of(x) for x in (data, *group.curves))
+    times = np.pad(plan.times, (0, group.size(lambda other: len(plan_of(other).times)) - len(plan.times)), mode="edge")
+    return replace(plan, times=times, counts=(count, max(other.counts[1] for other in plans)))
 
 
 def stacked(trees: Sequence[Arrays]) -> Arrays:

@@ -17,19 +17,17 @@ from jax import Array, lax
 
 from jaxseis.core.layers import LayeredModel, Values
 from jaxseis.forward.batching import in_chunks, pick
-from jaxseis.forward.compiling import compiled
+from jaxseis.forward.compiling import Effort, compiled
 from jaxseis.forward.devices import device_count, map_over_devices, on_cpu
 from jaxseis.forward.water import as_columns
-from jaxseis.inversion.dataset import Arrays, DataSet, Variant, stacked
+from jaxseis.inversion.dataset import Arrays, DataSet, Peers, Variant, stacked
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.space import Parameter, Space
 
 # The residual, in sigmas, that a missing prediction costs at least.
 MISSING = 5.0
-_CPU_CHUNK = 128
+_LEAST_CHUNK, _CPU_CHUNK = 96, 576
 _GPU_CHUNK = 32768
-# Beyond this work for one model, code that is compiled in haste loses more in running than it saved.
-_HASTY_WORK = 5e4
 
 
 @jax.tree_util.register_dataclass
@@ -75,7 +73,7 @@ def grouping(curves: Sequence[DataSet]) -> list[list[int]]:
 
 def group_member(
     data: DataSet,
-    group: Sequence[DataSet],
+    group: Peers,
     site: int,
     parameters: Sequence[Parameter],
     scale: np.ndarray,
@@ -83,7 +81,7 @@ def group_member(
 ) -> Group:
     """One curve at the sizes of its group. ``parameters`` say what its site's genes stand for."""
     own, sigma = (x[:, None] for x in data.fitted())
-    extra = ((0, max(len(other.x) for other in group) - len(data.x)), (0, 0))
+    extra = ((0, group.samples - len(data.x)), (0, 0))
     genes = {(p.kind, p.number): i for i, p in enumerate(parameters)}
     return Group(
         site,
@@ -105,7 +103,7 @@ def in_precision(tree: Arrays, dtype: type) -> Arrays:
 def build_objective(problem: Problem, variation: Variation, dtype: type) -> Objective:
     weights = problem.weights(variation.weight)
 
-    def member(index: int, group: list[DataSet]) -> Group:
+    def member(index: int, group: Peers) -> Group:
         data = problem.data[index]
         site = problem.sites.index(data.site)
         share = data.shares()[:, None] * (variation.emphasis[index] if variation.emphasis else 1)
@@ -115,7 +113,7 @@ def build_objective(problem: Problem, variation: Variation, dtype: type) -> Obje
 
     groups = []
     for own in grouping(problem.data):
-        curves = [problem.data[index] for index in own]
+        curves = Peers([problem.data[index] for index in own], roomy=True)
         groups.append(stacked([member(index, curves) for index in own]))
     return in_precision(Objective(stacked([variation.space]) if variation.space else problem.spaces(), groups), dtype)
 
@@ -129,7 +127,7 @@ def compared(model: LayeredModel, curve: Group[Variant, Arrays], genes: Array, u
     return jnp.where(missing, jnp.abs(difference) + MISSING * curve.sigma, difference) * curve.scale, predicted
 
 
-@compiled(0, 1, hasty=True)
+@compiled(0, 1, effort=Effort.HASTY)
 def _predict(kind: type[DataSet], variant: Hashable, model: LayeredModel, settings: Array, arrays: Any) -> Array:
     return kind.predict(variant, model, settings, arrays, False)
 
@@ -137,15 +135,15 @@ def _predict(kind: type[DataSet], variant: Hashable, model: LayeredModel, settin
 def predictions(data: DataSet, model: LayeredModel, settings: np.ndarray) -> np.ndarray:
     """``[sample, model]`` in the fitted form, for one model or a few ``[model, layer]``, of any space or none."""
     with jax.enable_x64(True):
-        arrays = in_precision(data.arrays([data]), np.float64)
-        return np.asarray(_predict(type(data), data.variant(), as_columns(model), settings, arrays))
+        arrays = in_precision(data.arrays(Peers([data], roomy=True)), np.float64)
+        return np.asarray(_predict(type(data), data.variant(), as_columns(model), settings, arrays))[: len(data.x)]
 
 
-def _compare(space: Space, curve: Group, genes: Array, unroll: bool) -> tuple[Array, Array]:
+def compare(space: Space, curve: Group, genes: Array, unroll: bool) -> tuple[Array, Array]:
     return compared(space.decode(genes)[0], curve, genes, unroll)
 
 
-def _over_curves(
+def over_curves(
     objective: Objective, genes: Array, run: Array, function: Callable[[Space, Group, Array], Any], size: int
 ) -> list[Any]:
     """``function`` for every curve of every group, on all devices; ``genes`` are ``[site, gene, model]``."""
@@ -168,75 +166,21 @@ def _over_curves(
     return in_chunks(chunk, (genes, run), size, map_over_devices)
 
 
+def _cpu_chunk(count: int) -> int:
+    """2, 4, 8 or 16 chunks, and more only when they are full. They do not depend on the number of devices, so neither
+    does the rounding."""
+    chunks = 1 << min(max((count // _LEAST_CHUNK).bit_length() - 1, 1), 4)
+    return min(16 * -(-count // (16 * chunks)), _CPU_CHUNK)
+
+
 def site_misfits(objective: Objective, genes: Array, run: Array) -> Array:
     """Each site's part of the misfit, ``[site, model]``. ``run`` is the run that each model belongs to."""
     count = genes.shape[-1]
-    # On a CPU the chunks do not depend on the number of devices, so neither does the rounding.
-    size = min(_CPU_CHUNK, max(-(-count // 2), 16)) if on_cpu() else min(_GPU_CHUNK, -(-count // device_count()))
+    size = _cpu_chunk(count) if on_cpu() else min(_GPU_CHUNK, -(-count // device_count()))
 
     def misfit(space: Space, curve: Group, genes: Array) -> Array:
-        return jnp.sum(_compare(space, curve, genes, True)[0] ** 2, axis=0)
+        return jnp.sum(compare(space, curve, genes, True)[0] ** 2, axis=0)
 
-    parts = _over_curves(objective, genes, run, misfit, size)
+    parts = over_curves(objective, genes, run, misfit, size)
     sites = jnp.concatenate([group.site for group in objective.groups])
     return jax.ops.segment_sum(jnp.concatenate(parts), sites, len(genes))
-
-
-class Comparison(NamedTuple):
-    """One curve against some models: ``[sample, model]``, and the residuals' ``[gene, sample, model]`` derivatives."""
-
-    residual: Values
-    predicted: Values
-    jacobian: Values = None
-
-
-def comparisons(
-    objective: Objective, genes: Array, run: Array, derivatives: bool, size: int, searching: bool = False
-) -> list[Comparison]:
-    def compare(space: Space, curve: Group, genes: Array) -> Comparison:
-        def moved(step: Array) -> tuple[Array, tuple[Array, Array]]:
-            found = _compare(space, curve, genes + step[:, None], False)
-            return found[0], found
-
-        if not derivatives:
-            return Comparison(*_compare(space, curve, genes, searching))
-        jacobian, found = jax.jacfwd(moved, has_aux=True)(jnp.zeros_like(genes[:, 0]))
-        return Comparison(found[0], found[1], jnp.moveaxis(jnp.where(jnp.isfinite(jacobian), jacobian, 0), -1, 0))
-
-    return _over_curves(objective, genes, run, compare, size)
-
-
-_COMPARISONS = {hasty: compiled(3, 4, 5, hasty=hasty)(comparisons) for hasty in (False, True)}
-
-
-class Evaluator:
-    """Float64 comparisons of any number of models, through one compiled function of a fixed width.
-
-    With ``searching`` they are as the search makes them, in its precision, which is many times as fast.
-    """
-
-    def __init__(
-        self, problem: Problem, variation: Variation, models: int, derivatives: bool, searching: bool = False
-    ) -> None:
-        self.problem, self.derivatives, self._searching = problem, derivatives, searching
-        self._dtype = np.dtype(problem.search.precision if searching else np.float64).type
-        self._objective = build_objective(problem, variation, self._dtype)
-        self._chunk = (8 if searching else 16) if on_cpu() else 1024
-        self._width = self._chunk * device_count() if models > 16 else 4 if models <= 4 else 16
-        self._compare = _COMPARISONS[models * len(problem.data) <= 40 and problem.work() < _HASTY_WORK]
-
-    def __call__(self, genes: np.ndarray, run: np.ndarray) -> list[Comparison]:
-        """One comparison for each data set, for genes ``[site, gene, model]``."""
-        count, parts = genes.shape[-1], []
-        for start in range(0, count, self._width):
-            members = np.minimum(np.arange(start, start + self._width, dtype=np.int32), count - 1)
-            with jax.enable_x64(self._dtype is np.float64):
-                arguments = (self._objective, genes[..., members].astype(self._dtype), run[members].astype(np.int32))
-                parts.append(jax.device_get(self._compare(*arguments, self.derivatives, self._chunk, self._searching)))
-        groups = jax.tree.map(lambda *x: np.concatenate(x, axis=-1)[..., :count], *parts)
-        found = {
-            index: Comparison(*(x if x is None else x[row, ..., : len(self.problem.data[index].x), :] for x in group))
-            for indices, group in zip(grouping(self.problem.data), groups, strict=True)
-            for row, index in enumerate(indices)
-        }
-        return [found[index] for index in range(len(found))]

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxseis.core.layers import LayeredModel, below_water, mean_vs, tops
 from jaxseis.core.parabola import parabola_vertex
-from jaxseis.forward.compiling import compiled
+from jaxseis.forward.compiling import Effort, compiled
 from jaxseis.forward.sh import transfer
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.result import Products, Table
@@ -21,7 +21,7 @@ Quantities = dict[str, tuple[str, np.ndarray]]
 
 PERCENTILES = (5, 50, 95)
 _PERIODS, _FINE_LAYERS = 400, 1000
-_FEW_MODELS, _AMPLIFIED_MODELS = 16, 256
+_BATCH, _AMPLIFIED_MODELS = 32, 256
 
 
 def vs_at(model: LayeredModel, depths: np.ndarray) -> np.ndarray:
@@ -43,19 +43,20 @@ def depth_to(model: LayeredModel, vs: float) -> np.ndarray:
     return np.where(np.isfinite(depth), depth, np.nan)
 
 
-@compiled(hasty=True)
+@compiled(effort=Effort.HASTY)
 def _amplification(model: LayeredModel, frequencies: Array) -> Array:
     return transfer(model, 0 * model.vs[0], frequencies, None, False).norm() ** 0.5
 
 
 def amplification(model: LayeredModel, periods: np.ndarray) -> np.ndarray:
     """Surface over incident amplitude of a vertical SH wave, ``[model, period]``; it tends to 2 at long periods."""
-    count = len(model.vs)
-    # Two batch sizes serve every site, so that this compiles at most twice.
-    size = _FEW_MODELS if count <= _FEW_MODELS else _AMPLIFIED_MODELS
-    rows = np.arange(math.ceil(count / size) * size) % count
-    columns = jax.tree.map(lambda x: x[rows].T.astype(np.float32), model)
-    return np.asarray(_amplification(columns, (1 / periods).astype(np.float32))).T[:count].astype(float)
+    count, frequencies = len(model.vs), (1 / periods).astype(np.float32)
+    # One size of batch serves every site, so that this compiles once.
+    batches = np.arange(math.ceil(count / _BATCH) * _BATCH).reshape(-1, _BATCH) % count
+    parts = [
+        _amplification(jax.tree.map(lambda x: x[rows].T.astype(np.float32), model), frequencies) for rows in batches
+    ]  # noqa: B023
+    return np.hstack(parts).T[:count].astype(float)
 
 
 def first_peak(periods: np.ndarray, curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

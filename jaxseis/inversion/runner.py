@@ -1,17 +1,18 @@
 """Search a problem with many runs at once, and polish the best of each."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxseis.core.limits import LIMITS, within
-from jaxseis.forward.compiling import compiled
+from jaxseis.forward.compiling import by_effort
+from jaxseis.inversion.budget import budget, most_generations, paces_itself, search_effort, verdict
+from jaxseis.inversion.evaluator import Evaluator
 from jaxseis.inversion.monitor import Monitor
-from jaxseis.inversion.objective import Evaluator, Objective, Variation, build_objective, site_misfits
+from jaxseis.inversion.objective import Objective, Variation, build_objective, site_misfits
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.products import spread_sample
 from jaxseis.search import loop
@@ -24,28 +25,13 @@ from jaxseis.storage import hdf5
 
 # Between two returns to Python: enough work to hide the return, little enough for progress and for memory.
 _GENES_PER_CALL = 1 << 21
-_GENERATIONS_PER_CALL = 25
+_GENERATIONS_PER_CALL = 10
+# The history is thinned to about this many generations, however long the search.
+_RECORDED = 500
+# About how many times the polish linearises.
+_POLISH_STEPS = 12
 # Acceptable models kept, over all sites, and the least and most for one.
 _ENSEMBLE, _SMALLEST_ENSEMBLE, _LARGEST_ENSEMBLE = 100_000, 500, 30_000
-
-
-class Budget(NamedTuple):
-    population: int
-    generations: int
-    runs: int
-
-
-def budget(problem: Problem) -> Budget:
-    """The search's sizes: the user's, else the papers' for their methods, else what the default method needs."""
-    search, genes = problem.search, problem.genome.places.shape[1]
-    default = {"ga": Budget(30, 100, 10), "hgsa": Budget(20, 100, 10)}.get(search.method)
-    if default is None:
-        joint = problem.genome.tasks < len(problem.sites)
-        default = Budget(min(16 * max(genes, 4), 256), min(40 + 15 * genes, 600) * (2 if joint else 1), 4)
-    sizes = Budget(*(getattr(search, name) or size for name, size in default._asdict().items()))
-    individuals = sizes.population * sizes.runs * len(problem.sites)
-    within(individuals, LIMITS.individuals, "individuals (population × runs × sites)", "search")
-    return sizes
 
 
 def method(problem: Problem) -> Method:
@@ -64,8 +50,7 @@ def by_site(problem: Problem, genes: np.ndarray) -> np.ndarray:
     return genes if len(genes) == len(problem.sites) else np.moveaxis(genes[0][:, problem.genome.places], 1, 0)
 
 
-@compiled(0, 1, 2)
-def advance(
+def _advance(
     method: Method, tasks: int, room: int, objective: Objective, runs: loop.Runs, genome: Any, clock: Array
 ) -> tuple[loop.Runs, loop.Record]:
     """Generations ``clock[1]`` to ``clock[2]`` with seed ``clock[0]``. The runs of each task come together."""
@@ -82,6 +67,9 @@ def advance(
     return loop.advance(method, cost, runs, block, clock[0], (clock[1], clock[2]), room)
 
 
+ADVANCE = by_effort(_advance, 0, 1, 2)
+
+
 @dataclass(frozen=True)
 class Outcome:
     """The best of each run, ``[task, run, ...]``; each run's best and median misfit by generation; the archives."""
@@ -91,6 +79,7 @@ class Outcome:
     best_history: np.ndarray
     median_history: np.ndarray
     archives: list[Archive]
+    generations: np.ndarray  # those of the history, from 1; the last is the last that was run
     extra_evaluations: int = 0
 
     @property
@@ -112,11 +101,6 @@ class Outcome:
         return found
 
 
-def recorded_generations(generations: int) -> np.ndarray:
-    """The history is thinned, so that its size is fixed however long the search."""
-    return spread_sample(generations, 500)
-
-
 def first_call(problem: Problem, variation: Variation) -> tuple:
     """The arguments of ``advance`` at generation 0."""
     sizes, genome, optimiser = budget(problem), problem.genome, method(problem)
@@ -131,59 +115,76 @@ def first_call(problem: Problem, variation: Variation) -> tuple:
     return optimiser, genome.tasks, room, build_objective(problem, variation, dtype), runs, tables, clock
 
 
-def _evolve(problem: Problem, variation: Variation, monitor: Monitor, stage: str, groups: int) -> Outcome:
-    sizes = budget(problem)
+def _evolve(problem: Problem, variation: Variation, monitor: Monitor, stage: str, groups: int, paced: bool) -> Outcome:
+    sizes, advance = budget(problem), ADVANCE[search_effort(problem)]
     optimiser, tasks, room, objective, runs, tables, clock = first_call(problem, variation)
     empty = Archive(runs.best_genes[:0], runs.best_cost[:0])
     archives = [empty] * (tasks * groups)
     capacity = int(np.clip(_ENSEMBLE // len(problem.sites), _SMALLEST_ENSEMBLE, _LARGEST_ENSEMBLE))
-    kept = recorded_generations(sizes.generations)
+    most = most_generations(problem) if paced else sizes.generations
     history = np.zeros((2, 0, len(runs.best_cost)), runs.best_cost.dtype)
-    done = 0
+    done, numbers = 0, np.zeros(0, int)
     if saved := monitor.restored(stage):
         runs = jax.tree.unflatten(jax.tree.structure(runs), saved["runs"])
         archives, history, done = hdf5.from_tree(list[Archive], saved["archives"]), saved["history"], saved["done"]
+        numbers, most = saved["numbers"], saved["most"]
+    kept = spread_sample(sizes.generations, _RECORDED)
 
-    while done < sizes.generations:
-        monitor.progress(stage, done, sizes.generations)
-        count, before = min(room, sizes.generations - done), runs.best_cost
+    while done < most:
+        monitor.progress(stage, done, sizes.generations if done < sizes.generations else most)
+        count, before = min(room, most - done), runs.best_cost
         clock = np.array([clock[0], done, done + count], np.int32)
         with jax.enable_x64(problem.search.precision == "float64"):
             runs, record = jax.device_get(advance(optimiser, tasks, room, objective, runs, tables, clock))
         genes, cost = record.genes[:count], record.cost[:count]
         best = np.minimum(np.minimum.accumulate(cost.min(axis=2)), before)
         median = np.median(cost[..., :: max(sizes.population // 1024, 1)], axis=2)
-        history = np.concatenate([history, np.stack([best, median])[:, np.isin(done + np.arange(count), kept)]], axis=1)
+        rows = np.flatnonzero(paced | np.isin(done + np.arange(count), kept))
+        history = np.concatenate([history, np.stack([best, median])[:, rows]], axis=1)
+        numbers = np.concatenate([numbers, done + 1 + rows])
         for group, archive in enumerate(archives):
             own = slice(group * sizes.runs // groups, (group + 1) * sizes.runs // groups)
             limit = problem.threshold.above(runs.best_cost[own].min())
             good = cost[:, own] <= limit
             archives[group] = archive.merged(genes[:, own].swapaxes(2, 3)[good], cost[:, own][good], limit, capacity)
         done += count
-        monitor.keep(stage, {"runs": jax.tree.leaves(runs), "archives": archives, "history": history, "done": done})
-    monitor.progress(stage, done, sizes.generations)
+        if paced:
+            finished, again = verdict(problem, runs.state.cost.sum(axis=1), runs.best_cost, done)
+            most, runs = (
+                done if finished else most,
+                loop.restarted(optimiser, runs, again, [problem.search.seed, 3, done]),
+            )
+        state = {"runs": jax.tree.leaves(runs), "archives": archives, "history": history, "numbers": numbers}
+        monitor.keep(stage, state | {"done": done, "most": most})
+    monitor.progress(stage, done, done)
     best_history, median_history = np.moveaxis(history.reshape(2, -1, tasks, sizes.runs), 1, -1)
     best_genes = runs.best_genes.reshape(tasks, sizes.runs, -1).astype(float)
-    return Outcome(best_genes, runs.best_cost.reshape(tasks, -1), best_history, median_history, archives)
+    return Outcome(best_genes, runs.best_cost.reshape(tasks, -1), best_history, median_history, archives, numbers)
 
 
-def linearise(evaluate: Evaluator, genes: np.ndarray, run: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def linearise(
+    evaluate: Evaluator, genes: np.ndarray, run: np.ndarray, derivatives: bool = True
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The misfit, Jᵀr and JᵀJ at genes ``[task, model, gene]``; the last two are zero without derivatives."""
     problem = evaluate.problem
     cost, gradient = np.zeros(genes.shape[:2]), np.zeros(genes.shape)
-    curvature = np.zeros(genes.shape + genes.shape[-1:] * evaluate.derivatives)
-    for data, found in zip(problem.data, evaluate(by_site(problem, genes).swapaxes(1, 2), run), strict=True):
+    curvature = np.zeros(genes.shape + genes.shape[-1:] * derivatives)
+    for data, found in zip(
+        problem.data,
+        (evaluate.with_derivatives if derivatives else evaluate)(by_site(problem, genes).swapaxes(1, 2), run),
+        strict=True,
+    ):
         site = problem.sites.index(data.site)
         task, rows = site % len(genes), problem.genome.places[site, : len(problem.parameters[site])]
         cost[task] += np.sum(found.residual**2, axis=0)
-        if evaluate.derivatives:
+        if derivatives:
             jacobian = np.moveaxis(found.jacobian[: len(rows)], -1, 0)
             gradient[task][:, rows] += np.einsum("mgs,sm->mg", jacobian, found.residual)
             curvature[task][:, rows[:, None], rows] += jacobian @ jacobian.swapaxes(1, 2)
     return cost, gradient, curvature
 
 
-def _polished(evaluate: Evaluator, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def polished(evaluate: Evaluator, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     from jaxseis.search.polish import Local, polish  # Optax takes a moment to import
 
     tasks, runs, size = genes.shape
@@ -197,9 +198,13 @@ def _polished(evaluate: Evaluator, genes: np.ndarray) -> tuple[np.ndarray, np.nd
             whole.append(full.reshape(-1, *part.shape[2:]))
         return Local(*whole)
 
-    with jax.enable_x64(True):
-        points, cost = polish(local, genes.reshape(-1, size))
+    points, cost = polish(local, genes.reshape(-1, size))
     return points.reshape(genes.shape), cost.reshape(tasks, runs)
+
+
+def polishing_evaluator(problem: Problem, variation: Variation) -> Evaluator:
+    linearised = _POLISH_STEPS * (problem.genome.places.shape[1] + 1) if problem.search.polish else 1
+    return Evaluator(problem, variation, budget(problem).runs * linearised + 64)
 
 
 def solve(
@@ -207,15 +212,16 @@ def solve(
 ) -> tuple[Outcome, Evaluator]:
     """The search, then each run's best polished or at least scored again in float64.
 
-    Each task's runs are split evenly among ``archives`` collections of acceptable solutions.
+    Each task's runs are split evenly among ``archives`` collections of acceptable solutions. Only the main search paces
+    itself: a study compares runs of one length, which need not agree.
     """
-    outcome = _evolve(problem, variation, monitor, stage, archives)
-    runs = outcome.misfit.shape[1]
-    evaluate = Evaluator(problem, variation, runs, problem.search.polish)
+    evaluate = polishing_evaluator(problem, variation)
+    evaluate.compile_ahead()
+    outcome = _evolve(problem, variation, monitor, stage, archives, stage == "search" and paces_itself(problem))
     if problem.search.polish:
         monitor.progress(f"{stage}: polish", 0, 1)
-        genes, misfit = _polished(evaluate, outcome.genes)
+        genes, misfit = polished(evaluate, outcome.genes)
         monitor.progress(f"{stage}: polish", 1, 1)
     else:
-        genes, misfit = outcome.genes, linearise(evaluate, outcome.genes, np.arange(runs))[0]
+        genes, misfit = outcome.genes, linearise(evaluate, outcome.genes, np.arange(outcome.misfit.shape[1]), False)[0]
     return replace(outcome, genes=genes, misfit=misfit), evaluate

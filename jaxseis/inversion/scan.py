@@ -1,71 +1,78 @@
-"""A survey with one unknown at each site needs no evolution: the misfit is tabulated, coarsely and then finely."""
+"""One unknown at each site needs no evolution: the misfit is tabulated, coarsely and then finely."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from jaxseis.inversion.budget import budget
+from jaxseis.inversion.evaluator import Evaluator
 from jaxseis.inversion.monitor import Monitor
-from jaxseis.inversion.objective import Evaluator, Variation
+from jaxseis.inversion.objective import Variation
 from jaxseis.inversion.problem import Problem
-from jaxseis.inversion.runner import Outcome, linearise
+from jaxseis.inversion.runner import Outcome, linearise, polished
 from jaxseis.search.archive import Archive
 from jaxseis.search.loop import WORST
 
-_FEWEST_SITES = 10
-_POINTS, _ROUNDS = 16, 5
+# From this many sites on, each gets fewer points, in the search's precision, and no polish.
+_SURVEY = 10
+_POINTS, _SURVEY_POINTS, _ROUNDS = 64, 16, 5
 
 
 def scanned_if_possible(problem: Problem) -> Problem:
-    if problem.genome.size > 1 or problem.genome.tasks < _FEWEST_SITES:
+    if problem.genome.size > 1:
         return problem
-    search = replace(problem.search, method="scan", population=_POINTS, generations=_ROUNDS, runs=1, polish=False)
-    return replace(problem, search=search)
+    few = problem.genome.tasks < _SURVEY
+    points = _POINTS if few else _SURVEY_POINTS
+    search = replace(problem.search, method="scan", population=points, generations=_ROUNDS, runs=1, polish=few)
+    return replace(problem, search=replace(search, precision="float64") if few else search)
 
 
-def _coarse(low: float, high: float) -> np.ndarray:
+def _coarse(low: float, high: float, points: int) -> np.ndarray:
     """Genes in equal steps of the logarithm, since a peak's frequency goes by ratios."""
     ratio = min(high / low, 50) if low > 0 else 50
-    return (np.geomspace(1, ratio, 3 * _POINTS) - 1) / (ratio - 1)
+    return (np.geomspace(1, ratio, 3 * points) - 1) / (ratio - 1)
 
 
-def _beside_minima(genes: np.ndarray, cost: np.ndarray) -> np.ndarray:
+def _beside_minima(genes: np.ndarray, cost: np.ndarray, points: int) -> np.ndarray:
     """Between the neighbours of the lowest minimum, and of the next if that comes near it."""
     walls = np.pad(cost, 1, constant_values=np.inf)
     minima = np.flatnonzero((cost < walls[:-2]) & (cost <= walls[2:]))
     minima = minima[np.argsort(cost[minima])[:2]]
     minima = minima[cost[minima] <= 3 * cost.min()]
     low, high = genes[np.clip([minima - 1, minima + 1], 0, len(genes) - 1)]
-    return np.linspace(low, high, _POINTS // len(minima) + 2)[1:-1].ravel()
+    return np.linspace(low, high, points // len(minima) + 2)[1:-1].ravel()
 
 
-def _acceptable(genes: np.ndarray, cost: np.ndarray, limit: float) -> np.ndarray:
+def _acceptable(genes: np.ndarray, cost: np.ndarray, limit: float, points: int) -> np.ndarray:
     """Evenly spread over where the misfit, interpolated, is acceptable."""
     dense = np.union1d(np.linspace(0, 1, 8192), genes[cost.argmin()])
     within = dense[np.interp(dense, genes, cost) <= limit]
-    return within[((np.arange(_POINTS) + 0.5) / _POINTS * len(within)).astype(int)]
+    return within[((np.arange(points) + 0.5) / points * len(within)).astype(int)]
 
 
 def scan(problem: Problem, monitor: Monitor) -> tuple[Outcome, Evaluator]:
-    evaluate, costs = Evaluator(problem, Variation(), _POINTS, False, searching=True), []
+    count, polish, costs = budget(problem).population, problem.search.polish, []
+    evaluate = Evaluator(problem, Variation(), count * (_ROUNDS + 3 * polish), searching=not polish)
     tried: list[np.ndarray] = []
 
     def tabulate(points: np.ndarray | list[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:
         """Each site's table so far, in order."""
         monitor.progress("search", len(tried), _ROUNDS)
         tried.append(np.array(points))
-        cost = linearise(evaluate, tried[-1][..., None], np.zeros(_POINTS, int))[0]
+        cost = linearise(evaluate, tried[-1][..., None], np.zeros(count, int), False)[0]
         costs.append(np.where(cost < WORST, cost, WORST))
         order = np.argsort(np.hstack(tried), axis=1)
         return list(zip(*(np.take_along_axis(np.hstack(x), order, axis=1) for x in (tried, costs)), strict=True))
 
-    coarse = np.array([_coarse(*own[0].bounds) for own in problem.parameters])
+    coarse = np.array([_coarse(*own[0].bounds, count) for own in problem.parameters])
     for part in np.split(coarse, 3, axis=1):
         tables = tabulate(part)
-    tables = tabulate([_beside_minima(*table) for table in tables])
-    tables = tabulate([_acceptable(genes, cost, problem.threshold.above(cost.min())) for genes, cost in tables])
+    tables = tabulate([_beside_minima(*table, count) for table in tables])
+    tables = tabulate([_acceptable(genes, cost, problem.threshold.above(cost.min()), count) for genes, cost in tables])
     monitor.progress("search", _ROUNDS, _ROUNDS)
 
     best = np.array([[[genes[cost.argmin()]]] for genes, cost in tables])
     archives = [Archive(genes[:, None], cost) for genes, cost in zip(tried[-1], costs[-1], strict=True)]
     least, median = np.minimum.accumulate(np.min(costs, axis=2)).T, np.median(costs, axis=2).T
-    return Outcome(best, least[:, -1:], least[:, None], median[:, None], archives), evaluate
+    best, misfit = polished(evaluate, best) if polish else (best, least[:, -1:])
+    return Outcome(best, misfit, least[:, None], median[:, None], archives, np.arange(_ROUNDS) + 1), evaluate

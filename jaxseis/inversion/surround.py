@@ -5,9 +5,11 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from jaxseis.inversion.objective import Evaluator, Variation
+from jaxseis.inversion.budget import search_effort
+from jaxseis.inversion.evaluator import Evaluator
+from jaxseis.inversion.objective import Variation
 from jaxseis.inversion.problem import Problem
-from jaxseis.inversion.runner import Outcome, advance, first_call, linearise
+from jaxseis.inversion.runner import ADVANCE, Outcome, first_call, linearise
 
 _ENOUGH, _MOST_ROUNDS = 300, 12
 
@@ -16,7 +18,7 @@ def surround(problem: Problem, outcome: Outcome, evaluate: Evaluator) -> Outcome
     """Draw models from the ellipsoid round the best in which the Gauss-Newton misfit is acceptable, and keep those
     whose true misfit is. They are scored as a first generation, by the search's own compiled code."""
     thin = [len(ensemble.cost) < _ENOUGH for ensemble in outcome.ensembles(problem.threshold)]
-    if not evaluate.derivatives or not any(thin):
+    if not problem.search.polish or problem.search.method == "scan" or not any(thin):
         return outcome
     best, least = outcome.best_genes, outcome.misfit.min(axis=1)
     limits = np.array([problem.threshold.above(cost) for cost in least])
@@ -28,7 +30,7 @@ def surround(problem: Problem, outcome: Outcome, evaluate: Evaluator) -> Outcome
     *static, objective, runs, tables, clock = first_call(problem, Variation())
     clock[2], archives, rng = 1, list(outcome.archives), np.random.default_rng([problem.search.seed, 2])
     count, genes, population = runs.state.genes.shape
-    rounds = 0
+    rounds, advance = 0, ADVANCE[search_effort(problem)]
     while any(thin) and rounds < _MOST_ROUNDS:
         # Dropping two coordinates of a point on a sphere leaves one that is uniform in the ball.
         ball = rng.standard_normal((len(best), count // len(best) * population, genes + 2))

@@ -17,7 +17,7 @@ from jaxseis.forward.dispersion import Velocity, modal_curve
 from jaxseis.forward.medium_response import guided_velocity, is_hidden
 from jaxseis.forward.mode_mixing import effective_velocity, velocity_near
 from jaxseis.forward.sphere import RADIUS, curvature, flattened
-from jaxseis.inversion.dataset import DataSet, Scale, padded
+from jaxseis.inversion.dataset import DataSet, Peers, Scale, padded
 from jaxseis.inversion.objective import predictions
 from jaxseis.inversion.result import Fit
 from jaxseis.io.formats.dispersion_files import dispersion_table
@@ -143,7 +143,7 @@ class Dispersion(DataSet[Branch, tuple[Values, ...]]):
         if outside.any():
             warn(f"{where}: {outside.sum()} of {cause}; check the units and the bounds")
 
-    def arrays(self, group: Sequence[Self]) -> tuple[Values, ...]:
+    def arrays(self, group: Peers[Self]) -> tuple[Values, ...]:
         return tuple(padded(x, group) for x in (self.x, self.modes.astype(float), self.observed))
 
     @staticmethod
@@ -183,7 +183,7 @@ class Effective(Dispersion):
         middle = (np.searchsorted(bins, bins) + np.searchsorted(bins, bins, "right")) // 2
         return self.sigma**-2.0 * (np.abs(self.observed / self.observed[middle] - 1) < 0.1)
 
-    def arrays(self, group: Sequence[Self]) -> tuple[Values, ...]:
+    def arrays(self, group: Peers[Self]) -> tuple[Values, ...]:
         return padded(self.x, group), np.array(
             [padded(x, group) for x in np.broadcast_arrays(self.aperture, self.observed)]
         )

@@ -17,7 +17,7 @@ from jaxseis.core.errors import InputError
 from jaxseis.core.limits import LIMITS, within
 from jaxseis.core.smoothing import Smoother
 from jaxseis.inversion.bounds import Range
-from jaxseis.inversion.dataset import DataSet, NoisePrior
+from jaxseis.inversion.dataset import Data, DataSet, NoisePrior, Peers
 from jaxseis.inversion.result import Fit
 from jaxseis.io.formats.ratio_files import ratio_curve
 from jaxseis.io.tables.headers import Vocabulary
@@ -153,7 +153,7 @@ class Entry(Source):
         found = self.load(folder, Labels(name=name, site=site, entry=number, weight=self.weight))
         for data in found:
             within(len(data.x), LIMITS.samples, "samples", name)
-            data.arrays([data])  # refuses a filter or a length that cannot be computed
+            data.arrays(Peers([data]))  # refuses a filter or a length that cannot be computed
         return list(map(self._with_noise, found))
 
 
@@ -196,12 +196,13 @@ def fixed_incidence(degrees: float) -> Range:
     return Range(degrees, degrees)
 
 
-def padded_smoother(own: Smoother, group: Sequence[Smoother]) -> Smoother:
-    """At the sizes of the largest in the group, which are all smoothed or all not."""
-    frequencies = np.pad(own.frequencies, (0, max(len(x.frequencies) for x in group) - len(own.frequencies)), "edge")
+def padded_smoother(data: Data, group: Peers[Data], smoother_of: Callable[[Data], Smoother]) -> Smoother:
+    """At the sizes of the group, whose curves are all smoothed or all not."""
+    own, size = smoother_of(data), group.size(lambda other: len(smoother_of(other).frequencies))
+    frequencies = np.pad(own.frequencies, (0, size - len(own.frequencies)), "edge")
     if own.matrix is None:
         return Smoother(frequencies, None)
-    rows = max(len(x.matrix) for x in group if x.matrix is not None)
+    rows = group.size(lambda other: np.shape(smoother_of(other).matrix)[0])
     matrix = np.pad(own.matrix, ((0, 0), (0, len(frequencies) - len(own.frequencies))))
     return Smoother(frequencies, np.pad(matrix, ((0, rows - len(matrix)), (0, 0)), "edge"))
 

@@ -1,6 +1,5 @@
 """H/V curves."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -16,7 +15,7 @@ from jaxseis.core.smoothing import UNSMOOTHED, Smoother, Smoothing
 from jaxseis.forward.dispersion import modal_curve
 from jaxseis.forward.ellipticity import surface_motion
 from jaxseis.inversion.bounds import Range
-from jaxseis.inversion.dataset import DataSet, padded, spaced
+from jaxseis.inversion.dataset import DataSet, Peers, padded, spaced
 from jaxseis.io.formats.ratio_files import hv_table
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table
@@ -67,7 +66,7 @@ class Ellipticity(DataSet[bool, Values]):
     def thinned(self) -> Self:
         return spaced(self, _SAMPLED_STEP)
 
-    def arrays(self, group: Sequence[Self]) -> Values:
+    def arrays(self, group: Peers[Self]) -> Values:
         return padded(self.x, group)
 
     @staticmethod
@@ -113,9 +112,9 @@ class DiffuseHV(DataSet[tuple[bool, bool], tuple[Smoother, Values]]):
     def sees(self) -> set[str]:
         return {"vp"}
 
-    def arrays(self, group: Sequence[Self]) -> tuple[Smoother, Values]:
+    def arrays(self, group: Peers[Self]) -> tuple[Smoother, Values]:
         scale = expected_scale(self.horizontals, self.windows is not None)
-        return padded_smoother(self.smoother, [data.smoother for data in group]), np.array(scale)
+        return padded_smoother(self, group, lambda data: data.smoother), np.array(scale)
 
     @staticmethod
     def predict(

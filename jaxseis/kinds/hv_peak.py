@@ -1,6 +1,5 @@
 """The frequency of the H/V peak."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +15,7 @@ from jaxseis.core.smoothing import UNSMOOTHED, Smoother, Smoothing
 from jaxseis.forward.elementary import vertex
 from jaxseis.forward.ellipticity import peak_frequency
 from jaxseis.forward.water import elastic
-from jaxseis.inversion.dataset import DataSet, Scale
+from jaxseis.inversion.dataset import DataSet, Peers, Scale
 from jaxseis.io.formats.ratio_files import Ratio, hv_table, ratio_curve
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table
@@ -83,8 +82,8 @@ class HVPeak(DataSet[tuple[Theory, bool], Sought]):
     def sees(self) -> set[str]:
         return {"vp"}
 
-    def arrays(self, group: Sequence[Self]) -> Sought:
-        return Sought(np.array(self.band), padded_smoother(self.near, [data.near for data in group]))
+    def arrays(self, group: Peers[Self]) -> Sought:
+        return Sought(np.array(self.band), padded_smoother(self, Peers(group.curves), lambda data: data.near))
 
     def variant(self) -> tuple[Theory, bool]:
         return self.theory, self.smoothing != UNSMOOTHED

@@ -49,7 +49,7 @@ def expected_scale(horizontals: str, of_windows: bool) -> float:
 def log_ratio(model: LayeredModel, smoother: Smoother, searching: bool, rough: bool = False) -> Array:
     """ln(H/V) ``[sample, model]``. The two amplitude spectra are smoothed apart, as those of a record are."""
     points = _ROUGH_POINTS if rough else POINTS if searching else _EXACT_POINTS
-    powers = green_at_source(model, smoother.frequencies, points, searching, padded=searching)
+    powers = green_at_source(model, smoother.frequencies, points, True, padded=True)
     horizontal, vertical = smoothed(jnp.sqrt(powers), smoother)
     return jnp.log(horizontal / vertical)
 

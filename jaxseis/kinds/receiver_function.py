@@ -18,7 +18,7 @@ from jaxseis.core.limits import LIMITS
 from jaxseis.forward import synthesis
 from jaxseis.forward.receiver import Incident, incidence_slowness, receiver_series
 from jaxseis.inversion.bounds import Range
-from jaxseis.inversion.dataset import DataSet, Scale, padded_plan
+from jaxseis.inversion.dataset import DataSet, Peers, Scale, padded_plan
 from jaxseis.inversion.result import Fit
 from jaxseis.io.formats.rf_tables import Trace, table_traces
 from jaxseis.io.tables import headers
@@ -93,8 +93,8 @@ class ReceiverFunction(DataSet[Form, synthesis.Plan]):
     def work(self) -> float:
         return 5.0 * self.plan.counts[0]
 
-    def arrays(self, group: Sequence[Self]) -> synthesis.Plan:
-        return padded_plan(self.plan, [data.plan for data in group])
+    def arrays(self, group: Peers[Self]) -> synthesis.Plan:
+        return padded_plan(self, group, lambda data: data.plan)
 
     @staticmethod
     def predict(variant: Form, model: LayeredModel, settings: Array, arrays: synthesis.Plan, unroll: bool) -> Array:

@@ -1,6 +1,5 @@
 """The transverse waveform of an earthquake's S wave."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +17,7 @@ from jaxseis.forward.elementary import vertex
 from jaxseis.forward.receiver import incidence_slowness
 from jaxseis.forward.sh import sh_velocity
 from jaxseis.inversion.bounds import ZERO, Range
-from jaxseis.inversion.dataset import DataSet, Scale, padded, padded_plan
+from jaxseis.inversion.dataset import DataSet, Peers, Scale, padded, padded_plan
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table
 from jaxseis.io.text import find
@@ -90,9 +89,9 @@ class SHWaveform(DataSet[None, Alignment]):
     def sees(self) -> set[str]:
         return {"qs"}
 
-    def arrays(self, group: Sequence[Self]) -> Alignment:
-        plan = padded_plan(self.plan, [data.plan for data in group])
-        lag = np.arange(len(plan.times)) - np.arange(max(data.head for data in group) + 5)[:, None]
+    def arrays(self, group: Peers[Self]) -> Alignment:
+        plan = padded_plan(self, group, lambda data: data.plan)
+        lag = np.arange(len(plan.times)) - np.arange(group.size(lambda data: data.head + 5, 32))[:, None]
         inside = (lag >= 0) & (lag < self.head)
         allowed = np.where((np.arange(len(lag)) >= 2) & (np.arange(len(lag)) <= self.head + 2), 0, np.inf)
         observed = np.where(inside, self.observed[np.clip(lag, 0, self.head - 1)], 0)

@@ -1,6 +1,5 @@
 """SPAC coefficients of the vertical component, by frequency and distance."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +14,7 @@ from jaxseis.core.errors import InputError, warn
 from jaxseis.core.layers import LayeredModel, Values
 from jaxseis.core.limits import LIMITS, within
 from jaxseis.forward.mode_mixing import spac_coefficients
-from jaxseis.inversion.dataset import DataSet, Scale, padded
+from jaxseis.inversion.dataset import DataSet, Peers, Scale, padded
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.one_curve import check_one_curve
 from jaxseis.io.tables.table import Table, in_band
@@ -98,13 +97,13 @@ class Spac(DataSet[None, Rings]):
             span = f"{self.distances.min():.4g} to {self.distances.max():.4g} km"
             raise InputError(f"{where}: no wavelength within the bounds suits its distances ({span}); check the units")
 
-    def arrays(self, group: Sequence[Self]) -> Rings:
-        shape = max(len(data.counts) for data in group), max(data.counts.max() for data in group)
+    def arrays(self, group: Peers[Self]) -> Rings:
+        shape = group.size(lambda data: len(data.counts)), group.size(lambda data: data.counts.max(), 4)
         row = np.repeat(np.arange(len(self.counts)), self.counts)
         place = row * shape[1] + np.arange(len(row)) - np.searchsorted(row, row)
         distances, observed, weights = laid = np.zeros((3, *shape))
         laid.reshape(3, -1)[:, place] = self.distances, self.observed, self.sigma**-2.0
-        frequencies = np.pad(np.unique(self.x), (0, shape[0] - len(self.counts)), mode="minimum")
+        frequencies = np.pad(np.unique(self.x), (0, shape[0] - len(self.counts)), mode="edge")
         least = np.where(np.count_nonzero(weights, axis=1) >= _ENOUGH_DISTANCES, self.coherence, 1.0)
         return Rings(frequencies, distances, observed, weights, least, padded(place, group))
 

@@ -1,6 +1,5 @@
 """Surface-to-borehole spectral ratios."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +14,7 @@ from jaxseis.core.layers import LayeredModel, Values
 from jaxseis.core.smoothing import UNSMOOTHED, Smoother, Smoothing
 from jaxseis.forward.receiver import incidence_slowness
 from jaxseis.forward.sh import transfer
-from jaxseis.inversion.dataset import DataSet, Scale, spaced
+from jaxseis.inversion.dataset import DataSet, Peers, Scale, spaced
 from jaxseis.io.formats.ratio_recipes import stated_smoothing
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table
@@ -72,8 +71,8 @@ class SpectralRatio(DataSet[bool, Sampling]):
     def sees(self) -> set[str]:
         return {"qs"}
 
-    def arrays(self, group: Sequence[Self]) -> Sampling:
-        return Sampling(padded_smoother(self.smoother, [data.smoother for data in group]), np.array(self.depth))
+    def arrays(self, group: Peers[Self]) -> Sampling:
+        return Sampling(padded_smoother(self, group, lambda data: data.smoother), np.array(self.depth))
 
     @staticmethod
     def predict(variant: bool, model: LayeredModel, settings: Array, arrays: Sampling, unroll: bool) -> Array:

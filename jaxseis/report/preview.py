@@ -12,13 +12,13 @@ from jaxseis.inversion.appraisal import fit_of, parameter_table
 from jaxseis.inversion.basin.plan import basin_seconds, memory_needed
 from jaxseis.inversion.basin.problem import BasinProblem, Line
 from jaxseis.inversion.basin.refine import flat_ratios
+from jaxseis.inversion.budget import budget
 from jaxseis.inversion.dataset import DataSet
 from jaxseis.inversion.diffuse_basin.plan import diffuse_memory, diffuse_seconds
 from jaxseis.inversion.diffuse_basin.problem import DiffuseProblem
 from jaxseis.inversion.estimate import reach, search_seconds
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.result import Fit
-from jaxseis.inversion.runner import budget
 from jaxseis.kinds import KINDS
 from jaxseis.report.fits import Names, fits_figure
 from jaxseis.report.parts import Part, Shown, shown

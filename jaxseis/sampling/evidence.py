@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from jaxseis.core.layers import LayeredModel, below_water, tops, under_water_of
 from jaxseis.forward.water import as_columns
 from jaxseis.inversion.dataset import DataSet
-from jaxseis.inversion.objective import Comparison
+from jaxseis.inversion.evaluator import Comparison
 from jaxseis.inversion.products import PERCENTILES, percentile_columns, spread_sample
 from jaxseis.inversion.result import Table
 from jaxseis.sampling.likelihood import Fitting

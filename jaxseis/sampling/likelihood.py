@@ -11,10 +11,11 @@ from jax import Array, lax
 
 from jaxseis.core.layers import LayeredModel, Values
 from jaxseis.forward.batching import pick
-from jaxseis.forward.compiling import compiled
+from jaxseis.forward.compiling import Effort, compiled
 from jaxseis.forward.devices import on_cpu
-from jaxseis.inversion.dataset import DataSet, stacked
-from jaxseis.inversion.objective import MISSING, Comparison, Group, compared, group_member, grouping, in_precision
+from jaxseis.inversion.dataset import DataSet, Peers, stacked
+from jaxseis.inversion.evaluator import Comparison
+from jaxseis.inversion.objective import MISSING, Group, compared, group_member, grouping, in_precision
 from jaxseis.sampling.noise import Noise, noise_of, padded_noise
 from jaxseis.sampling.prior import Prior
 from jaxseis.sampling.tasks import Task
@@ -74,7 +75,7 @@ class Target:
         return lax.fori_loop(0, -(-total // width), chunk, jnp.zeros((len(self.places), count), genes.dtype))
 
 
-@compiled(short_loops=True)
+@compiled(effort=Effort.SHORT_LOOPS)
 def _compared(model: LayeredModel, curve: Group, genes: Array) -> tuple[Array, Array]:
     return compared(model, curve, genes, True)
 
@@ -103,7 +104,7 @@ class Fitting:
 
     def _member(self, task: Task, data: DataSet, group: list[DataSet]) -> Group:
         site = task.sites.index(data.site)
-        return group_member(data, group, site, task.parameters[site], np.ones((len(data.x), 1)))
+        return group_member(data, Peers(group), site, task.parameters[site], np.ones((len(data.x), 1)))
 
     def noise(self, data: DataSet) -> Noise:
         return self._prepared[id(data)].noise

@@ -9,7 +9,7 @@ from jaxseis.core.layers import LayeredModel, cut_at, tops
 from jaxseis.core.units import Units, number_text
 from jaxseis.inversion import products
 from jaxseis.inversion.appraisal import depth_warning, shallowest
-from jaxseis.inversion.objective import Comparison
+from jaxseis.inversion.evaluator import Comparison
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.products import Quantities, percentile_columns, spread_sample, vs_at
 from jaxseis.inversion.result import Posterior, Table

@@ -12,8 +12,9 @@ import numpy as np
 from jaxseis.core.layers import LayeredModel, below_water, tops, under_water_of
 from jaxseis.core.units import Units
 from jaxseis.inversion.appraisal import appraise, fit_of, fit_warnings, parameter_table
+from jaxseis.inversion.evaluator import Comparison
 from jaxseis.inversion.monitor import Monitor
-from jaxseis.inversion.objective import Comparison, Variation
+from jaxseis.inversion.objective import Variation
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.result import Posterior, Products, Provenance, Result, Site
 from jaxseis.inversion.runner import Outcome, solve

@@ -29,11 +29,20 @@ class Record(NamedTuple):
     cost: Any
 
 
-def start(method: Method, seed: int, shape: tuple[int, int, int], blocks: int, dtype: type) -> Runs:
+def start(method: Method, seed: int | list[int], shape: tuple[int, int, int], blocks: int, dtype: type) -> Runs:
     """Random populations ``[run, gene, individual]``. A run's random numbers do not depend on how many there are."""
     genes: np.ndarray = np.random.default_rng(seed).random(shape, np.float32).astype(dtype)
     state = jax.tree.map(lambda *runs: np.stack(runs), *(method.start(run, blocks) for run in genes))
     return Runs(state, genes[..., 0], np.full(len(genes), np.inf, dtype))
+
+
+def restarted(method: Method, runs: Runs, again: np.ndarray, seed: list[int]) -> Runs:
+    """With new random populations for some runs, which remember only their best."""
+    if not again.any():
+        return runs
+    genes = runs.state.genes
+    fresh = start(method, seed, genes.shape, runs.state.cost.shape[1], genes.dtype.type).state
+    return runs._replace(state=jax.tree.map(lambda new, old: np.where(again, new.T, old.T).T, fresh, runs.state))
 
 
 def advance(

@@ -3,11 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import optax
-from jax import Array
 
 
 class Local(NamedTuple):
@@ -19,28 +16,28 @@ class Local(NamedTuple):
 
 
 def scale_by_gauss_newton() -> optax.GradientTransformationExtraArgs:
-    """Precondition a gradient by the damped Gauss-Newton matrix, leaving out the genes held at a bound.
+    """Precondition gradients ``[point, gene]`` by the damped Gauss-Newton matrix, leaving out the genes held at a bound.
 
     Velocity and thickness trade off along narrow valleys, in which a first-order method needs hundreds of steps.
     """
 
-    def update(gradient: Any, state: Any, params: Any = None, **extra: Any) -> tuple[Array, Any]:
+    def update(gradient: Any, state: Any, params: Any = None, **extra: Any) -> tuple[Any, Any]:
         free = ~(((params <= 0) & (gradient > 0)) | ((params >= 1) & (gradient < 0)))
-        ridge = extra["damping"] * jnp.mean(jnp.diag(extra["curvature"])) + 1e-30
-        matrix = jnp.where(free & free[:, None], extra["curvature"], 0) + ridge * jnp.eye(len(free))
-        return jnp.linalg.solve(matrix, jnp.where(free, gradient, 0)), state
+        ridge = extra["damping"] * np.einsum("pgg->p", extra["curvature"]) / free.shape[1] + 1e-30
+        matrix = np.where(free[:, None] & free[..., None], extra["curvature"], 0)
+        matrix += ridge[:, None, None] * np.eye(free.shape[1])
+        return np.linalg.solve(matrix, np.where(free, gradient, 0)[..., None])[..., 0], state
 
     return optax.GradientTransformationExtraArgs(lambda params: optax.EmptyState(), update)
 
 
-def _step(point: tuple[Array, Array, Array, Array]) -> Array:
-    genes, gradient, curvature, damping = point
+def _steps(genes: np.ndarray, here: Local, damping: np.ndarray) -> np.ndarray:
+    """In NumPy: matrices this small are solved long before JAX could compile their solution."""
     optimiser = optax.chain(scale_by_gauss_newton(), optax.scale(-1.0))
-    updates, _ = optimiser.update(gradient, optimiser.init(genes), genes, curvature=curvature, damping=damping)
-    return optax.projections.projection_box(optax.apply_updates(genes, updates), 0.0, 1.0)
-
-
-_steps = jax.jit(lambda *points: jax.lax.map(_step, points))
+    updates, _ = optimiser.update(
+        here.gradient, optimiser.init(genes), genes, curvature=here.curvature, damping=damping
+    )
+    return np.clip(genes + updates, 0.0, 1.0)
 
 
 def polish(
@@ -51,7 +48,7 @@ def polish(
     tolerance: float = 1e-7,
     damping: float = 1e-3,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Levenberg-Marquardt from each row of ``genes``; returns the genes and their costs. Needs float64 switched on.
+    """Levenberg-Marquardt from each row of ``genes``; returns the genes and their costs.
 
     A step is kept only if it lowers the cost. ``linearise(genes, active)`` may skip the rows that are not active.
     """
@@ -59,7 +56,7 @@ def polish(
     here = linearise(genes, active)
     ridge = np.full(len(genes), damping)
     for _ in range(steps):
-        trial = np.asarray(_steps(genes, here.gradient, here.curvature, ridge))
+        trial = _steps(genes, here, ridge)
         active &= np.abs(trial - genes).max(axis=1) > tolerance  # false for NaN too
         if not active.any():
             break

@@ -20,6 +20,7 @@ from jaxseis.core.version import __version__
 from jaxseis.inversion.appraisal import appraise
 from jaxseis.inversion.basin.problem import BasinProblem, BasinResult
 from jaxseis.inversion.basin.run import invert_basin
+from jaxseis.inversion.budget import budget
 from jaxseis.inversion.diffuse_basin.problem import DiffuseProblem
 from jaxseis.inversion.monitor import Monitor, Progress
 from jaxseis.inversion.objective import Variation
@@ -27,7 +28,7 @@ from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.reference import with_references
 from jaxseis.inversion.resolution import Studies, run_studies
 from jaxseis.inversion.result import Provenance, Result
-from jaxseis.inversion.runner import budget, solve
+from jaxseis.inversion.runner import solve
 from jaxseis.inversion.scan import scan, scanned_if_possible
 from jaxseis.inversion.surround import surround
 from jaxseis.io.toml.document import Config, read_config

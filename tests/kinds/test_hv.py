@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 import jaxseis as js
 from jaxseis.core.smoothing import UNSMOOTHED, Smoothing, konno_ohmachi, parzen
-from jaxseis.inversion.objective import Evaluator, Variation
+from jaxseis.inversion.evaluator import Evaluator
+from jaxseis.inversion.objective import Variation
 from jaxseis.workflows import tutorial_records
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import fixed_layers
@@ -29,7 +30,7 @@ def job(*data, model=SITE):
 
 def predictions(*data, model=SITE):
     problem = job(*data, model=model).problem
-    found = Evaluator(problem, Variation(), 1, False)(np.full((1, problem.genome.size, 1), 0.5), np.zeros(1, int))
+    found = Evaluator(problem, Variation(), 1)(np.full((1, problem.genome.size, 1), 0.5), np.zeros(1, int))
     return [(own, own.shown(fit.predicted[:, 0])) for own, fit in zip(problem.data, found, strict=True)]
 
 

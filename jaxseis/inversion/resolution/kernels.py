@@ -3,8 +3,9 @@
 import numpy as np
 
 from jaxseis.inversion.appraisal import parameter_table
+from jaxseis.inversion.evaluator import Evaluator
 from jaxseis.inversion.monitor import Monitor
-from jaxseis.inversion.objective import Evaluator, Variation
+from jaxseis.inversion.objective import Variation
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.resolution.settings import Studies
 from jaxseis.inversion.result import Study
@@ -20,7 +21,7 @@ def obstacle(problem: Problem) -> str | None:
 
 def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monitor) -> Study:
     genes = by_site(problem, best)[0]
-    compared = Evaluator(problem, Variation(), 1, True)(genes.T[None], np.zeros(1, int))
+    compared = Evaluator(problem, Variation(), 1).with_derivatives(genes.T[None], np.zeros(1, int))
     # How the parameters move with the genes; not diagonal under a constraint.
     step = 1e-6 * np.eye(genes.shape[1])
     moves = (problem.values(0, genes + step) - problem.values(0, genes - step)).T / 2e-6

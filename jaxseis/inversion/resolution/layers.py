@@ -7,12 +7,13 @@ import jax
 import numpy as np
 
 from jaxseis.inversion.bounds import Bounds, Law, Layer, Range
+from jaxseis.inversion.budget import budget
 from jaxseis.inversion.monitor import Monitor
 from jaxseis.inversion.objective import Variation
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.resolution.settings import Studies, with_runs
 from jaxseis.inversion.result import Study
-from jaxseis.inversion.runner import budget, solve
+from jaxseis.inversion.runner import solve
 
 _NOTHING = 1e-9
 

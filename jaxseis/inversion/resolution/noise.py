@@ -7,8 +7,9 @@ from jaxseis.core.layers import LayeredModel, has_water, under_water_of
 from jaxseis.forward.batching import pick
 from jaxseis.inversion.appraisal import parameter_table
 from jaxseis.inversion.dataset import DataSet
+from jaxseis.inversion.evaluator import Evaluator
 from jaxseis.inversion.monitor import Monitor
-from jaxseis.inversion.objective import Evaluator, Variation, predictions
+from jaxseis.inversion.objective import Variation, predictions
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.products import percentile_columns, vs_at
 from jaxseis.inversion.resolution.settings import Studies, site_rows, with_runs
@@ -57,7 +58,7 @@ def _variation(problem: Problem, best: np.ndarray, settings: Studies) -> Variati
             values += data.sigma * rng.standard_normal(settings.copies) if len(values) == 1 else 0
         sizes = [len(data.x) for data in problem.data]
         return Variation(resampled, [rng.multinomial(n, np.full(n, 1 / n), settings.copies).T for n in sizes])
-    fits = Evaluator(problem, Variation(), 1, False)(by_site(problem, best).swapaxes(1, 2), np.zeros(1, int))
+    fits = Evaluator(problem, Variation(), 1)(by_site(problem, best).swapaxes(1, 2), np.zeros(1, int))
     copies = []
     for data, fit in zip(problem.data, fits, strict=True):
         observed = data.fitted()[0]

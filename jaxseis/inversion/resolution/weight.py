@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from jaxseis.inversion.budget import budget
+from jaxseis.inversion.evaluator import Evaluator
 from jaxseis.inversion.monitor import Monitor
-from jaxseis.inversion.objective import Evaluator, Variation
+from jaxseis.inversion.objective import Variation
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.products import spread_sample
 from jaxseis.inversion.resolution.settings import Studies, with_runs
 from jaxseis.inversion.result import Study
-from jaxseis.inversion.runner import budget, solve
+from jaxseis.inversion.runner import solve
 
 _CLOUD = 1500
 
@@ -29,7 +31,7 @@ def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monito
 
     ensembles = outcome.ensembles(problem.threshold)
     leaders = np.array([ensemble.genes[0] for ensemble in ensembles])
-    compared = Evaluator(problem, Variation(), len(p), False)(leaders.T[None], np.zeros(len(p), int))
+    compared = Evaluator(problem, Variation(), len(p))(leaders.T[None], np.zeros(len(p), int))
     own = np.array([np.sum(c.residual**2, axis=0) / w for c, w in zip(compared, problem.weights(), strict=True)])
     models = [problem.models(ensemble.genes) for ensemble in ensembles]
     depths = [model.thickness.sum(axis=1) for model in models]
