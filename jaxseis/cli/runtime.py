@@ -87,7 +87,7 @@ def start_jax(distributed: bool = False) -> None:
     """One CPU device for each core, and the persistent compilation cache. JAX's own variables take precedence."""
     if "jax" in sys.modules and not distributed:
         return  # a program that calls the commands has made its own choices
-    # Importing and tracing make millions of objects that stay, and looking through them for cycles took a tenth of the time.
+    # Importing and tracing make millions of objects that stay, and Python would look through them again and again.
     gc.set_threshold(_NEW_OBJECTS)
     atexit.register(gc.freeze)
     # The devices already use every core.

@@ -9,10 +9,11 @@ import numpy as np
 from jaxseis.inversion.budget import budget
 from jaxseis.inversion.dataset import DataSet
 from jaxseis.inversion.evaluator import Comparison, Evaluator
+from jaxseis.inversion.polishing import by_site
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.products import site_products, spread_sample, vs_at
 from jaxseis.inversion.result import Fit, Provenance, Result, Site, Table
-from jaxseis.inversion.runner import Outcome, by_site
+from jaxseis.inversion.runner import Outcome
 from jaxseis.inversion.space import Parameter
 
 _PREDICTED_MODELS, _FEW = 32, 20

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxseis.core.layers import LayeredModel, below_water, mean_vs, tops
 from jaxseis.core.parabola import parabola_vertex
+from jaxseis.forward.batching import pick
 from jaxseis.forward.compiling import Effort, compiled
 from jaxseis.forward.sh import transfer
 from jaxseis.inversion.problem import Problem
@@ -53,9 +54,8 @@ def amplification(model: LayeredModel, periods: np.ndarray) -> np.ndarray:
     count, frequencies = len(model.vs), (1 / periods).astype(np.float32)
     # One size of batch serves every site, so that this compiles once.
     batches = np.arange(math.ceil(count / _BATCH) * _BATCH).reshape(-1, _BATCH) % count
-    parts = [
-        _amplification(jax.tree.map(lambda x: x[rows].T.astype(np.float32), model), frequencies) for rows in batches
-    ]  # noqa: B023
+    columns = jax.tree.map(lambda x: x.T.astype(np.float32), model)
+    parts = [_amplification(pick(columns, np.s_[:, rows]), frequencies) for rows in batches]
     return np.hstack(parts).T[:count].astype(float)
 
 

@@ -1,6 +1,6 @@
 """Search a problem with many runs at once, and polish the best of each."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -9,10 +9,12 @@ import numpy as np
 from jax import Array
 
 from jaxseis.forward.compiling import by_effort
-from jaxseis.inversion.budget import budget, most_generations, paces_itself, search_effort, verdict
+from jaxseis.inversion.budget import budget, search_effort
 from jaxseis.inversion.evaluator import Evaluator
 from jaxseis.inversion.monitor import Monitor
 from jaxseis.inversion.objective import Objective, Variation, build_objective, site_misfits
+from jaxseis.inversion.pacing import Standing, paces_itself, stops
+from jaxseis.inversion.polishing import linearise, polished, polishing_evaluator
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.products import spread_sample
 from jaxseis.search import loop
@@ -25,11 +27,9 @@ from jaxseis.storage import hdf5
 
 # Between two returns to Python: enough work to hide the return, little enough for progress and for memory.
 _GENES_PER_CALL = 1 << 21
-_GENERATIONS_PER_CALL = 10
+_GENERATIONS_PER_CALL = 25
 # The history is thinned to about this many generations, however long the search.
 _RECORDED = 500
-# About how many times the polish linearises.
-_POLISH_STEPS = 12
 # Acceptable models kept, over all sites, and the least and most for one.
 _ENSEMBLE, _SMALLEST_ENSEMBLE, _LARGEST_ENSEMBLE = 100_000, 500, 30_000
 
@@ -43,11 +43,6 @@ def method(problem: Problem) -> Method:
         origin[rows[: len(parameters)]] = [p.bounds.low / np.ptp(p.bounds) for p in parameters]
     given = {key: value for key in ("crossover", "mutation", "bits") if (value := getattr(search, key)) is not None}
     return {"ga": BinaryGA, "hgsa": HGSA}[search.method](tuple(origin.tolist()), **given)
-
-
-def by_site(problem: Problem, genes: np.ndarray) -> np.ndarray:
-    """From each task's ``[task, model, gene]`` to each site's ``[site, model, local gene]``."""
-    return genes if len(genes) == len(problem.sites) else np.moveaxis(genes[0][:, problem.genome.places], 1, 0)
 
 
 def _advance(
@@ -115,113 +110,87 @@ def first_call(problem: Problem, variation: Variation) -> tuple:
     return optimiser, genome.tasks, room, build_objective(problem, variation, dtype), runs, tables, clock
 
 
-def _evolve(problem: Problem, variation: Variation, monitor: Monitor, stage: str, groups: int, paced: bool) -> Outcome:
-    sizes, advance = budget(problem), ADVANCE[search_effort(problem)]
-    optimiser, tasks, room, objective, runs, tables, clock = first_call(problem, variation)
-    empty = Archive(runs.best_genes[:0], runs.best_cost[:0])
-    archives = [empty] * (tasks * groups)
-    capacity = int(np.clip(_ENSEMBLE // len(problem.sites), _SMALLEST_ENSEMBLE, _LARGEST_ENSEMBLE))
-    most = most_generations(problem) if paced else sizes.generations
-    history = np.zeros((2, 0, len(runs.best_cost)), runs.best_cost.dtype)
-    done, numbers = 0, np.zeros(0, int)
-    if saved := monitor.restored(stage):
-        runs = jax.tree.unflatten(jax.tree.structure(runs), saved["runs"])
-        archives, history, done = hdf5.from_tree(list[Archive], saved["archives"]), saved["history"], saved["done"]
-        numbers, most = saved["numbers"], saved["most"]
-    kept = spread_sample(sizes.generations, _RECORDED)
-
-    while done < most:
-        monitor.progress(stage, done, sizes.generations if done < sizes.generations else most)
-        count, before = min(room, most - done), runs.best_cost
-        clock = np.array([clock[0], done, done + count], np.int32)
-        with jax.enable_x64(problem.search.precision == "float64"):
-            runs, record = jax.device_get(advance(optimiser, tasks, room, objective, runs, tables, clock))
-        genes, cost = record.genes[:count], record.cost[:count]
-        best = np.minimum(np.minimum.accumulate(cost.min(axis=2)), before)
-        median = np.median(cost[..., :: max(sizes.population // 1024, 1)], axis=2)
-        rows = np.flatnonzero(paced | np.isin(done + np.arange(count), kept))
-        history = np.concatenate([history, np.stack([best, median])[:, rows]], axis=1)
-        numbers = np.concatenate([numbers, done + 1 + rows])
-        for group, archive in enumerate(archives):
-            own = slice(group * sizes.runs // groups, (group + 1) * sizes.runs // groups)
-            limit = problem.threshold.above(runs.best_cost[own].min())
-            good = cost[:, own] <= limit
-            archives[group] = archive.merged(genes[:, own].swapaxes(2, 3)[good], cost[:, own][good], limit, capacity)
-        done += count
-        if paced:
-            finished, again = verdict(problem, runs.state.cost.sum(axis=1), runs.best_cost, done)
-            most, runs = (
-                done if finished else most,
-                loop.restarted(optimiser, runs, again, [problem.search.seed, 3, done]),
-            )
-        state = {"runs": jax.tree.leaves(runs), "archives": archives, "history": history, "numbers": numbers}
-        monitor.keep(stage, state | {"done": done, "most": most})
-    monitor.progress(stage, done, done)
-    best_history, median_history = np.moveaxis(history.reshape(2, -1, tasks, sizes.runs), 1, -1)
-    best_genes = runs.best_genes.reshape(tasks, sizes.runs, -1).astype(float)
-    return Outcome(best_genes, runs.best_cost.reshape(tasks, -1), best_history, median_history, archives, numbers)
+def ensemble_capacity(problem: Problem) -> int:
+    return int(np.clip(_ENSEMBLE // len(problem.sites), _SMALLEST_ENSEMBLE, _LARGEST_ENSEMBLE))
 
 
-def linearise(
-    evaluate: Evaluator, genes: np.ndarray, run: np.ndarray, derivatives: bool = True
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The misfit, Jᵀr and JᵀJ at genes ``[task, model, gene]``; the last two are zero without derivatives."""
-    problem = evaluate.problem
-    cost, gradient = np.zeros(genes.shape[:2]), np.zeros(genes.shape)
-    curvature = np.zeros(genes.shape + genes.shape[-1:] * derivatives)
-    for data, found in zip(
-        problem.data,
-        (evaluate.with_derivatives if derivatives else evaluate)(by_site(problem, genes).swapaxes(1, 2), run),
-        strict=True,
-    ):
-        site = problem.sites.index(data.site)
-        task, rows = site % len(genes), problem.genome.places[site, : len(problem.parameters[site])]
-        cost[task] += np.sum(found.residual**2, axis=0)
-        if derivatives:
-            jacobian = np.moveaxis(found.jacobian[: len(rows)], -1, 0)
-            gradient[task][:, rows] += np.einsum("mgs,sm->mg", jacobian, found.residual)
-            curvature[task][:, rows[:, None], rows] += jacobian @ jacobian.swapaxes(1, 2)
-    return cost, gradient, curvature
+@dataclass
+class _Progress:
+    """What a checkpoint holds. ``history`` is the best and the median misfit ``[2, generation, run]``."""
+
+    runs: list[np.ndarray]
+    archives: list[Archive]
+    history: np.ndarray
+    generations: np.ndarray
+    least: np.ndarray  # that each run has met
+    standing: Standing
+    done: int = 0
+    agreed: bool = False
 
 
-def polished(evaluate: Evaluator, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    from jaxseis.search.polish import Local, polish  # Optax takes a moment to import
-
-    tasks, runs, size = genes.shape
-
-    def local(points: np.ndarray, active: np.ndarray) -> Local:
-        needed = np.flatnonzero(active.reshape(tasks, runs).any(axis=0))
-        whole = []
-        for part in linearise(evaluate, points.reshape(genes.shape)[:, needed], needed):
-            full = np.zeros((tasks, runs, *part.shape[2:]))
-            full[:, needed] = part
-            whole.append(full.reshape(-1, *part.shape[2:]))
-        return Local(*whole)
-
-    points, cost = polish(local, genes.reshape(-1, size))
-    return points.reshape(genes.shape), cost.reshape(tasks, runs)
-
-
-def polishing_evaluator(problem: Problem, variation: Variation) -> Evaluator:
-    linearised = _POLISH_STEPS * (problem.genome.places.shape[1] + 1) if problem.search.polish else 1
-    return Evaluator(problem, variation, budget(problem).runs * linearised + 64)
+def _record(problem: Problem, state: _Progress, genes: np.ndarray, cost: np.ndarray, kept: np.ndarray) -> None:
+    """Add some generations' genes and costs ``[generation, run, ...]`` to the archives, and those ``kept`` to the
+    history."""
+    numbers = state.done + 1 + np.arange(len(cost))
+    best = np.minimum(np.minimum.accumulate(cost.min(axis=2)), state.least)
+    median, rows = np.median(cost[..., :: max(cost.shape[-1] // 1024, 1)], axis=2), np.isin(numbers, kept)
+    state.history = np.concatenate([state.history, np.stack([best, median])[:, rows]], axis=1)
+    state.generations, state.done = np.concatenate([state.generations, numbers[rows]]), int(numbers[-1])
+    state.least = best[-1]
+    for group, own in enumerate(np.split(np.arange(cost.shape[1]), len(state.archives)) if state.archives else []):
+        limit = problem.threshold.above(state.least[own].min())
+        good = cost[:, own] <= limit
+        met = genes[:, own].swapaxes(2, 3)[good], cost[:, own][good]
+        state.archives[group] = state.archives[group].merged(*met, limit, ensemble_capacity(problem))
 
 
 def solve(
     problem: Problem, variation: Variation, monitor: Monitor, stage: str = "search", *, archives: int = 0
 ) -> tuple[Outcome, Evaluator]:
-    """The search, then each run's best polished or at least scored again in float64.
+    """The search, with each run's best polished or at least scored again in float64.
 
     Each task's runs are split evenly among ``archives`` collections of acceptable solutions. Only the main search paces
     itself: a study compares runs of one length, which need not agree.
     """
     evaluate = polishing_evaluator(problem, variation)
     evaluate.compile_ahead()
-    outcome = _evolve(problem, variation, monitor, stage, archives, stage == "search" and paces_itself(problem))
-    if problem.search.polish:
-        monitor.progress(f"{stage}: polish", 0, 1)
-        genes, misfit = polished(evaluate, outcome.genes)
-        monitor.progress(f"{stage}: polish", 1, 1)
-    else:
-        genes, misfit = outcome.genes, linearise(evaluate, outcome.genes, np.arange(outcome.misfit.shape[1]), False)[0]
-    return replace(outcome, genes=genes, misfit=misfit), evaluate
+    sizes, advance = budget(problem), ADVANCE[search_effort(problem)]
+    ends = stops(problem) if stage == "search" and paces_itself(problem) else [sizes.generations]
+    kept = np.union1d(spread_sample(ends[-1], _RECORDED) + 1, ends)
+    optimiser, tasks, room, objective, runs, tables, _ = first_call(problem, variation)
+    unknown = np.full((tasks, sizes.runs), np.inf)
+    state = _Progress(
+        jax.tree.leaves(runs),
+        [Archive(runs.best_genes[:0], runs.best_cost[:0])] * (tasks * archives),
+        np.zeros((2, 0, unknown.size), runs.best_cost.dtype),
+        np.zeros(0, int),
+        runs.best_cost,
+        Standing(np.zeros((*unknown.shape, problem.genome.size)), unknown, unknown),
+    )
+    if saved := monitor.restored(stage):
+        state = hdf5.from_tree(_Progress, saved)
+        runs = jax.tree.unflatten(jax.tree.structure(runs), state.runs)
+
+    while state.done < ends[-1] and not state.agreed:
+        monitor.progress(stage, state.done, sizes.generations if state.done < sizes.generations else ends[-1])
+        end = min(end for end in ends if end > state.done)
+        count = min(room, end - state.done)
+        clock = np.array([problem.search.seed, state.done, state.done + count], np.int32)
+        with jax.enable_x64(problem.search.precision == "float64"):
+            runs, record = jax.device_get(advance(optimiser, tasks, room, objective, runs, tables, clock))
+        _record(problem, state, record.genes[:count], record.cost[:count], kept)
+        if state.done == end:
+            genes = runs.best_genes.reshape(state.standing.genes.shape).astype(float)
+            if problem.search.polish:
+                genes, misfit = polished(evaluate, genes)
+            else:
+                misfit = linearise(evaluate, genes, np.arange(sizes.runs), False)[0]
+            state.standing, state.agreed, again = state.standing.judged(problem, genes, misfit)
+            runs = loop.restarted(optimiser, runs, again, [problem.search.seed, 3, state.done])
+        state.runs = jax.tree.leaves(runs)
+        monitor.keep(stage, state)
+    monitor.progress(stage, state.done, state.done)
+    best, median = np.moveaxis(state.history.reshape(2, -1, tasks, sizes.runs), 1, -1)
+    return Outcome(
+        state.standing.genes, state.standing.misfit, best, median, state.archives, state.generations
+    ), evaluate

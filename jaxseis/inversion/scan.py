@@ -8,8 +8,9 @@ from jaxseis.inversion.budget import budget
 from jaxseis.inversion.evaluator import Evaluator
 from jaxseis.inversion.monitor import Monitor
 from jaxseis.inversion.objective import Variation
+from jaxseis.inversion.polishing import linearise, polished
 from jaxseis.inversion.problem import Problem
-from jaxseis.inversion.runner import Outcome, linearise, polished
+from jaxseis.inversion.runner import Outcome
 from jaxseis.search.archive import Archive
 from jaxseis.search.loop import WORST
 

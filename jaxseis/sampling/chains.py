@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxseis.core.errors import InputError
-from jaxseis.forward.compiling import Effort, compiled
+from jaxseis.forward import compiling
 from jaxseis.forward.devices import device_count, map_over_devices, on_cpu
 from jaxseis.inversion.monitor import Monitor
 from jaxseis.inversion.products import spread_sample
@@ -59,7 +59,7 @@ def teams() -> tuple[int, int]:
     return (max(device_count(), 2), 4) if on_cpu() else (device_count(), 64)
 
 
-@compiled(effort=Effort.SHORT_LOOPS)
+@compiling.compiled(effort=compiling.Effort.SHORT_LOOPS)
 def advance(
     target: Target, block: Array, chains: Chains, tuning: Tuning, schedule: Array, uniform: Array
 ) -> tuple[Chains, Record]:

@@ -37,12 +37,12 @@ def start(method: Method, seed: int | list[int], shape: tuple[int, int, int], bl
 
 
 def restarted(method: Method, runs: Runs, again: np.ndarray, seed: list[int]) -> Runs:
-    """With new random populations for some runs, which remember only their best."""
+    """With new random populations for some runs."""
     if not again.any():
         return runs
     genes = runs.state.genes
-    fresh = start(method, seed, genes.shape, runs.state.cost.shape[1], genes.dtype.type).state
-    return runs._replace(state=jax.tree.map(lambda new, old: np.where(again, new.T, old.T).T, fresh, runs.state))
+    fresh = start(method, seed, genes.shape, runs.state.cost.shape[1], genes.dtype.type)
+    return jax.tree.map(lambda new, old: np.where(again, new.T, old.T).T, fresh, runs)
 
 
 def advance(

@@ -16,7 +16,7 @@ class Local(NamedTuple):
 
 
 def scale_by_gauss_newton() -> optax.GradientTransformationExtraArgs:
-    """Precondition gradients ``[point, gene]`` by the damped Gauss-Newton matrix, leaving out the genes held at a bound.
+    """Precondition gradients ``[point, gene]`` by the damped Gauss-Newton matrix, without the genes held at a bound.
 
     Velocity and thickness trade off along narrow valleys, in which a first-order method needs hundreds of steps.
     """

@@ -24,6 +24,7 @@ from jaxseis.inversion.budget import budget
 from jaxseis.inversion.diffuse_basin.problem import DiffuseProblem
 from jaxseis.inversion.monitor import Monitor, Progress
 from jaxseis.inversion.objective import Variation
+from jaxseis.inversion.pacing import paces_itself, stops
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.reference import with_references
 from jaxseis.inversion.resolution import Studies, run_studies
@@ -71,6 +72,10 @@ class Job:
             models = sizes.population * sizes.generations
             return f"a scan of {models} models a site in {problem.search.precision}, on {device}"
         runs = f"{sizes.runs} runs × {sizes.population} × {sizes.generations} generations"
+        if paces_itself(problem):
+            runs = (
+                f"{sizes.runs} runs of {sizes.population} until they agree (at most {stops(problem)[-1]} generations)"
+            )
         return f"{problem.search.method}, {runs} in {problem.search.precision}, on {device}"
 
     def run(

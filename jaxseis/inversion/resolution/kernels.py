@@ -6,10 +6,10 @@ from jaxseis.inversion.appraisal import parameter_table
 from jaxseis.inversion.evaluator import Evaluator
 from jaxseis.inversion.monitor import Monitor
 from jaxseis.inversion.objective import Variation
+from jaxseis.inversion.polishing import by_site
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.resolution.settings import Studies
 from jaxseis.inversion.result import Study
-from jaxseis.inversion.runner import by_site
 
 # The inverse variance of a gene that is uniform within its bounds, which is all that is known without data.
 _PRIOR = 12.0

@@ -10,11 +10,12 @@ from jaxseis.inversion.dataset import DataSet
 from jaxseis.inversion.evaluator import Evaluator
 from jaxseis.inversion.monitor import Monitor
 from jaxseis.inversion.objective import Variation, predictions
+from jaxseis.inversion.polishing import by_site
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.products import percentile_columns, vs_at
 from jaxseis.inversion.resolution.settings import Studies, site_rows, with_runs
 from jaxseis.inversion.result import Study
-from jaxseis.inversion.runner import by_site, solve
+from jaxseis.inversion.runner import solve
 
 _SOURCES = {"observed": "the observed data", "best": "the best model's data", "model": "the given model's data"}
 

@@ -5,10 +5,11 @@ import numpy as np
 from jaxseis.inversion.appraisal import APART
 from jaxseis.inversion.monitor import Monitor
 from jaxseis.inversion.objective import Variation
+from jaxseis.inversion.polishing import by_site
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.resolution.settings import Studies, site_rows, with_runs
 from jaxseis.inversion.result import Study
-from jaxseis.inversion.runner import by_site, solve
+from jaxseis.inversion.runner import solve
 
 _REACHED = 1.01
 
