@@ -11,10 +11,13 @@ PARTS = {
     "diffuse": ("kernels.diffuse", 1),
     "waveform": ("kernels.waveform", 1),
     "basin": ("kernels.basin", 1),
-    "growth": ("kernels.growth", 1),
+    "layers": ("kernels.layers", 1),
+    "samples": ("kernels.samples", 1),
     "optimisers": ("searches.optimisers", 1),
     "processing": ("records.processing", 1),
     "masw": ("shots.transform", 1),
+    "first": ("first_answer.first", None),
+    "next": ("first_answer.next_site", None),
     "whole": ("processes.whole", None),
     "cores": ("processes.cores", None),
     "cases": ("processes.cases", None),
@@ -22,7 +25,7 @@ PARTS = {
     "bayesbay": ("voronoi.against_bayesbay", 1),
     "sampling": ("processes.sampling", None),
     "million": ("processes.million", None),
-    "device": ("searches.generation", None),
+    "device": ("device.device", None),
 }
 
 if sys.argv[1:2] == ["--here"]:

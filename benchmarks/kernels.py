@@ -16,7 +16,7 @@ from jaxseis.forward.synthesis import filter_gain
 from jaxseis.inversion import objective
 from jaxseis.inversion.basin.stages import LevelSearch, level_grid
 from jaxseis.workflows.inverting import prepare
-from tests.helpers import DATA, PERIODS, cast, damped, kanto_box, member, reversals
+from tests.helpers import DATA, PERIODS, cast, damped, kanto_box, member, reversals, soils
 
 MODELS = 8192
 TIMES = np.arange(200) / 10 - 2
@@ -94,8 +94,37 @@ def forward():
     members = [member(models, index) for index in range(300)]
     inputs = [(np.column_stack([m.thickness, m.vs, m.vp / m.vs]), [m.qp, m.qs]) for m in members]
     peer = 1e6 * seconds(lambda: [pyrf96.rfcalc(layers, qmodels=q, **settings) for layers, q in inputs]) / len(inputs)
-    error = (np.abs(found[:512] - exact).max(axis=1) / np.abs(exact).max(axis=1)).max()
+    error = _worst(found[:512], exact).max()
     row("Receiver function with Q, float32", cost, "pyrf96", peer, peer / cost, f"within {error:.2%} of float64")
+    _against_pyhk(function)
+
+
+def _worst(found, exact):
+    """Each series' greatest error, as a share of its peak."""
+    return np.abs(found - exact).max(axis=1) / np.abs(exact).max(axis=1)
+
+
+def _against_pyhk(function):
+    """pyhk takes no Q and no density, so ours gets a high Q and its law of density. Its transform is the shortest that
+    is as near to its longest, for 99 % of the models, as our float32 is to our float64."""
+    import pyhk
+
+    models = uniform_box(MODELS)
+    models = models._replace(density=0.77 + 0.32 * models.vp, qs=0 * models.vs + 500, qp=0 * models.vs + 1000)
+    cost, found = ours(function, models, np.float32)
+    exact = ours(function, member(models, slice(200)), np.float64)[1]
+    inputs = [(m.thickness, m.vs, m.vp / m.vs) for m in (member(models, index) for index in range(200))]
+
+    def theirs(length):
+        ray = np.sin(np.radians(40)) / 4.62
+        return np.array([pyhk.rfcalc(0, *layers, ray, length / 10, 0.1, 2.5, 2.0)[:200] for layers in inputs])
+
+    longest, wanted = theirs(8192), np.percentile(_worst(found[:200], exact), 99)
+    length = next(n for n in 2 ** np.arange(8, 14) if np.percentile(_worst(theirs(n), longest), 99) <= wanted)
+    peer = 1e6 * seconds(partial(theirs, length), 3) / len(inputs)
+    apart = np.median(_worst(longest * np.sum(exact**2) / np.sum(exact * longest), exact))
+    check = f"both settled to {wanted:.2%}; {apart:.1%} apart (median)"
+    row("Receiver function with little damping, float32", cost, f"pyhk, {length} samples", peer, peer / cost, check)
 
 
 def diffuse():
@@ -179,10 +208,38 @@ def basin():
     row(matrix.shape[0], solved, cost, peer, peer / cost)
 
 
-def growth():
-    table("Layers", "Samples", "Dispersion (µs)", "First call (s)", "Receiver function (µs)", "First call (s)")
-    for layers, count in ((3, 30), (6, 30), (10, 30), (20, 30), (50, 30), (4, 10), (4, 100), (4, 1000)):
-        models, cells = jax.device_put(cast(damped(reversals(1024, layers), 10), np.float32)), []
+def _split(models, layers):
+    """The same ground in more layers, no two alike, so that it rings as long and takes as long a transform."""
+    source = np.append(np.arange(layers - 1) * (models.vs.shape[1] - 1) // (layers - 1), models.vs.shape[1] - 1)
+    split = jax.tree.map(lambda x: x[:, source], models)
+    ripple = 1 + 0.002 * (-1) ** np.arange(layers)
+    return split._replace(thickness=split.thickness / np.bincount(source)[source], vs=split.vs * ripple)
+
+
+def layers():
+    """Layers count the half-space. Soil keeps its depth; the stacks with reversals grow deeper."""
+    counts, periods, costs = (5, 10, 20, 50), np.geomspace(0.02, 0.5, 30), []
+    kanto, series = damped(uniform_box(2048)), partial(js.receiver_function, times=TIMES, gauss=2.5, incidence=40.0)
+    curves = partial(js.phase_velocity, periods=periods)
+    for count in counts:
+        costs.append(
+            [
+                ours(curves, soils(2048, count), np.float32)[0],
+                ours(curves, reversals(2048, count), np.float32)[0],
+                ours(series, _split(kanto, count), np.float32)[0],
+            ]
+        )
+    table("Layers", *(x for name in ("Soil", "Reversals", "Receiver function") for x in (f"{name} (µs)", "A layer")))
+    each = np.array(costs) / np.array(counts)[:, None]
+    for count, cost, ratio in zip(counts, costs, each / each[0], strict=True):
+        row(count, *(x for pair in zip(cost, ratio, strict=True) for x in pair))
+
+
+def samples():
+    table("Samples", "Dispersion (µs)", "First call (s)", "Receiver function (µs)", "First call (s)")
+    models = jax.device_put(cast(damped(reversals(1024, 4), 10), np.float32))
+    for count in (10, 100, 1000):
+        cells = []
         for function in (
             partial(js.phase_velocity, models, np.geomspace(0.02, 0.5, count)),
             partial(js.receiver_function, models, np.linspace(-0.2, 2, count), 0.1, 20.0),
@@ -191,4 +248,4 @@ def growth():
             function().block_until_ready()
             first = time.perf_counter() - start
             cells += [1e6 * seconds(function, 2) / 1024, first]
-        row(layers, count, *cells)
+        row(count, *cells)

@@ -24,8 +24,8 @@ def seconds(function, repeats=5):
     return min(times[1:])
 
 
-def process(*arguments, cores=1, show=False, **variables):
-    """Run Python on that many cores (None for all); return its seconds, peak memory in GB, and last line."""
+def process(*arguments, cores=1, show=False, folder=ROOT, **variables):
+    """Run Python on that many cores (None for all); return its seconds, peak memory in GB, and output."""
     pin = None
     if cores and hasattr(os, "sched_setaffinity"):
         chosen = sorted(os.sched_getaffinity(0))[:cores]
@@ -35,7 +35,7 @@ def process(*arguments, cores=1, show=False, **variables):
         start = time.perf_counter()
         streams = {} if show else {"stdout": output, "stderr": subprocess.STDOUT}
         child = subprocess.Popen(
-            [sys.executable, *map(str, arguments)], cwd=ROOT, env=environment, preexec_fn=pin, **streams
+            [sys.executable, *map(str, arguments)], cwd=folder, env=environment, preexec_fn=pin, **streams
         )
         _, status, usage = os.wait4(child.pid, 0)
         elapsed = time.perf_counter() - start
@@ -43,7 +43,7 @@ def process(*arguments, cores=1, show=False, **variables):
         text = output.read()
     if status:
         sys.exit(f"{arguments} failed:\n{text[-3000:]}")
-    return elapsed, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), text.strip().rpartition("\n")[2]
+    return elapsed, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), text.strip()
 
 
 def row(*cells):

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from benchmarks.measure import EXAMPLES, row, seconds, table
-from jaxseis.forward.compiling import compiled
+from jaxseis.forward.compiling import Effort, compiled
 from jaxseis.inversion import runner
 from jaxseis.inversion.objective import Variation
 from jaxseis.search import loop
@@ -16,9 +16,9 @@ def arguments(**search):
 
 
 def per_model(call):
-    """Microseconds in ``runner.advance``."""
+    """Microseconds in the search's compiled generations."""
     genes = call[4].state.genes
-    return 1e6 * seconds(lambda: runner.advance(*call), 3) / (call[-1][2] * genes.shape[0] * genes.shape[2])
+    return 1e6 * seconds(lambda: runner.ADVANCE[Effort.FULL](*call), 3) / (call[-1][2] * genes.shape[0] * genes.shape[2])
 
 
 def optimisers():

@@ -8,8 +8,9 @@ import numpy as np
 import jaxseis
 from benchmarks.measure import row, table
 from jaxseis.forward.basin import response, updates
+from jaxseis.forward.compiling import Effort
 from jaxseis.forward.devices import targeting
-from jaxseis.inversion import objective, runner
+from jaxseis.inversion import evaluator, objective, runner
 from jaxseis.inversion.basin.stages import LevelSearch, level_grid
 from jaxseis.sampling import chains
 from jaxseis.sampling.likelihood import Fitting
@@ -43,7 +44,7 @@ def problem(name, population=None, **overrides):
 def generation(name, **overrides):
     def build(population):
         return (
-            runner.advance.__wrapped__,
+            runner.ADVANCE[Effort.FULL].__wrapped__,
             runner.first_call(problem(name, population, **overrides), objective.Variation()),
             3,
         )
@@ -66,7 +67,7 @@ def sampler(name, **overrides):
 def polish(population):
     arrays = objective.build_objective(problem("kanto"), objective.Variation(), np.float64)
     return (
-        lambda *arguments: objective.comparisons(*arguments, True, 1024),
+        lambda *arguments: evaluator.comparisons(1024, False, *arguments),
         (arrays, np.zeros((1, 6, 16)), np.zeros(16, np.int32)),
         0,
     )

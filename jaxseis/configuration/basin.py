@@ -196,7 +196,7 @@ def basin_problem(config: BasinInversion, folder: Path) -> BasinProblem | Diffus
     for level in search.levels or []:
         cells, steps = (max(round(length / size), 1) for length, size in zip(extent, level.cell, strict=True))
         levels.append(Level(cells, steps, level.max_frequency, level.submodels, level.sweeps, level.generations))
-    problem = replace(problem, levels=tuple(levels) or automatic_levels(problem))
+    problem = replace(problem, levels=tuple(levels) or automatic_levels(problem), paced=not levels)
     check_basin(problem)
     return problem
 

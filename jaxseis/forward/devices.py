@@ -12,6 +12,8 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 _PLATFORM: ContextVar[str | None] = ContextVar("platform", default=None)
+# The working memory of one batch on a GPU.
+_BATCH_BYTES = 4 << 30
 
 
 @contextmanager
@@ -51,10 +53,29 @@ def split_over_devices(function: Callable[[Any], Any], items: Any) -> Any:
     return jax.shard_map(function, mesh=_mesh(), in_specs=(work,), out_specs=work, check_vma=False)(items)
 
 
-def map_over_devices(function: Callable[[Any], Any], items: Any) -> Any:
-    """``lax.map`` on all devices. Each item is computed as it is on one device, so the results are the same."""
+def in_batches(function: Callable[[Any], Any], items: Any, item_bytes: int = 1) -> Any:
+    """``lax.map`` of dense algebra. A GPU needs as many items at once as fit; a CPU must not batch its LAPACK calls."""
+    if on_cpu():
+        return lax.map(function, items)
     count = len(jax.tree.leaves(items)[0])
-    extra = -count % device_count()
-    padded = jax.tree.map(lambda x: jnp.pad(x, [(0, extra)] + [(0, 0)] * (x.ndim - 1), mode="edge"), items)
-    results = split_over_devices(lambda share: lax.map(function, share), everywhere(padded))
+    batches = -(-count // max(_BATCH_BYTES // item_bytes, 1))
+    evenly = _padded(items, -count % batches)
+    return jax.tree.map(lambda x: x[:count], lax.map(function, evenly, batch_size=-(-count // batches)))
+
+
+def _padded(items: Any, extra: int) -> Any:
+    return jax.tree.map(lambda x: jnp.pad(x, [(0, extra)] + [(0, 0)] * (x.ndim - 1), mode="edge"), items)
+
+
+def map_over_devices(function: Callable[[Any], Any], items: Any, item_bytes: int | None = None) -> Any:
+    """``lax.map`` on all devices, or ``in_batches`` if an item's memory is given.
+
+    On CPUs each item is computed as it is on one device, so the results are the same.
+    """
+
+    def of_share(share: Any) -> Any:
+        return in_batches(function, share, item_bytes) if item_bytes else lax.map(function, share)
+
+    count = len(jax.tree.leaves(items)[0])
+    results = split_over_devices(of_share, everywhere(_padded(items, -count % device_count())))
     return jax.tree.map(lambda x: x[:count], everywhere(results))

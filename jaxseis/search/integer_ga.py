@@ -79,9 +79,12 @@ def evolve(
     size: int,
     generations: int,
     rng: np.random.Generator,
-    report: Callable[[float], None],
+    finished: Callable[[float], bool],
 ) -> np.ndarray:
-    """The fittest row found. Each generation makes one call, with only the chromosomes not seen before."""
+    """The fittest row found. Each generation makes one call, with only the chromosomes not seen before.
+
+    ``finished`` is told each generation's best fitness, and may end the search.
+    """
     known: dict[bytes, float] = {}
     population, elite = mutated(np.tile(start, (size, 1)), _SCATTER, row, rng), start
     for generation in range(generations):
@@ -92,7 +95,8 @@ def evolve(
             known.update(zip(new, fitness_of(np.array(list(new.values()))), strict=True))
         fitness = np.array([known[genes.tobytes()] for genes in population])
         elite = population[fitness.argmax()]
-        report(fitness.max())
+        if finished(fitness.max()):
+            break
         children = two_point_crossover(population[expected_value_selection(scaled(fitness), rng)], rng)
         population = mutated(children, mutation_rate(generation + 1, generations), row, rng)
     return elite

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxseis as js
 from jaxseis.inversion import monitor
-from jaxseis.inversion.basin import run, stages
+from jaxseis.inversion.basin import refine, run, stages
 from jaxseis.inversion.basin.problem import Line
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import DATA, EXAMPLES, example
@@ -57,7 +57,7 @@ def test_its_files(result, tmp_path):
 def test_a_polish_that_is_set_aside_is_warned_of(result):
     problem = prepare(CONFIG).problem
     runs = [run._Run(depths=[result.depth] * len(problem.levels) + [0.7 * result.depth])]
-    spoilt = run._appraised(problem, runs, result.depth_1d, result.provenance)
+    spoilt = run._appraised(refine.FineSolver(problem), runs, result.depth_1d, result.provenance)
     assert_allclose(spoilt.depth, result.depth)
     assert "the polish raised the misfit" in spoilt.warnings[0] and "polish" not in str(result.warnings)
 

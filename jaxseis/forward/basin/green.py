@@ -17,8 +17,9 @@ from jax import Array, lax
 from jaxseis.core.layers import Values
 from jaxseis.forward.basin import sweep
 from jaxseis.forward.basin.elements import assembled, row_unknowns
+from jaxseis.forward.basin.mesh import solve_bytes
 from jaxseis.forward.basin.oblique import Integrals, absorbing_integrals, oblique_matrices, row_integrals
-from jaxseis.forward.basin.prism import Prism, Waves
+from jaxseis.forward.basin.prism import Grid, Prism, Waves
 from jaxseis.forward.basin.section import Materials
 from jaxseis.forward.basin.sides import Side
 from jaxseis.forward.batching import pick
@@ -102,4 +103,4 @@ def powers(
         by_sediment = slopes[:, 1:].reshape(count, len(directions), rows, len(values)).sum(axis=(0, 2))
         return Powers(values, slopes[:, 0].T, by_sediment.T)
 
-    return map_over_devices(of_wave, waves)
+    return map_over_devices(of_wave, waves, Grid(prism, waves, count - 2 * waves.widths.shape[1]).solve_bytes())

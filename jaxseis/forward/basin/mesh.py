@@ -36,8 +36,12 @@ class Mesh(NamedTuple):
         return 2 * (2 * self.edges.shape[1] - 1)
 
     def solve_bytes(self, loads: int) -> int:
-        """About what one frequency's factors and fields take."""
-        return 16 * self.line_size * (self.line_size * (5 * self.cells + 3 * self.columns) + 10 * loads * self.columns)
+        return solve_bytes(self.line_size, self.cells, self.columns, loads)
+
+
+def solve_bytes(line_size: int, kinds: int, columns: int, loads: int) -> int:
+    """About what one frequency's factors and fields take."""
+    return 16 * line_size * (line_size * (5 * kinds + 3 * columns) + 10 * loads * columns)
 
 
 def _parts(length: float, size: float) -> int:

@@ -1,5 +1,6 @@
 """H/V at the surface of a basin under Rayleigh waves, and its derivative with respect to the interface."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,10 +11,10 @@ from jax import Array, lax
 from jaxseis.core.layers import Values
 from jaxseis.forward.basin import sweep
 from jaxseis.forward.basin.elements import element_matrices, row_unknowns
-from jaxseis.forward.basin.mesh import Mesh
+from jaxseis.forward.basin.mesh import Mesh, solve_bytes
 from jaxseis.forward.basin.section import Basin, Materials
 from jaxseis.forward.basin.sides import Setting, settings
-from jaxseis.forward.compiling import compiled
+from jaxseis.forward.compiling import Effort, compiled
 from jaxseis.forward.devices import map_over_devices
 
 
@@ -26,6 +27,10 @@ class Survey(NamedTuple):
     order: Values  # the cell of each column
     stations: sweep.Points
     loads: sweep.Points  # the two incident waves, then the stations
+
+    @property
+    def line_size(self) -> int:
+        return self.setting.left.load.shape[-1]
 
 
 def survey(
@@ -54,7 +59,7 @@ def _factors(survey: Survey, setting: Setting, depth: Array) -> sweep.Factors:
     return sweep.factorise(kinds, survey.order, setting.left, setting.right)
 
 
-@compiled(2)
+@compiled(2, effort=Effort.BRIEF)
 def ratios(survey: Survey, depths: Array, coherent: bool) -> Array:
     """H/V ``[individual, station, frequency]`` of interfaces ``[individual, cell]``."""
 
@@ -63,11 +68,12 @@ def ratios(survey: Survey, depths: Array, coherent: bool) -> Array:
         field = _factors(survey, setting, depth).solve(jax.tree.map(lambda x: x[:2], survey.loads))
         return hv_ratio(survey.stations.motion(field), coherent)
 
-    values = map_over_devices(lambda setting: lax.map(lambda depth: solved(setting, depth), depths), survey.setting)
+    needed = solve_bytes(survey.line_size, depths.shape[1], len(survey.order), 2)
+    values = map_over_devices(lambda setting: lax.map(partial(solved, setting), depths), survey.setting, needed)
     return jnp.moveaxis(values, 0, -1)
 
 
-@compiled(2)
+@compiled(2, effort=Effort.BRIEF)
 def log_ratios_and_jacobian(survey: Survey, depth: Array, coherent: bool) -> tuple[Array, Array]:
     """ln(H/V) ``[frequency, station]`` and its derivative ``[frequency, station, cell]``.
 
@@ -97,4 +103,5 @@ def log_ratios_and_jacobian(survey: Survey, depth: Array, coherent: bool) -> tup
         value, linear = jax.linearize(lambda motion: jnp.log(hv_ratio(motion, coherent)), motion)
         return value, jax.vmap(linear, out_axes=1)(changes)
 
-    return map_over_devices(one, survey.setting)
+    needed = solve_bytes(survey.line_size, len(depth), len(survey.order), len(survey.loads.column))
+    return map_over_devices(one, survey.setting, needed)

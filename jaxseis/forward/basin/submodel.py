@@ -59,7 +59,9 @@ class Shapes(NamedTuple):
 
     @property
     def sizes(self) -> tuple[int, ...]:
-        sizes = [size for power in range(5, 18) for size in (2**power, 3 * 2 ** (power - 1)) if size < self.unknowns]
+        """Each takes time to compile, and a trial seldom changes over half the band."""
+        ladder = [size for power in range(6, 18) for size in (2**power, 3 * 2 ** (power - 1))]
+        sizes = [size for size in ladder if size < self.unknowns / 2]
         return (*sizes, -(-max(self.unknowns, 1) // LEAST_UNKNOWNS) * LEAST_UNKNOWNS)
 
     def green_bytes(self, frequencies: int) -> int:

@@ -1,5 +1,6 @@
 """A direct solver for one frequency: each column's middle line is condensed, and the rest is block-tridiagonal."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,15 +14,27 @@ from jaxseis.forward.basin.mesh import Mesh
 from jaxseis.forward.basin.section import Materials
 from jaxseis.forward.basin.sides import Setting, Side
 from jaxseis.forward.batching import pick
+from jaxseis.forward.devices import on_cpu
+
+_THIN = 4
 
 
 def product(a: Array, b: Array) -> Array:
-    """A complex matrix product as real ones, which XLA runs twice as fast on a CPU, and never in TF32 on a GPU."""
+    """A complex matrix product, never in TF32 on a GPU.
 
-    def dot(x: Array, y: Array) -> Array:
-        return jnp.matmul(x, y, precision="highest")
+    XLA on a CPU runs real products faster, and three of them do (Gauss). A thin one does not repay their compiling.
+    """
+    dot = partial(jnp.matmul, precision="highest")
+    if min(*a.shape[-2:], b.shape[-1]) <= _THIN or not on_cpu():
+        return dot(a, b)
+    real, imaginary, both = dot(*(jnp.stack([x.real, x.imag, x.real + x.imag]) for x in (a, b)))
+    return lax.complex(real - imaginary, both - real - imaginary)
 
-    return lax.complex(dot(a.real, b.real) - dot(a.imag, b.imag), dot(a.real, b.imag) + dot(a.imag, b.real))
+
+def solved(matrix: Array, right: Array) -> Array:
+    """As ``jnp.linalg.solve``, in half the time to compile: eliminating both together applies the pivots and L."""
+    upper = lax.linalg.lu(jnp.concatenate([matrix, right], axis=1))[0]
+    return lax.linalg.triangular_solve(upper[:, : len(matrix)], upper[:, len(matrix) :], left_side=True)
 
 
 class Column(NamedTuple):
@@ -139,9 +152,9 @@ class Factors(NamedTuple):
             return following - product(self.transfer[index].T, load), product(self.inverse[index], load)
 
         def backward(right: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
-            index, partial = step
+            index, alone = step
             column = pick(self.kinds, self.order[index])
-            left = partial - product(self.transfer[index], right)
+            left = alone - product(self.transfer[index], right)
             own = block_diag(*column.flexibility)[:, loads.unknown] * weights(index)[1]
             # The mirror image differs only in sign, so each part of the middle line takes one product.
             by_u, by_others = (

@@ -16,15 +16,18 @@ from jax import Array, lax
 
 from jaxseis.core.layers import Values
 from jaxseis.forward.basin import sweep
+from jaxseis.forward.basin.mesh import solve_bytes
 from jaxseis.forward.basin.response import Survey, hv_ratio
 from jaxseis.forward.basin.sides import Setting
 from jaxseis.forward.batching import pick
-from jaxseis.forward.compiling import compiled
-from jaxseis.forward.devices import everywhere, on_cpu, split_over_devices
+from jaxseis.forward.compiling import Effort, compiled
+from jaxseis.forward.devices import everywhere, in_batches, split_over_devices
 
 LOADS_AT_ONCE = 128
 # An element brings at least this many unknowns of its own to any set.
 LEAST_UNKNOWNS = 8
+# About how many of its largest matrices an update holds.
+_SQUARES = 4
 
 
 class Window(NamedTuple):
@@ -48,7 +51,7 @@ class Change(NamedTuple):
     sign: Values
 
 
-@compiled(0)
+@compiled(0, effort=Effort.BRIEF)
 def green_matrices(precision: type, survey: Survey, window: Window) -> Array:
     """``[frequency, row, load]`` rounded to ``precision``, each frequency on the device that computed it."""
 
@@ -64,7 +67,8 @@ def green_matrices(precision: type, survey: Survey, window: Window) -> Array:
         parts = lax.map(lambda loads: window.rows.motion(factors.solve(loads)).astype(dtype), batches)
         return parts.swapaxes(0, 1).reshape(parts.shape[1], -1)
 
-    return split_over_devices(partial(lax.map, one), survey.setting)
+    needed = solve_bytes(survey.line_size, len(window.depths), len(window.inside), LOADS_AT_ONCE)
+    return split_over_devices(partial(in_batches, one, item_bytes=needed), survey.setting)
 
 
 def _assembled(contrast: Array, change: Change, size: int) -> Array:
@@ -79,10 +83,10 @@ def _forces(stiffness: Array, omega: Array, within: Array, motion: Array) -> Arr
     """The forces on S that stand in for the change, where it would otherwise move by ``motion``."""
     delta = stiffness[0] + omega**2 * stiffness[1]
     system = jnp.eye(len(delta), dtype=delta.dtype) + sweep.product(delta, within)
-    return jnp.linalg.solve(system, sweep.product(delta, motion))
+    return sweep.solved(system, sweep.product(delta, motion))
 
 
-@compiled(0, 1, 2)
+@compiled(0, 1, 2, effort=Effort.BRIEF)
 def generation(
     sizes: tuple[int, ...], listeners: int, coherent: bool, green: Array, omega: Array, contrast: Array, changes: Change
 ) -> Array:
@@ -104,20 +108,17 @@ def generation(
                 forces = _forces(stiffness, omega[f], g[listeners:, 2:], g[listeners:, :2])
                 return g[:listeners, :2] - sweep.product(g[:listeners, 2:], forces)
 
-            # A GPU needs all frequencies at once to be busy; a CPU must not batch its LAPACK calls.
-            indices = jnp.arange(len(omega), dtype=jnp.int32)
-            return lax.map(at, indices) if on_cpu() else jax.vmap(at)(indices)
+            return in_batches(at, jnp.arange(len(omega), dtype=jnp.int32), _SQUARES * green.itemsize * size**2)
 
         branches: list[Callable[[Change], Array]] = [unchanged, *(partial(updated, size) for size in sizes)]
         motion = lax.map(lambda change: lax.switch(change.size, branches, change), changes)
         # On a CPU a frequency at a time, or the rounding would depend on how many each device has.
-        ratios, motion = jax.vmap(partial(hv_ratio, coherent=coherent)), motion.swapaxes(0, 1)
-        return lax.map(ratios, motion) if on_cpu() else jax.vmap(ratios)(motion)
+        return in_batches(jax.vmap(partial(hv_ratio, coherent=coherent)), motion.swapaxes(0, 1))
 
     return everywhere(split_over_devices(share, (green, omega)))
 
 
-@compiled(0, 1)
+@compiled(0, 1, effort=Effort.BRIEF)
 def rebased(size: int, listeners: int, green: Array, omega: Array, contrast: Array, change: Change) -> Array:
     stiffness, unknowns = _assembled(contrast, change, size), change.unknowns[:size]
 
@@ -128,4 +129,4 @@ def rebased(size: int, listeners: int, green: Array, omega: Array, contrast: Arr
         forces = sweep.product(_forces(stiffness, omega, motion[:, 2 + unknowns], identity), motion)
         return g - sweep.product(g[:, 2 + unknowns], forces)
 
-    return split_over_devices(partial(lax.map, one), (green, omega))
+    return split_over_devices(partial(in_batches, one, item_bytes=_SQUARES * green.nbytes // len(green)), (green, omega))

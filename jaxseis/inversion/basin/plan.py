@@ -79,5 +79,6 @@ def automatic_levels(problem: BasinProblem) -> tuple[Level, ...]:
             level = level._replace(submodels=count)
             if all(len(problem.submodel_line(level, part).x) for part in level.spans()):
                 break
-        levels.append(level)
+        # Sweeps are for submodels to answer one another.
+        levels.append(level._replace(sweeps=1) if level.submodels == 1 else level)
     return tuple(levels)

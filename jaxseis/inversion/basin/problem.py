@@ -65,6 +65,7 @@ class BasinProblem:
     smoothing: float = 1.0
     fitness_floor: float = 3.0  # in units of the mean misfit at which a stage starts
     coherent: bool = False
+    paced: bool = False  # whether a stage ends once it stalls
 
     def in_cells(self, x: np.ndarray, cells: int) -> np.ndarray:
         return (x - self.basin.x[0]) / (self.basin.x[1] - self.basin.x[0]) * cells

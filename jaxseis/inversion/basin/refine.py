@@ -1,24 +1,27 @@
 """Before and after the GA: each station's depth in 1D, and the gradient polish of the whole interface."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import jax
 import numpy as np
 
 from jaxseis.forward.basin import response
 from jaxseis.forward.basin.section import flat_models
+from jaxseis.forward.compiling import Effort, compiled
 from jaxseis.forward.ellipticity import ellipticity
 from jaxseis.inversion.basin.problem import BasinProblem
 
 _TRIAL_DEPTHS = 128
 POLISH_ROUNDS, POLISH_STEPS = 3, 5
+_ellipticity = compiled(effort=Effort.HASTY)(ellipticity)
 
 
 def flat_ratios(problem: BasinProblem) -> tuple[np.ndarray, np.ndarray]:
     """Depths from 0 to max_depth, and the Rayleigh ellipticity ``[depth, frequency]`` of flat sediment that deep."""
     depths = np.linspace(0, problem.basin.max_depth, _TRIAL_DEPTHS)
     with jax.enable_x64(True):
-        curves = np.asarray(ellipticity(flat_models(problem.basin, depths), 1 / problem.line.frequencies))
+        curves = np.asarray(_ellipticity(flat_models(problem.basin, depths), 1 / problem.line.frequencies))
     return depths, np.abs(np.nan_to_num(curves))
 
 
@@ -32,19 +35,38 @@ def station_depths(problem: BasinProblem) -> np.ndarray:
     return depths[np.nansum((errors / line.frequencies) ** 2, axis=-1).argmin(axis=0)]
 
 
-def _survey(problem: BasinProblem, depth: np.ndarray) -> response.Survey:
-    line, outside = problem.line, problem.basin.outside_depths(depth)
-    return response.in_precision(
-        response.survey(problem.basin, problem.final_mesh(), line.x, line.frequencies, outside), float
-    )
+class FineSolver:
+    """ln(H/V) on the final mesh, and its derivatives. A polish and its appraisal ask again for what it has solved."""
+
+    def __init__(self, problem: BasinProblem) -> None:
+        self.problem, self._known = problem, dict[tuple, tuple[np.ndarray, np.ndarray]]()
+        line, mesh = problem.line, problem.final_mesh()
+        self._survey = lru_cache(1)(
+            lambda outside: response.in_precision(
+                response.survey(problem.basin, mesh, line.x, line.frequencies, outside), float
+            )
+        )
+
+    def __call__(self, depth: np.ndarray, outside: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+        depth = depth.round(12)  # the polish works in other units
+        key = (depth.tobytes(), outside)
+        if key not in self._known:
+            with jax.enable_x64(True):
+                found = response.log_ratios_and_jacobian(self._survey(outside), depth, self.problem.coherent)
+            self._known[key] = jax.device_get(found)
+        return self._known[key]
+
+    def compile_ahead(self) -> None:
+        depth = np.zeros(self.problem.levels[-1].cells)
+        survey = self._survey(self.problem.basin.outside_depths(depth))
+        with jax.enable_x64(True):
+            response.log_ratios_and_jacobian.ahead(survey, depth, self.problem.coherent)
+
+    def hv(self, depth: np.ndarray) -> np.ndarray:
+        return np.exp(self(depth, self.problem.basin.outside_depths(depth))[0].T)
 
 
-def predicted_hv(problem: BasinProblem, depth: np.ndarray) -> np.ndarray:
-    with jax.enable_x64(True):
-        return np.asarray(response.ratios(_survey(problem, depth), depth[None], problem.coherent))[0]
-
-
-def polish_round(problem: BasinProblem, depth: np.ndarray, report: Callable[[float], None]) -> np.ndarray:
+def polish_round(solver: FineSolver, depth: np.ndarray, report: Callable[[float], None]) -> np.ndarray:
     """Some Gauss-Newton steps on the misfit of ln(H/V), which weighs too high and too low a peak alike.
 
     The roughness, the mean squared step between cells in units of the finest level's, is added in proportion to the
@@ -52,7 +74,8 @@ def polish_round(problem: BasinProblem, depth: np.ndarray, report: Callable[[flo
     """
     from jaxseis.search.polish import Local, polish  # Optax takes a moment to import
 
-    line, top, survey = problem.line, problem.basin.max_depth, _survey(problem, depth)
+    problem = solver.problem
+    line, top, outside = problem.line, problem.basin.max_depth, problem.basin.outside_depths(depth)
     known = problem.known_depths(len(depth))
     free, observed = np.isnan(known), np.isfinite(line.hv)
     scale = (1 / (line.sigma * np.sqrt(np.maximum(observed.sum(axis=1, keepdims=True), 1) * len(line.x))))[observed]
@@ -61,7 +84,7 @@ def polish_round(problem: BasinProblem, depth: np.ndarray, report: Callable[[flo
 
     def local(genes: np.ndarray, active: np.ndarray) -> Local:
         unit = np.where(free, genes[0], known / top)
-        values, jacobian = jax.device_get(response.log_ratios_and_jacobian(survey, unit * top, problem.coherent))
+        values, jacobian = solver(unit * top, outside)
         residual = (values.T - np.log(line.hv))[observed] * scale
         report(float(line.station_misfits(np.exp(values.T)).mean()))
         weight[:] = weight or [np.sqrt(problem.smoothing * residual @ residual)]
@@ -69,6 +92,5 @@ def polish_round(problem: BasinProblem, depth: np.ndarray, report: Callable[[flo
         matrix = np.concatenate([jacobian.swapaxes(0, 1)[observed] * scale[:, None] * top, weight[0] * steps]) * free
         return Local(np.array([residual @ residual]), (residual @ matrix)[None], (matrix.T @ matrix)[None])
 
-    with jax.enable_x64(True):
-        genes, _ = polish(local, depth[None] / top, steps=POLISH_STEPS, tolerance=1e-3, damping=0.05)
+    genes, _ = polish(local, depth[None] / top, steps=POLISH_STEPS, tolerance=1e-3, damping=0.05)
     return np.where(free, genes[0] * top, known)

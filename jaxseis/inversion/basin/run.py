@@ -25,13 +25,14 @@ class _Run:
 
 
 def _steps(
-    problem: BasinProblem, run: _Run, index: int, depth_1d: np.ndarray, report: Callable[[float], None]
+    solver: refine.FineSolver, run: _Run, index: int, depth_1d: np.ndarray, report: Callable[[float], None]
 ) -> Iterator[tuple[int, int]]:
     """Do what remains of a run, and yield each stage's level and number when it is finished."""
+    problem = solver.problem
     basin, levels, search = problem.basin, problem.levels, None
     for number, stage in schedule(problem)[0][run.done :]:
         if number == len(levels):
-            run.depths[number:] = [refine.polish_round(problem, run.depths[-1], report)]
+            run.depths[number:] = [refine.polish_round(solver, run.depths[-1], report)]
         else:
             level, step = levels[number], basin.max_depth / levels[number].steps
             if search is None or stage == 0:
@@ -49,6 +50,8 @@ def _steps(
 def invert_basin(problem: BasinProblem, monitor: Monitor, provenance: Provenance) -> BasinResult:
     tasks, costs = schedule(problem)
     calls = [level.generations for level in problem.levels] + [refine.POLISH_STEPS + 1]
+    solver = refine.FineSolver(problem)
+    solver.compile_ahead()
     depth_1d, total = refine.station_depths(problem), problem.runs * sum(costs)
     runs = hdf5.from_tree(list[_Run], monitor.restored("basin") or [{}] * problem.runs)
     misfits: list[float] = []
@@ -64,27 +67,28 @@ def invert_basin(problem: BasinProblem, monitor: Monitor, provenance: Provenance
 
     show_progress()
     for index, run in enumerate(runs):
-        for number, stage in _steps(problem, run, index, depth_1d, report):
+        for number, stage in _steps(solver, run, index, depth_1d, report):
             run.history = np.concatenate([run.history, [[number + 1, stage + 1, misfit] for misfit in misfits]])
             misfits.clear()
             monitor.keep("basin", runs)
-    return _appraised(problem, runs, depth_1d, provenance)
+    return _appraised(solver, runs, depth_1d, provenance)
 
 
-def _final(problem: BasinProblem, run: _Run) -> tuple[float, np.ndarray, np.ndarray, float]:
+def _final(solver: refine.FineSolver, run: _Run) -> tuple[float, np.ndarray, np.ndarray, float]:
     """The misfit, depths and H/V of the polished interface, or of the GA's if that fits better; and the last misfit."""
+    problem = solver.problem
     known = problem.known_depths(problem.levels[-1].cells)
     candidates = []
     for depth in run.depths[len(problem.levels) - 1 :]:
         depth = np.where(np.isnan(known), depth, known)
-        predicted = refine.predicted_hv(problem, depth)
+        predicted = solver.hv(depth)
         candidates.append((float(problem.line.station_misfits(predicted).mean()), depth, predicted))
     return *min(candidates, key=lambda candidate: candidate[0]), candidates[-1][0]
 
 
-def _appraised(problem: BasinProblem, runs: list[_Run], depth_1d: np.ndarray, provenance: Provenance) -> BasinResult:
-    basin = problem.basin
-    misfits, depths, predictions, polished = map(np.array, zip(*(_final(problem, run) for run in runs), strict=True))
+def _appraised(solver: refine.FineSolver, runs: list[_Run], depth_1d: np.ndarray, provenance: Provenance) -> BasinResult:
+    problem, basin = solver.problem, solver.problem.basin
+    misfits, depths, predictions, polished = map(np.array, zip(*(_final(solver, run) for run in runs), strict=True))
     best, step = int(misfits.argmin()), basin.max_depth / problem.levels[-1].steps
     warnings = []
     if polished[best] > misfits[best]:

@@ -15,6 +15,8 @@ from jaxseis.search.integer_ga import Row, evolve
 REACH = 2
 # Of the stations' weights, as a share of the submodel's half-width.
 _WEIGHT_WIDTH = 0.6
+# A paced stage ends when this many generations have lowered the misfit by less than this share.
+_PATIENCE, _GAIN = 10, 0.02
 
 
 class Grid(NamedTuple):
@@ -94,14 +96,15 @@ class LevelSearch:
         outside = np.array(self.problem.basin.outside_depths(depths[genes])) / depths[1]
         wide = np.concatenate([outside[:1], genes, outside[1:]])
         row = Row(self.grid.low[span], self.grid.high[span], (wide[span.start], wide[span.stop + 1]))
-        result = genes.copy()
+        result, misfits = genes.copy(), []
+
+        def finished(best: float) -> bool:
+            misfits.append(1 / best - floor)
+            report(misfits[-1])
+            stalled = len(misfits) > _PATIENCE and misfits[-1] > (1 - _GAIN) * misfits[-1 - _PATIENCE]
+            return self.problem.paced and stalled
+
         result[span] = evolve(
-            fitness_of,
-            genes[span],
-            row,
-            self.problem.population,
-            self.level.generations,
-            rng,
-            lambda best: report(1 / best - floor),
+            fitness_of, genes[span], row, self.problem.population, self.level.generations, rng, finished
         )
         return result, solved
