@@ -63,7 +63,11 @@ def million():
 def cores():
     table("One core (µs a model)", "Two cores", "Ratio")
     one, two = (
-        float(process("-m", "benchmarks", "--here", "searches.generation", cores=n, JAX_NUM_CPU_DEVICES=str(n))[2].split()[-1])
+        float(
+            process("-m", "benchmarks", "--here", "searches.generation", cores=n, JAX_NUM_CPU_DEVICES=str(n))[
+                2
+            ].split()[-1]
+        )
         for n in (1, 2)
     )
     row(one, two, one / two)

@@ -18,7 +18,9 @@ def arguments(**search):
 def per_model(call):
     """Microseconds in the search's compiled generations."""
     genes = call[4].state.genes
-    return 1e6 * seconds(lambda: runner.ADVANCE[Effort.FULL](*call), 3) / (call[-1][2] * genes.shape[0] * genes.shape[2])
+    return (
+        1e6 * seconds(lambda: runner.ADVANCE[Effort.FULL](*call), 3) / (call[-1][2] * genes.shape[0] * genes.shape[2])
+    )
 
 
 def optimisers():

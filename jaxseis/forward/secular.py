@@ -20,9 +20,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxseis.core.layers import LayeredModel, Values
-from jaxseis.forward.batching import fold_upward, pick, used_layers
+from jaxseis.forward.batching import UNROLLED_LAYERS, fold_upward, pick, used_layers
 from jaxseis.forward.elementary import bits, quarter_sine, rescaled
 from jaxseis.forward.water import Cored, Water, parted
+
+# The powers of two that a layer adds to the determinant for each of its waves, and more where tanh² of that is 1.
+_LAYER_BITS, _DECAY_BITS = 0.4, 0.95
 
 
 class Layers(NamedTuple):
@@ -67,14 +70,15 @@ class Wave(NamedTuple):
 def _wave(r2: Array, depth: Array) -> Wave:
     """The factor is 1/cosh for a wave that decays, and for one that travels the sign that makes the sine positive."""
     travels = r2 < 0
-    r = jnp.sqrt(jnp.maximum(jnp.abs(r2), jnp.finfo(r2.dtype).eps))
-    phase = r * depth
+    size = jnp.maximum(jnp.abs(r2), jnp.finfo(r2.dtype).eps)
+    over_r = lax.rsqrt(size)
+    phase = size * over_r * depth
     turns = phase * (2 / math.pi)
     quarters = jnp.floor(turns)
     # The signs of the sine and the cosine come from the same subtraction as the count, so they cannot disagree.
     rest = turns - 2 * jnp.floor(0.5 * turns)
     cosh = jnp.where(travels, quarter_sine(1 - rest), 1)
-    sinh = jnp.where(travels, quarter_sine(jnp.where(rest < 1, rest, 2 - rest)), jnp.tanh(phase)) / r
+    sinh = jnp.where(travels, quarter_sine(jnp.where(rest < 1, rest, 2 - rest)), jnp.tanh(phase)) * over_r
     return Wave(cosh, sinh, r2 * sinh, jnp.where(travels, quarters, 0))
 
 
@@ -132,11 +136,16 @@ def loaded(top: Stiffness, water: Water, wave: Wave) -> Stiffness:
     return Stiffness(m, a, b, d - top.m * mass, n - top.a * mass)
 
 
+def _levelled(exponent: Array, *waves: Wave) -> Array:
+    """Less what a layer usually adds, which is most if its waves decay, or a deep stack would outgrow ``_restored``."""
+    decay = sum(jnp.maximum(wave.sinh_over_r * wave.r_sinh, 0) for wave in waves)
+    return exponent - len(waves) * (_LAYER_BITS + _DECAY_BITS * lax.stop_gradient(decay))
+
+
 def _restored(value: Array, exponent: Array) -> Array:
     """Put back as much of the exponent as is safe: interpolation needs the size only where it varies mildly."""
-    info = jnp.finfo(value.dtype)
-    biased = jnp.clip(exponent, -info.maxexp // 3, info.maxexp // 3).astype(bits(value).dtype) + (info.maxexp - 1)
-    return value * lax.bitcast_convert_type(biased << info.nmant, value.dtype)
+    most = jnp.finfo(value.dtype).maxexp // 2
+    return value * jnp.exp2(jnp.clip(exponent, -most, most))
 
 
 class Surface(NamedTuple):
@@ -154,6 +163,7 @@ def rayleigh(
     """The Rayleigh determinant and the mode count at velocities ``c`` ``[sample, model]``, up to the half-space Vs."""
     slowness = 1 / c
     c2, slowness2, k = c * c, slowness * slowness, omega * slowness
+    deep = len(layers.density) - 1 > UNROLLED_LAYERS
     State = tuple[Stiffness, Array, Array]
 
     def step(state: State, layer: Layers) -> State:
@@ -172,7 +182,7 @@ def rayleigh(
         count = jnp.where(
             _negative(top.m, *denominators), count + 1, _plus(count, _negative(diagonal, *denominators), 2)
         )
-        return top, count, exponent
+        return top, count, _levelled(exponent, p, s) if deep else exponent
 
     def rescale(state: State) -> State:
         values, exponent = rescaled(state[0], state[2])
@@ -195,6 +205,7 @@ def rayleigh(
 def love(layers: Layers, omega: Array, c: Array, *, unroll: bool, core: bool = False) -> Surface:
     """The Love determinant and the mode count; the stiffness below an interface is ``force / motion``."""
     c2, k = c * c, omega / c
+    deep = len(layers.density) - 1 > UNROLLED_LAYERS
     State = tuple[Array, Array, Array, Array]
 
     def step(state: State, layer: Layers) -> State:
@@ -204,7 +215,7 @@ def love(layers: Layers, omega: Array, c: Array, *, unroll: bool, core: bool = F
         # With the sine kept positive, the pivot is negative exactly when the motion changes sign.
         top = s.cosh * motion + s.sinh_over_r * force / rigidity
         count = _plus(count + jnp.floor(0.5 * s.quarters), _negative(top, motion))
-        return top, s.cosh * force + s.r_sinh * rigidity * motion, count, exponent
+        return top, s.cosh * force + s.r_sinh * rigidity * motion, count, _levelled(exponent, s) if deep else exponent
 
     def rescale(state: State) -> State:
         (motion, force), exponent = rescaled(state[:2], state[3])

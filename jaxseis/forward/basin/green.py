@@ -17,7 +17,6 @@ from jax import Array, lax
 from jaxseis.core.layers import Values
 from jaxseis.forward.basin import sweep
 from jaxseis.forward.basin.elements import assembled, row_unknowns
-from jaxseis.forward.basin.mesh import solve_bytes
 from jaxseis.forward.basin.oblique import Integrals, absorbing_integrals, oblique_matrices, row_integrals
 from jaxseis.forward.basin.prism import Grid, Prism, Waves
 from jaxseis.forward.basin.section import Materials

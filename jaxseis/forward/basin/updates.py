@@ -129,4 +129,6 @@ def rebased(size: int, listeners: int, green: Array, omega: Array, contrast: Arr
         forces = sweep.product(_forces(stiffness, omega, motion[:, 2 + unknowns], identity), motion)
         return g - sweep.product(g[:, 2 + unknowns], forces)
 
-    return split_over_devices(partial(in_batches, one, item_bytes=_SQUARES * green.nbytes // len(green)), (green, omega))
+    return split_over_devices(
+        partial(in_batches, one, item_bytes=_SQUARES * green.nbytes // len(green)), (green, omega)
+    )

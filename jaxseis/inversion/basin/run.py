@@ -86,7 +86,9 @@ def _final(solver: refine.FineSolver, run: _Run) -> tuple[float, np.ndarray, np.
     return *min(candidates, key=lambda candidate: candidate[0]), candidates[-1][0]
 
 
-def _appraised(solver: refine.FineSolver, runs: list[_Run], depth_1d: np.ndarray, provenance: Provenance) -> BasinResult:
+def _appraised(
+    solver: refine.FineSolver, runs: list[_Run], depth_1d: np.ndarray, provenance: Provenance
+) -> BasinResult:
     problem, basin = solver.problem, solver.problem.basin
     misfits, depths, predictions, polished = map(np.array, zip(*(_final(solver, run) for run in runs), strict=True))
     best, step = int(misfits.argmin()), basin.max_depth / problem.levels[-1].steps
