@@ -43,7 +43,8 @@ class Version:
 
 def released(folder):
     archive = subprocess.run(["git", "archive", RELEASE, "jaxseis"], cwd=ROOT, capture_output=True, check=True).stdout
-    tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
     return Version(folder)
 
 
@@ -134,7 +135,7 @@ def next_site():
     """After one site, another whose curves are of other lengths. Each compiled program leaves a file in the cache."""
     table("Example", "Programs compiled at first", "For the next site", "Its time (s)")
     changes = {
-        "kanto": ("phase.csv", ["data.2.window=[-1, 15]"]),
+        "kanto": ("phase.csv", ["data.2.window=[-1, 6]"]),
         "shallow": ("masw.csv", ["data.2.frequencies=[1.3, 12]"]),
     }
     for name, (curve, settings) in changes.items():

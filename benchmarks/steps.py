@@ -1,13 +1,16 @@
-"""Every kind of generation step, traced for a GPU. Run it to compile them for an A100 with no GPU present."""
+"""Every kind of step, by a GPU's path or a CPU's. Run this to compile them for an A100 with no GPU present."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-import jaxseis
-from benchmarks.measure import row, table
-from jaxseis.forward.basin import response, updates
+from benchmarks.measure import EXAMPLES, ROOT, row, table
+from jaxseis.forward.basin import green, response, updates
+from jaxseis.forward.basin.prism import COARSE
+from jaxseis.forward.batching import pick
 from jaxseis.forward.compiling import Effort
 from jaxseis.forward.devices import targeting
 from jaxseis.inversion import evaluator, objective, runner
@@ -18,7 +21,6 @@ from jaxseis.sampling.tasks import tasks_of
 from jaxseis.workflows.inverting import prepare
 from jaxseis.workflows.sampling import prepare_sampling
 
-EXAMPLES = Path(jaxseis.__file__).parent / "examples"
 F = np.geomspace(0.2, 2, 30)
 OTHER_KINDS = [
     {
@@ -34,6 +36,48 @@ MIXED_MODES = [
     {"kind": "dispersion", "table": {"frequency_hz": F, "velocity_km_s": F**-0.3}, "mode": "effective", "sigma": 0.1},
     {"kind": "spac", "table": {"frequency_hz": F, "coefficient": np.cos(F)}, "distance": 0.2, "sigma": 0.1},
 ]
+T = np.linspace(-8, 2, 51)
+SEAFLOOR = {
+    "model": {
+        "vp": {"ratio": 1.8},
+        "density": 2.6,
+        "q": 100,
+        "layers": [{"vs": 0, "thickness": [1, 3]}, {"vs": [2, 3.6], "thickness": [2, 20]}, {"vs": [4.2, 4.7]}],
+    },
+    "data": [
+        {
+            "kind": "dispersion",
+            "table": {"period_s": 5 / F, "velocity_km_s": 2 + 0 * F},
+            "sigma": 0.1,
+            "spherical": True,
+        },
+        {
+            "kind": "receiver_function",
+            "table": {"time_s": T, "amplitude": -np.exp(-(T**2))},
+            "sigma": 0.1,
+            **{"phase": "S", "rotation": "psv", "mirrored": False, "gauss": 1.0, "slowness": 0.1},
+        },
+    ],
+}
+
+
+class Step(NamedTuple):
+    """``build`` takes a population's size, and gives a function, its arguments, and how many of the first (or, if
+    negative, the last) are static.
+
+    Of the values that ``checked`` takes from its result, this ``share`` must agree to ``tolerance`` between two paths.
+    Rounding may put a few models on the other side of a threshold, and a chain never recovers from that.
+    """
+
+    build: Callable
+    checked: Callable = lambda result: result
+    tolerance: float = 1e-3
+    share: float = 0.98
+    x64: bool = False
+
+
+def exact(build):
+    return Step(build, tolerance=1e-6, share=1.0, x64=True)
 
 
 def problem(name, population=None, **overrides):
@@ -42,78 +86,127 @@ def problem(name, population=None, **overrides):
 
 
 def generation(name, **overrides):
-    def build(population):
-        return (
-            runner.ADVANCE[Effort.FULL].__wrapped__,
-            runner.first_call(problem(name, population, **overrides), objective.Variation()),
-            3,
-        )
+    """Two generations, of which the first, before any selection, is compared."""
 
-    return build
+    def build(population):
+        arguments = runner.first_call(problem(name, population, **overrides), objective.Variation())
+        arguments[-1][2] = min(arguments[-1][2], 2)
+        return runner.ADVANCE[Effort.FULL], arguments, 3
+
+    return Step(build, lambda result: result[1].cost[0], 1e-2)
 
 
 def sampler(name, **overrides):
     def build(population):
         problem = prepare_sampling(next((EXAMPLES / name).glob("*.toml")), overrides).problem
         task, rng = tasks_of(problem)[0], np.random.default_rng(0)
+        target = Fitting(problem.data, np.float32).target(task)
         with targeting("gpu"):
-            target = Fitting(problem.data, np.float32).target(task)
-            state = chains.first_state(target, 24, rng)
-        return chains.advance.__wrapped__, chains.call_arguments(target, task.block, state, rng), 0
+            state = chains.first_state(target, min(max(population // 64, 2), 24), rng)
+        *arguments, schedule, uniform = chains.call_arguments(target, task.block, state, rng)
+        return chains.advance, (*arguments, schedule[:20], uniform[:, :20]), 0
 
-    return build
+    return Step(build, lambda result: result[0].genes, share=0.9)
 
 
 def polish(population):
-    arrays = objective.build_objective(problem("kanto"), objective.Variation(), np.float64)
-    return (
-        lambda *arguments: evaluator.comparisons(1024, False, *arguments),
-        (arrays, np.zeros((1, 6, 16)), np.zeros(16, np.int32)),
-        0,
-    )
+    evaluate = evaluator.Evaluator(problem("kanto"), objective.Variation(), population)
+    genes = np.random.default_rng(0).random((1, 6, 16))
+    return evaluator.COMPARISONS[Effort.FULL], evaluate.arguments(genes, np.zeros(16), 0), 2
 
 
 def basin(step):
     def build(population):
-        whole = problem("basin")
-        search = LevelSearch(whole, whole.levels[1], level_grid(whole, 1, np.zeros(1), np.full(1, 0.4)))
-        solver = search.submodel(0, search.grid.start)
-        if step == "generation":
-            return updates.generation.__wrapped__, solver.arguments(search.grid.low[None, :8]), 3
+        whole = problem("basin", **{"data.1.points": 3 if population < 1024 else 14})
+        number = int(population >= 1024)
+        search = LevelSearch(whole, whole.levels[number], level_grid(whole, number, np.zeros(1), np.full(1, 0.4)))
+        grid, cells = search.grid, search.bands[0].cells
+        if step == "polish":
+            survey = response.in_precision(search.survey((0.0, 0.0)), float)
+            depth = np.linspace(0.3, 0.5, len(grid.start))
+            return response.log_ratios_and_jacobian, (survey, depth, False), -1
+        solver = search.submodel(0, grid.start)
         if step == "set-up":
-            return updates.green_matrices.__wrapped__, (np.float32, solver.survey, solver.window), 1
-        return (
-            lambda *arguments: response.log_ratios_and_jacobian(*arguments, False),
-            (solver.survey, np.full(16, 0.4)),
-            0,
-        )
+            return updates.green_matrices, (np.float64, solver.survey, solver.window), 1
+        trials = np.random.default_rng(0).integers(grid.low, grid.high + 1, (4, len(grid.start)))[:, cells]
+        arguments = solver.arguments(trials)
+        if step == "generation":
+            return updates.generation, arguments, 3
+        return updates.rebased, (arguments[0][-1], arguments[1], *arguments[3:6], pick(arguments[6], 0)), 2
 
     return build
 
 
+def diffuse_basin(population):
+    whole = prepare(ROOT / "tests/data/diffuse-basin/basin.toml", {"data.1.frequencies": [0.1, 0.4]}).problem
+    grid = whole.grid(whole.basin, COARSE)
+    depths = green.with_sides(np.linspace(0.3, 0.5, grid.columns), whole.basin.sides, grid.beyond)
+    arguments = (grid.prism, pick(grid.waves, slice(8)), whole.basin.materials(), depths, whole.directions())
+    return green.powers, (*arguments, True), -1
+
+
 STEPS = {
     "de: dispersion and receiver function": generation("kanto"),
-    "ga: love group velocity and borehole ratio": generation("kanto", data=OTHER_KINDS, **{"search.method": "ga"}),
+    "ga: Love group velocity and borehole ratio": generation("kanto", data=OTHER_KINDS, **{"search.method": "ga"}),
     "hgsa: dispersion and H/V, with constraints": generation("shallow", **{"search.method": "hgsa"}),
     "de: effective mode and SPAC": generation("kanto", data=MIXED_MODES),
     "de: S waveforms": generation("sh"),
     "de: H/V peak, 13 layers": generation("peak"),
+    "de: water, a sphere and an S receiver function": generation("kanto", **SEAFLOOR),
     "de: shared sites": generation("multisite"),
     "de: independent sites": generation("multisite", **{"model.shared": []}),
     "sampler: unknown layers": sampler("kanto", model={}),
     "sampler: shared sites": sampler("multisite"),
-    "polish": polish,
-    "basin: set-up": basin("set-up"),
-    "basin: generation": basin("generation"),
-    "basin: polish": basin("polish"),
+    "polish and scan": exact(polish)._replace(checked=lambda found: [x.residual[..., :16] for x in found]),
+    "basin: set-up": exact(basin("set-up")),
+    "basin: generation": Step(basin("generation")),
+    "basin: moving the base": Step(basin("base")),
+    "basin: polish": exact(basin("polish")),
+    "basin: diffuse field": exact(diffuse_basin),
 }
 
 
-def traced(name, population=64, sharding=None):
-    function, arguments, static = STEPS[name](population)
-    shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(np.shape(x), x.dtype, sharding=sharding), arguments[static:])
-    with targeting("gpu"), jax.enable_x64(name.endswith(("polish", "set-up"))):
-        return jax.jit(lambda *rest: function(*arguments[:static], *rest)).trace(*shapes)
+def traced(name, population=64, sharding=None, platform="gpu"):
+    """The step, and its arguments that are not static."""
+    with targeting(platform):
+        function, arguments, static = STEPS[name].build(population)
+        fixed, rest = (
+            (arguments[:static], arguments[static:]) if static >= 0 else (arguments[static:], arguments[:static])
+        )
+        shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(np.shape(x), x.dtype, sharding=sharding), rest)
+
+        def step(*rest):
+            return function.__wrapped__(*((*fixed, *rest) if static >= 0 else (*rest, *fixed)))
+
+        with jax.enable_x64(STEPS[name].x64):
+            return jax.jit(step).trace(*shapes), jax.device_get(rest)
+
+
+def runnable(name, platform, population=16):
+    """A call of the step by that platform's path: on such a device if there is one, and otherwise on the CPU."""
+    device = (jax.devices("cpu") if platform == "cpu" else jax.devices())[0]
+    with jax.default_device(device):
+        step, arguments = traced(name, population, jax.sharding.SingleDeviceSharding(device), platform)
+    with jax.enable_x64(STEPS[name].x64):
+        program, arguments = step.lower().compile(), jax.device_put(arguments, device)
+
+    def call():
+        with jax.enable_x64(STEPS[name].x64):
+            return program(*arguments)
+
+    return call
+
+
+def agreement(name):
+    """The share of the checked values that are the same by both paths, each beside the typical size of its array."""
+    step = STEPS[name]
+    results = (jax.tree.leaves(step.checked(jax.device_get(runnable(name, path)()))) for path in ("gpu", "cpu"))
+    same = [
+        (np.abs(a - b) <= step.tolerance * (np.abs(b) + np.median(np.abs(b)))).ravel()
+        for a, b in zip(*results, strict=True)
+        if a.size
+    ]
+    return float(np.concatenate(same).mean())
 
 
 def main():
@@ -122,9 +215,9 @@ def main():
     target = Path(__file__).with_name("a100.txtpb").read_text()
     device = topologies.get_topology_desc("gpu", "cuda", target_config=target, topology="1x1x1").devices[0]
     table("Step", "Kernels", "Library calls", "Working memory (MB)")
-    for name in STEPS:
-        with jax.enable_x64(name.endswith(("polish", "set-up"))):
-            compiled = traced(name, 16384, jax.sharding.SingleDeviceSharding(device)).lower().compile()
+    for name, step in STEPS.items():
+        with jax.enable_x64(step.x64):
+            compiled = traced(name, 16384, jax.sharding.SingleDeviceSharding(device))[0].lower().compile()
         text, memory = compiled.as_text(), compiled.memory_analysis()
         row(name, text.count(" fusion("), text.count(" custom-call("), memory.temp_size_in_bytes / 1e6)
 

@@ -11,7 +11,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxseis as js
-from benchmarks.steps import STEPS, traced
+from benchmarks.steps import STEPS, agreement, traced
+from jaxseis.forward.devices import in_batches, targeting
 from jaxseis.workflows import inverting
 from tests.helpers import EXAMPLES, example
 
@@ -133,12 +134,32 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path):
 
 @pytest.mark.parametrize("name", STEPS)
 def test_steps_lower_for_cuda_with_nothing_left_on_the_host(name):
-    text = traced(name).lower(lowering_platforms=("cuda",)).as_text()
+    text = traced(name)[0].lower(lowering_platforms=("cuda",)).as_text()
     calls = set(re.findall(r"custom_call @(\w+)", text))
     assert all(call.startswith(("cu_", "cusolver", "cublas")) for call in calls), calls
     assert not re.search("callback|infeed|outfeed|stablehlo.send", text)
     assert all("HIGHEST, HIGHEST" in line for line in text.splitlines() if "dot_general" in line)
     assert "stablehlo.while" in text
+
+
+# Between them these take every branch that asks for the platform.
+BRANCHING = ("de: H/V peak", "sampler: unknown", "polish", "basin")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[] if name.startswith(BRANCHING) else [pytest.mark.long]) for name in STEPS]
+)
+def test_a_gpus_path_gives_the_cpus_values(name):
+    assert agreement(name) >= STEPS[name].share
+
+
+@pytest.mark.parametrize("room", [1, 3, 100])
+def test_a_gpus_batches_hold_every_item_once(room):
+    with targeting("gpu"):
+        found = in_batches(lambda x: (x.sum(), x[:0]), np.arange(14.0).reshape(7, 2), (4 << 30) // room)
+    assert_array_equal(found[0], 4 * np.arange(7) + 1)
+    assert found[1].shape == (7, 0)
 
 
 def test_an_idle_nvidia_gpu_is_pointed_out(tmp_path, monkeypatch):

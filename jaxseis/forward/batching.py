@@ -39,7 +39,7 @@ def over_frequencies(function: Callable[..., Array], *rows: Array, at_once: int 
         return jax.vmap(function)(*rows)
     count = len(rows[0])
     groups = np.minimum(np.arange(count + -count % at_once), count - 1).reshape(-1, at_once)
-    grouped = [row[groups] for row in rows] if at_once > 1 else list(rows)
+    grouped = [jnp.asarray(row[groups] if at_once > 1 else row) for row in rows]
     some = jax.jit(lambda group: (jax.vmap(function) if at_once > 1 else function)(*group))
     if padded:
         like, last = some.eval_shape(pick(grouped, 0)), distinct_rows(*rows) - 1

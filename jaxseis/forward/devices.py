@@ -18,7 +18,7 @@ _BATCH_BYTES = 4 << 30
 
 @contextmanager
 def targeting(platform: str) -> Iterator[None]:
-    """Trace for one device of another platform than this machine's, in order to lower or compile for it."""
+    """Trace for one device of another platform than this machine's, to compile for it or to check its path."""
     token = _PLATFORM.set(platform)
     jax.clear_caches()
     try:
@@ -59,8 +59,10 @@ def in_batches(function: Callable[[Any], Any], items: Any, item_bytes: int = 1) 
         return lax.map(function, items)
     count = len(jax.tree.leaves(items)[0])
     batches = -(-count // max(_BATCH_BYTES // item_bytes, 1))
-    evenly = _padded(items, -count % batches)
-    return jax.tree.map(lambda x: x[:count], lax.map(function, evenly, batch_size=-(-count // batches)))
+    size = -(-count // batches)
+    evenly = jax.tree.map(lambda x: x.reshape(batches, size, *x.shape[1:]), _padded(items, -count % batches))
+    results = lax.map(jax.vmap(function), evenly)
+    return jax.tree.map(lambda x: x.reshape(batches * size, *x.shape[2:])[:count], results)
 
 
 def _padded(items: Any, extra: int) -> Any:

@@ -154,9 +154,10 @@ def counted_root(
         def alone(carry: tuple[Array, _Search, Array, Array]) -> tuple[Array, _Search, Array, Array]:
             steps, s, x, root = carry
             s, _ = _narrowed(s, jnp.where(root == 0, x, 0), marked(parameter, index, x, steps))
-            return steps + 1, *together((s, *_refined(s, high)))
+            s, x, root = together((s, *_refined(s, high)))
+            return steps + 1, s, x, root
 
-        first = (np.int32(0), untried, untried.x1, zero)
+        first = (jnp.int32(0), untried, untried.x1, zero)
         return lax.while_loop(lambda carry: (carry[0] < _MOST_STEPS) & jnp.any(carry[3] == 0), alone, first)[3]
 
     count = distinct_rows(parameter, index)
@@ -184,7 +185,9 @@ def counted_root(
         return (carry[0] < _MOST_STEPS * length) & (jnp.min(carry[1].done) < length)
 
     lane = _Lane(untried, untried.x1, zero, zero + at(parameter, zero), zero, zero, zero, zero)
-    roots = lax.while_loop(unfinished, step, (np.int32(0), lane, jnp.full((rows + 1) * models, jnp.nan, zero.dtype)))[2]
+    roots = lax.while_loop(unfinished, step, (jnp.int32(0), lane, jnp.full((rows + 1) * models, jnp.nan, zero.dtype)))[
+        2
+    ]
     return roots.reshape(-1, models)[jnp.minimum(np.arange(rows, dtype=np.int32), count - 1)]
 
 

@@ -1,31 +1,76 @@
-"""Before a run: the range of data that the bounds allow, and the time that the search will take."""
+"""Before a run: the range of data that the bounds allow, and the time that the run will take."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from time import perf_counter
+from typing import NamedTuple
 
+import jax
 import numpy as np
 
-from jaxseis.forward.batching import UNROLLED_LAYERS
-from jaxseis.forward.devices import device_count
 from jaxseis.inversion.appraisal import fits
-from jaxseis.inversion.budget import budget
+from jaxseis.inversion.budget import budget, search_effort
 from jaxseis.inversion.evaluator import Evaluator
+from jaxseis.inversion.machine import host_slowness, least_seconds
 from jaxseis.inversion.objective import Variation
+from jaxseis.inversion.pacing import paces_itself, stops
+from jaxseis.inversion.polishing import polishing_evaluator
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.result import Fit
+from jaxseis.inversion.runner import ADVANCE, first_call
+from jaxseis.inversion.scan import scanning_evaluator
+from jaxseis.inversion.surround import usual_rounds
 
 _MODELS = 128
-# One layer matrix at one frequency, on one core of the machine in docs/performance.md.
-_LAYER_SECONDS = 1.2e-8
+# A larger search is timed on this many models of each site.
+_TRIAL_MODELS = 4096
+# Seconds to start, appraise and write: once, for each site, and for each curve of the most that are drawn.
+_FIXED, _SITE, _CURVE, _DRAWN = 4.5, 0.05, 0.15, 120
 
 
-def reach(problem: Problem) -> list[Fit]:
-    """Fits with no best model, whose envelope is that of models at the corners of the box and inside it."""
+class Forecast(NamedTuple):
+    """The ``reach`` is fits with no best model, whose envelope is that of models at the corners of the box and inside
+    it. The seconds are those of a whole command, if its runs agree as soon as usual, and if they never do."""
+
+    reach: list[Fit]
+    usual: float
+    longest: float
+
+
+def _timed(work: Callable[[], object]) -> tuple[float, float]:
+    """The seconds to compile, and to run."""
+    began = perf_counter()
+    work()
+    first, again = perf_counter() - began, least_seconds(work, 1)
+    return first - again, again
+
+
+def _generation(problem: Problem) -> tuple[float, float]:
+    sizes, trial = budget(problem), problem
+    if sizes.runs * sizes.population > _TRIAL_MODELS:
+        trial = replace(problem, search=replace(problem.search, runs=1, population=_TRIAL_MODELS))
+    *arguments, clock = first_call(trial, Variation())
+    clock[2], advance = 1, ADVANCE[search_effort(problem)]
+    with jax.enable_x64(problem.search.precision == "float64"):
+        compiling, running = _timed(lambda: jax.device_get(advance(*arguments, clock)))
+    return compiling, running * max(sizes.runs * sizes.population / _TRIAL_MODELS, 1)
+
+
+def forecast(problem: Problem) -> Forecast:
+    """By compiling and timing the run's own code, which the run then finds in the cache."""
+    scanned = problem.search.method == "scan"
+    evaluate: Evaluator = scanning_evaluator(problem) if scanned else polishing_evaluator(problem, Variation())
     genes = np.tile(problem.spanning_genes(_MODELS).T, (len(problem.sites), 1, 1))
-    found = fits(problem, Evaluator(problem, Variation(), _MODELS)(genes, np.zeros(_MODELS, int)))
-    return [replace(fit, misfit=np.nan, predicted=np.full(len(fit.x), np.nan)) for fit in found]
+    width = min(evaluate.width, _MODELS)
+    compiling, batch = _timed(lambda: evaluate(genes[..., -width:], np.zeros(width, int)))
+    found = fits(problem, evaluate(genes, np.zeros(_MODELS, int)))
+    reach = [replace(fit, misfit=np.nan, predicted=np.full(len(fit.x), np.nan)) for fit in found]
 
-
-def search_seconds(problem: Problem) -> float:
-    """A rough figure for CPU cores, without compilation."""
-    slower = (2 if problem.layers > UNROLLED_LAYERS else 1) * (2 if problem.search.precision == "float64" else 1)
-    return float(np.prod(budget(problem))) * problem.work() * slower * _LAYER_SECONDS / device_count()
+    host = _FIXED + _SITE * len(problem.sites) + _CURVE * min(len(problem.data), _DRAWN)
+    seconds = host * host_slowness() + compiling + batch * evaluate.models / evaluate.width
+    if scanned:
+        return Forecast(reach, seconds, seconds)
+    compiling, generation = _generation(problem)
+    ends = stops(problem) if paces_itself(problem) else [budget(problem).generations]
+    usual, longest = (end + usual_rounds(problem) for end in (ends[min(1, len(ends) - 1)], ends[-1]))
+    return Forecast(reach, *(seconds + compiling + generation * count for count in (usual, longest)))

@@ -35,7 +35,7 @@ def comparisons(size: int, searching: bool, objective: Objective, genes: Array, 
     return over_curves(objective, genes, run, one, size)
 
 
-_COMPARISONS = by_effort(comparisons, 0, 1)
+COMPARISONS = by_effort(comparisons, 0, 1)
 
 
 class Evaluator:
@@ -45,28 +45,28 @@ class Evaluator:
     """
 
     def __init__(self, problem: Problem, variation: Variation, models: int, searching: bool = False) -> None:
-        self.problem, self._searching = problem, searching
+        self.problem, self.models, self._searching = problem, models, searching
         self._dtype = np.dtype(problem.search.precision if searching else np.float64).type
         self._objective = build_objective(problem, variation, self._dtype)
         self._chunk = (8 if searching else 16) if on_cpu() else 1024
-        self._width, work = self._chunk * device_count(), models * problem.work()
+        self.width, work = self._chunk * device_count(), models * problem.work()
         self.effort = Effort.HASTY if work < _HASTY_WORK else Effort.BRIEF if work < _BRIEF_WORK else Effort.FULL
 
-    def _arguments(self, genes: np.ndarray, run: np.ndarray, start: int) -> tuple:
-        members = np.minimum(np.arange(start, start + self._width), len(run) - 1)
+    def arguments(self, genes: np.ndarray, run: np.ndarray, start: int) -> tuple:
+        members = np.minimum(np.arange(start, start + self.width), len(run) - 1)
         chosen = genes[..., members].astype(self._dtype), run[members].astype(np.int32)
         return self._chunk, self._searching, self._objective, *chosen
 
     def compile_ahead(self) -> None:
         genes = np.zeros((len(self.problem.sites), self.problem.genome.places.shape[1], 1))
         with jax.enable_x64(self._dtype is np.float64):
-            _COMPARISONS[self.effort].ahead(*self._arguments(genes, np.zeros(1), 0))
+            COMPARISONS[self.effort].ahead(*self.arguments(genes, np.zeros(1), 0))
 
     def __call__(self, genes: np.ndarray, run: np.ndarray) -> list[Comparison]:
         """One comparison for each data set, for genes ``[site, gene, model]``."""
         with jax.enable_x64(self._dtype is np.float64):
-            starts, function = range(0, len(run), self._width), _COMPARISONS[self.effort]
-            parts = [jax.device_get(function(*self._arguments(genes, run, start))) for start in starts]
+            starts, function = range(0, len(run), self.width), COMPARISONS[self.effort]
+            parts = [jax.device_get(function(*self.arguments(genes, run, start))) for start in starts]
         groups = jax.tree.map(lambda *x: np.concatenate(x, axis=-1)[..., : len(run)], *parts)
         found = {
             index: Comparison(*(x[row, : len(self.problem.data[index].x)] for x in group[:2]))

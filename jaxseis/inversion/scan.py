@@ -51,9 +51,14 @@ def _acceptable(genes: np.ndarray, cost: np.ndarray, limit: float, points: int) 
     return within[((np.arange(points) + 0.5) / points * len(within)).astype(int)]
 
 
+def scanning_evaluator(problem: Problem) -> Evaluator:
+    polish = problem.search.polish
+    return Evaluator(problem, Variation(), budget(problem).population * (_ROUNDS + 3 * polish), searching=not polish)
+
+
 def scan(problem: Problem, monitor: Monitor) -> tuple[Outcome, Evaluator]:
     count, polish, costs = budget(problem).population, problem.search.polish, []
-    evaluate = Evaluator(problem, Variation(), count * (_ROUNDS + 3 * polish), searching=not polish)
+    evaluate = scanning_evaluator(problem)
     tried: list[np.ndarray] = []
 
     def tabulate(points: np.ndarray | list[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:

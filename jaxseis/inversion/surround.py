@@ -8,6 +8,7 @@ import numpy as np
 from jaxseis.inversion.budget import search_effort
 from jaxseis.inversion.evaluator import Evaluator
 from jaxseis.inversion.objective import Variation
+from jaxseis.inversion.pacing import paces_itself
 from jaxseis.inversion.polishing import linearise
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.runner import ADVANCE, Outcome, ensemble_capacity, first_call
@@ -37,6 +38,11 @@ def _moved(walkers: np.ndarray, count: int, rng: np.random.Generator) -> np.ndar
     )
 
 
+def usual_rounds(problem: Problem) -> int:
+    """A search of a given size mostly meets enough by itself."""
+    return _LEAST_ROUNDS * paces_itself(problem)
+
+
 def surround(problem: Problem, outcome: Outcome, evaluate: Evaluator) -> Outcome:
     """Walk through the acceptable region, from the models that the search met and others drawn round the best.
 
@@ -61,7 +67,7 @@ def surround(problem: Problem, outcome: Outcome, evaluate: Evaluator) -> Outcome
         steps = (ball / np.linalg.norm(ball, axis=-1, keepdims=True))[..., :genes] @ axes.swapaxes(1, 2)
         guided = [len(own) >= min(_GUIDING * genes, count) for own in walkers]
         drawn = best + size[:, None, None] * steps
-        for task in np.flatnonzero(guided):
+        for task in np.flatnonzero(guided).tolist():
             drawn[task] = _moved(walkers[task], count, rng)
         drawn = np.clip(1 - np.abs(1 - np.abs(drawn)), 0, 1)
         runs.state.genes[:] = drawn.reshape(rows, population, genes).swapaxes(1, 2)

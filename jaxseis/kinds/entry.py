@@ -202,7 +202,7 @@ def padded_smoother(data: Data, group: Peers[Data], smoother_of: Callable[[Data]
     frequencies = np.pad(own.frequencies, (0, size - len(own.frequencies)), "edge")
     if own.matrix is None:
         return Smoother(frequencies, None)
-    rows = group.size(lambda other: np.shape(smoother_of(other).matrix)[0])
+    rows = group.size(lambda other: len(np.asarray(smoother_of(other).matrix)))
     matrix = np.pad(own.matrix, ((0, 0), (0, len(frequencies) - len(own.frequencies))))
     return Smoother(frequencies, np.pad(matrix, ((0, rows - len(matrix)), (0, 0)), "edge"))
 

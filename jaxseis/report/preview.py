@@ -12,11 +12,10 @@ from jaxseis.inversion.appraisal import fit_of, parameter_table
 from jaxseis.inversion.basin.plan import basin_seconds, memory_needed
 from jaxseis.inversion.basin.problem import BasinProblem, Line
 from jaxseis.inversion.basin.refine import flat_ratios
-from jaxseis.inversion.budget import budget
 from jaxseis.inversion.dataset import DataSet
 from jaxseis.inversion.diffuse_basin.plan import diffuse_memory, diffuse_seconds
 from jaxseis.inversion.diffuse_basin.problem import DiffuseProblem
-from jaxseis.inversion.estimate import reach, search_seconds
+from jaxseis.inversion.estimate import forecast
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.result import Fit
 from jaxseis.kinds import KINDS
@@ -32,7 +31,7 @@ from jaxseis.sampling.tasks import OpenProblem
 
 def _duration(seconds: float) -> str:
     size, unit = (3600, "h") if seconds > 7200 else (60, "min") if seconds > 120 else (1, "s")
-    return f"{max(float(f'{seconds / size:.1g}'), 1):g} {unit}"
+    return f"{max(round(float(f'{seconds / size:.2g}')), 1)} {unit}"
 
 
 def _span(values: np.ndarray, unit: str = "") -> str:
@@ -93,13 +92,12 @@ def _against(fits: list[tuple[str, Fit]], units: Units, limit: str, count: int) 
 
 
 def _layered(problem: Problem, units: Units) -> Part:
-    sizes, genome = budget(problem), problem.genome
-    cost = (
-        f"The search has {genome.size * genome.tasks} parameters and tries {np.prod(sizes) * genome.tasks:,} models: "
-        f"roughly {_duration(search_seconds(problem))} on CPU cores, and some 10 s to compile the first time."
-    )
+    expected, count = forecast(problem), problem.genome.size * problem.genome.tasks
+    usual, longest = _duration(expected.usual), _duration(expected.longest)
+    cost = f"The search has {count} parameter{'s' * (count > 1)}. The run takes roughly {usual} here"
+    cost += f", and up to {longest} if its runs disagree." if expected.longest > 1.3 * expected.usual else "."
     table, notes = _data(problem.data, units)
-    fits = [(data.site, fit) for data, fit in zip(problem.data, reach(problem), strict=True)]
+    fits = [(data.site, fit) for data, fit in zip(problem.data, expected.reach, strict=True)]
     picture, outside = _against(fits, units, "bounds", len(fits))
     caption = f"Searched at {problem.sites[0]}; sites have their own bounds" if problem.own_bounds else "Searched"
     searched = shown(caption, parameter_table(problem.parameters[0]), units)
@@ -155,7 +153,7 @@ def _of_line(line: Line, tables: list[Shown], cost: tuple[float, float], flat: n
     sentences = [
         f"{len(line.x)} stations at x = {_span(line.x * units.scale, units.length)}, "
         f"{len(line.frequencies)} frequencies of {_span(line.frequencies, 'Hz')}, H/V of {_span(line.hv)}.",
-        f"The run takes roughly {_duration(cost[0])} on CPU cores, and up to {cost[1] / 1e9:.1f} GB.",
+        f"The run takes roughly {_duration(cost[0])} on this machine's CPU, and up to {cost[1] / 1e9:.1f} GB.",
     ]
     draw = partial(stations_figure, line, None, units, (flat.min(axis=0), flat.max(axis=0)))
     picture = Picture("check", "The figure shows the data against what flat sediment allows.", draw)

@@ -20,13 +20,14 @@ def test_example_check_invert_and_report(cli, kanto):
     assert "already exists" in cli("example", "kanto", "k", status=2)
     shown = cli("check", "k/site.toml")
     assert "'velocity_km_s' as velocity" in shown
-    assert "49,920 models" in shown
+    assert "6 parameters" in shown and "The run takes roughly" in shown
     assert Path("site.check.png").exists()
 
     assert "lies at 2.06 km" in cli("invert", "k/site.toml", "-o", "out")
     summary = json.loads(Path("out/summary.json").read_text())
     assert summary["best"]["misfit"] == kanto.misfit
-    assert (summary["acceptable"], summary["evaluations"], len(summary["run_misfits"])) == (kanto.acceptable, 49_920, 4)
+    assert (summary["acceptable"], summary["evaluations"]) == (kanto.acceptable, kanto.evaluations)
+    assert len(summary["run_misfits"]) == 4
     assert_allclose([summary["best"]["thickness"], summary["mean"]["vs"]], [kanto.best.thickness, kanto.mean.vs])
     for name in ("model.csv", "model.mod", "model.geopsy.txt"):
         assert_allclose(js.read_model(f"out/{name}")[:4], kanto.best[:4], rtol=1e-6)

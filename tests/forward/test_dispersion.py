@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 import jaxseis as js
+from jaxseis.forward import secular
 from tests.helpers import KANTO, PERIODS, cast, central_difference, kanto_box, member, model_of, reference, reversals
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -143,3 +144,24 @@ def test_impossible_models_give_nan():
 def test_bad_arguments(arguments, cause):
     with pytest.raises(js.InputError, match=cause):
         js.phase_velocity(*arguments)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("wave", "layers", "mode"), [("rayleigh", 7, 1), ("love", 50, 0)])
+def test_roots_followed_along_a_curve_are_those_found_alone(wave, layers, mode):
+    """Fewer than eight samples are each sought from the whole range. Repeats and disorder must not mislead."""
+    models, periods = reversals(200, layers, seed=3), np.geomspace(0.02, 0.5, 35)
+    periods = np.concatenate([periods[:21], periods[::-3], periods[[4, 4, 4]]])
+    alone = np.hstack([js.phase_velocity(models, some, wave, mode) for some in periods.reshape(-1, 6)])
+    assert_allclose(js.phase_velocity(models, periods, wave, mode), alone, rtol=1e-4)
+    assert np.isfinite(alone).mean() > 0.3
+
+
+@pytest.mark.parametrize("wave", ["rayleigh", "love"])
+def test_a_deep_stacks_determinant_is_smooth_enough_to_interpolate(wave):
+    """Were its size out of range, it would be cut to a sawtooth, and every root would be bisected."""
+    model = jax.tree.map(lambda x: jnp.asarray(x.T, jnp.float32), reversals(64, 50))
+    c = model.vs.min(axis=0) * jnp.linspace(0.5, 0.55, 40)[:, None]
+    values = np.asarray(secular.surface_of(wave, model, unroll=False)(jnp.float32(300), c).determinant, float)
+    bends = np.abs(np.diff(np.log(np.abs(values)), 2, axis=0))
+    assert np.percentile(bends.max(axis=0), 90) < 0.01

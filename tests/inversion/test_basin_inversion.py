@@ -111,3 +111,20 @@ def test_a_station_list_with_curves_on_their_own_grids(tmp_path):
 def test_refusals_come_before_the_work(changes, cause):
     with pytest.raises(js.InputError, match=cause):
         prepare(example("basin"), changes)
+
+
+def test_only_automatic_stages_end_when_they_stall(monkeypatch):
+    class Indifferent:
+        def ratios(self, population):
+            return np.ones((len(population), *search.lines[0].hv.shape))
+
+    monkeypatch.setattr(stages.LevelSearch, "submodel", lambda *_: Indifferent())
+    lengths = []
+    for changes in ({}, {"search": {}}):
+        problem = prepare(example("basin"), changes).problem
+        grid, history = stages.level_grid(problem, 0, np.zeros(1), np.full(1, 0.4)), []
+        search = stages.LevelSearch(problem, problem.levels[0], grid)
+        search.stage(0, grid.start, np.random.default_rng(0), history.append)
+        lengths.append(len(history))
+    assert lengths == [40, 11]
+    assert {(level.submodels, level.sweeps) for level in problem.levels} == {(1, 1)}

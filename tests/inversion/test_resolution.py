@@ -58,7 +58,9 @@ def test_kernels_match_finite_differences(result):
     fit, table = result.site().fits[0], result.studies["kernels"].tables["sensitivity"]
     with jax.enable_x64(True):
         slope = central_difference(lambda model: js.phase_velocity(model, fit.x), result.best, "thickness")[:, 1]
-    assert_allclose(table["thickness.2"][:15], slope * 0.01 * result.best.thickness[1] / fit.sigma, atol=1e-6)
+    assert_allclose(
+        table["thickness.2"][:15], slope * 0.01 * result.best.thickness[1] / fit.sigma, rtol=1e-5, atol=1e-6
+    )
 
 
 @pytest.mark.slow

@@ -68,7 +68,7 @@ class LevelSearch:
             problem.population,
         )
         line = problem.line.part(highest=level.max_frequency)
-        self._survey = cache(
+        self.survey = cache(
             lambda outside: response.survey(problem.basin, self.mesh, line.x, line.frequencies, outside)
         )
 
@@ -76,7 +76,7 @@ class LevelSearch:
         """Beyond an open side the sediment keeps, for this stage, the depth that the end cell has now."""
         outside = self.problem.basin.outside_depths(self.bands[number].depths[genes])
         x, coherent = self.lines[number].x, self.problem.coherent
-        return Submodel(self._survey(outside), self.bands[number], self.shapes, genes, x, coherent)
+        return Submodel(self.survey(outside), self.bands[number], self.shapes, genes, x, coherent)
 
     def stage(
         self, number: int, genes: np.ndarray, rng: np.random.Generator, report: Callable[[float], None]

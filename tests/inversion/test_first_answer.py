@@ -1,0 +1,108 @@
+"""What spares the user's time: searches that stop, derivatives that need no compiling, and code that is shared."""
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import jaxseis as js
+from jaxseis.inversion import estimate, monitor, runner
+from jaxseis.inversion.evaluator import Evaluator
+from jaxseis.inversion.objective import Variation
+from jaxseis.inversion.pacing import Standing, paces_itself, stops
+from jaxseis.inversion.polishing import polishing_evaluator
+from jaxseis.workflows.inverting import prepare
+from tests.helpers import EXAMPLES, example
+
+KANTO = EXAMPLES / "kanto/site.toml"
+
+
+def test_a_search_stops_when_its_runs_agree(kanto):
+    assert kanto.generations[-1] == kanto.provenance.search["generations"] < 130
+    assert kanto.generations[-1] in stops(prepare(KANTO).problem)
+    assert np.ptp(kanto.run_misfits) < 0.005 * kanto.misfit
+
+
+@pytest.mark.parametrize(
+    "asked", [{"generations": 50}, {"population": 40}, {"runs": 2}, {"polish": False}, {"method": "ga"}], ids=str
+)
+def test_a_size_that_was_asked_for_is_kept(asked):
+    assert paces_itself(prepare(KANTO, {"search": {"seed": 2, "runs": 8}}).problem)
+    assert not paces_itself(prepare(KANTO, {"search": asked}).problem)
+
+
+def test_a_run_that_is_caught_starts_again_and_its_best_is_kept():
+    problem, genes = prepare(KANTO).problem, np.zeros((1, 4, 6))
+    standing = Standing(genes, *np.full((2, 1, 4), np.inf))
+    verdicts = []
+    for number, misfit in enumerate(([1, 1.001, 1.2, 1.3], [1, 1, 1.2, 1.1], [1, 1, 1.4, 1], [1.1, 1, 1.002, 1])):
+        standing, agreed, again = standing.judged(problem, genes + number, np.array([misfit], float))
+        verdicts.append((agreed, np.flatnonzero(again).tolist()))
+    assert verdicts == [(False, []), (False, [2]), (False, []), (True, [])]
+    assert_array_equal([standing.misfit[0], standing.genes[0, :, 0]], [[1, 1, 1.002, 1], [0, 1, 3, 2]])
+
+
+def test_runs_that_disagree_go_on_beyond_the_budget_and_resume_alike(kanto, monkeypatch, tmp_path):
+    judged = Standing.judged
+
+    def never_agreed(*arguments):
+        return judged(*arguments)[0], False, np.array([False, False, False, True])
+
+    def interrupt(stage, done, total):
+        if done > 150:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Standing, "judged", never_agreed)
+    monkeypatch.setattr(monitor, "_SECONDS_BETWEEN_SAVES", 0)
+    whole = js.invert(KANTO)
+    assert whole.generations[-1] == 260 and whole.misfit <= kanto.misfit
+    assert np.all(np.diff(whole.best_history) <= 0)
+    with pytest.raises(KeyboardInterrupt):
+        prepare(KANTO).run(interrupt, tmp_path / "checkpoint.h5")
+    assert_array_equal(js.invert(KANTO, checkpoint=tmp_path / "checkpoint.h5").site().samples, whole.site().samples)
+
+
+def test_the_polishs_derivatives_are_the_exact_ones(float64):
+    config = example("kanto")
+    config["data"].pop()
+    problem, genes = prepare(config).problem, np.array([0, 0.3, 1, 0.6, 0.2, 0.9])
+    (found,), (curve,) = (
+        Evaluator(problem, Variation(), 7).with_derivatives(genes[None, :, None], np.zeros(1, int)),
+        problem.data,
+    )
+
+    def residuals(genes):
+        model = jax.tree.map(lambda x: x[:, 0], problem.spaces().of_site(0).decode(genes[:, None])[0])
+        return js.phase_velocity(model, curve.x) / (curve.sigma * np.sqrt(len(curve.x)))
+
+    exact = jax.jacfwd(residuals)(genes)
+    assert_allclose(found.jacobian[..., 0].T, exact, atol=2e-5 * np.abs(exact).max())
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("kanto", {"data.1.periods": [0.6, 3], "data.2.window": [-1, 6]}),
+        ("shallow", {"data.1.frequencies": [5, 30], "data.2.frequencies": [1.3, 12]}),
+    ],
+)
+def test_curves_of_other_lengths_need_the_same_programs(name, changes):
+    def programs(problem):
+        evaluate, call = polishing_evaluator(problem, Variation()), runner.first_call(problem, Variation())
+        both = call[3:], evaluate.arguments(np.zeros((1, problem.genome.size, 1)), np.zeros(1), 0)
+        return call[:3], evaluate.effort, jax.tree.structure(both), [np.shape(x) for x in jax.tree.leaves(both)]
+
+    one, other = (prepare(example(name), own).problem for own in ({}, changes))
+    assert all(len(a.x) > len(b.x) for a, b in zip(one.data, other.data, strict=True))
+    assert programs(one) == programs(other)
+
+
+def test_the_forecast_follows_the_timings_and_the_size(monkeypatch):
+    monkeypatch.setattr(estimate, "_timed", lambda work: (2.0, 0.01))
+    monkeypatch.setattr(estimate, "host_slowness", lambda: 1.0)
+    usual, long, wide = (
+        estimate.forecast(prepare(KANTO, {"search": search}).problem)
+        for search in ({}, {"generations": 10_000}, {"generations": 100, "population": 102_400})
+    )
+    assert usual.usual < usual.longest < 15
+    assert long.usual == long.longest == pytest.approx(wide.usual) == pytest.approx(usual.usual + 100, abs=2)
