@@ -91,8 +91,17 @@ def long_curve(version, folder):
     return config, []
 
 
-def case(name, *settings):
-    return lambda version, folder: (ROOT / f"tests/data/{name}/basin.toml", settings)
+def small_basin(version, folder):
+    return ROOT / "tests/data/diffuse-basin/basin.toml", ["basin.wavefield=rayleigh"]
+
+
+def long_line(version, folder):
+    """The test basin at every eighth frequency."""
+    shutil.copytree(ROOT / "tests/data/basin", folder / "site")
+    heading, *rows = (folder / "site/hv.csv").read_text().splitlines()
+    kept = sorted({float(line.split(",")[1]) for line in rows})[3::8]
+    (folder / "site/hv.csv").write_text("\n".join([heading, *(x for x in rows if float(x.split(",")[1]) in kept)]))
+    return folder / "site/basin.toml", ["search={}"]
 
 
 CASES = {
@@ -100,8 +109,8 @@ CASES = {
     "27 peaks": peaks,
     "358 samples and H/V": long_curve,
     "basin": example("basin"),
-    "small basin": case("diffuse-basin", "basin.wavefield=rayleigh"),
-    "27 stations": case("basin", "search={}", "data.1.points=8"),
+    "small basin": small_basin,
+    "27 stations": long_line,
 }
 
 

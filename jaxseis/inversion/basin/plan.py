@@ -10,7 +10,13 @@ from jaxseis.forward.basin.ratio import check_stations
 from jaxseis.forward.devices import device_count
 from jaxseis.inversion.basin import refine
 from jaxseis.inversion.basin.problem import BasinProblem, Level
-from jaxseis.inversion.basin.stages import LevelSearch, level_grid
+from jaxseis.inversion.basin.stages import REACH, LevelSearch, level_grid
+from jaxseis.inversion.machine import algebra_slowness, host_slowness
+
+# To start, compile and draw.
+_FIXED_SECONDS, _LEVEL_SECONDS = 8.0, 2.3
+# How long a stage that ends when it stalls usually lasts.
+_PACED_GENERATIONS = 30
 
 
 def memory_needed(problem: BasinProblem) -> float:
@@ -36,29 +42,40 @@ def check_basin(problem: BasinProblem) -> None:
     check_memory(memory_needed(problem), "this inversion")
 
 
+def _stage_seconds(problem: BasinProblem, number: int) -> float:
+    """The Green's matrix of a submodel's band, and the distinct trials, of which a short row of genes has fewer."""
+    level = problem.levels[number]
+    mesh, cells = problem.level_mesh(level), level.cells / level.submodels
+    window, size = cells * mesh.per_cell, mesh.line_size
+    unknowns = 9.4 * window * mesh.upper_rows * (min(2 * REACH / level.steps, 1) if number else 1)
+    set_up = 1.9e-9 * size**2 * (unknowns * window + 2 * size * (mesh.columns - window))
+    generations = min(level.generations, _PACED_GENERATIONS) if problem.paced else level.generations
+    trials = generations * problem.population * min(cells / 32, 0.85)
+    return len(mesh.edges) * (set_up + trials * 2e-6 * unknowns * max(unknowns / 1000, 1))
+
+
 def schedule(problem: BasinProblem) -> tuple[list[tuple[int, int]], list[float]]:
     """Each stage of a run as (level, number), with the polish as a last level; and its cost in seconds of one core.
 
-    The costs are rough, from the machine in docs/performance.md. Their proportions give the time left.
+    The costs are fitted to runs on the machine in docs/performance.md. Their proportions give the time left.
     """
     tasks, costs = [], []
     for number, level in enumerate(problem.levels):
-        mesh, stages = problem.level_mesh(level), level.sweeps * level.submodels
-        set_up = 5e-8 * (mesh.line_size * mesh.columns / level.submodels) ** 2
-        search = 4e-4 * level.generations * problem.population * mesh.per_cell**2
+        stages = level.sweeps * level.submodels
         tasks += [(number, stage) for stage in range(stages)]
-        costs += [len(mesh.edges) * (set_up + search)] * stages
+        costs += [_stage_seconds(problem, number)] * stages
     if problem.polish:
         mesh = problem.final_mesh()
+        solution = 3.3e-9 * mesh.line_size**3 * mesh.columns * len(mesh.edges)
         tasks += [(len(problem.levels), stage) for stage in range(refine.POLISH_ROUNDS)]
-        costs += [
-            2.5e-9 * mesh.line_size**3 * mesh.columns * len(mesh.edges) * (refine.POLISH_STEPS + 1)
-        ] * refine.POLISH_ROUNDS
+        costs += [solution * (refine.POLISH_STEPS + 1)] * refine.POLISH_ROUNDS
     return tasks, costs
 
 
 def basin_seconds(problem: BasinProblem) -> float:
-    return problem.runs * sum(schedule(problem)[1]) / device_count()
+    """Of a whole command on this machine's CPU."""
+    host = (_FIXED_SECONDS + _LEVEL_SECONDS * len(problem.levels)) * host_slowness()
+    return host + problem.runs * sum(schedule(problem)[1]) * algebra_slowness() / device_count()
 
 
 def automatic_levels(problem: BasinProblem) -> tuple[Level, ...]:

@@ -11,15 +11,19 @@ from jaxseis.forward.basin.ratio import check_stations
 from jaxseis.forward.basin.section import flat_models
 from jaxseis.forward.devices import device_count
 from jaxseis.inversion.diffuse_basin.problem import DiffuseProblem
+from jaxseis.inversion.machine import algebra_slowness, host_slowness
 
 # The usual numbers of solutions: on the coarse mesh for each start, and on the fine one.
 USUAL_COARSE, USUAL_FINE = 10, 6
 _MOST_SEARCHED = 8
+# To start, compile and draw.
+_FIXED_SECONDS = 25.0
 
 
 def diffuse_seconds(problem: DiffuseProblem) -> float:
     coarse, fine = (problem.grid(problem.basin, fineness).seconds() for fineness in (COARSE, FINE))
-    return (problem.runs * USUAL_COARSE * coarse + USUAL_FINE * fine) / device_count()
+    solving = (problem.runs * USUAL_COARSE * coarse + USUAL_FINE * fine) * algebra_slowness() / device_count()
+    return solving + _FIXED_SECONDS * host_slowness()
 
 
 def diffuse_memory(problem: DiffuseProblem) -> float:
