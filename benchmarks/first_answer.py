@@ -85,8 +85,13 @@ def resampled(path, count):
     path.write_text("\n".join(lines))
 
 
+def as_released(version, folder):
+    """That `shallow` example fits H/V by the ellipticity, and today's by a diffuse field."""
+    return example("shallow")(Version(folder.parent / RELEASE), folder)
+
+
 def long_curve(version, folder):
-    config, _ = example("shallow")(Version(folder.parent / RELEASE), folder)
+    config, _ = as_released(version, folder)
     resampled(config.with_name("masw.csv"), 358)
     return config, []
 
@@ -106,6 +111,7 @@ def long_line(version, folder):
 
 CASES = {
     **{name: example(name) for name in ("peak", "kanto", "shallow", "sh", "multisite", "records")},
+    "shallow, as released": as_released,
     "27 peaks": peaks,
     "358 samples and H/V": long_curve,
     "basin": example("basin"),
@@ -121,7 +127,7 @@ def _inverted(version, folder, config, options, cache):
 
 
 def first(*names):
-    table("Case", f"{RELEASE} (s)", "Now (s)", "Ratio", "Misfit then", "Now", "Warm cache (s)", "`check` says")
+    table("Case", f"{RELEASE} (s)", "Now (s)", "Ratio", "Misfit then", "Now", "`check` says")
     with tempfile.TemporaryDirectory() as scratch:
         versions = released(Path(scratch, RELEASE)), Version(ROOT)
         for version in versions:  # so that Python has compiled its modules
@@ -134,10 +140,9 @@ def first(*names):
                 config, settings = CASES[name](version, folder)
                 options = [word for setting in settings for word in ("--set", setting)]
                 found.append(_inverted(version, folder, config, options, folder / "cache"))
-            warm = _inverted(version, folder, config, options, folder / "cache")[0]
             said = re.search(r"roughly (\S+ \w+)", version(folder, "check", config, *options, cache=folder / "new")[1])
             (then, misfit_then), (now, misfit) = found
-            row(name, then, now, then / now, misfit_then, misfit, warm, said[1])
+            row(name, then, now, then / now, misfit_then, misfit, said[1])
 
 
 def next_site():

@@ -1,6 +1,7 @@
 """``check``, ``invert``, ``sample``, ``resolution`` and ``report``."""
 
 import json
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -88,8 +89,9 @@ def _run(
     """``made`` is a configuration to leave in the folder. It is the user's from then on, and no part of the result."""
     import jax
 
-    from jaxseis.workflows.output_files import write_files
+    from jaxseis.forward.compiling import while_compiling
 
+    while_compiling(lambda: [import_module(name) for name in ("jaxseis.workflows.output_files", "optax")])
     checkpoint, leader = output / "checkpoint.h5", jax.process_index() == 0
     if resume and not checkpoint.exists() and not overwrite and (output / "result.h5").exists():
         if not _finished(job, output):
@@ -104,6 +106,8 @@ def _run(
     check_writable(output)
     kept = output / "configuration.toml"
     if made and leader and not (kept.is_file() and kept.read_bytes() == made.encode(errors="backslashreplace")):
+        from jaxseis.workflows.output_files import write_files
+
         write_files(output, {kept.name: made}, overwrite)
     if leader:
         say(f"{job.provenance.title}: {job.describe()}")

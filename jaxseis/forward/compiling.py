@@ -1,5 +1,6 @@
 """``jax.jit`` with this package's compiler options, and differentiation through loops of unknown length."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import ContextVar
@@ -27,14 +28,17 @@ class Effort(Enum):
 _WIDE = {"xla_cpu_prefer_vector_width": 512}
 # XLA's older emitters compile faster than its newer ones. In short loops they run faster too, as do its own reductions.
 _PLAIN = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
+# Each of the parts that are compiled at once has a cost of its own, so there should be no more than cores.
+_PARTS = {"xla_cpu_parallel_codegen_split_count": min(os.cpu_count() or 1, 32)}
 _OPTIONS: dict[Effort, dict[str, Any]] = {
     Effort.FULL: _WIDE,
     Effort.SHORT_LOOPS: _WIDE | _PLAIN,
-    Effort.BRIEF: _WIDE | _PLAIN | {"xla_backend_optimization_level": 1},
-    Effort.HASTY: _PLAIN | {"xla_backend_optimization_level": 0},
+    Effort.BRIEF: _WIDE | _PLAIN | _PARTS | {"xla_backend_optimization_level": 1},
+    Effort.HASTY: _PLAIN | _PARTS | {"xla_backend_optimization_level": 0},
 }
 _EFFORT = ContextVar("effort", default=Effort.FULL)
 _BACKGROUND = ThreadPoolExecutor(2, "compiler")
+_CHORES: list[Callable[[], object]] = []
 
 _constant = jax.jit(lambda: False)
 
@@ -58,6 +62,11 @@ def is_traced(tree: Any) -> bool:
     except jax.errors.ConcretizationTypeError:
         return True
     return False
+
+
+def while_compiling(chore: Callable[[], object]) -> None:
+    """Work that is needed later, such as an import, to be done when a call would next wait for the compiler."""
+    _CHORES.append(chore)
 
 
 def effort() -> Effort:
@@ -96,6 +105,8 @@ class Compiled:
         return self._tuned if on_cpu() and not is_traced(arguments) and not is_traced(_constant()) else self._plain
 
     def __call__(self, *arguments: Any) -> Any:
+        while self._pending and _CHORES:
+            _CHORES.pop()()
         wait(self._pending)
         self._pending.clear()
         return self._chosen(arguments)(*arguments)

@@ -152,12 +152,14 @@ def solve(
     Each task's runs are split evenly among ``archives`` collections of acceptable solutions. Only the main search paces
     itself: a study compares runs of one length, which need not agree.
     """
-    evaluate = polishing_evaluator(problem, variation)
-    evaluate.compile_ahead()
     sizes, advance = budget(problem), ADVANCE[search_effort(problem)]
     ends = stops(problem) if stage == "search" and paces_itself(problem) else [sizes.generations]
     kept = np.union1d(spread_sample(ends[-1], _RECORDED) + 1, ends)
-    optimiser, tasks, room, objective, runs, tables, _ = first_call(problem, variation)
+    optimiser, tasks, room, objective, runs, tables, clock = first_call(problem, variation)
+    with jax.enable_x64(problem.search.precision == "float64"):
+        advance.ahead(optimiser, tasks, room, objective, runs, tables, clock)
+    evaluate = polishing_evaluator(problem, variation)
+    evaluate.compile_ahead()
     unknown = np.full((tasks, sizes.runs), np.inf)
     state = _Progress(
         jax.tree.leaves(runs),

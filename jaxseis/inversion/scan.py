@@ -59,6 +59,7 @@ def scanning_evaluator(problem: Problem) -> Evaluator:
 def scan(problem: Problem, monitor: Monitor) -> tuple[Outcome, Evaluator]:
     count, polish, costs = budget(problem).population, problem.search.polish, []
     evaluate = scanning_evaluator(problem)
+    evaluate.compile_ahead()
     tried: list[np.ndarray] = []
 
     def tabulate(points: np.ndarray | list[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:

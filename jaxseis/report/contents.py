@@ -12,11 +12,12 @@ from jaxseis.inversion.basin.problem import BasinResult
 from jaxseis.inversion.result import Result, Site, Table
 from jaxseis.io.formats.writers import model_table
 from jaxseis.report import fits, profiles, studies
+from jaxseis.report.amplification import amplification_picture
 from jaxseis.report.basin_parts import basin_parts
 from jaxseis.report.parts import PANELS, Part, Shown, class_sentences, paged, shown, warnings_part, water_sentences
 from jaxseis.report.posterior_parts import posterior_parts
 from jaxseis.report.style import Picture
-from jaxseis.report.survey import survey_pictures
+from jaxseis.report.survey import BEST_MODELS, section_figure, survey_pictures
 
 
 def _layers(site: Site, units: Units) -> Shown:
@@ -90,6 +91,11 @@ def _layered(result: Result, units: Units) -> list[Part]:
         "is no probability, and is usually far narrower than the true uncertainty, which 'jaxseis sample' gives."
     )
     overview, unplaced = survey_pictures(sites, units)
+    if len(unplaced) > PANELS and result.provenance.search["method"] == "scan":
+        overview, unplaced = (
+            [*overview, Picture("profile", BEST_MODELS, partial(section_figure, unplaced, None, units))],
+            [],
+        )
     parts = [
         Part(
             "Answer",
@@ -102,13 +108,7 @@ def _layered(result: Result, units: Units) -> list[Part]:
             "Fits",
             [],
             [shown("Data sets", {key: np.array(values) for key, values in fit_rows.items()}, units)],
-            paged(
-                "fits",
-                "Observed and predicted data.",
-                every_fit,
-                PANELS,
-                partial(fits.fits_figure, units=units, names=fits.Names()),
-            ),
+            fits.fit_pictures("Observed and predicted data.", every_fit, units, fits.Names()),
         ),
         Part(
             "Uncertainty",
@@ -146,7 +146,7 @@ def _layered(result: Result, units: Units) -> list[Part]:
                 shown(f"{site.name}: best and acceptable models", _as_spread(site.products.values), units)
                 for site in sites
             ],
-            paged("amplification", profiles.AMPLIFICATION, sites, PANELS, profiles.amplification_figure),
+            [amplification_picture(sites)],
         ),
     ]
 

@@ -1,6 +1,7 @@
 """Observed and predicted curves."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,21 @@ from jaxseis.core.units import Units, number_text
 from jaxseis.inversion.products import spread_sample
 from jaxseis.inversion.result import Fit, Table
 from jaxseis.kinds import KINDS
-from jaxseis.report.style import BAND, BEST, CYCLE, DATA, LIMIT, REFERENCE, label, legend_below, log_axis, panels
+from jaxseis.report.parts import PANELS, paged
+from jaxseis.report.style import (
+    BAND,
+    BEST,
+    CYCLE,
+    DATA,
+    LIMIT,
+    REFERENCE,
+    Picture,
+    label,
+    legend_below,
+    log_axis,
+    name_ticks,
+    panels,
+)
 
 
 def fit_table(fit: Fit) -> Table:
@@ -102,12 +117,15 @@ def _draw_curves(axes: Axes, fit: Fit, units: Units, names: Names) -> None:
         axes.set_ylim(*ends * (ends[1] / ends[0]) ** np.array([-0.12, 0.12]))
 
 
+def _y_label(fit: Fit, unit: str) -> str:
+    text = KINDS[fit.kind].look.labels(fit)[1] + (f" ({unit})" if unit else "")
+    return text[0].upper() + text[1:]
+
+
 def draw_fit(axes: Axes, fit: Fit, units: Units, names: Names) -> None:
     look = KINDS[fit.kind].look
     (_draw_rings if look.style == "rings" else _draw_curves)(axes, fit, units, names)
-    unit = units.convert(look.unit)[0]
-    y_label = look.labels(fit)[1] + (f" ({unit})" if unit else "")
-    axes.set(xlabel=_abscissa(fit, units)[1], ylabel=y_label[0].upper() + y_label[1:])
+    axes.set(xlabel=_abscissa(fit, units)[1], ylabel=_y_label(fit, units.convert(look.unit)[0]))
     if look.log_y:
         log_axis(axes, "y")
     if look.log_x:
@@ -123,3 +141,34 @@ def fits_figure(fits: Sequence[tuple[str, Fit]], units: Units, names: Names) -> 
         panel.set_title(label(f"{site}: {fit.name}" if site else fit.name, 32) + misfit)
     legend_below(figure, [panel for panel in axes if not panel.get_legend()])
     return figure
+
+
+def values_figure(fits: Sequence[tuple[str, Fit]], units: Units, names: Names) -> Figure:
+    """Data of one value each, and of one kind, side by side."""
+    (figure, (axes,)), x, look = panels(1, 1, 9, 3.6), np.arange(len(fits)), KINDS[fits[0][1].kind].look
+    unit, scale = units.convert(look.unit)
+    observed, sigma, predicted, low, high = (
+        scale * np.array([getattr(fit, key)[0] for _, fit in fits])
+        for key in ("observed", "sigma", "predicted", "low", "high")
+    )
+    axes.bar(x, high - low, 0.7, low, color=BAND, alpha=0.6, label=names.band)
+    axes.hlines(predicted, x - 0.35, x + 0.35, color=BEST, label=names.line)
+    if references := [(place, fit.reference[0]) for place, (_, fit) in enumerate(fits) if fit.reference is not None]:
+        axes.plot(*(np.array(references) * [1, scale]).T, "x", color=REFERENCE, label="reference")
+    bars: dict[str, Any] = {"elinewidth": 0.6, "ecolor": LIMIT, "markersize": 3 if len(x) < 100 else 1.5}
+    axes.errorbar(x, observed, sigma, fmt="o", color=DATA, label="observed ± σ", **bars)
+    axes.set_ylabel(_y_label(fits[0][1], unit))
+    axes.use_sticky_edges = False
+    log_axis(axes, "y")
+    name_ticks(axes.xaxis, x, [site or fit.name for site, fit in fits])
+    legend_below(figure, [axes])
+    return figure
+
+
+def fit_pictures(caption: str, fits: Sequence[tuple[str, Fit]], units: Units, names: Names) -> list[Picture]:
+    """A panel for each, but that many single values share one."""
+    single = [KINDS[fit.kind].look.style == "one value" for _, fit in fits]
+    shared = [item for item, alone in zip(fits, single, strict=True) if alone and sum(single) > PANELS]
+    others = [item for item, alone in zip(fits, single, strict=True) if not (alone and shared)]
+    peaks = [Picture("fits_peaks", caption, partial(values_figure, shared, units, names))] if shared else []
+    return paged("fits", caption, others, PANELS, partial(fits_figure, units=units, names=names)) + peaks

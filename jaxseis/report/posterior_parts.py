@@ -8,8 +8,9 @@ import numpy as np
 from jaxseis.core.units import Units, number_text
 from jaxseis.inversion.result import Fit, Posterior, Result, Table
 from jaxseis.io.formats.writers import model_table
-from jaxseis.report import fits, posterior_figures, profiles
-from jaxseis.report.parts import PANELS, Part, Shown, class_sentences, paged, shown, warnings_part, water_sentences
+from jaxseis.report import fits, posterior_figures
+from jaxseis.report.amplification import amplification_picture
+from jaxseis.report.parts import Part, Shown, class_sentences, paged, shown, warnings_part, water_sentences
 from jaxseis.report.posterior_figures import Named
 from jaxseis.report.style import Picture
 from jaxseis.report.survey import survey_pictures
@@ -123,7 +124,7 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
         for site, (_, posterior) in zip(result.sites, sites, strict=True)
         for fit, band in zip(site.fits, posterior.bands, strict=True)
     ]
-    draw_fits = partial(fits.fits_figure, units=units, names=fits.Names("90 % of the predictions", "their median"))
+    names = fits.Names("90 % of the predictions", "their median")
     marginals = [
         Picture(
             f"marginals_{number}" if many else "marginals",
@@ -142,20 +143,13 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
             "Fits",
             [],
             [_noise(*site) for site in sites],
-            paged("fits", "Observed data, and what the posterior predicts.", banded, PANELS, draw_fits),
+            fits.fit_pictures("Observed data, and what the posterior predicts.", banded, units, names),
         ),
         Part(
             "Posterior",
             cut + every,
             [shown(f"{site.name}: the best-fitting model", model_table(site.best), units) for site in result.sites],
-            marginals
-            + paged(
-                "amplification",
-                profiles.AMPLIFICATION,
-                result.sites,
-                PANELS,
-                profiles.amplification_figure,
-            ),
+            [*marginals, amplification_picture(result.sites)],
         ),
         warnings_part(result.warnings),
         Part("Prior", [f"That of {name}; summary.json has every site's."] * many + first.prior, [], []),

@@ -1,4 +1,4 @@
-"""Figures of a 1D result: profiles, parameter clouds, convergence and amplification."""
+"""Figures of a 1D result: profiles, parameter clouds and convergence."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -36,7 +36,6 @@ _PAIRS = (
 )
 _NAMES = {"vs": "Vs", "thickness": "Thickness", "depth": "Depth of base", "rise_time": "Rise time"}
 _NAMES |= {"incidence": "Incidence", "q.a": "a of Q", "q.b": "b of Q"}
-AMPLIFICATION = "Amplification of a vertical SH wave, smoothed where its overtones crowd; amplification.csv is not."
 
 
 def depth_axes(axes: Axes, bottom: float, units: Units) -> None:
@@ -173,40 +172,4 @@ def convergence_figure(result: Result) -> Figure:
     axes.set(xlabel="Generation", ylabel="Misfit", title=f"{len(result.best_history)} runs")
     log_axis(axes, "y")
     legend_below(figure, [axes])
-    return figure
-
-
-def _without_overtones(periods: np.ndarray, curve: np.ndarray, site: Site) -> np.ndarray:
-    """A mean in power, over a window that widens from nothing at the fundamental period to where peaks crowd."""
-    values = site.products.values
-    fundamental = values["p50"][values["quantity"] == "fundamental period"][0]
-    least = 0.03 if site.posterior else 1e-6  # percentiles of a sample are rough throughout
-    width = np.clip(0.015 * (np.nan_to_num(fundamental) / periods - 1.5), least, 0.15)
-    weights = np.exp(-0.5 * (np.log(periods[:, None] / periods) / width[:, None]) ** 2)
-    return np.sqrt(weights @ curve**2 / weights.sum(axis=1))
-
-
-def amplification_figure(sites: Sequence[Site]) -> Figure:
-    figure, axes = panels(len(sites), 3, *((5.2, 3.3) if len(sites) == 1 else (3.4, 2.4)), sharey=True)
-    for panel, site in zip(axes, sites, strict=True):
-        table = site.posterior.amplification if site.posterior else site.products.amplification
-        table = table | {
-            key: _without_overtones(table["period_s"], table[key], site) for key in ("best", "p05", "p50", "p95")
-        }
-        panel.fill_between(
-            table["period_s"],
-            table["p05"],
-            table["p95"],
-            color=BAND,
-            alpha=0.6,
-            linewidth=0,
-            label="90 % interval" if site.posterior else "most acceptable models",
-        )
-        key, name = ("p50", "median") if site.posterior else ("best", "best model")
-        panel.plot(table["period_s"], table[key], color=BEST, label=name)
-        damping = "" if site.best.qs is not None else " (no damping)"
-        panel.set(xlabel="Period (s)", ylabel="Surface / incident SH", title=label(site.name, 28) + damping)
-        log_axis(panel, "x")
-    axes[0].set_ylim(bottom=0)
-    legend_below(figure, axes)
     return figure

@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 BEST, DATA, BAND, LIMIT, SECOND = "#c1272d", "#222222", "#8fb8de", "#8a8a8a", "#0b5394"
@@ -19,6 +20,7 @@ BEST, DATA, BAND, LIMIT, SECOND = "#c1272d", "#222222", "#8fb8de", "#8a8a8a", "#
 CYCLE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#999933")
 REFERENCE = CYCLE[2]
 MARKERS = "o^sDvPX*"
+NAMED = 40  # the most sites whose names are drawn
 
 _STYLE = {
     "font.size": 9,
@@ -35,6 +37,8 @@ _STYLE = {
     "lines.linewidth": 1.3,
     "text.parse_math": False,  # a name with dollar signs stays text
 }
+# In a figure of more panels, minor ticks are clutter, and take half the time to draw.
+_MINOR_PANELS = 6
 _WIDE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Microsoft YaHei", "IPAGothic", "Malgun Gothic")
 
 
@@ -49,7 +53,13 @@ class Picture(NamedTuple):
         image = io.BytesIO()
         with mpl.style.context(["default", _STYLE | {"font.family": _fonts()}]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            self.draw().savefig(image, format="png", dpi=200, pil_kwargs={"compress_level": 3})
+            figure = self.draw()
+            figure.set_dpi(200)
+            # Left to itself, savefig would go through the whole drawing once for the layout alone.
+            if engine := figure.get_layout_engine():
+                engine.execute(figure)
+                figure.set_layout_engine(None)
+            figure.savefig(image, format="png", dpi=200, pil_kwargs={"compress_level": 3})
         return image.getvalue()
 
 
@@ -89,12 +99,20 @@ def log_axis(axes: Axes, which: str) -> None:
     axis.set_major_locator(ticker.LogLocator(subs=subs) if decades > 0.4 else ticker.MaxNLocator(5))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
+    if len(axes.figure.axes) > _MINOR_PANELS:
+        axis.set_minor_locator(ticker.NullLocator())
 
 
 def label(text: object, length: int = 48) -> str:
     """A user's name on one short line."""
     line = "".join(character if character.isprintable() else " " for character in str(text))
     return line if len(line) <= length else line[: length - 1] + "…"
+
+
+def name_ticks(axis: Axis, places: np.ndarray, names: Sequence[str], rotation: float = 90) -> None:
+    """Of many names, some at even steps."""
+    every = math.ceil(len(names) / NAMED)
+    axis.set_ticks(places[::every], [label(name, 12) for name in names[::every]], rotation=rotation, fontsize=7)
 
 
 def staircase(thickness: np.ndarray, values: np.ndarray, bottom: float) -> tuple[np.ndarray, np.ndarray]:

@@ -13,9 +13,9 @@ from jaxseis.core.units import Units
 from jaxseis.forward.batching import pick
 from jaxseis.inversion.products import vs_at
 from jaxseis.inversion.result import Site, Table
-from jaxseis.report.style import BEST, DATA, Picture, cell_edges, label, log_axis, panels
+from jaxseis.report.style import BEST, DATA, NAMED, Picture, cell_edges, label, log_axis, name_ticks, panels
 
-_NAMED = 40  # the most sites whose names are drawn
+BEST_MODELS = "Each site's best model, with the basement in red. Bars span most acceptable models: no error bars."
 
 
 def _unsettled(site: Site) -> bool:
@@ -79,12 +79,13 @@ def _widened(values: np.ndarray) -> tuple[float, float]:
 def _draw_ranges(axes: Axes, x: np.ndarray, table: Table, name: str, unit: str, scale: float, colour: str) -> None:
     middle, low, high = (table[f"{name}{end}_{unit}"] * scale for end in ("", "_low", "_high"))
     axes.vlines(x, low, high, color=colour, linewidth=0.9)
-    axes.plot(x, middle, "o", color=colour, markersize=3.5 if len(x) <= _NAMED else 1.5)
+    axes.plot(x, middle, "o", color=colour, markersize=3.5 if len(x) <= NAMED else 1.5)
 
 
-def section_figure(sites: Sequence[Site], x: np.ndarray, units: Units) -> Figure:
-    """``x`` rises."""
-    table, figure, x = survey_table(sites), Figure(figsize=(9, 6.4), layout="constrained"), x * units.scale
+def section_figure(sites: Sequence[Site], distances: np.ndarray | None, units: Units) -> Figure:
+    """The ``distances`` rise. Without them the sites stand in their order."""
+    table, figure = survey_table(sites), Figure(figsize=(9, 6.4), layout="constrained")
+    x = np.arange(len(sites)) if distances is None else distances * units.scale
     resonance, soil, ground = figure.subplots(3, 1, sharex=True, height_ratios=(1, 1, 3))
     deepest = np.fmax(table["basement_depth_km"], table["basement_depth_high_km"])
     edges = np.linspace(0, 1.15 * np.nan_to_num(deepest, nan=0.03).max() or 0.03, 241)
@@ -107,15 +108,18 @@ def section_figure(sites: Sequence[Site], x: np.ndarray, units: Units) -> Figure
     _draw_ranges(ground, x, table, "basement_depth", "km", units.scale, BEST)
     _draw_ranges(soil, x, table, "vs30", "km_s", units.scale, DATA)
     _draw_ranges(resonance, x, table, "f0", "hz", 1, DATA)
-    ground.set(ylim=edges[[-1, 0]] * units.scale, xlabel=f"Distance ({units.length})", ylabel=units.depth_label)
+    ground.set(ylim=edges[[-1, 0]] * units.scale, ylabel=units.depth_label)
     ground.grid(False)
     soil.set_ylabel(f"Vs30 ({units.speed})")
     resonance.set_ylabel("f₀ (Hz)")
     for panel in (soil, resonance):
         panel.margins(y=0.15)
         panel.set_ylim(_widened(np.array(panel.get_ylim())))
-    if len(sites) <= _NAMED:
-        resonance.secondary_xaxis("top").set_xticks(x, [label(s.name, 12) for s in sites], rotation=90, fontsize=7)
+    ground.set_xlabel("Site, in the order given" if distances is None else f"Distance ({units.length})")
+    if distances is None or len(sites) <= NAMED:
+        name_ticks(
+            (ground if distances is None else resonance.secondary_xaxis("top")).xaxis, x, [s.name for s in sites]
+        )
     return figure
 
 
@@ -153,7 +157,7 @@ def map_figure(sites: Sequence[Site], points: np.ndarray, units: Units) -> Figur
         panel.locator_params(nbins=3)
         panel.margins(0.1)
         panel.label_outer()
-    for site, *place in zip(sites, east, north, strict=True) if len(sites) <= _NAMED else ():
+    for site, *place in zip(sites, east, north, strict=True) if len(sites) <= NAMED else ():
         axes[0].annotate(label(site.name, 12), tuple(place), (4, 4), textcoords="offset points", fontsize=6.5)
     return figure
 
@@ -177,7 +181,7 @@ def survey_pictures(sites: Sequence[Site], units: Units) -> tuple[list[Picture],
     caption = (
         "Each site's median Vs, as deep as its data reach, with the basement in red. Bars are 90 % intervals."
         if sampled
-        else "Each site's best model, with the basement in red. Bars span most acceptable models: no error bars."
+        else BEST_MODELS
     )
     order = np.argsort(x, kind="stable")
     return [

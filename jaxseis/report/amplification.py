@@ -1,0 +1,74 @@
+"""The amplification of a few sites, each in its panel, or of many in one image."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from jaxseis.inversion.result import Site
+from jaxseis.report.parts import PANELS
+from jaxseis.report.style import BAND, BEST, Picture, label, legend_below, log_axis, name_ticks, panels
+
+_CAPTION = "Amplification of a vertical SH wave, smoothed where its overtones crowd; amplification.csv is not."
+
+
+def _without_overtones(periods: np.ndarray, curve: np.ndarray, site: Site) -> np.ndarray:
+    """A mean in power, over a window that widens from nothing at the fundamental period to where peaks crowd."""
+    values = site.products.values
+    fundamental = values["p50"][values["quantity"] == "fundamental period"][0]
+    least = 0.03 if site.posterior else 1e-6  # percentiles of a sample are rough throughout
+    width = np.clip(0.015 * (np.nan_to_num(fundamental) / periods - 1.5), least, 0.15)
+    weights = np.exp(-0.5 * (np.log(periods[:, None] / periods) / width[:, None]) ** 2)
+    return np.sqrt(weights @ curve**2 / weights.sum(axis=1))
+
+
+def _panels_figure(sites: Sequence[Site]) -> Figure:
+    figure, axes = panels(len(sites), 3, *((5.2, 3.3) if len(sites) == 1 else (3.4, 2.4)), sharey=True)
+    for panel, site in zip(axes, sites, strict=True):
+        table = site.posterior.amplification if site.posterior else site.products.amplification
+        table = table | {
+            key: _without_overtones(table["period_s"], table[key], site) for key in ("best", "p05", "p50", "p95")
+        }
+        panel.fill_between(
+            table["period_s"],
+            table["p05"],
+            table["p95"],
+            color=BAND,
+            alpha=0.6,
+            linewidth=0,
+            label="90 % interval" if site.posterior else "most acceptable models",
+        )
+        key, name = ("p50", "median") if site.posterior else ("best", "best model")
+        panel.plot(table["period_s"], table[key], color=BEST, label=name)
+        damping = "" if site.best.qs is not None else " (no damping)"
+        panel.set(xlabel="Period (s)", ylabel="Surface / incident SH", title=label(site.name, 28) + damping)
+        log_axis(panel, "x")
+    axes[0].set_ylim(bottom=0)
+    legend_below(figure, axes)
+    return figure
+
+
+def _image_figure(sites: Sequence[Site]) -> Figure:
+    tables = [site.posterior.amplification if site.posterior else site.products.amplification for site in sites]
+    ends = np.array([table["period_s"][[0, -1]] for table in tables])
+    edges = np.geomspace(ends.min(), ends.max(), 401)
+    periods, columns = np.sqrt(edges[1:] * edges[:-1]), []
+    for site, table in zip(sites, tables, strict=True):
+        curve = _without_overtones(table["period_s"], table["p50" if site.posterior else "best"], site)
+        columns.append(np.interp(periods, table["period_s"], curve, np.nan, np.nan))
+    (figure, (axes,)), x, values = panels(1, 1, 9, 4.2), np.arange(len(sites)), np.transpose(columns)
+    # Without damping a peak has any height.
+    top = np.nanpercentile(values, 99.5)
+    image = axes.pcolormesh(np.append(x, len(x)) - 0.5, edges, values, cmap="YlOrRd", vmax=top, rasterized=True)
+    figure.colorbar(image, ax=axes, label="Surface / incident SH", pad=0.01, extend="max")
+    title = "Median" if sites[0].posterior else "Best model"
+    axes.set(ylabel="Period (s)", title=title + " (no damping)" * (sites[0].best.qs is None))
+    axes.grid(False)
+    log_axis(axes, "y")
+    name_ticks(axes.xaxis, x, [site.name for site in sites])
+    return figure
+
+
+def amplification_picture(sites: Sequence[Site]) -> Picture:
+    return Picture("amplification", _CAPTION, partial(_image_figure if len(sites) > PANELS else _panels_figure, sites))
