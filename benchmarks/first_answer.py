@@ -97,7 +97,10 @@ def long_curve(version, folder):
 
 
 def small_basin(version, folder):
-    return ROOT / "tests/data/diffuse-basin/basin.toml", ["basin.wavefield=rayleigh"]
+    """Curves of a diffuse field, inverted as Rayleigh waves."""
+    config = shutil.copytree(ROOT / "tests/data/diffuse-basin", folder / "site") / "basin.toml"
+    config.write_text(config.read_text().replace('wavefield = "diffuse"', ""))
+    return config, []
 
 
 def long_line(version, folder):

@@ -33,6 +33,11 @@ def ours(function, models, dtype):
         return 1e6 * seconds(lambda: function(models)) / len(models.vs), np.array(function(models))
 
 
+def _in_turns(function, models, dtype, peer, count):
+    """Our microseconds a model, and the peer's for its ``count``: the best of some turns, since a machine drifts."""
+    return np.min([(ours(function, models, dtype)[0], 1e6 * seconds(peer, 1) / count) for _ in range(3)], axis=0)
+
+
 def by_disba(models, periods, modes, step):
     import disba
 
@@ -67,16 +72,15 @@ def forward():
     ):
         sample = member(models, slice(200))
         for dtype in dtypes:
-            cost, found = ours(
-                lambda m, t=periods, n=modes: [js.phase_velocity(m, t, mode=k) for k in n], models, dtype
-            )
+            curves = partial(lambda m, t, n: [js.phase_velocity(m, t, mode=k) for k in n], t=periods, n=modes)
+            found = ours(curves, models, dtype)[1]
             for step in steps:  # the coarsest at which 99 % of disba's curves are right
                 theirs = by_disba(sample, periods, modes, step)
                 a, b = (np.where(np.isnan(x), sample.vs[:, -1:], x) for x in (theirs, found[:, :200]))
                 right = np.mean((np.abs(a / b - 1) < 0.01).all(axis=(0, 2)))
                 if right >= 0.99:
                     break
-            peer = 1e6 * seconds(partial(by_disba, sample, periods, modes, step), 2) / 200
+            cost, peer = _in_turns(curves, models, dtype, partial(by_disba, sample, periods, modes, step), 200)
             row(
                 f"{name}, {dtype.__name__}",
                 cost,
@@ -88,12 +92,18 @@ def forward():
 
     models = damped(uniform_box(MODELS))
     function = partial(js.receiver_function, times=TIMES, gauss=2.5, incidence=40.0)
-    cost, found = ours(function, models, np.float32)
+    found = ours(function, models, np.float32)[1]
     exact = ours(function, member(models, slice(512)), np.float64)[1]
     settings = {"mtype": 1, "fs": 10, "gauss_a": 2.5, "angle": 40, "time_shift": 2, "ndatar": 200, "v60": 4.62}
     members = [member(models, index) for index in range(300)]
     inputs = [(np.column_stack([m.thickness, m.vs, m.vp / m.vs]), [m.qp, m.qs]) for m in members]
-    peer = 1e6 * seconds(lambda: [pyrf96.rfcalc(layers, qmodels=q, **settings) for layers, q in inputs]) / len(inputs)
+    cost, peer = _in_turns(
+        function,
+        models,
+        np.float32,
+        lambda: [pyrf96.rfcalc(layers, qmodels=q, **settings) for layers, q in inputs],
+        300,
+    )
     error = _worst(found[:512], exact).max()
     row("Receiver function with Q, float32", cost, "pyrf96", peer, peer / cost, f"within {error:.2%} of float64")
     _against_pyhk(function)
@@ -111,7 +121,7 @@ def _against_pyhk(function):
 
     models = uniform_box(MODELS)
     models = models._replace(density=0.77 + 0.32 * models.vp, qs=0 * models.vs + 500, qp=0 * models.vs + 1000)
-    cost, found = ours(function, models, np.float32)
+    found = ours(function, models, np.float32)[1]
     exact = ours(function, member(models, slice(200)), np.float64)[1]
     inputs = [(m.thickness, m.vs, m.vp / m.vs) for m in (member(models, index) for index in range(200))]
 
@@ -121,7 +131,7 @@ def _against_pyhk(function):
 
     longest, wanted = theirs(8192), np.percentile(_worst(found[:200], exact), 99)
     length = next(n for n in 2 ** np.arange(8, 14) if np.percentile(_worst(theirs(n), longest), 99) <= wanted)
-    peer = 1e6 * seconds(partial(theirs, length), 3) / len(inputs)
+    cost, peer = _in_turns(function, models, np.float32, partial(theirs, length), len(inputs))
     apart = np.median(_worst(longest * np.sum(exact**2) / np.sum(exact * longest), exact))
     check = f"both settled to {wanted:.2%}; {apart:.1%} apart (median)"
     row("Receiver function with little damping, float32", cost, f"pyhk, {length} samples", peer, peer / cost, check)
@@ -218,19 +228,14 @@ def _split(models, layers):
 
 def layers():
     """Layers count the half-space. Soil keeps its depth; the stacks with reversals grow deeper."""
-    counts, periods, costs = (5, 10, 20, 50), np.geomspace(0.02, 0.5, 30), []
+    counts, periods = (5, 10, 20, 50), np.geomspace(0.02, 0.5, 30)
     kanto, series = damped(uniform_box(2048)), partial(js.receiver_function, times=TIMES, gauss=2.5, incidence=40.0)
     curves = partial(js.phase_velocity, periods=periods)
-    for count in counts:
-        costs.append(
-            [
-                ours(curves, soils(2048, count), np.float32)[0],
-                ours(curves, reversals(2048, count), np.float32)[0],
-                ours(series, _split(kanto, count), np.float32)[0],
-            ]
-        )
+    work = [[(curves, soils(2048, n)), (curves, reversals(2048, n)), (series, _split(kanto, n))] for n in counts]
+    # In turns, since a machine's speed drifts.
+    costs = np.min([[[ours(*job, np.float32)[0] for job in jobs] for jobs in work] for _ in range(3)], axis=0)
     table("Layers", *(x for name in ("Soil", "Reversals", "Receiver function") for x in (f"{name} (µs)", "A layer")))
-    each = np.array(costs) / np.array(counts)[:, None]
+    each = costs / np.array(counts)[:, None]
     for count, cost, ratio in zip(counts, costs, each / each[0], strict=True):
         row(count, *(x for pair in zip(cost, ratio, strict=True) for x in pair))
 

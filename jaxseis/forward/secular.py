@@ -71,14 +71,17 @@ def _wave(r2: Array, depth: Array) -> Wave:
     """The factor is 1/cosh for a wave that decays, and for one that travels the sign that makes the sine positive."""
     travels = r2 < 0
     size = jnp.maximum(jnp.abs(r2), jnp.finfo(r2.dtype).eps)
-    over_r = lax.rsqrt(size)
-    phase = size * over_r * depth
+    # A CPU has the inverse root in vectors only for float32.
+    single = size.dtype == jnp.float32
+    r = size * lax.rsqrt(size) if single else jnp.sqrt(size)
+    phase = r * depth
     turns = phase * (2 / math.pi)
     quarters = jnp.floor(turns)
     # The signs of the sine and the cosine come from the same subtraction as the count, so they cannot disagree.
     rest = turns - 2 * jnp.floor(0.5 * turns)
     cosh = jnp.where(travels, quarter_sine(1 - rest), 1)
-    sinh = jnp.where(travels, quarter_sine(jnp.where(rest < 1, rest, 2 - rest)), jnp.tanh(phase)) * over_r
+    sinh = jnp.where(travels, quarter_sine(jnp.where(rest < 1, rest, 2 - rest)), jnp.tanh(phase))
+    sinh = sinh * lax.rsqrt(size) if single else sinh / r
     return Wave(cosh, sinh, r2 * sinh, jnp.where(travels, quarters, 0))
 
 
@@ -142,10 +145,10 @@ def _levelled(exponent: Array, *waves: Wave) -> Array:
     return exponent - len(waves) * (_LAYER_BITS + _DECAY_BITS * lax.stop_gradient(decay))
 
 
-def _restored(value: Array, exponent: Array) -> Array:
-    """Put back as much of the exponent as is safe: interpolation needs the size only where it varies mildly."""
-    most = jnp.finfo(value.dtype).maxexp // 2
-    return value * jnp.exp2(jnp.clip(exponent, -most, most))
+def _restored(exponent: Array) -> Array:
+    """As much of the size as is safe to put back: interpolation needs it only where it varies mildly."""
+    most = jnp.finfo(exponent.dtype).maxexp // 2
+    return jnp.exp2(jnp.clip(exponent, -most, most))
 
 
 class Surface(NamedTuple):
@@ -199,7 +202,8 @@ def rayleigh(
         # The water's own modes on a rigid floor lie at the zeros of the cosine.
         top, count = loaded(top, water, wave), _plus(count + jnp.floor(0.5 * wave.quarters), _negative(wave.cosh))
     count = jnp.where(_negative(top.n, top.m), count + 1, _plus(count, _negative(top.a, top.m), 2))
-    return Surface(_restored(top.n, exponent), count, _restored(top.d, exponent), _restored(top.a, exponent))
+    size = _restored(exponent) if deep else 1
+    return Surface(top.n * size, count, top.d * size, top.a * size)
 
 
 def love(layers: Layers, omega: Array, c: Array, *, unroll: bool, core: bool = False) -> Surface:
@@ -228,7 +232,8 @@ def love(layers: Layers, omega: Array, c: Array, *, unroll: bool, core: bool = F
         step, state, pick(layers, slice(-1)), rescale, unroll=unroll, used=base.used
     )
     count = _plus(count, _negative(force, motion))
-    return Surface(_restored(force, exponent), count, _restored(2 * c2 * motion, exponent), jnp.zeros_like(c))
+    size = _restored(exponent) if deep else 1
+    return Surface(force * size, count, 2 * c2 * motion * size, jnp.zeros_like(c))
 
 
 def surface_of(wave: str, model: LayeredModel, *, unroll: bool) -> Callable[[Array, Array], Surface]:

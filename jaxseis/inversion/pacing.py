@@ -9,10 +9,10 @@ from jaxseis.inversion.problem import Problem
 
 # Misfits this close, as a share, are the same. The floor, a share of the acceptable margin, is for exact data.
 _SAME, _FLOOR = 0.005, 1e-4
-# The runs are compared this many times within the budget's generations, and never sooner than after the least.
-_CHECKS, _LEAST_GENERATIONS = 4, 30
-# While its runs disagree, a search of few sites may go on for this many times its budget.
-_EXTENDED, _FEW_TASKS = 2, 4
+# The runs are compared after these shares of the budget's generations, and never sooner than after the least.
+_CHECKS, _LEAST_GENERATIONS = (0.25, 0.5, 1), 30
+# While its runs disagree, a search of few sites goes on beyond its budget.
+_EXTENDED, _FEW_TASKS = (1.5, 2), 4
 
 
 def paces_itself(problem: Problem) -> bool:
@@ -24,8 +24,8 @@ def paces_itself(problem: Problem) -> bool:
 
 def stops(problem: Problem) -> list[int]:
     """The generations after which the runs are compared."""
-    whole, rounds = budget(problem).generations, _EXTENDED if problem.genome.tasks <= _FEW_TASKS else 1
-    return sorted({max(whole * n // _CHECKS, _LEAST_GENERATIONS) for n in range(1, rounds * _CHECKS + 1)})
+    shares = (*_CHECKS, *_EXTENDED) if problem.genome.tasks <= _FEW_TASKS else _CHECKS
+    return sorted({max(int(share * budget(problem).generations), _LEAST_GENERATIONS) for share in shares})
 
 
 class Standing(NamedTuple):
