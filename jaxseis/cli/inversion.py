@@ -199,7 +199,7 @@ def check(
     settings: Settings = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Show what a configuration reads, and what its run will cost."""
+    """Show what a configuration reads, and what its run will cost here."""
     start_jax()
     from jaxseis.report.preview import preview
     from jaxseis.workflows.output_files import write_files

@@ -66,7 +66,7 @@ def forecast(problem: Problem) -> Forecast:
     found = fits(problem, evaluate(genes, np.zeros(_MODELS, int)))
     reach = [replace(fit, misfit=np.nan, predicted=np.full(len(fit.x), np.nan)) for fit in found]
 
-    host = _FIXED + _SITE * len(problem.sites) + _CURVE * min(len(problem.data), _DRAWN)
+    host = _FIXED + _SITE * len(problem.sites) + _CURVE * min(sum(len(data.x) > 1 for data in problem.data), _DRAWN)
     seconds = host * host_slowness() + compiling + batch * evaluate.models / evaluate.width
     if scanned:
         return Forecast(reach, seconds, seconds)
