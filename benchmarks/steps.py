@@ -1,5 +1,6 @@
 """Every kind of step, by a GPU's path or a CPU's. Run this to compile them for an A100 with no GPU present."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -209,18 +210,18 @@ def agreement(name):
     return float(np.concatenate(same).mean())
 
 
-def main():
+def main(*names):
     from jax.experimental import topologies
 
     target = Path(__file__).with_name("a100.txtpb").read_text()
     device = topologies.get_topology_desc("gpu", "cuda", target_config=target, topology="1x1x1").devices[0]
     table("Step", "Kernels", "Library calls", "Working memory (MB)")
-    for name, step in STEPS.items():
-        with jax.enable_x64(step.x64):
+    for name in names or STEPS:
+        with jax.enable_x64(STEPS[name].x64):
             compiled = traced(name, 16384, jax.sharding.SingleDeviceSharding(device))[0].lower().compile()
         text, memory = compiled.as_text(), compiled.memory_analysis()
         row(name, text.count(" fusion("), text.count(" custom-call("), memory.temp_size_in_bytes / 1e6)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -57,8 +57,12 @@ class Column(NamedTuple):
 def condensed(line: Line, width: Values, odd: int) -> Column:
     """``odd`` is the number of unknowns of u."""
     centre, coupling = line.block(1, 1, width), jnp.split(line.block(1, 0, width), [odd])
-    # One at a time: jaxlib's batched LAPACK calls deadlock when every CPU device makes one at once.
-    flexibility = jnp.linalg.inv(centre[:odd, :odd]), jnp.linalg.inv(centre[odd:, odd:])
+    if on_cpu():
+        flexibility = jnp.linalg.inv(centre[:odd, :odd]), jnp.linalg.inv(centre[odd:, odd:])
+    else:
+        # One library call. Two batched ones at once would also deadlock jaxlib where this path is checked on a CPU.
+        whole = jnp.linalg.inv(block_diag(centre[:odd, :odd], centre[odd:, odd:]))
+        flexibility = whole[:odd, :odd], whole[odd:, odd:]
     middle = list(map(product, flexibility, coupling))
     by_u, by_others = (product(left.T, right) for left, right in zip(coupling, middle, strict=True))
     across = line.block(0, 2, width) - (by_others - by_u) * mirror(len(centre), odd)
