@@ -10,12 +10,15 @@ import numpy as np
 import jaxseis as js
 from benchmarks.measure import row, table
 from experiments import common
+from jaxseis.inversion.budget import budget
+from jaxseis.workflows.inverting import prepare
 from tests.helpers import PERIODS, example, kanto_box
 
 if sys.argv[1:]:
     table("Configuration", "Best misfit", "Of 100 runs, within 1 %", "Within 5 %")
     for path in sys.argv[1:]:
-        misfits = js.invert(path, {"search.runs": 100}).run_misfits
+        whole = budget(prepare(path).problem).generations
+        misfits = js.invert(path, {"search.runs": 100, "search.generations": whole}).run_misfits
         row(path, misfits.min(), *(np.sum(misfits < factor * misfits.min()) for factor in (1.01, 1.05)))
     sys.exit()
 
@@ -42,5 +45,7 @@ rng, box = np.random.default_rng(0), kanto_box(12, seed=1)
 for thickness, vs in zip(box.thickness[1::2, :3], box.vs[1::2], strict=True):
     truth = common.sediments(thickness, vs)
     data = [common.dispersion(truth, PERIODS, rng), common.receiver_function(truth, 40, rng)]
-    misfits = js.invert(example("kanto", data=data), {"search.runs": 100, "search.seed": 7}).run_misfits
+    misfits = js.invert(
+        example("kanto", data=data), {"search": {"runs": 100, "seed": 7, "generations": 130}}
+    ).run_misfits
     row(common.listed(vs[:3]), common.listed(thickness), np.sum(misfits < 1.01 * misfits.min()))
