@@ -8,7 +8,7 @@ from jaxseis.forward.compiling import Effort, compiled
 from jaxseis.inversion import runner
 from jaxseis.inversion.objective import Variation
 from jaxseis.search import loop
-from jaxseis.workflows.inverting import describe_devices, prepare
+from jaxseis.workflows.inverting import prepare
 
 
 def arguments(**search):
@@ -45,6 +45,5 @@ def optimisers():
 
 
 def generation():
-    """Prints the microseconds last, for the process that started this one."""
-    print(f"Microseconds a model of the Kanto example, on {describe_devices()}:")
+    """Prints the microseconds a model, for the process that started this one."""
     print(per_model(arguments(population=16384, runs=1, generations=4)))

@@ -185,9 +185,8 @@ def counted_root(
         return (carry[0] < _MOST_STEPS * length) & (jnp.min(carry[1].done) < length)
 
     lane = _Lane(untried, untried.x1, zero, zero + at(parameter, zero), zero, zero, zero, zero)
-    roots = lax.while_loop(unfinished, step, (jnp.int32(0), lane, jnp.full((rows + 1) * models, jnp.nan, zero.dtype)))[
-        2
-    ]
+    unknown = jnp.full((rows + 1) * models, jnp.nan, zero.dtype)
+    _, _, roots = lax.while_loop(unfinished, step, (jnp.int32(0), lane, unknown))
     return roots.reshape(-1, models)[jnp.minimum(np.arange(rows, dtype=np.int32), count - 1)]
 
 

@@ -92,10 +92,8 @@ def _layered(result: Result, units: Units) -> list[Part]:
     )
     overview, unplaced = survey_pictures(sites, units)
     if len(unplaced) > PANELS and result.provenance.search["method"] == "scan":
-        overview, unplaced = (
-            [*overview, Picture("profile", BEST_MODELS, partial(section_figure, unplaced, None, units))],
-            [],
-        )
+        overview.append(Picture("profile", BEST_MODELS, partial(section_figure, unplaced, None, units)))
+        unplaced = []
     parts = [
         Part(
             "Answer",

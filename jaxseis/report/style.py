@@ -109,10 +109,10 @@ def label(text: object, length: int = 48) -> str:
     return line if len(line) <= length else line[: length - 1] + "…"
 
 
-def name_ticks(axis: Axis, places: np.ndarray, names: Sequence[str], rotation: float = 90) -> None:
+def name_ticks(axis: Axis, places: np.ndarray, names: Sequence[str]) -> None:
     """Of many names, some at even steps."""
     every = math.ceil(len(names) / NAMED)
-    axis.set_ticks(places[::every], [label(name, 12) for name in names[::every]], rotation=rotation, fontsize=7)
+    axis.set_ticks(places[::every], [label(name, 12) for name in names[::every]], rotation=90, fontsize=7)
 
 
 def staircase(thickness: np.ndarray, values: np.ndarray, bottom: float) -> tuple[np.ndarray, np.ndarray]:

@@ -20,10 +20,15 @@ _MOST_SEARCHED = 8
 _FIXED_SECONDS = 25.0
 
 
-def diffuse_seconds(problem: DiffuseProblem) -> float:
+def _solving_seconds(problem: DiffuseProblem) -> float:
+    """On cores like those in docs/performance.md."""
     coarse, fine = (problem.grid(problem.basin, fineness).seconds() for fineness in (COARSE, FINE))
-    solving = (problem.runs * USUAL_COARSE * coarse + USUAL_FINE * fine) * algebra_slowness() / device_count()
-    return solving + _FIXED_SECONDS * host_slowness()
+    return (problem.runs * USUAL_COARSE * coarse + USUAL_FINE * fine) / device_count()
+
+
+def diffuse_seconds(problem: DiffuseProblem) -> float:
+    """Of a whole command on this machine's CPU."""
+    return _solving_seconds(problem) * algebra_slowness() + _FIXED_SECONDS * host_slowness()
 
 
 def diffuse_memory(problem: DiffuseProblem) -> float:
@@ -56,7 +61,7 @@ def checked_diffuse(problem: DiffuseProblem) -> DiffuseProblem:
         )
     if any(rock.q for rock in (basin.bedrock, *basin.layers)):
         warn("q is not used under a diffuse field; how much lower and broader the peaks are is found from the data")
-    if (hours := diffuse_seconds(problem) / 3600) > 1:
+    if (hours := _solving_seconds(problem) / 3600) > 1:
         warn(
             f"this will take roughly {hours:,.0f} hours on these cores. The cost grows steeply with the highest "
             f"frequency, now {line.frequencies[-1]:.3g} Hz; about three times the lowest peak's is enough"
