@@ -10,6 +10,7 @@ from jaxseis.cli import examples, forward, inversion, processing
 from jaxseis.cli.terminal import complain, show_warning
 from jaxseis.core.errors import InputError, InputWarning
 from jaxseis.core.version import __version__
+from jaxseis.storage.ownership import protecting_inputs
 
 app = typer.Typer(
     help="Shear-wave velocity structure of sedimentary basins, from field records to a model with its uncertainty.",
@@ -43,7 +44,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 when done, 2 for bad input and 130 when interrupted."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), protecting_inputs():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = show_warning
         try:

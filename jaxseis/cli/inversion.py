@@ -1,7 +1,12 @@
 """``check``, ``invert``, ``sample``, ``resolution`` and ``report``."""
 
 import json
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from importlib import import_module
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,10 +14,13 @@ import typer
 
 from jaxseis.cli.runtime import start_jax
 from jaxseis.cli.terminal import Overwrite, complain, progress, say, show_table
-from jaxseis.core.errors import InputError, grouped
-from jaxseis.storage.atomic import check_writable, refuse_existing
+from jaxseis.core.errors import grouped
+from jaxseis.storage.atomic import reserved
+from jaxseis.storage.ownership import is_own_image, refuse_existing, with_checksum
 
 if TYPE_CHECKING:
+    from jaxseis.inversion.basin.problem import BasinResult
+    from jaxseis.inversion.result import Result
     from jaxseis.workflows.inverting import Job
     from jaxseis.workflows.sampling import SamplingJob
 
@@ -24,7 +32,7 @@ Output = Annotated[Path, typer.Option("--output", "-o", help="The folder for the
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in search.seed=3.")
 ]
-Resume = Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in the output folder.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Go on with the run in the output folder.")]
 Figures = Annotated[bool, typer.Option(help="Draw the figures and report.html; 'jaxseis report' can do so later.")]
 Profiles = Annotated[int, typer.Option(min=1, help="How many profiles of each site to hand on, in profiles.csv.")]
 Reference = Annotated[Path | None, typer.Option(help="A borehole's log or another model, to draw over the result.")]
@@ -68,78 +76,79 @@ def _checked_job(files: list[Path], settings: list[str] | None) -> "Job | Sampli
     return _sampling_job(files, settings)
 
 
-def _finished(job: "Job | SamplingJob", output: Path) -> bool:
-    """Whether the result in the folder is this very job's."""
-    from jaxseis.workflows.inverting import load
-
-    return (output / "result.h5").exists() and load(
-        output / "result.h5"
-    ).provenance.fingerprint == job.provenance.fingerprint
-
-
-def _run(
-    job: "Job | SamplingJob",
-    output: Path,
-    overwrite: bool,
-    resume: bool,
-    figures: bool,
-    profiles: int = 20,
-    made: str = "",
-) -> None:
-    """``made`` is a configuration to leave in the folder. It is the user's from then on, and no part of the result."""
+def _reserved(output: Path, distributed: bool) -> AbstractContextManager[None]:
+    """Of several processes, only the first writes."""
+    if not distributed:
+        return reserved(output)
     import jax
 
-    from jaxseis.forward.compiling import while_compiling
+    return reserved(output) if jax.process_index() == 0 else nullcontext()
 
-    while_compiling(lambda: [import_module(name) for name in ("jaxseis.workflows.output_files", "optax")])
-    checkpoint, leader = output / "checkpoint.h5", jax.process_index() == 0
-    if resume and not checkpoint.exists() and not overwrite and (output / "result.h5").exists():
-        if not _finished(job, output):
-            raise InputError(f"{output}: its result is of another configuration, so there is nothing to resume")
-        say(f"{output} already holds the finished result.")
-        return
-    if checkpoint.exists() and not (resume or overwrite):
-        raise InputError(f"{output} holds an unfinished run; go on with --resume, or start again with --overwrite")
-    # A run killed while its files were being moved into place has left some of them.
-    overwrite = overwrite or (resume and checkpoint.exists())
-    refuse_existing((output / name for name in ("result.h5", "summary.json", "model.csv", "report.html")), overwrite)
-    check_writable(output)
-    kept = output / "configuration.toml"
-    if made and leader and not (kept.is_file() and kept.read_bytes() == made.encode(errors="backslashreplace")):
-        from jaxseis.workflows.output_files import write_files
 
-        write_files(output, {kept.name: made}, overwrite)
-    if leader:
-        say(f"{job.provenance.title}: {job.describe()}")
-    try:
-        with progress() as report:
-            result = job.run(report if leader else None, checkpoint, resume)
-        if not leader:
-            return
-        from jaxseis.report.contents import contents
-        from jaxseis.workflows.output_files import write_result
-
-        write_result(result, output, overwrite, figures, profiles)
-    except KeyboardInterrupt:
-        complain("interrupted" + "; go on with --resume" * checkpoint.exists())
-        raise
-    checkpoint.unlink(missing_ok=True)
+def _show(result: "Result | BasinResult", notes: int, page: Path) -> None:
+    """The first ``notes`` warnings were shown when the input was read."""
+    from jaxseis.report.contents import contents
 
     answer, *others = contents(result)
-    show_table(answer.tables[0])
+    say()
+    for sentence in answer.verdict.lines() if answer.verdict else []:
+        say(sentence)
+    for table in answer.tables[:1]:
+        show_table(table)
     say()
     for sentence in answer.sentences + [
         s for part in others if part.title.startswith("Resolution") for s in part.sentences
     ]:
         say(sentence)
-    warnings = grouped(result.warnings[len(job.notes) :])
+    said = answer.verdict.reasons if answer.verdict else []
+    warnings = grouped(warning for warning in result.warnings[notes:] if warning not in said)
     for warning in warnings[:12]:
         complain(f"warning: {warning}")
     more = len(warnings) - 12
-    say(
-        f"Done in {result.provenance.seconds:.1f} s; see {output / ('report.html' if figures else 'summary.json')}"
-        + f" for {more} more warnings" * (more > 0)
-    )
+    say(f"Done in {result.provenance.seconds:.1f} s; see {page}" + f" for {more} more warnings" * (more > 0))
+
+
+def _run(
+    prepare: "Callable[[], Job | SamplingJob]",
+    output: Path,
+    distributed: bool,
+    overwrite: bool,
+    resume: bool,
+    figures: bool,
+    profiles: int = 20,
+) -> None:
+    start_jax(distributed)
+    with _reserved(output, distributed):
+        import jax
+
+        from jaxseis.forward.compiling import while_compiling
+        from jaxseis.workflows.output_folder import OutputFolder
+
+        job, leader = prepare(), jax.process_index() == 0
+        folder = OutputFolder(job, output, overwrite, resume, figures, profiles)
+        while_compiling(lambda: [import_module(name) for name in ("jaxseis.workflows.output_files", "optax")])
+        finished = folder.finished_result()
+        if finished and folder.is_up_to_date(finished):
+            say(f"{output} already holds the finished result.")
+            return
+        folder.check()
+        if leader:
+            work = "the result is finished, and its files are written as now asked" if finished else job.describe()
+            say(f"{job.provenance.title}: {work}")
+        try:
+            with progress() as report:
+                result = (
+                    folder.updated(finished)
+                    if finished
+                    else job.run(report if leader else None, folder.checkpoint, resume)
+                )
+            if not leader:
+                return
+            folder.write(result)
+        except KeyboardInterrupt:
+            complain("interrupted" + "; go on with --resume" * folder.checkpoint.exists())
+            raise
+    _show(result, len(job.notes), output / ("report.html" if figures else "summary.json"))
 
 
 def invert(
@@ -154,8 +163,8 @@ def invert(
     distributed: Distributed = False,
 ) -> None:
     """Invert one site, many sites, or a basin."""
-    start_jax(distributed)
-    _run(_job(config, _with_reference(settings, reference)), output, overwrite, resume, figures, profiles)
+    job = partial(_job, config, _with_reference(settings, reference))
+    _run(job, output, distributed, overwrite, resume, figures, profiles)
 
 
 def sample(
@@ -170,11 +179,8 @@ def sample(
     distributed: Distributed = False,
 ) -> None:
     """Find Vs and its intervals, with the noise and the layering unknown."""
-    start_jax(distributed)
-    from jaxseis.workflows.sampling import text_in
-
-    job = _sampling_job(files, _with_reference(settings, reference))
-    _run(job, output, overwrite, resume, figures, profiles, text_in(output, job.made) if job.made else "")
+    job = partial(_sampling_job, files, _with_reference(settings, reference))
+    _run(job, output, distributed, overwrite, resume, figures, profiles)
 
 
 def resolution(
@@ -187,8 +193,13 @@ def resolution(
     distributed: Distributed = False,
 ) -> None:
     """Invert, then study seeds, noise, weights, layers and kernels."""
-    start_jax(distributed)
-    _run(_job(config, settings, studies=True), output, overwrite, resume, figures)
+    _run(partial(_job, config, settings, studies=True), output, distributed, overwrite, resume, figures)
+
+
+def _default_figure(stem: str, overwrite: bool) -> Path:
+    """It is redrawn as the configuration is edited. If the user has a file of that name, another name is taken."""
+    paths = (Path(f"{stem}.check{f'_{number}' if number > 1 else ''}.png") for number in count(1))
+    return next(path for path in paths if overwrite or not os.path.lexists(path) or is_own_image(path))
 
 
 def check(
@@ -204,14 +215,8 @@ def check(
     from jaxseis.report.preview import preview
     from jaxseis.workflows.output_files import write_files
 
-    # The default figure is this command's own scratch, and is redrawn as the configuration is edited.
-    path = (
-        Path(f"{files[0].stem}.check.png")
-        if output is None
-        else output
-        if output.suffix == ".png"
-        else output / "check.png"
-    )
+    path = _default_figure(files[0].stem, overwrite) if output is None else output
+    path = path if path.suffix == ".png" else path / "check.png"
     refuse_existing([path], overwrite or output is None)
     job = _checked_job(files, settings)
     part = preview(job.problem, job.provenance.units)
@@ -221,15 +226,20 @@ def check(
     say()
     for sentence in part.sentences:
         say(sentence)
-    write_files(path.parent, {path.name: part.pictures[0].png()}, overwrite=True)
+    write_files(path.parent, {path.name: with_checksum(part.pictures[0].png())}, overwrite=True)
     say(f"{part.pictures[0].caption} See {path}")
 
 
-def report(folder: Annotated[Path, typer.Argument(help="A folder with a result.h5.", show_default=False)]) -> None:
+def report(
+    folder: Annotated[Path, typer.Argument(help="A folder with a result.h5.", show_default=False)],
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Also replace files that you have edited.")] = False,
+) -> None:
     """Draw the figures and report.html again from result.h5."""
     from jaxseis.workflows.inverting import load
     from jaxseis.workflows.output_files import write_report
 
     path = folder if folder.is_file() else folder / "result.h5"
-    write_report(load(path), path.parent)
+    result = load(path)
+    with reserved(path.parent):
+        write_report(result, path.parent, overwrite)
     say(f"See {path.parent / 'report.html'}")

@@ -1,5 +1,6 @@
 """``rf``, ``array``, ``masw``, ``merge`` and ``hv``: from records to curves."""
 
+import glob
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +11,7 @@ from jaxseis.cli.record_options import Records, with_record_options
 from jaxseis.cli.runtime import start_jax
 from jaxseis.cli.terminal import Columns, Overwrite, names, say
 from jaxseis.core.errors import InputError
-from jaxseis.storage.atomic import refuse_existing
+from jaxseis.storage.ownership import refuse_existing
 
 Pair = tuple[float, float] | None
 Output = Annotated[Path, typer.Option("--output", "-o", help="The table; its figure is written beside it.")]
@@ -25,10 +26,12 @@ Overlap = Annotated[float, typer.Option(help="The share by which windows overlap
 Reject = Annotated[float, typer.Option(help="Leave out a window this many times louder than the median; 0 keeps all.")]
 
 
-def _start(output: Path, overwrite: bool) -> None:
+def _start(output: Path, overwrite: bool, *further: str) -> None:
+    """``further`` are patterns for the names of the other tables that the options may ask for."""
     if not output.name:
         raise InputError(f"{output}: give the name of a file to write")
-    refuse_existing([output, output.with_suffix(".png")], overwrite)
+    tables = [path for name in further for path in output.parent.glob(f"{glob.escape(output.stem)}.{name}.csv")]
+    refuse_existing([output, output.with_suffix(".png"), *tables], overwrite)
     start_jax()
 
 
@@ -138,7 +141,7 @@ def array(
     overwrite: Overwrite = False,
 ) -> None:
     """Find the dispersion curve of an array's noise."""
-    _start(output, overwrite)
+    _start(output, overwrite, *(["spac"] if method == "spac" else []))
     curve = js.array_dispersion(
         records.stream(),
         js.read_coordinates(coordinates, names(columns)) if coordinates else None,
@@ -251,7 +254,8 @@ def hv(
     overwrite: Overwrite = False,
 ) -> None:
     """Find H/V of one station or many, or a surface-to-borehole ratio."""
-    _start(output, overwrite)
+    further = ["stations", "station_[0-9]*"] if coordinates else []
+    _start(output, overwrite, *further, *(["azimuth"] if by_azimuth else []))
     common: dict[str, Any] = {"window": window, "frequencies": frequencies, "points": points, "smoothing": smoothing}
     common |= {"bandwidth": bandwidth, "horizontals": horizontals, "taper": taper}
     if borehole or borehole_files or borehole_channels:

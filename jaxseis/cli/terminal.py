@@ -74,8 +74,8 @@ def progress() -> Iterator[Callable[[str, float, float], None]]:
         def report(stage: str, done: float, total: float) -> None:
             nonlocal due
             if stage not in tasks:
-                tasks[stage] = bar.add_task(stage, total=total, completed=int(done))
-            bar.update(tasks[stage], completed=done)
+                tasks[stage] = bar.add_task(stage, total=1, completed=done / total)  # type: ignore[arg-type]
+            bar.update(tasks[stage], completed=done / total)
             left = bar.tasks[tasks[stage]].time_remaining
             if not console.is_terminal and time.monotonic() > due and left:
                 complain(f"{stage}: {done / total:.0%}, about {left // 60:.0f} min {left % 60:.0f} s left")

@@ -10,8 +10,11 @@ from jaxseis.inversion.budget import budget
 from jaxseis.inversion.dataset import DataSet
 from jaxseis.inversion.evaluator import Comparison, Evaluator
 from jaxseis.inversion.polishing import by_site
+from jaxseis.inversion.predictive_check import fit_findings
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.products import site_products, spread_sample, vs_at
+from jaxseis.inversion.quality import Finding, at_site, cautions, verdict
+from jaxseis.inversion.resolved import depth_warning
 from jaxseis.inversion.result import Fit, Provenance, Result, Site, Table
 from jaxseis.inversion.runner import Outcome
 from jaxseis.inversion.space import Parameter
@@ -55,16 +58,10 @@ def fits(problem: Problem, comparisons: list[Comparison]) -> list[Fit]:
     ]
 
 
-def shallowest(curves: Sequence[DataSet]) -> float:
-    """The depth above which they resolve nothing."""
-    return min(data.scale().short for data in curves) / 3
-
-
 def _site(problem: Problem, number: int, genes: np.ndarray, misfits: np.ndarray, own: list[Fit], limits: Table) -> Site:
     ensemble, samples = problem.whole_models(genes, number), problem.values(number, genes)
     statistics = {"best": samples[0], "mean": samples.mean(axis=0), "std": samples.std(axis=0)}
     products, curves = site_products(problem, genes, number), problem.curves[problem.sites[number]]
-    resolved = np.full(len(products.classes["code"]), shallowest([problem.data[index] for index in curves]) <= 0.03)
     return Site(
         name=problem.sites[number],
         misfit=float(np.average([fit.misfit for fit in own], weights=[fit.weight for fit in own])),
@@ -77,7 +74,7 @@ def _site(problem: Problem, number: int, genes: np.ndarray, misfits: np.ndarray,
         samples=samples.astype(np.float32),
         limits=limits,
         fits=own,
-        products=replace(products, classes=products.classes | {"resolved": resolved}),
+        products=products,
         position=problem.data[curves[0]].position,
     )
 
@@ -94,31 +91,15 @@ def _bound_warnings(problem: Problem, number: int, site: Site, genes: np.ndarray
     return found
 
 
-def fit_warnings(site: Site, curves: Sequence[DataSet]) -> list[str]:
-    found = []
-    for fit, data in zip(site.fits, (data for data in curves if data.site == site.name), strict=True):
-        if missing := int(np.isnan(fit.predicted).sum()):
-            found.append(
-                f"{fit.name}: the best model has no trapped mode at {missing} of {len(fit.x)} samples, or none that "
-                "the surface can see"
-            )
-        found += [f"{fit.name}: {text}" for text in data.cautions(site.best)]
-        if data.has_sigma and data.noise.stated and fit.misfit > 4:
-            found.append(f"{fit.name}: the best model misses the data by {fit.misfit**0.5:.1f} sigma (rms)")
-    return found
-
-
-def depth_warning(curves: Sequence[DataSet], source: str) -> list[str]:
-    """Surface waves sense to about half their length."""
-    if (
-        not all(data.kind == "dispersion" for data in curves)
-        or (longest := max(data.scale().long for data in curves)) >= 0.06
-    ):
-        return []
-    return [
-        f"the longest wave, of {1000 * longest:.0f} m, senses to about {500 * longest:.0f} m and not to 30 m, so Vs30 "
-        f"and the site class rest partly on {source}; add a longer spread, an array or H/V"
-    ]
+def _site_findings(curves: Sequence[DataSet], predicted: Sequence[np.ndarray], site: Site) -> list[Finding]:
+    """Of the best model's fit, and of what the data resolve."""
+    found = fit_findings(curves, [values[:, :1] for values in predicted], site.best, given_layers=True)
+    found += cautions(
+        f"{fit.name}: the best model misses the data by {fit.misfit**0.5:.1f} sigma (rms)"
+        for fit, data in zip(site.fits, curves, strict=True)
+        if data.has_sigma and data.noise.stated and fit.misfit > 4
+    )
+    return found + cautions(depth_warning(curves, "the model's bounds"))
 
 
 def _run_warnings(problem: Problem, genes: np.ndarray, misfit: np.ndarray) -> list[str]:
@@ -137,34 +118,37 @@ def _run_warnings(problem: Problem, genes: np.ndarray, misfit: np.ndarray) -> li
 def appraise(
     problem: Problem, outcome: Outcome, evaluate: Evaluator, provenance: Provenance, *, sampled: bool = False
 ) -> Result:
-    """If a posterior is to be ``sampled``, the runs and their acceptable models need no warnings."""
+    """If a posterior is to be ``sampled``, it is that which is judged, and only the bounds are checked here."""
     ensembles, limits = outcome.ensembles(problem.threshold), search_limits(problem)
     joint = len(ensembles) < len(problem.sites)
     genes = list(by_site(problem, ensembles[0].genes[None])) if joint else [ensemble.genes for ensemble in ensembles]
     count = min(_PREDICTED_MODELS, max(map(len, genes)))
     shown = np.stack([g[np.resize(spread_sample(len(g), count), count)].T for g in genes])
-    every_fit = fits(problem, evaluate(shown, np.zeros(count, int)))
+    comparisons = evaluate(shown, np.zeros(count, int))
+    every_fit = fits(problem, comparisons)
 
-    sites, warnings, unknown = [], [], np.zeros(problem.genome.size, bool)
-    for number, name in enumerate(problem.sites):
-        own = [every_fit[index] for index in problem.curves[name]]
-        extremes = limits if problem.bounds_at(number) == problem.bounds_at(0) else search_limits(problem, number)
-        sites.append(_site(problem, number, genes[number], ensembles[number % len(ensembles)].cost, own, extremes))
-        free = problem.genome.places[number, np.flatnonzero(~problem.drilled(number))]
-        unknown[free] = True
-        found, met = _bound_warnings(problem, number, sites[-1], genes[number][0]), len(sites[-1].misfits)
-        if met < _FEW and len(problem.parameters[number]) > 1 and not (number and joint) and not sampled:
-            found.append(f"only {met} acceptable models were met, so their spread says little")
-        curves = [problem.data[index] for index in problem.curves[name]]
-        found += fit_warnings(sites[-1], curves) + depth_warning(curves, "the model's bounds") * (not sampled)
-        gap = np.diff(np.sort(genes[number][:, 0])).max(initial=0)
-        if problem.search.method == "scan" and gap > APART and len(free):
-            found.append(f"two separate values of {problem.parameters[number][0].name} fit about as well")
-        if not joint and not sampled:
-            found += _run_warnings(problem, outcome.genes[number][:, free], outcome.misfit[number])
-        warnings += [f"site {name}: {text}" if len(problem.sites) > 1 else text for text in found]
+    free = [problem.genome.places[site, np.flatnonzero(~problem.drilled(site))] for site in range(len(genes))]
+    shared = []  # what holds for all the sites of a joint search
     if joint and not sampled:
-        warnings += _run_warnings(problem, outcome.genes[0][:, unknown], outcome.misfit[0])
+        shared = _run_warnings(problem, outcome.genes[0][:, np.unique(np.concatenate(free))], outcome.misfit[0])
+    sites, warnings = [], []
+    for number, (name, indices) in enumerate(problem.curves.items()):
+        extremes = limits if problem.bounds_at(number) == problem.bounds_at(0) else search_limits(problem, number)
+        own, curves = [every_fit[index] for index in indices], [problem.data[index] for index in indices]
+        site = _site(problem, number, genes[number], ensembles[number % len(ensembles)].cost, own, extremes)
+        found = [] if sampled else _site_findings(curves, [comparisons[index].predicted for index in indices], site)
+        found += cautions(_bound_warnings(problem, number, site, genes[number][0]))
+        gap = np.diff(np.sort(genes[number][:, 0])).max(initial=0)
+        if problem.search.method == "scan" and gap > APART and len(free[number]):
+            found += cautions([f"two separate values of {problem.parameters[number][0].name} fit about as well"])
+        if not joint and not sampled:
+            found += cautions(_run_warnings(problem, outcome.genes[number][:, free[number]], outcome.misfit[number]))
+        texts, met = verdict(found).reasons, len(site.misfits)
+        if met < _FEW and len(problem.parameters[number]) > 1 and not (number and joint) and not sampled:
+            texts.append(f"only {met} acceptable models were met, so their spread says little")
+        sites.append(replace(site, quality=verdict(found + cautions(shared))))
+        warnings += at_site(name, texts, problem.sites)
+    warnings += shared
 
     sizes = budget(problem)._replace(generations=int(outcome.generations[-1]))
     weights = [sum(fit.weight for fit in site.fits) for site in sites[: len(ensembles)]]

@@ -27,6 +27,25 @@ class NoisePrior(NamedTuple):
     correlation: Range | None = None  # in ln(frequency), or in s
     tail: float = 6.0  # Student's degrees of freedom; infinite for Gaussian errors
     stated: bool = True  # false where sigma is only the kind's typical one
+    theory: float | None = None  # a factor on the kind's theory error
+
+
+class Discrepancy(NamedTuple):
+    """A smooth difference between real data and 1D theory: a Gaussian process with zero mean.
+
+    ``size`` is its standard deviation at each sample, in the fitted form. ``length`` is its correlation length, in
+    ln(x) or in s. An infinite length makes it one offset for the whole curve.
+    """
+
+    size: np.ndarray
+    length: float
+
+
+class TheoryError(NamedTuple):
+    """How real data differ from 1D theory, however well they are measured."""
+
+    discrepancies: tuple[Discrepancy, ...] = ()
+    amplitude: float = 0.0  # the standard deviation of an unknown factor on the prediction, whose mean is 1
 
 
 class Scale(NamedTuple):
@@ -48,8 +67,9 @@ class DataSet(ABC, Generic[Variant, Arrays]):
     has_sigma: ClassVar[bool] = True
     # The sampler then fits the logarithm. Correlated errors in proportion to the data would bias a plain fit low.
     errors_are_factors: ClassVar[bool] = False
-    # The white error that an approximate theory adds to those factors, so that a clean curve is not fitted beyond it.
-    theory_error: ClassVar[float] = 0.0
+    # A white part of those factors, at a noise level of 1. It keeps a clean curve from being fitted too closely.
+    white_error: ClassVar[float] = 0.0
+    shows_resonance: ClassVar[bool] = False  # whether the site's fundamental period is measured directly
 
     name: str
     site: str
@@ -94,6 +114,14 @@ class DataSet(ABC, Generic[Variant, Arrays]):
         """What the user should know of how the best model explains these data."""
         return []
 
+    def likely_cause(self) -> str:
+        """Why no model fits these data, and what to do: a sentence without its full stop."""
+        return "Check its units, and its settings in [[data]]"
+
+    def measures_the_same_as(self, other: "DataSet") -> bool:
+        """Whether the two must agree, as factors, where they have the same ``x`` and series."""
+        return False
+
     def work(self) -> float:
         """About how many layer matrices one model costs in each layer; a root takes some five."""
         return 5.0 * len(self.x)
@@ -117,6 +145,21 @@ class DataSet(ABC, Generic[Variant, Arrays]):
     def typical_sigma(self) -> np.ndarray:
         """The usual error of this kind, in the units of ``sigma``."""
         return np.full(len(self.x), 0.15)
+
+    def typical_theory_error(self) -> TheoryError:
+        """That of this kind of data; docs/sampling.md gives the sizes and their reasons."""
+        return TheoryError()
+
+    def theory_error(self) -> TheoryError:
+        """The typical one, times the user's factor."""
+        factor, typical = 1.0 if self.noise.theory is None else self.noise.theory, self.typical_theory_error()
+        parts = tuple(part._replace(size=factor * part.size) for part in typical.discrepancies if factor)
+        return TheoryError(parts, factor * typical.amplitude)
+
+    def theory_sigma(self) -> np.ndarray:
+        """The standard deviation of the theory error at each sample, in the fitted form."""
+        parts, amplitude = self.theory_error()
+        return np.sqrt(sum(part.size**2 for part in parts) + (amplitude * self.fitted()[0]) ** 2)
 
     def series(self) -> np.ndarray:
         """A label for each sample. Errors are correlated only among those that share it."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 
-from jaxseis.core.errors import InputError
+from jaxseis.core.errors import InputError, warn
 from jaxseis.storage import hdf5
 
 # Called with a stage's name, the work done and the work in all.
@@ -22,8 +22,9 @@ class Monitor:
     def __init__(
         self, progress: Progress | None = None, path: Path | None = None, fingerprint: str = "", resume: bool = False
     ) -> None:
-        self.progress: Progress = progress or (lambda stage, done, total: None)
-        self._path, self._fingerprint = path, fingerprint
+        self._progress, self._path, self._fingerprint = progress, path, fingerprint
+        self._shares: dict[str, float] = {}
+        self._failed = False
         self._stages: dict[str, Any] = {}
         self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES
         if resume and path is not None and path.exists():
@@ -35,6 +36,12 @@ class Monitor:
                 )
             self._stages = tree["stages"]
 
+    def progress(self, stage: str, done: float, total: float) -> None:
+        """Pass a report on, unless it would make the stage's progress run backwards."""
+        if self._progress and total and done / total >= self._shares.get(stage, 0):
+            self._shares[stage] = done / total
+            self._progress(stage, done, total)
+
     def restored(self, stage: str) -> Any:
         """The tree last given to ``keep``, or None."""
         return self._stages.get(stage)
@@ -43,8 +50,19 @@ class Monitor:
         if self._path is None or jax.process_index() != 0:
             return
         self._stages[stage] = hdf5.to_tree(state)
+        if time.monotonic() >= self._next_save:
+            self.save()
+
+    def save(self) -> None:
+        """Write what has been kept. A checkpoint that cannot be written is no reason to stop the work."""
+        if self._path is None or jax.process_index() != 0:
+            return
         began = time.monotonic()
-        if began >= self._next_save:
+        try:
             hdf5.write(self._path, "checkpoint", {"fingerprint": self._fingerprint, "stages": self._stages})
-            # A large state is saved less often, so that saving stays a small part of the time.
-            self._next_save = time.monotonic() + max(_SECONDS_BETWEEN_SAVES, 30 * (time.monotonic() - began))
+        except InputError as error:
+            if not self._failed:
+                warn(f"the checkpoint was not saved, and the run goes on: {error}")
+            self._failed = True
+        # A large state is saved less often, so that saving stays a small part of the time.
+        self._next_save = time.monotonic() + max(_SECONDS_BETWEEN_SAVES, 30 * (time.monotonic() - began))

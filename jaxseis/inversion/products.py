@@ -1,6 +1,7 @@
 """Site products of models ``[model, layer]``: what a profile is wanted for in the end."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import jax
@@ -12,13 +13,12 @@ from jaxseis.core.parabola import parabola_vertex
 from jaxseis.forward.batching import pick
 from jaxseis.forward.compiling import Effort, compiled
 from jaxseis.forward.sh import transfer
+from jaxseis.inversion.boundaries import has_mantle, moho_depth
 from jaxseis.inversion.problem import Problem
-from jaxseis.inversion.result import Products, Table
+from jaxseis.inversion.resolved import resolved_products, sensed_depths
+from jaxseis.inversion.result import Products, Quantities, Table
 from jaxseis.inversion.site_class import class_table
 from jaxseis.inversion.space import build_space
-
-# By name: the unit, and a value for each model.
-Quantities = dict[str, tuple[str, np.ndarray]]
 
 PERCENTILES = (5, 50, 95)
 _PERIODS, _FINE_LAYERS = 400, 1000
@@ -123,12 +123,20 @@ def quantity_table(quantities: Quantities) -> Table:
     return {"quantity": np.array(list(quantities)), "unit": np.array(units)} | table
 
 
+def product_table(products: Quantities, resolved: Mapping[str, bool]) -> Table:
+    return quantity_table(products) | {"resolved": np.array([resolved[name] for name in products])}
+
+
 def site_products(problem: Problem, genes: np.ndarray, site: int) -> Products:
     """The first model is the best."""
     genes = genes[spread_sample(len(genes), _AMPLIFIED_MODELS)]
     sample = problem.models(genes, site)
     response, curves = response_products(sample)
     fine = finely_layered(problem, genes, site)
-    values = quantity_table(profile_products(fine, sample.thickness.sum(axis=1)) | response)
+    found = profile_products(fine, sample.thickness.sum(axis=1)) | response
+    found |= {"Moho depth": ("km", moho_depth(sample))} if has_mantle(sample) else {}
+    data = [problem.data[index] for index in problem.curves[problem.sites[site]]]
+    resolved = resolved_products(found, sensed_depths(data), data)
     best = class_table(jax.tree.map(lambda x: x[:1], fine))
-    return Products(values, curves, {key: best[key] for key in ("code", "class")})
+    classes = {"code": best["code"], "class": best["class"], "resolved": np.full(len(best["code"]), resolved["Vs30"])}
+    return Products(product_table(found, resolved), curves, classes)

@@ -39,7 +39,7 @@ def with_references(result: Result, logs: Mapping[str, LayeredModel], data: Sequ
     sites = [
         _compared(site, logs[site.name], [item for item in data if item.site == site.name])
         if site.name in logs
-        else site
+        else replace(site, reference=None, fits=[replace(fit, reference=None) for fit in site.fits])
         for site in result.sites
     ]
     return replace(result, sites=sites)

@@ -9,10 +9,12 @@ import numpy as np
 from jaxseis.core.errors import InputError
 from jaxseis.core.layers import LayeredModel, below_water, has_water
 from jaxseis.storage import hdf5
-from jaxseis.storage.atomic import refuse_existing
+from jaxseis.storage.ownership import protecting_inputs, refuse_existing
 
 # Named columns of equal length. A name ends in its unit, or a "unit" column gives each row's.
 Table = dict[str, np.ndarray]
+# By name: the unit, and a value for each model.
+Quantities = dict[str, tuple[str, np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,14 @@ class Fit:
 
 
 @dataclass(frozen=True)
+class Quality:
+    """Whether a site's result can be trusted: "good", "caution" or "unreliable"; and why not, the worst first."""
+
+    status: str
+    reasons: list[str]
+
+
+@dataclass(frozen=True)
 class Products:
     """Site response. ``values`` has a row for each quantity, and ``amplification`` one for each period.
     ``classes`` has the best model's site class by each code."""
@@ -48,8 +58,8 @@ class Posterior:
     """What ``sample`` found at one site; docs/sampling.md describes the tables.
 
     ``models`` are ``[chain, draw, layer]``, and ``draws`` ``[chain, draw, quantity]`` for the rows of ``quantities``.
-    ``bands`` has a table for each fit. Below ``reach``, in km, the data say nothing. ``classes`` has each site
-    class with its ``share`` of the draws.
+    ``bands`` has a table for each fit. The data resolve the depths from ``shallowest`` to ``reach``, the depth of
+    investigation, in km. ``classes`` has each site class with its ``share`` of the draws.
     """
 
     converged: bool
@@ -66,6 +76,12 @@ class Posterior:
     quantities: Table
     draws: np.ndarray
     classes: Table = field(default_factory=dict)
+    shallowest: float = 0.0
+
+    @property
+    def effective(self) -> float:
+        """The least effective sample size, of the bulk or the tails of any quantity watched."""
+        return min(sizes.min() for key, sizes in self.diagnostics.items() if key.endswith("effective"))
 
 
 @dataclass(frozen=True)
@@ -92,6 +108,12 @@ class Site:
     posterior: Posterior | None = None
     position: dict[str, float] = field(default_factory=dict)
     reference: LayeredModel | None = None
+    quality: Quality | None = None
+
+    @property
+    def product_table(self) -> Table:
+        """The posterior's products, or else those of the search."""
+        return self.posterior.products if self.posterior else self.products.values
 
     def ground(self) -> "Site":
         """Without any water, so that every model's depths count from the seafloor, as those of the tables do."""
@@ -122,6 +144,7 @@ class Provenance:
     versions: dict[str, str]
     fingerprint: str  # of the problem and its data, to recognise the same job
     seconds: float = 0.0
+    inputs: list[str] = field(default_factory=list)  # the files that were read, which the result never replaces
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,7 +161,8 @@ class Saved:
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write an HDF5 file, atomically, that ``jaxseis.load`` reads."""
-        refuse_existing([Path(path)], overwrite)
+        with protecting_inputs(self.provenance.inputs):
+            refuse_existing([Path(path)], overwrite)
         hdf5.write(Path(path), self.kind, self)
 
 
@@ -179,6 +203,13 @@ class Result(Saved):
             raise InputError("this result is of a search, and has no posterior; jaxseis.sample gives one")
         return posterior
 
+    @property
+    def quality(self) -> Quality | None:
+        """The verdict on the only site; None in a stored result that has none."""
+        return self.site().quality
+
     def __repr__(self) -> str:
         held = "a posterior" if self.sites[0].posterior else f"{self.acceptable} acceptable models"
-        return f"<Result: {len(self.sites)} site(s), misfit {self.misfit:.4g}, {held}>"
+        statuses = ", ".join(dict.fromkeys(site.quality.status for site in self.sites if site.quality))
+        quality = f", quality: {statuses}" if statuses else ""
+        return f"<Result: {len(self.sites)} site(s), misfit {self.misfit:.4g}, {held}{quality}>"

@@ -174,7 +174,10 @@ def solve(
         runs = jax.tree.unflatten(jax.tree.structure(runs), state.runs)
 
     while state.done < ends[-1] and not state.agreed:
-        monitor.progress(stage, state.done, sizes.generations if state.done < sizes.generations else ends[-1])
+        if state.done < sizes.generations:
+            monitor.progress(stage, state.done, sizes.generations)
+        else:
+            monitor.progress(f"{stage}, until the runs agree", state.done, ends[-1])
         end = min(end for end in ends if end > state.done)
         count = min(room, end - state.done)
         clock = np.array([problem.search.seed, state.done, state.done + count], np.int32)

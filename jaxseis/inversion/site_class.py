@@ -12,6 +12,8 @@ _CODES = {
     "NEHRP": (0.03, "E D C B A", np.array([0.18, 0.36, 0.76, 1.5])),
     "Eurocode 8": (0.03, "D C B A", np.array([0.18, 0.36, 0.8])),
 }
+# With the edition, where the short name lacks it.
+FULL_NAMES = {"NEHRP": "NEHRP (before 2020)", "Eurocode 8": "Eurocode 8 (EN 1998-1:2004)"}
 UNDECIDED = (
     "Vs cannot decide class F of ASCE 7-22 and NEHRP, their class E by soft clay, or types S1 and S2 of Eurocode 8; "
     "those need the soil itself."
@@ -27,6 +29,11 @@ def _is_type_e(model: LayeredModel) -> np.ndarray:
     return (depth >= 0.005) & (depth <= 0.02) & (mean_vs(model, depth.clip(0.005, 0.02)[:, None]) <= 0.36)
 
 
+def _weak_thickness(model: LayeredModel) -> np.ndarray:
+    """Of the ground in the top 30 m that is no faster than 800 m/s."""
+    return np.sum(np.diff(np.minimum(tops(model), 0.03), axis=1, append=0.03) * (model.vs <= 0.8), axis=1)
+
+
 def classes(model: LayeredModel) -> dict[str, np.ndarray]:
     """By code, the class of each of ``[model, layer]``. A Vs on a boundary belongs to the softer class, but for the
     180 m/s of the two older codes."""
@@ -34,7 +41,9 @@ def classes(model: LayeredModel) -> dict[str, np.ndarray]:
     for code, (depth, names, bounds) in _CODES.items():
         bounds = np.where(bounds == 0.18, bounds - 1e-9, bounds + 1e-9)
         found[code] = np.array(names.split())[np.searchsorted(bounds, mean_vs(model, depth))]
-    return found | {"Eurocode 8": np.where(_is_type_e(model), "E", found["Eurocode 8"])}
+    # Type A is rock with at most 5 m of weaker material on it.
+    ground = np.where((found["Eurocode 8"] == "A") & (_weak_thickness(model) > 0.005 + 1e-9), "B", found["Eurocode 8"])
+    return found | {"Eurocode 8": np.where(_is_type_e(model), "E", ground)}
 
 
 def class_table(model: LayeredModel) -> Table:

@@ -9,6 +9,7 @@ from pathlib import Path
 from jaxseis.core.errors import InputError
 from jaxseis.core.limits import LIMITS, within
 from jaxseis.storage.atomic import reason
+from jaxseis.storage.ownership import note_input
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig"}
 _MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
@@ -34,7 +35,7 @@ def find(patterns: str | Path | Iterable[str | Path], folder: Path = Path()) -> 
 
 
 def check_file(path: Path, limit: int) -> None:
-    """Refuse what is not an ordinary, readable file of a sane size."""
+    """Refuse what is not an ordinary, readable file of a sane size. Every input passes here, and is noted as one."""
     try:
         size = path.stat().st_size
         if not path.is_file():
@@ -42,6 +43,7 @@ def check_file(path: Path, limit: int) -> None:
         path.open("rb").close()
     except OSError as error:
         raise InputError(f"{path}: {reason(error)}") from error
+    note_input(path)
     within(size, limit, "bytes", path)
     if not size:
         raise InputError(f"{path}: the file is empty")

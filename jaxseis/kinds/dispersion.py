@@ -83,6 +83,26 @@ class Dispersion(DataSet[Branch, tuple[Values, ...]]):
     def cautions(self, best: LayeredModel) -> list[str]:
         return (near_limit(self.wave, best, self.x, self.modes) if self.visible else []) + self._flatness(best)
 
+    def likely_cause(self) -> str:
+        lowest = self.observed[self.modes == self.modes.min()]
+        ends = [np.median(part) for part in np.array_split(lowest, min(3, len(lowest)))]
+        if self.velocity == "group" or ends[0] < 1.05 * ends[-1]:
+            return (
+                "Check the wave, velocity and mode that it is taken for. If a part lies on another mode, leave that "
+                "part out with frequencies = [low, high] in its [[data]]"
+            )
+        swap = "its header may call periods frequencies, or the reverse"
+        if self.x.min() > 0.5 or lowest.min() > 2:
+            return f"Its velocity rises with frequency, so {swap}; correct the header"
+        return (
+            "Its velocity rises with frequency, as it does where a stiff layer such as a pavement lies on top. Leave "
+            f'out the rising part with frequencies = [low, high] in its [[data]], or fit it with mode = "effective". '
+            f"Or {swap}"
+        )
+
+    def measures_the_same_as(self, other: DataSet) -> bool:
+        return isinstance(other, Dispersion) and (other.wave, other.velocity) == (self.wave, self.velocity)
+
     def feels_curvature(self) -> bool:
         """Whether it could: a sphere changes a velocity by less than its wavelength over the radius, twice."""
         return bool(np.any(2 * self.x * self.observed**2 / RADIUS > 0.5 * self.sigma) and self.x.max() > 2)
@@ -164,7 +184,7 @@ class Effective(Dispersion):
     """The phase velocity that a beam sees when modes mix, on an array whose length is ``aperture``."""
 
     # At the least level of noise this is 0.6 %, by which the peaks of simulated gathers differ from the theory.
-    theory_error: ClassVar[float] = 0.02
+    white_error: ClassVar[float] = 0.02
 
     aperture: float
 
@@ -174,6 +194,9 @@ class Effective(Dispersion):
 
     def feels_curvature(self) -> bool:
         return False
+
+    def likely_cause(self) -> str:
+        return "Check the wave and the aperture, and leave out doubtful picks with frequencies = [low, high]"
 
     def work(self) -> float:
         return (25.0 if self.guided and self.wave == "rayleigh" else 80.0) * len(self.x)

@@ -116,6 +116,7 @@ class NoiseKeys(Section):
     level: Annotated[Range, ranged(1e-4, 1e4)] | None = None
     correlation: Annotated[Range, ranged(0, 1000, closed=True)] | None = None
     tail: Annotated[float, PlainValidator(_tail)] = NoisePrior().tail
+    theory: Annotated[float, Field(ge=0, le=10)] | None = None
 
 
 class Entry(Source):
@@ -144,7 +145,7 @@ class Entry(Source):
     def _with_noise(self, data: DataSet) -> DataSet:
         """A curve with no sigma of its own takes its kind's typical one."""
         stated = data.has_sigma and not np.allclose(data.sigma, _UNSTATED, atol=0)
-        noise = NoisePrior(self.noise.level, self.noise.correlation, self.noise.tail, stated)
+        noise = NoisePrior(self.noise.level, self.noise.correlation, self.noise.tail, stated, self.noise.theory)
         return replace(data, noise=noise, sigma=data.typical_sigma() if data.has_sigma and not stated else data.sigma)
 
     def data_sets(self, number: int, folder: Path, site: str, noise_learned: bool = False) -> Sequence[DataSet]:

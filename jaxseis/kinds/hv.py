@@ -15,7 +15,7 @@ from jaxseis.core.smoothing import UNSMOOTHED, Smoother, Smoothing
 from jaxseis.forward.dispersion import modal_curve
 from jaxseis.forward.ellipticity import surface_motion
 from jaxseis.inversion.bounds import Range
-from jaxseis.inversion.dataset import DataSet, Peers, padded, spaced
+from jaxseis.inversion.dataset import Arrays, DataSet, Discrepancy, Peers, TheoryError, Variant, padded, spaced
 from jaxseis.io.formats.ratio_files import hv_table
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table
@@ -36,12 +36,23 @@ def _tilt(visible: bool, wave: str, unroll: bool, model: LayeredModel, omega: Ar
     return jnp.arctan2(jnp.abs(horizontal), jnp.abs(vertical))
 
 
-@dataclass(frozen=True, kw_only=True)
-class Ellipticity(DataSet[bool, Values]):
-    """H/V against frequency, with sigma of ln(H/V), as the fundamental Rayleigh mode's. It is fitted as the angle
-    arctan(H/V), which has no poles."""
+class _HV(DataSet[Variant, Arrays]):
+    """What the two theories share."""
 
     kind: ClassVar[str] = "hv"
+    shows_resonance: ClassVar[bool] = True
+
+    def typical_theory_error(self) -> TheoryError:
+        """The mix of waves sets the level. Damping and uneven ground change the shape, most from the peak up."""
+        x, slope = self.x / self.x[self.observed.argmax()], self.fitted()[1] / self.sigma
+        shape = (0.1 + 0.15 * x**2 / (1 + x**2)) * slope
+        return TheoryError((Discrepancy(0.15 * slope, np.inf), Discrepancy(shape, 0.5)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ellipticity(_HV[bool, Values]):
+    """H/V against frequency, with sigma of ln(H/V), as the fundamental Rayleigh mode's. It is fitted as the angle
+    arctan(H/V), which has no poles."""
 
     visible: bool
 
@@ -56,6 +67,9 @@ class Ellipticity(DataSet[bool, Values]):
 
     def details(self) -> dict[str, Any]:
         return {"theory": "ellipticity"}
+
+    def likely_cause(self) -> str:
+        return 'The H/V of noise is not the ellipticity, least of all at a peak; try theory = "diffuse" in its [[data]]'
 
     def cautions(self, best: LayeredModel) -> list[str]:
         return near_limit("rayleigh", best, 1 / self.x, 0) if self.visible else []
@@ -75,10 +89,8 @@ class Ellipticity(DataSet[bool, Values]):
 
 
 @dataclass(frozen=True, kw_only=True)
-class DiffuseHV(DataSet[tuple[bool, bool], tuple[Smoother, Values]]):
+class DiffuseHV(_HV[tuple[bool, bool], tuple[Smoother, Values]]):
     """The same as a diffuse field's, fitted in the logarithm. The one setting is a ``factor`` on the prediction."""
-
-    kind: ClassVar[str] = "hv"
 
     horizontals: str
     smoothing: Smoothing
@@ -105,6 +117,9 @@ class DiffuseHV(DataSet[tuple[bool, bool], tuple[Smoother, Values]]):
     def details(self) -> dict[str, Any]:
         measured = {"horizontals": self.horizontals, "windows": self.windows} | self.smoothing.settings()
         return {"theory": "diffuse"} | measured | super().details()
+
+    def likely_cause(self) -> str:
+        return "Machinery, wind or sloping ground can shape H/V; leave out that band with frequencies = [low, high]"
 
     def work(self) -> float:
         return 50.0 * len(self.smoother.frequencies)

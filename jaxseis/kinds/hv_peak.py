@@ -15,7 +15,7 @@ from jaxseis.core.smoothing import UNSMOOTHED, Smoother, Smoothing
 from jaxseis.forward.elementary import vertex
 from jaxseis.forward.ellipticity import peak_frequency
 from jaxseis.forward.water import elastic
-from jaxseis.inversion.dataset import DataSet, Peers, Scale
+from jaxseis.inversion.dataset import DataSet, Discrepancy, Peers, Scale, TheoryError
 from jaxseis.io.formats.ratio_files import Ratio, hv_table, ratio_curve
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table
@@ -54,6 +54,7 @@ class HVPeak(DataSet[tuple[Theory, bool], Sought]):
     """The frequency at which H/V is greatest within ``band``; one sample, in Hz."""
 
     kind: ClassVar[str] = "hv_peak"
+    shows_resonance: ClassVar[bool] = True
 
     band: tuple[float, float]
     theory: Theory
@@ -74,6 +75,10 @@ class HVPeak(DataSet[tuple[Theory, bool], Sought]):
 
     def typical_sigma(self) -> np.ndarray:
         return _SIGMA * self.observed
+
+    def typical_theory_error(self) -> TheoryError:
+        """The theories of H/V differ by a few per cent in the frequency of one model's peak."""
+        return TheoryError((Discrepancy(0.03 * self.observed, np.inf),))
 
     def scale(self) -> Scale:
         short, long, _ = super().scale()

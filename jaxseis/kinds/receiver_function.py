@@ -18,7 +18,7 @@ from jaxseis.core.limits import LIMITS
 from jaxseis.forward import synthesis
 from jaxseis.forward.receiver import Incident, incidence_slowness, receiver_series
 from jaxseis.inversion.bounds import Range
-from jaxseis.inversion.dataset import DataSet, Peers, Scale, padded_plan
+from jaxseis.inversion.dataset import DataSet, Discrepancy, Peers, Scale, TheoryError, padded_plan
 from jaxseis.inversion.result import Fit
 from jaxseis.io.formats.rf_tables import Trace, table_traces
 from jaxseis.io.tables import headers
@@ -79,8 +79,22 @@ class ReceiverFunction(DataSet[Form, synthesis.Plan]):
                 'if it is Q over L or SV over P, add rotation = "lq" or "psv"'
             )
 
+    def likely_cause(self) -> str:
+        return (
+            "Check its filter, rotation and amplitude in [[data]]. A high-pass on the records lowers the whole trace, "
+            "and band = [low, high] gives the prediction the same one"
+        )
+
     def typical_sigma(self) -> np.ndarray:
         return np.full(len(self.x), 0.05 * np.abs(self.observed).max() + 1e-6)
+
+    def typical_theory_error(self) -> TheoryError:
+        """A deconvolution changes the amplitude, and shifts and bends the baseline. Uneven ground scatters waves into
+        the trace after the direct wave."""
+        peak, pulse = np.full(len(self.x), np.abs(self.observed).max()), 1 / self.plan.reach[0]
+        delay = np.maximum(self.x if self.components.phase == "P" else -self.x, 0) / pulse
+        baseline = Discrepancy(0.03 * peak, np.inf), Discrepancy(0.02 * peak, 5 * pulse)
+        return TheoryError((*baseline, Discrepancy(0.03 * peak * delay / (2 + delay), pulse)), amplitude=0.1)
 
     def passband(self) -> synthesis.Plan:
         return self.plan

@@ -14,7 +14,7 @@ from jaxseis.core.layers import LayeredModel, Values
 from jaxseis.core.smoothing import UNSMOOTHED, Smoother, Smoothing
 from jaxseis.forward.receiver import incidence_slowness
 from jaxseis.forward.sh import transfer
-from jaxseis.inversion.dataset import DataSet, Peers, Scale, spaced
+from jaxseis.inversion.dataset import DataSet, Discrepancy, Peers, Scale, TheoryError, spaced
 from jaxseis.io.formats.ratio_recipes import stated_smoothing
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table
@@ -39,6 +39,7 @@ class SpectralRatio(DataSet[bool, Sampling]):
     """
 
     kind: ClassVar[str] = "spectral_ratio"
+    shows_resonance: ClassVar[bool] = True
 
     depth: float
     smoothing: Smoothing
@@ -53,6 +54,9 @@ class SpectralRatio(DataSet[bool, Sampling]):
     def details(self) -> dict[str, Any]:
         return super().details() | {"depth_km": self.depth} | self.smoothing.settings()
 
+    def likely_cause(self) -> str:
+        return "Check the sensor's depth and the two gains, and leave out a noisy band with frequencies = [low, high]"
+
     def work(self) -> float:
         return 0.5 * len(self.smoother.frequencies)
 
@@ -64,6 +68,15 @@ class SpectralRatio(DataSet[bool, Sampling]):
 
     def thinned(self) -> Self:
         return spaced(self, 5 * _FINE_STEP)
+
+    def typical_theory_error(self) -> TheoryError:
+        """The sensors' gains differ. From the first resonance up, scattering flattens the peaks and troughs, and moves
+        the ratio further from the theory as the frequency rises. ``x`` is the frequency over the first resonance of
+        typical ground of this depth."""
+        x = self.x * (8 * self.depth) ** (2 / 3)
+        gain = Discrepancy(np.full(len(x), 0.1), np.inf)
+        peaks, trend = Discrepancy(0.5 * x**2 / (1 + x**2), 0.15), Discrepancy(0.25 * np.log1p(x**2), 1.0)
+        return TheoryError((gain, peaks, trend), amplitude=0.3)
 
     def scale(self) -> Scale:
         return Scale(min(super().scale().short, self.depth / 4), self.depth)

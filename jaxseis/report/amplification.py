@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
+from jaxseis.inversion.resolved import is_resolved
 from jaxseis.inversion.result import Site
 from jaxseis.report.parts import PANELS
 from jaxseis.report.style import BAND, BEST, Picture, label, legend_below, log_axis, name_ticks, panels
@@ -15,7 +16,7 @@ _CAPTION = "Amplification of a vertical SH wave, smoothed where its overtones cr
 
 def _without_overtones(periods: np.ndarray, curve: np.ndarray, site: Site) -> np.ndarray:
     """A mean in power, over a window that widens from nothing at the fundamental period to where peaks crowd."""
-    values = site.products.values
+    values = site.product_table
     fundamental = values["p50"][values["quantity"] == "fundamental period"][0]
     least = 0.03 if site.posterior else 1e-6  # percentiles of a sample are rough throughout
     width = np.clip(0.015 * (np.nan_to_num(fundamental) / periods - 1.5), least, 0.15)
@@ -70,5 +71,8 @@ def _image_figure(sites: Sequence[Site]) -> Figure:
     return figure
 
 
-def amplification_picture(sites: Sequence[Site]) -> Picture:
-    return Picture("amplification", _CAPTION, partial(_image_figure if len(sites) > PANELS else _panels_figure, sites))
+def amplification_pictures(sites: Sequence[Site]) -> list[Picture]:
+    """Of the sites whose fundamental period is resolved; no figure if there are none."""
+    sites = [site for site in sites if is_resolved(site.product_table, "fundamental period")]
+    draw = partial(_image_figure if len(sites) > PANELS else _panels_figure, sites)
+    return [Picture("amplification", _CAPTION, draw)] if sites else []

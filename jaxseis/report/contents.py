@@ -9,15 +9,27 @@ import numpy as np
 from jaxseis.core.layers import has_water
 from jaxseis.core.units import Units, number_text
 from jaxseis.inversion.basin.problem import BasinResult
+from jaxseis.inversion.resolved import is_resolved
 from jaxseis.inversion.result import Result, Site, Table
 from jaxseis.io.formats.writers import model_table
 from jaxseis.report import fits, profiles, studies
-from jaxseis.report.amplification import amplification_picture
+from jaxseis.report.amplification import amplification_pictures
 from jaxseis.report.basin_parts import basin_parts
-from jaxseis.report.parts import PANELS, Part, Shown, class_sentences, paged, shown, warnings_part, water_sentences
+from jaxseis.report.parts import (
+    PANELS,
+    Part,
+    Shown,
+    class_sentences,
+    paged,
+    product_tables,
+    shown,
+    warnings_part,
+    water_sentences,
+)
 from jaxseis.report.posterior_parts import posterior_parts
 from jaxseis.report.style import Picture
-from jaxseis.report.survey import BEST_MODELS, section_figure, survey_pictures
+from jaxseis.report.survey import BEST_MODELS, section_figure, survey_pictures, survey_table
+from jaxseis.report.verdict import UNRELIABLE_CLASS, is_unreliable, verdict_of
 
 
 def _layers(site: Site, units: Units) -> Shown:
@@ -47,15 +59,38 @@ def _layers(site: Site, units: Units) -> Shown:
     )
 
 
-def site_overview(result: Result) -> Table:
-    table: Table = {
-        "site": np.array([site.name for site in result.sites]),
-        "misfit": np.array([site.misfit for site in result.sites]),
+def _overview(sites: list[Site], units: Units) -> Shown:
+    """A product has a column if some site resolves it."""
+    every = survey_table(sites, resolved_only=True)
+    spread = np.array([site.ensemble.thickness.sum(axis=1, dtype=float).std() for site in sites])
+    values = {
+        "basement_depth_km": every["basement_depth_km"],
+        "basement_depth_std_km": spread + 0 * every["basement_depth_km"],
+        "Moho_depth_km": every.get("moho_depth_km", np.full(len(sites), np.nan)),
+        "vs30_km_s": every["vs30_km_s"],
+        "fundamental_period_s": 1 / every["f0_hz"],
     }
-    rows = {"basement_depth_km": 0, "vs30_km_s": 1, "fundamental_period_s": 4}
-    values = {key: np.array([site.products.values["best"][row] for site in result.sites]) for key, row in rows.items()}
-    spread = np.array([site.ground().ensemble.thickness.sum(axis=1, dtype=float).std() for site in result.sites])
-    return table | {"basement_depth_km": values.pop("basement_depth_km"), "basement_depth_std_km": spread} | values
+    table = {key: every[key] for key in ("site", "quality", "misfit") if key in every}
+    table |= {key: column for key, column in values.items() if np.isfinite(column).any()}
+    return shown("The sites; a dash is a value that the data do not resolve", table, units)
+
+
+def _headline(site: Site, units: Units) -> list[str]:
+    """The Moho if the model has one, and else the half-space."""
+    table = units.table(site.products.values)
+    name = "Moho depth" if is_resolved(table, "Moho depth") else "basement depth"
+    best, low, high = (number_text(table[key][table["quantity"] == name][0], 3) for key in ("best", "p05", "p95"))
+    vs = f"{number_text(site.best.vs[-1] * units.scale, 3)} {units.speed}"
+    sentence = (
+        f"{'The Moho' if name == 'Moho depth' else f'The half-space, with Vs {vs},'} lies at {best} {units.length}"
+    )
+    if not is_resolved(table, name):
+        return [f"{sentence} in the best model, but the data do not resolve that depth."]
+    spread = (
+        f"; most acceptable models put it between {low} and {high} {units.length}. That spread is no error bar: "
+        "other layers, bounds or sigmas can move the depth well outside it"
+    )
+    return [f"{sentence}{spread * (low != high)}."]
 
 
 def _as_spread(table: Table) -> Table:
@@ -68,20 +103,12 @@ def _layered(result: Result, units: Units) -> list[Part]:
     sites, many = [site.ground() for site in result.sites], len(result.sites) > 1
     summary = f"Misfit {result.misfit:.4g}; {result.acceptable:,} distinct acceptable models"
     summary += " (a sample)" * result.provenance.search["ensemble_is_sample"] + f" among {result.evaluations:,} tried."
-    answer = [summary]
-    if not many and len(sites[0].best.vs) > 1:
-        products = units.table(sites[0].products.values)
-        best, low, high = (number_text(products[key][0], 3) for key in ("best", "p05", "p95"))
-        vs = f"{number_text(sites[0].best.vs[-1] * units.scale, 3)} {units.speed}"
-        spread = (
-            f"; most acceptable models put it between {low} and {high} {units.length}. That spread is no error bar: "
-            "other layers, bounds or sigmas can move the depth well outside it"
-        )
-        answer.insert(0, f"The half-space, with Vs {vs}, lies at {best} {units.length}{spread * (low != high)}.")
-    answer += [] if many else class_sentences(sites[0].products.classes)
+    answer = [*(_headline(sites[0], units) if not many and len(sites[0].best.vs) > 1 else []), summary]
+    if not many and "Moho depth" not in sites[0].products.values["quantity"]:
+        answer += [UNRELIABLE_CLASS] if is_unreliable(sites[0]) else class_sentences(sites[0].products.classes)
     answer += water_sentences(result.sites, units)
     answer.append("For intervals that allow for unknown noise and layering, run 'jaxseis sample'.")
-    tables = [shown("The sites", site_overview(result), units)] * many + [_layers(site, units) for site in result.sites]
+    tables = ([_overview(sites, units)] if many else []) + [_layers(site, units) for site in result.sites]
     every_fit = [(site.name if many else "", fit) for site in sites for fit in site.fits]
     fit_rows = {"site": [site for site, _ in every_fit]} if many else {}
     fit_rows |= {key: [getattr(fit, key) for _, fit in every_fit] for key in ("name", "kind", "weight", "misfit")}
@@ -101,6 +128,7 @@ def _layered(result: Result, units: Units) -> list[Part]:
             tables,
             overview
             + paged("profile", "Vs against depth.", unplaced, 30, partial(profiles.profiles_figure, units=units)),
+            verdict_of(sites),
         ),
         Part(
             "Fits",
@@ -139,12 +167,13 @@ def _layered(result: Result, units: Units) -> list[Part]:
         warnings_part(result.warnings),
         Part(
             "Site products",
-            [],
+            ["Only those that the data resolve are shown; products.csv has all."],
             [
-                shown(f"{site.name}: best and acceptable models", _as_spread(site.products.values), units)
+                table
                 for site in sites
+                for table in product_tables(site, "best and acceptable models", _as_spread(site.products.values), units)
             ],
-            [amplification_picture(sites)],
+            amplification_pictures(sites),
         ),
     ]
 

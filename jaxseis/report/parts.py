@@ -9,9 +9,11 @@ from jaxseis.core.errors import grouped
 from jaxseis.core.layers import has_water
 from jaxseis.core.units import Units, number_text
 from jaxseis.inversion.products import spread_sample
+from jaxseis.inversion.resolved import resolved_rows
 from jaxseis.inversion.result import Site, Table
-from jaxseis.inversion.site_class import UNDECIDED
+from jaxseis.inversion.site_class import FULL_NAMES, UNDECIDED
 from jaxseis.report.style import Picture
+from jaxseis.report.verdict import Verdict
 
 # A figure shows at most this many panels. A survey that would fill more than so many figures of a kind gets a sample.
 PANELS, _PAGES, _SAMPLE_PAGES = 12, 10, 2
@@ -43,6 +45,7 @@ class Part(NamedTuple):
     sentences: list[str]
     tables: list[Shown]
     pictures: list[Picture]
+    verdict: Verdict | None = None
 
 
 def _heading(key: str) -> str:
@@ -83,14 +86,19 @@ def class_sentences(classes: Table) -> list[str]:
     """With each class's chance, if the table has its share of a posterior."""
     if not classes:
         return []
+    if not np.all(classes.get("resolved", True)):
+        return ["No site class is given, because the data do not resolve the top 30 m."]
     by_code: dict[str, list[str]] = {}
     for row, (code, name) in enumerate(zip(classes["code"], classes["class"], strict=True)):
         share = classes["share"][row] if "share" in classes else None
         if share is None or share >= 0.01:
             chance = "" if share is None else " (over 99 %)" if share > 0.99 else f" ({100 * share:.0f} %)"
             by_code.setdefault(code, []).append(name + chance)
-    found = "; ".join(f"{code}, {' or '.join(names)}" for code, names in by_code.items())
-    doubt = (
-        "" if np.all(classes.get("resolved", True)) else " The data do not resolve the top 30 m, so do not quote it."
-    )
-    return [f"Site class{'' if 'share' in classes else ' of the best model'}: {found}.{doubt}", UNDECIDED]
+    found = "; ".join(f"{FULL_NAMES.get(code, code)}, {' or '.join(names)}" for code, names in by_code.items())
+    return [f"Site class{'' if 'share' in classes else ' of the best model'}: {found}.", UNDECIDED]
+
+
+def product_tables(site: Site, caption: str, table: Table, units: Units) -> list[Shown]:
+    """The resolved rows of a site's products, if there are any."""
+    rows = resolved_rows(table)
+    return [shown(f"{site.name}: {caption}", rows, units)] if len(rows["unit"]) else []

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaxseis.core.units import Units
 from jaxseis.inversion.products import vs_at
+from jaxseis.inversion.resolved import resolved_rows
 from jaxseis.inversion.result import Posterior, Site
 from jaxseis.report.profiles import draw_reference
 from jaxseis.report.style import BAND, BEST, DATA, LIMIT, SECOND, label, legend_below, log_axis, panels
@@ -95,10 +96,11 @@ def sites_figure(whole: Sequence[Site], units: Units) -> Figure:
 
 
 def marginals_figure(posterior: Posterior, units: Units) -> Figure:
-    """The number of layers, and each product and parameter that varies."""
+    """The number of layers, and each resolved product and each parameter that varies."""
     table, draws = units.table(posterior.quantities), posterior.draws.reshape(-1, posterior.draws.shape[-1])
     scales = [units.convert(unit)[1] for unit in posterior.quantities["unit"].tolist()]
-    common = np.isfinite(draws).mean(axis=0) > 0.5
+    hidden = np.setdiff1d(posterior.products["quantity"], resolved_rows(posterior.products)["quantity"])
+    common = (np.isfinite(draws).mean(axis=0) > 0.5) & ~np.isin(table["quantity"], hidden)
     rows = [
         i
         for i, name in enumerate(table["quantity"])

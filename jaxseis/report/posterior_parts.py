@@ -1,19 +1,34 @@
 """What is said of a result that has a posterior."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
+import jax
 import numpy as np
 
+from jaxseis.core.layers import mean_vs
 from jaxseis.core.units import Units, number_text
-from jaxseis.inversion.result import Fit, Posterior, Result, Table
+from jaxseis.inversion.products import PERCENTILES
+from jaxseis.inversion.resolved import VS30_DEPTH, resolved_rows
+from jaxseis.inversion.result import Fit, Posterior, Result, Site, Table
 from jaxseis.io.formats.writers import model_table
 from jaxseis.report import fits, posterior_figures
-from jaxseis.report.amplification import amplification_picture
-from jaxseis.report.parts import Part, Shown, class_sentences, paged, shown, warnings_part, water_sentences
+from jaxseis.report.amplification import amplification_pictures
+from jaxseis.report.parts import (
+    Part,
+    Shown,
+    class_sentences,
+    paged,
+    product_tables,
+    shown,
+    warnings_part,
+    water_sentences,
+)
 from jaxseis.report.posterior_figures import Named
 from jaxseis.report.style import Picture
 from jaxseis.report.survey import survey_pictures
+from jaxseis.report.verdict import UNRELIABLE_CLASS, is_unreliable, verdict_of
 
 _DETAILED = 4  # sites that get a figure of their own marginals
 
@@ -25,57 +40,70 @@ def _interval(table: Table, quantity: str) -> tuple[str, str, str]:
     return middle, f"{low} to {high}" if low != high else "", table["unit"][row]
 
 
-def _headline(posterior: Posterior, units: Units) -> list[str]:
-    table, found = units.table(posterior.products), []
-    crust = "Moho depth" in table["quantity"] and posterior.profile["p50_km_s"][0] > 2
-    basement = "the greatest rise of Vs" if posterior.counts else "the half-space"
-    wanted = (
-        {"Moho depth": "the Moho lies at"} if crust else {"Vs30": "Vs30 is", "basement depth": f"{basement} lies at"}
-    )
-    for quantity, words in wanted.items():
+def _top_average(posterior: Posterior, units: Units) -> str:
+    """What stands in for Vs30 where the data do not reach 30 m."""
+    depth = max(math.floor(1000 * posterior.reach), 1) / 1000
+    speeds = mean_vs(jax.tree.map(np.concatenate, posterior.models), depth) * units.scale
+    low, middle, high = (number_text(x, 3) for x in np.percentile(speeds, PERCENTILES))
+    return f"the time-averaged Vs of the top {1000 * depth:.0f} m is {middle} {units.speed} (90 %: {low} to {high})"
+
+
+def _headline(site: Site, posterior: Posterior, units: Units) -> list[str]:
+    table, found = units.table(resolved_rows(posterior.products)), []
+    near_surface = posterior.shallowest <= VS30_DEPTH
+    if "Vs30" not in table["quantity"] and near_surface and posterior.reach < VS30_DEPTH:
+        found.append(_top_average(posterior, units))
+    basement = "the basement" if posterior.counts else "the half-space"
+    wanted = {"Vs30": "Vs30 is", "basement depth": f"{basement} lies at", "Moho depth": "the Moho lies at"}
+    for quantity in filter(table["quantity"].tolist().__contains__, wanted):
         middle, interval, unit = _interval(table, quantity)
-        if interval and table["share"][table["quantity"] == quantity] > 0.5:
-            found.append(f"{words} {middle} {unit} (90 %: {interval})")
-    sentence = ", and ".join(found)
-    reach = f"The data say nothing below {number_text(posterior.reach * units.scale, 3)} {units.length}."
-    return [f"{sentence[0].upper()}{sentence[1:]}. {reach}" if found else reach]
+        found += [f"{wanted[quantity]} {middle} {unit} (90 %: {interval})"] if interval else []
+    sentences = [f"{sentence[0].upper()}{sentence[1:]}." for sentence in [", and ".join(found)] if sentence]
+    top, reach = (number_text(x * units.scale, n) for x, n in ((posterior.shallowest, 2), (posterior.reach, 3)))
+    above = "" if near_surface else f", and resolve no layers above about {top} {units.length}"
+    sentences.append(f"Depth of investigation: {reach} {units.length}. The data say nothing below it{above}.")
+    if is_unreliable(site):
+        return [*sentences, UNRELIABLE_CLASS] if near_surface else sentences
+    resolved = {"resolved": np.array("Vs30" in table["quantity"])} if posterior.classes else {}
+    return sentences + (class_sentences(posterior.classes | resolved) if near_surface else [])
 
 
 def _convergence(sites: list[Named], evaluations: int) -> str:
     rhat = max(posterior.diagnostics["rhat"].max() for _, posterior in sites)
-    size = min(posterior.diagnostics["effective"].min() for _, posterior in sites)
-    figures = f"R-hat is at most {rhat:.3f} and the effective size at least {size:.0f}, after {evaluations:,} models."
+    size = min(posterior.effective for _, posterior in sites)
+    figures = (
+        f"R-hat is at most {rhat:.3f} and the effective sample size at least {size:.0f}, after {evaluations:,} models."
+    )
     if not (failed := sum(not posterior.converged for _, posterior in sites)):
         return f"The sampler converged: {figures}"
     where = f" at {failed} of {len(sites)} sites" if len(sites) > 1 else ""
-    return f"The sampler has NOT converged{where}, so do not quote these intervals: {figures}"
+    return f"The sampler has NOT converged{where}: {figures}"
 
 
-def _overview(sites: list[Named], units: Units) -> Shown:
-    rows = []
-    for name, posterior in sites:
-        table = units.table(posterior.products)
-        cells = [cell for quantity in ("Vs30", "basement depth") for cell in _interval(table, quantity)[:2]]
-        rows.append(
-            [name, *cells, number_text(posterior.reach * units.scale, 3), "yes" if posterior.converged else "no"]
-        )
-    length = f"({units.length})"
-    headings = [
-        "site",
-        f"Vs30 ({units.speed})",
-        "90% interval",
-        f"basement {length}",
-        "90% interval",
-        f"reach {length}",
-        "converged",
-    ]
-    return Shown("The sites", headings, rows, [False, *[True] * 5, False])
+def _overview(sites: list[Site], units: Units) -> Shown:
+    """A product has columns if some site resolves it."""
+    posteriors = [site.posterior for site in sites if site.posterior]
+    tables = [units.table(resolved_rows(posterior.products)) for posterior in posteriors]
+    columns = [("site", [site.name for site in sites])]
+    columns += [("quality", [site.quality.status for site in sites if site.quality])] if sites[0].quality else []
+    labels = len(columns)
+    for quantity, unit in (("Vs30", units.speed), ("basement depth", units.length), ("Moho depth", units.length)):
+        cells = [_interval(table, quantity) if quantity in table["quantity"] else ("–", "", "") for table in tables]
+        if any(cell[2] for cell in cells):
+            columns.append((f"{quantity.removesuffix(' depth')} ({unit})", [cell[0] for cell in cells]))
+            columns.append(("90% interval", [cell[1] for cell in cells]))
+    columns.append((f"resolved to ({units.length})", [number_text(p.reach * units.scale, 3) for p in posteriors]))
+    columns.append(("converged", ["yes" if posterior.converged else "no" for posterior in posteriors]))
+    headings, values = zip(*columns, strict=True)
+    numeric = [labels <= index < len(columns) - 1 for index in range(len(columns))]
+    caption = "The sites; a dash is a value that the data do not resolve"
+    return Shown(caption, list(headings), list(map(list, zip(*values, strict=True))), numeric)
 
 
-def _products(name: str, posterior: Posterior, units: Units) -> Shown:
-    table = {key: values for key, values in posterior.products.items() if key not in ("best", "share")}
-    shares = np.array([f"{share:.0%}" for share in posterior.products["share"]])
-    return shown(f"{name}: site products", table | {"in_models": shares}, units)
+def _products(site: Site, units: Units) -> list[Shown]:
+    table = {key: values for key, values in site.product_table.items() if key not in ("best", "share")}
+    shares = np.array([f"{share:.0%}" for share in site.product_table["share"]])
+    return product_tables(site, "the products that the data resolve", table | {"in_models": shares}, units)
 
 
 def _noise(name: str, posterior: Posterior) -> Shown:
@@ -106,12 +134,11 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
     whole, result = result.sites, replace(result, sites=[site.ground() for site in result.sites])
     sites = [(site.name, site.posterior) for site in result.sites if site.posterior]
     many, (name, first) = len(sites) > 1, sites[0]
-    verdict, answer = (
-        _convergence(sites, result.evaluations),
-        [] if many else _headline(first, units) + class_sentences(first.classes),
-    )
-    answer += water_sentences(whole, units)
-    answer = [*answer, verdict] if all(posterior.converged for _, posterior in sites) else [verdict, *answer]
+    convergence = _convergence(sites, result.evaluations)
+    answer = ([] if many else _headline(result.sites[0], first, units)) + water_sentences(whole, units)
+    answer = [*answer, convergence] if all(posterior.converged for _, posterior in sites) else [convergence, *answer]
+    tables = [_overview(result.sites, units)] if many else []
+    tables += [table for site in result.sites for table in _products(site, units)]
     caption = "The density of Vs at each depth."
     if many:
         pictures, unplaced = survey_pictures(result.sites, units)
@@ -133,12 +160,11 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
         )
         for number, (name, posterior) in enumerate(sites[:_DETAILED], 1)
     ]
-    cut = ["The amplification is of the layers that the data reach."] if first.counts else []
+    amplification = amplification_pictures(result.sites)
+    cut = ["The amplification is of the layers that the data reach."] if first.counts and amplification else []
     every = [f"Of the {len(sites)} sites, the first {_DETAILED} are drawn."] if len(sites) > _DETAILED else []
     return [
-        Part(
-            "Answer", answer, [_overview(sites, units)] * many + [_products(*site, units) for site in sites], pictures
-        ),
+        Part("Answer", answer, tables, pictures, verdict_of(result.sites)),
         Part(
             "Fits",
             [],
@@ -149,14 +175,17 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
             "Posterior",
             cut + every,
             [shown(f"{site.name}: the best-fitting model", model_table(site.best), units) for site in result.sites],
-            [*marginals, amplification_picture(result.sites)],
+            marginals + amplification,
         ),
         warnings_part(result.warnings),
         Part("Prior", [f"That of {name}; summary.json has every site's."] * many + first.prior, [], []),
         Part(
             "Convergence",
-            [verdict],
-            [shown(f"{n}: R-hat and effective size", p.diagnostics, units) for n, p in sites],
+            [convergence],
+            [
+                shown(f"{n}: R-hat, and the effective sample sizes of the bulk and the tails", p.diagnostics, units)
+                for n, p in sites
+            ],
             [],
         ),
     ]

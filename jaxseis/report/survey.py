@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,10 +13,20 @@ from matplotlib.figure import Figure
 from jaxseis.core.units import Units
 from jaxseis.forward.batching import pick
 from jaxseis.inversion.products import vs_at
+from jaxseis.inversion.resolved import is_resolved, resolved_rows
 from jaxseis.inversion.result import Site, Table
 from jaxseis.report.style import BEST, DATA, NAMED, Picture, cell_edges, label, log_axis, name_ticks, panels
+from jaxseis.report.verdict import is_unreliable
 
 BEST_MODELS = "Each site's best model, with the basement in red. Bars span most acceptable models: no error bars."
+_CROSS: dict[str, Any] = {"color": "black", "markeredgecolor": "white", "markersize": 9, "zorder": 5}
+# The name of each product's columns, its row in a site's table, and the columns' unit.
+_PRODUCTS = (
+    ("basement_depth", "basement depth", "km"),
+    ("vs30", "Vs30", "km_s"),
+    ("f0", "fundamental period", "hz"),
+    ("moho_depth", "Moho depth", "km"),
+)
 
 
 def _unsettled(site: Site) -> bool:
@@ -31,30 +42,42 @@ def likeliest_classes(site: Site) -> dict[str, str]:
     return found
 
 
-def survey_table(sites: Sequence[Site]) -> Table:
-    """The posterior's median and 90 % interval; or the best model, and where most acceptable models lie."""
+def survey_table(sites: Sequence[Site], resolved_only: bool = False) -> Table:
+    """The posterior's median and 90 % interval; or the best model, and where most acceptable models lie.
+
+    For people, ``resolved_only`` puts NaN in place of what the data do not resolve.
+    """
     table: Table = {"site": np.array([site.name for site in sites])}
     for key in dict.fromkeys(key for site in sites for key in site.position):
         table[key] = np.array([site.position.get(key, np.nan) for site in sites])
     keys = ("p50" if sites[0].posterior else "best", "p05", "p95")
+    products = [resolved_rows(site.product_table) if resolved_only else site.product_table for site in sites]
 
-    def values(quantity: str) -> np.ndarray:
-        own = (site.products.values for site in sites)
-        return np.array([[x[key][x["quantity"] == quantity][0] for key in keys] for x in own]).T
+    def columns(name: str, quantity: str, unit: str) -> Table:
+        values = np.array([[np.append(x[key][x["quantity"] == quantity], np.nan)[0] for x in products] for key in keys])
+        values = 1 / values[[0, 2, 1]] if unit == "hz" else values
+        return {f"{name}{end}_{unit}": x for end, x in zip(("", "_low", "_high"), values, strict=True)}
 
-    for name, unit, columns in (
-        ("basement_depth", "km", values("basement depth")),
-        ("vs30", "km_s", values("Vs30")),
-        ("f0", "hz", 1 / values("fundamental period")[[0, 2, 1]]),
-    ):
-        table |= {f"{name}{end}_{unit}": x for end, x in zip(("", "_low", "_high"), columns, strict=True)}
+    for product in _PRODUCTS[:-1]:
+        table |= columns(*product)
     meaning = "90 % of the posterior" if sites[0].posterior else "most acceptable models; no error bar"
     ranges = [meaning + "; not converged" * _unsettled(site) for site in sites]
     table |= {"misfit": np.array([site.misfit for site in sites]), "low_to_high": np.array(ranges)}
     classes = list(map(likeliest_classes, sites))
-    return table | {
+    table |= {
         "class_" + re.sub(r"\W", "_", code.lower()): np.array([own[code] for own in classes]) for code in classes[0]
     }
+    crustal = any("Moho depth" in site.product_table["quantity"] for site in sites)
+    table |= columns(*_PRODUCTS[-1]) if crustal else {}
+    if sites[0].quality:
+        table["quality"] = np.array([site.quality.status if site.quality else "" for site in sites])
+        for name, quantity, _ in _PRODUCTS if crustal else _PRODUCTS[:-1]:
+            table[f"{name}_resolved"] = np.array([is_resolved(site.product_table, quantity) for site in sites])
+    return table
+
+
+def _drawn(table: Table, name: str) -> bool:
+    return bool(np.isfinite(table.get(name, np.nan)).any())
 
 
 def _on_a_plane(sites: Sequence[Site]) -> tuple[list[Site], np.ndarray]:
@@ -84,11 +107,15 @@ def _draw_ranges(axes: Axes, x: np.ndarray, table: Table, name: str, unit: str, 
 
 def section_figure(sites: Sequence[Site], distances: np.ndarray | None, units: Units) -> Figure:
     """The ``distances`` rise. Without them the sites stand in their order."""
-    table, figure = survey_table(sites), Figure(figsize=(9, 6.4), layout="constrained")
+    table, figure = survey_table(sites, resolved_only=True), Figure(figsize=(9, 6.4), layout="constrained")
     x = np.arange(len(sites)) if distances is None else distances * units.scale
-    resonance, soil, ground = figure.subplots(3, 1, sharex=True, height_ratios=(1, 1, 3))
-    deepest = np.fmax(table["basement_depth_km"], table["basement_depth_high_km"])
-    edges = np.linspace(0, 1.15 * np.nan_to_num(deepest, nan=0.03).max() or 0.03, 241)
+    curves = [("f0", "hz", 1.0, "f₀ (Hz)"), ("vs30", "km_s", units.scale, f"Vs30 ({units.speed})")]
+    curves = [curve for curve in curves if _drawn(table, f"{curve[0]}_{curve[1]}")]
+    axes = figure.subplots(len(curves) + 1, 1, sharex=True, squeeze=False, height_ratios=[*[1] * len(curves), 3])[:, 0]
+    ground, interfaces = axes[-1], [name for name in ("basement_depth", "moho_depth") if _drawn(table, f"{name}_km")]
+    deepest = [table[f"{name}{end}_km"] for name in interfaces for end in ("", "_high")]
+    whole = [site.posterior.reach if site.posterior else site.best.thickness.sum() for site in sites]
+    edges = np.linspace(0, 1.15 * np.nanmax(deepest or whole) or 0.03, 241)
     depths, columns = 0.5 * (edges[1:] + edges[:-1]), []
     for site in sites:
         if posterior := site.posterior:
@@ -105,34 +132,37 @@ def section_figure(sites: Sequence[Site], distances: np.ndarray | None, units: U
         rasterized=True,
     )
     log_axis(figure.colorbar(image, ax=ground, label=f"Vs ({units.speed})", pad=0.01).ax, "y")
-    _draw_ranges(ground, x, table, "basement_depth", "km", units.scale, BEST)
-    _draw_ranges(soil, x, table, "vs30", "km_s", units.scale, DATA)
-    _draw_ranges(resonance, x, table, "f0", "hz", 1, DATA)
+    for name in interfaces:
+        _draw_ranges(ground, x, table, name, "km", units.scale, BEST)
     ground.set(ylim=edges[[-1, 0]] * units.scale, ylabel=units.depth_label)
     ground.grid(False)
-    soil.set_ylabel(f"Vs30 ({units.speed})")
-    resonance.set_ylabel("f₀ (Hz)")
-    for panel in (soil, resonance):
+    for panel, (name, unit, scale, title) in zip(axes, curves, strict=False):
+        _draw_ranges(panel, x, table, name, unit, scale, DATA)
         panel.margins(y=0.15)
-        panel.set_ylim(_widened(np.array(panel.get_ylim())))
+        panel.set(ylim=_widened(np.array(panel.get_ylim())), ylabel=title)
+    if doubtful := [place for place, site in zip(x, sites, strict=True) if is_unreliable(site)]:
+        ground.plot(doubtful, np.zeros(len(doubtful)), "X", clip_on=False, label="unreliable", **_CROSS)
+        ground.legend(loc="lower left")
     ground.set_xlabel("Site, in the order given" if distances is None else f"Distance ({units.length})")
     if distances is None or len(sites) <= NAMED:
-        name_ticks(
-            (ground if distances is None else resonance.secondary_xaxis("top")).xaxis, x, [s.name for s in sites]
-        )
+        name_ticks((ground if distances is None else axes[0].secondary_xaxis("top")).xaxis, x, [s.name for s in sites])
     return figure
 
 
 def map_figure(sites: Sequence[Site], points: np.ndarray, units: Units) -> Figure:
-    table, size = survey_table(sites), np.ptp(points, axis=0)
-    wide = size[0] > 2 * size[1]
-    figure, axes = panels(3, 1 if wide else 3, *((8, 2.8) if wide else (3.6, 5.0)), sharex=True, sharey=True)
-    east, north = points.T * units.scale
-    shown = (
-        (f"Basement depth ({units.length})", table["basement_depth_km"] * units.scale, "viridis_r"),
-        (f"Vs30 ({units.speed})", table["vs30_km_s"] * units.scale, "viridis"),
-        ("f₀ (Hz)", table["f0_hz"], "viridis"),
+    table, size = survey_table(sites, resolved_only=True), np.ptp(points, axis=0)
+    every = (
+        (f"Basement depth ({units.length})", "basement_depth_km", units.scale, "viridis_r"),
+        (f"Moho depth ({units.length})", "moho_depth_km", units.scale, "viridis_r"),
+        (f"Vs30 ({units.speed})", "vs30_km_s", units.scale, "viridis"),
+        ("f₀ (Hz)", "f0_hz", 1, "viridis"),
     )
+    shown = [(title, table[key] * scale, colours) for title, key, scale, colours in every if _drawn(table, key)]
+    shown = shown or [("Misfit", table["misfit"], "viridis")]
+    wide, count = size[0] > 2 * size[1], len(shown)
+    figure, axes = panels(count, 1 if wide else count, *((8, 2.8) if wide else (3.6, 5.0)), sharex=True, sharey=True)
+    east, north = points.T * units.scale
+    doubtful = np.array(list(map(is_unreliable, sites)))
     origin = "" if "x_km" in sites[0].position else f" of {label(sites[0].name, 12)}"
     for panel, (title, values, colours) in zip(axes, shown, strict=True):
         dots = panel.scatter(
@@ -146,6 +176,7 @@ def map_figure(sites: Sequence[Site], points: np.ndarray, units: Units) -> Figur
             plotnonfinite=True,
         )
         dots.set_clim(_widened(values))
+        panel.plot(east[doubtful], north[doubtful], "X", **_CROSS)
         figure.colorbar(dots, ax=panel, location="right" if wide else "bottom", shrink=0.85, format="{x:g}")
         panel.set(
             title=title,
@@ -173,13 +204,15 @@ def survey_pictures(sites: Sequence[Site], units: Units) -> tuple[list[Picture],
     if len(placed) < 3 or not np.ptp(x):
         return [], list(sites)
     sampled, others = placed[0].posterior is not None, [site for site in sites if site.name not in names]
-    unsettled = sum(map(_unsettled, placed))
-    note = f" The sampler has not converged at {unsettled} of them." * bool(unsettled)
+    unsettled, unreliable = sum(map(_unsettled, placed)), sum(map(is_unreliable, placed))
+    note = " Values that the data do not resolve are left out."
+    note += f" The sampler has not converged at {unsettled} of the sites." if unsettled else ""
+    note += f" A cross marks each of the {unreliable} unreliable ones." if unreliable else ""
     if off_line(points) > OFF_LINE * np.ptp(x):
         caption = f"Each site's {'median' if sampled else 'best model'}; sites.csv has the ranges."
         return [Picture("map", caption + note, partial(map_figure, placed, points, units))], others
     caption = (
-        "Each site's median Vs, as deep as its data reach, with the basement in red. Bars are 90 % intervals."
+        "Each site's median Vs, as deep as its data reach, with the basement and any Moho in red. Bars are 90 % intervals."
         if sampled
         else BEST_MODELS
     )

@@ -15,7 +15,7 @@ from jaxseis.inversion.monitor import Monitor
 from jaxseis.inversion.products import spread_sample
 from jaxseis.sampling.likelihood import Target
 from jaxseis.search import tempering
-from jaxseis.search.diagnostics import rhat_and_size
+from jaxseis.search.diagnostics import Diagnostics, diagnose
 from jaxseis.search.tempering import Chains, Record, Tuning
 from jaxseis.storage import hdf5
 
@@ -39,10 +39,13 @@ class Draws(NamedTuple):
     """Genes ``[gene, island, draw]`` after the warm-up, and the diagnostics of each watched quantity."""
 
     genes: np.ndarray
-    rhat: np.ndarray
-    effective: np.ndarray
+    diagnostics: Diagnostics
     converged: bool
     evaluations: int
+
+
+def _has_converged(diagnostics: Diagnostics, effort: Effort) -> bool:
+    return bool(diagnostics.rhat.max() <= RHAT and diagnostics.effective.min() >= effort.effective)
 
 
 class _State(NamedTuple):
@@ -113,6 +116,19 @@ def _following(target: Target, block: np.ndarray, state: _State, rng: np.random.
     return _State(chains, tuning._replace(archive=archive), kept, calls, stride, state.due)
 
 
+def check_checkpoint(monitor: Monitor, stage: str, effort: Effort) -> None:
+    """Refuse to resume chains that cannot go on as asked."""
+    if not (saved := monitor.restored(stage)) or "converged" in saved:
+        return
+    if saved["kept"].shape[-1] != math.prod(teams()):
+        raise InputError("the checkpoint was written on another number of devices; use as many, or start again")
+    if saved["calls"] > math.ceil(effort.steps / _STEPS):
+        raise InputError(
+            f"sampling.steps is {effort.steps}, but the checkpoint has already run {saved['calls'] * _STEPS} steps; "
+            "give at least that many, or start again with --overwrite instead of --resume"
+        )
+
+
 def run_chains(
     target: Target,
     block: np.ndarray,
@@ -127,27 +143,31 @@ def run_chains(
 ) -> Draws:
     """``watched`` turns genes ``[gene, model]`` into the ``[quantity, model]`` that must converge.
 
-    At most ``draws`` are returned. ``report`` is told of the share that seems to be done.
+    At most ``draws`` are returned. ``report`` is told of the share that seems to be done. The checkpoint keeps only the
+    draws of chains that have converged, and the whole state of others, which more steps can then continue.
     """
-    state = first_state(target, effort.temperatures, np.random.default_rng([*seed, 0]), starts)
-    if (saved := monitor.restored(stage)) and "converged" in saved:
-        return hdf5.from_tree(Draws, saved)
-    state = hdf5.from_tree(_State, saved) if saved else state
-    if state.kept.shape[-1] != math.prod(teams()):
-        raise InputError("the checkpoint was written on another number of devices; use as many, or start again")
+    saved = monitor.restored(stage)
+    if saved and "converged" in saved:
+        if _has_converged((found := hdf5.from_tree(Draws, saved)).diagnostics, effort):
+            return found
+        saved = None  # a larger effective size is wanted now
+    rng = np.random.default_rng([*seed, 0])
+    state = hdf5.from_tree(_State, saved) if saved else first_state(target, effort.temperatures, rng, starts)
     most = expected = math.ceil(effort.steps / _STEPS)
+    done = state.calls / most
     while True:
         if state.calls >= min(state.due, most):
             genes = np.moveaxis(state.kept[int(_WARM_UP * len(state.kept)) :], 0, -1)
-            rhat, effective = rhat_and_size(watched(genes.reshape(len(genes), -1)).reshape(-1, *genes.shape[1:]))
-            converged = bool(rhat.max() <= RHAT and effective.min() >= effort.effective)
-            if converged or state.calls >= most:
+            diagnostics = diagnose(watched(genes.reshape(len(genes), -1)).reshape(-1, *genes.shape[1:]))
+            if (converged := _has_converged(diagnostics, effort)) or state.calls >= most:
                 genes = genes[..., spread_sample(genes.shape[-1], max(draws // genes.shape[1], 4))]
-                found = Draws(genes, rhat, effective, converged, state.calls * _STEPS * state.chains.log_prior.size)
-                monitor.keep(stage, found)
+                found = Draws(genes, diagnostics, converged, state.calls * _STEPS * state.chains.log_prior.size)
+                monitor.keep(stage, found if converged else state)
                 return found
-            expected = min(most, math.ceil(state.calls * max(effort.effective / effective.min(), 1.1)))
+            expected = min(most, math.ceil(state.calls * max(effort.effective / diagnostics.effective.min(), 1.1)))
             state = state._replace(due=math.ceil(np.clip(expected, 1.1 * state.calls, 1.4 * state.calls)))
-        report(min(state.calls / expected, 0.99))
+        report(min(done, 0.99))
+        # What is left is spread over the steps that seem to remain, so that a worse forecast only slows the progress.
+        done += (1 - done) / max(expected - state.calls, 0.1 * state.calls, 1)
         state = _following(target, block, state, np.random.default_rng([*seed, state.calls + 1]))
         monitor.keep(stage, state)

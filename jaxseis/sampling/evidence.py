@@ -22,6 +22,8 @@ _MODELS, _DEPTHS = 32, 10
 _STEP, _FASTEST = 0.4, 5.5
 # Ground is softened only to this many times the depth, since a soft half-space at any depth would trap no waves.
 _SOFT_BASE = 3
+# No trial starts below this many km, so that its base stays well within the Earth.
+_DEEPEST = 1800.0
 # The data cannot tell a change of ln(likelihood) below this, which is one sigma.
 _UNNOTICED = 0.5
 
@@ -80,17 +82,24 @@ class Evidence(NamedTuple):
 
     def reach(self, genes: np.ndarray, deepest: float) -> float:
         """The depth, up to ``deepest``, below which the data would not notice much stiffer or softer ground."""
-        depths = np.append(np.geomspace(deepest / 100, deepest, _DEPTHS), 10 * deepest)
+        depths = np.geomspace(deepest / 100, min(deepest, _DEEPEST / 2), _DEPTHS)
+        depths = np.append(depths, min(10 * deepest, _DEEPEST))
         genes = genes[:, spread_sample(genes.shape[1], _MODELS)]
-        depth, step, member = np.meshgrid(depths, [_STEP, -_STEP], np.arange(genes.shape[1]), indexing="ij")
-        before = self._log_likelihoods(self.compared(genes))
-        after = self._log_likelihoods(self.compared(genes[:, member.ravel()], depth.ravel(), step.ravel()))
-        change = np.abs(after - before[:, member.ravel()]).sum(axis=0).reshape(member.shape)
+        depth, step, member = np.meshgrid(depths, [0, _STEP, -_STEP], np.arange(genes.shape[1]), indexing="ij")
+        trials, moved = self.compared(genes[:, member.ravel()], depth.ravel(), step.ravel()), []
+        # On a sphere the trials' interfaces change a curve by themselves. So a trial's effect is its difference from
+        # the model that has them too, but no step.
+        for base, trial in zip(self.compared(genes), trials, strict=True):
+            residuals = trial.residual.reshape(-1, *member.shape)
+            residuals = base.residual[:, None, None] + residuals - residuals[:, :, :1]
+            moved.append(trial._replace(residual=residuals.reshape(trial.residual.shape)))
+        after = self._log_likelihoods(moved).reshape(-1, *member.shape)
+        change = np.abs(after[:, :, 1:] - after[:, :, :1]).sum(axis=0)
         # A soft layer can be a channel whose waves displace the fitted ones from any depth. Such a trial is void.
         change = np.where(change[-1] > _UNNOTICED, 0, change[:-1]).max(axis=1)
         change = np.minimum(change, 4 * _UNNOTICED).mean(axis=1)
         if not (noticed := np.flatnonzero(change > _UNNOTICED)).size or noticed[-1] == len(change) - 1:
-            return float(deepest if noticed.size else depths[0])
+            return float(depths[-2] if noticed.size else depths[0])
         pair = [noticed[-1] + 1, noticed[-1]]
         return float(np.exp(np.interp(np.log(_UNNOTICED), np.log(change[pair] + 1e-9), np.log(depths[pair]))))
 
@@ -109,7 +118,8 @@ class Evidence(NamedTuple):
             sigma = data.fitted()[1] if data.has_sigma else data.typical_sigma()
             tail, predicted = min(noise.tail, 1e6), np.tile(comparison.predicted, 8)
             errors = rng.standard_t(tail, predicted.shape[1]) * np.sqrt(1 - 2 / tail) * levels[: predicted.shape[1]]
-            outer = percentile_columns(predicted.T + errors[:, None] * sigma)
+            theory = rng.standard_normal((len(errors), 1)) * data.theory_sigma()
+            outer = percentile_columns(predicted.T + errors[:, None] * sigma + theory)
             band = percentile_columns(comparison.predicted.T) | {"low": outer["p05"], "high": outer["p95"]}
             band = {key: data.shown(values) for key, values in band.items()}
             bands.append(band | {"high": np.fmax(band["high"], band["p95"])})  # an ellipticity's may pass its pole

@@ -1,12 +1,13 @@
 """The likelihood of a curve's residuals when their level and their correlation are unknown.
 
-The errors have the covariance level²·C, where C is one of a dozen shapes and the level one of a grid. The likelihood is
-summed over both, so neither is a gene. Each shape's Cholesky factor turns the residuals into innovations, which are
-independent and follow Student's t.
+The errors have the covariance level²·C + T, where C is one of a dozen shapes, the level is one of a grid, and T is the
+fixed theory error. The likelihood is summed over shapes and levels, so neither is a gene. Each shape's Cholesky factor
+turns the residuals into innovations, which are independent and follow Student's t. With a theory error they are then
+rotated so that T is diagonal too, and an innovation's variance is level² plus its part of T.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from jaxseis.core.layers import Values
 from jaxseis.core.limits import LIMITS, within
 from jaxseis.forward.synthesis import Plan, filter_gain
 from jaxseis.inversion.bounds import ZERO, Range
-from jaxseis.inversion.dataset import DataSet
+from jaxseis.inversion.dataset import DataSet, TheoryError
 
 # Over ln(frequency): where the correlation falls to 1/e; and the white part, in amplitude, of smooth errors.
 _LENGTHS, _WHITE_PARTS = (0.07, 0.14, 0.28, 0.5), (0.06, 0.25)
@@ -30,6 +31,8 @@ _PASSED = 0.15
 # The widths, in ln(level), of the prior's shoulders, of which the upper has a long tail; and the least level and
 # innovation, as shares of the lower knee.
 _BELOW, _ABOVE, _LEAST_LEVEL, _LEAST_INNOVATION = 0.5, 0.3, 0.3, 0.08
+# A part of the theory error counts as weak below this share of the variance at the lower knee.
+_WEAK = 0.1
 _NEVER = -1e30
 
 
@@ -44,6 +47,9 @@ class Noise:
     log_weights: Values  # [shape, level]: the prior, and the likelihood's normalisation
     levels: Values  # [level], times sigma
     lengths: Values  # [shape]
+    theory: Values  # [shape, component]: the theory error's variance in each innovation; or None
+    observed: Values  # [component, 1]: the projected observations, where the amplitude is unknown; else None
+    amplitude: Values  # the standard deviation of that factor on the prediction
     tail: float = field(metadata={"static": True})
 
     def terms(self, residuals: Values) -> Values:
@@ -51,18 +57,30 @@ class Noise:
         xp, (shapes, size, _) = residuals.__array_namespace__(), self.whitening.shape
         if self.divisors is not None:
             residuals = xp.log(xp.maximum(1 + residuals / self.divisors, 1e-3))
+        theory = 0 if self.theory is None else self.theory[:, :, None, None]
+        precision = 1 / (self.levels[:, None] ** 2 + theory)  # [shape, component, level, 1], or [level, 1]
+
+        def whitened(components: Values) -> Values:
+            return (self.whitening.reshape(-1, size) @ components).reshape(shapes, size, 1, -1)
+
         with jax.default_matmul_precision("highest"):
-            squares = (self.whitening.reshape(-1, size) @ (self.projection @ residuals)) ** 2
+            innovations, total = whitened(self.projection @ residuals), self.log_weights[..., None]
+            if self.observed is not None:
+                # The factor on the prediction is Gaussian and enters linearly, so it is integrated out.
+                predicted = self.amplitude * (innovations + whitened(self.observed))
+                weights = xp.swapaxes(precision[..., 0], 1, 2)
+                power = 1 + weights @ (predicted * predicted)[:, :, 0]
+                change = -(weights @ (predicted * innovations)[:, :, 0]) / power
+                innovations, total = (
+                    innovations + change[:, None] * predicted,
+                    total - 0.5 * (change**2 + xp.log(power)),
+                )
         if math.isinf(self.tail):
-            total = squares.reshape(shapes, 1, size, -1).sum(axis=2) / self.levels[:, None] ** 2
-            return self.log_weights[..., None] - 0.5 * total
+            return total - 0.5 * (innovations**2 * precision).sum(axis=1)
         # One logarithm serves four innovations.
-        inverse, quarters = (
-            1 / ((self.tail - 2) * self.levels[:, None] ** 2),
-            squares.reshape(shapes, 4, size // 4, 1, -1),
-        )
-        a, b, c, d = (1 + xp.minimum(quarters[:, i] * inverse, 1e9) for i in range(4))
-        return self.log_weights[..., None] - 0.5 * (self.tail + 1) * xp.log(a * b * c * d).sum(axis=1)
+        squares = xp.minimum(innovations**2 * (precision / (self.tail - 2)), 1e9)
+        a, b, c, d = (1 + squares[:, i * size // 4 : (i + 1) * size // 4] for i in range(4))
+        return total - 0.5 * (self.tail + 1) * xp.log(a * b * c * d).sum(axis=1)
 
     def log_likelihood(self, residuals: Array) -> Array:
         """``[model]``, but for a constant."""
@@ -70,12 +88,26 @@ class Noise:
 
 
 class _Shapes(NamedTuple):
-    """Covariances ``[shape, component, component]`` at a level of 1, with their lengths and prior weights."""
+    """Covariances ``[shape, component, component]`` at a level of 1, with their lengths and prior weights; and the
+    covariance of the theory error in the same components."""
 
     projection: np.ndarray
     covariances: np.ndarray
     lengths: np.ndarray
     weights: np.ndarray
+    theory: np.ndarray
+
+
+def _matern(apart: np.ndarray, length: float) -> np.ndarray:
+    """Matérn's correlation of order 3/2. A Gaussian one would be so smooth that a curve's finest detail is trusted."""
+    x = math.sqrt(3) * apart / length
+    return (1 + x) * np.exp(-x)
+
+
+def _theory_covariance(data: DataSet, apart: np.ndarray, scaled: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Of points that lie ``apart``. ``scaled`` turns a size at each sample into one at each point, in sigmas."""
+    parts = [(scaled(part.size), part.length) for part in data.theory_error().discrepancies]
+    return sum((np.outer(size, size) * _matern(apart, length) for size, length in parts), np.zeros(apart.shape))
 
 
 def _lengths(given: Range | None, default: Sequence[float]) -> np.ndarray:
@@ -108,9 +140,9 @@ def _curve_shapes(data: DataSet) -> _Shapes:
             smooth = np.exp(-((apart / length) ** 2))
             found += [((1 - part**2) * smooth + part**2 * white, length, 0.4) for part in _WHITE_PARTS]
     covariances, lengths, weights = map(np.array, zip(*found, strict=True))
-    return _Shapes(
-        np.diag(1 / shared), covariances + np.diag(own + (data.theory_error / shared) ** 2), lengths, weights
-    )
+    covariances += np.diag(own + (data.white_error / shared) ** 2)
+    theory = _theory_covariance(data, np.abs(logs[:, None] - logs), lambda size: size / shared)
+    return _Shapes(np.diag(1 / shared), covariances, lengths, weights, theory)
 
 
 def _series_shapes(data: DataSet, plan: Plan) -> _Shapes:
@@ -149,13 +181,28 @@ def _series_shapes(data: DataSet, plan: Plan) -> _Shapes:
     projection = np.zeros((len(white), len(data.x)))
     projection[:, used] = (basis.T / (shared * counts))[:, block]
     covariances, lengths = map(np.array, zip(*found, strict=True))
-    return _Shapes(projection, covariances + basis.T @ (own[:, None] * basis), lengths, np.ones(len(found)))
+    covariances += basis.T @ (own[:, None] * basis)
+    theory = _theory_covariance(data, lags, lambda size: np.bincount(block, size[used]) / counts / shared)
+    return _Shapes(projection, covariances, lengths, np.ones(len(found)), basis.T @ theory @ basis)
 
 
 def knees(data: DataSet) -> Range:
     """The levels between which the prior is flat in the logarithm: they span the stated and the typical sigma."""
     typical = float(np.median(data.typical_sigma() / data.sigma)) if data.has_sigma else 1.0
     return data.noise.level or Range(min(1, 0.5 * typical), max(1, 1.25 * typical))
+
+
+def _rotated(whitening: np.ndarray, theory: np.ndarray, weak: float) -> tuple[np.ndarray, np.ndarray]:
+    """A whitening that also makes the theory error diagonal, and that diagonal.
+
+    Where the theory error's variance is below ``weak`` the innovations are kept local instead, so that the heavy tail
+    still forgives an outlier. The small correlations that this leaves between them are neglected.
+    """
+    theory = whitening @ theory @ whitening.T
+    variances, vectors = np.linalg.eigh(theory)
+    rest = vectors[:, variances < weak]
+    vectors[:, variances < weak] = rest @ np.linalg.eigh(rest.T @ (np.arange(len(rest))[:, None] * rest))[1]
+    return vectors.T @ whitening, np.sum(vectors * (theory @ vectors), axis=0).clip(0)
 
 
 def noise_of(data: DataSet) -> Noise:
@@ -177,8 +224,15 @@ def noise_of(data: DataSet) -> Noise:
     prior = prior * (shapes.weights / prior.sum(axis=1).clip(1e-30))[:, None]
     log_weights = np.where(prior > 0, np.log(prior.clip(1e-300)) - size * (logs + log_sizes), _NEVER)
     whitening = np.array([solve_triangular(factor, np.eye(size), lower=True) for factor in factors])
+    levels, theory, amplitude = np.exp(logs), None, data.theory_error().amplitude
+    if data.typical_theory_error() != TheoryError():
+        pairs = [_rotated(own, shapes.theory, _WEAK * math.exp(2 * low)) for own in whitening]
+        whitening, theory = map(np.array, zip(*pairs, strict=True))
+        log_weights -= 0.5 * np.log1p(theory[..., None] / levels**2).sum(axis=1)
     divisors = data.observed[:, None] if data.errors_are_factors else None
-    noise = Noise(divisors, shapes.projection, whitening, log_weights, np.exp(logs), shapes.lengths, data.noise.tail)
+    observed = shapes.projection @ data.fitted()[0][:, None] if data.typical_theory_error().amplitude else None
+    arrays = (divisors, shapes.projection, whitening, log_weights, levels, shapes.lengths, theory, observed)
+    noise = Noise(*arrays, np.array(amplitude), data.noise.tail)
     return padded_noise(noise, [noise])
 
 
@@ -198,5 +252,8 @@ def padded_noise(noise: Noise, group: Sequence[Noise]) -> Noise:
         grown(noise.log_weights, (shapes, levels), _NEVER),
         grown(noise.levels, (levels,), 1),
         grown(noise.lengths, (shapes,)),
+        None if noise.theory is None else grown(noise.theory, (shapes, components)),
+        None if noise.observed is None else grown(noise.observed, (components, 1)),
+        noise.amplitude,
         noise.tail,
     )

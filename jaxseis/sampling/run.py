@@ -11,17 +11,20 @@ import numpy as np
 
 from jaxseis.core.layers import LayeredModel, below_water, tops, under_water_of
 from jaxseis.core.units import Units
-from jaxseis.inversion.appraisal import appraise, fit_of, fit_warnings, parameter_table
+from jaxseis.inversion.appraisal import appraise, fit_of, parameter_table
 from jaxseis.inversion.evaluator import Comparison
 from jaxseis.inversion.monitor import Monitor
 from jaxseis.inversion.objective import Variation
+from jaxseis.inversion.predictive_check import fit_findings
 from jaxseis.inversion.problem import Problem
+from jaxseis.inversion.quality import UNRELIABLE, Finding, at_site, cautions, verdict
 from jaxseis.inversion.result import Posterior, Products, Provenance, Result, Site
 from jaxseis.inversion.runner import Outcome, solve
 from jaxseis.inversion.surround import surround
 from jaxseis.sampling import posterior as summary
-from jaxseis.sampling.chains import Draws, Effort, run_chains
+from jaxseis.sampling.chains import Draws, Effort, check_checkpoint, run_chains
 from jaxseis.sampling.evidence import Evidence
+from jaxseis.sampling.findings import convergence_findings, noise_findings, resolution_findings
 from jaxseis.sampling.likelihood import Fitting
 from jaxseis.sampling.tasks import OpenProblem, Task, tasks_of
 
@@ -52,6 +55,7 @@ class _Sampled(NamedTuple):
     posterior: Posterior
     genes: np.ndarray  # of the models compared, the best first
     comparisons: list[Comparison]
+    effort: Effort
 
 
 def _misfits(evidence: Evidence, comparisons: list[Comparison]) -> np.ndarray:
@@ -68,6 +72,10 @@ def _sampled(
     fitting = Fitting(problem.data, np.dtype(problem.search.precision).type)
     kept = int(np.clip(_DRAWS // sum(len(task.sites) for task in tasks), _FEWEST_DRAWS, _MOST_DRAWS))
 
+    efforts = [wishes.effort(fitting, task) for task in tasks]
+    for number, effort in enumerate(efforts):
+        check_checkpoint(monitor, f"sampling {number + 1}", effort)
+
     def report(finished: int, share: float) -> None:
         monitor.progress("sampling", finished + share, len(tasks))
 
@@ -78,7 +86,7 @@ def _sampled(
             draws = run_chains(
                 fitting.target(task),
                 task.block,
-                wishes.effort(fitting, task),
+                efforts[number],
                 (problem.search.seed, number),
                 summary.watched(task, units)[1],
                 monitor,
@@ -94,7 +102,8 @@ def _sampled(
                 genes, comparisons = genes[:, order], [Comparison(*(x[:, order] for x in c[:2])) for c in comparisons]
                 best = outcome.best_genes[number, 0] if outcome else genes[:, 0]
                 posterior = summary.posterior_of(evidence, draws, comparisons, best, given, units)
-                yield _Sampled(evidence, draws, posterior, genes, comparisons)
+                yield _Sampled(evidence, draws, posterior, genes, comparisons, efforts[number])
+    monitor.save()
     report(len(tasks), 0)
 
 
@@ -111,7 +120,7 @@ def _by_depth(ensemble: LayeredModel, edges: np.ndarray) -> tuple[LayeredModel, 
 
 def _open_site(sampled: _Sampled) -> Site:
     """With no search, the best model is the best-fitting of those whose curves were predicted."""
-    evidence, _, posterior, genes, comparisons = sampled
+    evidence, _, posterior, genes, comparisons, _ = sampled
     task, misfits = evidence.task, _misfits(evidence, comparisons)
     ensemble, samples = task.whole_models(0, genes), summary.parameter_values(task, 0, genes, None)
     total = np.average(misfits, axis=0, weights=[data.weight for data in evidence.data])
@@ -143,25 +152,27 @@ def _open_site(sampled: _Sampled) -> Site:
     )
 
 
+def _findings(sampled: _Sampled, site: Site, units: Units) -> list[Finding]:
+    """The fit comes first, since a misfit is often the cause of the rest. The search has judged the bounds."""
+    posterior, data = sampled.posterior, sampled.evidence.data
+    found = fit_findings(data, [c.predicted for c in sampled.comparisons], site.best, not posterior.counts)
+    fitted = all(finding.status != UNRELIABLE for finding in found)
+    found += convergence_findings(posterior, sampled.effort, fitted) + (noise_findings(posterior) if fitted else [])
+    return found + resolution_findings(posterior, data, units) + cautions(site.quality.reasons if site.quality else [])
+
+
 def sample_problem(problem: Problem | OpenProblem, wishes: Wishes, monitor: Monitor, provenance: Provenance) -> Result:
     """Given layers are searched first, and the chains start from the runs' best models."""
     units, searched, outcome = Units(provenance.units), None, None
     if isinstance(problem, Problem):
         outcome, evaluate = solve(problem, Variation(), monitor, archives=1)
         searched = appraise(problem, surround(problem, outcome, evaluate), evaluate, provenance, sampled=True)
-    sites, warnings, evaluations = [], list(searched.warnings) if searched else [], 0
-    many = len({data.site for data in problem.data}) > 1
+    sites, evaluations = [], 0
     for number, sampled in enumerate(_sampled(problem, wishes, monitor, units, outcome)):
-        evidence, posterior = sampled.evidence, sampled.posterior
-        sites.append(replace(searched.sites[number] if searched else _open_site(sampled), posterior=posterior))
-        found = [] if searched else fit_warnings(sites[-1], evidence.data)
-        found += summary.posterior_warnings(posterior, evidence, units)
-        prefix = f"site {sites[-1].name}: " if many else ""
-        warnings += [prefix + text for text in found]
-        if not evidence.site:
-            prefix = prefix if len(evidence.task.sites) == 1 else ""
-            warnings = [prefix + text for text in summary.convergence_warning(posterior, wishes.effective)] + warnings
-            evaluations += sampled.draws.evaluations
+        site = searched.sites[number] if searched else _open_site(sampled)
+        sites.append(replace(site, posterior=sampled.posterior, quality=verdict(_findings(sampled, site, units))))
+        evaluations += 0 if sampled.evidence.site else sampled.draws.evaluations
+    warnings = [text for site in sites if site.quality for text in at_site(site.name, site.quality.reasons, sites)]
     if searched:
         return replace(searched, sites=sites, warnings=warnings, evaluations=searched.evaluations + evaluations)
     misfit = np.average([site.misfit for site in sites], weights=[sum(f.weight for f in site.fits) for site in sites])

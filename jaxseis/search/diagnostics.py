@@ -1,9 +1,24 @@
-"""Whether chains agree, and what they are worth: split R-hat and effective size by ranks (Vehtari et al. 2021)."""
+"""Convergence diagnostics of Markov chains, after Vehtari et al. (2021). Draws are ``[quantity, chain, draw]``."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 _BATCHES = 8  # in half a chain
+_TAILS = (0.05, 0.95)
+
+
+class Diagnostics(NamedTuple):
+    """For each quantity. One that never varies has an R-hat of 1, and every draw counts."""
+
+    rhat: np.ndarray  # the larger of the rank-normalised and the folded split R-hat
+    bulk: np.ndarray  # the effective sample size of the median
+    tail: np.ndarray  # the smaller of those of the 5 % and 95 % quantiles
+
+    @property
+    def effective(self) -> np.ndarray:
+        return np.minimum(self.bulk, self.tail)
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:
@@ -15,23 +30,52 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
     return np.reshape(rows, draws.shape)
 
 
-def rhat_and_size(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each of ``[quantity, chain, draw]``. A quantity that never varies has an R-hat of 1 and every draw.
+def _variances(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean variance within the chains, and the estimate of the variance of all draws."""
+    within = chains.var(axis=-1, ddof=1).mean(axis=1) + 1e-12
+    return within, within * (1 - 1 / chains.shape[-1]) + chains.mean(axis=-1).var(axis=1, ddof=1)
 
-    Tempering deals the draws of several slow walkers into one chain, so that neighbours look independent and hide a
-    long memory. The size therefore comes from the autocorrelation of the means of long batches.
+
+def _rhat(chains: np.ndarray) -> np.ndarray:
+    within, total = _variances(_normal_scores(chains))
+    return np.sqrt(np.maximum(total / within, 1))
+
+
+def _autocovariance(series: np.ndarray) -> np.ndarray:
+    """``[quantity, lag]`` about zero, averaged over the chains."""
+    length = series.shape[-1]
+    power = np.abs(np.fft.rfft(series, 2 * length)) ** 2
+    return np.fft.irfft(power.mean(axis=1))[:, :length] / length
+
+
+def _geyer_sum(covariance: np.ndarray) -> np.ndarray:
+    """The sum over all positive and negative lags, by Geyer's initial monotone sequence of pairs."""
+    pairs = covariance[:, : covariance.shape[1] // 2 * 2].reshape(len(covariance), -1, 2).sum(axis=-1)
+    return np.maximum(2 * np.minimum.accumulate(pairs, axis=1).clip(0).sum(axis=1) - covariance[:, 0], covariance[:, 0])
+
+
+def _effective_size(chains: np.ndarray) -> np.ndarray:
+    """The smaller of the standard estimate and one from the means of long batches.
+
+    Tempering deals the draws of several slow walkers into one chain. Neighbours then look independent and hide a long
+    memory, which the standard estimate can miss.
     """
-    length = draws.shape[-1] // (2 * _BATCHES) * _BATCHES
-    scores = _normal_scores(np.concatenate([draws[..., -2 * length : -length], draws[..., -length:]], axis=1))
-    means, within = scores.mean(axis=-1), scores.var(axis=-1, ddof=1).mean(axis=1) + 1e-12
-    between = means.var(axis=1, ddof=1)
-    batches = scores.reshape(*means.shape, _BATCHES, -1).mean(axis=-1) - means.mean(axis=1)[:, None, None]
-    lagged = [
-        (batches[..., lag:] * batches[..., : _BATCHES - lag]).sum(axis=-1).mean(axis=1) for lag in range(_BATCHES)
-    ]
-    # Geyer's sums of pairs, for as long as they are positive, and made to fall.
-    pairs = np.reshape(lagged, (-1, 2, len(draws))).sum(axis=1)
-    memory = np.maximum(2 * np.minimum.accumulate(pairs).clip(0).sum(axis=0) - lagged[0], lagged[0])
-    error = memory / (_BATCHES**2 * (means.shape[1] - 1))
-    rhat = np.sqrt(np.maximum((length - 1) / length + between / within, 1))
-    return rhat, np.minimum((within + between) / (error + 1e-30), scores[0].size)
+    (_, count, length), (within, total) = chains.shape, _variances(chains)
+    covariance = _autocovariance(chains - chains.mean(axis=-1, keepdims=True))
+    correlation = 1 - (within[:, None] - covariance) / total[:, None]
+    correlation[:, 0] = 1
+    size = np.where(within > 1e-11, count * length / _geyer_sum(correlation), count * length)
+    if length < _BATCHES:
+        return size
+    means = chains[..., length % _BATCHES :].reshape(len(chains), count, _BATCHES, -1).mean(axis=-1)
+    error = _geyer_sum(_autocovariance(means - means.mean(axis=(1, 2), keepdims=True))) / (_BATCHES * (count - 1))
+    return np.minimum(size, total / (error + 1e-30))
+
+
+def diagnose(draws: np.ndarray) -> Diagnostics:
+    half = draws.shape[-1] // 2
+    chains = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1).astype(float)
+    folded = np.abs(chains - np.median(chains, axis=(1, 2), keepdims=True))
+    tails = [_effective_size(1.0 * (chains <= end)) for end in np.quantile(chains, _TAILS, (1, 2), keepdims=True)]
+    rhat = np.maximum(_rhat(chains), _rhat(folded))
+    return Diagnostics(rhat, _effective_size(_normal_scores(chains)), np.minimum(*tails))

@@ -5,11 +5,17 @@ import shutil
 import signal
 import tempfile
 import threading
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from jaxseis.core.errors import InputError
+from jaxseis.storage.ownership import is_input, refuse_existing
+
+SCRATCH, LOCK = ".jaxseis-", ".jaxseis.lock"
+# A virus scanner or a backup program holds a file for a moment, so a move is tried this often, at this interval in s.
+_TRIES, _PAUSE = 10, 0.2
 
 
 def reason(error: OSError) -> str:
@@ -17,12 +23,12 @@ def reason(error: OSError) -> str:
     return (os.strerror(error.errno) if error.errno else str(error)).lower()
 
 
-def refuse_existing(paths: Iterable[Path], overwrite: bool) -> None:
-    for path in paths:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder; a file of that name cannot be written")
-        if os.path.lexists(path) and not overwrite:
-            raise InputError(f"{path} already exists; choose another place, or replace it with --overwrite")
+@contextmanager
+def _writing_in(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write here: {reason(error)}") from error
 
 
 @contextmanager
@@ -38,35 +44,98 @@ def _uninterrupted() -> Iterator[None]:
         signal.signal(signal.SIGINT, previous)
 
 
+def _move(source: Path, target: Path) -> None:
+    """Windows refuses to move or replace a file that another program has open."""
+    for _ in range(_TRIES):
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            time.sleep(_PAUSE)
+    raise InputError(f"{target}: it cannot be replaced, most likely because another program has it open; close it")
+
+
+def refuse_locked(paths: Iterable[Path]) -> None:
+    """Moving a file onto itself changes nothing, and fails on Windows if the file is open."""
+    for path in filter(Path.is_file, paths):
+        with _writing_in(path.parent):
+            _move(path, path)
+
+
+def _move_all(scratch: Path, folder: Path, names: list[str]) -> None:
+    """All of them or none: if one cannot be moved, the earlier files are put back."""
+    backups, moved = Path(tempfile.mkdtemp(dir=scratch)), []
+    for name in names[:-1]:
+        if os.path.lexists(folder / name):
+            try:
+                os.link(folder / name, backups / name, follow_symlinks=False)
+            except (OSError, NotImplementedError):  # this file system has no hard links
+                shutil.copy2(folder / name, backups / name, follow_symlinks=False)
+    with _uninterrupted():
+        try:
+            for name in names:
+                _move(scratch / name, folder / name)
+                moved.append(name)
+        except (OSError, InputError):
+            for name in moved:
+                if os.path.lexists(backups / name):
+                    _move(backups / name, folder / name)
+                else:
+                    (folder / name).unlink()
+            raise
+
+
 @contextmanager
-def staged(folder: Path, *, overwrite: bool, obsolete: Iterable[str] = ()) -> Iterator[Path]:
+def staged(
+    folder: Path, *, overwrite: bool, own: Collection[str] = (), obsolete: Iterable[str] = (), last: str = ""
+) -> Iterator[Path]:
     """A scratch folder whose files move into ``folder`` once all are written, and vanish otherwise.
 
-    ``obsolete`` names files of an earlier result, which are removed after that unless they were replaced.
+    ``own`` names files that may be replaced without ``overwrite``. ``obsolete`` names files of an earlier result, which
+    are removed afterwards unless they were replaced or are inputs. The file named ``last`` is moved last.
     """
-    try:
+    with _writing_in(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".jaxseis-", dir=folder))
+        scratch = Path(tempfile.mkdtemp(prefix=SCRATCH, dir=folder))
         try:
             yield scratch
-            names = sorted(path.name for path in scratch.iterdir())
-            refuse_existing((folder / name for name in names), overwrite)
+            names = sorted((path.name for path in scratch.iterdir()), key=lambda name: (name == last, name))
+            refuse_existing((folder / name for name in names), overwrite, own)
             for name in names:
                 with (scratch / name).open("rb+") as file:
                     os.fsync(file.fileno())
-            with _uninterrupted():
-                for name in names:
-                    (scratch / name).replace(folder / name)
-                for name in set(obsolete).difference(names).intersection(path.name for path in folder.iterdir()):
-                    with suppress(OSError):
+            _move_all(scratch, folder, names)
+            for name in set(obsolete).difference(names):
+                with suppress(OSError):
+                    if not is_input(folder / name):
                         (folder / name).unlink()
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write here: {reason(error)}") from error
 
 
-def check_writable(folder: Path) -> None:
-    """Fail now, and not after the work."""
-    with staged(folder, overwrite=False):
-        pass
+@contextmanager
+def reserved(folder: Path) -> Iterator[None]:
+    """Keep other runs out of a folder, and fail now if it cannot be written. The system frees the lock of a process
+    that is killed. A folder that was made for this and stays empty is removed."""
+    from filelock import FileLock, Timeout
+
+    with _writing_in(folder):
+        made = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+        folder.mkdir(parents=True, exist_ok=True)
+        Path(tempfile.mkdtemp(prefix=SCRATCH, dir=folder)).rmdir()
+    lock = FileLock(folder / LOCK)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"{folder}: another run is using this folder; wait for it, or choose another") from None
+    except (NotImplementedError, OSError):
+        pass  # some network file systems have no locks
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # on Windows the release removes it
+            (folder / LOCK).unlink()
+        lock.release()
+        with suppress(OSError):
+            for path in made:
+                path.rmdir()

@@ -2,7 +2,7 @@
 
 import platform
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -34,6 +34,7 @@ from jaxseis.inversion.scan import scan, scanned_if_possible
 from jaxseis.inversion.surround import surround
 from jaxseis.io.toml.document import Config, read_config
 from jaxseis.storage import hdf5
+from jaxseis.storage.ownership import protecting_inputs
 
 Source = str | Path | Mapping[str, Any]
 
@@ -107,19 +108,22 @@ def title_of(checked: schema.Document, source: Source) -> str:
     return checked.title or ("site" if isinstance(source, Mapping) else Path(source).stem)
 
 
-def provenance_of(config: Config, title: str, units: str, search: Mapping[str, Any], job: list[Any]) -> Provenance:
+def provenance_of(
+    config: Config, title: str, units: str, search: Mapping[str, Any], job: list[Any], inputs: Iterable[Path]
+) -> Provenance:
     """``job`` is all that decides the result."""
     versions = {"jaxseis": __version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in ("jax", "jaxlib", "numpy", "optax", "scipy", "obspy", "h5py")}
     search = {key: value for key, value in search.items() if value is not None and key != "levels"}
     fingerprint = hdf5.digest(hdf5.to_tree([__version__, *job]))
-    return Provenance(title, units, config.text(), search, describe_devices(), versions, fingerprint)
+    files = sorted(map(str, inputs))
+    return Provenance(title, units, config.text(), search, describe_devices(), versions, fingerprint, inputs=files)
 
 
 def prepare(source: Source, overrides: Mapping[str, Any] | None = None, *, studies: bool = False) -> Job:
     notes: list[str] = []
     logs = {}
-    with noted(notes):
+    with noted(notes), protecting_inputs() as inputs:
         config = read_config(source, overrides)
         with located(config.source):
             if not config.is_basin and not config.gives_layers:
@@ -146,7 +150,7 @@ def prepare(source: Source, overrides: Mapping[str, Any] | None = None, *, studi
                 "seed": problem.seed,
                 "smoothing": problem.smoothing,
             }
-        provenance = provenance_of(config, title, checked.units, search, [problem, chosen or []])
+        provenance = provenance_of(config, title, checked.units, search, [problem, chosen or []], inputs)
     return Job(problem, chosen, provenance, notes, logs)
 
 

@@ -1,8 +1,8 @@
 """The files that results, curves and models are written as. No name of the user's is ever part of a path."""
 
-import json
 import re
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from jaxseis.inversion.basin.problem import BasinResult
 from jaxseis.inversion.products import vs_at
 from jaxseis.inversion.resolution.settings import site_rows
 from jaxseis.inversion.result import Fit, Posterior, Result, Site, Table
+from jaxseis.inversion.site_class import FULL_NAMES
 from jaxseis.io.formats import writers
 from jaxseis.io.formats.geojson import geojson_text
 from jaxseis.io.formats.netcdf import Variable, posterior_file
@@ -28,7 +29,10 @@ from jaxseis.report.curves import curve_figure
 from jaxseis.report.fits import fit_table
 from jaxseis.report.style import Picture
 from jaxseis.report.survey import likeliest_classes, survey_table
-from jaxseis.storage.atomic import staged
+from jaxseis.report.verdict import verdict_of
+from jaxseis.storage.atomic import reserved, staged
+from jaxseis.storage.ownership import file_checksum, protecting_inputs
+from jaxseis.workflows.manifest import CONFIGURATION, SUMMARY, own_files, read_summary, with_manifest
 from jaxseis.workflows.profile_files import PROFILES, profile_files
 
 Files = dict[str, str | bytes]
@@ -42,6 +46,8 @@ def _by_code(classes: Table) -> dict[str, dict[str, float]]:
 
 
 def _site_summary(site: Site) -> dict[str, Any]:
+    quality = {"quality": asdict(site.quality)} if site.quality else {}
+
     def layers(model: LayeredModel) -> dict[str, Any]:
         return {key: value for key, value in model._asdict().items() if value is not None}
 
@@ -52,6 +58,7 @@ def _site_summary(site: Site) -> dict[str, Any]:
     def of_posterior(posterior: Posterior) -> dict[str, Any]:
         noise, profile = posterior.noise, posterior.profile
         return {
+            **quality,
             "converged": posterior.converged,
             "products": rows({key: x for key, x in posterior.products.items() if key != "best"}),
             "profile": {key.removesuffix("_km_s").removesuffix("_km"): x for key, x in profile.items()},
@@ -60,11 +67,12 @@ def _site_summary(site: Site) -> dict[str, Any]:
             "layers": posterior.counts,
             "noise": [{key: x[row] for key, x in noise.items()} for row in range(len(noise["data"]))],
             "rhat": posterior.diagnostics["rhat"].max(),
-            "effective": posterior.diagnostics["effective"].min(),
+            "effective": posterior.effective,
             "prior": posterior.prior,
         }
 
     return {
+        **quality,
         "best": {"misfit": site.misfit} | layers(site.best),
         **({"posterior": of_posterior(site.posterior)} if site.posterior else {}),
         **({"position": site.position} if site.position else {}),
@@ -102,8 +110,10 @@ def summary(result: Result | BasinResult) -> dict[str, Any]:
             found = _site_summary(result.sites[0])
             found["best"]["misfit"] = result.misfit
         else:
+            if verdict := verdict_of(result.sites):
+                found = {"quality": {"status": verdict.status, "reasons": verdict.shown_reasons()}} | found
             found["sites"] = {site.name: _site_summary(site) for site in result.sites}
-        found["acceptable"] = result.acceptable
+        found |= {"acceptable": result.acceptable, "class_editions": FULL_NAMES}
         found |= (
             {"resolution": {name: study.findings for name, study in result.studies.items()}} if result.studies else {}
         )
@@ -214,35 +224,42 @@ def write_files(folder: Path, files: Files, overwrite: bool) -> None:
         _put(scratch, files)
 
 
-def _earlier_files(folder: Path) -> list[str]:
-    """What the result now in this folder wrote, by its own list."""
-    try:
-        return [name for name in json.loads((folder / "summary.json").read_bytes())["files"] if isinstance(name, str)]
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
+def _checksums(folder: Path) -> dict[str, str | None]:
+    return {path.name: file_checksum(path) for path in folder.iterdir()}
 
 
-def _with_summary(result: Result | BasinResult, files: Files, others: list[str]) -> Files:
-    listed = summary(result) | {"files": sorted({*files, *others, "summary.json"})}
-    return files | {"summary.json": json.dumps(listed, indent=1, ensure_ascii=False) + "\n"}
-
-
-def write_report(result: Result | BasinResult, folder: Path) -> None:
+def write_report(result: Result | BasinResult, folder: Path, overwrite: bool) -> None:
     """The new files join the folder's list, so that they do not outlive the result that they show."""
-    files, earlier = _report_files(result), _earlier_files(folder)
-    write_files(folder, _with_summary(result, files, earlier) if earlier else files, True)
+    files, own, listed = _report_files(result), own_files(folder), read_summary(folder)
+    with staged(folder, overwrite=overwrite, own=own, last=SUMMARY) as scratch:
+        _put(scratch, files)
+        written = _checksums(scratch)
+        own |= {name for name in files if file_checksum(folder / name) == written[name]}
+        if SUMMARY in own or not (folder / SUMMARY).exists():
+            kept = listed.get("checksums") or {name: file_checksum(folder / name) for name in own}
+            _put(scratch, {SUMMARY: with_manifest(listed or summary(result), kept | written)})
 
 
 def write_result(
-    result: Result | BasinResult, folder: Path, overwrite: bool, figures: bool = True, profiles: int = PROFILES
+    result: Result | BasinResult,
+    folder: Path,
+    overwrite: bool,
+    figures: bool = True,
+    profiles: int = PROFILES,
+    resume: bool = False,
+    configuration: bytes | None = None,
 ) -> None:
+    """With ``resume`` the unedited files of an earlier result are replaced, as they are with ``overwrite``."""
     if not (isinstance(profiles, int) and profiles > 0):
         raise InputError(f"profiles is {profiles}; it must be a positive whole number")
     files = _data_files(result) | (profile_files(result.sites, profiles) if isinstance(result, Result) else {})
-    files = _with_summary(result, files | (_report_files(result) if figures else {}), ["result.h5"])
-    with staged(folder, overwrite=overwrite, obsolete=_earlier_files(folder) if overwrite else ()) as scratch:
+    files |= (_report_files(result) if figures else {}) | ({CONFIGURATION: configuration} if configuration else {})
+    own = own_files(folder) if overwrite or resume else set()
+    kept = {name: file_checksum(folder / name) for name in own & {CONFIGURATION}}
+    with staged(folder, overwrite=overwrite, own=own, obsolete=own - set(kept), last=SUMMARY) as scratch:
         _put(scratch, files)
         result.save(scratch / "result.h5")
+        _put(scratch, {SUMMARY: with_manifest(summary(result) | {"profiles": profiles}, kept | _checksums(scratch))})
 
 
 def _curve_files(curve: Curve, path: Path) -> Files:
@@ -272,7 +289,8 @@ def write(
     overwrite: bool = False,
     profiles: int = PROFILES,
 ) -> None:
-    """Write what the commands write. Nothing is replaced without ``overwrite``, and a failure leaves nothing half done.
+    """Write what the commands write. Nothing is replaced without ``overwrite``, a result never replaces a file that
+    it was made from, and a failure leaves nothing half done.
 
     A result fills the folder ``path``, and hands on that many ``profiles`` for each site. A curve becomes a CSV table
     (or SURF96, for ``.surf96``) with its figure beside it.
@@ -280,7 +298,8 @@ def write(
     """
     path = Path(path)
     if isinstance(item, Result | BasinResult):
-        write_result(item, path, overwrite, profiles=profiles)
+        with reserved(path), protecting_inputs(item.provenance.inputs):
+            write_result(item, path, overwrite, profiles=profiles)
     elif isinstance(item, Curve) and path.suffix.lower() != ".png":
         write_files(path.parent, _curve_files(item, path), overwrite)
     elif isinstance(item, LayeredModel) and np.ndim(item.vs) == 1:

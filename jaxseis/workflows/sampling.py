@@ -22,6 +22,7 @@ from jaxseis.inversion.result import Provenance, Result
 from jaxseis.io.toml.document import Config, read_config
 from jaxseis.sampling.run import Wishes, sample_problem
 from jaxseis.sampling.tasks import OpenProblem
+from jaxseis.storage.ownership import protecting_inputs
 from jaxseis.workflows.inverting import Source, provenance_of, title_of
 
 # Curves that sense no deeper than this, in km, are shown in metres.
@@ -44,6 +45,17 @@ class SamplingJob:
             "the layering and the noise" if isinstance(self.problem, OpenProblem) else "the given layers and the noise"
         )
         return f"sampling {what} in {self.problem.search.precision}, on {self.provenance.device}"
+
+    def asks_more_than(self, finished: Provenance) -> bool:
+        """Whether this job's limits are above those of a finished run of the same problem. Lower ones are refused."""
+        pairs = {key: (finished.search.get(key), self.provenance.search.get(key)) for key in ("effective", "steps")}
+        for key, (before, now) in pairs.items():
+            if before and now and now < before:
+                raise InputError(
+                    f"sampling.{key} is {now}, but the finished run had {before}; --resume can only raise it, and "
+                    "--overwrite starts again"
+                )
+        return any(before != now for before, now in pairs.values())
 
     def run(self, progress: Progress | None = None, checkpoint: Path | None = None, resume: bool = False) -> Result:
         began = time.perf_counter()
@@ -84,7 +96,7 @@ def prepare_sampling(source: Source | Sequence[str | Path], overrides: Mapping[s
     notes: list[str] = []
     files = [] if isinstance(source, Mapping) else [source] if isinstance(source, str | Path) else list(source)
     alone = not isinstance(source, Mapping) and not (len(files) == 1 and is_configuration(Path(files[0])))
-    with noted(notes):
+    with noted(notes), protecting_inputs() as inputs:
         given: Source = source if isinstance(source, Mapping) else tree_of_curves(files) if alone else files[0]
         config = read_config(given, overrides)
         with named_by_file(config) if alone else located(config.source):
@@ -108,7 +120,10 @@ def prepare_sampling(source: Source | Sequence[str | Path], overrides: Mapping[s
         if alone and isinstance(problem, OpenProblem) and len(problem.tasks()) == 1:
             config = _with_prior(config, problem, not any(key.startswith(("model", "data")) for key in overrides or ()))
         wishes = Wishes(**dict(checked.sampling))
-        provenance = provenance_of(config, title, config.tree.get("units", "km"), search, [problem, wishes])
+        # The two limits only say when the chains stop, so a run can be resumed with others.
+        search |= {"effective": wishes.effective, "steps": wishes.steps}
+        job = [problem, wishes.temperatures or 0]
+        provenance = provenance_of(config, title, config.tree.get("units", "km"), search, job, inputs)
     return SamplingJob(problem, wishes, provenance, notes, config if alone else None, logs)
 
 

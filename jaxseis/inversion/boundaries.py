@@ -1,0 +1,54 @@
+"""The depths of the basement and of the Moho in models ``[model, layer]``; NaN in a model that has none."""
+
+import numpy as np
+
+from jaxseis.core.layers import LayeredModel, tops
+
+# Vs in km/s: the slowest rock, which is the limit of the building codes' class B, and the fastest sediment.
+ROCK, _SEDIMENT = 0.76, 2.5
+# The crust is slower than this, and the mantle is faster than that. The Moho is sought within these depths, in km.
+_CRUST, _MANTLE, _MOHO_DEPTHS = 4.2, 4.0, (5.0, 80.0)
+# Only the part of a contrast that lies within these velocities tells the Moho from steps in the crust or mantle.
+_TRANSITION = (3.8, 4.3)
+# The Vs above and below an interface are averaged over these km, so that a thin layer does not count.
+_ABOVE, _BELOW = 5.0, 10.0
+
+
+def _mean_between(model: LayeredModel, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
+    """The time-averaged Vs between depths ``[model, interval]``."""
+    top, time = tops(model), np.zeros(upper.shape)
+    for layer in range(count := top.shape[1]):
+        base = top[:, layer + 1, None] if layer + 1 < count else np.inf
+        time += (np.minimum(lower, base) - np.maximum(upper, top[:, layer, None])).clip(0) / model.vs[:, layer, None]
+    return (lower - upper) / np.maximum(time, 1e-30)
+
+
+def _largest(depth: np.ndarray, contrast: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    contrast = np.pad(np.where(allowed, contrast, 0), ((0, 0), (0, 1)))
+    found = np.pad(depth, ((0, 0), (0, 1)))[np.arange(len(depth)), contrast.argmax(axis=1)]
+    return np.where(contrast.max(axis=1) > 0, found, np.nan)
+
+
+def moho_depth(model: LayeredModel) -> np.ndarray:
+    """The largest velocity contrast from crust to mantle, no deeper than where the mantle is first reached."""
+    depth = tops(model)[:, 1:]
+    above, below = _mean_between(model, (depth - _ABOVE).clip(0), depth), _mean_between(model, depth, depth + _BELOW)
+    deep = (depth >= _MOHO_DEPTHS[0]) & (depth <= _MOHO_DEPTHS[1])
+    first = np.where(deep & (below > _CRUST), depth, np.inf).min(axis=1, keepdims=True, initial=np.inf)
+    allowed = deep & (depth <= first) & (above < _CRUST) & (below > _MANTLE)
+    return _largest(depth, np.diff(model.vs.clip(*_TRANSITION), axis=1), allowed)
+
+
+def basement_depth(model: LayeredModel, top: float, bottom: float) -> np.ndarray:
+    """The largest velocity contrast from sediment to rock between two depths.
+
+    The ground below it is rock on average down to 1.5 times its depth, so a stiff lens is no basement.
+    """
+    depth, upper, lower = tops(model)[:, 1:], model.vs[:, :-1], model.vs[:, 1:]
+    allowed = (depth >= top) & (depth <= bottom) & (upper < _SEDIMENT)
+    return _largest(depth, lower - upper, allowed & (_mean_between(model, depth, 1.5 * depth) >= ROCK))
+
+
+def has_mantle(model: LayeredModel) -> bool:
+    """Whether the half-space of these models is typically the mantle."""
+    return bool(np.median(model.vs[:, -1]) > _MANTLE and np.median(tops(model)[:, -1]) >= _MOHO_DEPTHS[0])

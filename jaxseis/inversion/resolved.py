@@ -1,0 +1,69 @@
+"""Which depths a site's data resolve, and so which of its products may be shown."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxseis.inversion.dataset import DataSet
+from jaxseis.inversion.result import Quantities, Table
+
+VS30_DEPTH = 0.03
+# The data must reach this depth in km for Vs30. The ground above it holds most of the travel time.
+_LEAST_FOR_VS30 = 0.025
+# A depth is resolved if this share of the models has it where the data see.
+_SHARE = 0.85
+
+
+class Depths(NamedTuple):
+    """The range that the data resolve, in km."""
+
+    top: float
+    bottom: float
+
+    @property
+    def near_surface(self) -> bool:
+        """Whether the data are of the scale of Vs30."""
+        return self.top <= VS30_DEPTH
+
+
+def sensed_depths(curves: Sequence[DataSet]) -> Depths:
+    """From the wavelengths alone. A surface wave senses from a third to about half of its length."""
+    bottom = max(data.scale().long / (2 if data.kind == "dispersion" else 1) for data in curves)
+    return Depths(min(data.scale().short for data in curves) / 3, bottom)
+
+
+def depth_warning(curves: Sequence[DataSet], source: str) -> list[str]:
+    if not all(data.kind == "dispersion" for data in curves) or (depth := sensed_depths(curves).bottom) >= VS30_DEPTH:
+        return []
+    return [
+        f"the longest wave, of {2000 * depth:.0f} m, senses to about {1000 * depth:.0f} m and not to 30 m, so Vs30 "
+        f"and the site class rest partly on {source}; add a longer spread, an array or H/V"
+    ]
+
+
+def resolved_products(products: Quantities, depths: Depths, curves: Sequence[DataSet]) -> dict[str, bool]:
+    """By name. The first model is the best."""
+    values = {name: x for name, (_, x) in products.items()}
+
+    def within(name: str, top: float = 0) -> bool:
+        return bool(np.mean((values[name] >= top) & (values[name] <= depths.bottom)) >= _SHARE)
+
+    found = {name: within(name) for name in values if name.endswith(" depth")}
+    found |= {name: within(name, 0 if depths.near_surface else depths.top) for name in values if "depth to" in name}
+    found["Vs30"] = depths.near_surface and depths.bottom >= _LEAST_FOR_VS30
+    # A basement that is the top of a half-space in the mantle is the Moho again.
+    found["basement depth"] &= not ("Moho depth" in values and values["basement depth"][0] >= values["Moho depth"][0])
+    resonates = found["basement depth"] or any(data.shows_resonance for data in curves)
+    found["fundamental period"] = resonates and bool(np.isfinite(values["fundamental period"]).mean() >= _SHARE)
+    return found | {"amplification at that period": found["fundamental period"] and found["basement depth"]}
+
+
+def resolved_rows(table: Table) -> Table:
+    """The resolved rows of a table of products. A stored result that does not mark them has all."""
+    keep = table.get("resolved", np.ones(len(table["quantity"]), bool))
+    return {key: column[keep] for key, column in table.items() if key != "resolved"}
+
+
+def is_resolved(table: Table, quantity: str) -> bool:
+    return quantity in resolved_rows(table)["quantity"]

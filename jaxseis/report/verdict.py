@@ -1,0 +1,51 @@
+"""The quality verdict as it is stated first, for one site or for a survey."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from jaxseis.core.errors import grouped
+from jaxseis.inversion.quality import CAUTION, GOOD, STATUSES, UNRELIABLE, at_site
+from jaxseis.inversion.result import Site
+
+_MEANINGS = {
+    GOOD: "good. The data are fitted, and no check found a problem.",
+    CAUTION: "use with caution.",
+    UNRELIABLE: "UNRELIABLE. Do not use this result.",
+}
+_MOST_REASONS = 12
+UNRELIABLE_CLASS = "No site class is given for an unreliable result."
+
+
+class Verdict(NamedTuple):
+    """Of a survey, ``status`` is that of its worst site."""
+
+    status: str
+    headline: str
+    reasons: list[str]
+
+    def shown_reasons(self) -> list[str]:
+        reasons = grouped(self.reasons)
+        more = len(reasons) - _MOST_REASONS
+        return reasons[:_MOST_REASONS] + ([f"and {more} more, in summary.json"] if more > 0 else [])
+
+    def lines(self) -> list[str]:
+        return [self.headline, *(f"  - {reason}" for reason in self.shown_reasons())]
+
+
+def verdict_of(sites: Sequence[Site]) -> Verdict | None:
+    """None for a stored result that has none."""
+    judged = [(site.name, site.quality) for site in sites if site.quality]
+    if not judged:
+        return None
+    judged.sort(key=lambda item: -STATUSES.index(item[1].status))
+    statuses = [quality.status for _, quality in judged]
+    reasons = [text for name, quality in judged for text in at_site(name, quality.reasons, sites)]
+    if len(sites) == 1:
+        return Verdict(statuses[0], f"Quality: {_MEANINGS[statuses[0]]}", reasons)
+    words = {GOOD: "good", CAUTION: "to be used with caution", UNRELIABLE: "UNRELIABLE"}
+    counts = ", ".join(f"{statuses.count(status)} {words[status]}" for status in dict.fromkeys(statuses))
+    return Verdict(statuses[0], f"Quality of the {len(sites)} sites: {counts}.", reasons)
+
+
+def is_unreliable(site: Site) -> bool:
+    return site.quality is not None and site.quality.status == UNRELIABLE

@@ -1,0 +1,155 @@
+"""Running a job into a folder: what it will write there, what may be replaced, and what ``--resume`` goes on from."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from jaxseis.core.errors import InputError
+from jaxseis.inversion.basin.problem import BasinProblem, BasinResult
+from jaxseis.inversion.diffuse_basin.problem import DiffuseProblem
+from jaxseis.inversion.problem import Problem
+from jaxseis.inversion.reference import with_references
+from jaxseis.inversion.result import Result
+from jaxseis.sampling.tasks import OpenProblem
+from jaxseis.storage.atomic import refuse_locked
+from jaxseis.storage.ownership import checksum, file_checksum, refuse_existing
+from jaxseis.workflows.inverting import Job, load
+from jaxseis.workflows.manifest import CONFIGURATION, SUMMARY, own_files, read_summary
+from jaxseis.workflows.profile_files import PROFILES
+from jaxseis.workflows.sampling import SamplingJob, text_in
+
+_RESULT, _CHECKPOINT, _REPORT = "result.h5", "checkpoint.h5", "report.html"
+
+
+def _basin_names(problem: BasinProblem | DiffuseProblem) -> tuple[list[str], list[str]]:
+    tables, figures = ["stations", "predicted_hv"], ["section", "hv_line", "fits"]
+    if isinstance(problem, BasinProblem):
+        figures += ["levels", "convergence"]
+    else:
+        tables += [f"predicted_dispersion_{number + 1}" for number in range(len(problem.soundings))]
+        tables += ["sediment"] if problem.searched else []
+        figures += ["starts", "dispersion"] if problem.soundings else ["starts"]
+    return [f"{name}.csv" for name in tables], figures
+
+
+def _layered_names(problem: Problem | OpenProblem, sampled: bool) -> tuple[list[str], list[str]]:
+    """Figures are patterns, since how many there are of a kind depends on the result."""
+    sites = list(dict.fromkeys(data.site for data in problem.data))
+    numbers = [f"_{number + 1}" for number in range(len(sites))] if len(sites) > 1 else [""]
+    tables = ["mean_model", "parameters", "products", "amplification", "profiles"]
+    files = ["profiles.geopsy.txt", *(f"model{number}.{end}" for number in numbers for end in ("mod", "geopsy.txt"))]
+    figures = ["profile", "amplification", "fits", *(["marginals"] if sampled else ["parameters", "convergence"])]
+    order = {site: index for index, site in enumerate(sites)}
+    for number, data in enumerate(sorted(problem.data, key=lambda data: order[data.site]), 1):
+        tables.append(f"predicted_{number}_{data.kind}")
+        if "modes" in data.details():
+            files += [f"{side}_{number}_dispersion.surf96" for side in ("predicted", "observed")]
+    if sampled:
+        tables += ["posterior_products", "posterior_profile", "posterior_noise", "median_profile"]
+        files += [f"posterior{number}.nc" for number in numbers]
+    if len(sites) > 1:
+        tables.append("sites")
+        figures.append(r"(profile|parameters|marginals)_\d+")
+        if any(data.position for data in problem.data):
+            files, figures = [*files, "sites.geojson"], [*figures, "section", "map"]
+    figures += [r"fits_(\d+|peaks)"] if len(problem.data) > 1 else []
+    return files + [f"{name}.csv" for name in tables], figures
+
+
+def output_names(job: Job | SamplingJob, figures: bool) -> Callable[[str], bool]:
+    """A test of whether the job may write a file of that name. It ignores letter case, as many file systems do."""
+    problem, studies = job.problem, job.studies.names if isinstance(job, Job) and job.studies else ()
+    if isinstance(problem, BasinProblem | DiffuseProblem):
+        files, images = _basin_names(problem)
+    else:
+        files, images = _layered_names(problem, isinstance(job, SamplingJob))
+    names, patterns = {_RESULT, SUMMARY, "model.csv", *files}, [rf"resolution_{name}_\w+\.csv" for name in studies]
+    if figures:
+        names.add(_REPORT)
+        patterns += [rf"{name}\.png" for name in (*images, *(f"resolution_{name}" for name in studies))]
+    return lambda name: name.lower() in names or any(re.fullmatch(pattern, name.lower()) for pattern in patterns)
+
+
+@dataclass(frozen=True)
+class OutputFolder:
+    """A job, the folder for its result, and the options of its command."""
+
+    job: Job | SamplingJob
+    path: Path
+    overwrite: bool
+    resume: bool
+    figures: bool
+    profiles: int = PROFILES
+
+    @property
+    def checkpoint(self) -> Path:
+        return self.path / _CHECKPOINT
+
+    def _configuration(self) -> bytes | None:
+        """The one that was made for curves given alone, unless the folder has it already."""
+        if not (isinstance(self.job, SamplingJob) and self.job.made):
+            return None
+        text = text_in(self.path, self.job.made).encode(errors="backslashreplace")
+        return None if file_checksum(self.path / CONFIGURATION) == checksum(text) else text
+
+    def finished_result(self) -> Result | BasinResult | None:
+        """With ``--resume``, the result in the folder if it needs no more work."""
+        if not self.resume or self.overwrite or self.checkpoint.exists() or not (self.path / _RESULT).exists():
+            return None
+        result, wanted = load(self.path / _RESULT), self.job.provenance
+        stored = result.provenance
+        if (stored.fingerprint, stored.units) != (wanted.fingerprint, wanted.units):
+            raise InputError(
+                f"{self.path}: its result is of another configuration, so there is nothing to resume; choose another "
+                "folder, or start again with --overwrite instead of --resume"
+            )
+        return None if isinstance(self.job, SamplingJob) and self.job.asks_more_than(stored) else result
+
+    def is_up_to_date(self, result: Result | BasinResult) -> bool:
+        """Whether the folder has all the files of this finished result, as the options ask for them."""
+        summary = read_summary(self.path)
+        names = [*summary.get("files", [SUMMARY]), *([_REPORT] if self.figures else [])]
+        return (
+            all((self.path / name).exists() for name in names)
+            and summary.get("profiles", PROFILES) == self.profiles
+            and result.provenance.configuration == self.job.provenance.configuration
+            and not self.job.logs
+        )
+
+    def updated(self, result: Result | BasinResult) -> Result | BasinResult:
+        """A finished result with the job's title and reference models, which take no part in the inversion."""
+        wanted, problem = self.job.provenance, self.job.problem
+        if isinstance(result, Result) and isinstance(problem, Problem | OpenProblem):
+            result = with_references(result, self.job.logs, problem.data)
+        labels = {"title": wanted.title, "configuration": wanted.configuration, "inputs": wanted.inputs}
+        return replace(result, provenance=replace(result.provenance, **labels))  # type: ignore[arg-type]
+
+    def check(self) -> None:
+        """Refuse, before the work starts, if the result could not be written."""
+        is_output, unfinished = output_names(self.job, self.figures), self.checkpoint.exists()
+        names = [path.name for path in sorted(self.path.iterdir())] if self.path.is_dir() else []
+        # A name in other letter case is the same file only on some file systems.
+        names = list(dict.fromkeys(name.lower() for name in names if is_output(name)))
+        paths = [self.path / name for name in (*names, *([CONFIGURATION] if self._configuration() else []))]
+        refuse_existing([*paths, self.checkpoint], overwrite=True)
+        if unfinished and not (self.resume or self.overwrite or (self.path / _RESULT).exists()):
+            raise InputError(
+                f"{self.path} holds an unfinished run; go on with --resume, or start again with --overwrite"
+            )
+        if self.resume:
+            refuse_existing(paths, self.overwrite, own_files(self.path), "jaxseis did not write it as it is now, so ")
+        else:
+            refuse_existing(paths, self.overwrite, remedy="go on with --resume, " if unfinished else "")
+        refuse_locked(paths)
+
+    def write(self, result: Result | BasinResult) -> None:
+        """The checkpoint stays if more steps could continue chains that have not converged."""
+        from jaxseis.workflows.output_files import write_result  # Matplotlib takes a while to import
+
+        write_result(result, self.path, self.overwrite, self.figures, self.profiles, self.resume, self._configuration())
+        sites = result.sites if isinstance(result, Result) else []
+        if all(site.posterior.converged for site in sites if site.posterior):
+            with suppress(OSError):  # if it is locked, it does no harm
+                self.checkpoint.unlink()
