@@ -67,6 +67,5 @@ for column, (name, shown) in enumerate(zip(products, np.transpose(resolved), str
         f"{name}: median width {width:.3g}; resolved at {shown.sum()} sites, and held at {held[shown, column].sum()}."
     )
 print("Quality:", dict(Counter(site.quality.status for site in result.sites)))
-print(
-    f"{sum(site.posterior.converged for site in result.sites)} of {count} sites converged, in {seconds / count:.1f} s each."
-)
+converged = sum(site.posterior.converged for site in result.sites)
+print(f"{converged} of {count} sites converged, in {seconds / count:.1f} s each.")

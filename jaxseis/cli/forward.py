@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxseis.cli.runtime import start_jax
-from jaxseis.cli.terminal import Columns, Overwrite, names, say
+from jaxseis.cli.terminal import Columns, Overwrite, column_option, say
 from jaxseis.core.errors import InputError
 
 Grid = tuple[float, float, int] | None
@@ -70,6 +70,7 @@ def forward(
         wave = forward_curves.Incoming(
             checked_components(phase, rotation), slowness, incidence, gauss, band, forward_curves.grid("--times", times)
         )
-        files = forward_curves.layered_files(model, names(columns), f, modes, wave, units, aperture, spherical)
+        with column_option(columns) as names:
+            files = forward_curves.layered_files(model, names, f, modes, wave, units, aperture, spherical)
     write_files(output, files, overwrite)
     say(f"Wrote {', '.join(files)} in {output}")

@@ -2,16 +2,19 @@
 
 import glob
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import jaxseis as js
 from jaxseis.cli.record_options import Records, with_record_options
 from jaxseis.cli.runtime import start_jax
-from jaxseis.cli.terminal import Columns, Overwrite, names, say
-from jaxseis.core.errors import InputError
+from jaxseis.cli.terminal import Columns, Overwrite, column_option, say
+from jaxseis.core.errors import InputError, warn
 from jaxseis.storage.ownership import refuse_existing
+
+if TYPE_CHECKING:
+    import numpy as np
 
 Pair = tuple[float, float] | None
 Output = Annotated[Path, typer.Option("--output", "-o", help="The table; its figure is written beside it.")]
@@ -33,6 +36,11 @@ def _start(output: Path, overwrite: bool, *further: str) -> None:
     tables = [path for name in further for path in output.parent.glob(f"{glob.escape(output.stem)}.{name}.csv")]
     refuse_existing([output, output.with_suffix(".png"), *tables], overwrite)
     start_jax()
+
+
+def _coordinates(path: Path | None, columns: str | None) -> "dict[str, np.ndarray] | None":
+    with column_option(columns) as names:
+        return js.read_coordinates(path, names) if path else None
 
 
 def _finish(curve: "js.Curve", output: Path, overwrite: bool) -> None:
@@ -89,7 +97,10 @@ def rf(
     """Stack one station's P or S receiver functions."""
     _start(output, overwrite)
     from jaxseis.io.formats.waveform_files import read_catalogue
+    from jaxseis.io.tables.advice import columns_named_by
 
+    with columns_named_by(None):
+        model = js.read_model(crust) if crust else None
     curve = js.stack_receiver_functions(
         records.stream(),
         catalogue=catalogue and read_catalogue(catalogue),
@@ -101,7 +112,7 @@ def rf(
         window=window,
         prefilter=prefilter,
         min_snr=min_snr,
-        crust=js.read_model(crust) if crust else None,
+        crust=model,
         slowness=slowness,
         back_azimuth=back_azimuth,
         azimuth=azimuth,
@@ -144,7 +155,7 @@ def array(
     _start(output, overwrite, *(["spac"] if method == "spac" else []))
     curve = js.array_dispersion(
         records.stream(),
-        js.read_coordinates(coordinates, names(columns)) if coordinates else None,
+        _coordinates(coordinates, columns),
         method=method,
         frequencies=frequencies,
         points=points,
@@ -211,7 +222,8 @@ def merge(
     from jaxseis.io.formats.dispersion_points import read_single_curve
     from jaxseis.io.text import find
 
-    curves = [read_single_curve(path, names(columns)) for path in find(files)]
+    with column_option(columns) as names:
+        curves = [read_single_curve(path, names) for path in find(files)]
     _finish(js.merge_curves(curves, points, sigma_relative=sigma_relative), output, overwrite)
 
 
@@ -269,6 +281,8 @@ def hv(
             above, below, depth=depth, borehole_channels=borehole_channels, **common, **records.keywords()
         )
     else:
+        if depth is not None:
+            warn("--depth was not used: it is for a borehole ratio, which needs --borehole")
         curve = js.hv(
             records.stream(),
             overlap=overlap,
@@ -277,7 +291,7 @@ def hv(
             by_azimuth=by_azimuth,
             azimuth=azimuth,
             coda=coda,
-            coordinates=js.read_coordinates(coordinates, names(columns)) if coordinates else None,
+            coordinates=_coordinates(coordinates, columns),
             **common,
             **records.keywords(),
         )

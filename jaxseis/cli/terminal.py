@@ -84,5 +84,10 @@ def progress() -> Iterator[Callable[[str, float, float], None]]:
         yield report
 
 
-def names(columns: str | None) -> list[str] | None:
-    return None if columns is None else [name.strip() for name in columns.split(",")]
+@contextmanager
+def column_option(columns: str | None) -> Iterator[list[str] | None]:
+    """The names given by ``--columns``. Within the block, advice on a header names that option."""
+    from jaxseis.io.tables.advice import columns_named_by
+
+    with columns_named_by("--columns"):
+        yield None if columns is None else [name.strip() for name in columns.split(",")]

@@ -19,6 +19,7 @@ from jaxseis.inversion.bounds import Law, Range
 from jaxseis.inversion.diffuse_basin.plan import checked_diffuse
 from jaxseis.inversion.diffuse_basin.problem import DiffuseProblem, Searched, Sounding
 from jaxseis.io.tables import headers
+from jaxseis.io.tables.advice import columns_named_by
 from jaxseis.io.tables.reader import read_table
 from jaxseis.io.toml import values
 from jaxseis.kinds import dispersion
@@ -203,7 +204,7 @@ def basin_problem(config: BasinInversion, folder: Path) -> BasinProblem | Diffus
 
 def read_interface(path: Path, basin: Basin) -> np.ndarray:
     """The depth of each of a row of equal cells. A table that is not one of cell centres is interpolated linearly."""
-    with read_table(path, headers.INTERFACE) as table:
+    with columns_named_by(None), read_table(path, headers.INTERFACE) as table:
         x, depth = table.numbers("x"), table.numbers("depth")
     table.require(np.diff(x, prepend=-np.inf) > 0, "x must rise from row to row")
     table.require((depth >= 0) & (depth <= basin.max_depth * (1 + 1e-9)), "the depth is not between 0 and max_depth")

@@ -13,6 +13,7 @@ from jaxseis.core.errors import InputError, InputWarning
 from jaxseis.io.formats.dispersion_files import dispersion_table
 from jaxseis.io.formats.ratio_files import hv_table
 from jaxseis.io.tables import headers
+from jaxseis.io.tables.advice import columns_named_by
 from jaxseis.io.tables.reader import read_table
 from jaxseis.io.tables.table import Table
 from jaxseis.io.text import find, read_bytes
@@ -29,6 +30,11 @@ def _says_hv(table: Table) -> bool:
     return named or ("ratio" in table and Path(table.source).suffix.lower() == ".hv")
 
 
+def _says_borehole(table: Table) -> bool:
+    """By its depth, or by the count of earthquakes that ``hv --borehole`` writes."""
+    return bool(table.length_setting("depth") or (table.setting_text("jaxseis") and table.setting_text("events")))
+
+
 def _is_long(table: Table) -> bool:
     """Whether a dispersion curve that does not name its earth has periods at which the earth's shape counts."""
     if table.setting_text("spherical"):
@@ -42,11 +48,11 @@ def _is_long(table: Table) -> bool:
 def _entries(path: Path) -> tuple[list[dict[str, Any]], list[InputError]]:
     """Every kind that the file may be, and why the others' readers refused it."""
     readers = {
-        "dispersion": lambda: dispersion_table(path, None),
-        "hv": lambda: hv_table(path, None),
-        "receiver_function": lambda: read_table(path, headers.RECEIVER_FUNCTION),
-        "spac": lambda: read_table(path, headers.SPAC),
-        "spectral_ratio": lambda: read_table(path, headers.SPECTRAL_RATIO),
+        "dispersion": lambda: dispersion_table(path, None, skim=True),
+        "hv": lambda: hv_table(path, None, skim=True),
+        "receiver_function": lambda: read_table(path, headers.RECEIVER_FUNCTION, skim=True),
+        "spac": lambda: read_table(path, headers.SPAC, skim=True),
+        "spectral_ratio": lambda: read_table(path, headers.SPECTRAL_RATIO, skim=True),
     }
     found, refusals = list[dict[str, Any]](), []
     for kind, reader in readers.items():
@@ -65,7 +71,7 @@ def _entries(path: Path) -> tuple[list[dict[str, Any]], list[InputError]]:
         elif {
             "receiver_function": names.keys() >= {"time", "amplitude"},
             "spac": spectral and "coefficient" in names,
-            "spectral_ratio": spectral and names.get("ratio", "").endswith("ratio") and table.length_setting("depth"),
+            "spectral_ratio": spectral and names.get("ratio", "").endswith("ratio") and _says_borehole(table),
         }.get(kind):
             found.append({"kind": kind})
     return found, refusals
@@ -76,7 +82,7 @@ def _entry(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: give one configuration, or only curves")
     if Source(file=str(path)).names_waveforms(Path()):  # type: ignore[arg-type]
         raise InputError(f"{path}: this is a record, not a curve; see 'jaxseis hv', 'array' and 'rf'")
-    with warnings.catch_warnings():  # loading the file gives them
+    with warnings.catch_warnings(), columns_named_by(None):  # loading the file gives them
         warnings.simplefilter("ignore", InputWarning)
         found, refusals = _entries(path)
     if len(found) == 1:
@@ -85,8 +91,9 @@ def _entry(path: Path) -> dict[str, Any]:
         raise causes[0]
     held = f"it could be {' or '.join(entry['kind'] for entry in found)}" if found else "no header says what it holds"
     raise InputError(
-        f"{path}: {held}; name its columns as in frequency_hz,velocity_m_s or frequency_hz,hv or time_s,amplitude, or "
-        "give its kind and columns in a configuration"
+        f"{path}: {held}; name its columns as in frequency_hz,velocity_m_s or frequency_hz,hv or time_s,amplitude, "
+        "or frequency_hz,ratio under a line '# depth_m = ...' for a borehole; or give its kind and "
+        "columns in a configuration"
     )
 
 

@@ -13,6 +13,7 @@ from jaxseis.core.limits import LIMITS, within
 from jaxseis.inversion.bounds import Range
 from jaxseis.inversion.dataset import DataSet
 from jaxseis.io.formats.station_lists import listed_bedrock, listed_files, listed_positions, listed_water
+from jaxseis.io.tables.advice import columns_named_by
 from jaxseis.io.tables.headers import STATIONS
 from jaxseis.io.tables.reader import read_table
 from jaxseis.io.text import find
@@ -24,7 +25,7 @@ _SAME_PLACE = 0.1
 
 def _rows(entry: Entry, path: Path) -> list[tuple[Entry, dict[str, Any], str]]:
     """Each row as an entry of its own, with what the list says of the site, and its place in the list."""
-    with read_table(path, STATIONS, entry.station_columns) as table:
+    with columns_named_by("station_columns"), read_table(path, STATIONS, entry.station_columns) as table:
         within(len(table.rows), LIMITS.sites, "stations", table.source)
         keys = entry.listed_values(table) or [
             {"file": list(map(str, files))} for files in listed_files(table, path.parent, patterns=True)
@@ -53,7 +54,7 @@ def _of_stations(entry: Entry, number: int, folder: Path, noise_learned: bool) -
     try:
         rows = _rows(entry, path)
     except InputError as error:
-        text = str(error).replace("columns = [", "station_columns = [")
+        text = str(error)
         hint = "; each station needs a position, as in station,x_m,file" * text.endswith("no rows of numbers")
         raise InputError(text + hint) from error.__cause__
     for own, facts, place in rows:

@@ -13,6 +13,7 @@ from jaxseis.inversion.budget import budget
 from jaxseis.inversion.problem import Problem, Search
 from jaxseis.inversion.resolution import STUDIES, Studies
 from jaxseis.io.formats.model_files import read_model
+from jaxseis.io.tables.advice import columns_named_by
 from jaxseis.io.text import find
 from jaxseis.search.archive import Threshold
 
@@ -42,7 +43,8 @@ def chosen_studies(config: schema.Resolution, problem: Problem, folder: Path) ->
     names = [name for name, obstacle in obstacles.items() if not obstacle and name in (config.studies or STUDIES)]
     if config.model and (len(problem.sites) > 1 or "noise" in config.model_fields_set):
         raise InputError("resolution.model: it is for one site, and replaces resolution.noise; give only one of them")
-    model = read_model(find(config.model, folder)[0]) if config.model else None
+    with columns_named_by(None):
+        model = read_model(find(config.model, folder)[0]) if config.model else None
     layers = sorted(set(config.layers or range(2, min(len(problem.bounds.layers) + 2, 12) + 1)))
     largest = max(config.seeds, config.copies) * budget(problem).population * len(problem.sites)
     within(largest, LIMITS.individuals, "individuals (population × repetitions × sites)", "resolution")

@@ -3,18 +3,21 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from jaxseis.configuration import schema
 from jaxseis.core.errors import InputError, listed, located, warn
 from jaxseis.core.layers import LayeredModel
 from jaxseis.inversion.dataset import DataSet
 from jaxseis.io.formats.model_files import read_log
+from jaxseis.io.tables.advice import columns_named_by
 from jaxseis.io.text import find
 
 
 def references(config: schema.Curves, folder: Path, data: Sequence[DataSet]) -> dict[str, LayeredModel]:
     """By site."""
     sites, given, found = list(dict.fromkeys(item.site for item in data)), config.reference or {}, {}
-    with located("reference"):
+    with located("reference"), columns_named_by(None):
         if isinstance(given, str) and len(sites) > 1:
             raise InputError(f'there are several sites, so name its site, as in {{ "{sites[0]}" = "{given}" }}')
         for site, name in ({sites[0]: given} if isinstance(given, str) else given).items():
@@ -23,6 +26,9 @@ def references(config: schema.Curves, folder: Path, data: Sequence[DataSet]) -> 
             if len(paths := find(name, folder)) > 1:
                 raise InputError(f"{len(paths)} files match {name!r}, and one model is expected")
             found[site] = log = read_log(paths[0])
-            if lacking := [key for key, values in (("Vp", log.vp), ("density", log.density)) if values is None]:
+            given_values = {"Vp": log.vp, "density": log.density}
+            if lacking := [key for key, values in given_values.items() if values is None]:
                 warn(f"{paths[0]}: it has no {' or '.join(lacking)}, so its curves are predicted with the best model's")
+            if gaps := [key for key, values in given_values.items() if values is not None and np.isnan(values).any()]:
+                warn(f"{paths[0]}: some layers have no {' or '.join(gaps)}, and take the best model's")
     return found

@@ -8,7 +8,10 @@ import numpy as np
 Values = Any
 
 KM_PER_DEGREE = 6371 * np.pi / 180
+GRAVITY = 9.80665
 SEA_VP, SEA_DENSITY, DEEPEST_SEA = 1.5, 1.03, 12.0
+# A layer below this depth, and slower than this, is the Earth's outer core.
+CORE_DEPTH, CORE_VS = 2800.0, 0.01
 # A quality factor that stands for "elastic" beside damped layers.
 NO_DAMPING = 1e9
 
@@ -104,7 +107,7 @@ def has_water(model: LayeredModel) -> bool:
 
 def is_core(model: LayeredModel) -> np.ndarray:
     """Which of NumPy's ``[..., layer]`` are the Earth's outer core: all but fluid, and over 2,800 km down."""
-    return (tops(model) > 2800) & (np.asarray(model.vs) < 0.01)
+    return (tops(model) > CORE_DEPTH) & (np.asarray(model.vs) < CORE_VS)
 
 
 def above_core(model: LayeredModel) -> LayeredModel:

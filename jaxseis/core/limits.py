@@ -1,8 +1,8 @@
-"""Limits on the size of input, set well above real use. Beyond them a job is refused at once."""
+"""Limits on the size and the values of input, set well above real use. Beyond them a job is refused at once."""
 
 from typing import NamedTuple
 
-from jaxseis.core.errors import InputError
+from jaxseis.core.errors import InputError, warn
 
 
 class Limits(NamedTuple):
@@ -20,6 +20,20 @@ class Limits(NamedTuple):
 
 
 LIMITS = Limits()
+
+
+def check_sensor_depth(depth: float, where: str) -> None:
+    """In km. No borehole is over 13 km deep, and no seismic sensor is known below 4 km."""
+    if depth > 13:
+        raise InputError(f"{where}: no borehole is {depth:g} km deep; if that is in m, it is {depth / 1000:g} km")
+    if not 0.001 <= depth <= 4:
+        warn(f"{where}: a sensor {depth:g} km deep is unlikely; check the unit")
+
+
+def check_speed(speed: float, where: str) -> None:
+    """In km/s. No wave in the Earth is faster than this."""
+    if speed > 14:
+        raise InputError(f"{where}: {speed:g} km/s is faster than any rock; if that is in m/s, give {speed / 1000:g}")
 
 
 def within(count: int, limit: int, what: str, where: object = "") -> None:

@@ -18,7 +18,7 @@ from jaxseis.forward.compiling import compiled
 from jaxseis.forward.devices import on_cpu
 from jaxseis.forward.roots import counted_root, run_count
 from jaxseis.forward.sphere import curvature, flattened
-from jaxseis.forward.water import added_slowness2, cored, elastic, ends_in_core, on_land_or_sea, parted
+from jaxseis.forward.water import added_slowness2, cored, elastic, may_end_in_core, on_land_or_sea, parted
 
 
 def is_possible(model: LayeredModel) -> Array:
@@ -126,7 +126,7 @@ def checked_curves(kernel: ModeKernel, model: LayeredModel, periods: Values, wav
     periods = samples(periods, "periods", positive=True)
 
     def curves(arrays: LayeredModel) -> Array:
-        return _curves(kernel, wave, cored(arrays) if ends_in_core(model) else arrays, periods, np.int32(mode))
+        return _curves(kernel, wave, cored(arrays) if may_end_in_core(model) else arrays, periods, np.int32(mode))
 
     return on_land_or_sea(curves, model)
 

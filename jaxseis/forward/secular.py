@@ -22,7 +22,7 @@ from jax import Array, lax
 from jaxseis.core.layers import LayeredModel, Values
 from jaxseis.forward.batching import UNROLLED_LAYERS, fold_upward, pick, used_layers
 from jaxseis.forward.elementary import bits, quarter_sine, rescaled
-from jaxseis.forward.water import Cored, Water, parted
+from jaxseis.forward.water import Water, in_core, parted
 
 # The powers of two that a layer adds to the determinant for each of its waves, and more where tanh² of that is 1.
 _LAYER_BITS, _DECAY_BITS = 0.4, 0.95
@@ -161,7 +161,7 @@ class Surface(NamedTuple):
 
 
 def rayleigh(
-    layers: Layers, omega: Array, c: Array, *, unroll: bool, water: Water | None = None, core: bool = False
+    layers: Layers, omega: Array, c: Array, *, unroll: bool, water: Water | None = None, core: Array | None = None
 ) -> Surface:
     """The Rayleigh determinant and the mode count at velocities ``c`` ``[sample, model]``, up to the half-space Vs."""
     slowness = 1 / c
@@ -195,7 +195,9 @@ def rayleigh(
     r, s = jnp.sqrt(1 - c2 * base.p_slowness2), jnp.sqrt(jnp.maximum(1 - c2 * base.s_slowness2, 0))
     zero = jnp.zeros_like(c)
     start = half_space(base, base.twice_vs2 * slowness2, c2, r, s, jnp.ones_like(c))
-    state = (Stiffness(r * base.volume, zero, zero, zero - 1, zero) if core else start, zero, zero)
+    if core is not None:
+        start = Stiffness(*map(partial(jnp.where, core), (r * base.volume, zero, zero, zero - 1, zero), start))
+    state = (start, zero, zero)
     top, count, exponent = fold_upward(step, state, pick(layers, slice(-1)), rescale, unroll=unroll, used=base.used)
     if water:
         wave = _wave(1 - c2 / (water.speed * water.speed), k * water.depth)
@@ -206,7 +208,7 @@ def rayleigh(
     return Surface(top.n * size, count, top.d * size, top.a * size)
 
 
-def love(layers: Layers, omega: Array, c: Array, *, unroll: bool, core: bool = False) -> Surface:
+def love(layers: Layers, omega: Array, c: Array, *, unroll: bool, core: Array | None = None) -> Surface:
     """The Love determinant and the mode count; the stiffness below an interface is ``force / motion``."""
     c2, k = c * c, omega / c
     deep = len(layers.density) - 1 > UNROLLED_LAYERS
@@ -227,7 +229,12 @@ def love(layers: Layers, omega: Array, c: Array, *, unroll: bool, core: bool = F
 
     base = pick(layers, -1)
     force = base.density * base.twice_vs2 * jnp.sqrt(jnp.maximum(1 - c2 * base.s_slowness2, 0))
-    state = (jnp.ones_like(c), jnp.zeros_like(c) if core else force, jnp.zeros_like(c), jnp.zeros_like(c))
+    state = (
+        jnp.ones_like(c),
+        force if core is None else jnp.where(core, 0, force),
+        jnp.zeros_like(c),
+        jnp.zeros_like(c),
+    )
     motion, force, count, exponent = fold_upward(
         step, state, pick(layers, slice(-1)), rescale, unroll=unroll, used=base.used
     )
@@ -240,4 +247,4 @@ def surface_of(wave: str, model: LayeredModel, *, unroll: bool) -> Callable[[Arr
     """For ``[layer, model]`` arrays, as a function of ω and the velocity."""
     solid, water = parted(model)
     function = partial(rayleigh, water=water) if wave == "rayleigh" else love
-    return partial(function, Layers.of(solid), unroll=unroll, core=isinstance(model, Cored))
+    return partial(function, Layers.of(solid), unroll=unroll, core=in_core(model))

@@ -13,9 +13,11 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
-from jaxseis.core.layers import LayeredModel, has_water, is_core
+from jaxseis.core.layers import CORE_DEPTH, CORE_VS, LayeredModel, has_water, is_core
 from jaxseis.forward.batching import as_arrays, pick
 from jaxseis.forward.compiling import is_traced
+
+_FLUID = 0.999  # the Vs/Vp that marks a fluid half-space; no solid has more than 0.87
 
 
 class Submerged(LayeredModel):
@@ -25,7 +27,8 @@ class Submerged(LayeredModel):
 
 
 class Cored(LayeredModel):
-    """For dispersion, with a fluid half-space. Its Vs stands just below its Vp, up to which modes are trapped."""
+    """For dispersion: models whose half-space may be fluid. Its Vs then stands just below its Vp, up to which modes
+    are trapped."""
 
     __slots__ = ()
 
@@ -98,14 +101,22 @@ def on_land_or_sea(function: Callable[[LayeredModel], Array], model: LayeredMode
     return lax.cond(some, *branches) if is_traced(some) else branches[not some]()
 
 
-def ends_in_core(model: LayeredModel) -> bool:
-    """Whether all of a user's models are seen to."""
-    return not is_traced(model) and np.max(np.asarray(model.vs)[..., -1]) < 0.01 and bool(is_core(model)[..., -1].all())
+def may_end_in_core(model: LayeredModel) -> bool:
+    """Whether any of a user's models has the Earth's core as its half-space; true also if ``jit`` hides the values."""
+    return is_traced(model) or bool(np.min(np.asarray(model.vs)[..., -1]) < CORE_VS and is_core(model)[..., -1].any())
 
 
 def cored(arrays: LayeredModel) -> Cored:
-    vs = jnp.where(np.arange(-arrays.vs.shape[-1], 0) == -1, 0.999 * arrays.vp, arrays.vs)
+    """Of ``[..., layer]``, with the core marked in the models that have one."""
+    last = np.arange(-arrays.vs.shape[-1], 0) == -1
+    core = last & (arrays.vs < CORE_VS) & (arrays.thickness[..., :-1].sum(axis=-1, keepdims=True) > CORE_DEPTH)
+    vs = jnp.where(core, _FLUID * arrays.vp, arrays.vs)
     return (_Both if isinstance(arrays, Submerged) else Cored)(*arrays._replace(vs=vs))
+
+
+def in_core(model: LayeredModel) -> Array | None:
+    """Which of ``[layer, model]`` have a fluid half-space; None if their type says that none has."""
+    return model.vs[-1] > (_FLUID - 1e-4) * model.vp[-1] if isinstance(model, Cored) else None
 
 
 def added_slowness2(model: LayeredModel, compliance: float) -> Array | float:

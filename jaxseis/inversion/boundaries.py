@@ -34,7 +34,8 @@ def moho_depth(model: LayeredModel) -> np.ndarray:
     depth = tops(model)[:, 1:]
     above, below = _mean_between(model, (depth - _ABOVE).clip(0), depth), _mean_between(model, depth, depth + _BELOW)
     deep = (depth >= _MOHO_DEPTHS[0]) & (depth <= _MOHO_DEPTHS[1])
-    first = np.where(deep & (below > _CRUST), depth, np.inf).min(axis=1, keepdims=True, initial=np.inf)
+    mantle = deep & (np.minimum(below, model.vs[:, 1:]) > _CRUST)
+    first = np.where(mantle, depth, np.inf).min(axis=1, keepdims=True, initial=np.inf)
     allowed = deep & (depth <= first) & (above < _CRUST) & (below > _MANTLE)
     return _largest(depth, np.diff(model.vs.clip(*_TRANSITION), axis=1), allowed)
 

@@ -15,8 +15,12 @@ def _completed(log: LayeredModel, best: LayeredModel) -> LayeredModel:
     """What the log lacks is taken from the best model at each layer's middle, with Vp at least 1.5 times Vs."""
     middles = tops(log) + np.append(log.thickness[:-1], log.thickness.sum()) / 2
     layer = np.searchsorted(tops(best), middles, "right") - 1
-    vp = np.maximum(best.vp[layer], 1.5 * log.vs) if log.vp is None else log.vp
-    log = log._replace(vp=vp, density=best.density[layer] if log.density is None else log.density)
+
+    def filled(values: np.ndarray | None, others: np.ndarray) -> np.ndarray:
+        return others if values is None else np.where(np.isnan(values), others, values)
+
+    vp = filled(log.vp, np.maximum(best.vp[layer], 1.5 * log.vs))
+    log = log._replace(vp=vp, density=filled(log.density, best.density[layer]))
     if log.qs is not None or log.qp is not None:
         return log
     losses = {key: value[layer] for key in ("qp", "qs", "q_exponent") if (value := getattr(best, key)) is not None}
@@ -25,7 +29,8 @@ def _completed(log: LayeredModel, best: LayeredModel) -> LayeredModel:
 
 def _compared(site: Site, log: LayeredModel, curves: Sequence[DataSet]) -> Site:
     # A log starts at the seafloor, unless it is a whole model with water of its own.
-    sea = log if has_water(log) and log.vp is not None and log.density is not None else site.best
+    whole = has_water(log) and all(x is not None and np.isfinite(x[0]) for x in (log.vp, log.density))
+    sea = log if whole else site.best
     model, fits = under_water_of(sea, _completed(below_water(log), below_water(site.best))), []
     best = dict(zip(site.parameters["parameter"].tolist(), site.parameters["best"], strict=True))
     for fit, data in zip(site.fits, curves, strict=True):

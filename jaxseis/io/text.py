@@ -3,6 +3,7 @@
 import codecs
 import glob
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -24,6 +25,8 @@ def find(patterns: str | Path | Iterable[str | Path], folder: Path = Path()) -> 
         try:
             if not (folder / name).exists():
                 name = str(Path(name.replace("\\", "/")).expanduser())
+            if not (folder / name).exists() and (folder / unicodedata.normalize("NFKC", name)).exists():
+                name = unicodedata.normalize("NFKC", name)  # it was typed with a no-break space, or in full width
             exact = (folder / name).exists()
             matches = [name] if exact else sorted(glob.glob(name, root_dir=folder))  # noqa: PTH207
         except (OSError, ValueError, RuntimeError) as error:

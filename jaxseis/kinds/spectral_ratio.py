@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxseis.core.errors import InputError
 from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.limits import check_sensor_depth
 from jaxseis.core.smoothing import UNSMOOTHED, Smoother, Smoothing
 from jaxseis.forward.receiver import incidence_slowness
 from jaxseis.forward.sh import transfer
@@ -110,7 +111,11 @@ class Keys(RatioEntry):
             self.smoothing or stated_smoothing(table) or UNSMOOTHED,
         )
         if not depth:
-            raise InputError("depth: the borehole sensor's depth is needed")
+            raise InputError(
+                f"{table.source}: the borehole sensor's depth is needed, and the file does not state it; put a line "
+                "'# depth_m = ...' above its header, or add depth = ..."
+            )
+        check_sensor_depth(depth, "depth" if self.depth else table.source)
         settings = {"incidence": self.incidence or fixed_incidence(table.setting("incidence") or 0.0)}
         return SpectralRatio(**labels, **self.samples(table), settings=settings, depth=depth, smoothing=smoothing)
 

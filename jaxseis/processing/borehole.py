@@ -7,6 +7,7 @@ import numpy as np
 import obspy
 
 from jaxseis.core.errors import InputError, listed, warn
+from jaxseis.core.limits import check_sensor_depth
 from jaxseis.processing import sesame
 from jaxseis.processing.curve import Curve, positive
 from jaxseis.processing.motion.account import keeping_warnings, warn_of_succession, with_account
@@ -87,6 +88,8 @@ def borehole_ratio(
     arguments are those of ``hv``.
     """
     positive(window=window, depth=depth)
+    if depth:
+        check_sensor_depth(depth, "depth")
     choices, window = checked_choices(inventory, **options), window or 40.0
     recordings = list(each_event(_sensors(stream, borehole, borehole_channels, choices), _both))
     if not recordings:
@@ -112,6 +115,8 @@ def borehole_ratio(
     if not used.any():
         raise InputError(f"{damage[0]}: no earthquake has live channels throughout its strongest motion")
     name, depth = recordings[0].name, depth or _depth(recordings[0])
+    if not depth:
+        warn(f"{name}: the borehole sensor's depth is missing, which an inversion needs; give --depth, in km")
     mean, sigma = statistics(grid, every[used], name)
     settings = {"window_s": window, "events": int(used.sum())} | spectra.settings
     settings |= {"depth_km": depth} if depth else {}

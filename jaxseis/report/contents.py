@@ -70,7 +70,7 @@ def _overview(sites: list[Site], units: Units) -> Shown:
         "vs30_km_s": every["vs30_km_s"],
         "fundamental_period_s": 1 / every["f0_hz"],
     }
-    table = {key: every[key] for key in ("site", "quality", "misfit") if key in every}
+    table: Table = {key: every[key] for key in ("site", "quality", "misfit") if key in every}
     table |= {key: column for key, column in values.items() if np.isfinite(column).any()}
     return shown("The sites; a dash is a value that the data do not resolve", table, units)
 
@@ -81,9 +81,8 @@ def _headline(site: Site, units: Units) -> list[str]:
     name = "Moho depth" if is_resolved(table, "Moho depth") else "basement depth"
     best, low, high = (number_text(table[key][table["quantity"] == name][0], 3) for key in ("best", "p05", "p95"))
     vs = f"{number_text(site.best.vs[-1] * units.scale, 3)} {units.speed}"
-    sentence = (
-        f"{'The Moho' if name == 'Moho depth' else f'The half-space, with Vs {vs},'} lies at {best} {units.length}"
-    )
+    subject = "The Moho" if name == "Moho depth" else f"The half-space, with Vs {vs},"
+    sentence = f"{subject} lies at {best} {units.length}"
     if not is_resolved(table, name):
         return [f"{sentence} in the best model, but the data do not resolve that depth."]
     spread = (

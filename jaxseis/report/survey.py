@@ -212,7 +212,7 @@ def survey_pictures(sites: Sequence[Site], units: Units) -> tuple[list[Picture],
         caption = f"Each site's {'median' if sampled else 'best model'}; sites.csv has the ranges."
         return [Picture("map", caption + note, partial(map_figure, placed, points, units))], others
     caption = (
-        "Each site's median Vs, as deep as its data reach, with the basement and any Moho in red. Bars are 90 % intervals."
+        "Each site's median Vs, as deep as it is resolved, with the basement or Moho in red. Bars are 90 % intervals."
         if sampled
         else BEST_MODELS
     )

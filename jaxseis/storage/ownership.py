@@ -30,7 +30,7 @@ _COMMAND: ContextVar[_Files | None] = ContextVar("command", default=None)
 
 
 def _identity(path: Path) -> Identity:
-    """The same for every name of a file: through a link, or in other letter case. Some network drives have no inodes."""
+    """The same for every name of a file: through a link, or in other letter case. Some drives have no inodes."""
     try:
         status = path.stat()
     except OSError:

@@ -3,14 +3,13 @@
 import jax
 import numpy as np
 
-from jaxseis.core.layers import LayeredModel, cut_at, tops
+from jaxseis.core.layers import GRAVITY, LayeredModel, cut_at, tops
 from jaxseis.inversion.products import spread_sample
 from jaxseis.inversion.resolution.settings import site_rows
 from jaxseis.inversion.result import Site, Table
 from jaxseis.io.formats.writers import csv_text, geopsy_text
 
 PROFILES = 20
-_GRAVITY = 9.80665
 _MEDIAN_LAYERS = 30
 
 
@@ -31,7 +30,7 @@ def _one(models: LayeredModel, index: int) -> LayeredModel:
 def _table(model: LayeredModel) -> Table:
     """Always in m, m/s and kN/m³. Without Q the damping is 0."""
     damping = 0 * model.vs if model.qs is None else 0.5 / model.qs
-    columns = {"thickness": 1000 * model.thickness, "vel_shear": 1000 * model.vs, "unit_wt": _GRAVITY * model.density}
+    columns = {"thickness": 1000 * model.thickness, "vel_shear": 1000 * model.vs, "unit_wt": GRAVITY * model.density}
     return {"top": 1000 * tops(model)} | columns | {"damping": damping, "vel_comp": 1000 * model.vp}
 
 

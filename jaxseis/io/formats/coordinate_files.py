@@ -1,6 +1,7 @@
 """Station coordinates."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -44,7 +45,7 @@ def read_coordinates(path: str | Path, columns: Sequence[str] | None = None) -> 
     rows = read_rows(path, LIMITS.samples)
     bare = columns is None and not first_header(rows, COORDINATES)
     with parse_table(path, rows, COORDINATES, ["station", "x_m", "y_m"] if bare else columns) as table:
-        names = table.names("station")
+        names = [unicodedata.normalize("NFKC", name) for name in table.names("station")]  # they must match codes
         table.require_distinct(names, "the name is missing or repeated")
         points, step, degrees = _on_a_plane(table)
     title = table.replaced.text[:60] if bare and table.replaced else ""

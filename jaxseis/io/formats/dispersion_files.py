@@ -93,12 +93,12 @@ def _dinver_target(path: Path, raw: bytes) -> Table:
     return Table(str(path), ["wave", "type", "mode", *_GEOPSY], points, DISPERSION, row_word="point")
 
 
-def dispersion_table(path: Path, columns: Sequence[str] | None, most: int = LIMITS.rows) -> Table:
+def dispersion_table(path: Path, columns: Sequence[str] | None, most: int = LIMITS.rows, skim: bool = False) -> Table:
     """Any of the formats, recognised by its content. One of well over ``most`` rows is refused."""
     raw = read_bytes(path)
     if b"MAX FORMAT" in raw[:4096] or path.suffix == ".max":
         raise InputError(f"{path}: these are Geopsy's picks for each window, not a curve; export the mean curve")
-    rows = [] if raw.startswith(b"\x1f\x8b") else read_rows(path, most)
+    rows = [] if raw.startswith(b"\x1f\x8b") else read_rows(path, most, skim=skim)
     top = "\n".join(row.text for row in rows[:60])
     surf96 = re.search(r"^(SURF|MFT)96\b", top, re.MULTILINE | re.IGNORECASE)
     if raw.startswith(b"\x1f\x8b") or surf96:

@@ -18,13 +18,17 @@ from jaxseis.core.layers import (
 )
 from jaxseis.core.limits import LIMITS, within
 from jaxseis.io.tables.cells import Row, read_rows
-from jaxseis.io.tables.headers import MODEL, Quantity
+from jaxseis.io.tables.headers import MODEL, Quantity, meaning
+from jaxseis.io.tables.heading import first_header
 from jaxseis.io.tables.reader import parse_table
 from jaxseis.io.tables.table import Table
 
 _CORE_VS = 0.001  # as CPS's models have it
 _MODEL96 = ["thickness_km", "vp_km_s", "vs_km_s", "density_g_cm3", "qp", "qs", "etap", "etas", "frefp", "frefs"]
-_VOCABULARY = MODEL | {name: Quantity(name, name, {"": 1.0}) for name in _MODEL96[6:]}
+_VOCABULARY = MODEL | {name: Quantity(name, name, {"": 1.0}) for name in (*_MODEL96[6:], "damping")}
+# pyStrata's columns, which jaxseis's own profiles have, state no units.
+_PYSTRATA = {"top": "top_m", "thickness": "thickness_m", "vel_shear": "vs_m_s", "vel_comp": "vp_m_s"}
+_PYSTRATA |= {"unit_wt": "density_kn_m3", "damping": "damping", "site": "site", "profile": "", "sigma_ln_vs": ""}
 
 
 def _model96(path: Path, rows: list[Row]) -> tuple[Table, dict[str, np.ndarray]]:
@@ -63,16 +67,34 @@ def _geopsy(path: Path, rows: list[Row]) -> tuple[Table, dict[str, np.ndarray]]:
     return table, {"qp": qp, "qs": qs}
 
 
-def _thickness(table: Table) -> np.ndarray:
+def _has_other_order(rows: list[Row]) -> bool:
+    """SEIS_FILO also starts with the number of layers, but a comment names its columns, and Vp is the first."""
+    heading = first_header(rows, MODEL)
+    return bool(heading and (first := meaning(heading.headers[0], MODEL)) and first.quantity != "thickness")
+
+
+def _pystrata(path: Path, rows: list[Row], header: list[str]) -> tuple[Table, dict[str, np.ndarray]]:
+    table = parse_table(path, rows, _VOCABULARY, [_PYSTRATA.get(name, "") for name in header])
+    if "profile" in header and len(set(profiles := table.cells(header.index("profile")))) > 1:
+        warn(f"{path}: it holds several models; the first is used")
+        table = table.only(np.array(profiles) == profiles[0])
+    damping = table.numbers("damping") if "damping" in table else np.zeros(1)
+    return table, {"qs": 0.5 / damping.clip(0.5 / NO_DAMPING)} if damping.any() else {}
+
+
+def _thickness(table: Table, is_log: bool) -> np.ndarray:
     """From that column, or from the depth of each layer's top or base. The half-space's is 0, whatever is given."""
     given = table.one_of("thickness", "top", "base", "depth")
     upper = table.only(np.arange(len(table.rows) - 1))
     values = np.append(upper.numbers(given, gaps=given == "thickness"), 0)
     if given == "depth" and values[0] > 0:
         warn(f"{table.source}: its depths do not start at 0, so each is taken as that of the layer's base")
-    wet = len(values) > 1 and table.numbers("vs")[0] == 0
+    wet = len(values) > 1 and table.numbers("vs", gaps=is_log)[0] <= 0
     if given == "top" or (given == "depth" and values[0] <= 0):
         tops = table.numbers(given)
+        if is_log and tops[0] > 0:
+            warn(f"{table.place(0)}: the log starts {1000 * tops[0]:g} m down; its first layer is extended up to 0")
+            tops[0] = 0
         table.require((tops[:1] == 0) | (wet and tops[1] == 0), "the first layer's top must be at 0")
         values = np.diff(tops, append=0)
     elif given != "thickness":
@@ -90,6 +112,7 @@ def _thickness(table: Table) -> np.ndarray:
             "taken as the half-space; give one model, from the top down"
         )
     base = np.cumsum(values)
+    table.pass_over("layer")
     for other in ("top", "depth"):
         table.pass_over(other, base - values)
     table.pass_over("top", base - values - values[0])  # from a seafloor
@@ -98,27 +121,33 @@ def _thickness(table: Table) -> np.ndarray:
     return values
 
 
+def _vs(table: Table, is_log: bool) -> np.ndarray:
+    """Some programs mark water by a negative Vs. A log's layer with no Vs takes that of the one above, or below."""
+    vs = table.numbers("vs", gaps=is_log)
+    vs[0] = 0 if vs[0] < 0 and len(vs) > 1 else vs[0]
+    if (gaps := np.isnan(vs)).any():
+        table.require(~gaps | ~gaps.all(), "no layer has a Vs")
+        warn(f"{table.place(int(gaps.argmax()))}: {gaps.sum()} of the layers have no Vs, and take their neighbour's")
+    return vs[np.maximum.accumulate(np.where(gaps, gaps.argmin(), np.arange(len(vs))))]
+
+
 def _model(table: Table, values: dict[str, np.ndarray], partial: bool) -> LayeredModel:
     """``values`` are those that the file's format has already settled."""
     if "site" in table:
         table.require(np.array(table.text("site")) == table.text("site")[0], "another site starts here; give one model")
     if "thickness" not in values:
-        values["thickness"] = _thickness(table)
+        values["thickness"] = _thickness(table, partial)
     values["thickness"][-1] = 0
-    lacking = [
-        key for key in ("vp", "density") if partial and key not in table and (key != "vp" or "poisson" not in table)
-    ]
-    values["vs"] = table.numbers("vs")
-    values["density"] = np.full(len(table.rows), 2.0) if "density" in lacking else table.numbers("density")
-    if "vp" in lacking:
-        values["vp"] = 2 * values["vs"]
-    elif table.one_of("vp", "poisson") == "poisson":
-        values["vp"] = np.full(len(table.rows), np.nan)
-    else:
-        values["vp"] = table.numbers("vp", gaps="poisson" in table)
-    if (unknown := np.isnan(values["vp"])).any():
+    negative = len(table.rows) > 1 and table.numbers("vs", gaps=partial)[0] < 0
+    values["vs"] = _vs(table, partial)
+    for key in ("vp", "density"):
+        gaps = partial or (key == "vp" and "poisson" in table)
+        values[key] = table.numbers(key, gaps=gaps) if key in table or not gaps else np.full(len(table.rows), np.nan)
+    if "poisson" in table and (unknown := np.isnan(values["vp"])).any():
         poisson = np.where(unknown, table.numbers("poisson", gaps=True), 0)
-        table.require((poisson > -1) & (poisson < 0.5), "give Vp, or a Poisson ratio below 0.5")
+        table.require(
+            (partial & np.isnan(poisson)) | (poisson > -1) & (poisson < 0.5), "give Vp, or a Poisson ratio below 0.5"
+        )
         values["vp"] = np.where(unknown, values["vs"] * velocity_ratio(poisson), values["vp"])
     wet = int(len(table.rows) > 1 and values["vs"][0] == 0)
     for name in ("qp", "qs", "q_exponent"):
@@ -129,19 +158,22 @@ def _model(table: Table, values: dict[str, np.ndarray], partial: bool) -> Layere
             table.require(values[name] > 0, f"{name} must be positive; leave the column out for an elastic model")
     if is_core(LayeredModel(values["thickness"], None, values["vs"], None))[-1] and not values["vs"][-1]:
         values["vs"][-1] = _CORE_VS
-    if fault := impossible_rock(*(values[key][wet:] for key in ("vp", "vs", "density"))):
+    vp, vs, density = (values[key] for key in ("vp", "vs", "density"))
+    known = np.where(np.isnan(vp), 2 * vs, vp), vs, np.where(np.isnan(density), 2, density)
+    if fault := impossible_rock(*(x[wet:] for x in known)):
         table.fail(fault.layer + wet, fault.cause)
-    if wet and not lacking and (cause := impossible_water(values["vp"][0], values["density"][0])):
-        table.fail(0, cause)
-    return LayeredModel(**values)._replace(**dict.fromkeys(lacking))
+    # A negative Vs could also be a slip, so it needs the Vp and density of water.
+    if wet and (negative or np.isfinite(vp[0] + density[0])) and (cause := impossible_water(vp[0], density[0])):
+        table.fail(0, cause.replace("Vs is 0", "Vs is negative, as for water") if negative else cause)
+    return LayeredModel(**values)._replace(**{key: None for key in ("vp", "density") if np.isnan(values[key]).all()})
 
 
 def read_model(path: str | Path, columns: Sequence[str] | None = None) -> LayeredModel:
-    """Read a layered model from a table or a model96, Geopsy or BayHunter file, in km, km/s and g/cm³.
+    """Read a layered model from a table or a model96, Geopsy, BayHunter or SEIS_FILO file, in km, km/s and g/cm³.
 
     A table has the columns ``thickness_km`` (or ``top_km`` or ``base_km``), ``vp_km_s`` (or ``poisson``), ``vs_km_s``
     and ``density_g_cm3``, in these or other units, and may have ``qp``, ``qs`` and ``q_exponent``. ``columns`` names
-    them for a file with no header. A first layer with Vs 0 is water.
+    them for a file with no header. A first layer whose Vs is 0 or negative is water.
     """
     model, spherical = read_model_and_shape(Path(path), columns)
     if spherical:
@@ -150,7 +182,7 @@ def read_model(path: str | Path, columns: Sequence[str] | None = None) -> Layere
 
 
 def read_log(path: Path) -> LayeredModel:
-    """As ``read_model``, but Vp and density are None if the file has none, and any core is left out."""
+    """As ``read_model``, but Vp and density are None if the file has none and NaN in gaps; any core is left out."""
     return above_core(read_model_and_shape(path, None, partial=True)[0])
 
 
@@ -160,16 +192,26 @@ def read_model_and_shape(path: Path, columns: Sequence[str] | None, partial: boo
     plain = [row for row in rows if not row.comment]
     first = plain[0].text if plain else ""
     values: dict[str, np.ndarray] = {}
+    counted = re.fullmatch(r"\d{1,6}", first) and columns is None
     if re.fullmatch(r"MODEL(\.\d+)?", first, re.IGNORECASE):
         table, values = _model96(path, rows[rows.index(plain[0]) :])
-    elif re.fullmatch(r"\d{1,6}", first) and columns is None:
+    elif counted and _has_other_order(rows):
+        table = parse_table(path, [row for row in rows if row is not plain[0]], MODEL)
+        table.used_lines.update(row.line for row in table.remarks if row.comment and row.line < table.first_line)
+        if len(table.rows) != int(first):
+            raise InputError(
+                f"{path}, line {plain[0].line}: {first} layers are announced, and {len(table.rows)} follow"
+            )
+    elif counted:
         table, values = _geopsy(path, plain)
+    elif plain and {"thickness", "vel_shear"} <= set(plain[0].cells) and columns is None:
+        table, values = _pystrata(path, rows, plain[0].cells)
     else:
         bayhunter = first.split() == ["z", "vp", "vs", "rho", "qp", "qs"]
         table = parse_table(path, rows, MODEL, columns or (["top_km", *_MODEL96[1:6]] if bayhunter else None))
     if not table.rows:
         raise InputError(f"{path}: it holds no layers")
-    within(len(table.rows), LIMITS.layers, "layers", path)
+    within(len(table.rows), LIMITS.samples if partial else LIMITS.layers, "layers", path)
 
     spherical = first.upper().startswith("MODEL") and any(x.text.upper().startswith("SPHERICAL") for x in plain[3:5])
     with table:

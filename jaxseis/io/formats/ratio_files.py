@@ -41,10 +41,10 @@ def hvsrpy_header(path: Path) -> str:
     return text[: header.end()] if header else ""
 
 
-def hv_table(path: Path, columns: Sequence[str] | None) -> Table:
+def hv_table(path: Path, columns: Sequence[str] | None, skim: bool = False) -> Table:
     """hvsrpy writes its settings, a column for each window, and then their mean and its deviation."""
     if columns or not (header := _HVSRPY.search(text := _as_text(path))):
-        return read_table(path, HV, columns)
+        return read_table(path, HV, columns, skim=skim)
     width = len(header[0].strip().strip(header[1]).split(header[1]))
     rows = (line.split(header[1])[:width] for line in text[header.end() :].split("\n"))
     kept = "\n" * text.count("\n", 0, header.end()) + "\n".join(header[1].join(row[:1] + row[1:][-2:]) for row in rows)

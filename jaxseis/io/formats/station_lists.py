@@ -1,6 +1,7 @@
 """Lists with a row for each station: its name, its position, and the file of its data."""
 
 import glob
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,15 +11,23 @@ from jaxseis.core.layers import DEEPEST_SEA
 from jaxseis.io.tables.table import Table
 from jaxseis.io.text import find
 
+_FILE_NAME = re.compile(r"\S\.[A-Za-z]\w{0,5}$")
+
 
 def listed_files(table: Table, folder: Path, patterns: bool = False) -> list[list[Path]]:
     """For each row, the file beside the list, or the only one of that name a folder down; or a pattern's matches."""
+    for row in table.unused_remarks():  # a first or last row with no number has been taken for a remark
+        if not row.comment and row.line > table.header_line and any(map(_FILE_NAME.search, row.cells[1:])):
+            raise InputError(f"{table.source}, line {row.line}: this station has no position")
     found, children = [], [child for child in sorted(folder.iterdir()) if child.is_dir()]
-    for row, text in enumerate(table.text("file")):
-        name = text.replace("\\", "/")
-        places = [folder] if (folder / name).is_file() else [child for child in children if (child / name).is_file()]
-        if name and len(places) == 1:
-            found.append([places[0] / name])
+
+    def matches(name: str) -> list[Path]:
+        return [folder / name] if (folder / name).is_file() else [x / name for x in children if (x / name).is_file()]
+
+    for row, texts in enumerate(zip(table.names("file"), table.text("file"), strict=True)):
+        name, plain = (text.replace("\\", "/") for text in texts)
+        if name and len(paths := matches(name) or matches(plain)) == 1:
+            found.append(paths)
         elif patterns and glob.has_magic(name):
             with located(table.place(row)):
                 found.append(find(name, folder))

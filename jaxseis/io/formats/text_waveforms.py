@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import obspy
 
-from jaxseis.core.errors import InputError, warn
+from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.io.tables.cells import is_number
 from jaxseis.io.text import decode, encoding_of
 from jaxseis.processing.motion import codes
@@ -233,7 +233,11 @@ def read_columns(path: Path, rate: float | None) -> obspy.Stream:
     _check_count(path, text, "samplenumber", "its sample number")
     count = len(text.columns) - int(timed)
     channels = [_component(title) for title in text.titles[int(timed) :]]
-    if not all(channels) or len(set(channels)) < count:
+    if count > 3 and sorted(filter(None, channels)) == sorted("ZNE"):
+        others = [title for title, code in zip(text.titles[int(timed) :], channels, strict=True) if not code]
+        warn(f"{path}: no component is named by the title {listed(map(repr, others))}, so that column is not motion")
+        channels = [code or str(number) for number, code in enumerate(channels, 1)]
+    elif not all(channels) or len(set(channels)) < count:
         shark = count == 3 and {"samplenumber", "samplerate"} <= text.keys.keys() and not any(channels)
         channels = list("ZNE") if shark else [str(number + 1) for number in range(count)]
         if shark:

@@ -2,7 +2,9 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from jaxseis.io.tables.headers import Vocabulary, meaning
 
@@ -19,8 +21,21 @@ _ALTERNATIVES = (
 )
 
 
+_NAMED_BY: ContextVar[str | None] = ContextVar("named_by", default="columns")
+
+
+@contextmanager
+def columns_named_by(key: str | None) -> Iterator[None]:
+    """How the user can name the columns of the files read in this block: by a key, by an option, or not at all."""
+    token = _NAMED_BY.set(key)
+    try:
+        yield
+    finally:
+        _NAMED_BY.reset(token)
+
+
 def _usual(vocabulary: Vocabulary) -> list[str]:
-    rare = {"site"} | {other for first, *others in _ALTERNATIVES if first in vocabulary for other in others}
+    rare = {"site", "layer"} | {other for first, *others in _ALTERNATIVES if first in vocabulary for other in others}
     return [quantity for quantity in vocabulary if quantity not in rare][: 6 if "vs" in vocabulary else 3]
 
 
@@ -54,5 +69,11 @@ def advice(headers: Sequence[str], vocabulary: Vocabulary, wanted: Sequence[str]
         options = [(at, name) for one in choices for at in free if (name := _named(headers[at], one, vocabulary))]
         for at, name in sorted(options, key=lambda option: " " not in option[1])[:1]:  # one with its own unit first
             names[at] = name
-    line = json.dumps(names, ensure_ascii=False)
-    return f"name the columns and their true units in the header, or add a line like columns = {line}"
+    text = "name the columns and their true units in the header"
+    if "thickness" in vocabulary and not taken & {"thickness", "top", "base", "depth"}:
+        text += " (a depth is top_m or base_m, and not thickness_m)"
+    if not (key := _NAMED_BY.get()):
+        return f"{text}, as in {','.join(name for name in names if name)}"
+    if key.startswith("--"):
+        return f'{text}, or give them as in {key} "{",".join(names)}"'
+    return f"{text}, or add a line like {key} = {json.dumps(names, ensure_ascii=False)}"

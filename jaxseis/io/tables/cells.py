@@ -27,6 +27,8 @@ _UNNAMED_SHEET = re.compile(r"(Sheet|Data|Tabelle|Feuil|Hoja|Foglio|Planilha|Bla
 _LONGEST_LINE = 100_000
 # Lines that may stand above and below the rows that are counted.
 _OTHER_LINES = 200
+_SKIMMED = 2000
+_PLAIN_SIGNS = {0x2212: "-", 0x2013: "-", 0x2019: "'", 0x200B: None}
 
 
 class Row(NamedTuple):
@@ -38,6 +40,7 @@ class Row(NamedTuple):
     comment: bool = False
     aside: str = ""  # a comment after the cells
     code_page: str = ""  # the one that was guessed, if the row depends on it
+    typed: Sequence[str] = ()  # the cells as they were typed, if the plain forms of their characters differ
 
 
 def is_number(cell: str) -> bool:
@@ -119,33 +122,50 @@ def _sheet(raw: bytes, path: Path, most: int) -> tuple[str, list[str]]:
     return next(iter(sheets.items()), ("", []))
 
 
-def rows_of(text: str, path: Path, most: int = LIMITS.rows, *, tabs: bool = False) -> list[Row]:
+def _plain(text: str) -> str:
+    """Full-width digits, no-break spaces and typographic signs become the plain ones."""
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_PLAIN_SIGNS)
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    cells = _split(line, delimiter)
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def rows_of(text: str, path: Path, most: int = LIMITS.rows, *, tabs: bool = False, skim: bool = False) -> list[Row]:
     """The rows that are not empty. A comment's text is without its mark.
 
-    A table of too many columns, or of well over ``most`` rows, is refused before it is split.
+    A table of too many columns, or of well over ``most`` rows, is refused before it is split. To ``skim`` is to take
+    only the ends of a long table and a sample of its middle, which is enough to tell what it holds.
     """
-    if not text.isascii():  # full-width digits, no-break spaces and typographic signs become the plain ones
-        text = unicodedata.normalize("NFKC", text).translate({0x2212: "-", 0x2013: "-", 0x2019: "'", 0x200B: None})
-    within(text.count("\n"), LIMITS.rows, "rows", path)
-    lines = text.split("\n")
+    within(count := text.count("\n"), LIMITS.rows, "rows", path)
+    lines = _plain(text).split("\n")
+    typed = lines if text.isascii() else text.split("\n")
     within(max(map(len, lines)), _LONGEST_LINE, "characters in one line", path)
-    marks = [_COMMENT.match(line) for line in lines]
-    plain = [line for line, mark in zip(lines, marks, strict=True) if not mark and line.strip(" \t,;")]
+    step = max(count // _SKIMMED, 1) if skim else 1
+    every = range(len(lines))
+    numbers = sorted({*every[:_OTHER_LINES], *every[::step], *every[-_OTHER_LINES:]}) if step > 1 else every
+    marks = [_COMMENT.match(lines[number]) for number in numbers]
+    plain = [lines[n] for n, mark in zip(numbers, marks, strict=True) if not mark and lines[n].strip(" \t,;")]
     delimiter = "\t" if tabs else _delimiter(plain)
     _check_size(len(plain), [], most, path)
     rows = []
-    for number, (line, mark) in enumerate(zip(lines, marks, strict=True), 1):
+    for number, mark in zip(numbers, marks, strict=True):
+        line = lines[number]
         line, *aside = [line[mark.end() :]] if mark else _ASIDE.split(line, 1) if "#" in line and not tabs else [line]
-        cells = _split(line, delimiter)
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
+        if cells := _cells(line, delimiter):
             _check_size(0, [] if mark else cells, most, path)
-            rows.append(Row(number, line.strip(), cells, bool(mark), "".join(aside).strip()))
+            row = Row(number + 1, line.strip(), cells, bool(mark), "".join(aside).strip())
+            if typed[number] != lines[number]:
+                own = _cells(_ASIDE.split(typed[number], 1)[0] if aside else typed[number], delimiter)
+                row = row._replace(typed=[cell.replace("\u200b", "") for cell in own] if len(own) == len(cells) else ())
+            rows.append(row)
     return rows
 
 
-def read_rows(path: Path, most: int = LIMITS.rows) -> list[Row]:
+def read_rows(path: Path, most: int = LIMITS.rows, *, skim: bool = False) -> list[Row]:
     """Of a text file or a workbook; see ``rows_of``."""
     raw = read_bytes(path)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
@@ -153,8 +173,8 @@ def read_rows(path: Path, most: int = LIMITS.rows) -> list[Row]:
     if raw.startswith(b"PK\x03\x04"):
         name, lines = _sheet(raw, path, most)
         named = [] if _UNNAMED_SHEET.fullmatch(name) or not name else [Row(0, name, [name], comment=True)]
-        return named + rows_of("\n".join(lines), path, most, tabs=True)
-    rows, encoding = rows_of(decode(raw, path), path, most), encoding_of(raw)
+        return named + rows_of("\n".join(lines), path, most, tabs=True, skim=skim)
+    rows, encoding = rows_of(decode(raw, path), path, most, skim=skim), encoding_of(raw)
     if encoding.startswith("cp"):
         return [row if row.text.isascii() else row._replace(code_page=encoding) for row in rows]
     return rows

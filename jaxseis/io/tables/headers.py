@@ -5,13 +5,14 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxseis.core.layers import KM_PER_DEGREE
+from jaxseis.core.layers import GRAVITY, KM_PER_DEGREE
 
 # Units as they read without punctuation, and their size in km, s and g/cm³.
 _LENGTH = {"km": 1.0, "m": 1e-3, "cm": 1e-5, "ft": 3.048e-4, "meters": 1e-3, "metres": 1e-3}
 _SPEED = {length + time: size for length, size in _LENGTH.items() for time in ("s", "sec", "s1", "ps", "pers")}
 _TIME = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "": 1.0}
 _SLOWNESS = {"skm": 1.0, "sm": 1e3, "msm": 1.0, "seckm": 1.0, "sdeg": 1 / KM_PER_DEGREE}
+_DENSITY = {"gcm3": 1, "gcc": 1, "gmcc": 1, "tm3": 1, "mgm3": 1, "kgm3": 1e-3, "knm3": 1 / GRAVITY}
 _PLAIN = {"": 1.0}
 _ANGLE = dict.fromkeys(["", "deg", "degrees", "decimaldegrees", "n", "e", "degn", "dege"], 1.0)
 _SIGMA = "sigma std stddev stdev sd standarddeviation deviation error err uncertainty σ"
@@ -136,22 +137,22 @@ INTERFACE: Vocabulary = {"x": _X, "depth": Quantity("depth_km", "depth z", _LENG
 MODEL: Vocabulary = {
     "site": Quantity("site", "site", _PLAIN),
     "thickness": Quantity("thickness_km", "thickness thick h thk", _LENGTH),
-    "top": Quantity("top_km", "top topdepth depthtotop depthtop", _LENGTH),
+    "top": Quantity("top_km", "top topdepth depthtotop depthtop depthoftop from depthfrom fromdepth ztop", _LENGTH),
     "base": Quantity(
         "base_km",
-        "base bottom basedepth bottomdepth depthtobase depthtobottom depthbase depthbottom depthofbase",
+        "base bottom basedepth bottomdepth depthtobase depthtobottom depthbase depthbottom depthofbase to depthto "
+        "todepth zbottom zbase",
         _LENGTH,
     ),
     "depth": Quantity("depth_km", "depth z", _LENGTH),
     "vp": Quantity("vp_km_s", "vp pwavevelocity", _SPEED),
     "vs": Quantity("vs_km_s", "vs swavevelocity shearwavevelocity", _SPEED),
-    "density": Quantity(
-        "density_g_cm3", "density rho dens ρ", {"gcm3": 1, "gcc": 1, "gmcc": 1, "tm3": 1, "mgm3": 1, "kgm3": 1e-3}
-    ),
+    "density": Quantity("density_g_cm3", "density rho dens ρ unitweight", _DENSITY),
     "poisson": Quantity("poisson", "poisson poissonratio poissonsratio nu ν", _PLAIN),
     "qp": Quantity("qp", "qp", _PLAIN),
     "qs": Quantity("qs", "qs", _PLAIN),
     "q_exponent": Quantity("q_exponent", "qexponent", _PLAIN),
+    "layer": Quantity("layer", "layer layerno layernumber no nr", _PLAIN),
 }
 
 

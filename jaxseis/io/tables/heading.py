@@ -11,6 +11,7 @@ from jaxseis.io.tables.headers import Vocabulary, meaning, squash, words_to_head
 
 # A title such as "Love wave, mode 1" holds these too, so they do not make a line a header.
 _LABELS = {"wave", "type", "mode"}
+_BRACKETS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
 _PREFIX = re.compile(r"^(\w+):\s")
 
 
@@ -35,8 +36,20 @@ def header_of(row: Row, vocabulary: Vocabulary) -> list[str] | None:
     return [cell.strip(' "') for cell in best] if known(best) >= 2 else None
 
 
+def _spread_units(headers: list[str], row: Row, vocabulary: Vocabulary) -> Row:
+    """A row of units in brackets may be aligned by spaces, and have no entry for a column that needs none."""
+    units = _BRACKETS.findall(row.text)
+    if _BRACKETS.sub("", row.text).strip() or len(row.cells) == len(headers):
+        return row
+    lacking = [bool((column := meaning(header, vocabulary)) and column.size != column.size) for header in headers]
+    if len(units) == sum(lacking):
+        return row._replace(cells=[units.pop(0) if needed else "" for needed in lacking])
+    return row._replace(cells=units) if len(units) == len(headers) else row
+
+
 def _with_units(path: Path, headers: list[str], row: Row, vocabulary: Vocabulary) -> tuple[list[str], str] | None:
     """The headers joined with the row under them, if that is a row of units; and what else that row says."""
+    row = _spread_units(headers, row, vocabulary)
     units = [*row.cells, *[""] * len(headers)][: len(headers)]
     joined = [f"{header} {unit}" for header, unit in zip(headers, units, strict=True)]
     before, after = ([meaning(header, vocabulary) for header in names] for names in (headers, joined))

@@ -77,7 +77,7 @@ def parse_table(path: Path, rows: list[Row], vocabulary: Vocabulary, columns: Se
     within(max(len(row.cells) for row in body), LIMITS.columns, "columns", path)
     # Empty columns on the left, as in a sheet that starts at B2, are not counted.
     margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in body)
-    body = [row._replace(cells=row.cells[margin:]) for row in body] if margin else body
+    body = [row._replace(cells=row.cells[margin:], typed=row.typed[margin:]) for row in body] if margin else body
     own, width = own[margin if not any(own[:margin]) else 0 :], max(len(row.cells) for row in body)
     if not found and start >= 0:
         above = rows[start].cells[margin:]
@@ -110,15 +110,20 @@ def parse_table(path: Path, rows: list[Row], vocabulary: Vocabulary, columns: Se
         vocabulary,
         remarks,
         first_line=body[0].line,
+        header_line=rows[start].line if heading else body[0].line,
         used_columns={index for index, name in enumerate(columns or ()) if not name},
         replaced=header._replace(cells=own) if header and columns else None,
     )
 
 
 def read_table(
-    path: Path, vocabulary: Vocabulary, columns: Sequence[str] | None = None, most: int = LIMITS.rows
+    path: Path,
+    vocabulary: Vocabulary,
+    columns: Sequence[str] | None = None,
+    most: int = LIMITS.rows,
+    skim: bool = False,
 ) -> Table:
-    return parse_table(path, read_rows(path, most), vocabulary, columns)
+    return parse_table(path, read_rows(path, most, skim=skim), vocabulary, columns)
 
 
 def table_of(data: Any, vocabulary: Vocabulary) -> Table:

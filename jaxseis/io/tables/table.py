@@ -18,6 +18,7 @@ from jaxseis.io.tables.headers import Column, Vocabulary, meaning, squash, with_
 
 _UNSIGNED = r"(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 _WORDS = re.compile(r"^(?!\W*sep=\W*$).*\w")  # Excel's "sep=;" says nothing of the values
+_GAP = re.compile(r"[-—]*|n/a", re.IGNORECASE)
 _SETTING = re.compile(r"(\w+)\s*=\s*(.*)")
 # How the headers of Geopsy, swprepost and Tromino begin. They say how a curve was made, not what it is.
 _KNOWN_HEADER = re.compile(r"^(GEOPSY output|Curve name:|swprepost v|Site ID:(?s:.*)^Sampling (rate|frequency))", re.M)
@@ -64,6 +65,7 @@ class Table:
     remarks: Sequence[Row] = ()
     row_word: str = "line"
     first_line: int = 0  # of the data in the file, whichever rows are chosen
+    header_line: int = 0
     used_columns: set[int] = field(default_factory=set)
     used_lines: set[int] = field(default_factory=set)
     replaced: Row | None = None  # the file's own header, when the user has named the columns
@@ -167,8 +169,9 @@ class Table:
         return self.cells(index)
 
     def names(self, quantity: str) -> list[str]:
-        """Text that is kept as it is, and so must have been decoded rightly."""
-        names = self.text(quantity)
+        """Text that is kept as it was typed, and so must have been decoded rightly."""
+        index, plain = self.columns[self.one_of(quantity)][0], self.text(quantity)
+        names = [row.typed[index] if index < len(row.typed) else own for row, own in zip(self.rows, plain, strict=True)]
         if guessed := [at for at, row in enumerate(self.rows) if row.code_page and not names[at].isascii()]:
             warn(
                 f"{self.place(guessed[0])}: the file is not UTF-8, so {names[guessed[0]]!r} and any other names were "
@@ -177,7 +180,7 @@ class Table:
         return names
 
     def numbers(self, quantity: str, *, like: str | None = None, gaps: bool = False) -> np.ndarray:
-        """A column with no unit of its own takes that of ``like``. With ``gaps``, empty cells and NaN give NaN."""
+        """A column with no unit of its own takes that of ``like``. With ``gaps``, no value gives NaN."""
         index, column = self.columns[self.one_of(quantity)]
         size = self.columns[like or quantity][1].size if column.size is None else column.size
         if size is not None and math.isnan(size):
@@ -188,7 +191,7 @@ class Table:
                 if cell.endswith("%") and quantity in ("percent", "relative"):
                     values[row] = number(cell[:-1].strip()) / 100 / (size or 1)
                     continue
-                values[row] = number(cell) if cell or not gaps else np.nan
+                values[row] = np.nan if gaps and _GAP.fullmatch(cell) else number(cell)
             except ValueError as error:
                 self.fail(row, f"{self.headers[index]}: {error}")
         usable = (np.abs(values) < 1e30) | (gaps & np.isnan(values))

@@ -18,7 +18,11 @@ from jaxseis.io.toml.values import Section
 
 Schema = TypeVar("Schema", bound=Section)
 
-_FILE_VALUE = re.compile(r'(\b(?:file|model|interface|inventory)\s*=\s*)("[^"\n]*"|\[(?:\s*"[^"\n]*"\s*,?)+\s*\])')
+# A backslash escapes a quote only if another quote follows.
+_STRING = r'"(?:\\"(?=[^\n]*")|[^"\n])*"'
+_FILE_KEYS = "file|model|interface|inventory|stations|reference"
+_FILE_VALUE = re.compile(rf"(\b(?:{_FILE_KEYS})\s*=\s*)({_STRING}|\[(?:\s*{_STRING}\s*,?)+\s*\])")
+_ODD_SPACE = re.compile(rf"({_STRING}|'[^'\n]*')|[\u00a0\u3000]")
 
 
 @dataclass(frozen=True)
@@ -96,13 +100,13 @@ def _explained(error: Any, tree: Any) -> str:
 
 
 def _with_slashes(value: str) -> str:
-    """Backslashes are folder separators, unless all of them start Unicode escapes.
+    """Backslashes are folder separators, unless all of them start Unicode escapes or escape a quote.
 
     They may be single or doubled. A network path starts with twice as many as stand between its folders.
     """
-    if not re.search(r"\\(?!u[0-9a-fA-F]{4})", value):
+    if not re.search(r'\\(?!u[0-9a-fA-F]{4}|".*")', value):
         return value
-    return re.sub(r"\\+", "/", re.sub(r'"(\\+)\1(?=[^\\"]+\1[^\\])', '"//', value))
+    return re.sub(r'\\+(?!".*")', "/", re.sub(r'"(\\+)\1(?=[^\\"]+\1[^\\])', '"//', value))
 
 
 def _parsed(path: Path) -> dict[str, Any]:
@@ -111,7 +115,7 @@ def _parsed(path: Path) -> dict[str, Any]:
     # In a TOML string the \r of data\rf.csv would be a carriage return.
     text = _FILE_VALUE.sub(lambda match: match[1] + _with_slashes(match[2]), text)
     try:
-        tree = tomllib.loads(text.replace("\u00a0", " ").replace("\u3000", " "))
+        tree = tomllib.loads(_ODD_SPACE.sub(lambda match: match[1] or " ", text))
     except (ValueError, RecursionError) as error:
         hint = '; use straight quotes (")' if re.search("[“”‘’]", text) else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None

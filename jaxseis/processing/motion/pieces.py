@@ -62,7 +62,12 @@ class Piece:
 
     def spellings(self) -> list[str]:
         """The ways in which a user may name this channel."""
-        own = [self.channel, self.channel[-1:] if self.code.band else "", self.code.band]
+        own = [
+            self.channel,
+            self.channel[-1:] if self.code.band else "",
+            self.code.band,
+            str(self.stats.get("column", "")),
+        ]
         holders = ("", f"{self.station}.", f"{self.location or '--'}.", f"{self.station}.{self.location}.")
         files = [self.stats.file, PurePath(self.stats.file).name] if "file" in self.stats else []
         return [self.id, *(holder + name for holder in holders for name in own if name), *files]

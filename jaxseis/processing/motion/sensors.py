@@ -95,8 +95,9 @@ class Sensor:
         pairs = "--components " + ",".join(f"{code}={letter}" for code, letter in zip(codes, "ZNE", strict=False))
         if any(piece.direction.dip is None for piece in firsts):
             remedy = f"--components {'ZNE'[: len(codes)]}" if all(code[-1].isdecimal() for code in codes) else pairs
+            remedy += " if they are in the order vertical, north, east (a wrong order gives a wrong curve)"
             if len(firsts) > 3:
-                remedy += " after choosing three with --channels, or --components Z if each is a station of an array"
+                remedy += ", after choosing three with --channels, or --components Z if each is a station of an array"
             raise InputError(
                 f"{firsts[0]}: nothing says which component each of the channels {held} is; name them, as in {remedy}"
             )
@@ -164,7 +165,11 @@ def _numbered(pieces: list[Piece], order: str) -> list[Piece]:
             f"--components {order}: it names {len(order)} numbered channels, and {pieces[0]} is one of "
             f"{listed(numbers)}; choose with --channels, or give pairs such as {numbers[0] or 'FILE'}=Z"
         )
-    return [replace(piece, name=order[numbers.index(code)]) for piece, code in zip(pieces, own, strict=True)]
+    named = [replace(piece, name=order[numbers.index(code)]) for piece, code in zip(pieces, own, strict=True)]
+    titled = [piece for piece in named if "column" in piece.stats and piece.code.component]
+    if len(order) > 1 and any((piece.name == "Z") != (piece.code.component == "Z") for piece in titled):
+        warn(f"--components {order}: it was followed, but the columns' titles say {''.join(p.channel for p in titled)}")
+    return named
 
 
 def _named(pieces: list[Piece], choices: Choices) -> list[Piece]:
