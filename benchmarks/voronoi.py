@@ -20,7 +20,7 @@ from jaxseis.sampling.chains import Effort, run_chains
 from jaxseis.sampling.layer_moves import UNUSED, Stack
 from jaxseis.sampling.likelihood import Fitting
 from jaxseis.sampling.noise import Noise
-from jaxseis.search.diagnostics import rhat_and_size
+from jaxseis.search.diagnostics import diagnose
 from jaxseis.workflows.sampling import prepare_sampling
 
 THICKNESS = np.array([10.0, 10, 15, 20, 20, 20, 20, 20, 0])
@@ -134,15 +134,15 @@ def against_bayesbay(chains=8, steps=100_000):
     began = time.perf_counter()
     theirs = by_bayesbay(observed, int(chains), int(steps))
     between = time.perf_counter()
-    ours = by_jaxseis(observed, rhat_and_size(theirs)[1].min())
+    ours = by_jaxseis(observed, diagnose(theirs).effective.min())
     seconds = between - began, time.perf_counter() - between
     table("Sampler", "Time (s)", "Least effective size", "Median", "Greatest R-hat", "Times as long")
     for name, draws, cost in zip(("bayesbay", "jaxseis"), (theirs, ours), seconds, strict=True):
-        rhat, size = rhat_and_size(draws)
+        rhat, size, _ = diagnose(draws)
         row(name, cost, size.min(), np.median(size), rhat.max(), cost / seconds[1])
     table("5, 50 and 95 %", "Cells", *(f"Vs at {depth:g} km" for depth in DEPTHS))
     for name, draws in (("bayesbay", theirs), ("jaxseis", ours)):
         row(name, *(", ".join(f"{x:.3g}" for x in own) for own in np.percentile(draws, [5, 50, 95], axis=(1, 2)).T))
-    errors = [x.var(axis=(1, 2)) / rhat_and_size(x)[1] for x in (theirs, ours)]
+    errors = [x.var(axis=(1, 2)) / diagnose(x).bulk for x in (theirs, ours)]
     apart = (ours.mean(axis=(1, 2)) - theirs.mean(axis=(1, 2))) / np.sqrt(sum(errors))
     row("The means differ, in standard errors", *(f"{x:.1f}" for x in apart))

@@ -165,3 +165,12 @@ def thin_layer_modes(model, frequency, wave="rayleigh", count=60):
         stiffening = abs(2 * (x @ ax @ x + z @ az @ z) + 2 * (x @ b @ z) / k)
         found.append([omega / k, *(np.array([z[0], 0] if wave == "love" else [x[0], z[0]]) ** 2 / stiffening)])
     return np.array(found).T
+
+
+def write_curve(name, frequency=None, velocity=None):
+    """A dispersion curve in Hz and m/s with no sigma; by default that of a soil site, with noise."""
+    f = np.geomspace(5, 50, 25) if frequency is None else frequency
+    if velocity is None:
+        velocity = (150 + 300 * np.exp(-f / 9)) * np.random.default_rng(0).normal(1, 0.03, len(f))
+    rows = np.c_[f, velocity]
+    np.savetxt(name, rows, "%.5g", ",", header="frequency_hz,velocity_m_s", comments="")

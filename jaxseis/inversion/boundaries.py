@@ -8,8 +8,8 @@ from jaxseis.core.layers import LayeredModel, tops
 ROCK, _SEDIMENT = 0.76, 2.5
 # The crust is slower than this, and the mantle is faster than that. The Moho is sought within these depths, in km.
 _CRUST, _MANTLE, _MOHO_DEPTHS = 4.2, 4.0, (5.0, 80.0)
-# Only the part of a contrast that lies within these velocities tells the Moho from steps in the crust or mantle.
-_TRANSITION = (3.8, 4.3)
+_FAST_CRUST = 15.0  # km: the thickest lower crust that is as fast as the slowest mantle
+_LOWER_CRUST = 3.8  # only the part of a contrast above this Vs counts, so that a step within the crust is not taken
 # The Vs above and below an interface are averaged over these km, so that a thin layer does not count.
 _ABOVE, _BELOW = 5.0, 10.0
 
@@ -30,14 +30,18 @@ def _largest(depth: np.ndarray, contrast: np.ndarray, allowed: np.ndarray) -> np
 
 
 def moho_depth(model: LayeredModel) -> np.ndarray:
-    """The largest velocity contrast from crust to mantle, no deeper than where the mantle is first reached."""
+    """The largest velocity contrast from crust to mantle, no deeper than where the mantle has surely begun."""
     depth = tops(model)[:, 1:]
     above, below = _mean_between(model, (depth - _ABOVE).clip(0), depth), _mean_between(model, depth, depth + _BELOW)
     deep = (depth >= _MOHO_DEPTHS[0]) & (depth <= _MOHO_DEPTHS[1])
-    mantle = deep & (np.minimum(below, model.vs[:, 1:]) > _CRUST)
-    first = np.where(mantle, depth, np.inf).min(axis=1, keepdims=True, initial=np.inf)
-    allowed = deep & (depth <= first) & (above < _CRUST) & (below > _MANTLE)
-    return _largest(depth, np.diff(model.vs.clip(*_TRANSITION), axis=1), allowed)
+
+    def first_faster_than(vs: float) -> np.ndarray:
+        faster = deep & (np.minimum(below, model.vs[:, 1:]) > vs)
+        return np.where(faster, depth, np.inf).min(axis=1, keepdims=True, initial=np.inf)
+
+    mantle = np.minimum(first_faster_than(_CRUST), first_faster_than(_MANTLE) + _FAST_CRUST)
+    allowed = deep & (depth <= mantle) & (above < _CRUST) & (below > _MANTLE)
+    return _largest(depth, np.diff(model.vs.clip(_LOWER_CRUST), axis=1), allowed)
 
 
 def basement_depth(model: LayeredModel, top: float, bottom: float) -> np.ndarray:

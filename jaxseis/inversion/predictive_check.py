@@ -132,7 +132,6 @@ def fit_findings(
     every = list(map(_residuals, curves, predicted))
     (found, explained), misfits = _contradictions(every), list(map(_misfit, every))
     for index, (data, misfit) in enumerate(zip(curves, misfits, strict=True)):
-        found += _missing_modes(data, predicted[index][:, 0])
         if misfit and index not in explained:
             sentences = [f"{data.name} is {'not' if misfit[0] == UNRELIABLE else 'poorly'} fitted: {misfit[1]}"]
             sentences.append(data.likely_cause())
@@ -141,5 +140,6 @@ def fit_findings(
             if given_layers:
                 sentences.append("The layers may also be too few, or their bounds too narrow")
             found.append(Finding(misfit[0], ". ".join(sentences)))
+        found += _missing_modes(data, predicted[index][:, 0])
         found += cautions(f"{data.name}: {text}" for text in data.cautions(best))
     return found

@@ -166,6 +166,8 @@ def stack_receiver_functions(
     """
     choice("method", method, ("waterlevel", "iterative"))
     positive(water_level=water_level, slowness=slowness)
+    if slowness and slowness > 1:
+        warn(f"a slowness of {slowness:g} s/km is unlikely; if it is in s/deg, give {slowness / KM_PER_DEGREE:.3g}")
     components = checked_components(phase, rotation or ("psv" if phase == "S" else "zr"), surface)
     if not (isinstance(bins, int) and 1 <= bins <= 100):
         raise InputError(f"bins is {bins}; it must be a whole number from 1 to 100")

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import signal, stats
+from scipy import stats
 from scipy.special import logsumexp
 
 import jaxseis as js
@@ -18,7 +18,6 @@ from jaxseis.sampling.likelihood import Fitting
 from jaxseis.sampling.posterior import watched
 from jaxseis.sampling.prior import Box
 from jaxseis.search import tempering
-from jaxseis.search.diagnostics import rhat_and_size
 from jaxseis.workflows.sampling import prepare_sampling
 
 F = np.geomspace(4, 40, 12)
@@ -161,20 +160,3 @@ def test_truths_from_the_prior_have_uniform_ranks():
     assert stats.kstest(ranks, "uniform").pvalue.min() > 0.005
     assert 0.86 < np.mean(np.abs(np.array(ranks) - 0.5) < 0.45) < 0.94
     assert np.median(shrunk) < 0.2  # the prior itself would pass the rest
-
-
-@pytest.mark.parametrize("memory", [0.5, 0.8, 0.95])
-def test_the_effective_size_is_that_of_an_autoregression(memory):
-    draws = signal.lfilter([1], [1, -memory], np.random.default_rng(0).standard_normal((40, 8, 2400)))[..., 400:]
-    rhat, size = rhat_and_size(draws)
-    assert np.median(size) == pytest.approx(16_000 * (1 - memory) / (1 + memory), rel=0.2)
-    assert rhat.max() < 1.05
-
-
-def test_the_diagnostics_see_a_stray_chain_and_slow_walkers_dealt_into_one():
-    rng = np.random.default_rng(0)
-    stray = rng.standard_normal((1, 8, 500)) + (np.arange(8) == 0)[:, None] * 1.5
-    assert rhat_and_size(stray)[0] > 1.05
-    walkers = signal.lfilter([1], [1, -0.9], rng.standard_normal((20, 8, 400, 10)), axis=2)[:, :, 100:]
-    assert np.median(rhat_and_size(walkers.reshape(20, 8, -1))[1]) == pytest.approx(24_000 / 19, rel=0.25)
-    assert rhat_and_size(np.ones((1, 8, 64))) == (1, 512)

@@ -14,6 +14,7 @@ import jaxseis as js
 from jaxseis.core.layers import impossible_rock
 from jaxseis.forward.medium_response import guided_velocity, is_hidden
 from jaxseis.inversion.products import vs_at
+from jaxseis.sampling import noise as noise_module
 from jaxseis.sampling.evidence import Evidence, changed
 from jaxseis.sampling.likelihood import Fitting
 from jaxseis.sampling.noise import noise_of, padded_noise
@@ -85,7 +86,7 @@ def test_an_outlier_or_a_sample_with_a_large_sigma_barely_pulls():
 
 
 def test_a_time_series_counts_only_what_its_filter_passes():
-    coarse, fine = (noise_of(problem_of(trace(step)).data[0]) for step in (0.1, 0.02))
+    coarse, fine = (noise_of(problem_of(trace(step, noise={"theory": 0})).data[0]) for step in (0.1, 0.02))
     assert len(coarse.projection) == len(fine.projection) < 60
     pulse = np.exp(-((2.5 * np.arange(-2, 2.01, 0.02)) ** 2))
     white = np.random.default_rng(0).standard_normal((50, 1000 + len(pulse) - 1))
@@ -179,3 +180,50 @@ def test_a_deep_channel_of_slow_waves_does_not_pass_for_reach():
     task = task._replace(data=[replace(task.data[0], observed=curve)])
     longest = task.data[0].scale().long
     assert 0.3 < Evidence(Fitting(task.data, np.float32), task, 0).reach(genes, 10 * longest) / longest < 1.5
+
+
+def ratio(kind, **keys):
+    f = np.geomspace(0.5, 12, 16)
+    table = {"frequency_hz": f, "hv" if kind == "hv" else "ratio": 1 + 4 * np.exp(-(np.log(f / 2) ** 2) / 0.2)}
+    return {"kind": kind, "table": table, "sigma": 0.1} | keys
+
+
+@pytest.mark.parametrize(
+    "entry", [ratio("spectral_ratio", depth=0.1), ratio("hv", theory="diffuse", smoothing="none", horizontals="total")]
+)
+def test_with_theory_error_the_likelihood_is_that_of_the_summed_covariance(entry, monkeypatch):
+    monkeypatch.setattr(noise_module, "_WEAK", 0)
+    (data,) = problem_of(entry | {"noise": {"level": [0.5, 3], "correlation": 0.3, "tail": "gaussian"}}).data
+    noise, (parts, amplitude), apart = noise_of(data), data.theory_error(), np.abs(np.log(data.x[:, None] / data.x))
+    theory = sum(np.outer(s, s) * (1 + 3**0.5 * apart / n) * np.exp(-(3**0.5) * apart / n) for s, n in parts)
+    residuals = np.random.default_rng(0).normal(0, 0.3, (16, 4)).cumsum(axis=0) / 2
+
+    def exact(level, residual):
+        predicted = amplitude * (data.fitted()[0] + residual)
+        covariance = (0.1 * level) ** 2 * (0.9999 * np.exp(-apart / 0.3) + 1e-4 * np.eye(16)) + theory
+        return stats.multivariate_normal(cov=covariance + np.outer(predicted, predicted)).logpdf(residual)
+
+    expected = np.array([[exact(level, residual) for residual in residuals.T] for level in noise.levels])
+    assert np.ptp(noise.terms(residuals)[0] - expected) < 1e-6 < np.ptp(expected)
+
+
+def test_a_wrong_amplitude_or_baseline_costs_a_receiver_function_little_and_a_missing_pulse_much():
+    def costs(**keys):
+        (data,) = problem_of(trace(sigma=0.005, noise={"level": 1, "tail": "gaussian"} | keys)).data
+        changes = [0 * data.x, 0.1 * data.observed, 0 * data.x + 0.015, 0.15 * np.exp(-((2.5 * (data.x - 4)) ** 2))]
+        noise = 0.005 * np.random.default_rng(0).standard_normal(len(data.x))
+        found = noise_of(data).log_likelihood(np.transpose(changes + noise))
+        return found[0] - found[1:]
+
+    allowed, exact = costs(), costs(theory=0)
+    assert np.all(allowed[:2] < 1.5) and allowed[2] > 15 and np.all(exact > 10)
+
+
+def test_an_outlier_in_a_ratio_is_still_forgiven_beside_its_theory_error():
+    def cost(tail):
+        (data,) = problem_of(ratio("hv", theory="ellipticity", noise={"level": 1, "correlation": 0, "tail": tail})).data
+        residuals = np.zeros((16, 2))
+        residuals[8, 1] = 30 * data.fitted()[1][8]
+        return -np.diff(noise_of(data).log_likelihood(residuals))[0]
+
+    assert cost(6) < 0.4 * cost("gaussian")
