@@ -9,6 +9,7 @@ import typer
 from jaxseis.cli.terminal import Overwrite, say
 from jaxseis.core.errors import InputError
 from jaxseis.storage.atomic import staged
+from jaxseis.storage.ownership import refuse_existing
 
 _FOLDER = Path(__file__).parent.parent / "examples"
 
@@ -29,6 +30,7 @@ def example(
     if name not in configs:
         raise InputError(f"there is no example {name!r}; choose one of {', '.join(configs)}")
     folder = folder or Path(name)
+    refuse_existing((folder / path.name for path in configs[name].parent.iterdir()), overwrite)
     with staged(folder, overwrite=overwrite) as scratch:
         for path in configs[name].parent.iterdir():
             shutil.copyfile(path, scratch / path.name)

@@ -8,6 +8,7 @@ import typer
 from jaxseis.cli.runtime import start_jax
 from jaxseis.cli.terminal import Columns, Overwrite, column_option, say
 from jaxseis.core.errors import InputError
+from jaxseis.storage.ownership import refuse_existing
 
 Grid = tuple[float, float, int] | None
 
@@ -62,7 +63,9 @@ def forward(
     f = forward_curves.grid("--frequencies", frequencies, log=True)
     if (listed := forward_curves.grid("--periods", periods, log=True)) is not None:
         f = 1 / listed[::-1]
-    if model.suffix.lower() == ".toml":
+    is_basin = model.suffix.lower() == ".toml"
+    refuse_existing((output / name for name in forward_curves.file_names(is_basin, bool(aperture))), overwrite)
+    if is_basin:
         if interface is None:
             raise InputError(f"{model}: a basin needs --interface, a table of x_km and depth_km")
         files = forward_curves.basin_files(model, interface, forward_curves.grid("--stations", stations), f, element)

@@ -135,6 +135,8 @@ def _run(
         if leader:
             work = "the result is finished, and its files are written as now asked" if finished else job.describe()
             say(f"{job.provenance.title}: {work}")
+            if resume and not (finished or folder.checkpoint.exists()) and (output / "result.h5").exists():
+                say("The earlier run had finished and left no checkpoint, so this one starts from the beginning.")
         try:
             with progress() as report:
                 result = (

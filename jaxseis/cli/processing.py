@@ -29,12 +29,17 @@ Overlap = Annotated[float, typer.Option(help="The share by which windows overlap
 Reject = Annotated[float, typer.Option(help="Leave out a window this many times louder than the median; 0 keeps all.")]
 
 
-def _start(output: Path, overwrite: bool, *further: str) -> None:
-    """``further`` are patterns for the names of the other tables that the options may ask for."""
+def _refuse_tables(output: Path, overwrite: bool, *names: str) -> None:
+    """``names`` are patterns for the further tables that will be written beside the output."""
+    stem = glob.escape(output.stem)
+    refuse_existing([path for name in names for path in output.parent.glob(f"{stem}.{name}.csv")], overwrite)
+
+
+def _start(output: Path, overwrite: bool, *tables: str) -> None:
     if not output.name:
         raise InputError(f"{output}: give the name of a file to write")
-    tables = [path for name in further for path in output.parent.glob(f"{glob.escape(output.stem)}.{name}.csv")]
-    refuse_existing([output, output.with_suffix(".png"), *tables], overwrite)
+    refuse_existing([output, output.with_suffix(".png")], overwrite)
+    _refuse_tables(output, overwrite, *tables)
     start_jax()
 
 
@@ -266,8 +271,7 @@ def hv(
     overwrite: Overwrite = False,
 ) -> None:
     """Find H/V of one station or many, or a surface-to-borehole ratio."""
-    further = ["stations", "station_[0-9]*"] if coordinates else []
-    _start(output, overwrite, *further, *(["azimuth"] if by_azimuth else []))
+    _start(output, overwrite, *(["azimuth"] if by_azimuth else []))
     common: dict[str, Any] = {"window": window, "frequencies": frequencies, "points": points, "smoothing": smoothing}
     common |= {"bandwidth": bandwidth, "horizontals": horizontals, "taper": taper}
     if borehole or borehole_files or borehole_channels:
@@ -283,8 +287,11 @@ def hv(
     else:
         if depth is not None:
             warn("--depth was not used: it is for a borehole ratio, which needs --borehole")
+        stream = records.stream()
+        if len({trace.stats.station for trace in stream}) > 1:
+            _refuse_tables(output, overwrite, "stations", "station_[0-9]*")
         curve = js.hv(
-            records.stream(),
+            stream,
             overlap=overlap,
             reject=reject,
             reject_peaks=reject_peaks,

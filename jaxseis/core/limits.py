@@ -30,12 +30,6 @@ def check_sensor_depth(depth: float, where: str) -> None:
         warn(f"{where}: a sensor {depth:g} km deep is unlikely; check the unit")
 
 
-def check_speed(speed: float, where: str) -> None:
-    """In km/s. No wave in the Earth is faster than this."""
-    if speed > 14:
-        raise InputError(f"{where}: {speed:g} km/s is faster than any rock; if that is in m/s, give {speed / 1000:g}")
-
-
 def within(count: int, limit: int, what: str, where: object = "") -> None:
     """Refuse ``count`` of ``what`` if that is over the limit."""
     if count > limit:

@@ -14,7 +14,7 @@ from jaxseis.inversion.predictive_check import fit_findings
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.products import site_products, spread_sample, vs_at
 from jaxseis.inversion.quality import Finding, at_site, cautions, verdict
-from jaxseis.inversion.resolved import depth_warning
+from jaxseis.inversion.resolved import depth_warning, hv_warning, only_hv
 from jaxseis.inversion.result import Fit, Provenance, Result, Site, Table
 from jaxseis.inversion.runner import Outcome
 from jaxseis.inversion.space import Parameter
@@ -91,6 +91,14 @@ def _bound_warnings(problem: Problem, number: int, site: Site, genes: np.ndarray
     return found
 
 
+def _speed_is_free(problem: Problem, site: int) -> bool:
+    """Whether a site's Vs above the half-space is searched, with no known depth to fix it."""
+    searched = [p for p in problem.parameters[site] if p.number < len(problem.bounds.layers) - 1 + problem.bounds.first]
+    speeds = [p for p in searched if p.kind.startswith("vs")]
+    calibrated = problem.sites[site] in problem.boreholes or (problem.boreholes and all(map(problem.is_shared, speeds)))
+    return bool(speeds) and any(p.kind in ("thickness", "depth") for p in searched) and not calibrated
+
+
 def _site_findings(curves: Sequence[DataSet], predicted: Sequence[np.ndarray], site: Site) -> list[Finding]:
     """Of the best model's fit, and of what the data resolve."""
     found = fit_findings(curves, [values[:, :1] for values in predicted], site.best, given_layers=True)
@@ -138,6 +146,8 @@ def appraise(
         site = _site(problem, number, genes[number], ensembles[number % len(ensembles)].cost, own, extremes)
         found = [] if sampled else _site_findings(curves, [comparisons[index].predicted for index in indices], site)
         found += cautions(_bound_warnings(problem, number, site, genes[number][0]))
+        if only_hv(curves) and _speed_is_free(problem, number):
+            found += cautions([hv_warning("the model's bounds")])
         gap = np.diff(np.sort(genes[number][:, 0])).max(initial=0)
         if problem.search.method == "scan" and gap > APART and len(free[number]):
             found += cautions([f"two separate values of {problem.parameters[number][0].name} fit about as well"])

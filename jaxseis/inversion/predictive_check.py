@@ -138,7 +138,7 @@ def fit_findings(
             if others := [other.name for other in curves if other is not data]:
                 sentences.append(f"It may also contradict {listed(others, 3)}; run it alone to see")
             if given_layers:
-                sentences.append("The layers may also be too few, or their bounds too narrow")
+                sentences.append("The layers may also be too few, or their ranges too narrow")
             found.append(Finding(misfit[0], ". ".join(sentences)))
         found += _missing_modes(data, predicted[index][:, 0])
         found += cautions(f"{data.name}: {text}" for text in data.cautions(best))

@@ -12,7 +12,7 @@ VS30_DEPTH = 0.03
 # The data must reach this depth in km for Vs30. The ground above it holds most of the travel time.
 _LEAST_FOR_VS30 = 0.025
 # A depth is resolved if this share of the models has it where the data see.
-_SHARE = 0.85
+SHARE = 0.85
 
 
 class Depths(NamedTuple):
@@ -42,20 +42,33 @@ def depth_warning(curves: Sequence[DataSet], source: str) -> list[str]:
     ]
 
 
-def resolved_products(products: Quantities, depths: Depths, curves: Sequence[DataSet]) -> dict[str, bool]:
-    """By name. The first model is the best."""
+def only_hv(curves: Sequence[DataSet]) -> bool:
+    return {data.kind for data in curves} <= {"hv", "hv_peak"}
+
+
+def hv_warning(source: str) -> str:
+    return f"H/V fixes travel times, not speeds, so the depths and Vs30 rest on {source}; add a dispersion curve"
+
+
+def resolved_products(
+    products: Quantities, depths: Depths, curves: Sequence[DataSet], basement: bool | np.bool_ | None = None
+) -> dict[str, bool]:
+    """By name. The first model is the best. ``basement`` replaces the test of that depth against ``depths``."""
     values = {name: x for name, (_, x) in products.items()}
 
     def within(name: str, top: float = 0) -> bool:
-        return bool(np.mean((values[name] >= top) & (values[name] <= depths.bottom)) >= _SHARE)
+        return bool(np.mean((values[name] >= top) & (values[name] <= depths.bottom)) >= SHARE)
 
     found = {name: within(name) for name in values if name.endswith(" depth")}
     found |= {name: within(name, 0 if depths.near_surface else depths.top) for name in values if "depth to" in name}
     found["Vs30"] = depths.near_surface and depths.bottom >= _LEAST_FOR_VS30
-    # A basement that is the top of a half-space in the mantle is the Moho again.
-    found["basement depth"] &= not ("Moho depth" in values and values["basement depth"][0] >= values["Moho depth"][0])
+    # The top of a given half-space is no basement if it is the surface, or the Moho again.
+    best, moho = values["basement depth"][0], values.get("Moho depth", [np.inf])[0]
+    found["basement depth"] = bool(found["basement depth"] if basement is None else basement) and not (
+        best == 0 or best >= moho
+    )
     resonates = found["basement depth"] or any(data.shows_resonance for data in curves)
-    found["fundamental period"] = resonates and bool(np.isfinite(values["fundamental period"]).mean() >= _SHARE)
+    found["fundamental period"] = resonates and bool(np.isfinite(values["fundamental period"]).mean() >= SHARE)
     return found | {"amplification at that period": found["fundamental period"] and found["basement depth"]}
 
 

@@ -70,6 +70,9 @@ class HVPeak(DataSet[tuple[Theory, bool], Sought]):
         theory = {"theory": "diffuse"} | self.smoothing.settings() if self.theory.diffuse else {"theory": "ellipticity"}
         return {"band": np.array(self.band)} | theory
 
+    def likely_cause(self) -> str:
+        return "Check that this peak is the resonance of the layers, and not of machinery or of a deeper basin"
+
     def work(self) -> float:
         return 50.0 * (_COARSE + len(self.near.frequencies)) if self.theory.diffuse else 400.0
 

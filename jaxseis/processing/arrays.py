@@ -8,7 +8,6 @@ import obspy
 from scipy import fft, special
 
 from jaxseis.core.errors import InputError
-from jaxseis.core.limits import check_speed
 from jaxseis.processing import beams
 from jaxseis.processing.array_sensors import array_limits, array_stations
 from jaxseis.processing.curve import Curve, choice, frequency_grid, positive
@@ -83,7 +82,8 @@ def array_dispersion(
     positive(window=window, bandwidth=bandwidth, reject=reject or None)
     if not (0 < velocities[0] < velocities[1] and 11 <= grid <= 1001 and bandwidth < 1):
         raise InputError("velocities must be low and high in km/s, grid from 11 to 1001, and bandwidth below 1")
-    check_speed(velocities[0], "velocities")
+    if velocities[0] > 10:
+        raise InputError(f"velocities: {velocities[0]:g} km/s is faster than any rock; give them in km/s, not m/s")
     choices = checked_choices(inventory, azimuth, **options)
     recording, xy, names, turns, checked = array_stations(stream, coordinates, choices, "NE" if wave == "love" else "Z")
     pairs = np.triu_indices(len(xy), 1)

@@ -14,7 +14,8 @@ class Curve:
 
     ``table`` maps column names to arrays. ``settings`` says how it was made, ``findings`` what was found and left
     out, and ``evidence`` holds the arrays behind its figure. ``account`` says what was done to the records, and
-    ``further`` holds any other tables by name, such as H/V by azimuth.
+    ``further`` holds any other tables by name, such as H/V by azimuth. ``inputs`` are the files that it was made from,
+    which it never replaces.
     """
 
     kind: str
@@ -24,6 +25,7 @@ class Curve:
     evidence: dict[str, Any] = field(default_factory=dict)
     account: list[str] = field(default_factory=list)
     further: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
+    inputs: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Curve {self.kind}: {len(next(iter(self.table.values())))} rows of {', '.join(self.table)}>"

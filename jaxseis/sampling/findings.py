@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from jaxseis.core.units import Units, number_text
 from jaxseis.inversion.dataset import DataSet
 from jaxseis.inversion.quality import CAUTION, UNRELIABLE, Finding, cautions
-from jaxseis.inversion.resolved import VS30_DEPTH, depth_warning, resolved_rows
+from jaxseis.inversion.resolved import VS30_DEPTH, depth_warning, hv_warning, only_hv, resolved_rows
 from jaxseis.inversion.result import Posterior
 from jaxseis.sampling.chains import RHAT, Effort
 
@@ -13,10 +13,6 @@ from jaxseis.sampling.chains import RHAT, Effort
 _WORST_RHAT, _LEAST_EFFECTIVE = 1.1, 40
 _FEW_EFFECTIVE = 100
 _WIDE_VS30 = 1.6  # the ratio of an interval's ends, which then spans about two site classes
-
-
-def only_hv(curves: Sequence[DataSet]) -> bool:
-    return {data.kind for data in curves} <= {"hv", "hv_peak"}
 
 
 def convergence_findings(posterior: Posterior, effort: Effort, fitted: bool) -> list[Finding]:
@@ -28,11 +24,11 @@ def convergence_findings(posterior: Posterior, effort: Effort, fitted: bool) -> 
         text = f"the effective sample size of {name} is only {size:.0f}; raise sampling.effective"
         return [Finding(CAUTION, text)] if size < _FEW_EFFECTIVE else []
     remedy = f"raise sampling.steps, as with --resume --set sampling.steps={3 * effort.steps}"
-    text = (
-        f"the sampler has not converged, so the intervals may be wrong: R-hat is up to {rhat:.3f} ({RHAT} is allowed) "
-        f"and the effective sample size of {name} is {size:.0f} ({effort.effective} is wanted); "
-        + (remedy if fitted else "more steps will not help until the data are fitted")
-    )
+    faults = [f"R-hat is up to {rhat:.3f} ({RHAT} is allowed)"] if rhat > RHAT else []
+    if size < effort.effective:
+        faults.append(f"the effective sample size of {name} is {size:.0f} ({effort.effective} is wanted)")
+    text = f"the sampler has not converged, so the intervals may be wrong: {' and '.join(faults)}; "
+    text += remedy if fitted else "more steps will not help until the data are fitted"
     return [Finding(UNRELIABLE if rhat > _WORST_RHAT or size < _LEAST_EFFECTIVE else CAUTION, text)]
 
 
@@ -47,7 +43,7 @@ def noise_findings(posterior: Posterior) -> list[Finding]:
 
 def _resolution(posterior: Posterior, curves: Sequence[DataSet], units: Units) -> list[str]:
     if posterior.counts and only_hv(curves):
-        return ["H/V fixes travel times, not speeds, so the depths rest on the prior; add a dispersion curve"]
+        return [hv_warning("the prior")]
     if posterior.shallowest > VS30_DEPTH:
         return []
     if posterior.reach < VS30_DEPTH:

@@ -12,12 +12,11 @@ from jaxseis.inversion.boundaries import basement_depth, has_mantle, moho_depth
 from jaxseis.inversion.evaluator import Comparison
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.products import percentile_columns, spread_sample, vs30, vs_at
-from jaxseis.inversion.resolved import Depths, resolved_products, sensed_depths
+from jaxseis.inversion.resolved import SHARE, Depths, only_hv, resolved_products, sensed_depths
 from jaxseis.inversion.result import Posterior, Quantities, Table
 from jaxseis.inversion.site_class import class_table
 from jaxseis.sampling.chains import Draws
 from jaxseis.sampling.evidence import Evidence
-from jaxseis.sampling.findings import only_hv
 from jaxseis.sampling.layer_moves import UNUSED
 from jaxseis.sampling.layering import Layering
 from jaxseis.sampling.statement import prior_statement
@@ -26,7 +25,10 @@ from jaxseis.sampling.tasks import Task
 PREDICTED = 160  # models whose curves are drawn
 _DEPTHS, _WATCHED_DEPTHS, _PRIOR_MODELS = 300, 10, 2000
 _CRUSTAL_REACH = 10.0  # km: data that reach this deep may show a Moho
-_NARROWED = 0.7  # the share of the prior's interval of ln(Vs30) within which the posterior's must stay
+# In the logarithm, a resolved quantity's interval is under this share of the prior's, or under this width.
+_NARROWED, _NARROW = 0.6, 0.3
+# The depth of investigation varies between seeds, so the basement may lie this many times as deep.
+_BEYOND = 1.25
 
 
 def watched(task: Task, units: Units) -> tuple[list[str], Callable[[np.ndarray], np.ndarray]]:
@@ -55,15 +57,29 @@ def _profiles(prior: Layering, genes: np.ndarray) -> LayeredModel:
     return LayeredModel(np.diff(bases, axis=0, prepend=0, append=bases[-1:]).T, None, np.exp(stack.speeds).T, None)
 
 
-def _resolved(task: Task, site: int, products: Quantities, depths: Depths, before: LayeredModel) -> dict[str, bool]:
-    """With unknown layers, the data must also have narrowed Vs30 from its prior, and must fix the speeds."""
-    curves = [data for data in task.data if data.site == task.sites[site]]
-    found = resolved_products(products, depths, curves)
-    if task.ground:
-        after, prior = (np.ptp(np.log(np.percentile(x, [5, 95]))) for x in (products["Vs30"][1], vs30(before)))
-        found["Vs30"] &= bool(after < _NARROWED * prior)
-        if only_hv(curves):
-            found = {name: resolved and name == "fundamental period" for name, resolved in found.items()}
+def _is_narrowed(values: np.ndarray, prior: np.ndarray) -> bool:
+    """Whether the data have narrowed a quantity's interval, or the prior was narrow already."""
+    after, before = (np.ptp(np.log(np.percentile(x, [5, 95]).clip(1e-9))) for x in (values, prior))
+    return bool(after < max(_NARROWED * before, _NARROW))
+
+
+def _resolved(evidence: Evidence, products: Quantities, depths: Depths, before: LayeredModel) -> dict[str, bool]:
+    """``before`` are models from the prior. An interface just below the resolved ground is resolved with it."""
+    curves, given = evidence.data, not evidence.task.ground
+    basement = products["basement depth"][1]
+    found = resolved_products(
+        products,
+        depths,
+        curves,
+        basement=(
+            _is_narrowed(basement, before.thickness.sum(axis=1)) and np.median(basement) <= _BEYOND * depths.bottom
+            if given
+            else np.isfinite(basement).mean() >= SHARE
+        ),
+    )
+    found["Vs30"] &= _is_narrowed(products["Vs30"][1], vs30(before))
+    if only_hv(curves) and not given:
+        return {name: resolved and name == "fundamental period" for name, resolved in found.items()}
     return found
 
 
@@ -116,7 +132,10 @@ def posterior_of(
     named: Quantities = {}
     if isinstance(task.prior, Layering):
         profile, counts = _profiles(task.prior, genes), _counts(task.prior, genes[:, 1:])
-        fine, found = profile, products.profile_products(profile, basement_depth(profile, 0.75 * depths.top, reach))
+        fine, found = (
+            profile,
+            products.profile_products(profile, basement_depth(profile, 0.75 * depths.top, _BEYOND * reach)),
+        )
         response, curves = products.response_products(cut_at(models, reach))
         named["layers"] = ("", np.asarray(task.prior.stack(genes).used) + 1.0)
     else:
@@ -135,7 +154,7 @@ def posterior_of(
         converged=draws.converged,
         prior=prior_statement(task, site, units),
         reach=reach,
-        products=products.product_table(every, _resolved(task, site, every, depths, before))
+        products=products.product_table(every, _resolved(evidence, every, depths, before))
         | {"share": np.array([np.isfinite(x).mean() for _, x in every.values()])},
         profile=_profile_table(profile, before, bottom * np.linspace(0, 1, _DEPTHS) ** 2.5),
         counts=counts,

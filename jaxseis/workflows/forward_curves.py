@@ -127,6 +127,15 @@ def _effective_curves(model: LayeredModel, periods: np.ndarray, aperture: float,
     return lines
 
 
+def file_names(is_basin: bool, effective: bool) -> list[str]:
+    """Those that ``basin_files`` or ``layered_files`` will return."""
+    kinds = ["phase", "group", *(["effective"] if effective else [])]
+    tables = [f"{wave}_{kind}" for wave in ("rayleigh", "love") for kind in kinds]
+    tables += ["receiver_function", "ellipticity", "amplification"]
+    layered = [*(f"{name}.csv" for name in tables), "dispersion.surf96", "model.mod", "model.geopsy.txt"]
+    return ["hv.csv", "forward.png", *([] if is_basin else layered)]
+
+
 def layered_files(
     path: Path,
     columns: list[str] | None,

@@ -9,8 +9,7 @@ from jaxseis.storage.atomic import SCRATCH
 from jaxseis.storage.ownership import checksum, file_checksum
 
 SUMMARY, CONFIGURATION = "summary.json", "configuration.toml"
-# A summary with no checksums was written at most this many seconds before the other files of its result.
-_WRITING_TIME = 2.0
+_COPYING_TIME = 2.0  # s
 
 
 def _text(summary: Mapping[str, Any]) -> bytes:
@@ -37,14 +36,26 @@ def read_summary(folder: Path) -> dict[str, Any]:
         return {}
 
 
+def _unedited_by_time(folder: Path, names: set[str]) -> set[str]:
+    """For a summary that has no checksums. Only ``result.h5`` was written after it, so a later file has been edited.
+
+    If a file is only just later, the folder is a copy, and its times say nothing.
+    """
+    if SUMMARY not in names:
+        return set()
+    delays = {name: (folder / name).stat().st_mtime - (folder / SUMMARY).stat().st_mtime for name in names}
+    if any(0 < delay < _COPYING_TIME for name, delay in delays.items() if name != "result.h5"):
+        return set()
+    return {name for name, delay in delays.items() if delay <= (_COPYING_TIME if name == "result.h5" else 0)}
+
+
 def _unedited(folder: Path, source: Path) -> set[str]:
     """The files in ``folder`` that are as the summary in ``source`` lists them."""
     if not (summary := read_summary(source)):
         return set()
     present = {path.name for path in folder.iterdir() if path.is_file()}
     if (checksums := summary.get("checksums")) is None:
-        latest = (source / SUMMARY).stat().st_mtime + _WRITING_TIME
-        return {name for name in present.intersection(summary["files"]) if (folder / name).stat().st_mtime <= latest}
+        return _unedited_by_time(folder, present.intersection(summary["files"]))
     found = {name for name in present.intersection(checksums) if file_checksum(folder / name) == checksums[name]}
     whole = source == folder and (folder / SUMMARY).read_bytes() == with_manifest(summary, checksums)
     return found | {SUMMARY} if whole else found

@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxseis.core.errors import InputError
+from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.layers import LayeredModel, below_water
 from jaxseis.core.units import Units
 from jaxseis.core.version import __version__
@@ -230,14 +230,14 @@ def _checksums(folder: Path) -> dict[str, str | None]:
 
 def write_report(result: Result | BasinResult, folder: Path, overwrite: bool) -> None:
     """The new files join the folder's list, so that they do not outlive the result that they show."""
-    files, own, listed = _report_files(result), own_files(folder), read_summary(folder)
+    files, own, earlier = _report_files(result), own_files(folder), read_summary(folder)
     with staged(folder, overwrite=overwrite, own=own, last=SUMMARY) as scratch:
         _put(scratch, files)
         written = _checksums(scratch)
         own |= {name for name in files if file_checksum(folder / name) == written[name]}
         if SUMMARY in own or not (folder / SUMMARY).exists():
-            kept = listed.get("checksums") or {name: file_checksum(folder / name) for name in own}
-            _put(scratch, {SUMMARY: with_manifest(listed or summary(result), kept | written)})
+            kept = earlier.get("checksums") or {name: file_checksum(folder / name) for name in own - set(files)}
+            _put(scratch, {SUMMARY: with_manifest(earlier or summary(result), kept | written)})
 
 
 def write_result(
@@ -256,10 +256,13 @@ def write_result(
     files |= (_report_files(result) if figures else {}) | ({CONFIGURATION: configuration} if configuration else {})
     own = own_files(folder) if overwrite or resume else set()
     kept = {name: file_checksum(folder / name) for name in own & {CONFIGURATION}}
-    with staged(folder, overwrite=overwrite, own=own, obsolete=own - set(kept), last=SUMMARY) as scratch:
+    obsolete, proven = own - set(kept), "checksums" in read_summary(folder)
+    with staged(folder, overwrite=overwrite, own=own, obsolete=obsolete if proven else (), last=SUMMARY) as scratch:
         _put(scratch, files)
         result.save(scratch / "result.h5")
         _put(scratch, {SUMMARY: with_manifest(summary(result) | {"profiles": profiles}, kept | _checksums(scratch))})
+    if not proven and (left := sorted(obsolete - {*files, "result.h5", SUMMARY})):
+        warn(f"{folder}: files of the earlier result were kept in case you edited them: {listed(left, 30)}")
 
 
 def _curve_files(curve: Curve, path: Path) -> Files:
@@ -289,8 +292,8 @@ def write(
     overwrite: bool = False,
     profiles: int = PROFILES,
 ) -> None:
-    """Write what the commands write. Nothing is replaced without ``overwrite``, a result never replaces a file that
-    it was made from, and a failure leaves nothing half done.
+    """Write what the commands write. Nothing is replaced without ``overwrite``, a result or a curve never replaces
+    a file that it was made from, and a failure leaves nothing half done.
 
     A result fills the folder ``path``, and hands on that many ``profiles`` for each site. A curve becomes a CSV table
     (or SURF96, for ``.surf96``) with its figure beside it.
@@ -301,7 +304,8 @@ def write(
         with reserved(path), protecting_inputs(item.provenance.inputs):
             write_result(item, path, overwrite, profiles=profiles)
     elif isinstance(item, Curve) and path.suffix.lower() != ".png":
-        write_files(path.parent, _curve_files(item, path), overwrite)
+        with protecting_inputs(item.inputs):
+            write_files(path.parent, _curve_files(item, path), overwrite)
     elif isinstance(item, LayeredModel) and np.ndim(item.vs) == 1:
         formats = {".mod": writers.model96_text, ".txt": writers.geopsy_text}
         text = formats.get(path.suffix.lower(), lambda model: writers.csv_text(writers.model_table(model)))(item)

@@ -102,15 +102,15 @@ class OutputFolder:
         stored = result.provenance
         if (stored.fingerprint, stored.units) != (wanted.fingerprint, wanted.units):
             raise InputError(
-                f"{self.path}: its result is of another configuration, so there is nothing to resume; choose another "
-                "folder, or start again with --overwrite instead of --resume"
+                f"{self.path}: its result is of another configuration or version of jaxseis, so there is nothing to "
+                "resume; choose another folder, or start again with --overwrite instead of --resume"
             )
         return None if isinstance(self.job, SamplingJob) and self.job.asks_more_than(stored) else result
 
     def is_up_to_date(self, result: Result | BasinResult) -> bool:
         """Whether the folder has all the files of this finished result, as the options ask for them."""
         summary = read_summary(self.path)
-        names = [*summary.get("files", [SUMMARY]), *([_REPORT] if self.figures else [])]
+        names = [SUMMARY, "model.csv", *summary.get("files", []), *([_REPORT] if self.figures else [])]
         return (
             all((self.path / name).exists() for name in names)
             and summary.get("profiles", PROFILES) == self.profiles
@@ -139,7 +139,9 @@ class OutputFolder:
                 f"{self.path} holds an unfinished run; go on with --resume, or start again with --overwrite"
             )
         if self.resume:
-            refuse_existing(paths, self.overwrite, own_files(self.path), "jaxseis did not write it as it is now, so ")
+            refuse_existing(
+                paths, self.overwrite, own_files(self.path), "it is yours, or has been edited, so move it away, "
+            )
         else:
             refuse_existing(paths, self.overwrite, remedy="go on with --resume, " if unfinished else "")
         refuse_locked(paths)

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jaxseis.configuration import schema
 from jaxseis.configuration.curves_alone import is_configuration, named_by_file, tree_of_curves
 from jaxseis.configuration.layered import layered_problem
@@ -16,6 +18,7 @@ from jaxseis.core.errors import InputError, located, noted, warn
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.units import Units
 from jaxseis.inversion.monitor import Monitor, Progress
+from jaxseis.inversion.objective import in_precision
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.reference import with_references
 from jaxseis.inversion.result import Provenance, Result
@@ -92,6 +95,13 @@ def _with_prior(config: Config, problem: OpenProblem, free_units: bool) -> Confi
     return replace(config, tree=config.tree | {"units": units, "model": model})
 
 
+def _as_sampled(problem: Problem | OpenProblem) -> Any:
+    """What decides the draws. A prior is the same whether it followed from the data or was written out in any unit."""
+    if isinstance(problem, Problem):
+        return problem
+    return [[in_precision(task.prior, np.float32) for task in problem.tasks()], problem.data, problem.search]
+
+
 def prepare_sampling(source: Source | Sequence[str | Path], overrides: Mapping[str, Any] | None = None) -> SamplingJob:
     notes: list[str] = []
     files = [] if isinstance(source, Mapping) else [source] if isinstance(source, str | Path) else list(source)
@@ -122,7 +132,7 @@ def prepare_sampling(source: Source | Sequence[str | Path], overrides: Mapping[s
         wishes = Wishes(**dict(checked.sampling))
         # The two limits only say when the chains stop, so a run can be resumed with others.
         search |= {"effective": wishes.effective, "steps": wishes.steps}
-        job = [problem, wishes.temperatures or 0]
+        job = [_as_sampled(problem), wishes.temperatures or 0]
         provenance = provenance_of(config, title, config.tree.get("units", "km"), search, job, inputs)
     return SamplingJob(problem, wishes, provenance, notes, config if alone else None, logs)
 

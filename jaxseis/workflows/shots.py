@@ -1,6 +1,7 @@
 """From files of shots to a dispersion curve."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -49,4 +50,5 @@ def masw(
             raise InputError(f"{path}: it holds blows at several sources, so one position cannot replace them")
         own = own if delay is None else [x._replace(delays=np.full(len(x.traces), delay)) for x in own]
         gathers += [placed(gather, position, spacing, receivers) for gather in own]
-    return masw_curve(gathers, method, frequencies, points, velocities)
+    curve = masw_curve(gathers, method, frequencies, points, velocities)
+    return replace(curve, inputs=tuple(str(path.resolve()) for path in paths))

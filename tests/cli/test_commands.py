@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxseis as js
+from jaxseis.workflows.forward_curves import file_names
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import EXAMPLES, KANTO, damped, example
 
@@ -78,6 +79,7 @@ def test_forward_writes_curves_that_invert_reads(cli):
         0.2,
         2,
     )
+    assert sorted(path.name for path in Path("out").iterdir()) == sorted(file_names(False, False))
     kinds = {"love_group.csv": "dispersion", "receiver_function.csv": "receiver_function", "ellipticity.csv": "hv"}
     data = [{"kind": kind, "file": f"out/{name}", "sigma": 0.1} for name, kind in kinds.items()]
     love, rf, hv = prepare(example("kanto", data=data)).problem.data

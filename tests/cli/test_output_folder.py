@@ -112,13 +112,27 @@ def test_edited_files_are_the_users(cli, finished, no_work):
     assert Path("out/products.csv").read_text() == "edited" and not Path("out/parameters.csv").exists()
 
 
-def test_a_folder_without_checksums_is_judged_by_its_files_times(cli, finished):
+@pytest.fixture
+def without_checksums(finished):
+    """As the first releases wrote a folder."""
     summary = json.loads(Path("out/summary.json").read_text())
     del summary["checksums"]
     Path("out/summary.json").write_text(json.dumps(summary))
-    os.utime("out/model.csv", (0, Path("out/summary.json").stat().st_mtime + 60))
+    return Path("out/summary.json").stat().st_mtime
+
+
+def test_a_folder_without_checksums_is_judged_by_its_files_times(cli, without_checksums):
+    os.utime("out/model.csv", (0, without_checksums + 1))
+    assert not own_files(Path("out"))  # a copy
+    os.utime("out/model.csv", (0, without_checksums + 60))
     cli("report", "out")
     assert own_files(Path("out")) == {path.name for path in Path("out").iterdir()} - {"model.csv"}
+
+
+def test_no_file_is_removed_on_the_evidence_of_its_time(without_checksums):
+    with pytest.warns(js.InputWarning, match="kept in case you edited them: amplification.csv"):
+        write_result(js.load(DATA / "format1/basin.h5"), Path("out"), True, figures=False)
+    assert Path("out/amplification.csv").exists()
 
 
 def test_resuming_a_finished_run_follows_its_options(cli, finished, no_work):
@@ -204,12 +218,19 @@ def test_the_advice_to_resume_with_more_steps_gives_the_longer_run(cli):
     assert np.array_equal(*(js.load(f"{name}/result.h5").posterior.draws for name in ("out", "whole")), equal_nan=True)
     assert "steps = 600" in Path("out/configuration.toml").read_text()
 
-    sample("out", "--resume", "--set", "sampling.effective=20")
+    cli("sample", "out/configuration.toml", "-o", "out", "--resume", "--set", "sampling.steps=700", "--no-figures")
+    assert js.load("out/result.h5").evaluations == js.load("whole/result.h5").evaluations * 7 // 6
+
+
+def test_a_converged_run_can_be_resumed_with_a_larger_effective_size(cli):
+    write_curve("a.csv")
+    command = ["sample", "a.csv", "-o", "out", "--resume", "--no-figures", "--set", "model.count=[2,3]", "--set"]
+    cli(*command, "sampling.effective=20")
     first = js.load("out/result.h5").posterior
     assert first.converged and not Path("out/checkpoint.h5").exists()
-    assert "can only raise it" in sample("out", "--resume", "--set", "sampling.effective=10", status=2)
-    sample("out", "--resume", "--set", f"sampling.effective={int(1.5 * first.effective)}")
-    assert js.load("out/result.h5").posterior.effective > 1.49 * first.effective
+    assert "can only raise it" in cli(*command, "sampling.effective=10", status=2)
+    assert "from the beginning" in cli(*command, f"sampling.effective={int(first.effective) + 20}")
+    assert js.load("out/result.h5").posterior.effective > first.effective + 19
 
 
 def test_progress_never_runs_backwards(tmp_path):

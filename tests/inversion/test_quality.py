@@ -182,6 +182,19 @@ def test_given_layers_on_the_mantle_have_a_moho_and_no_basement():
     assert contents(result)[0].sentences[0].startswith("The Moho lies at 35 km")
 
 
+@pytest.mark.parametrize(("vs", "resolved"), [(0.25, True), ([0.1, 0.5], False)])
+def test_one_peak_resolves_the_depth_only_if_the_speed_is_known(vs, resolved):
+    given = [{"vs": vs, "thickness": [0.005, 0.08]}, {"vs": 1.5}]
+    config = {
+        "model": {"vp": {"ratio": 2}, "density": 2, "layers": given},
+        "data": [{"kind": "hv_peak", "frequency": 2}],
+    }
+    result = js.sample(config, {"sampling.steps": 600, "sampling.temperatures": 4, "search.generations": 5})
+    assert summary(result)["posterior"]["products"]["basement depth"]["resolved"] == resolved
+    assert any("H/V fixes travel times" in reason for reason in result.quality.reasons) != resolved
+    assert ("the half-space lies at" in " ".join(contents(result)[0].sentences).lower()) == resolved
+
+
 @pytest.mark.slow
 def test_fksh11s_borehole_ratio_alone_holds_the_logs_vs30(field):
     curve = js.borehole_ratio(js.read_records(field / "kiknet-borehole/*/*"), depth=0.118)

@@ -53,8 +53,9 @@ def test_names_stay_as_typed_and_numbers_may_be_full_width():
 
 @pytest.mark.parametrize("row", range(3))
 @pytest.mark.parametrize("position", ["", "?"])
-def test_a_station_without_a_position_is_refused_in_any_row(row, position):
-    rows = [f"{name},{position if index == row else index},curve.csv\n" for index, name in enumerate("ABC")]
+@pytest.mark.parametrize("file", ["curve.csv", "curve*"])
+def test_a_station_without_a_position_is_refused_in_any_row(row, position, file):
+    rows = [f"{name},{position if index == row else index},{file}\n" for index, name in enumerate("ABC")]
     with pytest.raises(js.InputError, match=f"list.csv, line {row + 2}: "):
         survey("".join(rows))
 
@@ -68,6 +69,9 @@ def test_a_station_without_a_position_is_refused_in_any_row(row, position):
         ("Depth (m),Vs (m/s),Vp (m/s)\n0,140,\n4,230,1500\n", [4, 0], [140, 230]),
         ("Depth (m),Vs (m/s),Vp (m/s)\n0,-,400\n2,140,-\n4,,1500\n9,230,1600\n", [2, 2, 5, 0], [140, 140, 140, 230]),
         ("Depth (m),Vs (m/s)\n" + "".join(f"{i / 2},{150 + i}\n" for i in range(1, 241)), [0.5] * 239 + [0], None),
+        ("top_m,vs_m_s,vp_m_s\n0,0,400\n2,140,-999\n4,-999,1500\n9,230,0\n", [2, 2, 5, 0], [140, 140, 140, 230]),
+        ("top_m,vs_m_s,vp_m_s\n0,-1,1500\n20,0,1600\n24,230,1700\n", [20, 4, 0], [0, 230, 230]),
+        ("No,Layer,top_m,base_m,thickness_m,vs_m_s\n1,Clay,1.5,4,2.5,140\n2,Sand,4,14,10,NA\n", [4, 0], [140, 140]),
         (KIKNET, [4, 12, 20, 0], [140, 240, 370, 700]),
         ("Layer  H  Vs\n  [ft] [ft/s]\n1 10 500\n2 - 1000\n", [3.048, 0], [152.4, 304.8]),
     ],
@@ -133,18 +137,21 @@ def test_a_written_configuration_names_the_same_file(name):
     assert read_config("made.toml").tree == tomllib.loads(text) == tree
 
 
-def test_a_tromograph_export_is_read_by_its_titles(cli):
+@pytest.mark.parametrize("titles", ["NS     EW     Z      Time_mar", "NS  EW  Z  Time mark", "NS EW Z Time mark"])
+def test_a_tromograph_export_is_read_by_its_titles(cli, titles):
     rng, f = np.random.default_rng(1), np.fft.rfftfreq(128 * 300, 1 / 128)
     peak = 1 + 4 * np.exp(-((np.log(np.maximum(f, 1e-3) / 3) / 0.25) ** 2))
     motion = [np.fft.irfft(np.fft.rfft(rng.standard_normal(128 * 300)) * gain) for gain in (peak, peak, 1)]
-    header = "Site ID:\tA\nSampling rate:\t128 Hz\n\nNS     EW     Z      Time_mar\n[mm/s] [mm/s] [mm/s] [count]\n"
+    header = f"Site ID:\tA\nSampling rate:\t128 Hz\n\n{titles}\n[mm/s] [mm/s] [mm/s] [count]\n"
     np.savetxt("record.dat", np.c_[*motion, np.arange(128 * 300) % 128 < 8], "%.5f", header=header, comments="")
     for options in ([], ["--channels", "1,2,3", "--components", "NEZ"]):
         said = cli("hv", "record.dat", "-o", "hv.csv", "--overwrite", *options)
         found = re.search(r"peak at ([\d.]+) Hz, amplitude ([\d.]+)", said)
         assert (float(found[1]), float(found[2])) == pytest.approx((3, 5), rel=0.1)
     wrong = ["--channels", "1,2,3", "--components", "ZNE"]
-    assert "the columns' titles say NEZ" in cli("hv", "record.dat", "-o", "hv.csv", "--overwrite", *wrong)
+    assert "the file's own order is NEZ" in cli("hv", "record.dat", "-o", "hv.csv", "--overwrite", *wrong)
+    with pytest.raises(js.InputError, match="record.dat is an input"):
+        js.write(js.hv(js.read_records("record.dat")), "record.dat", overwrite=True)
 
 
 def test_a_borehole_ratio_without_its_depth_says_so_and_a_depth_in_metres_is_refused(cli, field):

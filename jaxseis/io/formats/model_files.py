@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,8 @@ from jaxseis.io.tables.reader import parse_table
 from jaxseis.io.tables.table import Table
 
 _CORE_VS = 0.001  # as CPS's models have it
+_RANGE = re.compile(r"[\d.,]+ ?- ?[\d.,]+")
+_WATER_VP = (1.3, 1.7)
 _MODEL96 = ["thickness_km", "vp_km_s", "vs_km_s", "density_g_cm3", "qp", "qs", "etap", "etas", "frefp", "frefs"]
 _VOCABULARY = MODEL | {name: Quantity(name, name, {"": 1.0}) for name in (*_MODEL96[6:], "damping")}
 # pyStrata's columns, which jaxseis's own profiles have, state no units.
@@ -82,14 +85,21 @@ def _pystrata(path: Path, rows: list[Row], header: list[str]) -> tuple[Table, di
     return table, {"qs": 0.5 / damping.clip(0.5 / NO_DAMPING)} if damping.any() else {}
 
 
-def _thickness(table: Table, is_log: bool) -> np.ndarray:
+def _thickness(table: Table, is_log: bool, wet: bool) -> np.ndarray:
     """From that column, or from the depth of each layer's top or base. The half-space's is 0, whatever is given."""
     given = table.one_of("thickness", "top", "base", "depth")
+    if is_log and given == "thickness" and "top" in table:
+        with suppress(InputError):  # a log that starts below the surface is placed by its tops
+            given = "top" if table.numbers("top")[0] > 0 else given
+        table.used_columns.discard(table.columns["top"][0])
+    table.require(
+        np.array([not _RANGE.fullmatch(cell) for cell in table.text(given)]),
+        "this is a range of depths; give the top and the base in two columns, such as from_m and to_m",
+    )
     upper = table.only(np.arange(len(table.rows) - 1))
     values = np.append(upper.numbers(given, gaps=given == "thickness"), 0)
     if given == "depth" and values[0] > 0:
         warn(f"{table.source}: its depths do not start at 0, so each is taken as that of the layer's base")
-    wet = len(values) > 1 and table.numbers("vs", gaps=is_log)[0] <= 0
     if given == "top" or (given == "depth" and values[0] <= 0):
         tops = table.numbers(given)
         if is_log and tops[0] > 0:
@@ -100,7 +110,7 @@ def _thickness(table: Table, is_log: bool) -> np.ndarray:
     elif given != "thickness":
         values = np.diff(values, prepend=0)
     values[-1] = 0
-    table.require(values >= 0, "the layer's thickness is missing or negative")
+    table.require(values >= 0, "the layer's thickness is missing or negative; list the layers from the top down")
     table.require(
         (values[:1] > 0) | (not wet or given == "thickness"), "the water has no depth; give its top or thickness"
     )
@@ -112,7 +122,8 @@ def _thickness(table: Table, is_log: bool) -> np.ndarray:
             "taken as the half-space; give one model, from the top down"
         )
     base = np.cumsum(values)
-    table.pass_over("layer")
+    numbering = [str(number + 1) for number in range(len(values))]
+    table.used_columns.update(index for index in table.unused_columns() if table.cells(index) == numbering)
     for other in ("top", "depth"):
         table.pass_over(other, base - values)
     table.pass_over("top", base - values - values[0])  # from a seafloor
@@ -121,51 +132,60 @@ def _thickness(table: Table, is_log: bool) -> np.ndarray:
     return values
 
 
-def _vs(table: Table, is_log: bool) -> np.ndarray:
-    """Some programs mark water by a negative Vs. A log's layer with no Vs takes that of the one above, or below."""
-    vs = table.numbers("vs", gaps=is_log)
-    vs[0] = 0 if vs[0] < 0 and len(vs) > 1 else vs[0]
-    if (gaps := np.isnan(vs)).any():
-        table.require(~gaps | ~gaps.all(), "no layer has a Vs")
+def _measured(table: Table, key: str, is_log: bool) -> np.ndarray:
+    """NaN where there is no value. A log may mark that by 0 or a negative number too."""
+    gaps = is_log or (key == "vp" and "poisson" in table)
+    values = table.numbers(key, gaps=gaps) if key in table or not gaps else np.full(len(table.rows), np.nan)
+    return np.where(values > 0, values, np.nan) if is_log else values
+
+
+def _has_water(table: Table, vs: float, vp: float, density: float, is_log: bool) -> bool:
+    """Of the first layer. Some programs mark water by a negative Vs. In a log that may also be a gap."""
+    if len(table.rows) < 2 or not vs <= 0:
+        return False
+    if is_log and np.isnan(density):
+        return vs == 0 if np.isnan(vp) else _WATER_VP[0] < vp < _WATER_VP[1]
+    if np.isfinite(vp) and (cause := impossible_water(vp, density)):
+        table.fail(0, cause if vs == 0 else cause.replace("Vs is 0", "Vs is negative, as for water"))
+    return True
+
+
+def _filled(table: Table, vs: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """A log's layer with no Vs takes that of the one above, or at the top that of the one below."""
+    if gaps.any():
+        table.require(~gaps | (vs > 0).any(), "no layer has a Vs")
         warn(f"{table.place(int(gaps.argmax()))}: {gaps.sum()} of the layers have no Vs, and take their neighbour's")
-    return vs[np.maximum.accumulate(np.where(gaps, gaps.argmin(), np.arange(len(vs))))]
+    above = np.maximum.accumulate(np.where(vs > 0, np.arange(len(vs)), np.argmax(vs > 0)))
+    return np.where(gaps, vs[above], vs)
 
 
-def _model(table: Table, values: dict[str, np.ndarray], partial: bool) -> LayeredModel:
+def _model(table: Table, values: dict[str, np.ndarray], is_log: bool) -> LayeredModel:
     """``values`` are those that the file's format has already settled."""
     if "site" in table:
         table.require(np.array(table.text("site")) == table.text("site")[0], "another site starts here; give one model")
-    if "thickness" not in values:
-        values["thickness"] = _thickness(table, partial)
-    values["thickness"][-1] = 0
-    negative = len(table.rows) > 1 and table.numbers("vs", gaps=partial)[0] < 0
-    values["vs"] = _vs(table, partial)
-    for key in ("vp", "density"):
-        gaps = partial or (key == "vp" and "poisson" in table)
-        values[key] = table.numbers(key, gaps=gaps) if key in table or not gaps else np.full(len(table.rows), np.nan)
-    if "poisson" in table and (unknown := np.isnan(values["vp"])).any():
+    vs, vp, density = table.numbers("vs", gaps=is_log), *(_measured(table, key, is_log) for key in ("vp", "density"))
+    wet = int(_has_water(table, vs[0], vp[0], density[0], is_log))
+    thickness = values.pop("thickness") if "thickness" in values else _thickness(table, is_log, bool(wet))
+    thickness[-1], vs[:wet] = 0, 0
+    if is_core(LayeredModel(thickness, None, vs, None))[-1] and not vs[-1]:
+        vs[-1] = _CORE_VS
+    vs = _filled(table, vs, ~(vs > 0) & (np.arange(len(vs)) >= wet)) if is_log else vs
+    if "poisson" in table and (unknown := np.isnan(vp)).any():
         poisson = np.where(unknown, table.numbers("poisson", gaps=True), 0)
-        table.require(
-            (partial & np.isnan(poisson)) | (poisson > -1) & (poisson < 0.5), "give Vp, or a Poisson ratio below 0.5"
-        )
-        values["vp"] = np.where(unknown, values["vs"] * velocity_ratio(poisson), values["vp"])
-    wet = int(len(table.rows) > 1 and values["vs"][0] == 0)
+        possible = (poisson > -1) & (poisson < 0.5) & (vs != 0) | ~unknown
+        table.require(possible | (is_log & np.isnan(poisson)), "give Vp, or a Poisson ratio below 0.5")
+        vp = np.where(unknown, vs * velocity_ratio(poisson), vp)
     for name in ("qp", "qs", "q_exponent"):
         if name in table and name not in values:
             values[name] = table.numbers(name)
         if name in values and name != "q_exponent":
             values[name][:wet] = NO_DAMPING
             table.require(values[name] > 0, f"{name} must be positive; leave the column out for an elastic model")
-    if is_core(LayeredModel(values["thickness"], None, values["vs"], None))[-1] and not values["vs"][-1]:
-        values["vs"][-1] = _CORE_VS
-    vp, vs, density = (values[key] for key in ("vp", "vs", "density"))
     known = np.where(np.isnan(vp), 2 * vs, vp), vs, np.where(np.isnan(density), 2, density)
     if fault := impossible_rock(*(x[wet:] for x in known)):
         table.fail(fault.layer + wet, fault.cause)
-    # A negative Vs could also be a slip, so it needs the Vp and density of water.
-    if wet and (negative or np.isfinite(vp[0] + density[0])) and (cause := impossible_water(vp[0], density[0])):
-        table.fail(0, cause.replace("Vs is 0", "Vs is negative, as for water") if negative else cause)
-    return LayeredModel(**values)._replace(**{key: None for key in ("vp", "density") if np.isnan(values[key]).all()})
+    given = {key: None if np.isnan(x).all() else x for key, x in (("vp", vp), ("density", density))}
+    return LayeredModel(thickness=thickness, vs=vs, **given, **values)
 
 
 def read_model(path: str | Path, columns: Sequence[str] | None = None) -> LayeredModel:
@@ -183,10 +203,10 @@ def read_model(path: str | Path, columns: Sequence[str] | None = None) -> Layere
 
 def read_log(path: Path) -> LayeredModel:
     """As ``read_model``, but Vp and density are None if the file has none and NaN in gaps; any core is left out."""
-    return above_core(read_model_and_shape(path, None, partial=True)[0])
+    return above_core(read_model_and_shape(path, None, is_log=True)[0])
 
 
-def read_model_and_shape(path: Path, columns: Sequence[str] | None, partial: bool = False) -> tuple[LayeredModel, bool]:
+def read_model_and_shape(path: Path, columns: Sequence[str] | None, is_log: bool = False) -> tuple[LayeredModel, bool]:
     """The model, and whether a model96 file says that it is spherical."""
     rows = read_rows(path)
     plain = [row for row in rows if not row.comment]
@@ -211,8 +231,8 @@ def read_model_and_shape(path: Path, columns: Sequence[str] | None, partial: boo
         table = parse_table(path, rows, MODEL, columns or (["top_km", *_MODEL96[1:6]] if bayhunter else None))
     if not table.rows:
         raise InputError(f"{path}: it holds no layers")
-    within(len(table.rows), LIMITS.samples if partial else LIMITS.layers, "layers", path)
+    within(len(table.rows), LIMITS.samples if is_log else LIMITS.layers, "layers", path)
 
     spherical = first.upper().startswith("MODEL") and any(x.text.upper().startswith("SPHERICAL") for x in plain[3:5])
     with table:
-        return _model(table, values, partial), spherical
+        return _model(table, values, is_log), spherical

@@ -11,14 +11,15 @@ from jaxseis.core.layers import DEEPEST_SEA
 from jaxseis.io.tables.table import Table
 from jaxseis.io.text import find
 
-_FILE_NAME = re.compile(r"\S\.[A-Za-z]\w{0,5}$")
+_FILE_NAME = re.compile(r"\S\.[A-Za-z]\w{0,5}$|\w\*|\*\w")
 
 
 def listed_files(table: Table, folder: Path, patterns: bool = False) -> list[list[Path]]:
     """For each row, the file beside the list, or the only one of that name a folder down; or a pattern's matches."""
-    for row in table.unused_remarks():  # a first or last row with no number has been taken for a remark
-        if not row.comment and row.line > table.header_line and any(map(_FILE_NAME.search, row.cells[1:])):
-            raise InputError(f"{table.source}, line {row.line}: this station has no position")
+    for remark in table.unused_remarks():  # a first or last row with no number has been taken for one
+        cells = remark.cells if len(remark.cells) > 1 and not remark.comment else []
+        if remark.line > table.header_line and any(map(_FILE_NAME.search, cells)):
+            raise InputError(f"{table.source}, line {remark.line}: this station has no position")
     found, children = [], [child for child in sorted(folder.iterdir()) if child.is_dir()]
 
     def matches(name: str) -> list[Path]:

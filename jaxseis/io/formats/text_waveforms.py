@@ -79,7 +79,11 @@ def _in_seconds(stamp: re.Match[str]) -> str:
 def _titles(above: list[str], count: int) -> list[str]:
     """The nearest line with a title for each column, unless that holds units and the one before names components."""
     lines = [re.sub(r"\s+(?=[(\[])", "", line.replace('"', "")) for line in above[:-3:-1]]
-    ways = [cells for line in lines for cells in (re.split(r"\s*[,;\t]\s*", line), line.split()) if len(cells) == count]
+    marks = (r"\s*[,;\t]\s*", r"\s+", r"\s{2,}")
+    ways = [cells for line in lines for mark in marks if len(cells := re.split(mark, line.strip())) == count]
+    # The last title may have several words, if those before it are the three components.
+    ends = (line.split(None, count - 1) for line in lines if count > 3)
+    ways += [cells for cells in ends if len(cells) == count and sorted(map(_component, cells[:3])) == sorted("ZNE")]
     return next((cells for cells in ways if any(map(_component, cells))), ways[0] if ways else [])
 
 

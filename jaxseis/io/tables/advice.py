@@ -35,7 +35,7 @@ def columns_named_by(key: str | None) -> Iterator[None]:
 
 
 def _usual(vocabulary: Vocabulary) -> list[str]:
-    rare = {"site", "layer"} | {other for first, *others in _ALTERNATIVES if first in vocabulary for other in others}
+    rare = {"site"} | {other for first, *others in _ALTERNATIVES if first in vocabulary for other in others}
     return [quantity for quantity in vocabulary if quantity not in rare][: 6 if "vs" in vocabulary else 3]
 
 

@@ -147,12 +147,11 @@ MODEL: Vocabulary = {
     "depth": Quantity("depth_km", "depth z", _LENGTH),
     "vp": Quantity("vp_km_s", "vp pwavevelocity", _SPEED),
     "vs": Quantity("vs_km_s", "vs swavevelocity shearwavevelocity", _SPEED),
-    "density": Quantity("density_g_cm3", "density rho dens ρ unitweight", _DENSITY),
+    "density": Quantity("density_g_cm3", "density rho dens ρ", _DENSITY),
     "poisson": Quantity("poisson", "poisson poissonratio poissonsratio nu ν", _PLAIN),
     "qp": Quantity("qp", "qp", _PLAIN),
     "qs": Quantity("qs", "qs", _PLAIN),
     "q_exponent": Quantity("q_exponent", "qexponent", _PLAIN),
-    "layer": Quantity("layer", "layer layerno layernumber no nr", _PLAIN),
 }
 
 

@@ -18,7 +18,7 @@ from jaxseis.io.tables.headers import Column, Vocabulary, meaning, squash, with_
 
 _UNSIGNED = r"(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 _WORDS = re.compile(r"^(?!\W*sep=\W*$).*\w")  # Excel's "sep=;" says nothing of the values
-_GAP = re.compile(r"[-—]*|n/a", re.IGNORECASE)
+_GAP = re.compile(r"[-—]*|n/?a", re.IGNORECASE)
 _SETTING = re.compile(r"(\w+)\s*=\s*(.*)")
 # How the headers of Geopsy, swprepost and Tromino begin. They say how a curve was made, not what it is.
 _KNOWN_HEADER = re.compile(r"^(GEOPSY output|Curve name:|swprepost v|Site ID:(?s:.*)^Sampling (rate|frequency))", re.M)

@@ -6,7 +6,6 @@ import numpy as np
 
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.gather import Gather
-from jaxseis.core.limits import check_speed
 from jaxseis.processing.curve import Curve, choice, frequency_grid, positive
 from jaxseis.processing.masw.ridge import Ridge, follow
 from jaxseis.processing.masw.spread import Spread, spreads
@@ -65,7 +64,6 @@ def masw_curve(
     positive(velocities=speeds[0])
     if not speeds[0] < speeds[1] < 10:
         raise InputError("velocities must be low and high, in km/s")
-    check_speed(speeds[0], "velocities")
     rate, cylindrical = min(gather.rate for gather in gathers), method == "cylindrical"
     f = frequency_grid(band or (min(3.0, 0.04 * rate), min(100.0, 0.4 * rate)), points, rate)
     sources, velocities = spreads(gathers, f), 1000 * np.geomspace(*speeds, _TRIALS)

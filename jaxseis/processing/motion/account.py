@@ -4,7 +4,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import wraps
+from pathlib import Path
 from typing import Any, ParamSpec
+
+import obspy
 
 from jaxseis.core.errors import listed, noted, warn
 from jaxseis.processing.curve import Curve
@@ -67,7 +70,8 @@ def with_account(curve: Curve, recordings: Sequence[Recording], choices: Choices
 
 
 def keeping_warnings(function: Callable[Arguments, Curve]) -> Callable[Arguments, Curve]:
-    """Each warning is given once, and stays with the curve among its settings, as do those of the files' readers."""
+    """Each warning is given once, and stays with the curve among its settings, as do those of the files' readers.
+    The curve also keeps the names of its records' files."""
 
     @wraps(function)
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Curve:
@@ -76,7 +80,10 @@ def keeping_warnings(function: Callable[Arguments, Curve]) -> Callable[Arguments
             curve = function(*arguments, **keywords)
         stream: Any = arguments[0] if arguments else keywords["stream"]
         texts = dict.fromkeys([*(text for trace in stream for text in trace.stats.get("warnings", ())), *notes])
-        return replace(curve, settings=curve.settings | {f"warning_{n}": text for n, text in enumerate(texts, 1)})
+        settings = curve.settings | {f"warning_{n}": text for n, text in enumerate(texts, 1)}
+        streams = [given for given in (*arguments, *keywords.values()) if isinstance(given, obspy.Stream)]
+        files = {trace.stats.file for given in streams for trace in given if "file" in trace.stats}
+        return replace(curve, settings=settings, inputs=tuple(sorted(str(Path(file).resolve()) for file in files)))
 
     return call
 

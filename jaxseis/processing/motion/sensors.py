@@ -168,7 +168,7 @@ def _numbered(pieces: list[Piece], order: str) -> list[Piece]:
     named = [replace(piece, name=order[numbers.index(code)]) for piece, code in zip(pieces, own, strict=True)]
     titled = [piece for piece in named if "column" in piece.stats and piece.code.component]
     if len(order) > 1 and any((piece.name == "Z") != (piece.code.component == "Z") for piece in titled):
-        warn(f"--components {order}: it was followed, but the columns' titles say {''.join(p.channel for p in titled)}")
+        warn(f"--components {order}: it was followed, but the file's own order is {''.join(p.channel for p in titled)}")
     return named
 
 
