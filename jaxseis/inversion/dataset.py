@@ -161,6 +161,10 @@ class DataSet(ABC, Generic[Variant, Arrays]):
         parts, amplitude = self.theory_error()
         return np.sqrt(sum(part.size**2 for part in parts) + (amplitude * self.fitted()[0]) ** 2)
 
+    def relative_theory_error(self) -> float:
+        """Its median, in sigmas."""
+        return float(np.median(self.theory_sigma() / self.fitted()[1]))
+
     def series(self) -> np.ndarray:
         """A label for each sample. Errors are correlated only among those that share it."""
         return np.zeros(len(self.x))

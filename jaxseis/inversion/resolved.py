@@ -11,8 +11,9 @@ from jaxseis.inversion.result import Quantities, Table
 VS30_DEPTH = 0.03
 # The data must reach this depth in km for Vs30. The ground above it holds most of the travel time.
 _LEAST_FOR_VS30 = 0.025
-# A depth is resolved if this share of the models has it where the data see.
-SHARE = 0.85
+# A product is resolved only if this share of the models has it, and a depth only where the data see.
+_SHARE = 0.85
+_WIDEST = 5.0  # the ratio of the ends of a resolved product's 90 % interval
 
 
 class Depths(NamedTuple):
@@ -50,26 +51,36 @@ def hv_warning(source: str) -> str:
     return f"H/V fixes travel times, not speeds, so the depths and Vs30 rest on {source}; add a dispersion curve"
 
 
+def _is_narrow(values: np.ndarray) -> bool:
+    """Whether most models have the product, and its interval is narrow enough to say something."""
+    if np.isfinite(values).mean() < _SHARE:
+        return False
+    low, high = np.nanpercentile(values, [5, 95])
+    return bool(high <= _WIDEST * low)
+
+
 def resolved_products(
-    products: Quantities, depths: Depths, curves: Sequence[DataSet], basement: bool | np.bool_ | None = None
+    products: Quantities, depths: Depths, curves: Sequence[DataSet], basement: bool | None = None
 ) -> dict[str, bool]:
     """By name. The first model is the best. ``basement`` replaces the test of that depth against ``depths``."""
     values = {name: x for name, (_, x) in products.items()}
 
     def within(name: str, top: float = 0) -> bool:
-        return bool(np.mean((values[name] >= top) & (values[name] <= depths.bottom)) >= SHARE)
+        return bool(np.mean((values[name] >= top) & (values[name] <= depths.bottom)) >= _SHARE)
 
     found = {name: within(name) for name in values if name.endswith(" depth")}
     found |= {name: within(name, 0 if depths.near_surface else depths.top) for name in values if "depth to" in name}
     found["Vs30"] = depths.near_surface and depths.bottom >= _LEAST_FOR_VS30
     # The top of a given half-space is no basement if it is the surface, or the Moho again.
     best, moho = values["basement depth"][0], values.get("Moho depth", [np.inf])[0]
-    found["basement depth"] = bool(found["basement depth"] if basement is None else basement) and not (
+    found["basement depth"] = (found["basement depth"] if basement is None else basement) and not (
         best == 0 or best >= moho
     )
+    found = {name: resolved and _is_narrow(values[name]) for name, resolved in found.items()}
+    period, height = "fundamental period", "amplification at that period"
     resonates = found["basement depth"] or any(data.shows_resonance for data in curves)
-    found["fundamental period"] = resonates and bool(np.isfinite(values["fundamental period"]).mean() >= SHARE)
-    return found | {"amplification at that period": found["fundamental period"] and found["basement depth"]}
+    found[period] = resonates and _is_narrow(values[period])
+    return found | {height: found[period] and found["basement depth"] and _is_narrow(values[height])}
 
 
 def resolved_rows(table: Table) -> Table:

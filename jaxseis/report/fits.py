@@ -92,7 +92,9 @@ def _draw_curves(axes: Axes, fit: Fit, units: Units, names: Names) -> None:
         own, hide = modes == mode, "_" * bool(index)
         if "noise_low" in fit.details:
             edges = (scale * fit.details[key][own] for key in ("noise_low", "noise_high"))
-            axes.fill_between(x[own], *edges, color=BAND, alpha=0.25, linewidth=0, label=f"{hide}with the noise found")
+            axes.fill_between(
+                x[own], *edges, color=BAND, alpha=0.25, linewidth=0, label=f"{hide}with the data's errors"
+            )
         axes.fill_between(x[own], low[own], high[own], color=BAND, alpha=0.6, linewidth=0, label=hide + names.band)
         if np.isfinite(predicted).any():
             axes.plot(x[own], predicted[own], color=BEST, zorder=4, label=hide + names.line)

@@ -31,6 +31,10 @@ from jaxseis.report.survey import survey_pictures
 from jaxseis.report.verdict import UNRELIABLE_CLASS, is_unreliable, verdict_of
 
 _DETAILED = 4  # sites that get a figure of their own marginals
+_THEORY_ERROR = (
+    "Borehole ratios, H/V and receiver functions differ systematically from 1D theory. The likelihood allows for that, "
+    "so their predictions need not follow every feature. The outer band includes this theory error and the noise."
+)
 
 
 def _interval(table: Table, quantity: str) -> tuple[str, str, str]:
@@ -169,7 +173,7 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
         Part("Answer", answer, tables, pictures, verdict_of(result.sites)),
         Part(
             "Fits",
-            [],
+            [_THEORY_ERROR] if any(np.any(posterior.noise.get("theory", 0)) for _, posterior in sites) else [],
             [_noise(*site) for site in sites],
             fits.fit_pictures("Observed data, and what the posterior predicts.", banded, units, names),
         ),

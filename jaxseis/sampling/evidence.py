@@ -129,4 +129,5 @@ class Evidence(NamedTuple):
             "sigma": np.array(["stated" if data.noise.stated else "typical" for data in self.data]),
             "over": np.array(["s" if data.passband() else "ln f" for data in self.data]),
         }
-        return table | dict(zip(keys, np.array(rows).T, strict=True)), bands
+        theory = {"theory": np.array([data.relative_theory_error() for data in self.data])}
+        return table | dict(zip(keys, np.array(rows).T, strict=True)) | theory, bands

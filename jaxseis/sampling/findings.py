@@ -48,7 +48,7 @@ def _resolution(posterior: Posterior, curves: Sequence[DataSet], units: Units) -
         return []
     if posterior.reach < VS30_DEPTH:
         depth = f"{number_text(posterior.reach * units.scale, 3)} {units.length}"
-        return [f"the data resolve nothing below {depth}, so Vs30 rests on the prior; add a longer spread or an array"]
+        return [f"the data resolve nothing below {depth}, so Vs30 rests partly on the prior; add longer waves"]
     products = posterior.products
     row = products["quantity"].tolist().index("Vs30")
     if (ratio := products["p95"][row] / products["p05"][row]) > _WIDE_VS30 or not products["resolved"][row]:

@@ -12,7 +12,7 @@ from jaxseis.inversion.boundaries import basement_depth, has_mantle, moho_depth
 from jaxseis.inversion.evaluator import Comparison
 from jaxseis.inversion.problem import Problem
 from jaxseis.inversion.products import percentile_columns, spread_sample, vs30, vs_at
-from jaxseis.inversion.resolved import SHARE, Depths, only_hv, resolved_products, sensed_depths
+from jaxseis.inversion.resolved import Depths, only_hv, resolved_products, sensed_depths
 from jaxseis.inversion.result import Posterior, Quantities, Table
 from jaxseis.inversion.site_class import class_table
 from jaxseis.sampling.chains import Draws
@@ -67,16 +67,10 @@ def _resolved(evidence: Evidence, products: Quantities, depths: Depths, before: 
     """``before`` are models from the prior. An interface just below the resolved ground is resolved with it."""
     curves, given = evidence.data, not evidence.task.ground
     basement = products["basement depth"][1]
-    found = resolved_products(
-        products,
-        depths,
-        curves,
-        basement=(
-            _is_narrowed(basement, before.thickness.sum(axis=1)) and np.median(basement) <= _BEYOND * depths.bottom
-            if given
-            else np.isfinite(basement).mean() >= SHARE
-        ),
-    )
+    near = given and np.median(basement) <= _BEYOND * depths.bottom
+    # With unknown layers the basement was sought only where it can be resolved.
+    seen = not given or bool(near and _is_narrowed(basement, before.thickness.sum(axis=1)))
+    found = resolved_products(products, depths, curves, seen)
     found["Vs30"] &= _is_narrowed(products["Vs30"][1], vs30(before))
     if only_hv(curves) and not given:
         return {name: resolved and name == "fundamental period" for name, resolved in found.items()}

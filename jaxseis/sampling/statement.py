@@ -65,7 +65,9 @@ def _noise(data: DataSet) -> str:
     tail = "are Gaussian" if math.isinf(data.noise.tail) else f"have Student's tail of {data.noise.tail:g} degrees"
     thinned = len(data.thinned().x)
     fitted = f" Its {len(data.x)} samples are fitted as {thinned}." if thinned < len(data.x) else ""
-    return f"The errors of {data.name} are {level}, with {correlation}, and {tail} (noise).{fitted}"
+    theory = data.relative_theory_error()
+    added = f" A theory error of about {theory:.2g} times that sigma is added (noise.theory)." if theory else ""
+    return f"The errors of {data.name} are {level}, with {correlation}, and {tail} (noise).{added}{fitted}"
 
 
 def prior_statement(task: Task, site: int, units: Units) -> list[str]:

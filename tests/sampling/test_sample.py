@@ -129,8 +129,10 @@ def test_every_other_kind_of_data_is_sampled(tmp_path):
 @pytest.mark.slow
 @pytest.mark.long
 def test_mirandolas_bedrock_lies_in_its_interval(field):
-    posterior = js.sample(field_config(field, "mirandola") | {"model": {}}).posterior
-    assert posterior.converged and posterior.products["p05"][0] < 0.118 < posterior.products["p95"][0]
+    """A second family of models, with a higher Vs30, fits as well, and the chains pass between the two slowly."""
+    result = js.sample(field_config(field, "mirandola") | {"model": {}})
+    posterior = result.posterior
+    assert result.quality.status != "unreliable" and posterior.products["p05"][0] < 0.118 < posterior.products["p95"][0]
 
 
 @pytest.mark.parametrize(

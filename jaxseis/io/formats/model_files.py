@@ -76,6 +76,11 @@ def _has_other_order(rows: list[Row]) -> bool:
     return bool(heading and (first := meaning(heading.headers[0], MODEL)) and first.quantity != "thickness")
 
 
+def _pystrata_header(rows: list[Row]) -> list[str]:
+    headers = ([cell.lower().replace(" ", "_") for cell in row.cells] for row in rows[:20])
+    return next((header for header in headers if {"thickness", "vel_shear"} <= set(header)), [])
+
+
 def _pystrata(path: Path, rows: list[Row], header: list[str]) -> tuple[Table, dict[str, np.ndarray]]:
     table = parse_table(path, rows, _VOCABULARY, [_PYSTRATA.get(name, "") for name in header])
     if "profile" in header and len(set(profiles := table.cells(header.index("profile")))) > 1:
@@ -224,8 +229,8 @@ def read_model_and_shape(path: Path, columns: Sequence[str] | None, is_log: bool
             )
     elif counted:
         table, values = _geopsy(path, plain)
-    elif plain and {"thickness", "vel_shear"} <= set(plain[0].cells) and columns is None:
-        table, values = _pystrata(path, rows, plain[0].cells)
+    elif columns is None and (header := _pystrata_header(plain)):
+        table, values = _pystrata(path, rows, header)
     else:
         bayhunter = first.split() == ["z", "vp", "vs", "rho", "qp", "qs"]
         table = parse_table(path, rows, MODEL, columns or (["top_km", *_MODEL96[1:6]] if bayhunter else None))

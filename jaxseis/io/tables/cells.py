@@ -28,6 +28,7 @@ _LONGEST_LINE = 100_000
 # Lines that may stand above and below the rows that are counted.
 _OTHER_LINES = 200
 _SKIMMED = 2000
+_INVISIBLE = {0x200B: None, 0xA0: " "}
 _PLAIN_SIGNS = {0x2212: "-", 0x2013: "-", 0x2019: "'", 0x200B: None}
 
 
@@ -160,7 +161,7 @@ def rows_of(text: str, path: Path, most: int = LIMITS.rows, *, tabs: bool = Fals
             row = Row(number + 1, line.strip(), cells, bool(mark), "".join(aside).strip())
             if typed[number] != lines[number]:
                 own = _cells(_ASIDE.split(typed[number], 1)[0] if aside else typed[number], delimiter)
-                row = row._replace(typed=[cell.replace("\u200b", "") for cell in own] if len(own) == len(cells) else ())
+                row = row._replace(typed=[cell.translate(_INVISIBLE) for cell in own] if len(own) == len(cells) else ())
             rows.append(row)
     return rows
 
