@@ -28,7 +28,7 @@ TRUTHS = {
 }
 SHALLOW = [2, 5, 10, 15, 20, 30]
 make, count, depths, products = {
-    "soils": (sites.soil_site, 100, SHALLOW, ["Vs30", "basement depth"]),
+    "soils": (sites.soil_site, 40, SHALLOW, ["Vs30", "basement depth"]),
     "measured": (sites.measured_site, 60, SHALLOW, ["Vs30"]),
     "boreholes": (sites.borehole, 20, SHALLOW, ["Vs30"]),
     "basins": (sites.basin, 40, [50, 100, 200, 500, 1000, 2000], ["Vs30", "basement depth"]),

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxseis.configuration import schema
 from jaxseis.core.errors import InputError, listed, located, warn
-from jaxseis.core.layers import LayeredModel
+from jaxseis.core.layers import LayeredModel, below_water, tops
 from jaxseis.inversion.dataset import DataSet
 from jaxseis.io.formats.model_files import read_log
 from jaxseis.io.tables.advice import columns_named_by
@@ -26,6 +26,8 @@ def references(config: schema.Curves, folder: Path, data: Sequence[DataSet]) -> 
             if len(paths := find(name, folder)) > 1:
                 raise InputError(f"{len(paths)} files match {name!r}, and one model is expected")
             found[site] = log = read_log(paths[0])
+            if np.any((tops(ground := below_water(log)) > 3) & (ground.vs < 0.5)):
+                warn(f"{paths[0]}: it has Vs below 0.5 km/s at a depth of over 3 km; check the units in its header")
             given_values = {"Vp": log.vp, "density": log.density}
             if lacking := [key for key, values in given_values.items() if values is None]:
                 warn(f"{paths[0]}: it has no {' or '.join(lacking)}, so its curves are predicted with the best model's")

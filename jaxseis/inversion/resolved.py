@@ -79,7 +79,9 @@ def resolved_products(
     found = {name: resolved and _is_narrow(values[name]) for name, resolved in found.items()}
     period, height = "fundamental period", "amplification at that period"
     resonates = found["basement depth"] or any(data.shows_resonance for data in curves)
-    found[period] = resonates and _is_narrow(values[period])
+    # A model that reaches the mantle resonates first as a whole crust, which is no period of the site.
+    crustal = np.isfinite(values.get("Moho depth", np.nan)).mean() > 0.5
+    found[period] = resonates and not crustal and _is_narrow(values[period])
     return found | {height: found[period] and found["basement depth"] and _is_narrow(values[height])}
 
 

@@ -62,7 +62,8 @@ def _headline(site: Site, posterior: Posterior, units: Units) -> list[str]:
     for quantity in filter(table["quantity"].tolist().__contains__, wanted):
         middle, interval, unit = _interval(table, quantity)
         found += [f"{wanted[quantity]} {middle} {unit} (90 %: {interval})"] if interval else []
-    sentences = [f"{sentence[0].upper()}{sentence[1:]}." for sentence in [", and ".join(found)] if sentence]
+    sentence = f"{'in this unreliable result, ' if is_unreliable(site) else ''}{', and '.join(found)}."
+    sentences = [sentence[0].upper() + sentence[1:]] if found else []
     if not posterior.counts and len(site.best.vs) > 1 and not {"basement depth", "Moho depth"} & {*table["quantity"]}:
         sentences.append("The data do not resolve the depth of the half-space.")
     top, reach = (number_text(x * units.scale, n) for x, n in ((posterior.shallowest, 2), (posterior.reach, 3)))

@@ -161,6 +161,7 @@ def map_figure(sites: Sequence[Site], points: np.ndarray, units: Units) -> Figur
     shown = shown or [("Misfit", table["misfit"], "viridis")]
     wide, count = size[0] > 2 * size[1], len(shown)
     figure, axes = panels(count, 1 if wide else count, *((8, 2.8) if wide else (3.6, 5.0)), sharex=True, sharey=True)
+    figure.set_layout_engine("compressed")  # the constrained layout can cut off the titles of maps
     east, north = points.T * units.scale
     doubtful = np.array(list(map(is_unreliable, sites)))
     origin = "" if "x_km" in sites[0].position else f" of {label(sites[0].name, 12)}"
@@ -204,10 +205,10 @@ def survey_pictures(sites: Sequence[Site], units: Units) -> tuple[list[Picture],
     if len(placed) < 3 or not np.ptp(x):
         return [], list(sites)
     sampled, others = placed[0].posterior is not None, [site for site in sites if site.name not in names]
-    unsettled, unreliable = sum(map(_unsettled, placed)), sum(map(is_unreliable, placed))
+    unsettled, unreliable = sum(map(_unsettled, placed)), any(map(is_unreliable, placed))
     note = " Values that the data do not resolve are left out."
     note += f" The sampler has not converged at {unsettled} of the sites." if unsettled else ""
-    note += f" A cross marks each of the {unreliable} unreliable ones." if unreliable else ""
+    note += " A cross marks an unreliable site." if unreliable else ""
     if off_line(points) > OFF_LINE * np.ptp(x):
         caption = f"Each site's {'median' if sampled else 'best model'}; sites.csv has the ranges."
         return [Picture("map", caption + note, partial(map_figure, placed, points, units))], others

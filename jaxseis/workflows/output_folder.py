@@ -150,7 +150,11 @@ class OutputFolder:
         """The checkpoint stays if more steps could continue chains that have not converged."""
         from jaxseis.workflows.output_files import write_result  # Matplotlib takes a while to import
 
-        write_result(result, self.path, self.overwrite, self.figures, self.profiles, self.resume, self._configuration())
+        options = (self.overwrite, self.figures, self.profiles, self.resume, self._configuration())
+        try:
+            write_result(result, self.path, *options)
+        except InputError as error:
+            raise InputError(f"{error}. Once that is put right, add --resume to the command") from error
         sites = result.sites if isinstance(result, Result) else []
         if all(site.posterior.converged for site in sites if site.posterior):
             with suppress(OSError):  # if it is locked, it does no harm

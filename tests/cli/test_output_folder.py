@@ -188,6 +188,18 @@ def test_a_locked_file_leaves_the_earlier_result_whole(cli, finished, no_work, l
     assert contents() == before
 
 
+def test_a_file_that_is_opened_during_the_run_loses_no_work(cli, kanto, finished, locked, monkeypatch):
+    monkeypatch.setattr(monitor, "_SECONDS_BETWEEN_SAVES", 0)
+    command, run = ["invert", SITE, "-o", "out", "--no-figures", "--set", "search.seed=3"], Job.run
+    with monkeypatch.context() as patch:
+        patch.setattr(Job, "run", lambda *arguments: (run(*arguments), locked.add("products.csv"))[0])
+        assert "add --resume" in cli(*command, "--overwrite", status=2)
+    assert js.load("out/result.h5").provenance.search["seed"] == 0 and Path("out/checkpoint.h5").exists()
+    locked.clear()
+    cli(*command, "--resume")
+    assert js.load("out/result.h5").provenance.search["seed"] == 3 and not Path("out/checkpoint.h5").exists()
+
+
 def test_a_locked_checkpoint_does_not_end_the_run(cli, kanto, locked, monkeypatch):
     monkeypatch.setattr(monitor, "_SECONDS_BETWEEN_SAVES", 0)
     locked.add("checkpoint.h5")

@@ -39,9 +39,10 @@ def test_each_model_alone_in_a_population_and_under_jit(name):
     function = FUNCTIONS[name]
     alone, jitted = (np.array([f(member(EVERY, n)) for n in range(len(MODELS))]) for f in (function, jax.jit(function)))
     assert np.isfinite(alone[: 6 if name in ("phase", "group", "sh") else 3]).all()
-    assert_allclose(jitted, alone, rtol=1e-6, atol=1e-9)
+    rounding = 1e-4 if name == "diffuse" else 1e-6  # its integral over a core cancels to a few digits
+    assert_allclose(jitted, alone, rtol=rounding, atol=1e-9)
     # A receiver function's transform period is shared by the models of a chunk.
-    tolerance = {"rtol": 1e-6, "atol": 2e-3 if name == "receiver" else 1e-9}
+    tolerance = {"rtol": rounding, "atol": 2e-3 if name == "receiver" else 1e-9}
     assert_allclose(function(EVERY), alone, **tolerance)
     if name in ("love", "sh"):
         assert_allclose(jax.jit(jax.vmap(function))(EVERY), alone, **tolerance)

@@ -93,6 +93,13 @@ def test_a_kiknet_log_has_nothing_left_out_and_a_log_with_gaps_predicts_curves(k
     assert_allclose(fit.reference, fit.predicted, rtol=0.08)
 
 
+def test_a_log_in_metres_under_a_header_in_km_is_queried():
+    write_curve("curve.csv")
+    Path("log.csv").write_text("top_km,vs_m_s\n0,140\n4,230\n")
+    with pytest.warns(js.InputWarning, match="check the units in its header"):
+        prepare_sampling("curve.csv", {"reference": "log.csv"})
+
+
 def test_our_own_profiles_are_models():
     js.write(js.load(DATA / "format1/posterior.h5"), "out")
     table = np.genfromtxt("out/median_profile.csv", delimiter=",", names=True)
