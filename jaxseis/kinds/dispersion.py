@@ -95,8 +95,9 @@ class Dispersion(DataSet[Branch, tuple[Values, ...]]):
         if self.x.min() > 0.5 or lowest.min() > 2:
             return f"Its velocity rises with frequency, so {swap}; correct the header"
         return (
-            "Its velocity rises with frequency, as it does where a stiff layer such as a pavement lies on top; fit "
-            f'such a curve with mode = "effective" in its [[data]]. Or {swap}'
+            "Its velocity rises with frequency, as it does where a stiff layer such as a pavement lies on top. Keep "
+            "only the frequencies below the rise, with frequencies = [low, high] in its [[data]]; a slight rise can "
+            f'be fitted with mode = "effective". Or {swap}'
         )
 
     def measures_the_same_as(self, other: DataSet) -> bool:

@@ -59,7 +59,7 @@ def _headline(site: Site, posterior: Posterior, units: Units) -> list[str]:
         found.append(_top_average(posterior, units))
     basement = "the basement" if posterior.counts else "the half-space"
     wanted = {"Vs30": "Vs30 is", "basement depth": f"{basement} lies at", "Moho depth": "the Moho lies at"}
-    for quantity in filter(table["quantity"].tolist().__contains__, wanted):
+    for quantity in [name for name in wanted if name in table["quantity"]]:
         middle, interval, unit = _interval(table, quantity)
         found += [f"{wanted[quantity]} {middle} {unit} (90 %: {interval})"] if interval else []
     sentence = f"{'in this unreliable result, ' if is_unreliable(site) else ''}{', and '.join(found)}."

@@ -20,7 +20,7 @@ from jaxseis.core.layers import Values
 from jaxseis.core.limits import LIMITS, within
 from jaxseis.forward.synthesis import Plan, filter_gain
 from jaxseis.inversion.bounds import ZERO, Range
-from jaxseis.inversion.dataset import DataSet, TheoryError
+from jaxseis.inversion.dataset import DataSet
 
 # Over ln(frequency): where the correlation falls to 1/e; and the white part, in amplitude, of smooth errors.
 _LENGTHS, _WHITE_PARTS = (0.07, 0.14, 0.28, 0.5), (0.06, 0.25)
@@ -71,10 +71,8 @@ class Noise:
                 weights = xp.swapaxes(precision[..., 0], 1, 2)
                 power = 1 + weights @ (predicted * predicted)[:, :, 0]
                 change = -(weights @ (predicted * innovations)[:, :, 0]) / power
-                innovations, total = (
-                    innovations + change[:, None] * predicted,
-                    total - 0.5 * (change**2 + xp.log(power)),
-                )
+                innovations = innovations + change[:, None] * predicted
+                total = total - 0.5 * (change**2 + xp.log(power))
         if math.isinf(self.tail):
             return total - 0.5 * (innovations**2 * precision).sum(axis=1)
         # One logarithm serves four innovations.
@@ -225,12 +223,13 @@ def noise_of(data: DataSet) -> Noise:
     log_weights = np.where(prior > 0, np.log(prior.clip(1e-300)) - size * (logs + log_sizes), _NEVER)
     whitening = np.array([solve_triangular(factor, np.eye(size), lower=True) for factor in factors])
     levels, theory, amplitude = np.exp(logs), None, data.theory_error().amplitude
-    if data.typical_theory_error() != TheoryError():
+    typical = data.typical_theory_error()  # all curves of a kind get the same arrays, whatever their factor
+    if typical.discrepancies:
         pairs = [_rotated(own, shapes.theory, _WEAK * math.exp(2 * low)) for own in whitening]
         whitening, theory = map(np.array, zip(*pairs, strict=True))
         log_weights -= 0.5 * np.log1p(theory[..., None] / levels**2).sum(axis=1)
     divisors = data.observed[:, None] if data.errors_are_factors else None
-    observed = shapes.projection @ data.fitted()[0][:, None] if data.typical_theory_error().amplitude else None
+    observed = shapes.projection @ data.fitted()[0][:, None] if typical.amplitude else None
     arrays = (divisors, shapes.projection, whitening, log_weights, levels, shapes.lengths, theory, observed)
     noise = Noise(*arrays, np.array(amplitude), data.noise.tail)
     return padded_noise(noise, [noise])

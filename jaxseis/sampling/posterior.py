@@ -126,10 +126,8 @@ def posterior_of(
     named: Quantities = {}
     if isinstance(task.prior, Layering):
         profile, counts = _profiles(task.prior, genes), _counts(task.prior, genes[:, 1:])
-        fine, found = (
-            profile,
-            products.profile_products(profile, basement_depth(profile, 0.75 * depths.top, _BEYOND * reach)),
-        )
+        basement = basement_depth(profile, 0.75 * depths.top, _BEYOND * reach)
+        fine, found = profile, products.profile_products(profile, basement)
         response, curves = products.response_products(cut_at(models, reach))
         named["layers"] = ("", np.asarray(task.prior.stack(genes).used) + 1.0)
     else:
