@@ -81,7 +81,7 @@ def decode(raw: bytes, where: object) -> str:
     text = raw.decode(encoding_of(raw), errors="replace").rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text:
         raise InputError(f"{where}: this is a binary file, not text")
-    return re.sub("\r+\n|\r", "\n", text)
+    return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def read_text(path: Path) -> str:
