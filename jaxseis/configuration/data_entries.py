@@ -54,9 +54,8 @@ def _of_stations(entry: Entry, number: int, folder: Path, noise_learned: bool) -
     try:
         rows = _rows(entry, path)
     except InputError as error:
-        text = str(error)
-        hint = "; each station needs a position, as in station,x_m,file" * text.endswith("no rows of numbers")
-        raise InputError(text + hint) from error.__cause__
+        hint = "; each station needs a position, as in station,x_m,file" * str(error).endswith("no rows of numbers")
+        raise InputError(f"{error}{hint}") from error.__cause__
     for own, facts, place in rows:
         with located(place):
             found = own.data_sets(number, Path(), own.site or "", noise_learned)

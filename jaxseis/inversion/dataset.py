@@ -162,7 +162,7 @@ class DataSet(ABC, Generic[Variant, Arrays]):
         return np.sqrt(sum(part.size**2 for part in parts) + (amplitude * self.fitted()[0]) ** 2)
 
     def relative_theory_error(self) -> float:
-        """Its median, in sigmas."""
+        """The median theory error over the sigma of the data."""
         return float(np.median(self.theory_sigma() / self.fitted()[1]))
 
     def series(self) -> np.ndarray:

@@ -24,7 +24,7 @@ class Depths(NamedTuple):
 
     @property
     def near_surface(self) -> bool:
-        """Whether the data are of the scale of Vs30."""
+        """Whether the data resolve any of the top 30 m."""
         return self.top <= VS30_DEPTH
 
 

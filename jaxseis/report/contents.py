@@ -65,7 +65,7 @@ def _overview(sites: list[Site], units: Units) -> Shown:
     spread = np.array([site.ensemble.thickness.sum(axis=1, dtype=float).std() for site in sites])
     values = {
         "basement_depth_km": every["basement_depth_km"],
-        "basement_depth_std_km": spread + 0 * every["basement_depth_km"],
+        "basement_depth_std_km": np.where(np.isnan(every["basement_depth_km"]), np.nan, spread),
         "Moho_depth_km": every.get("moho_depth_km", np.full(len(sites), np.nan)),
         "vs30_km_s": every["vs30_km_s"],
         "fundamental_period_s": 1 / every["f0_hz"],

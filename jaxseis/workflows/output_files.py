@@ -31,7 +31,7 @@ from jaxseis.report.style import Picture
 from jaxseis.report.survey import likeliest_classes, survey_table
 from jaxseis.report.verdict import verdict_of
 from jaxseis.storage.atomic import reserved, staged
-from jaxseis.storage.ownership import file_checksum, protecting_inputs
+from jaxseis.storage.ownership import checksum, file_checksum, protecting_inputs
 from jaxseis.workflows.manifest import CONFIGURATION, SUMMARY, own_files, read_summary, with_manifest
 from jaxseis.workflows.profile_files import PROFILES, profile_files
 
@@ -212,11 +212,13 @@ def _report_files(result: Result | BasinResult) -> Files:
     return {f"{name}.png": image for name, image in images.items()} | {"report.html": page.html(result, parts, images)}
 
 
+def _as_bytes(content: str | bytes) -> bytes:
+    return content if isinstance(content, bytes) else content.encode(errors="backslashreplace")
+
+
 def _put(folder: Path, files: Files) -> None:
     for name, content in files.items():
-        (folder / name).write_bytes(
-            content if isinstance(content, bytes) else content.encode(errors="backslashreplace")
-        )
+        (folder / name).write_bytes(_as_bytes(content))
 
 
 def write_files(folder: Path, files: Files, overwrite: bool) -> None:
@@ -224,20 +226,17 @@ def write_files(folder: Path, files: Files, overwrite: bool) -> None:
         _put(scratch, files)
 
 
-def _checksums(folder: Path) -> dict[str, str | None]:
-    return {path.name: file_checksum(path) for path in folder.iterdir()}
-
-
 def write_report(result: Result | BasinResult, folder: Path, overwrite: bool) -> None:
     """The new files join the folder's list, so that they do not outlive the result that they show."""
     files, own, earlier = _report_files(result), own_files(folder), read_summary(folder)
+    written = {name: checksum(_as_bytes(content)) for name, content in files.items()}
+    # A file that is the same as its replacement loses nothing.
+    own |= {name for name in files.keys() - own if file_checksum(folder / name) == written[name]}
+    if SUMMARY in own or not (folder / SUMMARY).exists():
+        kept = earlier.get("checksums") or {name: file_checksum(folder / name) for name in own - set(files)}
+        files[SUMMARY] = with_manifest(earlier or summary(result), kept | written)
     with staged(folder, overwrite=overwrite, own=own, last=SUMMARY) as scratch:
         _put(scratch, files)
-        written = _checksums(scratch)
-        own |= {name for name in files if file_checksum(folder / name) == written[name]}
-        if SUMMARY in own or not (folder / SUMMARY).exists():
-            kept = earlier.get("checksums") or {name: file_checksum(folder / name) for name in own - set(files)}
-            _put(scratch, {SUMMARY: with_manifest(earlier or summary(result), kept | written)})
 
 
 def write_result(
@@ -260,7 +259,8 @@ def write_result(
     with staged(folder, overwrite=overwrite, own=own, obsolete=obsolete if proven else (), last=SUMMARY) as scratch:
         _put(scratch, files)
         result.save(scratch / "result.h5")
-        _put(scratch, {SUMMARY: with_manifest(summary(result) | {"profiles": profiles}, kept | _checksums(scratch))})
+        written = {path.name: file_checksum(path) for path in scratch.iterdir()}
+        _put(scratch, {SUMMARY: with_manifest(summary(result) | {"profiles": profiles}, kept | written)})
     if not proven and (left := sorted(obsolete - {*files, "result.h5", SUMMARY})):
         warn(f"{folder}: files of the earlier result were kept in case you edited them: {listed(left, 30)}")
 

@@ -145,7 +145,7 @@ def _measured(table: Table, key: str, is_log: bool) -> np.ndarray:
 
 
 def _has_water(table: Table, vs: float, vp: float, density: float, is_log: bool) -> bool:
-    """Of the first layer. Some programs mark water by a negative Vs. In a log that may also be a gap."""
+    """Whether the first layer is water. Some programs mark it by a negative Vs, which in a log may also be a gap."""
     if len(table.rows) < 2 or not vs <= 0:
         return False
     if is_log and np.isnan(density):

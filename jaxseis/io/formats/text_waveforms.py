@@ -239,7 +239,7 @@ def read_columns(path: Path, rate: float | None) -> obspy.Stream:
     channels = [_component(title) for title in text.titles[int(timed) :]]
     if count > 3 and sorted(filter(None, channels)) == sorted("ZNE"):
         others = [title for title, code in zip(text.titles[int(timed) :], channels, strict=True) if not code]
-        warn(f"{path}: no component is named by the title {listed(map(repr, others))}, so that column is not motion")
+        warn(f"{path}: the column {listed(map(repr, others))} was not used, since its title names no component")
         channels = [code or str(number) for number, code in enumerate(channels, 1)]
     elif not all(channels) or len(set(channels)) < count:
         shark = count == 3 and {"samplenumber", "samplerate"} <= text.keys.keys() and not any(channels)

@@ -180,7 +180,7 @@ class Table:
         return names
 
     def numbers(self, quantity: str, *, like: str | None = None, gaps: bool = False) -> np.ndarray:
-        """A column with no unit of its own takes that of ``like``. With ``gaps``, no value gives NaN."""
+        """A column with no unit of its own takes that of ``like``. With ``gaps``, a missing value is NaN."""
         index, column = self.columns[self.one_of(quantity)]
         size = self.columns[like or quantity][1].size if column.size is None else column.size
         if size is not None and math.isnan(size):
