@@ -13,8 +13,8 @@ from benchmarks.sparse_basin import assemble
 from jaxseis.forward.basin import response
 from jaxseis.forward.compiling import compiled
 from jaxseis.forward.synthesis import filter_gain
-from jaxseis.inversion import objective
-from jaxseis.inversion.basin.stages import LevelSearch, level_grid
+from jaxseis.problems import misfit as objective
+from jaxseis.solvers.basin_ga.stages import LevelSearch, level_grid
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import DATA, PERIODS, cast, damped, kanto_box, member, reversals, soils
 

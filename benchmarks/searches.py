@@ -4,10 +4,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from benchmarks.measure import EXAMPLES, row, seconds, table
-from jaxseis.forward.compiling import Effort, compiled
-from jaxseis.inversion import runner
-from jaxseis.inversion.objective import Variation
-from jaxseis.search import loop
+from jaxseis.algorithms import loop
+from jaxseis.forward.compiling import CompileLevel, compiled
+from jaxseis.problems.misfit import Variation
+from jaxseis.solvers.search import runner
 from jaxseis.workflows.inverting import prepare
 
 
@@ -19,7 +19,9 @@ def per_model(call):
     """Microseconds in the search's compiled generations."""
     genes = call[4].state.genes
     return (
-        1e6 * seconds(lambda: runner.ADVANCE[Effort.FULL](*call), 3) / (call[-1][2] * genes.shape[0] * genes.shape[2])
+        1e6
+        * seconds(lambda: runner.ADVANCE[CompileLevel.FULL](*call), 3)
+        / (call[-1][2] * genes.shape[0] * genes.shape[2])
     )
 
 

@@ -12,13 +12,15 @@ from benchmarks.measure import EXAMPLES, ROOT, row, table
 from jaxseis.forward.basin import green, response, updates
 from jaxseis.forward.basin.prism import COARSE
 from jaxseis.forward.batching import pick
-from jaxseis.forward.compiling import Effort
+from jaxseis.forward.compiling import CompileLevel
 from jaxseis.forward.devices import targeting
-from jaxseis.inversion import evaluator, objective, runner
-from jaxseis.inversion.basin.stages import LevelSearch, level_grid
-from jaxseis.sampling import chains
-from jaxseis.sampling.likelihood import Fitting
-from jaxseis.sampling.tasks import tasks_of
+from jaxseis.problems import evaluator
+from jaxseis.problems import misfit as objective
+from jaxseis.problems.likelihood import Fitting
+from jaxseis.problems.tasks import tasks_of
+from jaxseis.solvers.basin_ga.stages import LevelSearch, level_grid
+from jaxseis.solvers.sampler import chains
+from jaxseis.solvers.search import runner
 from jaxseis.workflows.inverting import prepare
 from jaxseis.workflows.sampling import prepare_sampling
 
@@ -92,7 +94,7 @@ def generation(name, **overrides):
     def build(population):
         arguments = runner.first_call(problem(name, population, **overrides), objective.Variation())
         arguments[-1][2] = min(arguments[-1][2], 2)
-        return runner.ADVANCE[Effort.FULL], arguments, 3
+        return runner.ADVANCE[CompileLevel.FULL], arguments, 3
 
     return Step(build, lambda result: result[1].cost[0], 1e-2)
 
@@ -113,7 +115,7 @@ def sampler(name, **overrides):
 def polish(population):
     evaluate = evaluator.Evaluator(problem("kanto"), objective.Variation(), population)
     genes = np.random.default_rng(0).random((1, 6, 16))
-    return evaluator.COMPARISONS[Effort.FULL], evaluate.arguments(genes, np.zeros(16), 0), 2
+    return evaluator.COMPARISONS[CompileLevel.FULL], evaluate.arguments(genes, np.zeros(16), 0), 2
 
 
 def basin(step):

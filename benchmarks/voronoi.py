@@ -13,14 +13,14 @@ from bayesbay.discretization import Voronoi1D
 
 from benchmarks.measure import row, table
 from jaxseis import LayeredModel
-from jaxseis.inversion.monitor import Monitor
-from jaxseis.inversion.objective import in_precision
-from jaxseis.sampling import layer_moves
-from jaxseis.sampling.chains import Effort, run_chains
-from jaxseis.sampling.layer_moves import UNUSED, Stack
-from jaxseis.sampling.likelihood import Fitting
-from jaxseis.sampling.noise import Noise
-from jaxseis.search.diagnostics import diagnose
+from jaxseis.algorithms.diagnostics import diagnose
+from jaxseis.priors import layer_moves
+from jaxseis.priors.layer_moves import UNUSED, Stack
+from jaxseis.problems.likelihood import Fitting
+from jaxseis.problems.misfit import in_precision
+from jaxseis.problems.noise import Noise
+from jaxseis.solvers.monitor import Monitor
+from jaxseis.solvers.sampler.chains import StoppingRule, run_chains
 from jaxseis.workflows.sampling import prepare_sampling
 
 THICKNESS = np.array([10.0, 10, 15, 20, 20, 20, 20, 20, 0])
@@ -124,7 +124,7 @@ def by_jaxseis(observed, effective):
         stack = prior.stack(genes)
         return np.vstack([stack.used + 1, np.exp(np.take_along_axis(stack.speeds, nearest, axis=0))])
 
-    draws = run_chains(target, 0 * genes, Effort(effective, 200_000, 12), (0,), quantities, Monitor()).genes
+    draws = run_chains(target, 0 * genes, StoppingRule(effective, 200_000, 12), (0,), quantities, Monitor()).genes
     return quantities(draws.reshape(len(draws), -1)).reshape(-1, *draws.shape[1:])
 
 

@@ -17,8 +17,8 @@ import numpy as np  # noqa: E402
 import jaxseis as js  # noqa: E402
 from benchmarks.measure import row, table  # noqa: E402
 from experiments import sites  # noqa: E402
-from jaxseis.inversion.products import vs30, vs_at  # noqa: E402
 from jaxseis.io.toml.document import parse_override  # noqa: E402
+from jaxseis.results.products import vs30, vs_at  # noqa: E402
 from tests.helpers import member  # noqa: E402
 
 TRUTHS = {

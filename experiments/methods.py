@@ -10,7 +10,7 @@ import numpy as np
 import jaxseis as js
 from benchmarks.measure import row, table
 from experiments import common
-from jaxseis.inversion.budget import budget
+from jaxseis.solvers.search.plan import budget
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import PERIODS, example, kanto_box
 

@@ -11,7 +11,7 @@ import numpy as np
 import jaxseis as js
 from benchmarks.measure import row, table
 from experiments.common import measured
-from jaxseis.inversion.products import vs30
+from jaxseis.results.products import vs30
 from tests.helpers import member, soils
 
 seed, count = (int(x) for x in [*sys.argv[1:], *(0, 100)[len(sys.argv) - 1 :]])

@@ -21,8 +21,6 @@ if TYPE_CHECKING:
     from jaxseis.forward.ellipticity import ellipticity as ellipticity
     from jaxseis.forward.receiver import receiver_function as receiver_function
     from jaxseis.forward.sh import sh_transfer as sh_transfer
-    from jaxseis.inversion.basin.problem import BasinResult as BasinResult
-    from jaxseis.inversion.result import Result as Result
     from jaxseis.io.formats.coordinate_files import read_coordinates as read_coordinates
     from jaxseis.io.formats.model_files import read_model as read_model
     from jaxseis.io.formats.waveform_files import read_records as read_records
@@ -32,6 +30,8 @@ if TYPE_CHECKING:
     from jaxseis.processing.horizontal_vertical import hv as hv
     from jaxseis.processing.merging import merge_curves as merge_curves
     from jaxseis.processing.rf_stack import stack_receiver_functions as stack_receiver_functions
+    from jaxseis.results.basin import BasinResult as BasinResult
+    from jaxseis.results.result import Result as Result
     from jaxseis.workflows.inverting import invert as invert
     from jaxseis.workflows.inverting import load as load
     from jaxseis.workflows.inverting import resolution as resolution
@@ -48,8 +48,8 @@ _MODULES = {
     "forward.ellipticity": "ellipticity",
     "forward.receiver": "receiver_function",
     "forward.sh": "sh_transfer",
-    "inversion.basin.problem": "BasinResult",
-    "inversion.result": "Result",
+    "results.basin": "BasinResult",
+    "results.result": "Result",
     "io.formats.coordinate_files": "read_coordinates",
     "io.formats.model_files": "read_model",
     "io.formats.waveform_files": "read_records",

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxseis as js
-from jaxseis.forward.compiling import Effort, compiled
+from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.mode_mixing import effective_velocity
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import example, field_config
@@ -33,9 +33,9 @@ def test_effective_curves_follow_the_peaks_of_gathers(field, number):
     rows = np.loadtxt(folder / "true_models.csv", delimiter=",", skiprows=1)
     model = js.LayeredModel(*rows[rows[:, 0] == number, 1:].T / 1000)
     columns = js.LayeredModel(*(x[:, None] for x in model[:4]))
-    effective = compiled(0, 4, effort=Effort.HASTY)(effective_velocity)("rayleigh", columns, f, 0.046 + 0 * f, False)[
-        :, 0
-    ]
+    effective = compiled(0, 4, level=CompileLevel.HASTY)(effective_velocity)(
+        "rayleigh", columns, f, 0.046 + 0 * f, False
+    )[:, 0]
     peaks = np.array([beam_peaks(path, f) for path in sorted(folder.glob(f"model_{number}/*.su"))])
     errors, fundamental = np.abs(effective / peaks - 1), np.abs(js.phase_velocity(model, 1 / f) / peaks - 1)
     assert np.median(errors) < 0.01

@@ -19,7 +19,9 @@ from jaxseis.io.toml.document import read_config
 
 
 def test_an_option_that_this_jax_lacks_is_passed_over(monkeypatch):
-    monkeypatch.setattr(compiling, "_OPTIONS", {compiling.Effort.FULL: {"xla_gone_long_ago": True} | compiling._WIDE})
+    monkeypatch.setattr(
+        compiling, "_OPTIONS", {compiling.CompileLevel.FULL: {"xla_gone_long_ago": True} | compiling._WIDE}
+    )
     double = compiling.compiled()(lambda x: 2 * x)
     assert double(3.0) == jax.jit(double)(3.0) == jax.jit(lambda: double(3.0))() == 6
     assert jax.jit(jax.vjp(double, 3.0)[1])(jnp.ones(()))[0] == 2

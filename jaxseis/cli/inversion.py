@@ -19,8 +19,8 @@ from jaxseis.storage.atomic import reserved
 from jaxseis.storage.ownership import is_own_image, refuse_existing, with_checksum
 
 if TYPE_CHECKING:
-    from jaxseis.inversion.basin.problem import BasinResult
-    from jaxseis.inversion.result import Result
+    from jaxseis.results.basin import BasinResult
+    from jaxseis.results.result import Result
     from jaxseis.workflows.inverting import Job
     from jaxseis.workflows.sampling import SamplingJob
 

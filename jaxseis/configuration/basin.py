@@ -12,17 +12,19 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Val
 from jaxseis.configuration import schema
 from jaxseis.configuration.basin_line import HVLine, read_line
 from jaxseis.core.errors import InputError, located, warn
+from jaxseis.core.ranges import Range
+from jaxseis.data import dispersion
 from jaxseis.forward.basin.section import Basin, Material
-from jaxseis.inversion.basin.plan import automatic_levels, check_basin
-from jaxseis.inversion.basin.problem import BasinProblem, Level, Line, cell_centres
-from jaxseis.inversion.bounds import Law, Range
-from jaxseis.inversion.diffuse_basin.plan import checked_diffuse
-from jaxseis.inversion.diffuse_basin.problem import DiffuseProblem, Searched, Sounding
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.advice import columns_named_by
 from jaxseis.io.tables.reader import read_table
 from jaxseis.io.toml import values
-from jaxseis.kinds import dispersion
+from jaxseis.priors.bounds import Law
+from jaxseis.results.basin import Line
+from jaxseis.solvers.basin_diffuse.plan import checked_diffuse
+from jaxseis.solvers.basin_diffuse.problem import DiffuseProblem, Searched, Sounding
+from jaxseis.solvers.basin_ga.plan import automatic_levels, check_basin
+from jaxseis.solvers.basin_ga.problem import BasinProblem, Level, cell_centres
 
 
 def _from_surface(law: Any) -> Law:

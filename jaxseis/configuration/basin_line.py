@@ -8,13 +8,13 @@ from pydantic import Field
 
 from jaxseis.core.errors import listed, warn
 from jaxseis.core.limits import LIMITS, within
-from jaxseis.inversion.basin.problem import Line
+from jaxseis.data.entry import Source
 from jaxseis.io.formats.ratio_files import Ratio, hv_table, ratio_curve
 from jaxseis.io.formats.station_lists import listed_files
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table
 from jaxseis.io.toml import values
-from jaxseis.kinds.entry import Source
+from jaxseis.results.basin import Line
 
 # Curves that share no more frequencies than the first number keep them; others are brought to the second.
 _FREQUENCIES = {"rayleigh": (100, 40), "diffuse": (30, 20)}

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxseis.core.errors import InputError, InputWarning
+from jaxseis.data.entry import Source
 from jaxseis.io.formats.dispersion_files import dispersion_table
 from jaxseis.io.formats.ratio_files import hv_table
 from jaxseis.io.tables import headers
@@ -18,7 +19,6 @@ from jaxseis.io.tables.reader import read_table
 from jaxseis.io.tables.table import Table
 from jaxseis.io.text import find, read_bytes
 from jaxseis.io.toml.document import Config
-from jaxseis.kinds.entry import Source
 
 _LONG, _LONG_WAVE = 20.0, 70.0  # s and km
 _OF_CONFIGURATIONS = re.compile(rb"^[ \t]*(\[+ *(data|basin)\b|(data|basin)[\w.]* *=)", re.MULTILINE)

@@ -10,14 +10,14 @@ from jaxseis.configuration import schema
 from jaxseis.core.errors import InputError, located, warn
 from jaxseis.core.layers import KM_PER_DEGREE
 from jaxseis.core.limits import LIMITS, within
-from jaxseis.inversion.bounds import Range
-from jaxseis.inversion.dataset import DataSet
+from jaxseis.core.ranges import Range
+from jaxseis.data.dataset import DataSet
+from jaxseis.data.entry import Entry
 from jaxseis.io.formats.station_lists import listed_bedrock, listed_files, listed_positions, listed_water
 from jaxseis.io.tables.advice import columns_named_by
 from jaxseis.io.tables.headers import STATIONS
 from jaxseis.io.tables.reader import read_table
 from jaxseis.io.text import find
-from jaxseis.kinds.entry import Entry
 
 # Two lists that put a station further apart than this, in km, may mean two places.
 _SAME_PLACE = 0.1

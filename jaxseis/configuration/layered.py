@@ -2,20 +2,20 @@
 
 from pathlib import Path
 
+from jaxseis.algorithms.archive import Threshold
 from jaxseis.configuration import schema
-from jaxseis.configuration.bounds_checks import check_models, check_shared, without_unseen
 from jaxseis.configuration.data_entries import data_sets
-from jaxseis.configuration.layer_bounds import layer_bounds
-from jaxseis.configuration.site_bounds import with_own_bounds
 from jaxseis.core.errors import InputError, warn
 from jaxseis.core.limits import LIMITS, within
-from jaxseis.inversion.budget import budget
-from jaxseis.inversion.problem import Problem, Search
-from jaxseis.inversion.resolution import STUDIES, Studies
 from jaxseis.io.formats.model_files import read_model
 from jaxseis.io.tables.advice import columns_named_by
 from jaxseis.io.text import find
-from jaxseis.search.archive import Threshold
+from jaxseis.priors.bounds_checks import check_models, check_shared, without_unseen
+from jaxseis.priors.layer_bounds import layer_bounds
+from jaxseis.priors.site_bounds import with_own_bounds
+from jaxseis.problems.layered import Problem, Search
+from jaxseis.solvers.search.plan import budget
+from jaxseis.solvers.studies import STUDIES, Studies
 
 
 def layered_problem(config: schema.Layered, folder: Path, title: str, noise_learned: bool = False) -> Problem:

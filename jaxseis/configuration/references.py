@@ -8,7 +8,7 @@ import numpy as np
 from jaxseis.configuration import schema
 from jaxseis.core.errors import InputError, listed, located, warn
 from jaxseis.core.layers import LayeredModel, below_water, tops
-from jaxseis.inversion.dataset import DataSet
+from jaxseis.data.dataset import DataSet
 from jaxseis.io.formats.model_files import read_log
 from jaxseis.io.tables.advice import columns_named_by
 from jaxseis.io.text import find

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
 from jaxseis.core.limits import LIMITS
-from jaxseis.inversion.bounds import ZERO, Law, Range
+from jaxseis.core.ranges import ZERO, Range
+from jaxseis.data import KINDS
+from jaxseis.data.entry import Entry
 from jaxseis.io.toml.values import Section, checked_range, km_per_unit, ranged
-from jaxseis.kinds import KINDS
-from jaxseis.kinds.entry import Entry
+from jaxseis.priors.bounds import Law
 
 _MOST_LAYERS = 40  # where their number is unknown
 

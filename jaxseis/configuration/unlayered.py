@@ -7,10 +7,11 @@ from jaxseis.configuration import schema
 from jaxseis.configuration.data_entries import data_sets
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.layers import DEEPEST_SEA, velocity_ratio
-from jaxseis.inversion.bounds import Law, Range
-from jaxseis.inversion.problem import Search
-from jaxseis.sampling.layering import Ground
-from jaxseis.sampling.tasks import OpenProblem
+from jaxseis.core.ranges import Range
+from jaxseis.priors.bounds import Law
+from jaxseis.priors.layering import Ground
+from jaxseis.problems.layered import Search
+from jaxseis.problems.tasks import OpenProblem
 
 _METRES = 'for m, put units = "m" at the top'
 _SOIL_KEYS = ("water_table", "dry_ratio", "rock_ratio")

@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from jaxseis.core.errors import InputError
 from jaxseis.core.layers import LayeredModel, Values
-from jaxseis.forward.compiling import Effort, effort, is_traced
+from jaxseis.forward.compiling import CompileLevel, compile_level, is_traced
 from jaxseis.forward.devices import on_cpu
 
 State = TypeVar("State")
@@ -135,12 +135,14 @@ def fold_upward(
 ) -> State:
     """Carry ``state`` through ``layers`` from the last to the first.
 
-    ``unroll`` is for populations and not for derivatives; layers are then unrolled if the ``effort`` allows it.
+    ``unroll`` is for populations and not for derivatives; layers are then unrolled if the compile ``level`` allows it.
     ``rescale`` keeps the state from overflowing in a long stack. There a population goes through only the first
     ``used`` layers, in a loop that ``jax.grad`` cannot follow.
     """
     count = jax.tree.leaves(layers)[0].shape[0]
-    if count == 0 or (unroll and count <= (UNROLLED_LAYERS if effort() in (Effort.FULL, Effort.SHORT_LOOPS) else 1)):
+    if count == 0 or (
+        unroll and count <= (UNROLLED_LAYERS if compile_level() in (CompileLevel.FULL, CompileLevel.SHORT_LOOPS) else 1)
+    ):
         for index in reversed(range(count)):
             state = step(state, pick(layers, index))
         return state

@@ -15,7 +15,7 @@ from jax import Array
 from jaxseis.forward.devices import on_cpu
 
 
-class Effort(Enum):
+class CompileLevel(Enum):
     """How much compiling a piece of code is worth on a CPU."""
 
     FULL = auto()
@@ -30,13 +30,13 @@ _WIDE = {"xla_cpu_prefer_vector_width": 512}
 _PLAIN = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
 # Each of the parts that are compiled at once has a cost of its own, so there should be no more than cores.
 _PARTS = {"xla_cpu_parallel_codegen_split_count": min(os.cpu_count() or 1, 32)}
-_OPTIONS: dict[Effort, dict[str, Any]] = {
-    Effort.FULL: _WIDE,
-    Effort.SHORT_LOOPS: _WIDE | _PLAIN,
-    Effort.BRIEF: _WIDE | _PLAIN | _PARTS | {"xla_backend_optimization_level": 1},
-    Effort.HASTY: _PLAIN | _PARTS | {"xla_backend_optimization_level": 0},
+_OPTIONS: dict[CompileLevel, dict[str, Any]] = {
+    CompileLevel.FULL: _WIDE,
+    CompileLevel.SHORT_LOOPS: _WIDE | _PLAIN,
+    CompileLevel.BRIEF: _WIDE | _PLAIN | _PARTS | {"xla_backend_optimization_level": 1},
+    CompileLevel.HASTY: _PLAIN | _PARTS | {"xla_backend_optimization_level": 0},
 }
-_EFFORT = ContextVar("effort", default=Effort.FULL)
+_LEVEL = ContextVar("level", default=CompileLevel.FULL)
 _BACKGROUND = ThreadPoolExecutor(2, "compiler")
 _CHORES: list[Callable[[], object]] = []
 
@@ -69,22 +69,22 @@ def while_compiling(chore: Callable[[], object]) -> None:
     _CHORES.append(chore)
 
 
-def effort() -> Effort:
+def compile_level() -> CompileLevel:
     """That of the code that is being traced."""
-    return _EFFORT.get()
+    return _LEVEL.get()
 
 
 class Compiled:
-    """Like ``jax.jit(function, static_argnums=static)``, with the options of an ``effort``.
+    """Like ``jax.jit(function, static_argnums=static)``, with the options of a compile ``level``.
 
     JAX accepts compiler options only at the outermost call. Within another ``jit`` even a constant is traced.
     """
 
     __wrapped__: Callable[..., Any]
 
-    def __init__(self, function: Callable[..., Any], static: tuple[int, ...], effort: Effort) -> None:
+    def __init__(self, function: Callable[..., Any], static: tuple[int, ...], level: CompileLevel) -> None:
         update_wrapper(self, function)
-        self._static, self._effort = static, effort
+        self._static, self._level = static, level
         self._plain = jax.jit(function, static_argnums=static)
         self._pending: list[Future] = []
 
@@ -92,13 +92,13 @@ class Compiled:
     def _tuned(self) -> Any:
         @wraps(self.__wrapped__)
         def traced(*arguments: Any) -> Any:
-            token = _EFFORT.set(self._effort)
+            token = _LEVEL.set(self._level)
             try:
                 return self.__wrapped__(*arguments)
             finally:
-                _EFFORT.reset(token)
+                _LEVEL.reset(token)
 
-        options = {option: value for option, value in _OPTIONS[self._effort].items() if _accepts(option, value)}
+        options = {option: value for option, value in _OPTIONS[self._level].items() if _accepts(option, value)}
         return jax.jit(traced, static_argnums=self._static, compiler_options=options or None)
 
     def _chosen(self, arguments: tuple) -> Any:
@@ -122,13 +122,13 @@ class Compiled:
         self._pending.append(_BACKGROUND.submit(finish))
 
 
-def compiled(*static: int, effort: Effort = Effort.FULL) -> Callable[[Callable[..., Any]], Compiled]:
-    return lambda function: Compiled(function, static, effort)
+def compiled(*static: int, level: CompileLevel = CompileLevel.FULL) -> Callable[[Callable[..., Any]], Compiled]:
+    return lambda function: Compiled(function, static, level)
 
 
-def by_effort(function: Callable[..., Any], *static: int) -> dict[Effort, Compiled]:
+def by_level(function: Callable[..., Any], *static: int) -> dict[CompileLevel, Compiled]:
     """For code whose worth depends on the problem."""
-    return {effort: Compiled(function, static, effort) for effort in Effort}
+    return {level: Compiled(function, static, level) for level in CompileLevel}
 
 
 def reversible(kernel: Callable[[bool, Any, Any], Array]) -> Callable[[Any, Any], Array]:

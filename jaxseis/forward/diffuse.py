@@ -29,7 +29,7 @@ from jaxseis.forward.batching import (
     pick,
     samples,
 )
-from jaxseis.forward.compiling import Effort, compiled
+from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.dispersion import is_possible
 from jaxseis.forward.elementary import Complex, cos_sin, near_one
 from jaxseis.forward.secular import Layers, Stiffness, Wave, half_space, loaded, through_layer
@@ -200,7 +200,9 @@ def _powers(model: LayeredModel, frequencies: Array, points: int, unroll: bool) 
     return values.reshape(*values.shape[:-1], -1, 2)
 
 
-_POWERS = {many: compiled(2, 3, effort=Effort.FULL if many else Effort.HASTY)(_powers) for many in (False, True)}
+_POWERS = {
+    many: compiled(2, 3, level=CompileLevel.FULL if many else CompileLevel.HASTY)(_powers) for many in (False, True)
+}
 
 
 def diffuse_powers(model: LayeredModel, frequencies: Values, points: int = POINTS) -> Array:

@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from jaxseis.core.layers import LayeredModel, below_water
 from jaxseis.forward import secular
-from jaxseis.forward.compiling import Effort, compiled
+from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.dispersion import inside_range, mode_velocity, velocity_range
 from jaxseis.forward.roots import guided_root
 from jaxseis.forward.water import as_columns, elastic, ground
@@ -94,7 +94,7 @@ def guided_velocity(wave: str, model: LayeredModel, omega: Array, mode: Array, g
     return jnp.where(hidden, jnp.nan, c) if visible else c
 
 
-@compiled(0, effort=Effort.HASTY)
+@compiled(0, level=CompileLevel.HASTY)
 def _hidden_modes(wave: str, model: LayeredModel, omega: Array, modes: Array, least: float) -> Array:
     return is_hidden(wave, model, omega, mode_velocity(wave, False, model, omega, modes), least)
 

@@ -6,15 +6,15 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxseis.inversion.resolved import is_resolved
-from jaxseis.inversion.result import Site
 from jaxseis.report.parts import PANELS
 from jaxseis.report.style import BAND, BEST, Picture, label, legend_below, log_axis, name_ticks, panels
+from jaxseis.results.products import is_resolved
+from jaxseis.results.result import SiteResult
 
 _CAPTION = "Amplification of a vertical SH wave, smoothed where its overtones crowd; amplification.csv is not."
 
 
-def _without_overtones(periods: np.ndarray, curve: np.ndarray, site: Site) -> np.ndarray:
+def _without_overtones(periods: np.ndarray, curve: np.ndarray, site: SiteResult) -> np.ndarray:
     """A mean in power, over a window that widens from nothing at the fundamental period to where peaks crowd."""
     values = site.product_table
     fundamental = values["p50"][values["quantity"] == "fundamental period"][0]
@@ -24,7 +24,7 @@ def _without_overtones(periods: np.ndarray, curve: np.ndarray, site: Site) -> np
     return np.sqrt(weights @ curve**2 / weights.sum(axis=1))
 
 
-def _panels_figure(sites: Sequence[Site]) -> Figure:
+def _panels_figure(sites: Sequence[SiteResult]) -> Figure:
     figure, axes = panels(len(sites), 3, *((5.2, 3.3) if len(sites) == 1 else (3.4, 2.4)), sharey=True)
     for panel, site in zip(axes, sites, strict=True):
         table = site.posterior.amplification if site.posterior else site.products.amplification
@@ -50,7 +50,7 @@ def _panels_figure(sites: Sequence[Site]) -> Figure:
     return figure
 
 
-def _image_figure(sites: Sequence[Site]) -> Figure:
+def _image_figure(sites: Sequence[SiteResult]) -> Figure:
     tables = [site.posterior.amplification if site.posterior else site.products.amplification for site in sites]
     ends = np.array([table["period_s"][[0, -1]] for table in tables])
     edges = np.geomspace(ends.min(), ends.max(), 401)
@@ -71,7 +71,7 @@ def _image_figure(sites: Sequence[Site]) -> Figure:
     return figure
 
 
-def amplification_pictures(sites: Sequence[Site]) -> list[Picture]:
+def amplification_pictures(sites: Sequence[SiteResult]) -> list[Picture]:
     """Of the sites whose fundamental period is resolved; no figure if there are none."""
     sites = [site for site in sites if is_resolved(site.product_table, "fundamental period")]
     draw = partial(_image_figure if len(sites) > PANELS else _panels_figure, sites)

@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 from jaxseis.core.units import Units, number_text
-from jaxseis.inversion.basin.problem import BasinResult
-from jaxseis.inversion.products import spread_sample
-from jaxseis.inversion.result import Table
 from jaxseis.report import sections
 from jaxseis.report.parts import Part, shown, warnings_part
 from jaxseis.report.style import Picture
+from jaxseis.results.basin import BasinResult
+from jaxseis.results.products import spread_sample
+from jaxseis.results.result import Table
 
 
 def _band_columns(result: BasinResult, x: np.ndarray) -> Table:

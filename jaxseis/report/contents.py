@@ -8,9 +8,6 @@ import numpy as np
 
 from jaxseis.core.layers import has_water
 from jaxseis.core.units import Units, number_text
-from jaxseis.inversion.basin.problem import BasinResult
-from jaxseis.inversion.resolved import is_resolved
-from jaxseis.inversion.result import Result, Site, Table
 from jaxseis.io.formats.writers import model_table
 from jaxseis.report import fits, profiles, studies
 from jaxseis.report.amplification import amplification_pictures
@@ -30,9 +27,12 @@ from jaxseis.report.posterior_parts import posterior_parts
 from jaxseis.report.style import Picture
 from jaxseis.report.survey import BEST_MODELS, section_figure, survey_pictures, survey_table
 from jaxseis.report.verdict import UNRELIABLE_CLASS, is_unreliable, verdict_of
+from jaxseis.results.basin import BasinResult
+from jaxseis.results.products import is_resolved
+from jaxseis.results.result import Result, SiteResult, Table
 
 
-def _layers(site: Site, units: Units) -> Shown:
+def _layers(site: SiteResult, units: Units) -> Shown:
     best, length, speed = site.best, f"({units.length})", f"({units.speed})"
 
     def plain(values: Any, scale: float = units.scale) -> list[str]:
@@ -59,7 +59,7 @@ def _layers(site: Site, units: Units) -> Shown:
     )
 
 
-def _overview(sites: list[Site], units: Units) -> Shown:
+def _overview(sites: list[SiteResult], units: Units) -> Shown:
     """A product has a column if some site resolves it."""
     every = survey_table(sites, resolved_only=True)
     spread = np.array([site.ensemble.thickness.sum(axis=1, dtype=float).std() for site in sites])
@@ -75,7 +75,7 @@ def _overview(sites: list[Site], units: Units) -> Shown:
     return shown("The sites; a dash is a value that the data do not resolve", table, units)
 
 
-def _headline(site: Site, units: Units) -> list[str]:
+def _headline(site: SiteResult, units: Units) -> list[str]:
     """The Moho if the model has one, and else the half-space."""
     table = units.table(site.products.values)
     name = "Moho depth" if is_resolved(table, "Moho depth") else "basement depth"

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from jaxseis.core.components import Components
 from jaxseis.core.layers import LayeredModel, below_water, has_water
 from jaxseis.core.units import Units
-from jaxseis.inversion.products import spread_sample
 from jaxseis.processing.curve import Curve
 from jaxseis.report.profiles import depth_axes, draw_layers
 from jaxseis.report.style import BAND, BEST, CYCLE, DATA, LIMIT, SECOND, label, legend_below, log_axis, panels
+from jaxseis.results.products import spread_sample
 
 if TYPE_CHECKING:
     from jaxseis.processing.rf_event import Event

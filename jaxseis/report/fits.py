@@ -9,9 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxseis.core.units import Units, number_text
-from jaxseis.inversion.products import spread_sample
-from jaxseis.inversion.result import Fit, Table
-from jaxseis.kinds import KINDS
+from jaxseis.data import KINDS
 from jaxseis.report.parts import PANELS, paged
 from jaxseis.report.style import (
     BAND,
@@ -27,6 +25,8 @@ from jaxseis.report.style import (
     name_ticks,
     panels,
 )
+from jaxseis.results.products import spread_sample
+from jaxseis.results.result import Fit, Table
 
 
 def fit_table(fit: Fit) -> Table:

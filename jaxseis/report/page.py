@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import jinja2
 
-from jaxseis.inversion.result import Saved
 from jaxseis.report.parts import Part
+from jaxseis.results.result import Saved
 
 
 def html(result: Saved, parts: Sequence[Part], images: Mapping[str, bytes]) -> str:

@@ -8,12 +8,11 @@ import numpy as np
 from jaxseis.core.errors import grouped
 from jaxseis.core.layers import has_water
 from jaxseis.core.units import Units, number_text
-from jaxseis.inversion.products import spread_sample
-from jaxseis.inversion.resolved import resolved_rows
-from jaxseis.inversion.result import Site, Table
-from jaxseis.inversion.site_class import FULL_NAMES, UNDECIDED
 from jaxseis.report.style import Picture
 from jaxseis.report.verdict import Verdict
+from jaxseis.results.products import resolved_rows, spread_sample
+from jaxseis.results.result import SiteResult, Table
+from jaxseis.results.site_class import FULL_NAMES, UNDECIDED
 
 # A figure shows at most this many panels. A survey that would fill more than so many figures of a kind gets a sample.
 PANELS, _PAGES, _SAMPLE_PAGES = 12, 10, 2
@@ -74,7 +73,7 @@ def warnings_part(warnings: list[str]) -> Part:
     return Part("Warnings", grouped(warnings) or ["None."], [], [])
 
 
-def water_sentences(sites: list[Site], units: Units) -> list[str]:
+def water_sentences(sites: list[SiteResult], units: Units) -> list[str]:
     if not any(has_water(site.best) for site in sites):
         return []
     depths = [site.best.thickness[0] * has_water(site.best) * units.scale for site in sites]
@@ -98,7 +97,7 @@ def class_sentences(classes: Table) -> list[str]:
     return [f"Site class{'' if 'share' in classes else ' of the best model'}: {found}.", UNDECIDED]
 
 
-def product_tables(site: Site, caption: str, table: Table, units: Units) -> list[Shown]:
+def product_tables(site: SiteResult, caption: str, table: Table, units: Units) -> list[Shown]:
     """The resolved rows of a site's products, if there are any."""
     rows = resolved_rows(table)
     return [shown(f"{site.name}: {caption}", rows, units)] if len(rows["unit"]) else []

@@ -9,11 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaxseis.core.units import Units
-from jaxseis.inversion.products import vs_at
-from jaxseis.inversion.resolved import resolved_rows
-from jaxseis.inversion.result import Posterior, Site
 from jaxseis.report.profiles import draw_reference
 from jaxseis.report.style import BAND, BEST, DATA, LIMIT, SECOND, label, legend_below, log_axis, panels
+from jaxseis.results.products import resolved_rows, vs_at
+from jaxseis.results.result import Posterior, SiteResult
 
 Named = tuple[str, Posterior]
 
@@ -59,7 +58,7 @@ def _draw_density(axes: Axes, posterior: Posterior, edges: np.ndarray, units: Un
         log_axis(axes, "y")
 
 
-def site_figure(site: Site, units: Units) -> Figure:
+def site_figure(site: SiteResult, units: Units) -> Figure:
     name, posterior = site.name, site.posterior
     assert posterior
     figure, bottom = Figure(figsize=(9, 5.4), layout="constrained"), _bottom(posterior)
@@ -75,13 +74,15 @@ def site_figure(site: Site, units: Units) -> Figure:
     table = posterior.profile
     interfaces.fill_betweenx(table["depth_km"] * units.scale, table["interface"], color=SECOND, linewidth=0)
     _shade_unseen(interfaces, posterior, bottom, units)
-    interfaces.set(ylim=linear.get_ylim(), xlim=(0, 1), xticks=[0, 0.5, 1], xlabel="Chance", title="An interface")
+    interfaces.set(
+        ylim=linear.get_ylim(), xlim=(0, 1), xticks=[0, 0.5, 1], xlabel="ProposalInputs", title="An interface"
+    )
     interfaces.tick_params(labelleft=False)
     figure.legend(*linear.get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure
 
 
-def sites_figure(whole: Sequence[Site], units: Units) -> Figure:
+def sites_figure(whole: Sequence[SiteResult], units: Units) -> Figure:
     sites = [(site.name, site.posterior) for site in whole if site.posterior]
     bottom = max(_bottom(posterior) for _, posterior in sites)
     figure, axes = panels(len(sites), 6, *((2.8, 4.2) if len(sites) <= 4 else (1.9, 2.8)), sharey=True)

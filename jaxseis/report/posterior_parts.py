@@ -7,11 +7,9 @@ from functools import partial
 import jax
 import numpy as np
 
+from jaxseis.appraisal.resolved import VS30_DEPTH
 from jaxseis.core.layers import mean_vs
 from jaxseis.core.units import Units, number_text
-from jaxseis.inversion.products import PERCENTILES
-from jaxseis.inversion.resolved import VS30_DEPTH, resolved_rows
-from jaxseis.inversion.result import Fit, Posterior, Result, Site, Table
 from jaxseis.io.formats.writers import model_table
 from jaxseis.report import fits, posterior_figures
 from jaxseis.report.amplification import amplification_pictures
@@ -29,6 +27,8 @@ from jaxseis.report.posterior_figures import Named
 from jaxseis.report.style import Picture
 from jaxseis.report.survey import survey_pictures
 from jaxseis.report.verdict import UNRELIABLE_CLASS, is_unreliable, verdict_of
+from jaxseis.results.products import PERCENTILES, resolved_rows
+from jaxseis.results.result import Fit, Posterior, Result, SiteResult, Table
 
 _DETAILED = 4  # sites that get a figure of their own marginals
 _THEORY_ERROR = (
@@ -52,7 +52,7 @@ def _top_average(posterior: Posterior, units: Units) -> str:
     return f"the time-averaged Vs of the top {1000 * depth:.0f} m is {middle} {units.speed} (90 %: {low} to {high})"
 
 
-def _headline(site: Site, posterior: Posterior, units: Units) -> list[str]:
+def _headline(site: SiteResult, posterior: Posterior, units: Units) -> list[str]:
     table, found = units.table(resolved_rows(posterior.products)), []
     near_surface = posterior.shallowest <= VS30_DEPTH
     if "Vs30" not in table["quantity"] and near_surface and posterior.reach < VS30_DEPTH:
@@ -87,7 +87,7 @@ def _convergence(sites: list[Named], evaluations: int) -> str:
     return f"The sampler has NOT converged{where}: {figures}"
 
 
-def _overview(sites: list[Site], units: Units) -> Shown:
+def _overview(sites: list[SiteResult], units: Units) -> Shown:
     """A product has columns if some site resolves it."""
     posteriors = [site.posterior for site in sites if site.posterior]
     tables = [units.table(resolved_rows(posterior.products)) for posterior in posteriors]
@@ -107,7 +107,7 @@ def _overview(sites: list[Site], units: Units) -> Shown:
     return Shown(caption, list(headings), list(map(list, zip(*values, strict=True))), numeric)
 
 
-def _products(site: Site, units: Units) -> list[Shown]:
+def _products(site: SiteResult, units: Units) -> list[Shown]:
     table = {key: values for key, values in site.product_table.items() if key not in ("best", "share")}
     shares = np.array([f"{share:.0%}" for share in site.product_table["share"]])
     return product_tables(site, "the products that the data resolve", table | {"in_models": shares}, units)

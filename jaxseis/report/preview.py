@@ -6,27 +6,28 @@ from functools import partial
 
 import numpy as np
 
+from jaxseis.appraisal.predictive_check import PredictiveCheck
+from jaxseis.appraisal.statement import prior_statement
 from jaxseis.core.units import Units, number_text
+from jaxseis.data import KINDS
+from jaxseis.data.dataset import DataSet
 from jaxseis.forward.basin.prism import COARSE, FINE
-from jaxseis.inversion.appraisal import fit_of, parameter_table
-from jaxseis.inversion.basin.plan import basin_seconds, memory_needed
-from jaxseis.inversion.basin.problem import BasinProblem, Line
-from jaxseis.inversion.basin.refine import flat_ratios
-from jaxseis.inversion.dataset import DataSet
-from jaxseis.inversion.diffuse_basin.plan import diffuse_memory, diffuse_seconds
-from jaxseis.inversion.diffuse_basin.problem import DiffuseProblem
-from jaxseis.inversion.estimate import forecast
-from jaxseis.inversion.problem import Problem
-from jaxseis.inversion.result import Fit
-from jaxseis.kinds import KINDS
+from jaxseis.problems.layered import Problem
+from jaxseis.problems.likelihood import Fitting
+from jaxseis.problems.tasks import OpenProblem
 from jaxseis.report.fits import Names, fits_figure
 from jaxseis.report.parts import Part, Shown, shown
 from jaxseis.report.sections import stations_figure
 from jaxseis.report.style import Picture
-from jaxseis.sampling.evidence import Evidence
-from jaxseis.sampling.likelihood import Fitting
-from jaxseis.sampling.statement import prior_statement
-from jaxseis.sampling.tasks import OpenProblem
+from jaxseis.results.basin import Line
+from jaxseis.results.result import Fit
+from jaxseis.solvers.basin_diffuse.plan import diffuse_memory, diffuse_seconds
+from jaxseis.solvers.basin_diffuse.problem import DiffuseProblem
+from jaxseis.solvers.basin_ga.plan import basin_seconds, memory_needed
+from jaxseis.solvers.basin_ga.problem import BasinProblem
+from jaxseis.solvers.basin_ga.refine import flat_ratios
+from jaxseis.solvers.search.appraisal import fit_of, parameter_table
+from jaxseis.solvers.search.preview import forecast
 
 
 def _duration(seconds: float) -> str:
@@ -107,7 +108,9 @@ def _layered(problem: Problem, units: Units) -> Part:
 def _open(problem: OpenProblem, units: Units) -> Part:
     tasks, fitting, fits = problem.tasks(), Fitting(problem.data, np.float32), []
     for task in tasks[:12]:
-        for data, found in zip(task.data, Evidence(fitting, task, 0).compared(task.prior_genes(256)), strict=True):
+        for data, found in zip(
+            task.data, PredictiveCheck(fitting, task, 0).compared(task.prior_genes(256)), strict=True
+        ):
             fits.append(
                 (data.site, replace(fit_of(data, np.nan, found.predicted), predicted=np.full(len(data.x), np.nan)))
             )
@@ -133,7 +136,7 @@ def _basin(problem: BasinProblem, units: Units) -> Part:
 
 
 def _diffuse(problem: DiffuseProblem, units: Units) -> Part:
-    from jaxseis.inversion.diffuse_basin.flat import flat_curves  # SciPy takes a moment to import
+    from jaxseis.solvers.basin_diffuse.flat import flat_curves  # SciPy takes a moment to import
 
     grids = [problem.grid(problem.basin, fineness) for fineness in (COARSE, FINE)]
     meshes = {

@@ -10,8 +10,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from jaxseis.core.units import Units
-from jaxseis.inversion.products import spread_sample
-from jaxseis.inversion.result import Result, Site, Table
 from jaxseis.report.style import (
     BAND,
     BEST,
@@ -27,6 +25,8 @@ from jaxseis.report.style import (
     panels,
     staircase,
 )
+from jaxseis.results.products import spread_sample
+from jaxseis.results.result import Result, SiteResult, Table
 
 # Parameters that trade off, drawn against each other.
 _PAIRS = (
@@ -46,17 +46,17 @@ def draw_layers(axes: Axes, thickness: np.ndarray, vs: np.ndarray, bottom: float
     axes.plot(*(x * units.scale for x in staircase(thickness, vs, bottom)), **style)
 
 
-def draw_reference(axes: Axes, site: Site, bottom: float, units: Units) -> None:
+def draw_reference(axes: Axes, site: SiteResult, bottom: float, units: Units) -> None:
     if log := site.reference:
         draw_layers(axes, log.thickness, log.vs, bottom, units, color=REFERENCE, linewidth=1.5, label="reference")
 
 
-def _bottom(sites: Sequence[Site]) -> float:
+def _bottom(sites: Sequence[SiteResult]) -> float:
     depths = [max(np.quantile(site.ensemble.thickness.sum(axis=1), 0.99), site.best.thickness.sum()) for site in sites]
     return 1.25 * max(*depths, 0.02)
 
 
-def draw_profile(axes: Axes, site: Site, bottom: float, units: Units) -> None:
+def draw_profile(axes: Axes, site: SiteResult, bottom: float, units: Units) -> None:
     rows = spread_sample(len(site.misfits), 400)
     lines = np.stack(staircase(site.ensemble.thickness[rows], site.ensemble.vs[rows], bottom), axis=-1) * units.scale
     axes.add_collection(LineCollection(list(lines), colors=BAND, linewidths=0.6, alpha=0.3, rasterized=True))
@@ -79,7 +79,7 @@ def draw_profile(axes: Axes, site: Site, bottom: float, units: Units) -> None:
         axes.set_xlim(left=0)
 
 
-def profiles_figure(sites: Sequence[Site], units: Units) -> Figure:
+def profiles_figure(sites: Sequence[SiteResult], units: Units) -> Figure:
     size = (4.4, 5.2) if len(sites) == 1 else (2.6, 4.2) if len(sites) <= 4 else (1.9, 2.8)
     figure, axes = panels(len(sites), 6, *size, sharex=True, sharey=True)
     for panel, site in zip(axes, sites, strict=True):
@@ -148,7 +148,7 @@ def draw_cloud(axes: Axes, cloud: Cloud, parameters: Table, samples: np.ndarray,
         )
 
 
-def clouds_figure(sites: Sequence[Site], units: Units) -> Figure:
+def clouds_figure(sites: Sequence[SiteResult], units: Units) -> Figure:
     wanted = [(site, cloud) for site in sites for cloud in clouds(site.parameters)]
     figure, axes = panels(len(wanted), 3, *((4.6, 3.8) if len(wanted) == 1 else (3.5, 3.1)))
     for panel, (site, cloud) in zip(axes, wanted, strict=True):

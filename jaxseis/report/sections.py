@@ -9,10 +9,10 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from jaxseis.core.units import Units
-from jaxseis.inversion.basin.problem import BasinResult, Line
-from jaxseis.inversion.products import spread_sample
-from jaxseis.inversion.result import Table
 from jaxseis.report.style import BAND, BEST, CYCLE, DATA, LIMIT, SECOND, cell_edges, label, log_axis, panels
+from jaxseis.results.basin import BasinResult, Line
+from jaxseis.results.products import spread_sample
+from jaxseis.results.result import Table
 
 _SEDIMENT, _ROCK = "#f3e3c3", "#d9d9d9"
 

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxseis.inversion.products import spread_sample
 from jaxseis.processing.curve import Curve
 from jaxseis.processing.masw.spread import Spread
 from jaxseis.report.style import BEST, CYCLE, DATA, SECOND, label, log_axis
+from jaxseis.results.products import spread_sample
 
 
 def _draw_image(axes: Axes, curve: Curve) -> None:

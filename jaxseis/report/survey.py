@@ -12,11 +12,10 @@ from matplotlib.figure import Figure
 
 from jaxseis.core.units import Units
 from jaxseis.forward.batching import pick
-from jaxseis.inversion.products import vs_at
-from jaxseis.inversion.resolved import is_resolved, resolved_rows
-from jaxseis.inversion.result import Site, Table
 from jaxseis.report.style import BEST, DATA, NAMED, Picture, cell_edges, label, log_axis, name_ticks, panels
 from jaxseis.report.verdict import is_unreliable
+from jaxseis.results.products import is_resolved, resolved_rows, vs_at
+from jaxseis.results.result import SiteResult, Table
 
 BEST_MODELS = "Each site's best model, with the basement in red. Bars span most acceptable models: no error bars."
 _CROSS: dict[str, Any] = {"color": "black", "markeredgecolor": "white", "markersize": 9, "zorder": 5}
@@ -29,11 +28,11 @@ _PRODUCTS = (
 )
 
 
-def _unsettled(site: Site) -> bool:
+def _unsettled(site: SiteResult) -> bool:
     return site.posterior is not None and not site.posterior.converged
 
 
-def likeliest_classes(site: Site) -> dict[str, str]:
+def likeliest_classes(site: SiteResult) -> dict[str, str]:
     """By code: the posterior's commonest class, or else the best model's."""
     table = site.posterior.classes if site.posterior else site.products.classes
     found: dict[str, str] = {}
@@ -42,7 +41,7 @@ def likeliest_classes(site: Site) -> dict[str, str]:
     return found
 
 
-def survey_table(sites: Sequence[Site], resolved_only: bool = False) -> Table:
+def survey_table(sites: Sequence[SiteResult], resolved_only: bool = False) -> Table:
     """The posterior's median and 90 % interval; or the best model, and where most acceptable models lie.
 
     For people, ``resolved_only`` puts NaN in place of what the data do not resolve.
@@ -80,7 +79,7 @@ def _drawn(table: Table, name: str) -> bool:
     return bool(np.isfinite(table.get(name, np.nan)).any())
 
 
-def _on_a_plane(sites: Sequence[Site]) -> tuple[list[Site], np.ndarray]:
+def _on_a_plane(sites: Sequence[SiteResult]) -> tuple[list[SiteResult], np.ndarray]:
     """The sites whose positions are of the same kind as the first, and their east and north in km."""
     from jaxseis.processing.geometry import local_metres  # ObsPy takes a while to import
 
@@ -105,7 +104,7 @@ def _draw_ranges(axes: Axes, x: np.ndarray, table: Table, name: str, unit: str, 
     axes.plot(x, middle, "o", color=colour, markersize=3.5 if len(x) <= NAMED else 1.5)
 
 
-def section_figure(sites: Sequence[Site], distances: np.ndarray | None, units: Units) -> Figure:
+def section_figure(sites: Sequence[SiteResult], distances: np.ndarray | None, units: Units) -> Figure:
     """The ``distances`` rise. Without them the sites stand in their order."""
     table, figure = survey_table(sites, resolved_only=True), Figure(figsize=(9, 6.4), layout="constrained")
     x = np.arange(len(sites)) if distances is None else distances * units.scale
@@ -143,13 +142,13 @@ def section_figure(sites: Sequence[Site], distances: np.ndarray | None, units: U
     if doubtful := [place for place, site in zip(x, sites, strict=True) if is_unreliable(site)]:
         ground.plot(doubtful, np.zeros(len(doubtful)), "X", clip_on=False, label="unreliable", **_CROSS)
         ground.legend(loc="lower left")
-    ground.set_xlabel("Site, in the order given" if distances is None else f"Distance ({units.length})")
+    ground.set_xlabel("SiteResult, in the order given" if distances is None else f"Distance ({units.length})")
     if distances is None or len(sites) <= NAMED:
         name_ticks((ground if distances is None else axes[0].secondary_xaxis("top")).xaxis, x, [s.name for s in sites])
     return figure
 
 
-def map_figure(sites: Sequence[Site], points: np.ndarray, units: Units) -> Figure:
+def map_figure(sites: Sequence[SiteResult], points: np.ndarray, units: Units) -> Figure:
     table, size = survey_table(sites, resolved_only=True), np.ptp(points, axis=0)
     every = (
         (f"Basement depth ({units.length})", "basement_depth_km", units.scale, "viridis_r"),
@@ -194,7 +193,7 @@ def map_figure(sites: Sequence[Site], points: np.ndarray, units: Units) -> Figur
     return figure
 
 
-def survey_pictures(sites: Sequence[Site], units: Units) -> tuple[list[Picture], list[Site]]:
+def survey_pictures(sites: Sequence[SiteResult], units: Units) -> tuple[list[Picture], list[SiteResult]]:
     """A section or a map, where three or more sites have positions; and the sites that it does not show."""
     if sum(bool(site.position) for site in sites) < 3:
         return [], list(sites)

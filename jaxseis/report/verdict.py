@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxseis.core.errors import grouped
-from jaxseis.inversion.quality import CAUTION, GOOD, STATUSES, UNRELIABLE, at_site
-from jaxseis.inversion.result import Site
+from jaxseis.results.quality import CAUTION, GOOD, STATUSES, UNRELIABLE, at_site
+from jaxseis.results.result import SiteResult
 
 _MEANINGS = {
     GOOD: "good. The data are fitted, and no check found a problem.",
@@ -32,7 +32,7 @@ class Verdict(NamedTuple):
         return [self.headline, *(f"  - {reason}" for reason in self.shown_reasons())]
 
 
-def verdict_of(sites: Sequence[Site]) -> Verdict | None:
+def verdict_of(sites: Sequence[SiteResult]) -> Verdict | None:
     """None for a stored result that has none."""
     judged = [(site.name, site.quality) for site in sites if site.quality]
     if not judged:
@@ -47,5 +47,5 @@ def verdict_of(sites: Sequence[Site]) -> Verdict | None:
     return Verdict(statuses[0], f"Quality of the {len(sites)} sites: {counts}.", reasons)
 
 
-def is_unreliable(site: Site) -> bool:
+def is_unreliable(site: SiteResult) -> bool:
     return site.quality is not None and site.quality.status == UNRELIABLE

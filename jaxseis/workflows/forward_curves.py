@@ -15,7 +15,7 @@ from jaxseis.core.limits import LIMITS, within
 from jaxseis.core.units import Units
 from jaxseis.core.version import __version__
 from jaxseis.forward.basin.ratio import basin_hv
-from jaxseis.forward.compiling import Effort, compiled
+from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.diffuse import diffuse_hv
 from jaxseis.forward.dispersion import group_velocity, phase_velocity
 from jaxseis.forward.ellipticity import ellipticity
@@ -41,7 +41,7 @@ _LONGEST_ARRAY = 20  # wavelengths, or depths of the model
 Lines = dict[str, tuple[np.ndarray, np.ndarray]]
 Panels = dict[tuple[str, str], Lines]  # by the labels of their axes
 
-_effective = compiled(0, 4, effort=Effort.HASTY)(effective_velocity)
+_effective = compiled(0, 4, level=CompileLevel.HASTY)(effective_velocity)
 
 
 class Incoming(NamedTuple):

@@ -10,6 +10,7 @@ from typing import Any
 
 import jax
 
+from jaxseis.appraisal.reference import with_references
 from jaxseis.configuration import schema
 from jaxseis.configuration.basin import BasinInversion, basin_problem
 from jaxseis.configuration.layered import chosen_studies, layered_problem
@@ -17,22 +18,22 @@ from jaxseis.configuration.references import references
 from jaxseis.core.errors import InputError, located, noted, warn
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.version import __version__
-from jaxseis.inversion.appraisal import appraise
-from jaxseis.inversion.basin.problem import BasinProblem, BasinResult
-from jaxseis.inversion.basin.run import invert_basin
-from jaxseis.inversion.budget import budget
-from jaxseis.inversion.diffuse_basin.problem import DiffuseProblem
-from jaxseis.inversion.monitor import Monitor, Progress
-from jaxseis.inversion.objective import Variation
-from jaxseis.inversion.pacing import paces_itself, stops
-from jaxseis.inversion.problem import Problem
-from jaxseis.inversion.reference import with_references
-from jaxseis.inversion.resolution import Studies, run_studies
-from jaxseis.inversion.result import Provenance, Result
-from jaxseis.inversion.runner import solve
-from jaxseis.inversion.scan import scan, scanned_if_possible
-from jaxseis.inversion.surround import surround
 from jaxseis.io.toml.document import Config, read_config
+from jaxseis.problems.layered import Problem
+from jaxseis.problems.misfit import Variation
+from jaxseis.results.basin import BasinResult
+from jaxseis.results.result import Provenance, Result
+from jaxseis.solvers.basin_diffuse.problem import DiffuseProblem
+from jaxseis.solvers.basin_ga.problem import BasinProblem
+from jaxseis.solvers.basin_ga.run import invert_basin
+from jaxseis.solvers.monitor import Monitor, Progress
+from jaxseis.solvers.search.acceptable import surround
+from jaxseis.solvers.search.appraisal import appraise
+from jaxseis.solvers.search.pacing import paces_itself, stops
+from jaxseis.solvers.search.plan import budget
+from jaxseis.solvers.search.runner import solve
+from jaxseis.solvers.search.scan import scan, scanned_if_possible
+from jaxseis.solvers.studies import Studies, run_studies
 from jaxseis.storage import hdf5
 from jaxseis.storage.ownership import protecting_inputs
 
@@ -88,7 +89,7 @@ class Job:
         if isinstance(self.problem, BasinProblem):
             result = invert_basin(self.problem, monitor, self.provenance)
         elif isinstance(self.problem, DiffuseProblem):
-            from jaxseis.inversion.diffuse_basin.run import invert_diffuse  # SciPy takes a moment to import
+            from jaxseis.solvers.basin_diffuse.run import invert_diffuse  # SciPy takes a moment to import
 
             result = invert_diffuse(self.problem, monitor, self.provenance)
         else:

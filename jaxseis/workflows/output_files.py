@@ -13,15 +13,10 @@ from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.layers import LayeredModel, below_water
 from jaxseis.core.units import Units
 from jaxseis.core.version import __version__
-from jaxseis.inversion.basin.problem import BasinResult
-from jaxseis.inversion.products import vs_at
-from jaxseis.inversion.resolution.settings import site_rows
-from jaxseis.inversion.result import Fit, Posterior, Result, Site, Table
-from jaxseis.inversion.site_class import FULL_NAMES
+from jaxseis.data import KINDS
 from jaxseis.io.formats import writers
 from jaxseis.io.formats.geojson import geojson_text
 from jaxseis.io.formats.netcdf import Variable, posterior_file
-from jaxseis.kinds import KINDS
 from jaxseis.processing.curve import Curve
 from jaxseis.report import contents, page
 from jaxseis.report.basin_parts import interface_table, station_table
@@ -30,6 +25,10 @@ from jaxseis.report.fits import fit_table
 from jaxseis.report.style import Picture
 from jaxseis.report.survey import likeliest_classes, survey_table
 from jaxseis.report.verdict import verdict_of
+from jaxseis.results.basin import BasinResult
+from jaxseis.results.products import vs_at
+from jaxseis.results.result import Fit, Posterior, Result, SiteResult, Table, site_rows
+from jaxseis.results.site_class import FULL_NAMES
 from jaxseis.storage.atomic import reserved, staged
 from jaxseis.storage.ownership import checksum, file_checksum, protecting_inputs
 from jaxseis.workflows.manifest import CONFIGURATION, SUMMARY, own_files, read_summary, with_manifest
@@ -45,7 +44,7 @@ def _by_code(classes: Table) -> dict[str, dict[str, float]]:
     return found
 
 
-def _site_summary(site: Site) -> dict[str, Any]:
+def _site_summary(site: SiteResult) -> dict[str, Any]:
     quality = {"quality": asdict(site.quality)} if site.quality else {}
 
     def layers(model: LayeredModel) -> dict[str, Any]:
@@ -121,7 +120,7 @@ def summary(result: Result | BasinResult) -> dict[str, Any]:
     return _jsonable(found | {"search": result.provenance.search, "device": result.provenance.device})
 
 
-def _fit_files(number: int, site: Site, fit: Fit, units: Units) -> Files:
+def _fit_files(number: int, site: SiteResult, fit: Fit, units: Units) -> Files:
     details = {key: value for key, value in fit.details.items() if key != KINDS[fit.kind].look.series[0]}
     settings = {"jaxseis": __version__, "site": site.name, "data": fit.name, "misfit": fit.misfit} | details
     table = fit_table(fit)

@@ -6,13 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from jaxseis.appraisal.reference import with_references
 from jaxseis.core.errors import InputError
-from jaxseis.inversion.basin.problem import BasinProblem, BasinResult
-from jaxseis.inversion.diffuse_basin.problem import DiffuseProblem
-from jaxseis.inversion.problem import Problem
-from jaxseis.inversion.reference import with_references
-from jaxseis.inversion.result import Result
-from jaxseis.sampling.tasks import OpenProblem
+from jaxseis.problems.layered import Problem
+from jaxseis.problems.tasks import OpenProblem
+from jaxseis.results.basin import BasinResult
+from jaxseis.results.result import Result
+from jaxseis.solvers.basin_diffuse.problem import DiffuseProblem
+from jaxseis.solvers.basin_ga.problem import BasinProblem
 from jaxseis.storage.atomic import refuse_locked
 from jaxseis.storage.ownership import checksum, file_checksum, refuse_existing
 from jaxseis.workflows.inverting import Job, load

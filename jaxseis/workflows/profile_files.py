@@ -4,16 +4,15 @@ import jax
 import numpy as np
 
 from jaxseis.core.layers import GRAVITY, LayeredModel, cut_at, tops
-from jaxseis.inversion.products import spread_sample
-from jaxseis.inversion.resolution.settings import site_rows
-from jaxseis.inversion.result import Site, Table
 from jaxseis.io.formats.writers import csv_text, geopsy_text
+from jaxseis.results.products import spread_sample
+from jaxseis.results.result import SiteResult, Table, site_rows
 
 PROFILES = 20
 _MEDIAN_LAYERS = 30
 
 
-def _models(site: Site) -> LayeredModel:
+def _models(site: SiteResult) -> LayeredModel:
     """Those of a posterior of unknown layers end where the data do, but not above 30 m."""
     site = site.ground()
     if not (posterior := site.posterior):
@@ -44,7 +43,7 @@ def _median(models: LayeredModel) -> Table:
     return _table(median) | {"sigma_ln_vs": np.log(values.vs).std(axis=0)}
 
 
-def profile_files(sites: list[Site], count: int) -> dict[str, str]:
+def profile_files(sites: list[SiteResult], count: int) -> dict[str, str]:
     """At most ``count`` a site, evenly chosen: draws of its posterior, or its acceptable models, the best first."""
     names, tables, texts, every = [site.name for site in sites], [], [], list(map(_models, sites))
     for place, models in enumerate(every, 1):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxseis.appraisal.reference import with_references
 from jaxseis.configuration import schema
 from jaxseis.configuration.curves_alone import is_configuration, named_by_file, tree_of_curves
 from jaxseis.configuration.layered import layered_problem
@@ -17,14 +18,13 @@ from jaxseis.configuration.unlayered import open_problem
 from jaxseis.core.errors import InputError, located, noted, warn
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.units import Units
-from jaxseis.inversion.monitor import Monitor, Progress
-from jaxseis.inversion.objective import in_precision
-from jaxseis.inversion.problem import Problem
-from jaxseis.inversion.reference import with_references
-from jaxseis.inversion.result import Provenance, Result
 from jaxseis.io.toml.document import Config, read_config
-from jaxseis.sampling.run import Wishes, sample_problem
-from jaxseis.sampling.tasks import OpenProblem
+from jaxseis.problems.layered import Problem
+from jaxseis.problems.misfit import in_precision
+from jaxseis.problems.tasks import OpenProblem
+from jaxseis.results.result import Provenance, Result
+from jaxseis.solvers.monitor import Monitor, Progress
+from jaxseis.solvers.sampler.run import SamplerSettings, sample_problem
 from jaxseis.storage.ownership import protecting_inputs
 from jaxseis.workflows.inverting import Source, provenance_of, title_of
 
@@ -37,7 +37,7 @@ class SamplingJob:
     """As ``inverting.Job``. ``made`` is the configuration, if it was made for curves that came with none."""
 
     problem: Problem | OpenProblem
-    wishes: Wishes
+    settings: SamplerSettings
     provenance: Provenance
     notes: list[str]
     made: Config | None
@@ -63,7 +63,7 @@ class SamplingJob:
     def run(self, progress: Progress | None = None, checkpoint: Path | None = None, resume: bool = False) -> Result:
         began = time.perf_counter()
         monitor = Monitor(progress, checkpoint, self.provenance.fingerprint, resume)
-        result = sample_problem(self.problem, self.wishes, monitor, self.provenance)
+        result = sample_problem(self.problem, self.settings, monitor, self.provenance)
         result = with_references(result, self.logs, self.problem.data)
         provenance = replace(result.provenance, seconds=time.perf_counter() - began)
         return replace(result, warnings=self.notes + result.warnings, provenance=provenance)
@@ -129,12 +129,12 @@ def prepare_sampling(source: Source | Sequence[str | Path], overrides: Mapping[s
             )
         if alone and isinstance(problem, OpenProblem) and len(problem.tasks()) == 1:
             config = _with_prior(config, problem, not any(key.startswith(("model", "data")) for key in overrides or ()))
-        wishes = Wishes(**dict(checked.sampling))
+        settings = SamplerSettings(**dict(checked.sampling))
         # The two limits only say when the chains stop, so a run can be resumed with others.
-        search |= {"effective": wishes.effective, "steps": wishes.steps}
-        job = [_as_sampled(problem), wishes.temperatures or 0]
+        search |= {"effective": settings.effective, "steps": settings.steps}
+        job = [_as_sampled(problem), settings.temperatures or 0]
         provenance = provenance_of(config, title, config.tree.get("units", "km"), search, job, inputs)
-    return SamplingJob(problem, wishes, provenance, notes, config if alone else None, logs)
+    return SamplingJob(problem, settings, provenance, notes, config if alone else None, logs)
 
 
 def sample(

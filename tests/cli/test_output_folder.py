@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import jaxseis as js
-from jaxseis.inversion import monitor
+from jaxseis.solvers import monitor
 from jaxseis.storage import atomic
 from jaxseis.workflows.inverting import Job, prepare
 from jaxseis.workflows.manifest import own_files

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.special import j0
 
 import jaxseis as js
-from jaxseis.forward.compiling import Effort, compiled
+from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.diffuse import diffuse_powers
 from jaxseis.forward.elementary import bessel_j0
 from jaxseis.forward.medium_response import is_hidden, medium_response, surface_share
@@ -23,7 +23,7 @@ def columns(model):
     return jax.tree.map(lambda x: jax.numpy.asarray(x)[:, None], model)
 
 
-jitted = cache(compiled(0, effort=Effort.HASTY))
+jitted = cache(compiled(0, level=CompileLevel.HASTY))
 
 
 def of_modes(function, wave, model, frequencies, mode=0):
@@ -82,14 +82,14 @@ def mixture():
 
 def test_spac_coefficients_sum_the_modes(mixture):
     (f, modes), r = mixture, np.array([0.001, 0.004, 0.01])
-    found = compiled(3, effort=Effort.HASTY)(spac_coefficients)(columns(CRUST), f, np.tile(r, (len(f), 1)), False)
+    found = compiled(3, level=CompileLevel.HASTY)(spac_coefficients)(columns(CRUST), f, np.tile(r, (len(f), 1)), False)
     assert_allclose(found[..., 0], [shares @ j0(np.outer(k, r)) for k, shares in modes], atol=3e-3)
 
 
 @pytest.mark.parametrize("length", [0.002, 0.02, 0.3])
 def test_the_effective_velocity_is_at_the_peak_of_the_beam(mixture, length):
     f, modes = mixture
-    function = compiled(0, 4, effort=Effort.HASTY)(effective_velocity)
+    function = compiled(0, 4, level=CompileLevel.HASTY)(effective_velocity)
     found = function("rayleigh", columns(CRUST), f, np.full(len(f), length), False)[:, 0]
     trials = 2 * np.pi * f[:, None] / np.geomspace(0.1, 0.8, 4000)
     beams = [np.exp(-(((row[:, None] - k) * length) ** 2) / 12) @ p for row, (k, p) in zip(trials, modes, strict=True)]
@@ -101,15 +101,15 @@ def test_the_crusts_mode_is_found_above_dozens_in_the_soft_layer():
     """At 60 Hz the wave is far shorter than the crust is thick, and so travels near the crust's Rayleigh speed."""
     vs = np.array([0.3, 0.13, 0.4])
     model = js.LayeredModel(np.array([0.012, 0.06, 0]), np.array([0.52, 1.5, 1.6]), vs, 1.9 + 0 * vs)
-    function, f = compiled(0, 4, effort=Effort.HASTY)(effective_velocity), np.full(5, 60.0)
+    function, f = compiled(0, 4, level=CompileLevel.HASTY)(effective_velocity), np.full(5, 60.0)
     assert js.phase_velocity(model, 1 / f, mode=40)[0] < 0.25
     assert_allclose(function("rayleigh", columns(model), f, np.full(5, 0.046), False), 0.9194 * 0.3, rtol=0.02)
 
 
 def test_the_samplers_effective_velocity_is_the_full_one_near_a_strong_mode_and_shuns_a_weak_one():
     f, model = np.geomspace(6, 45, 16).astype("f"), jax.tree.map(lambda x: x[:, None].astype("f"), CRUST)
-    aperture, near = np.full(16, 0.046, "f"), compiled(effort=Effort.HASTY)(velocity_near)
-    full = compiled(0, 4, effort=Effort.HASTY)(effective_velocity)("rayleigh", model, f, aperture, False)[:, 0]
+    aperture, near = np.full(16, 0.046, "f"), compiled(level=CompileLevel.HASTY)(velocity_near)
+    full = compiled(0, 4, level=CompileLevel.HASTY)(effective_velocity)("rayleigh", model, f, aperture, False)[:, 0]
     assert np.median(np.abs(near(model, f, aperture, 1.02 * full)[:, 0] / full - 1)) < 0.003
     buried = np.asarray(js.phase_velocity(CRUST, 1 / f), "f")
     assert np.all(full[-3:] > 1.2 * buried[-3:])

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxseis as js
-from jaxseis.inversion import monitor
-from jaxseis.inversion.basin import refine, run, stages
-from jaxseis.inversion.basin.problem import Line
+from jaxseis.results.basin import Line
+from jaxseis.solvers import monitor
+from jaxseis.solvers.basin_ga import refine, run, stages
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import DATA, EXAMPLES, example
 

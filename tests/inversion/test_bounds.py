@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxseis as js
-from jaxseis.inversion.dataset import Peers
+from jaxseis.data.dataset import Peers
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import KANTO, damped, example
 

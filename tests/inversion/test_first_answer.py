@@ -6,11 +6,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxseis as js
-from jaxseis.inversion import estimate, monitor, runner
-from jaxseis.inversion.evaluator import Evaluator
-from jaxseis.inversion.objective import Variation
-from jaxseis.inversion.pacing import Standing, paces_itself, stops
-from jaxseis.inversion.polishing import polishing_evaluator
+from jaxseis.problems.evaluator import Evaluator
+from jaxseis.problems.misfit import Variation
+from jaxseis.solvers import monitor
+from jaxseis.solvers.search import preview as estimate
+from jaxseis.solvers.search import runner
+from jaxseis.solvers.search.pacing import Standing, paces_itself, stops
+from jaxseis.solvers.search.polishing import polishing_evaluator
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import EXAMPLES, example
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import jaxseis as js
 from jaxseis.core.errors import grouped
-from jaxseis.inversion.site_class import class_table, classes
 from jaxseis.report.parts import class_sentences
+from jaxseis.results.site_class import class_table, classes
 from tests.helpers import soils
 
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxseis as js
-from jaxseis.inversion import products
+from jaxseis.results import products
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import EXAMPLES, KANTO, PERIODS, cast, damped, example, kanto_box, member
 

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxseis as js
-from jaxseis.inversion.boundaries import basement_depth, moho_depth
-from jaxseis.inversion.predictive_check import fit_findings
-from jaxseis.inversion.quality import verdict
+from jaxseis.appraisal.fit_findings import fit_findings
 from jaxseis.report.contents import contents
+from jaxseis.results.boundaries import basement_depth, moho_depth
+from jaxseis.results.quality import verdict
 from jaxseis.workflows.output_files import summary
 from jaxseis.workflows.sampling import prepare_sampling
 from tests.helpers import KANTO, example, write_curve

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxseis as js
-from jaxseis.inversion.resolution.seeds import minima
+from jaxseis.solvers.studies.seeds import minima
 from tests.helpers import central_difference
 
 TRUTH = js.LayeredModel(*np.array([[0.1, 0.4, 0], [1.623, 2.178, 3.51], [0.3, 0.8, 2.0], [2.0] * 3]))

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import jaxseis as js
 from jaxseis.core.layers import below_water, mean_vs
-from jaxseis.inversion.objective import predictions
+from jaxseis.problems.misfit import predictions
 from jaxseis.workflows.inverting import prepare
 from jaxseis.workflows.sampling import prepare_sampling
 from tests.helpers import HARBOUR, OCEAN, fixed_layers

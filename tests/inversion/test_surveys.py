@@ -9,7 +9,7 @@ import pytest
 
 import jaxseis as js
 from jaxseis.io.formats.writers import csv_text
-from jaxseis.sampling.tasks import tasks_of
+from jaxseis.problems.tasks import tasks_of
 from jaxseis.workflows.inverting import prepare
 from jaxseis.workflows.sampling import prepare_sampling
 

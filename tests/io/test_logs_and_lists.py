@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import jaxseis as js
+from jaxseis.appraisal.reference import with_references
 from jaxseis.configuration.curves_alone import tree_of_curves
 from jaxseis.core.layers import mean_vs
-from jaxseis.inversion.reference import with_references
 from jaxseis.io.formats.model_files import read_log
 from jaxseis.io.tables.cells import read_rows
 from jaxseis.io.toml.document import Config, read_config

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 import jaxseis as js
 from jaxseis.core.smoothing import UNSMOOTHED, Smoothing, konno_ohmachi, parzen
-from jaxseis.inversion.evaluator import Evaluator
-from jaxseis.inversion.objective import Variation
+from jaxseis.problems.evaluator import Evaluator
+from jaxseis.problems.misfit import Variation
 from jaxseis.workflows import tutorial_records
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import fixed_layers

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.special import hankel2
 
 import jaxseis as js
-from jaxseis.forward.compiling import Effort, compiled
+from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.medium_response import medium_response
 from jaxseis.io.formats.writers import csv_text, model_table
 from jaxseis.workflows.inverting import prepare
@@ -26,7 +26,7 @@ def noise_of_point_forces(model, windows=150, count=1000, seed=0):
     rng, f = np.random.default_rng(seed), np.fft.rfftfreq(count, 1 / RATE)[1:]
     c = np.concatenate([js.phase_velocity(model, 1 / f, mode=mode) for mode in range(9)])[:, None]
     omega, columns = np.tile(2 * np.pi * f, 9)[:, None], jax.tree.map(lambda x: x[:, None], model)
-    response = np.asarray(compiled(0, effort=Effort.HASTY)(medium_response)("rayleigh", columns, omega, c)[1])
+    response = np.asarray(compiled(0, level=CompileLevel.HASTY)(medium_response)("rayleigh", columns, omega, c)[1])
     k, response = (x.reshape(9, -1, 1, 1) for x in (omega / np.nan_to_num(c, nan=1), response))
     places, records = np.array(list(XY.values())) @ [1e-3, 1e-3j], []
     for _ in range(windows):

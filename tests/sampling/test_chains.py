@@ -10,14 +10,14 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import jaxseis as js
+from jaxseis.algorithms import tempering
+from jaxseis.appraisal.posterior import watched
 from jaxseis.core.units import Units
-from jaxseis.inversion.monitor import Monitor
-from jaxseis.inversion.products import vs30, vs_at
-from jaxseis.sampling.chains import Effort, run_chains
-from jaxseis.sampling.likelihood import Fitting
-from jaxseis.sampling.posterior import watched
-from jaxseis.sampling.prior import Box
-from jaxseis.search import tempering
+from jaxseis.priors.box import Box
+from jaxseis.problems.likelihood import Fitting
+from jaxseis.results.products import vs30, vs_at
+from jaxseis.solvers.monitor import Monitor
+from jaxseis.solvers.sampler.chains import StoppingRule, run_chains
 from jaxseis.workflows.sampling import prepare_sampling
 
 F = np.geomspace(4, 40, 12)
@@ -65,7 +65,7 @@ def test_each_move_keeps_the_prior(no_data, move):
 
 def test_with_no_data_the_chains_return_the_prior_and_its_layer_count(no_data):
     task, target = no_data
-    draws = run_chains(target, task.block, Effort(3000, 60_000, 5), (0,), watched(task, Units())[1], Monitor())
+    draws = run_chains(target, task.block, StoppingRule(3000, 60_000, 5), (0,), watched(task, Units())[1], Monitor())
     assert draws.converged
     found, exact = features(task, draws.genes.reshape(len(draws.genes), -1)), features(task, task.prior_genes(50_000))
     poisson = stats.poisson.pmf(np.arange(1, 7), 3)
@@ -93,11 +93,11 @@ class TwoMinima(NamedTuple):
 
 def test_the_chains_weigh_separate_minima_and_say_when_they_could_not():
     target, block = TwoMinima(Box(None, np.zeros((4, 1), "f")), np.arange(4)[None]), np.zeros(4, int)
-    draws = run_chains(target, block, Effort(2000, 50_000, 12), (0,), lambda genes: genes, Monitor())
+    draws = run_chains(target, block, StoppingRule(2000, 50_000, 12), (0,), lambda genes: genes, Monitor())
     second = draws.genes[0] > 0.45
     assert draws.converged and second.mean() == pytest.approx(0.75, abs=0.035)
     assert draws.genes[:, second].std() == pytest.approx(0.01, rel=0.06)
-    assert not run_chains(target, block, Effort(2000, 200, 12), (0,), lambda genes: genes, Monitor()).converged
+    assert not run_chains(target, block, StoppingRule(2000, 200, 12), (0,), lambda genes: genes, Monitor()).converged
 
 
 def soil_on_rock(thickness, vs):
@@ -153,7 +153,7 @@ def test_truths_from_the_prior_have_uniform_ranks():
         return np.vstack([vs30(model), vs_at(model, np.array([0.001, 0.008, 0.025])).T, counts])
 
     for own, truth in zip(problem.tasks(), quantities(genes[:, trapped]).T, strict=True):
-        draws = run_chains(fitting.target(own), own.block, Effort(10, 1500, 4), (len(ranks),), np.abs, Monitor())
+        draws = run_chains(fitting.target(own), own.block, StoppingRule(10, 1500, 4), (len(ranks),), np.abs, Monitor())
         found = quantities(draws.genes.reshape(len(genes), -1))
         ranks.append(np.mean(found < truth[:, None], axis=1))
         shrunk.append(np.log(found[0]).std() / np.log(quantities(genes)[0]).std())

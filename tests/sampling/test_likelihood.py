@@ -11,13 +11,13 @@ from scipy import stats
 from scipy.special import softmax
 
 import jaxseis as js
+from jaxseis.appraisal.predictive_check import PredictiveCheck, changed
 from jaxseis.core.layers import impossible_rock
 from jaxseis.forward.medium_response import guided_velocity, is_hidden
-from jaxseis.inversion.products import vs_at
-from jaxseis.sampling import noise as noise_module
-from jaxseis.sampling.evidence import Evidence, changed
-from jaxseis.sampling.likelihood import Fitting
-from jaxseis.sampling.noise import noise_of, padded_noise
+from jaxseis.problems import noise as noise_module
+from jaxseis.problems.likelihood import Fitting
+from jaxseis.problems.noise import noise_of, padded_noise
+from jaxseis.results.products import vs_at
 from jaxseis.workflows.sampling import prepare_sampling
 from tests.helpers import cast, example, soils
 
@@ -148,7 +148,7 @@ def test_padded_models_and_rough_curves_predict_what_the_public_functions_do():
     task = problem.tasks()[0]
     genes = task.prior_genes(200)
     genes = genes[:, task.prior.stack(genes).used < 6][:, :16]
-    ratio, series = Evidence(Fitting(problem.data, np.float32), task, 0).compared(genes)
+    ratio, series = PredictiveCheck(Fitting(problem.data, np.float32), task, 0).compared(genes)
     model = task.models(0, genes)
     exact = np.asarray(js.receiver_function(model, task.data[1].x, 0.06, gauss=2.5)).T
     assert np.median(np.abs(series.predicted - exact).max(axis=0) / np.abs(exact).max(axis=0)) < 0.01
@@ -176,10 +176,10 @@ def test_a_deep_channel_of_slow_waves_does_not_pass_for_reach():
     problem = problem_of(dispersion(), depth=[0.001, 0.3], count=[2, 2])
     task, model = problem.tasks()[0], np.log([[0.003], [0.15], [0.25]])
     genes = np.vstack([np.full((3, 1), 0.5), model])
-    curve = Evidence(Fitting(problem.data, np.float32), task, 0).compared(genes)[0].predicted[:, 0]
+    curve = PredictiveCheck(Fitting(problem.data, np.float32), task, 0).compared(genes)[0].predicted[:, 0]
     task = task._replace(data=[replace(task.data[0], observed=curve)])
     longest = task.data[0].scale().long
-    assert 0.3 < Evidence(Fitting(task.data, np.float32), task, 0).reach(genes, 10 * longest) / longest < 1.5
+    assert 0.3 < PredictiveCheck(Fitting(task.data, np.float32), task, 0).reach(genes, 10 * longest) / longest < 1.5
 
 
 def ratio(kind, **keys):

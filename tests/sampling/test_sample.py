@@ -11,9 +11,9 @@ import pytest
 
 import jaxseis as js
 from jaxseis.configuration.curves_alone import tree_of_curves
-from jaxseis.inversion import monitor
-from jaxseis.inversion.products import vs30
 from jaxseis.io.formats.writers import csv_text
+from jaxseis.results.products import vs30
+from jaxseis.solvers import monitor
 from jaxseis.workflows.sampling import prepare_sampling
 from tests.helpers import CRUST, EXAMPLES, example, field_config, member, soils
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from jaxseis.search.diagnostics import diagnose
+from jaxseis.algorithms.diagnostics import diagnose
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", FutureWarning)

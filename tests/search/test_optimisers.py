@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from jaxseis.search import integer_ga, loop
-from jaxseis.search.archive import Archive
-from jaxseis.search.de import DifferentialEvolution
-from jaxseis.search.ga import BinaryGA
-from jaxseis.search.hgsa import HGSA
-from jaxseis.search.method import dynamic_mutation, roulette
-from jaxseis.search.polish import Local, polish
+from jaxseis.algorithms import integer_ga, loop
+from jaxseis.algorithms.archive import Archive
+from jaxseis.algorithms.de import DifferentialEvolution
+from jaxseis.algorithms.ga import BinaryGA
+from jaxseis.algorithms.hgsa import HGSA
+from jaxseis.algorithms.method import dynamic_mutation, roulette
+from jaxseis.algorithms.polish import Local, polish
 
 TARGET = np.array([0.2, 0.7, 0.45, 0.9], np.float32)
 

@@ -14,7 +14,7 @@ from jaxseis.forward.basin.elements import element_matrices, row_unknowns
 from jaxseis.forward.basin.mesh import Mesh, solve_bytes
 from jaxseis.forward.basin.section import Basin, Materials
 from jaxseis.forward.basin.sides import Setting, settings
-from jaxseis.forward.compiling import Effort, compiled
+from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.devices import map_over_devices
 
 
@@ -59,7 +59,7 @@ def _factors(survey: Survey, setting: Setting, depth: Array) -> sweep.Factors:
     return sweep.factorise(kinds, survey.order, setting.left, setting.right)
 
 
-@compiled(2, effort=Effort.BRIEF)
+@compiled(2, level=CompileLevel.BRIEF)
 def ratios(survey: Survey, depths: Array, coherent: bool) -> Array:
     """H/V ``[individual, station, frequency]`` of interfaces ``[individual, cell]``."""
 
@@ -73,7 +73,7 @@ def ratios(survey: Survey, depths: Array, coherent: bool) -> Array:
     return jnp.moveaxis(values, 0, -1)
 
 
-@compiled(2, effort=Effort.BRIEF)
+@compiled(2, level=CompileLevel.BRIEF)
 def log_ratios_and_jacobian(survey: Survey, depth: Array, coherent: bool) -> tuple[Array, Array]:
     """ln(H/V) ``[frequency, station]`` and its derivative ``[frequency, station, cell]``.
 

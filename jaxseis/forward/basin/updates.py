@@ -20,7 +20,7 @@ from jaxseis.forward.basin.mesh import solve_bytes
 from jaxseis.forward.basin.response import Survey, hv_ratio
 from jaxseis.forward.basin.sides import Setting
 from jaxseis.forward.batching import pick
-from jaxseis.forward.compiling import Effort, compiled
+from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.devices import everywhere, in_batches, split_over_devices
 
 LOADS_AT_ONCE = 128
@@ -51,7 +51,7 @@ class Change(NamedTuple):
     sign: Values
 
 
-@compiled(0, effort=Effort.BRIEF)
+@compiled(0, level=CompileLevel.BRIEF)
 def green_matrices(precision: type, survey: Survey, window: Window) -> Array:
     """``[frequency, row, load]`` rounded to ``precision``, each frequency on the device that computed it."""
 
@@ -86,7 +86,7 @@ def _forces(stiffness: Array, omega: Array, within: Array, motion: Array) -> Arr
     return sweep.solved(system, sweep.product(delta, motion))
 
 
-@compiled(0, 1, 2, effort=Effort.BRIEF)
+@compiled(0, 1, 2, level=CompileLevel.BRIEF)
 def generation(
     sizes: tuple[int, ...], listeners: int, coherent: bool, green: Array, omega: Array, contrast: Array, changes: Change
 ) -> Array:
@@ -118,7 +118,7 @@ def generation(
     return everywhere(split_over_devices(share, (green, omega)))
 
 
-@compiled(0, 1, effort=Effort.BRIEF)
+@compiled(0, 1, level=CompileLevel.BRIEF)
 def rebased(size: int, listeners: int, green: Array, omega: Array, contrast: Array, change: Change) -> Array:
     stiffness, unknowns = _assembled(contrast, change, size), change.unknowns[:size]
 

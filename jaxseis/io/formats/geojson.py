@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from jaxseis.core.units import Units
-from jaxseis.inversion.result import Table
+from jaxseis.results.result import Table
 
 # RFC 7946 knows only degrees. The older member "crs" keeps a GIS from taking metres for them.
 _LOCAL = {"type": "name", "properties": {"name": 'LOCAL_CS["the list of stations",UNIT["metre",1]]'}}

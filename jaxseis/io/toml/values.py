@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo
 
+from jaxseis.core.ranges import Range
 from jaxseis.core.smoothing import UNSMOOTHED, Smoothing
-from jaxseis.inversion.bounds import Range
 
 
 def km_per_unit(info: ValidationInfo) -> float:

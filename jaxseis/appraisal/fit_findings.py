@@ -1,0 +1,145 @@
+"""Whether the predicted curves explain the data: the size of the residuals, runs in them, and contradictions.
+
+The sampler raises a curve's noise level until any model fits, so the residuals are not compared with the level that it
+found. They are compared with a tolerance: the largest error that such data plausibly have.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxseis.core.errors import listed
+from jaxseis.core.layers import LayeredModel
+from jaxseis.core.overlap import Run, gap_between
+from jaxseis.data.dataset import DataSet
+from jaxseis.results.quality import CAUTION, UNRELIABLE, Finding, cautions
+
+# The thresholds are in tolerances. They are set so that curves with correlated errors of up to 7 % and no sigma are
+# seldom called unreliable (see docs/validation.md); lower ones would call more of those so.
+_SIZES = {UNRELIABLE: 3.0, CAUTION: 2.0}
+# A run of one sign is systematic if it has this share of the samples, and its mean is this large.
+_RUNS = ((UNRELIABLE, 0.2, 3.5), (CAUTION, 0.15, 2.0), (CAUTION, 0.5, 1.2))
+# So is a prediction that lies on one side of this share of the data, by this much on average.
+_ONE_SIDED, _OFFSET = 0.9, 0.25
+_SHORTEST_RUN = 5
+_OUTLIERS = 0.05  # the share of the largest residuals that their size leaves out
+_MISSING = 0.2  # a model with no mode at this share of the samples explains nothing
+
+
+class _Residuals(NamedTuple):
+    """Predicted minus observed ``[sample, model]``, and the tolerance ``[sample]``. A curve's series follow one
+    another. Where errors are factors, all is in the logarithm."""
+
+    data: DataSet
+    rows: np.ndarray
+    values: np.ndarray
+    tolerance: np.ndarray
+
+
+def _residuals(data: DataSet, predicted: np.ndarray) -> _Residuals:
+    """The tolerance is the kind's typical error, or the stated sigma or the scatter if that is larger; with the theory
+    error. A curve's stated sigma counts up to twice the typical one, unless its scatter is as large."""
+    observed, sigma = data.fitted()
+    rows = np.lexsort((data.x, data.series()))
+    rows = rows[(data.shares()[rows] > 0) & (np.isfinite(predicted[rows]).mean(axis=1) > 0.5)]
+    unit = observed if data.errors_are_factors else np.ones(len(observed))
+    values = np.log(predicted.clip(1e-9) / unit[:, None]) if data.errors_are_factors else predicted - observed[:, None]
+    values, typical = values[rows], (data.typical_sigma() * sigma / data.sigma / unit)[rows]
+    stated = (sigma / unit)[rows] if data.has_sigma else typical
+    if len(rows) >= _SHORTEST_RUN and not data.passband():
+        # The second differences of white noise are √6 times as large, and their median is 0.675 of that.
+        scatter = np.median(np.abs(np.diff(np.nanmedian(values, axis=1) / typical, 2))) / (0.675 * 6**0.5)
+        stated = np.maximum(stated * min(max(2, scatter) / np.median(stated / typical), 1), min(scatter, 2) * typical)
+    return _Residuals(data, rows, values, np.hypot(np.maximum(stated, typical), (data.theory_sigma() / unit)[rows]))
+
+
+def _size(residuals: _Residuals) -> tuple[str, str] | None:
+    squares = np.sort(np.nan_to_num(residuals.values / residuals.tolerance[:, None]) ** 2, axis=0)
+    outliers = max(int(_OUTLIERS * len(squares)), len(squares) >= 2 * _SHORTEST_RUN)
+    size = np.median(squares[: len(squares) - outliers].mean(axis=0)) ** 0.5
+    status = next((status for status, limit in _SIZES.items() if size > limit), None)
+    return (status, f"its residuals are {size:.1f} times the plausible error of such data") if status else None
+
+
+def _run(residuals: _Residuals) -> tuple[str, str] | None:
+    data, rows, values, tolerance = residuals
+    scaled = np.nanmedian(values, axis=1) / tolerance
+    breaks = np.flatnonzero((np.diff(scaled > 0) != 0) | (np.diff(data.series()[rows]) != 0)) + 1
+    runs = [run for run in np.split(np.arange(len(rows)), breaks) if len(run) >= _SHORTEST_RUN]
+    for status, share, size in _RUNS:
+        for run in runs:
+            if len(run) >= share * len(rows) and abs(mean := scaled[run].mean()) > size:
+                return status, (
+                    f"the prediction lies {'above' if mean > 0 else 'below'} the data at {len(run)} neighbouring "
+                    f"samples of {len(rows)}, by {abs(mean):.1f} times the plausible error"
+                )
+    mean = scaled.mean()
+    if (count := np.sum(scaled * mean > 0)) >= max(_ONE_SIDED * len(rows), 2 * _SHORTEST_RUN) and abs(mean) > _OFFSET:
+        side = "above" if mean > 0 else "below"
+        return CAUTION, f"the prediction lies {side} the data at {count} of {len(rows)} samples"
+    return None
+
+
+def _misfit(residuals: _Residuals) -> tuple[str, str] | None:
+    """The status and the symptom of the worse of the two checks."""
+    found = [item for item in (_size(residuals), _run(residuals)) if item] if len(residuals.rows) else []
+    return max(found, key=lambda item: item[0] == UNRELIABLE, default=None)
+
+
+def _gap(one: _Residuals, other: _Residuals, factor: float) -> float:
+    """Between two curves of the same wave and mode, if it is over twice their tolerances times ``factor``."""
+
+    def run(own: _Residuals, series: float) -> Run:
+        chosen = own.data.series()[own.rows] == series
+        return Run(own.data.x[own.rows][chosen], own.data.observed[own.rows][chosen], factor * own.tolerance[chosen])
+
+    if not one.data.measures_the_same_as(other.data):
+        return 0.0
+    shared = np.intersect1d(one.data.series()[one.rows], other.data.series()[other.rows])
+    return max((gap_between(run(one, series), run(other, series)) for series in shared), default=0.0)
+
+
+def _contradictions(every: Sequence[_Residuals]) -> tuple[list[Finding], set[int]]:
+    """Also the indices of the curves that these findings already explain."""
+    found, explained = [], set()
+    for (i, one), (j, other) in combinations(enumerate(every), 2):
+        if gap := _gap(one, other, 1.0):
+            text = (
+                f"{one.data.name} and {other.data.name} contradict each other: one is {gap:.0%} faster at the same "
+                "periods. Check that they are of one site, wave and mode; run different sites apart"
+            )
+            found.append(Finding(UNRELIABLE if _gap(one, other, 1.5) else CAUTION, text))
+            explained |= {i, j} if found[-1].status == UNRELIABLE else set()
+    return found, explained
+
+
+def _missing_modes(data: DataSet, best: np.ndarray) -> list[Finding]:
+    if not (missing := int(np.isnan(best).sum())):
+        return []
+    text = (
+        f"{data.name}: the best model has no trapped mode at {missing} of {len(best)} samples, or none that the "
+        "surface can see; check the number of the mode, and that the half-space may be fast enough"
+    )
+    return [Finding(UNRELIABLE if missing >= _MISSING * len(best) else CAUTION, text)]
+
+
+def fit_findings(
+    curves: Sequence[DataSet], predicted: Sequence[np.ndarray], best: LayeredModel, given_layers: bool
+) -> list[Finding]:
+    """For one site. ``predicted`` has each curve's ``[sample, model]`` in the fitted form, the best model's first."""
+    every = list(map(_residuals, curves, predicted))
+    (found, explained), misfits = _contradictions(every), list(map(_misfit, every))
+    for index, (data, misfit) in enumerate(zip(curves, misfits, strict=True)):
+        if misfit and index not in explained:
+            sentences = [f"{data.name} is {'not' if misfit[0] == UNRELIABLE else 'poorly'} fitted: {misfit[1]}"]
+            sentences.append(data.likely_cause())
+            if others := [other.name for other in curves if other is not data]:
+                sentences.append(f"It may also contradict {listed(others, 3)}; run it alone to see")
+            if given_layers:
+                sentences.append("The layers may also be too few, or their ranges too narrow")
+            found.append(Finding(misfit[0], ". ".join(sentences)))
+        found += _missing_modes(data, predicted[index][:, 0])
+        found += cautions(f"{data.name}: {text}" for text in data.cautions(best))
+    return found

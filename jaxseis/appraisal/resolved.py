@@ -1,0 +1,85 @@
+"""Which depths a site's data resolve, and so which of its products may be shown."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxseis.data.dataset import DataSet
+from jaxseis.results.result import Quantities
+
+VS30_DEPTH = 0.03
+# The data must reach this depth in km for Vs30. The ground above it holds most of the travel time.
+_LEAST_FOR_VS30 = 0.025
+# A product is resolved only if this share of the models has it, and a depth only where the data see.
+_SHARE = 0.85
+_WIDEST = 5.0  # the ratio of the ends of a resolved product's 90 % interval
+
+
+class Depths(NamedTuple):
+    """The range that the data resolve, in km."""
+
+    top: float
+    bottom: float
+
+    @property
+    def near_surface(self) -> bool:
+        """Whether the data resolve any of the top 30 m."""
+        return self.top <= VS30_DEPTH
+
+
+def sensed_depths(curves: Sequence[DataSet]) -> Depths:
+    """From the wavelengths alone. A surface wave senses from a third to about half of its length."""
+    bottom = max(data.scale().long / (2 if data.kind == "dispersion" else 1) for data in curves)
+    return Depths(min(data.scale().short for data in curves) / 3, bottom)
+
+
+def depth_warning(curves: Sequence[DataSet], source: str) -> list[str]:
+    if not all(data.kind == "dispersion" for data in curves) or (depth := sensed_depths(curves).bottom) >= VS30_DEPTH:
+        return []
+    return [
+        f"the longest wave, of {2000 * depth:.0f} m, senses to about {1000 * depth:.0f} m and not to 30 m, so Vs30 "
+        f"and the site class rest partly on {source}; add a longer spread, an array or H/V"
+    ]
+
+
+def only_hv(curves: Sequence[DataSet]) -> bool:
+    return {data.kind for data in curves} <= {"hv", "hv_peak"}
+
+
+def hv_warning(source: str) -> str:
+    return f"H/V fixes travel times, not speeds, so the depths and Vs30 rest on {source}; add a dispersion curve"
+
+
+def _is_narrow(values: np.ndarray) -> bool:
+    """Whether most models have the product, and its interval is narrow enough to say something."""
+    if np.isfinite(values).mean() < _SHARE:
+        return False
+    low, high = np.nanpercentile(values, [5, 95])
+    return bool(high <= _WIDEST * low)
+
+
+def resolved_products(
+    products: Quantities, depths: Depths, curves: Sequence[DataSet], basement: bool | None = None
+) -> dict[str, bool]:
+    """By name. The first model is the best. ``basement`` replaces the test of that depth against ``depths``."""
+    values = {name: x for name, (_, x) in products.items()}
+
+    def within(name: str, top: float = 0) -> bool:
+        return bool(np.mean((values[name] >= top) & (values[name] <= depths.bottom)) >= _SHARE)
+
+    found = {name: within(name) for name in values if name.endswith(" depth")}
+    found |= {name: within(name, 0 if depths.near_surface else depths.top) for name in values if "depth to" in name}
+    found["Vs30"] = depths.near_surface and depths.bottom >= _LEAST_FOR_VS30
+    # The top of a given half-space is no basement if it is the surface, or the Moho again.
+    best, moho = values["basement depth"][0], values.get("Moho depth", [np.inf])[0]
+    found["basement depth"] = (found["basement depth"] if basement is None else basement) and not (
+        best == 0 or best >= moho
+    )
+    found = {name: resolved and _is_narrow(values[name]) for name, resolved in found.items()}
+    period, height = "fundamental period", "amplification at that period"
+    resonates = found["basement depth"] or any(data.shows_resonance for data in curves)
+    # A model that reaches the mantle resonates first as a whole crust, which is no period of the site.
+    crustal = np.isfinite(values.get("Moho depth", np.nan)).mean() > 0.5
+    found[period] = resonates and not crustal and _is_narrow(values[period])
+    return found | {height: found[period] and found["basement depth"] and _is_narrow(values[height])}

@@ -1,0 +1,343 @@
+"""Dispersion curves: phase or group velocity of Rayleigh or Love waves, in any modes or in their mixture."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from jax import Array
+from pydantic import Field, PlainValidator, model_validator
+
+from jaxseis.core.errors import InputError, warn
+from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.limits import LIMITS
+from jaxseis.data.dataset import DataSet, Peers, Scale, padded
+from jaxseis.data.entry import Kind, Labels, Look, SigmaEntry
+from jaxseis.data.visibility import must_be_visible, near_limit
+from jaxseis.forward.dispersion import Velocity, modal_curve
+from jaxseis.forward.medium_response import guided_velocity, is_hidden
+from jaxseis.forward.mode_mixing import effective_velocity, velocity_near
+from jaxseis.forward.sphere import RADIUS, curvature, flattened
+from jaxseis.io.formats.dispersion_files import dispersion_table
+from jaxseis.io.formats.dispersion_labels import EFFECTIVE, Label
+from jaxseis.io.formats.dispersion_points import Points, dispersion_curve
+from jaxseis.io.formats.writers import surf96_text
+from jaxseis.io.tables import headers
+from jaxseis.io.tables.table import Table, in_band
+from jaxseis.io.toml.values import Band, Length
+from jaxseis.problems.misfit import predictions
+from jaxseis.results.result import Fit
+
+# These methods tell modes apart as a plain beam would on an array this many times as wide.
+_SHARPER = {"capon": 2.0, "spac": 1.4}
+# The sampler fits means over this step of ln(period), or this many if that is more.
+_SAMPLED_STEP, _SAMPLED_POINTS = 0.12, 20
+
+
+class Branch(NamedTuple):
+    wave: str
+    velocity: str
+    visible: bool
+    guided: bool
+    spherical: bool
+
+
+def _of_mode(
+    branch: Branch, observed: Array, wave: str, unroll: bool, model: LayeredModel, omega: Array, mode: Array
+) -> Array:
+    if branch.guided:
+        flat = flattened(model, wave) if branch.spherical else model
+        c = guided_velocity(wave, flat, omega, mode, observed[:, None], branch.visible)
+        return c / curvature(wave, c, omega) if branch.spherical else c
+    lost = partial(is_hidden, searching=unroll) if branch.visible else None
+    return Velocity(branch.velocity, branch.spherical, lost)(wave, unroll, model, omega, mode)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dispersion(DataSet[Branch, tuple[Values, ...]]):
+    """Velocity in km/s against period; ``modes`` has one entry for each period."""
+
+    kind: ClassVar[str] = "dispersion"
+    errors_are_factors: ClassVar[bool] = True
+
+    wave: str
+    velocity: str
+    modes: np.ndarray
+    visible: bool
+    axis: str = "period"  # of its figure
+    guided: bool = False  # whether roots are sought from the observed velocities
+    spherical: bool = False
+
+    def variant(self) -> Branch:
+        return Branch(self.wave, self.velocity, self.visible, self.guided, self.spherical)
+
+    def details(self) -> dict[str, Any]:
+        labels = {"wave": self.wave, "velocity": self.velocity, "modes": self.modes, "axis": self.axis}
+        return labels | ({"spherical": "true"} if self.spherical else {})
+
+    def sees(self) -> set[str]:
+        return {"vp"} if self.wave == "rayleigh" else set()
+
+    def cautions(self, best: LayeredModel) -> list[str]:
+        return (near_limit(self.wave, best, self.x, self.modes) if self.visible else []) + self._flatness(best)
+
+    def likely_cause(self) -> str:
+        lowest = self.observed[self.modes == self.modes.min()]
+        ends = [np.median(part) for part in np.array_split(lowest, min(3, len(lowest)))]
+        if self.velocity == "group" or ends[0] < 1.05 * ends[-1]:
+            return (
+                "Check the wave, velocity and mode that it is taken for. If a part lies on another mode, leave that "
+                "part out with frequencies = [low, high] in its [[data]]"
+            )
+        swap = "its header may call periods frequencies, or the reverse"
+        if self.x.min() > 0.5 or lowest.min() > 2:
+            return f"Its velocity rises with frequency, so {swap}; correct the header"
+        return (
+            "Its velocity rises with frequency, as it does where a stiff layer such as a pavement lies on top. Keep "
+            "only the frequencies below the rise, with frequencies = [low, high] in its [[data]]; a slight rise can "
+            f'be fitted with mode = "effective". Or {swap}'
+        )
+
+    def measures_the_same_as(self, other: DataSet) -> bool:
+        return isinstance(other, Dispersion) and (other.wave, other.velocity) == (self.wave, self.velocity)
+
+    def feels_curvature(self) -> bool:
+        """Whether it could: a sphere changes a velocity by less than its wavelength over the radius, twice."""
+        return bool(np.any(2 * self.x * self.observed**2 / RADIUS > 0.5 * self.sigma) and self.x.max() > 2)
+
+    def _flatness(self, best: LayeredModel) -> list[str]:
+        if self.spherical or not self.feels_curvature():
+            return []
+        flat, curved = (predictions(replace(self, spherical=x), best, np.zeros((0, 1)))[:, 0] for x in (False, True))
+        if (sigmas := np.nan_to_num(np.abs(curved - flat) / self.sigma)).max() <= 0.5:
+            return []
+        return [
+            f"a flat earth costs {sigmas.max():.1f} sigma at {self.x[sigmas.argmax()]:.3g} s; add spherical = true to "
+            "its [[data]]"
+        ]
+
+    def _weights(self, bins: np.ndarray) -> np.ndarray:
+        return self.sigma**-2.0
+
+    def averaged(self, points: int) -> Self:
+        """Each mode on at most ``points`` samples: the means, weighted by 1/sigma², over equal steps of ln(period).
+
+        Neighbours' errors are not independent, so sigma is their typical one, and does not shrink.
+        """
+        logs, step = np.log(self.x), np.zeros(len(self.x), int)
+        for mode in np.unique(self.modes):
+            own = logs[self.modes == mode]
+            nearest = np.rint((own - own.min()) / (np.ptp(own) or 1) * (points - 1))
+            step[self.modes == mode] = nearest if len(own) > points else np.arange(len(own))
+        _, first, bins = np.unique(self.modes * points + step, return_index=True, return_inverse=True)
+        weights = self._weights(bins)
+        period, velocity = (np.bincount(bins, weights * x) / np.bincount(bins, weights) for x in (logs, self.observed))
+        sigma = np.exp(np.bincount(bins, np.log(self.sigma)) / np.bincount(bins))
+        origin = f"{self.origin}; {len(self.x)} rows averaged onto {len(first)}"
+        return replace(self, x=np.exp(period), observed=velocity, sigma=sigma, modes=self.modes[first], origin=origin)
+
+    def thinned(self) -> Self:
+        points = max(round(np.ptp(np.log(self.x)) / _SAMPLED_STEP) + 1, _SAMPLED_POINTS)
+        return replace(self.averaged(points), guided=self.velocity == "phase")
+
+    def series(self) -> np.ndarray:
+        return self.modes
+
+    def typical_sigma(self) -> np.ndarray:
+        return 0.04 * self.observed
+
+    def scale(self) -> Scale:
+        wavelengths = self.x * self.observed * (1.0 if self.velocity == "phase" else 1.3)
+        return Scale(wavelengths.min(), wavelengths.max(), 1.05 * self.observed[wavelengths.argmin()])
+
+    def check(self, models: LayeredModel, where: str) -> None:
+        low, high = models.vs.min(), models.vs.max()
+        slowest = (0.5 if self.velocity == "phase" else 0.1) * low
+        outside = (self.observed < slowest) | (self.observed > 1.1 * high)
+        span = f"{self.observed.min():.4g} to {self.observed.max():.4g} km/s"
+        cause = f"its velocities ({span}) lie outside what Vs of {low:.4g} to {high:.4g} km/s can give"
+        if np.all((self.observed < slowest / 10) | (self.observed > 10 * high)):
+            raise InputError(f"{where}: {cause}; check the units of the file and of the bounds")
+        if outside.any():
+            warn(f"{where}: {outside.sum()} of {cause}; check the units and the bounds")
+
+    def arrays(self, group: Peers[Self]) -> tuple[Values, ...]:
+        return tuple(padded(x, group) for x in (self.x, self.modes.astype(float), self.observed))
+
+    @staticmethod
+    def predict(
+        variant: Branch, model: LayeredModel, settings: Array, arrays: tuple[Values, ...], unroll: bool
+    ) -> Array:
+        periods, modes, observed = arrays
+        return modal_curve(partial(_of_mode, variant, observed), variant.wave, model, periods, modes, unroll)
+
+    @staticmethod
+    def stand_in(model: LayeredModel, observed: Array) -> Array:
+        """A mode is lost when it reaches the half-space Vs, so the distance from there still points the way."""
+        return model.vs[-1]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effective(Dispersion):
+    """The phase velocity that a beam sees when modes mix, on an array whose length is ``aperture``."""
+
+    # At the least level of noise this is 0.6 %, by which the peaks of simulated gathers differ from the theory.
+    white_error: ClassVar[float] = 0.02
+
+    aperture: float
+
+    def details(self) -> dict[str, Any]:
+        labels = {key: value for key, value in super().details().items() if key != "modes"}
+        return labels | {"mode": "effective", "aperture_km": self.aperture}
+
+    def feels_curvature(self) -> bool:
+        return False
+
+    def likely_cause(self) -> str:
+        return "Check the wave and the aperture, and leave out doubtful picks with frequencies = [low, high]"
+
+    def work(self) -> float:
+        return (25.0 if self.guided and self.wave == "rayleigh" else 80.0) * len(self.x)
+
+    def _weights(self, bins: np.ndarray) -> np.ndarray:
+        """A mean across a jump would lie on neither mode, so only the side of a bin's middle row counts."""
+        middle = (np.searchsorted(bins, bins) + np.searchsorted(bins, bins, "right")) // 2
+        return self.sigma**-2.0 * (np.abs(self.observed / self.observed[middle] - 1) < 0.1)
+
+    def arrays(self, group: Peers[Self]) -> tuple[Values, ...]:
+        return padded(self.x, group), np.array(
+            [padded(x, group) for x in np.broadcast_arrays(self.aperture, self.observed)]
+        )
+
+    @staticmethod
+    def predict(
+        variant: Branch, model: LayeredModel, settings: Array, arrays: tuple[Values, ...], unroll: bool
+    ) -> Array:
+        periods, (aperture, picks) = arrays
+        if variant.guided and variant.wave == "rayleigh":
+            return velocity_near(model, 1 / periods, aperture, picks)
+        return effective_velocity(variant.wave, model, 1 / periods, aperture, unroll, picks)
+
+
+def _mode(value: Any) -> int:
+    if value != "effective" and not (type(value) is int and 0 <= value < EFFECTIVE):
+        raise ValueError(f'expected a whole number, 0 for the fundamental, or "effective"; got {value!r}')
+    return EFFECTIVE if value == "effective" else value
+
+
+class Keys(SigmaEntry):
+    kind: Literal["dispersion"]
+    wave: Literal["rayleigh", "love"] | None = None
+    velocity: Literal["phase", "group"] | None = None
+    mode: Annotated[int, PlainValidator(_mode)] | None = None
+    aperture: Length | None = None
+    axis: Literal["period", "frequency", "wavelength"] | None = None
+    visible: bool | None = None
+    spherical: bool | None = None
+    periods: Band | None = None
+    frequencies: Band | None = None
+    points: Annotated[int, Field(ge=2, le=LIMITS.samples)] | None = None
+    sigma: Length | None = None
+    sigma_relative: Annotated[float, Field(gt=0, le=1)] | None = None
+    sigma_floor: Length | None = None
+
+    @model_validator(mode="after")
+    def _exclusive(self) -> Self:
+        return self.at_most_one("periods", "frequencies").at_most_one("sigma", "sigma_relative")
+
+    def _table(self, path: Path, columns: Sequence[str] | None) -> Table:
+        """A long table is worth reading only if some key will make it shorter."""
+        thinned = self.model_fields_set & {"points", "periods", "frequencies", "wave", "velocity", "mode"}
+        return dispersion_table(path, columns, LIMITS.rows if thinned else LIMITS.samples)
+
+    def _selected(self, table: Table) -> Points:
+        """A key labels the rows that do not say what they are, and selects among those that do."""
+        chosen = Label(self.wave or "", self.velocity or "", -1 if self.mode is None else self.mode)
+        points = dispersion_curve(table, chosen).completed(chosen)
+        keep = np.ones(len(points.mode), bool)
+        for wanted, labels in ((self.wave, points.wave), (self.velocity, points.type), (self.mode, points.mode)):
+            keep &= wanted is None or labels == wanted
+        for band, axis in ((self.periods, points.period), (self.frequencies, 1 / points.period)):
+            keep &= in_band(axis, band)
+        if not keep.any():
+            held = ", ".join(sorted({str(Label(*label)) for label in points.labels()}))
+            span = f"{points.period.min():.4g} to {points.period.max():.4g} s"
+            raise InputError(
+                f"{points.table.source}: no point is left after the selection; it holds {held}, from {span}"
+            )
+        return points.only(keep)
+
+    def _aperture(self, points: Points) -> float | None:
+        """None unless the mode is effective. With no geometry, the array is taken to span the longest wavelength."""
+        table = points.table
+        if points.mode[0] != EFFECTIVE:
+            if self.aperture:
+                raise InputError('aperture: it is for mode = "effective"')
+            return None
+        if (points.type != "phase").any():
+            raise InputError(f'{table.source}: an effective mode has no group velocity; select velocity = "phase"')
+        wavelength, stated = float(np.max(points.period * points.velocity)), table.length_setting("aperture")
+        aperture = self.aperture or stated or wavelength
+        if not wavelength / 50 < aperture < wavelength * 50:
+            raise InputError(
+                f"{table.source}: an aperture of {aperture:.4g} km cannot have measured wavelengths of up to "
+                f"{wavelength:.4g} km; check its unit"
+            )
+        return aperture * _SHARPER.get(table.setting_text("method") or "", 1)
+
+    def load(self, folder: Path, labels: Labels) -> list[Dispersion]:
+        with self.read(folder, headers.DISPERSION, self._table) as table:
+            points = self._selected(table)
+            own = self.sigma_relative * points.velocity if self.sigma_relative else points.sigma
+            points._replace(sigma=np.fmax(own, self.sigma or self.sigma_floor or np.nan)).check_curves()
+            aperture, visible = self._aperture(points), must_be_visible(self.visible, table)
+            stated = table.flag("spherical", False)
+        spherical = stated if self.spherical is None else self.spherical
+        if spherical and aperture:
+            raise InputError("spherical: an effective mode is for small arrays, on flat layers")
+        sigma = self.chosen_sigma(own, points.table.place, "sigma = ... or sigma_relative = 0.05")
+        if np.median(sigma / points.velocity) > 0.5:
+            warn(f"{points.table.source}: sigma is over half the velocity, so nearly any model fits; check its unit")
+        axis = self.axis or next((key for key in ("period", "frequency", "wavelength") if key in table), "period")
+        branches, found = sorted({(wave, kind) for wave, kind, _ in points.labels()}, reverse=True), []
+        make: Callable[..., Dispersion] = partial(Effective, aperture=aperture) if aperture else Dispersion
+        for wave, velocity in branches:
+            rows = np.flatnonzero((points.wave == wave) & (points.type == velocity))
+            rows = rows[np.lexsort((points.period[rows], points.mode[rows]))]
+            name = labels["name"] if len(branches) == 1 else f"{labels['name']} ({wave} {velocity})"
+            found.append(
+                make(
+                    **labels | {"name": name},
+                    x=points.period[rows],
+                    observed=points.velocity[rows],
+                    sigma=sigma[rows],
+                    origin=points.table.reading(),
+                    wave=wave,
+                    velocity=velocity,
+                    modes=points.mode[rows],
+                    axis=axis,
+                    visible=visible and not aperture,
+                    spherical=spherical,
+                )
+            )
+        if self.points:
+            found = [data.averaged(self.points) for data in found]
+        total = sum(len(data.x) for data in found)
+        return [replace(data, weight=self.weight * len(data.x) / total) for data in found]
+
+
+def _surf96_files(fit: Fit) -> dict[str, str]:
+    if "modes" not in fit.details:  # SURF96 has no effective mode
+        return {}
+    labels = (fit.details["modes"], fit.details["wave"], fit.details["velocity"])
+    return {
+        f"{name}_{{}}_dispersion.surf96": surf96_text(fit.x, values, fit.sigma, *labels, observed=name == "observed")
+        for name, values in (("predicted", fit.predicted), ("observed", fit.observed))
+    }
+
+
+_COLUMNS = ("period_s", "velocity_km_s", "sigma_km_s")
+_LOOK = Look("Period (s)", "{wave} {velocity} velocity", _COLUMNS, "points", "km/s", log_x=True)
+KIND = Kind(Keys, _LOOK._replace(exports=_surf96_files, series=("modes", "mode")))

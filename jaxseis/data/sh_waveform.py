@@ -1,0 +1,204 @@
+"""The transverse waveform of an earthquake's S wave."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from pydantic import PlainValidator
+
+from jaxseis.core.errors import warn
+from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.ranges import ZERO, Range
+from jaxseis.data.dataset import DataSet, Peers, Scale, padded, padded_plan
+from jaxseis.data.entry import Entry, Kind, Labels, Look
+from jaxseis.forward import synthesis
+from jaxseis.forward.elementary import vertex
+from jaxseis.forward.receiver import incidence_slowness
+from jaxseis.forward.sh import sh_velocity
+from jaxseis.io.tables import headers
+from jaxseis.io.tables.table import Table
+from jaxseis.io.text import find
+from jaxseis.io.toml.values import Incidence, Names, Positive, ascending, ranged
+
+_RECORD_OPTIONS = ("stations", "locations", "channels", "components", "flip", "start", "end", "response", "sac_scale")
+
+
+class Alignment(NamedTuple):
+    """Row j of each matrix reads the calculated wave from its sample j on, against the observed from t1 to t2."""
+
+    plan: synthesis.Plan
+    observed: Values
+    inside: Values
+    allowed: Values  # 0 for a shift that may be taken, and else infinite
+    sample: Values
+
+
+@dataclass(frozen=True, kw_only=True)
+class SHWaveform(DataSet[None, Alignment]):
+    """Band-passed transverse velocity from t1 to t3, evenly sampled, with a peak of 1 (Suzuki and Yamanaka).
+
+    The calculated wave is shifted to fit from t1 to t2 (their eq. 2.2), and the misfit is the sum of squared
+    differences from ``misfit_start`` on (eq. 2.3). The settings are ``rise_time`` and ``incidence``.
+    """
+
+    kind: ClassVar[str] = "sh_waveform"
+    has_sigma: ClassVar[bool] = False
+
+    picks: tuple[float, float, float]
+    band: tuple[float, float]
+    misfit_start: float
+    rough: bool = False
+
+    @property
+    def head(self) -> int:
+        """Samples from t1 to t2, which is also how far the direct wave may lie from t1."""
+        return int(np.sum(self.x <= self.picks[1] + 1e-9))
+
+    @cached_property
+    def plan(self) -> synthesis.Plan:
+        steps = np.arange(-self.head - 2, len(self.x) + 4)
+        return synthesis.plan(steps * (self.x[1] - self.x[0]), None, self.band, self.rough)
+
+    def thinned(self) -> Self:
+        return replace(self, rough=True)
+
+    def details(self) -> dict[str, Any]:
+        windows = {"picks": np.array(self.picks), "band": np.array(self.band), "misfit_start": self.misfit_start}
+        return super().details() | windows
+
+    def work(self) -> float:
+        return 5.0 * self.plan.counts[0]
+
+    def shares(self) -> np.ndarray:
+        return (self.x >= self.misfit_start - 1e-9).astype(float)
+
+    def typical_sigma(self) -> np.ndarray:
+        return np.full(len(self.x), 0.1)
+
+    def passband(self) -> synthesis.Plan:
+        return self.plan
+
+    def scale(self) -> Scale:
+        """A multiple from the deepest interface must come back within the window."""
+        return Scale(0.2 / self.band[1], 0.75 * (self.picks[2] - self.picks[0]))
+
+    def sees(self) -> set[str]:
+        return {"qs"}
+
+    def arrays(self, group: Peers[Self]) -> Alignment:
+        plan = padded_plan(self, group, lambda data: data.plan)
+        lag = np.arange(len(plan.times)) - np.arange(group.size(lambda data: data.head + 5, 32))[:, None]
+        inside = (lag >= 0) & (lag < self.head)
+        allowed = np.where((np.arange(len(lag)) >= 2) & (np.arange(len(lag)) <= self.head + 2), 0, np.inf)
+        observed = np.where(inside, self.observed[np.clip(lag, 0, self.head - 1)], 0)
+        return Alignment(plan, observed, inside.astype(float), allowed, padded(np.arange(len(self.x)), group))
+
+    def variant(self) -> None:
+        return None
+
+    @staticmethod
+    def predict(variant: None, model: LayeredModel, settings: Array, arrays: Alignment, unroll: bool) -> Array:
+        plan, observed, inside, allowed, sample = arrays
+        wave = sh_velocity(model, incidence_slowness(settings[1], model.vs[-1]), settings[0], plan, unroll)
+        size = jnp.abs(wave)
+        wave = wave / vertex(size, jnp.clip(jnp.argmax(size, axis=0), 1, len(size) - 2))[1]
+
+        # The source's polarity is not known, so each shift takes the sign that fits better.
+        overlap = jnp.dot(observed, wave, precision="highest")
+        error = jnp.dot(inside, wave * wave, precision="highest") - 2 * jnp.abs(overlap)
+        best = jnp.argmin(error + allowed[:, None], axis=0)
+        t = vertex(error, best)[0]
+        whole = jnp.floor(t)
+        t = t - whole
+        rows = sample[:, None] + (best + whole.astype(best.dtype))
+        a, b, c, d = (jnp.take_along_axis(wave, rows + step, axis=0, mode="clip") for step in range(-1, 3))
+        shifted = ((t + 1) * (t - 2) * ((t - 1) * b - t * c) * 3 + t * (t - 1) * ((t + 1) * d - (t - 2) * a)) / 6
+        return jnp.where(jnp.take_along_axis(overlap, best[None], axis=0) < 0, -shifted, shifted)
+
+
+def _components(value: Any) -> Any:
+    if not isinstance(value, str | dict):
+        raise ValueError(f'expected letters, as in "ZNE", or a table, as in {{ EH1 = "N", EH2 = "E" }}; got {value!r}')
+    return value
+
+
+class Keys(Entry):
+    kind: Literal["sh_waveform"]
+    picks: Annotated[tuple[float, float, float], ascending(3)]
+    band: Annotated[tuple[float, float], ascending(2, 1e-3)]
+    rise_time: Annotated[Range, ranged(0, 100)]
+    incidence: Incidence = ZERO
+    misfit_from: Literal["t1", "t2"] = "t2"
+    back_azimuth: float | None = None
+    azimuth: float | None = None
+    quantity: Literal["velocity", "acceleration"] | None = None
+    inventory: str | None = None
+    rate: Positive | None = None
+    locations: Names = None
+    channels: Names = None
+    components: Annotated[str | dict[str, str] | None, PlainValidator(_components)] = None
+    flip: Names = None
+    start: Any = None
+    end: Any = None
+    response: bool = True
+    sac_scale: Literal["multiply", "divide"] | None = None
+
+    def is_survey(self) -> bool:
+        """Beside a file of records, ``stations`` chooses among them."""
+        return bool(self.stations) and self.file is None and self.table is None
+
+    def _from_records(self, folder: Path, account: list[str]) -> tuple[np.ndarray, np.ndarray, str]:
+        from jaxseis.io.formats.waveform_files import read_inventory, read_records  # ObsPy takes a while to import
+        from jaxseis.processing import s_wave
+
+        return s_wave.transverse(
+            read_records(self.paths(folder), rate=self.rate),
+            self.picks[0],
+            self.back_azimuth,
+            self.azimuth,
+            self.quantity,
+            read_inventory(find(self.inventory, folder)[0]) if self.inventory else None,
+            account,
+            **{key: getattr(self, key) for key in _RECORD_OPTIONS},
+        )
+
+    def _from_table(self, table: Table) -> tuple[np.ndarray, np.ndarray, str]:
+        quantity = table.one_of("velocity", "acceleration")
+        time, motion = table.numbers("time"), table.numbers(quantity)
+        steps = np.diff(time, prepend=time[0] - np.median(np.diff(time)) if len(time) > 1 else time[0])
+        table.require(np.abs(steps - steps[0]) < 0.2 * steps[0], "the times must rise in equal steps")
+        index, column = table.columns[quantity]
+        if column.name in ("transverse", "amplitude") and not column.unit and not self.quantity:
+            warn(f'{table.source}: {table.column_name(index)} is taken as velocity; confirm it with quantity = "..."')
+        return time, motion, self.quantity or quantity
+
+    def load(self, folder: Path, labels: Labels) -> list[SHWaveform]:
+        from jaxseis.processing import s_wave  # SciPy takes a while to import
+
+        account: list[str] = []
+        if self.model_fields_set & {"inventory", "rate", *_RECORD_OPTIONS} or self.names_waveforms(folder):
+            waveform = self._from_records(folder, account)
+        else:
+            with self.read(folder, headers.WAVEFORM) as table:
+                waveform = self._from_table(table)
+        time, velocity = s_wave.window(*waveform, self.picks, self.band)
+        return [
+            SHWaveform(
+                **labels,
+                x=time,
+                observed=velocity,
+                sigma=np.ones(len(time)),
+                settings={"rise_time": self.rise_time, "incidence": self.incidence},
+                origin="; ".join(account),
+                picks=self.picks,
+                band=self.band,
+                misfit_start=self.picks[0 if self.misfit_from == "t1" else 1],
+            )
+        ]
+
+
+KIND = Kind(Keys, Look("Time (s)", "Velocity / peak", ("time_s", "velocity", "")))

@@ -1,0 +1,185 @@
+"""SPAC coefficients of the vertical component, by frequency and distance."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from pydantic import Field
+
+from jaxseis.core.errors import InputError, warn
+from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.limits import LIMITS, within
+from jaxseis.data.dataset import DataSet, Peers, Scale, padded
+from jaxseis.data.entry import Kind, Labels, Look, SigmaEntry
+from jaxseis.forward.mode_mixing import spac_coefficients
+from jaxseis.io.tables import headers
+from jaxseis.io.tables.one_curve import check_one_curve
+from jaxseis.io.tables.table import Table, in_band
+from jaxseis.io.toml.values import Band, Length
+from jaxseis.processing.curve import Curve
+
+# With fewer distances than this at a frequency, a loss of coherence cannot be told from a lower velocity.
+_ENOUGH_DISTANCES = 3
+_SAMPLED_FREQUENCIES = 24
+
+
+class Rings(NamedTuple):
+    """The samples laid out ``[frequency, ring]``, with no weight where there is none. ``place`` is each one's index."""
+
+    frequencies: Values
+    distances: Values
+    observed: Values
+    weights: Values
+    least: Values  # the least coherence at each frequency
+    place: Values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spac(DataSet[None, Rings]):
+    """The coefficient against frequency; ``distances`` has one entry for each sample.
+
+    Noise that the sensors do not share lowers all the coefficients of a frequency alike. So the prediction is scaled
+    there by the factor from ``coherence`` to 1 that fits best.
+    """
+
+    kind: ClassVar[str] = "spac"
+
+    distances: np.ndarray
+    coherence: float
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """How many samples each frequency has. They are in order of frequency."""
+        return np.unique(self.x, return_counts=True)[1]
+
+    def variant(self) -> None:
+        return None
+
+    def details(self) -> dict[str, Any]:
+        return {"distances": self.distances, "coherence": self.coherence}
+
+    def sees(self) -> set[str]:
+        return {"vp"}
+
+    def work(self) -> float:
+        return 80.0 * len(self.counts)
+
+    def thinned(self) -> Self:
+        """One frequency in each step of ln(f); and more for a ring that was measured at other frequencies."""
+        if len(self.counts) <= _SAMPLED_FREQUENCIES:
+            return self
+        logs = np.log(self.x / self.x[0])
+        steps, fullest = np.rint(logs / logs[-1] * (_SAMPLED_FREQUENCIES - 1)), np.repeat(self.counts, self.counts)
+        order = np.argsort(-fullest, kind="stable")
+        kept = np.zeros(len(self.x), bool)
+        for rows in (order, *(order[self.distances[order] == ring] for ring in np.unique(self.distances))):
+            wanted = rows[np.unique(steps[rows], return_index=True)[1]]
+            if 2 * kept[rows].sum() < len(wanted):
+                kept |= np.isin(self.x, self.x[wanted])
+        return replace(self, **{key: getattr(self, key)[kept] for key in ("x", "observed", "sigma", "distances")})
+
+    def series(self) -> np.ndarray:
+        return self.distances
+
+    def typical_sigma(self) -> np.ndarray:
+        return np.full(len(self.x), 0.05)
+
+    def scale(self) -> Scale:
+        return Scale(2 * self.distances.min(), 12 * self.distances.max())
+
+    def check(self, models: LayeredModel, where: str) -> None:
+        phases = 2 * np.pi * self.x * self.distances
+        if phases.max() < 0.1 * models.vs.min() or phases.min() > 30 * models.vs.max():
+            span = f"{self.distances.min():.4g} to {self.distances.max():.4g} km"
+            raise InputError(f"{where}: no wavelength within the bounds suits its distances ({span}); check the units")
+
+    def arrays(self, group: Peers[Self]) -> Rings:
+        shape = group.size(lambda data: len(data.counts)), group.size(lambda data: data.counts.max(), 4)
+        row = np.repeat(np.arange(len(self.counts)), self.counts)
+        place = row * shape[1] + np.arange(len(row)) - np.searchsorted(row, row)
+        distances, observed, weights = laid = np.zeros((3, *shape))
+        laid.reshape(3, -1)[:, place] = self.distances, self.observed, self.sigma**-2.0
+        frequencies = np.pad(np.unique(self.x), (0, shape[0] - len(self.counts)), mode="edge")
+        least = np.where(np.count_nonzero(weights, axis=1) >= _ENOUGH_DISTANCES, self.coherence, 1.0)
+        return Rings(frequencies, distances, observed, weights, least, padded(place, group))
+
+    @staticmethod
+    def predict(variant: None, model: LayeredModel, settings: Array, arrays: Rings, unroll: bool) -> Array:
+        coefficients = spac_coefficients(model, arrays.frequencies, arrays.distances, unroll)
+        weighted = arrays.weights[..., None] * coefficients
+        # The added 1 holds the factor at 1 where the coefficients are all too near 0 to tell.
+        overlap, energy = (1 + jnp.sum(weighted * x, axis=1) for x in (arrays.observed[..., None], coefficients))
+        coherent = coefficients * jnp.clip(overlap / energy, arrays.least[:, None], 1)[:, None]
+        return coherent.reshape(-1, coherent.shape[-1])[arrays.place]
+
+
+class Keys(SigmaEntry):
+    kind: Literal["spac"]
+    distance: Length | None = None
+    frequencies: Band | None = None
+    coherence: Annotated[float, Field(gt=0, le=1)] = 0.5
+
+    def _distances(self, table: Table) -> np.ndarray:
+        if "distance" in table and self.distance:
+            raise InputError(f"distance: {table.source} has a column of distances; remove one of them")
+        if "distance" in table:
+            return table.numbers("distance")
+        if not (distance := self.distance or table.length_setting("distance")):
+            raise InputError(f"{table.source}: it has no column distance_m; add one, or distance = ... for one ring")
+        return np.full(len(table.rows), distance)
+
+    def _from_table(self, table: Table, labels: Labels) -> Spac:
+        axis = table.one_of("frequency", "period")
+        table.one_of("coefficient")
+        table.require((x := table.numbers(axis)) > 0, f"the {axis} must be positive")
+        f = x if axis == "frequency" else 1 / x
+        if not (inside := in_band(f, self.frequencies)).any():
+            raise InputError(
+                f"{table.source}: no row is within frequencies; it spans {f.min():.4g} to {f.max():.4g} Hz"
+            )
+        table, f = table.only(inside), f[inside]
+        r, value = self._distances(table), table.numbers("coefficient")
+        table.require(r > 0, "the distance must be positive")
+        table.require(np.abs(value) < 1.5, "the coefficient is far beyond ±1")
+        if "component" in table:
+            vertical = np.isin(np.char.lower(table.text("component")), ["0", "z", "v", "vertical", "ud"])
+            table.require(vertical, "only the vertical component can be fitted; keep its rows alone")
+        own = table.numbers("sigma") if "sigma" in table else np.full(len(f), np.nan)
+        sigma, order = self.chosen_sigma(own, table.place), np.lexsort((r, f))
+        again = (np.diff(f[order]) == 0) & (np.diff(r[order]) == 0)
+        check_one_curve(table, f, again & (np.abs(np.diff(value[order])) > 3 * sigma[order][1:]), order, "frequency")
+        table.pass_over("pairs")
+        table.pass_over("period", 1 / f)
+        data = Spac(
+            **labels,
+            x=f[order],
+            observed=value[order],
+            sigma=sigma[order],
+            origin=table.reading(),
+            distances=r[order],
+            coherence=self.coherence,
+        )
+        within(len(data.counts) * data.counts.max(), 10 * LIMITS.samples, "frequencies × distances", table.source)
+        if len(data.counts) > 200:
+            warn(f"{table.source}: all modes are found at each of its {len(data.counts)} frequencies, which is slow")
+        return data
+
+    def load(self, folder: Path, labels: Labels) -> list[Spac]:
+        source = self
+        if isinstance(self.table, Curve) and "spac" in self.table.further:
+            source = self.model_copy(update={"table": replace(self.table, table=self.table.further["spac"])})
+        for path in self.paths(folder)[:1]:
+            if (beside := path.with_suffix(".spac.csv")).is_file():
+                raise InputError(f"file: {path.name} is the dispersion curve; its coefficients are in {beside.name}")
+        with source.read(folder, headers.SPAC) as table:
+            return [self._from_table(table, labels)]
+
+
+_COLUMNS = ("frequency_hz", "coefficient", "sigma")
+KIND = Kind(
+    Keys, Look("Frequency (Hz)", "SPAC coefficient", _COLUMNS, "rings", log_x=True, series=("distances", "distance_km"))
+)

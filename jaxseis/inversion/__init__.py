@@ -1,1 +1,0 @@
-"""From parameters to models, from data sets to misfits, and from runs to results."""

@@ -1,0 +1,1 @@
+"""Priors: the models that are allowed, and the map from parameters to them."""

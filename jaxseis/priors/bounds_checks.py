@@ -1,0 +1,107 @@
+"""Whether the bounds make sense, alone and beside the data."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jaxseis.configuration import schema
+from jaxseis.core.errors import InputError, listed, warn
+from jaxseis.core.layers import Fault, impossible_rock
+from jaxseis.core.ranges import ZERO, Range
+from jaxseis.data.dataset import DataSet
+from jaxseis.priors.bounds import Bounds, Law
+from jaxseis.priors.space import build_space
+from jaxseis.problems.layered import Problem
+
+_SPANNING = 512
+
+
+def without_unseen(bounds: Bounds, data: Sequence[DataSet]) -> Bounds:
+    """What no data set depends on would only wander, slow the search and make the runs seem to disagree."""
+    seen = set().union(*(item.sees() for item in data))
+    seen |= {"vp"} if any(layer.density == "nafe-drake" for layer in bounds.layers) else set()
+    seen |= {"q"} if seen & {"qp", "qs"} else set()
+    unseen = replace(bounds, unseen=tuple(name for name in ("vp", "qp", "qs", "q") if name not in seen))
+    kept = build_space(unseen)[1]
+    if not (idle := [parameter.name for parameter in build_space(bounds)[1] if parameter not in kept]):
+        return bounds
+    warn(f"model: no data set can see {listed(idle, 12)}; each is held at the middle of its range, and not searched")
+    return unseen
+
+
+def check_shared(problem: Problem) -> None:
+    """A gene gives the same value at every site only if all that it depends on is shared too."""
+    named = {parameter.name: parameter for parameter in problem.parameters[0]}
+    for number, (least, most) in enumerate(problem.space.slots["vp_vs"][..., 0].T, problem.bounds.first):
+        vp, vs = named.get(f"vp.{number}"), named.get(f"vs.{number}")
+        tied = vp and vs and (least * vs.bounds.high > vp.bounds.low or most * vs.bounds.low < vp.bounds.high)
+        if vp and vs and tied and problem.is_shared(vp) and not problem.is_shared(vs):
+            raise InputError(f"model.shared: vp.{number} is limited by vs.{number}; share both, or narrow their bounds")
+    chained = {"vs": problem.bounds.increasing is not None, "depth": "depth" in problem.space.chains}
+    for family, active in chained.items():
+        kinds = ("depth", "thickness") if family == "depth" else ("vs",)
+        first = (problem.bounds.increasing or 0) + problem.bounds.first - 1 if family == "vs" else 0
+        shared = [problem.is_shared(p) for p in problem.parameters[0] if p.kind in kinds and p.number > first]
+        if active and shared != sorted(shared, reverse=True):
+            raise InputError(f"model.shared: a {family} that depends on the layers above is shared only if theirs are")
+
+
+def _fault(problem: Problem) -> Fault | None:
+    """Its layer is the user's, not the sub-layer."""
+    models = problem.models(problem.spanning_genes(_SPANNING))
+    parent = np.repeat(np.arange(len(problem.bounds.layers)), [layer.sublayers for layer in problem.bounds.layers])
+    fault = impossible_rock(models.vp, models.vs, models.density)
+    return fault and fault._replace(layer=int(parent[fault.layer]))
+
+
+def _with_part(law: Law, part: str, bounds: Range) -> Law:
+    return law._replace(gradient=bounds) if part == "gradient" else law._replace(exponent=bounds)
+
+
+def _culprit(problem: Problem, model: schema.Model, fault: Fault) -> str:
+    """A gradient or an exponent, if the layer is possible without it; else the keys of the properties at fault."""
+    layer, number = problem.bounds.layers[fault.layer], fault.layer + problem.bounds.first
+
+    def key(name: str) -> str:
+        name = "poisson" if name == "vp" and not (model.layers[number - 1].vp or model.vp) else name
+        return f"model.layers[{number}].{name}" if getattr(model.layers[number - 1], name) else f"model.{name}"
+
+    def persists(name: str, law: Law) -> bool:
+        layers = list(problem.bounds.layers)
+        layers[fault.layer] = replace(layer, **{name: law})  # type: ignore[arg-type]
+        try:
+            found = _fault(replace(problem, bounds=replace(problem.bounds, layers=tuple(layers), shared=())))
+        except InputError:  # nothing is left to search
+            return True
+        return found is not None and (found.layer, found.properties) == (fault.layer, fault.properties)
+
+    laws = {name: law for name in ("vs", "vp", "density") if isinstance(law := getattr(layer, name), Law)}
+    for name, part in ((name, part) for name in laws for part in ("gradient", "exponent")):
+        bounds = getattr(laws[name], part)
+        # A sliver of a range keeps the gene, so that the same models are tried.
+        ends = (Range(end, end + 1e-12 if bounds.searched else end) for end in (0.0, *bounds))
+        trials = (persists(name, _with_part(laws[name], part, end)) for end in ends)
+        if bounds != ZERO and not next(trials):
+            at_low, at_high = trials
+            side = "" if at_low == at_high else f"the {'lower' if at_low else 'upper'} bound of "
+            return f"{side}{key(name)}.{part}"
+    return " and ".join(map(key, fault.properties))
+
+
+def check_rock(problem: Problem, model: schema.Model) -> None:
+    if fault := _fault(problem):
+        culprit = _culprit(problem, model, fault)
+        number = fault.layer + problem.bounds.first
+        raise InputError(f"model.layers[{number}]: within its bounds, {fault.cause}. It comes from {culprit}")
+
+
+def check_models(problem: Problem, model: schema.Model) -> None:
+    check_rock(problem, model)
+    models = problem.models(problem.spanning_genes(_SPANNING))
+    counts = [layer.sublayers for layer in problem.bounds.layers]
+    number = np.repeat(np.arange(len(counts)) + problem.bounds.first, counts)
+    if (soft := models.vp < np.sqrt(2) * models.vs * (1 - 1e-9)).any():
+        warn(f"model.layers[{number[soft.any(axis=0)][0]}]: its bounds allow a negative Poisson ratio")
+    for data in problem.data:
+        data.check(models, f"data[{data.entry}] ({data.name})")

@@ -1,0 +1,88 @@
+"""From ``[model]`` to the bounds of a search."""
+
+from jaxseis.configuration import schema
+from jaxseis.core.errors import InputError, located
+from jaxseis.core.layers import DEEPEST_SEA, impossible_water, velocity_ratio
+from jaxseis.core.limits import LIMITS, within
+from jaxseis.core.ranges import ANY, ZERO, Range
+from jaxseis.priors.bounds import Bounds, Law, Layer, Sea
+
+_SUBLAYERS = 12
+
+
+def _water(layer: schema.Layer) -> Sea:
+    """What ``[model]`` gives for all layers is for the ground alone."""
+    if other := sorted(layer.model_fields_set - {"vs", "thickness", "vp", "density"}):
+        raise InputError(f"{other[0]}: water has only a thickness, vp and density")
+    if not layer.thickness:
+        raise InputError("vs = 0 is water; give its depth as the thickness, and the ground in the layers below")
+    given = {key: law for key in ("vp", "density") if (law := getattr(layer, key))}
+    for key, law in given.items():
+        if not isinstance(law, Law) or law.varies or law.value.searched:
+            raise InputError(f"{key}: that of water is one number")
+    water = Sea(layer.thickness, **{key: law.value.low for key, law in given.items()})
+    if cause := impossible_water(water.vp, water.density):
+        raise InputError(cause)
+    if water.depth.high > DEEPEST_SEA:
+        raise InputError(f'thickness: no water is {water.depth.high:g} km deep; for m, put units = "m" at the top')
+    return water
+
+
+def _layer(layer: schema.Layer, model: schema.Model, last: bool) -> Layer:
+    if layer.vs.value == ZERO:
+        raise InputError("vs = 0 is water, which can only be the first layer, with ground below it")
+    # A layer's own Poisson ratio replaces a relation that the model gives for all, but bounds a value or a range.
+    vp = layer.vp or (None if layer.poisson and not isinstance(model.vp, Law) else model.vp)
+    poisson, density, ratio = layer.poisson or model.poisson, layer.density or model.density, ANY
+    if poisson:
+        vp, ratio = vp or "poisson", Range(*map(velocity_ratio, poisson))
+    if isinstance(vp, schema.Tied):
+        own = Range(*map(velocity_ratio, vp.bounds)) if vp.by == "poisson" else vp.bounds
+        vp, ratio = vp.by, Range(max(own.low, ratio.low), min(own.high, ratio.high))
+        if ratio.low > ratio.high:
+            raise InputError("vp and poisson leave no Vp/Vs that meets both")
+    if poisson and isinstance(vp, Law) and (vp.varies or layer.vs.varies):
+        raise InputError("poisson cannot bound a given Vp in a layer that varies with depth; give only one of them")
+    if vp is None or density is None:
+        key, example = ("vp", "kitsunezaki") if vp is None else ("density", "ludwig")
+        raise InputError(f'no {key}; give it in the layer, or for all layers under [model], as in {key} = "{example}"')
+    varies = any(isinstance(law, Law) and law.varies for law in (layer.vs, vp, density))
+    if last and (varies or (layer.sublayers or 1) > 1):
+        raise InputError("the last layer is the half-space, which cannot vary with depth")
+    if not last and layer.thickness is None and layer.depth is None:
+        raise InputError("give a thickness, or the depth of the layer's base; only the last layer has neither")
+    if last and (layer.depth or (layer.thickness and layer.thickness.searched)):
+        raise InputError("the last layer is the half-space, and has no thickness to search; add one below it")
+    constant_q = layer.q or (model.q if isinstance(model.q, Range) else None)
+    return Layer(
+        vs=layer.vs,
+        vp=vp,
+        density=density,
+        thickness=layer.thickness or ANY,
+        depth=layer.depth or ANY,
+        ratio=ratio,
+        qp=layer.qp or layer.q or model.qp or constant_q,
+        qs=layer.qs or layer.q or model.qs or constant_q,
+        sublayers=layer.sublayers or (_SUBLAYERS if varies else 1),
+    )
+
+
+def layer_bounds(model: schema.Model) -> Bounds:
+    layers, water = [], None
+    for number, layer in enumerate(model.layers, 1):
+        with located(f"model.layers[{number}]"):
+            if number == 1 < len(model.layers) and layer.vs.value == ZERO:
+                water = _water(layer)
+            else:
+                layers.append(_layer(layer, model, number == len(model.layers)))
+    within(sum(layer.sublayers for layer in layers), LIMITS.layers, "layers and sub-layers", "model.layers")
+    increasing = model.increasing and model.increasing - bool(water)
+    if increasing is not None:
+        if increasing >= len(layers):
+            raise InputError(f"model.increasing: there are only {len(model.layers)} layers")
+        if any(layer.vs.varies for layer in layers[increasing:]):
+            raise InputError(
+                "model.increasing: it orders layers of constant Vs; start it below the last with a gradient"
+            )
+    q = (model.q.a, model.q.b) if isinstance(model.q, schema.QLaw) else None
+    return Bounds(tuple(layers), q, increasing, tuple(model.shared), water=water)

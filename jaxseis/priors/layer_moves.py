@@ -1,0 +1,171 @@
+"""Reversible jumps (Green 1995) and other moves for a stack of layers whose number is unknown.
+
+Data fix averages and travel times far better than single layers, so most moves can change a layer while they keep one
+of these. They know nothing of the prior but the range of depth.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxseis.algorithms.tempering import Move, Proposal, ProposalInputs
+from jaxseis.core.layers import Values
+from jaxseis.priors.box import reflected, stride
+
+UNUSED = 20.0  # the ln(depth) of an interface that is not there
+NUMBERS = 6
+
+
+class Stack(NamedTuple):
+    """Each is ``[row, model]``. Unused interfaces come last, and the half-space's speed fills the rows left over."""
+
+    unit: Values  # genes in the unit box
+    depths: Values  # ln(depth) of the interfaces, rising
+    speeds: Values  # ln(Vs) of the layers
+
+    @property
+    def used(self) -> Array:
+        """How many interfaces there are."""
+        return (self.depths < UNUSED).sum(axis=0)
+
+    @property
+    def layer(self) -> Array:
+        """The layer that each row of ``speeds`` stands for."""
+        return jnp.minimum(jnp.arange(len(self.speeds))[:, None], self.used)
+
+    def within(self, span: Array) -> Array:
+        above = jnp.concatenate([jnp.zeros_like(self.depths[:1]) + span[0], self.depths[:-1]])
+        return jnp.all((self.depths == UNUSED) | ((self.depths > above) & (self.depths < span[1])), axis=0)
+
+    def edges(self, span: Array) -> Array:
+        """The layers' tops and the last one's base, in ln(depth), with the open ends a little beyond the span."""
+        ends = jnp.zeros_like(self.depths[:1])
+        return jnp.concatenate([ends + span[0] - 0.5, jnp.minimum(self.depths, span[1] + 0.3), ends + span[1] + 0.3])
+
+
+Change = tuple[Stack, Array | float]
+
+
+def _whole(uniform: Array, count: Array | int) -> Array:
+    """From 0 to ``count`` − 1."""
+    return jnp.clip((uniform * count).astype(jnp.int32), 0, jnp.maximum(count - 1, 0))
+
+
+def _at(rows: Array, index: Array) -> Array:
+    return jnp.sum(jnp.where(jnp.arange(len(rows))[:, None] == index, rows, 0), axis=0)
+
+
+def _thicknesses(depths: Array) -> Array:
+    return jnp.diff(jnp.exp(depths), axis=0, prepend=0.0)
+
+
+def _jump(stack: Stack, chance: ProposalInputs, span: Array) -> Change:
+    """Split a layer at a new interface, or join two. The upper part, the lower, or a mean of both keeps its speed."""
+    u, count, edges = chance.uniform, stack.used, stack.edges(span)
+    birth, new = u[0] < 0.5, span[0] + u[1] * (span[1] - span[0])
+    index = jnp.where(birth, jnp.sum(stack.depths < new, axis=0), _whole(u[1], count))
+    top, cut = _at(edges, index), jnp.where(birth, new, _at(edges, index + 1))
+    base = _at(edges, jnp.where(birth, index + 1, index + 2))
+    by_depth = (jnp.exp(base) - jnp.exp(cut)) / (jnp.exp(base) - jnp.exp(top))
+    lower = jnp.select([u[2] < 0.1, u[2] < 0.25, u[2] < 0.55], [1.0, 0.0, by_depth], (base - cut) / (base - top))
+    # The contrast is logistic, with a width that is drawn first.
+    width, upper = 0.02 * 15 ** u[3], _at(stack.speeds, index)
+    contrast = jnp.where(birth, width * (0.7 + jnp.log(u[4] / (1 - u[4]))), _at(stack.speeds, index + 1) - upper)
+    distance = jnp.abs(contrast / width - 0.7)
+    log_density = -distance - 2 * jnp.log1p(jnp.exp(-distance)) - jnp.log(width * (span[1] - span[0]))
+    upper = jnp.where(birth, upper - lower * contrast, upper + lower * contrast)
+
+    def shifted(rows: Array, first: Array, last: Array) -> Array:
+        row = jnp.arange(len(rows))[:, None]
+        later = jnp.where(birth, jnp.concatenate([rows[:1], rows[:-1]]), jnp.concatenate([rows[1:], last]))
+        return jnp.where(row < first, rows, later)
+
+    depths = shifted(stack.depths, index, jnp.full_like(stack.depths[:1], UNUSED))
+    depths = jnp.where(birth & (jnp.arange(len(depths))[:, None] == index), new, depths)
+    layer = stack._replace(depths=depths).layer
+    speeds = jnp.where(birth & (layer == index + 1), upper + contrast, shifted(stack.speeds, index, stack.speeds[-1:]))
+    possible = jnp.where(birth, count < len(depths), count > 0)
+    log_ratio = jnp.where(birth, -1, 1) * (log_density + jnp.log((count + birth).astype(new.dtype)))
+    return Stack(stack.unit, depths, jnp.where(layer == index, upper, speeds)), jnp.where(possible, log_ratio, -jnp.inf)
+
+
+def _speed(stack: Stack, chance: ProposalInputs, span: Array) -> Change:
+    """Change one layer's speed; or two neighbours', so that their mean over ln(depth) stays."""
+    u, layer, widths = chance.uniform, stack.layer, jnp.diff(stack.edges(span), axis=0)
+    index = _whole(u[0], stack.used + 1)
+    own, below = _at(widths, index), _at(widths, index + 1)
+    share = jnp.where(u[1] < 0.5, 0, own / (own + below + 1e-9)) * (index < stack.used)
+    pattern = jnp.where(layer == index, 1 - share, jnp.where(layer == index + 1, -share, 0))
+    return stack._replace(speeds=stack.speeds + pattern * stride(u[2], chance.size)), 0.0
+
+
+def _interface(stack: Stack, chance: ProposalInputs, span: Array) -> Change:
+    """Move an interface. Each of its two layers may change its speed with its thickness, up to keeping its time."""
+    u, layer, count = chance.uniform, stack.layer, stack.used
+    index = _whole(u[0], count)
+    chosen = (jnp.arange(len(stack.depths))[:, None] == index) & (count > 0)
+    depths = stack.depths + jnp.where(chosen, stride(u[1], chance.size), 0)
+    growth = jnp.log(_thicknesses(depths) / _thicknesses(stack.depths))
+    upper, lower = jnp.clip(2 * u[2] - 0.7, 0, 1), jnp.clip(2 * u[3] - 1, 0, 1)
+    speeds = stack.speeds + jnp.where((layer == index) & (count > 0), upper * _at(growth, index), 0)
+    speeds += jnp.where((layer == index + 1) & (index + 1 < count), lower * _at(growth, index + 1), 0)
+    return Stack(stack.unit, depths, speeds), 0.0
+
+
+def _stretch(stack: Stack, chance: ProposalInputs, span: Array) -> Change:
+    """Scale the thickness or the speed of a run of layers, or both, which keeps their travel times."""
+    u, layer, used = chance.uniform, stack.layer, stack.depths < UNUSED
+    one, other = _whole(u[0], stack.used + 1), _whole(u[1], stack.used + 1)
+    other = jnp.select([u[2] < 0.25, u[2] < 0.5], [one, stack.used], other)
+    step = ((layer >= jnp.minimum(one, other)) & (layer <= jnp.maximum(one, other))) * stride(u[3], chance.size)
+    of_speed, of_thickness = jnp.clip(4 * u[4] - 0.7, 0, 1), jnp.where(u[4] > 0.85, 0, 1)
+    growth = jnp.where(used, of_thickness * step[:-1], 0)
+    below = jnp.tri(len(used), dtype=growth.dtype)[..., None]
+    bases = jnp.sum(below * jnp.where(used, _thicknesses(stack.depths) * jnp.exp(growth), 0), axis=1)
+    depths = jnp.where(used, jnp.log(bases), UNUSED)
+    # The step is symmetric in ln(thickness); this is the Jacobian to ln(depth).
+    return Stack(stack.unit, depths, stack.speeds + of_speed * step), jnp.sum(growth - depths + stack.depths, axis=0)
+
+
+def _along(stack: Stack, chance: ProposalInputs, span: Array, first: Stack, second: Stack) -> Change:
+    """Add a part of the difference between two earlier profiles, each averaged over this one's layers."""
+    edges = stack.edges(span)
+
+    def averaged(other: Stack) -> Array:
+        theirs = other.edges(span)[:, None]
+        overlap = jnp.maximum(jnp.minimum(theirs[1:], edges[1:]) - jnp.maximum(theirs[:-1], edges[:-1]), 0)
+        return jnp.sum(overlap * other.speeds[:, None], axis=0) / (jnp.diff(edges, axis=0) + 1e-9)
+
+    change, factor = averaged(first) - averaged(second), stride(chance.uniform[0], chance.size)
+    change = jnp.where(stack.layer < stack.used, change, _at(change, stack.used))
+    return stack._replace(speeds=stack.speeds + factor * change), 0.0
+
+
+def _shared(stack: Stack, chance: ProposalInputs, span: Array) -> Change:
+    u = chance.uniform
+    step = stride(u[1], chance.size)
+    unit = reflected(
+        stack.unit + jnp.where(jnp.arange(len(stack.unit))[:, None] == _whole(u[0], len(stack.unit)), step, 0)
+    )
+    return stack._replace(unit=unit), 0.0
+
+
+SCHEDULE = (0, 1, 2, 3, 0, 4, 2, 0, 3, 5)
+
+
+def moves(split: Callable[[Array], Stack], span: Array) -> Sequence[Move]:
+    """``split`` makes a stack of genes."""
+
+    def along(stack: Stack, chance: ProposalInputs, span: Array) -> Change:
+        return _along(stack, chance, span, split(chance.first), split(chance.second))
+
+    def of_genes(move: Callable[[Stack, ProposalInputs, Array], Change]) -> Move:
+        def proposed(genes: Array, chance: ProposalInputs) -> Proposal:
+            stack, log_ratio = move(split(genes), chance, span)
+            return Proposal(jnp.concatenate(stack), log_ratio)
+
+        return proposed
+
+    return [of_genes(move) for move in (_jump, _speed, _interface, _stretch, along, _shared)]

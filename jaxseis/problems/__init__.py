@@ -1,0 +1,1 @@
+"""A prior joined with its data: predictions, misfits and likelihoods for whole populations."""

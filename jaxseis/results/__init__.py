@@ -1,0 +1,1 @@
+"""What solvers return, and the products that are computed from models."""

@@ -1,0 +1,110 @@
+"""The unknowns, and all the data's residuals as linear functions of them near one point."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm, solve_triangular
+
+from jaxseis.solvers.basin_diffuse.flat import log_velocities
+from jaxseis.solvers.basin_diffuse.problem import DiffuseProblem, broadening, interpolation
+from jaxseis.solvers.basin_diffuse.response import Response
+from jaxseis.solvers.basin_ga.problem import cell_centres
+
+_BOREHOLE_ERROR = 0.01  # of its depth, and a tenth of that of max_depth
+_WIDEST = 0.35  # broadening, in ln(frequency)
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """One vector: the cells' depths, the searched values, then what separates all the line's curves from theory.
+
+    That is a factor of ln(H/V), half the square of a width of broadening, and an offset at each frequency.
+    """
+
+    problem: DiffuseProblem
+    cells: int
+
+    @property
+    def x(self) -> np.ndarray:
+        return cell_centres(self.problem.basin, self.cells)
+
+    @property
+    def physical(self) -> int:
+        return self.cells + len(self.problem.searched)
+
+    def joined(
+        self, depths: np.ndarray | float, sediment: np.ndarray, blunting: tuple[float, float], offset: float
+    ) -> np.ndarray:
+        offsets = np.full(len(self.problem.line.frequencies), offset)
+        return np.concatenate([np.broadcast_to(depths, self.cells), sediment, blunting, offsets])
+
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        low, high = self.problem.ranges
+        upper = self.joined(self.problem.basin.max_depth, high, (1.5, 0.5 * _WIDEST**2), np.inf)
+        return self.joined(0.0, low, (0.3, 0.0), -np.inf), upper
+
+    def reach(self, point: np.ndarray) -> np.ndarray:
+        """How far each may move before H/V is no longer near linear in it."""
+        depths = 0.12 * point[: self.cells] + 0.03 * self.problem.basin.max_depth
+        return self.joined(depths, 0.2 * np.ptp(self.problem.ranges, axis=0), (0.3, 0.02), np.inf)
+
+
+class Linear(NamedTuple):
+    """Residuals, observed less predicted, and the predictions' derivatives. Where there is no datum both are 0."""
+
+    point: np.ndarray
+    present: np.ndarray  # [station, frequency]
+    predicted: np.ndarray  # ln(H/V), blunted but without the offsets
+    residual: np.ndarray
+    jacobian: np.ndarray
+    # Of the boreholes and then of each dispersion curve, in units of their stated errors: [row, 1 + unknown].
+    others: list[np.ndarray]
+
+
+def _borehole_rows(unknowns: Unknowns, point: np.ndarray) -> np.ndarray:
+    x, depth = np.array(unknowns.problem.boreholes).reshape(-1, 2).T
+    rows = np.pad(interpolation(x, unknowns.x), ((0, 0), (0, len(point) - unknowns.cells)))
+    error = _BOREHOLE_ERROR * (depth + 0.1 * unknowns.problem.basin.max_depth)
+    return np.c_[depth - rows @ point, rows] / error[:, None]
+
+
+def sounding_velocities(unknowns: Unknowns, point: np.ndarray, number: int) -> tuple[np.ndarray, np.ndarray]:
+    """ln(velocity) of one dispersion curve, and its derivative ``[sample, unknown]`` by finite differences."""
+    problem, (x, curve) = unknowns.problem, unknowns.problem.soundings[number]
+    (low, high), weights = problem.ranges, interpolation(np.array([x]), unknowns.x)[0]
+    here = np.r_[weights @ point[: unknowns.cells], point[unknowns.cells : unknowns.physical]]
+    low, high = np.r_[0, low], np.r_[problem.basin.max_depth, high]
+    steps = 1e-4 * (high - low) * np.where(here > 0.5 * (low + high), -1, 1)
+    trials = np.r_[here[None], here + np.diag(steps)]
+    logs = log_velocities(curve, [problem.with_sediment(trial[1:]) for trial in trials], trials[:, 0])
+    slopes = (logs[:, 1:] - logs[:, :1]) / steps
+    unused = np.zeros((len(logs), len(point) - unknowns.physical))
+    return logs[:, 0], np.c_[slopes[:, :1] * weights, slopes[:, 1:], unused]
+
+
+def _sounding_rows(unknowns: Unknowns, point: np.ndarray, number: int) -> np.ndarray:
+    """Half of a curve's variance is taken to be correlated along it, so that sampling it densely gains little."""
+    curve, (logs, slopes) = unknowns.problem.soundings[number].curve, sounding_velocities(unknowns, point, number)
+    apart, series = np.abs(np.log(curve.x[:, None] / curve.x)), curve.series()
+    correlation = 0.5 * (np.eye(len(logs)) + np.exp(-apart / 0.7) * (series[:, None] == series))
+    factor = np.linalg.cholesky(correlation) * (curve.sigma / curve.observed)[:, None]
+    return solve_triangular(factor, np.c_[np.log(curve.observed) - logs, slopes], lower=True)
+
+
+def linearised(unknowns: Unknowns, point: np.ndarray, response: Response) -> Linear:
+    problem, (stations, band) = unknowns.problem, response.values.shape
+    contrast, breadth, *offsets = point[unknowns.physical :]
+    laplacian = broadening(problem.line.frequencies[:band])
+    smoother = expm(breadth * laplacian)
+    smooth, observed = response.values @ smoother.T, np.log(problem.line.hv[:, :band])
+    shifts = np.broadcast_to(np.eye(band, len(offsets)), (stations, band, len(offsets)))
+    by_blunting = np.stack([smooth, contrast * smooth @ laplacian.T], axis=-1)
+    jacobian = np.concatenate([contrast * smoother @ response.jacobian, by_blunting, shifts], axis=-1)
+    present = np.isfinite(observed)
+    residual = np.where(present, observed - contrast * smooth - offsets[:band], 0)
+    others = [
+        _borehole_rows(unknowns, point),
+        *(_sounding_rows(unknowns, point, n) for n in range(len(problem.soundings))),
+    ]
+    return Linear(point, present, contrast * smooth, residual, jacobian * present[..., None], others)

@@ -1,0 +1,52 @@
+"""ln(H/V) of a section with its derivatives, each solution kept so that a run can be resumed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+
+from jaxseis.forward.basin import green
+from jaxseis.forward.basin.prism import Grid, Waves
+from jaxseis.forward.devices import device_count
+from jaxseis.solvers.basin_diffuse.problem import DiffuseProblem, interpolation
+from jaxseis.solvers.basin_ga.problem import cell_centres
+
+_WAVES_PER_CALL = 8  # on each device
+
+
+@dataclass(frozen=True)
+class Response:
+    """For the depths of the cells followed by the searched values. Frequencies above the band are not solved."""
+
+    model: np.ndarray
+    values: np.ndarray  # [station, frequency]
+    jacobian: np.ndarray  # [station, frequency, model]
+
+
+def solved(
+    problem: DiffuseProblem, grid: Grid, model: np.ndarray, band: int, tick: Callable[[float], None]
+) -> Response:
+    """At the lowest ``band`` frequencies. ``tick`` is told the share that is done."""
+    cells, directions = len(model) - len(problem.searched), problem.directions()
+    basin, size = problem.with_sediment(model[cells:]), _WAVES_PER_CALL * device_count()
+    to_columns = interpolation(cell_centres(basin, grid.columns), cell_centres(basin, cells))
+    depths = green.with_sides(to_columns @ model[:cells], basin.sides, grid.beyond)
+    still = tuple("open" if side == "open" else 0.0 for side in basin.sides)
+    by_cell = np.array([green.with_sides(column, still, grid.beyond) for column in to_columns.T]).T
+    count = int(np.sum(grid.waves.frequency < band))
+    sums = np.zeros((band, 3 * len(problem.line.x), 1 + len(model)))
+    for first in range(0, count, size):
+        waves = Waves(*(x[np.arange(first, first + size).clip(max=count - 1)] for x in grid.waves))
+        with jax.enable_x64(True):
+            found = jax.device_get(green.powers(grid.prism, waves, basin.materials(), depths, directions, True))
+        parts = np.concatenate([found.values[..., None], found.by_depth @ by_cell, found.by_sediment], axis=-1)
+        np.add.at(sums, waves.frequency[: count - first], parts[: count - first])
+        tick(min(first + size, count) / count)
+    across, along, vertical = np.split(sums.swapaxes(0, 1), 3)
+    horizontal = 0.5 * (across + along)
+    # Only a mesh too coarse for the contrast gives a power that is not positive.
+    sound = (horizontal[..., :1] > 0) & (vertical[..., :1] > 0)
+    horizontal, vertical = (np.where(sound, power, 1) for power in (horizontal, vertical))
+    slopes = horizontal[..., 1:] / horizontal[..., :1] - vertical[..., 1:] / vertical[..., :1]
+    return Response(model, 0.5 * np.log(horizontal[..., 0] / vertical[..., 0]), (0.5 * slopes).astype(np.float32))

@@ -1,0 +1,128 @@
+"""A basin inversion from start to end, resumable after each stage."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaxseis.results.basin import BasinResult
+from jaxseis.results.result import Provenance
+from jaxseis.solvers.basin_ga import refine
+from jaxseis.solvers.basin_ga.plan import schedule
+from jaxseis.solvers.basin_ga.problem import BasinProblem, cell_centres
+from jaxseis.solvers.basin_ga.stages import LevelSearch, level_grid
+from jaxseis.solvers.monitor import Monitor
+from jaxseis.storage import hdf5
+
+
+@dataclass
+class _Run:
+    """``depths`` holds the interface of each level begun, and then that of the polish."""
+
+    done: int = 0  # stages and rounds
+    solved: int = 0
+    depths: list[np.ndarray] = field(default_factory=list)
+    history: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))  # level, stage, misfit
+
+
+def _steps(
+    solver: refine.FineSolver, run: _Run, index: int, depth_1d: np.ndarray, report: Callable[[float], None]
+) -> Iterator[tuple[int, int]]:
+    """Do what remains of a run, and yield each stage's level and number when it is finished."""
+    problem = solver.problem
+    basin, levels, search = problem.basin, problem.levels, None
+    for number, stage in schedule(problem)[0][run.done :]:
+        if number == len(levels):
+            run.depths[number:] = [refine.polish_round(solver, run.depths[-1], report)]
+        else:
+            level, step = levels[number], basin.max_depth / levels[number].steps
+            if search is None or stage == 0:
+                x = cell_centres(basin, levels[number - 1].cells) if number else problem.line.x
+                grid = level_grid(problem, number, x, run.depths[number - 1] if number else depth_1d)
+                search = LevelSearch(problem, level, grid)
+            genes = np.rint(run.depths[number] / step).astype(int) if stage else search.grid.start
+            rng = np.random.default_rng([problem.seed, index, number, stage])
+            genes, solved = search.stage(stage % level.submodels, genes, rng, report)
+            run.depths[number:], run.solved = [genes * step], run.solved + solved
+        run.done += 1
+        yield number, stage
+
+
+def invert_basin(problem: BasinProblem, monitor: Monitor, provenance: Provenance) -> BasinResult:
+    tasks, costs = schedule(problem)
+    calls = [level.generations for level in problem.levels] + [refine.POLISH_STEPS + 1]
+    solver = refine.FineSolver(problem)
+    solver.compile_ahead()
+    depth_1d, total = refine.station_depths(problem), problem.runs * sum(costs)
+    runs = hdf5.from_tree(list[_Run], monitor.restored("basin") or [{}] * problem.runs)
+    misfits: list[float] = []
+
+    def show_progress() -> None:
+        run, now = divmod(sum(run.done for run in runs), len(tasks))
+        done = run * sum(costs) + sum(costs[:now]) + costs[now] * len(misfits) / calls[tasks[now][0]]
+        monitor.progress("basin", done, total)
+
+    def report(misfit: float) -> None:
+        misfits.append(misfit)
+        show_progress()
+
+    show_progress()
+    for index, run in enumerate(runs):
+        for number, stage in _steps(solver, run, index, depth_1d, report):
+            run.history = np.concatenate([run.history, [[number + 1, stage + 1, misfit] for misfit in misfits]])
+            misfits.clear()
+            monitor.keep("basin", runs)
+    return _appraised(solver, runs, depth_1d, provenance)
+
+
+def _final(solver: refine.FineSolver, run: _Run) -> tuple[float, np.ndarray, np.ndarray, float]:
+    """The misfit, depths and H/V of the polished interface, or of the GA's if that fits better; and the last misfit."""
+    problem = solver.problem
+    known = problem.known_depths(problem.levels[-1].cells)
+    candidates = []
+    for depth in run.depths[len(problem.levels) - 1 :]:
+        depth = np.where(np.isnan(known), depth, known)
+        predicted = solver.hv(depth)
+        candidates.append((float(problem.line.station_misfits(predicted).mean()), depth, predicted))
+    return *min(candidates, key=lambda candidate: candidate[0]), candidates[-1][0]
+
+
+def _appraised(
+    solver: refine.FineSolver, runs: list[_Run], depth_1d: np.ndarray, provenance: Provenance
+) -> BasinResult:
+    problem, basin = solver.problem, solver.problem.basin
+    misfits, depths, predictions, polished = map(np.array, zip(*(_final(solver, run) for run in runs), strict=True))
+    best, step = int(misfits.argmin()), basin.max_depth / problem.levels[-1].steps
+    warnings = []
+    if polished[best] > misfits[best]:
+        warnings.append(
+            f"the polish raised the misfit from {misfits[best]:.4g} to {polished[best]:.4g}, so the interface is the "
+            "GA's, unpolished and unsmoothed"
+        )
+    if deepest := int(np.sum(depths[best] > basin.max_depth - 0.01 * step)):
+        warnings.append(f"the interface ends on max_depth in {deepest} cells: the data do not hold it above that")
+    if (apart := np.sqrt(np.mean(depths.var(axis=0)))) > step:
+        warnings.append(f"the runs disagree: their depths differ by {apart:.3g} km (rms), which is more than a cell")
+    if (error := np.nanmedian(np.abs(predictions[best] / problem.line.hv - 1))) > 0.2:
+        warnings.append(
+            f"the best model misses the H/V by {error:.0%} (median); check the sediment's velocities, and for curves "
+            'of real noise set wavefield = "diffuse"'
+        )
+    level, stage, misfit = runs[best].history.T
+    return BasinResult(
+        misfit=float(misfits[best]),
+        run_misfits=misfits,
+        evaluations=sum(run.solved for run in runs),
+        warnings=warnings,
+        provenance=provenance,
+        x=cell_centres(basin, problem.levels[-1].cells),
+        depth=depths[best],
+        run_depths=depths,
+        levels=[{"x_km": cell_centres(basin, len(d)), "depth_km": d} for d in runs[best].depths[: len(problem.levels)]],
+        history={"level": level.astype(int), "stage": stage.astype(int), "misfit": misfit},
+        line=problem.line,
+        predicted=predictions[best],
+        depth_1d=depth_1d,
+        extent=np.array([*basin.x, basin.max_depth]),
+        boreholes=np.array(problem.boreholes).reshape(-1, 2),
+    )

@@ -1,0 +1,111 @@
+"""The paper's search: a hierarchy of grids, each swept submodel by submodel."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxseis.algorithms.integer_ga import Row, evolve
+from jaxseis.forward.basin import response
+from jaxseis.forward.basin.submodel import Band, Shapes, Submodel
+from jaxseis.results.basin import Line
+from jaxseis.solvers.basin_ga.problem import BasinProblem, Level, cell_centres
+
+# A level after the first searches this many steps either side of the interface that it starts from.
+REACH = 2
+# Of the stations' weights, as a share of the submodel's half-width.
+_WEIGHT_WIDTH = 0.6
+# A paced stage ends when this many generations have lowered the misfit by less than this share.
+_PATIENCE, _GAIN = 10, 0.02
+
+
+class Grid(NamedTuple):
+    """A level's starting genes and their limits."""
+
+    start: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+def level_grid(problem: BasinProblem, number: int, x: np.ndarray, depth: np.ndarray) -> Grid:
+    """From the interface that the level before found, or at first from the stations' 1D depths.
+
+    That is smoothed first: a coarse grid renders a depth between two steps by alternating them, and ``REACH`` finer
+    steps would not undo the zigzag.
+    """
+    depth = np.convolve(np.pad(depth, 2, mode="edge"), np.array([1, 4, 6, 4, 1]) / 16, "valid")
+    level = problem.levels[number]
+    per_km = level.steps / problem.basin.max_depth
+    start = np.rint(np.interp(cell_centres(problem.basin, level.cells), x, depth) * per_km)
+    reach = REACH if number else level.steps
+    known = np.rint(problem.known_depths(level.cells) * per_km)
+    limits = (np.where(np.isnan(known), np.clip(start + move, 0, level.steps), known) for move in (0, -reach, reach))
+    return Grid(*(genes.astype(int) for genes in limits))
+
+
+def fitness(line: Line, predicted: np.ndarray, centre: float, half_width: float, floor: float) -> np.ndarray:
+    """Eq. 3.2: the mean over stations of 1/misfit, with Gaussian weights about the submodel's centre.
+
+    ``floor`` is added to each misfit. At 0, as in the paper, fitting one station very well outweighs all the others.
+    """
+    weights = np.exp(-0.5 * ((line.x - centre) / (_WEIGHT_WIDTH * half_width)) ** 2)
+    misfits = np.nan_to_num(line.station_misfits(predicted), nan=1e30, posinf=1e30)
+    return (1 / np.maximum(misfits + floor, 1e-12)) @ (weights / weights.sum())
+
+
+class LevelSearch:
+    """The stages of one level."""
+
+    def __init__(self, problem: BasinProblem, level: Level, grid: Grid) -> None:
+        self.problem, self.level, self.grid = problem, level, grid
+        self.mesh = problem.level_mesh(level)
+        self.bands = [Band(self.mesh, level.steps, span, grid.low, grid.high) for span in level.spans()]
+        self.lines = [problem.submodel_line(level, span) for span in level.spans()]
+        self.shapes = Shapes(
+            max(span.stop - span.start for span in level.spans()) * self.mesh.per_cell,
+            max(len(band.unknowns) for band in self.bands),
+            max(len(line.x) for line in self.lines),
+            problem.population,
+        )
+        line = problem.line.part(highest=level.max_frequency)
+        self.survey = cache(
+            lambda outside: response.survey(problem.basin, self.mesh, line.x, line.frequencies, outside)
+        )
+
+    def submodel(self, number: int, genes: np.ndarray) -> Submodel:
+        """Beyond an open side the sediment keeps, for this stage, the depth that the end cell has now."""
+        outside = self.problem.basin.outside_depths(self.bands[number].depths[genes])
+        x, coherent = self.lines[number].x, self.problem.coherent
+        return Submodel(self.survey(outside), self.bands[number], self.shapes, genes, x, coherent)
+
+    def stage(
+        self, number: int, genes: np.ndarray, rng: np.random.Generator, report: Callable[[float], None]
+    ) -> tuple[np.ndarray, int]:
+        """The genes after one submodel's search, and the number of models solved. The elite's misfit is reported."""
+        span, line, solver = self.bands[number].cells, self.lines[number], self.submodel(number, genes)
+        ends = self.mesh.left + np.array([span.start, span.stop]) * self.mesh.per_cell * self.mesh.width
+        floor = self.problem.fitness_floor * float(line.station_misfits(solver.ratios(genes[None, span])).mean())
+        solved = 0
+
+        def fitness_of(population: np.ndarray) -> np.ndarray:
+            nonlocal solved
+            solved += len(population)
+            return fitness(line, solver.ratios(population), ends.mean(), 0.5 * np.ptp(ends), floor)
+
+        depths = self.bands[number].depths
+        outside = np.array(self.problem.basin.outside_depths(depths[genes])) / depths[1]
+        wide = np.concatenate([outside[:1], genes, outside[1:]])
+        row = Row(self.grid.low[span], self.grid.high[span], (wide[span.start], wide[span.stop + 1]))
+        result, misfits = genes.copy(), []
+
+        def finished(best: float) -> bool:
+            misfits.append(1 / best - floor)
+            report(misfits[-1])
+            stalled = len(misfits) > _PATIENCE and misfits[-1] > (1 - _GAIN) * misfits[-1 - _PATIENCE]
+            return self.problem.paced and stalled
+
+        result[span] = evolve(
+            fitness_of, genes[span], row, self.problem.population, self.level.generations, rng, finished
+        )
+        return result, solved

@@ -1,0 +1,1 @@
+"""The posterior of a 1D problem, by parallel tempering."""

@@ -1,0 +1,85 @@
+"""More acceptable models, since the polish takes a search to its best before it has met many."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from jaxseis.problems.evaluator import Evaluator
+from jaxseis.problems.layered import Problem
+from jaxseis.problems.misfit import Variation
+from jaxseis.solvers.search.pacing import paces_itself
+from jaxseis.solvers.search.plan import search_effort
+from jaxseis.solvers.search.polishing import linearise
+from jaxseis.solvers.search.runner import ADVANCE, Outcome, ensemble_capacity, first_call
+
+# A search that has met this many needs no more.
+_ENOUGH = 5000
+# The walk ends when no gene's spread has grown by this much in so many rounds, or else after about this much work.
+_GROWTH, _WATCHED, _WORK = 1.1, 10, 1e8
+_LEAST_ROUNDS, _MOST_ROUNDS = 25, 150
+# With this many walkers placed for each gene, their differences show which ways the data leave open.
+_GUIDING = 10
+
+
+def _ellipsoid(evaluate: Evaluator, best: np.ndarray, slack: np.ndarray) -> np.ndarray:
+    """For each task, the axes of the region in which the Gauss-Newton misfit rises by less than ``slack``."""
+    curvature = linearise(evaluate, best, np.zeros(1, int))[2][:, 0] / np.maximum(slack, 1e-30)[:, None, None]
+    # Where the data say nothing, the box is the limit.
+    values, vectors = np.linalg.eigh(curvature + 4 * np.eye(best.shape[-1]))
+    return vectors / np.sqrt(np.maximum(values, 4))[:, None]
+
+
+def _moved(walkers: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Each by a multiple of the difference of two others (ter Braak 2006), which follows a valley round its bends."""
+    a, b = walkers[rng.integers(len(walkers), size=(2, count))]
+    return walkers[np.arange(count) % len(walkers)] + rng.uniform(0.4, 3, (count, 1)) / np.sqrt(2 * a.shape[1]) * (
+        a - b
+    )
+
+
+def usual_rounds(problem: Problem) -> int:
+    """A search of a given size mostly meets enough by itself."""
+    return _LEAST_ROUNDS * paces_itself(problem)
+
+
+def surround(problem: Problem, outcome: Outcome, evaluate: Evaluator) -> Outcome:
+    """Walk through the acceptable region, from the models that the search met and others drawn round the best.
+
+    A round is scored as a first generation, by the search's own compiled code.
+    """
+    ensembles, capacity = outcome.ensembles(problem.threshold), ensemble_capacity(problem)
+    enough = all(len(ensemble.cost) >= min(_ENOUGH, capacity) for ensemble in ensembles)
+    if not problem.search.polish or problem.search.method == "scan" or enough:
+        return outcome
+    best, least = outcome.best_genes, outcome.misfit.min(axis=1)
+    limits = np.array([problem.threshold.above(cost) for cost in least])
+    axes, size = _ellipsoid(evaluate, best, limits - least), np.ones(len(best))
+
+    *static, objective, runs, tables, clock = first_call(problem, Variation())
+    clock[2], archives, rng = 1, list(outcome.archives), np.random.default_rng([problem.search.seed, 2])
+    rows, genes, population = runs.state.genes.shape
+    count, advance = rows // len(best) * population, ADVANCE[search_effort(problem)]
+    walkers, spreads = [rng.permutation(ensemble.genes)[:count] for ensemble in ensembles], []
+    for _ in range(int(np.clip(_WORK / (count * problem.work()), _LEAST_ROUNDS, _MOST_ROUNDS))):
+        # Dropping two coordinates of a point on a sphere leaves one that is uniform in the ball.
+        ball = rng.standard_normal((len(best), count, genes + 2))
+        steps = (ball / np.linalg.norm(ball, axis=-1, keepdims=True))[..., :genes] @ axes.swapaxes(1, 2)
+        guided = [len(own) >= min(_GUIDING * genes, count) for own in walkers]
+        drawn = best + size[:, None, None] * steps
+        for task in np.flatnonzero(guided).tolist():
+            drawn[task] = _moved(walkers[task], count, rng)
+        drawn = np.clip(1 - np.abs(1 - np.abs(drawn)), 0, 1)
+        runs.state.genes[:] = drawn.reshape(rows, population, genes).swapaxes(1, 2)
+        with jax.enable_x64(problem.search.precision == "float64"):
+            costs = np.asarray(advance(*static, objective, runs, tables, clock)[1].cost)[0].reshape(len(best), -1)
+        good = costs <= limits[:, None]
+        for task, own in enumerate(walkers):
+            archives[task] = archives[task].merged(drawn[task], costs[task], limits[task], capacity)
+            stayed = own[~good[task, : len(own)]] if guided[task] else own
+            walkers[task] = np.concatenate([stayed, drawn[task, good[task]]])[:count]
+        size *= np.where(good.mean(axis=1) < 0.05, 0.7, 1)
+        spreads.append([own.std(axis=0) for own in walkers])
+        if len(spreads) >= _LEAST_ROUNDS and np.all(spreads[-1] <= _GROWTH * np.array(spreads[-1 - _WATCHED])):
+            break
+    return replace(outcome, archives=archives, extra_evaluations=len(spreads) * rows * population)

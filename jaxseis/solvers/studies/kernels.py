@@ -1,0 +1,60 @@
+"""Sensitivity kernels and parameter correlations at the best model, from the exact Jacobian."""
+
+import numpy as np
+
+from jaxseis.problems.evaluator import Evaluator
+from jaxseis.problems.layered import Problem
+from jaxseis.problems.misfit import Variation
+from jaxseis.results.result import Study
+from jaxseis.solvers.monitor import Monitor
+from jaxseis.solvers.search.appraisal import parameter_table
+from jaxseis.solvers.search.polishing import by_site
+from jaxseis.solvers.studies.settings import Studies
+
+# The inverse variance of a gene that is uniform within its bounds, which is all that is known without data.
+_PRIOR = 12.0
+
+
+def obstacle(problem: Problem) -> str | None:
+    return None if len(problem.sites) == 1 else "it needs one site"
+
+
+def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monitor) -> Study:
+    genes = by_site(problem, best)[0]
+    compared = Evaluator(problem, Variation(), 1).with_derivatives(genes.T[None], np.zeros(1, int))
+    # How the parameters move with the genes; not diagonal under a constraint.
+    step = 1e-6 * np.eye(genes.shape[1])
+    moves = (problem.values(0, genes + step) - problem.values(0, genes - step)).T / 2e-6
+    names, values = parameter_table(problem.parameters[0]), problem.values(0, genes)[0]
+
+    information, kernels = _PRIOR * np.eye(len(values)), []
+    for data, found, weight in zip(problem.data, compared, problem.weights(), strict=True):
+        used = data.shares() > 0
+        scale = np.sqrt(data.shares()[used] * weight)
+        if not data.has_sigma:  # its rms residual stands in
+            scale = scale * np.sqrt(np.mean((found.residual[used, 0] / scale) ** 2))
+        jacobian = (found.jacobian[:, used, 0] / scale).T
+        information += jacobian.T @ jacobian
+        columns = (jacobian @ np.linalg.pinv(moves) * values / 100).T
+        kernels.append(
+            {"data": np.full(used.sum(), data.name), "x": data.x[used]}
+            | dict(zip(names["parameter"].tolist(), columns, strict=True))
+        )
+
+    covariance = moves @ np.linalg.inv(information) @ moves.T
+    sigma = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    correlation = covariance / sigma / sigma[:, None]
+    findings = ["kernels are the change of each sample, in sigmas, when a parameter grows by 1 %"]
+    if len(values) > 1:
+        i, j = np.unravel_index(np.abs(correlation - np.eye(len(values))).argmax(), correlation.shape)
+        pair = " with ".join(names["parameter"][[i, j]])
+        findings.append(f"the strongest trade-off is {pair} ({correlation[i, j]:+.2f})")
+    tables = {
+        "parameters": {"parameter": names["parameter"], "unit": names["unit"], "best": values, "std": sigma},
+        "correlation": {"parameter": names["parameter"]}
+        | dict(zip(names["parameter"].tolist(), correlation, strict=True)),
+        "sensitivity": {key: np.concatenate([kernel[key] for kernel in kernels]) for key in kernels[0]},
+    }
+    return Study(
+        findings, tables, {"curve": np.repeat(np.arange(len(kernels)), [len(kernel["x"]) for kernel in kernels])}
+    )
