@@ -16,7 +16,7 @@ KANTO_MISFIT = 0.2856
 def device(*names):
     present, failed = jax.default_backend() != "cpu", []
     print(f"JAX {jax.__version__} on {describe_devices()}." + " The GPU's path runs on the CPU." * (not present))
-    table("Step", "Values that agree", "Verdict", *["This device (ms)", "One CPU device (ms)", "Ratio"] * present)
+    table("Step", "AnyArray that agree", "Verdict", *["This device (ms)", "One CPU device (ms)", "Ratio"] * present)
     for name in names or STEPS:
         share, times = agreement(name), []
         if present:

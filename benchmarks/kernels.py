@@ -177,12 +177,12 @@ def numpy_waveform_misfit(data, model, rise_time, incidence, size=2048):
 def waveform():
     table("Work", "jaxseis (µs a model)", "NumPy loop (µs a model)", "Ratio", "Median difference")
     problem = prepare(EXAMPLES / "sh/site.toml").problem
-    genes = np.random.default_rng(0).random((MODELS, problem.genome.size))
+    parameters = np.random.default_rng(0).random((MODELS, problem.layout.size))
     arrays = objective.build_objective(problem, objective.Variation(), np.float32)
     call = partial(
-        compiled()(objective.site_misfits), arrays, genes.T[None].astype(np.float32), np.zeros(MODELS, np.int32)
+        compiled()(objective.site_misfits), arrays, parameters.T[None].astype(np.float32), np.zeros(MODELS, np.int32)
     )
-    models, settings = problem.models(genes[:200]), problem.values(0, genes[:200])[:, -6:].reshape(-1, 3, 2)
+    models, settings = problem.models(parameters[:200]), problem.values(0, parameters[:200])[:, -6:].reshape(-1, 3, 2)
 
     def loop():
         return [
@@ -205,13 +205,13 @@ def basin():
     problem = prepare(DATA / "basin/basin.toml").problem
     x, depth = np.loadtxt(DATA / "basin/true_interface.csv", delimiter=",", skiprows=1).reshape(-1, 2, 2).mean(axis=1).T
     search = LevelSearch(problem, problem.levels[2], level_grid(problem, 2, x, depth))
-    genes, frequencies = search.grid.start, problem.line.frequencies
-    search.stage(1, genes, np.random.default_rng(0), lambda fitness: None)
+    parameters, frequencies = search.grid.start, problem.line.frequencies
+    search.stage(1, parameters, np.random.default_rng(0), lambda fitness: None)
     start = time.perf_counter()
-    solved = search.stage(1, genes, np.random.default_rng(0), lambda fitness: None)[1]
+    solved = search.stage(1, parameters, np.random.default_rng(0), lambda fitness: None)[1]
     cost = 1e3 * (time.perf_counter() - start) / solved / len(frequencies)
     survey = response.survey(problem.basin, search.mesh, problem.line.x, frequencies, (0.0, 0.0))
-    matrix = assemble(survey, 40, genes * 0.15)[0]
+    matrix = assemble(survey, 40, parameters * 0.15)[0]
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
     peer = 1e3 * seconds(lambda: splu(matrix, **options), 3)
     table("Unknowns", "Distinct models", "jaxseis, set-up included (ms a model and frequency)", "SuperLU (ms)", "Ratio")

@@ -17,11 +17,11 @@ def arguments(**search):
 
 def per_model(call):
     """Microseconds in the search's compiled generations."""
-    genes = call[4].state.genes
+    parameters = call[4].state.parameters
     return (
         1e6
         * seconds(lambda: runner.ADVANCE[CompileLevel.FULL](*call), 3)
-        / (call[-1][2] * genes.shape[0] * genes.shape[2])
+        / (call[-1][2] * parameters.shape[0] * parameters.shape[2])
     )
 
 

@@ -16,7 +16,7 @@ from jaxseis.forward.compiling import CompileLevel
 from jaxseis.forward.devices import targeting
 from jaxseis.problems import evaluator
 from jaxseis.problems import misfit as objective
-from jaxseis.problems.likelihood import Fitting
+from jaxseis.problems.likelihood import Likelihood
 from jaxseis.problems.tasks import tasks_of
 from jaxseis.solvers.basin_ga.stages import LevelSearch, level_grid
 from jaxseis.solvers.sampler import chains
@@ -103,19 +103,19 @@ def sampler(name, **overrides):
     def build(population):
         problem = prepare_sampling(next((EXAMPLES / name).glob("*.toml")), overrides).problem
         task, rng = tasks_of(problem)[0], np.random.default_rng(0)
-        target = Fitting(problem.data, np.float32).target(task)
+        target = Likelihood(problem.data, np.float32).target(task)
         with targeting("gpu"):
             state = chains.first_state(target, min(max(population // 64, 2), 24), rng)
         *arguments, schedule, uniform = chains.call_arguments(target, task.block, state, rng)
         return chains.advance, (*arguments, schedule[:20], uniform[:, :20]), 0
 
-    return Step(build, lambda result: result[0].genes, share=0.9)
+    return Step(build, lambda result: result[0].parameters, share=0.9)
 
 
 def polish(population):
     evaluate = evaluator.Evaluator(problem("kanto"), objective.Variation(), population)
-    genes = np.random.default_rng(0).random((1, 6, 16))
-    return evaluator.COMPARISONS[CompileLevel.FULL], evaluate.arguments(genes, np.zeros(16), 0), 2
+    parameters = np.random.default_rng(0).random((1, 6, 16))
+    return evaluator.COMPARISONS[CompileLevel.FULL], evaluate.arguments(parameters, np.zeros(16), 0), 2
 
 
 def basin(step):

@@ -16,7 +16,7 @@ from jaxseis import LayeredModel
 from jaxseis.algorithms.diagnostics import diagnose
 from jaxseis.priors import layer_moves
 from jaxseis.priors.layer_moves import UNUSED, Stack
-from jaxseis.problems.likelihood import Fitting
+from jaxseis.problems.likelihood import Likelihood
 from jaxseis.problems.misfit import in_precision
 from jaxseis.problems.noise import Noise
 from jaxseis.solvers.monitor import Monitor
@@ -63,15 +63,15 @@ def by_bayesbay(observed, chains, steps):
 
 
 class Voronoi(NamedTuple):
-    """As a stack whose depths are the nuclei from the second on, and whose unit gene is the first over the second."""
+    """As a stack whose depths are the nuclei from the second on, and whose unit parameter is the first over the second."""
 
     span: np.ndarray
 
-    def stack(self, genes):
-        return Stack(genes[:1], genes[1 : CELLS[1]], genes[CELLS[1] :])
+    def stack(self, parameters):
+        return Stack(parameters[:1], parameters[1 : CELLS[1]], parameters[CELLS[1] :])
 
-    def nuclei(self, genes):
-        xp, stack = genes.__array_namespace__(), self.stack(genes)
+    def nuclei(self, parameters):
+        xp, stack = parameters.__array_namespace__(), self.stack(parameters)
         later = xp.exp(stack.depths)
         return xp.concatenate([stack.unit * later[:1], later])
 
@@ -82,22 +82,22 @@ class Voronoi(NamedTuple):
         vs = np.where(used, vs, vs[used.sum(axis=0) - 1, np.arange(count)])
         return np.vstack([z[0] / z[1], np.where(used, np.log(z), UNUSED)[1:], np.log(vs)])
 
-    def log_density(self, genes):
-        stack, z = self.stack(genes), self.nuclei(genes)
+    def log_density(self, parameters):
+        stack, z = self.stack(parameters), self.nuclei(parameters)
         (low, high), vs = (jnp.interp(z, BOUNDS[0], bound) for bound in BOUNDS[1:]), jnp.exp(stack.speeds)
         order = jnp.arange(1, len(z) + 1)[:, None]
         each = jnp.log(order * jnp.maximum(z, z[1]) / BOTTOM * vs / (high - low))
         total = jnp.where(order <= stack.used + 1, jnp.where((low < vs) & (vs < high), each, -jnp.inf), 0).sum(axis=0)
         return jnp.where(stack.within(self.span) & (stack.used + 1 >= CELLS[0]), total, -jnp.inf)
 
-    def model(self, genes):
-        xp, z = genes.__array_namespace__(), self.nuclei(genes)
+    def model(self, parameters):
+        xp, z = parameters.__array_namespace__(), self.nuclei(parameters)
         bases = xp.where(z[1:] < 2 * BOTTOM, (z[1:] + z[:-1]) / 2, 0)
         thickness = xp.diff(xp.concatenate([0 * z[:1], bases, 0 * z[:1]]), axis=0).clip(0)
-        return LayeredModel(*materials(thickness, xp.exp(self.stack(genes).speeds)))
+        return LayeredModel(*materials(thickness, xp.exp(self.stack(parameters).speeds)))
 
-    def cost(self, genes):
-        return self.stack(genes).used.astype(genes.dtype)
+    def cost(self, parameters):
+        return self.stack(parameters).used.astype(parameters.dtype)
 
     def moves(self):
         return layer_moves.moves(self.stack, self.span)
@@ -113,18 +113,18 @@ def by_jaxseis(observed, effective):
     """Likewise."""
     points = {"period_s": PERIODS, "velocity_km_s": observed}
     problem = prepare_sampling({"data": [{"kind": "dispersion", "table": points, "visible": False}]}).problem
-    prior, genes, white = Voronoi(np.log([0.5, BOTTOM])), np.arange(2 * CELLS[1]), np.eye(len(PERIODS))
-    task = problem.tasks()[0]._replace(prior=prior, places=genes[None])
-    target, levels = Fitting(problem.data, np.float32).target(task), np.geomspace(*SIGMA, 49)[1::2]
+    prior, parameters, white = Voronoi(np.log([0.5, BOTTOM])), np.arange(2 * CELLS[1]), np.eye(len(PERIODS))
+    task = problem.tasks()[0]._replace(prior=prior, places=parameters[None])
+    target, levels = Likelihood(problem.data, np.float32).target(task), np.geomspace(*SIGMA, 49)[1::2]
     noise = Noise(None, white, white[None], (1 - len(white)) * np.log(levels)[None], levels, np.zeros(1), np.inf)
     target.stages[0][0] = target.stages[0][0][0], jax.tree.map(lambda x: x[None], in_precision(noise, np.float32))
 
-    def quantities(genes):
-        nearest = np.abs(prior.nuclei(genes)[:, None] - DEPTHS[:, None]).argmin(axis=0)
-        stack = prior.stack(genes)
+    def quantities(parameters):
+        nearest = np.abs(prior.nuclei(parameters)[:, None] - DEPTHS[:, None]).argmin(axis=0)
+        stack = prior.stack(parameters)
         return np.vstack([stack.used + 1, np.exp(np.take_along_axis(stack.speeds, nearest, axis=0))])
 
-    draws = run_chains(target, 0 * genes, StoppingRule(effective, 200_000, 12), (0,), quantities, Monitor()).genes
+    draws = run_chains(target, 0 * parameters, StoppingRule(effective, 200_000, 12), (0,), quantities, Monitor()).parameters
     return quantities(draws.reshape(len(draws), -1)).reshape(-1, *draws.shape[1:])
 
 

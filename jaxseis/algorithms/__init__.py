@@ -1,1 +1,1 @@
-"""Optimisers over the unit box and a batched cost. They know no seismology."""
+"""Optimisers and Markov chains over a batched cost. They know no seismology."""

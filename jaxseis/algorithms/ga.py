@@ -29,11 +29,12 @@ class BinaryGA:
     mutation: float = 0.01
     bits: int = 8
 
-    def start(self, genes: np.ndarray, blocks: int) -> State:
+    def start(self, genes: np.ndarray, blocks: int) -> tuple[State, np.ndarray]:
         levels = 2**self.bits
-        return State(np.floor(genes * levels) / (levels - 1), np.full(genes.shape[1], np.inf, genes.dtype))
+        genes = np.floor(genes * levels) / (levels - 1)
+        return State(genes, np.full(genes.shape[1], np.inf, genes.dtype)), genes
 
-    def ask(self, state: State, key: Array, generation: Array, block_of_gene: Array) -> tuple[Array, None]:
+    def ask(self, state: State, key: Array, generation: Array, block_of_parameter: Array) -> tuple[Array, None]:
         genes, cost = jnp.asarray(state.genes), jnp.asarray(state.cost)
         count, size = genes.shape
         top, pairs = 2**self.bits - 1, (size + 1) // 2
@@ -51,7 +52,7 @@ class BinaryGA:
             children ^= (noise[bit * count : (bit + 1) * count] < rate).astype(jnp.int32) << bit
         trial = children[:, :size].astype(genes.dtype) / top
         trial = jnp.where(jnp.arange(size) == 0, genes[:, jnp.argmin(cost), None], trial)
-        return jnp.where(generation > 0, trial, genes), None
+        return trial, None
 
     def tell(self, state: State, genes: Array, cost: Array, note: None) -> State:
         return State(genes, cost.sum(axis=0))

@@ -32,10 +32,10 @@ class HGSA:
     blend: float = 0.5
     cooling: float = 1.0
 
-    def start(self, genes: np.ndarray, blocks: int) -> State:
-        return State(genes, np.full(genes.shape[1], np.inf, genes.dtype), np.array(0, genes.dtype))
+    def start(self, genes: np.ndarray, blocks: int) -> tuple[State, np.ndarray]:
+        return State(genes, np.full(genes.shape[1], np.inf, genes.dtype), np.array(0, genes.dtype)), genes
 
-    def ask(self, state: State, key: Array, generation: Array, block_of_gene: Array) -> tuple[Array, Array]:
+    def ask(self, state: State, key: Array, generation: Array, block_of_parameter: Array) -> tuple[Array, Array]:
         genes = jnp.asarray(state.genes)
         count, size = genes.shape
         noise = jax.random.uniform(key, (3 * count + 3, size), genes.dtype)
@@ -46,7 +46,7 @@ class HGSA:
         rate = dynamic_mutation(genes + jnp.array(self.origin, genes.dtype)[:, None], self.mutation)
         child = jnp.where(for_mutation < rate, fresh, child)
         temperature = state.first_temperature * jnp.exp(-self.cooling * jnp.sqrt(generation.astype(genes.dtype)))
-        return jnp.where(generation > 0, child, genes), -temperature * jnp.log1p(-noise[-3])
+        return child, -temperature * jnp.log1p(-noise[-3])
 
     def tell(self, state: State, genes: Array, cost: Array, note: Array) -> State:
         total = cost.sum(axis=0)

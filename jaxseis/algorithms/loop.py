@@ -9,39 +9,40 @@ import numpy as np
 from jax import Array, lax
 
 from jaxseis.algorithms.method import Method
+from jaxseis.core.errors import InputError
 
 # A cost that is not a number ranks last, but stays finite so that sums and differences keep their order.
 WORST = 1e20
 
 
 class Runs(NamedTuple):
-    """Every field has the runs on its first axis."""
+    """Every field has the runs on its first axis. ``first`` is the population of generation 0."""
 
     state: Any
-    best_genes: Any
+    first: Any
+    best_parameters: Any
     best_cost: Any
 
 
 class Record(NamedTuple):
-    """All that was tried in some generations: ``[generation, run, gene, individual]``, and the costs."""
+    """All that was tried in some generations: ``[generation, run, parameter, individual]``, and the costs."""
 
-    genes: Any
+    parameters: Any
     cost: Any
 
 
 def start(method: Method, seed: int | list[int], shape: tuple[int, int, int], blocks: int, dtype: type) -> Runs:
-    """Random populations ``[run, gene, individual]``. A run's random numbers do not depend on how many there are."""
-    genes: np.ndarray = np.random.default_rng(seed).random(shape, np.float32).astype(dtype)
-    state = jax.tree.map(lambda *runs: np.stack(runs), *(method.start(run, blocks) for run in genes))
-    return Runs(state, genes[..., 0], np.full(len(genes), np.inf, dtype))
+    """Random populations ``[run, parameter, individual]``. A run's random numbers do not depend on how many there are."""
+    parameters: np.ndarray = np.random.default_rng(seed).random(shape, np.float32).astype(dtype)
+    state, first = jax.tree.map(lambda *runs: np.stack(runs), *(method.start(run, blocks) for run in parameters))
+    return Runs(state, first, parameters[..., 0], np.full(len(parameters), np.inf, dtype))
 
 
-def restarted(method: Method, runs: Runs, again: np.ndarray, seed: list[int]) -> Runs:
+def restarted(method: Method, runs: Runs, again: np.ndarray, seed: list[int], blocks: int) -> Runs:
     """With new random populations for some runs."""
     if not again.any():
         return runs
-    genes = runs.state.genes
-    fresh = start(method, seed, genes.shape, runs.state.cost.shape[1], genes.dtype.type)
+    fresh = start(method, seed, runs.first.shape, blocks, runs.first.dtype.type)
     return jax.tree.map(lambda new, old: np.where(again, new.T, old.T).T, fresh, runs)
 
 
@@ -49,38 +50,45 @@ def advance(
     method: Method,
     cost: Callable[[Array], Array],
     runs: Runs,
-    block_of_gene: Array,
+    block_of_parameter: Array,
     seed: Array,
     span: tuple[Array, Array],
     room: int,
 ) -> tuple[Runs, Record]:
     """Run generations ``span[0]`` up to ``span[1]``, at most ``room`` of them.
 
-    ``cost`` takes all of ``[run, gene, individual]`` at once and returns ``[run, block, individual]``.
+    ``cost`` takes all of ``[run, parameter, individual]`` at once and returns ``[run, block, individual]``.
     """
-    indices = jnp.arange(len(runs.best_cost), dtype=jnp.int32)
+    first, indices = runs.first, jnp.arange(len(runs.best_cost), dtype=jnp.int32)
 
     def ask(state: Any, run: Array, generation: Array) -> tuple[Array, Any]:
         key = jax.random.wrap_key_data(jnp.stack([seed, run]).astype(jnp.uint32), impl="threefry2x32")
-        return method.ask(state, jax.random.fold_in(key, generation), generation, block_of_gene)
+        return method.ask(state, jax.random.fold_in(key, generation), generation, block_of_parameter)
 
     ask_all = jax.vmap(ask, (0, 0, None))
 
     def generation(number: Array, carry: tuple[Runs, Record]) -> tuple[Runs, Record]:
         runs, record = carry
-        genes, note = ask_all(runs.state, indices, number)
-        blocks = cost(genes)
+        parameters, note = ask_all(runs.state, indices, number)
+        if parameters.shape != first.shape:
+            asked, wanted = (list(x.shape[:0:-1]) for x in (parameters, first))
+            raise InputError(f"the optimiser's ask must return a population of the shape {wanted}; it gave {asked}")
+        parameters = jnp.where(number == 0, first, parameters.astype(first.dtype))
+        blocks = cost(parameters)
         blocks = jnp.where(blocks < WORST, blocks, WORST)
         total = blocks.sum(axis=1)
         leader, least = jnp.argmin(total, axis=1), jnp.min(total, axis=1)
         runs = Runs(
-            jax.vmap(method.tell)(runs.state, genes, blocks, note),
-            jnp.where((least < runs.best_cost)[:, None], genes[indices, :, leader], runs.best_genes),
+            jax.vmap(method.tell)(runs.state, parameters, blocks, note),
+            None,
+            jnp.where((least < runs.best_cost)[:, None], parameters[indices, :, leader], runs.best_parameters),
             jnp.minimum(least, runs.best_cost),
         )
         row = number - span[0]
-        return runs, Record(record.genes.at[row].set(genes), record.cost.at[row].set(total))
+        return runs, Record(record.parameters.at[row].set(parameters), record.cost.at[row].set(total))
 
-    like = runs.state.genes
-    empty = Record(jnp.zeros((room, *like.shape), like.dtype), jnp.zeros((room, len(like), like.shape[2]), like.dtype))
-    return lax.fori_loop(*span, generation, (runs, empty))
+    empty = Record(
+        jnp.zeros((room, *first.shape), first.dtype), jnp.zeros((room, len(first), first.shape[2]), first.dtype)
+    )
+    runs, record = lax.fori_loop(*span, generation, (runs._replace(first=None), empty))
+    return runs._replace(first=first), record

@@ -1,27 +1,85 @@
-"""What an optimiser is, and the operators that several of them use.
+"""What an optimiser is, and the operators that several of them use."""
 
-An optimiser handles one run: ``genes`` are ``[gene, individual]`` in the unit box, and ``cost`` is
-``[block, individual]``, whose sum over blocks is minimised. The loop maps it over runs.
-"""
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
 
-from typing import Any, Protocol
-
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxseis.core.errors import InputError
+
+
+@runtime_checkable
+class Optimiser(Protocol):
+    """An optimiser of your own: any object with these three methods serves as ``method`` in ``Problem.invert``.
+
+    It is written for one run, and is compiled and mapped over all runs. So the methods are pure JAX, and the state is
+    a pytree of arrays whose shapes do not change. A population is ``[individual, parameter]`` in the unit box. The first
+    one is random, and goes to ``init`` and then, with its misfits, to ``tell``. After that ``ask`` and ``tell`` take turns.
+
+    Examples
+    --------
+    >>> import jax
+    >>> import jax.numpy as jnp
+    >>> import jaxseis as js
+    >>> class CrossEntropy:
+    ...     def init(self, population):
+    ...         return population
+    ...     def ask(self, ranked, key):
+    ...         elite = ranked[: len(ranked) // 4]
+    ...         return elite.mean(axis=0) + elite.std(axis=0) * jax.random.normal(key, ranked.shape)
+    ...     def tell(self, ranked, population, misfit):
+    ...         return population[jnp.argsort(misfit)]
+    >>> isinstance(CrossEntropy(), js.Optimiser)
+    True
+    """
+
+    def init(self, population: Array) -> Any:
+        """The first state."""
+
+    def ask(self, state: Any, key: Array) -> Array:
+        """The next population, of the same shape. Values outside the unit box are moved to its edge."""
+
+    def tell(self, state: Any, population: Array, misfit: Array) -> Any:
+        """The next state, given each individual's misfit."""
+
 
 class Method(Protocol):
-    """A hashable set of constants with pure functions."""
+    """An optimiser as the loop takes it: a hashable set of constants, with pure functions for one run.
 
-    def start(self, genes: np.ndarray, blocks: int) -> Any:
-        """The state before the first generation, from a random population. Unknown costs are infinite."""
+    A population is ``[parameter, individual]``, and ``cost`` is ``[block, individual]``, whose sum over blocks is
+    minimised.
+    """
 
-    def ask(self, state: Any, key: Array, generation: Array, block_of_gene: Array) -> tuple[Array, Any]:
-        """The genes to try, and a note for ``tell``. At generation 0 they are the starting population."""
+    def start(self, population: np.ndarray, blocks: int, /) -> tuple[Any, np.ndarray]:
+        """The first state and the first generation, from a random population. Unknown costs are infinite."""
 
-    def tell(self, state: Any, genes: Array, cost: Array, note: Any) -> Any:
+    def ask(self, state: Any, key: Array, generation: Array, block_of_parameter: Array, /) -> tuple[Array, Any]:
+        """The population to try, and a note for ``tell``."""
+
+    def tell(self, state: Any, population: Array, cost: Array, note: Any, /) -> Any:
         """The next state."""
+
+
+@dataclass(frozen=True, eq=False)
+class OwnMethod:
+    """A user's optimiser. It is equal only to itself, so that old compiled code never serves a changed optimiser."""
+
+    optimiser: Optimiser
+
+    def start(self, population: np.ndarray, blocks: int) -> tuple[Any, np.ndarray]:
+        return jax.tree.map(jnp.asarray, self.optimiser.init(jnp.asarray(population.T))), population
+
+    def ask(self, state: Any, key: Array, generation: Array, block_of_parameter: Array) -> tuple[Array, None]:
+        return jnp.clip(jnp.nan_to_num(self.optimiser.ask(state, key)), 0, 1).T, None
+
+    def tell(self, state: Any, population: Array, cost: Array, note: None) -> Any:
+        following = self.optimiser.tell(state, population.T, cost.sum(axis=0))
+        if (before := str(jax.tree.map(jnp.shape, state))) != (after := str(jax.tree.map(jnp.shape, following))):
+            raise InputError(f"the optimiser's state must keep its shapes; init gave {before}, and tell gave {after}")
+        return jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), following, state)
 
 
 def random_index(uniform: Array, count: int) -> Array:

@@ -16,7 +16,7 @@ class Local(NamedTuple):
 
 
 def scale_by_gauss_newton() -> optax.GradientTransformationExtraArgs:
-    """Precondition gradients ``[point, gene]`` by the damped Gauss-Newton matrix, without the genes held at a bound.
+    """Precondition gradients ``[point, parameter]`` by the damped Gauss-Newton matrix, without the parameters held at a bound.
 
     Velocity and thickness trade off along narrow valleys, in which a first-order method needs hundreds of steps.
     """
@@ -31,39 +31,39 @@ def scale_by_gauss_newton() -> optax.GradientTransformationExtraArgs:
     return optax.GradientTransformationExtraArgs(lambda params: optax.EmptyState(), update)
 
 
-def _steps(genes: np.ndarray, here: Local, damping: np.ndarray) -> np.ndarray:
+def _steps(parameters: np.ndarray, here: Local, damping: np.ndarray) -> np.ndarray:
     """In NumPy: matrices this small are solved long before JAX could compile their solution."""
     optimiser = optax.chain(scale_by_gauss_newton(), optax.scale(-1.0))
     updates, _ = optimiser.update(
-        here.gradient, optimiser.init(genes), genes, curvature=here.curvature, damping=damping
+        here.gradient, optimiser.init(parameters), parameters, curvature=here.curvature, damping=damping
     )
-    return np.clip(genes + updates, 0.0, 1.0)
+    return np.clip(parameters + updates, 0.0, 1.0)
 
 
 def polish(
     linearise: Callable[[np.ndarray, np.ndarray], Local],
-    genes: np.ndarray,
+    parameters: np.ndarray,
     *,
     steps: int = 40,
     tolerance: float = 1e-7,
     damping: float = 1e-3,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Levenberg-Marquardt from each row of ``genes``; returns the genes and their costs.
+    """Levenberg-Marquardt from each row of ``parameters``; returns the parameters and their costs.
 
-    A step is kept only if it lowers the cost. ``linearise(genes, active)`` may skip the rows that are not active.
+    A step is kept only if it lowers the cost. ``linearise(parameters, active)`` may skip the rows that are not active.
     """
-    active = np.ones(len(genes), bool)
-    here = linearise(genes, active)
-    ridge = np.full(len(genes), damping)
+    active = np.ones(len(parameters), bool)
+    here = linearise(parameters, active)
+    ridge = np.full(len(parameters), damping)
     for _ in range(steps):
-        trial = _steps(genes, here, ridge)
-        active &= np.abs(trial - genes).max(axis=1) > tolerance  # false for NaN too
+        trial = _steps(parameters, here, ridge)
+        active &= np.abs(trial - parameters).max(axis=1) > tolerance  # false for NaN too
         if not active.any():
             break
-        there = linearise(np.where(active[:, None], trial, genes), active)
+        there = linearise(np.where(active[:, None], trial, parameters), active)
         better = active & (there.cost < here.cost)
         active &= ~(better & (here.cost - there.cost < tolerance * here.cost))
-        genes = np.where(better[:, None], trial, genes)
+        parameters = np.where(better[:, None], trial, parameters)
         here = Local(*(np.where(better, new.T, old.T).T for new, old in zip(there, here, strict=True)))
         ridge = np.where(better, np.maximum(ridge / 5, 1e-12), ridge * 8)
-    return genes, here.cost
+    return parameters, here.cost

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxseis.core.layers import Values
+from jaxseis.core.arrays import AnyArray
 
 _ACCEPTED = 0.3
 
@@ -29,7 +29,7 @@ class ProposalInputs(NamedTuple):
 class Proposal(NamedTuple):
     """``log_ratio`` is that of the reverse move's density to this one's. Unless ``joint``, blocks are judged apart."""
 
-    genes: Array
+    parameters: Array
     log_ratio: Array | float = 0.0
     joint: bool = True
 
@@ -40,31 +40,31 @@ Move = Callable[[Array, ProposalInputs], Proposal]
 class Target(Protocol):
     def moves(self) -> Sequence[Move]: ...
 
-    def log_prior(self, genes: Array) -> Array:
+    def log_prior(self, parameters: Array) -> Array:
         """``[chain]``. Where there are several blocks it must be flat."""
 
-    def log_likelihood(self, stage: int, genes: Array, wanted: Array) -> Array:
+    def log_likelihood(self, stage: int, parameters: Array, wanted: Array) -> Array:
         """``[block, chain]``; anything where it is not ``wanted``."""
 
 
 class Chains(NamedTuple):
-    genes: Values  # [gene, chain]
-    log_prior: Values  # [chain]
-    log_likelihood: Values  # [stage, block, chain]
+    parameters: AnyArray  # [parameter, chain]
+    log_prior: AnyArray  # [chain]
+    log_likelihood: AnyArray  # [stage, block, chain]
 
 
 class Tuning(NamedTuple):
-    powers: Values  # [rung]: of the likelihood
-    sizes: Values  # [move, rung]
-    archive: Values  # [gene, rung, slot]
+    powers: AnyArray  # [rung]: of the likelihood
+    sizes: AnyArray  # [move, rung]
+    archive: AnyArray  # [parameter, rung, slot]
 
 
 class Record(NamedTuple):
-    """For each step: the coldest rung's genes ``[gene, island]``, and by rung the shares of moves and swaps made."""
+    """For each step: the coldest rung's parameters ``[parameter, island]``, and by rung the shares of moves and swaps made."""
 
-    genes: Values
-    accepted: Values
-    swapped: Values
+    parameters: AnyArray
+    accepted: AnyArray
+    swapped: AnyArray
 
 
 def advance(
@@ -72,7 +72,7 @@ def advance(
 ) -> tuple[Chains, Record]:
     """One step for each move in ``schedule``, with ``uniform`` ``[step, number, chain]`` in (0, 1).
 
-    ``block`` ``[gene]`` is each gene's block. A chain whose log prior is −∞ has not been evaluated, and takes whatever
+    ``block`` ``[parameter]`` is each parameter's block. A chain whose log prior is −∞ has not been evaluated, and takes whatever
     is proposed first.
     """
     rungs, (stages, blocks, count) = len(tuning.powers), chains.log_likelihood.shape
@@ -80,33 +80,33 @@ def advance(
     rung, powers = jnp.arange(count) // islands, jnp.repeat(tuning.powers, islands)
 
     def uniformly(move: Move) -> Callable[[Array, ProposalInputs], tuple[Array, Array, Array]]:
-        def branch(genes: Array, chance: ProposalInputs) -> tuple[Array, Array, Array]:
-            proposal = move(genes, chance)
-            return proposal.genes, jnp.zeros_like(genes[0]) + proposal.log_ratio, jnp.asarray(proposal.joint)
+        def branch(parameters: Array, inputs: ProposalInputs) -> tuple[Array, Array, Array]:
+            proposal = move(parameters, inputs)
+            return proposal.parameters, jnp.zeros_like(parameters[0]) + proposal.log_ratio, jnp.asarray(proposal.joint)
 
         return branch
 
     def moved(chains: Chains, move: Array, uniform: Array) -> tuple[Chains, Array]:
         tests, picks, rest = jnp.split(uniform, [stages * blocks, stages * blocks + 2])
         first, second = (tuning.archive[:, rung, (u * tuning.archive.shape[-1]).astype(jnp.int32)] for u in picks)
-        chance = ProposalInputs(rest, tuning.sizes[move, rung], first, second)
-        genes, log_ratio, joint = lax.switch(move, list(map(uniformly, target.moves())), chains.genes, chance)
+        inputs = ProposalInputs(rest, tuning.sizes[move, rung], first, second)
+        parameters, log_ratio, joint = lax.switch(move, list(map(uniformly, target.moves())), chains.parameters, inputs)
         fresh = chains.log_prior == -jnp.inf
-        genes = jnp.where(fresh, chains.genes, genes)
-        log_prior = target.log_prior(genes)
+        parameters = jnp.where(fresh, chains.parameters, parameters)
+        log_prior = target.log_prior(parameters)
         odds = jnp.where(fresh, 0, log_ratio + log_prior - chains.log_prior)
         alive, found = jnp.broadcast_to(odds > -50, (blocks, count)), []
         for stage, test in enumerate(jnp.log(tests).reshape(stages, blocks, count)):
-            found.append(target.log_likelihood(stage, genes, alive.any(axis=0)))
+            found.append(target.log_likelihood(stage, parameters, alive.any(axis=0)))
             change = powers * (found[-1] - chains.log_likelihood[stage])
             gain = jnp.where(joint, change.sum(axis=0) - test[0], change - test) + (0 if stage else odds)
             alive &= fresh | (gain > 0)
         chains = Chains(
-            jnp.where(alive[block], genes, chains.genes),
+            jnp.where(alive[block], parameters, chains.parameters),
             jnp.where(alive[0], log_prior, chains.log_prior),
             jnp.where(alive, jnp.stack(found), chains.log_likelihood),
         )
-        return chains, alive.reshape(blocks, rungs, islands).mean(axis=(0, 2), dtype=genes.dtype)
+        return chains, alive.reshape(blocks, rungs, islands).mean(axis=(0, 2), dtype=parameters.dtype)
 
     def swapped(chains: Chains, parity: Array, uniform: Array) -> tuple[Chains, Array]:
         total = chains.log_likelihood.sum(axis=(0, 1)).reshape(rungs, islands)
@@ -120,7 +120,7 @@ def advance(
         number, move, uniform = row
         chains, accepted = moved(chains, move, uniform[1:])
         chains, odds = swapped(chains, number % 2, uniform[0])
-        return chains, Record(chains.genes[:, :islands], accepted, odds)
+        return chains, Record(chains.parameters[:, :islands], accepted, odds)
 
     return lax.scan(step, chains, (jnp.arange(len(schedule)), schedule, uniform))
 

@@ -13,7 +13,7 @@ import numpy as np
 from jaxseis.core.errors import listed
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.overlap import Run, gap_between
-from jaxseis.data.dataset import DataSet
+from jaxseis.data.dataset import DataSet, theory_sigma
 from jaxseis.results.quality import CAUTION, UNRELIABLE, Finding, cautions
 
 # The thresholds are in tolerances. They are set so that curves with correlated errors of up to 7 % and no sigma are
@@ -41,18 +41,18 @@ class _Residuals(NamedTuple):
 def _residuals(data: DataSet, predicted: np.ndarray) -> _Residuals:
     """The tolerance is the kind's typical error, or the stated sigma or the scatter if that is larger; with the theory
     error. A curve's stated sigma counts up to twice the typical one, unless its scatter is as large."""
-    observed, sigma = data.fitted()
-    rows = np.lexsort((data.x, data.series()))
+    (observed, sigma), errors = data.fitted(), data.errors()
+    rows = np.lexsort((data.x, errors.series))
     rows = rows[(data.shares()[rows] > 0) & (np.isfinite(predicted[rows]).mean(axis=1) > 0.5)]
-    unit = observed if data.errors_are_factors else np.ones(len(observed))
-    values = np.log(predicted.clip(1e-9) / unit[:, None]) if data.errors_are_factors else predicted - observed[:, None]
+    unit = observed if errors.are_factors else np.ones(len(observed))
+    values = np.log(predicted.clip(1e-9) / unit[:, None]) if errors.are_factors else predicted - observed[:, None]
     values, typical = values[rows], (data.typical_sigma() * sigma / data.sigma / unit)[rows]
     stated = (sigma / unit)[rows] if data.has_sigma else typical
-    if len(rows) >= _SHORTEST_RUN and not data.passband():
+    if len(rows) >= _SHORTEST_RUN and not errors.passband:
         # The second differences of white noise are √6 times as large, and their median is 0.675 of that.
         scatter = np.median(np.abs(np.diff(np.nanmedian(values, axis=1) / typical, 2))) / (0.675 * 6**0.5)
         stated = np.maximum(stated * min(max(2, scatter) / np.median(stated / typical), 1), min(scatter, 2) * typical)
-    return _Residuals(data, rows, values, np.hypot(np.maximum(stated, typical), (data.theory_sigma() / unit)[rows]))
+    return _Residuals(data, rows, values, np.hypot(np.maximum(stated, typical), (theory_sigma(data) / unit)[rows]))
 
 
 def _size(residuals: _Residuals) -> tuple[str, str] | None:
@@ -66,7 +66,7 @@ def _size(residuals: _Residuals) -> tuple[str, str] | None:
 def _run(residuals: _Residuals) -> tuple[str, str] | None:
     data, rows, values, tolerance = residuals
     scaled = np.nanmedian(values, axis=1) / tolerance
-    breaks = np.flatnonzero((np.diff(scaled > 0) != 0) | (np.diff(data.series()[rows]) != 0)) + 1
+    breaks = np.flatnonzero((np.diff(scaled > 0) != 0) | (np.diff(data.errors().series[rows]) != 0)) + 1
     runs = [run for run in np.split(np.arange(len(rows)), breaks) if len(run) >= _SHORTEST_RUN]
     for status, share, size in _RUNS:
         for run in runs:
@@ -92,12 +92,12 @@ def _gap(one: _Residuals, other: _Residuals, factor: float) -> float:
     """Between two curves of the same wave and mode, if it is over twice their tolerances times ``factor``."""
 
     def run(own: _Residuals, series: float) -> Run:
-        chosen = own.data.series()[own.rows] == series
+        chosen = own.data.errors().series[own.rows] == series
         return Run(own.data.x[own.rows][chosen], own.data.observed[own.rows][chosen], factor * own.tolerance[chosen])
 
-    if not one.data.measures_the_same_as(other.data):
+    if not (quantity := one.data.errors().quantity) or quantity != other.data.errors().quantity:
         return 0.0
-    shared = np.intersect1d(one.data.series()[one.rows], other.data.series()[other.rows])
+    shared = np.intersect1d(one.data.errors().series[one.rows], other.data.errors().series[other.rows])
     return max((gap_between(run(one, series), run(other, series)) for series in shared), default=0.0)
 
 

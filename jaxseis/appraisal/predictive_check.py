@@ -1,6 +1,5 @@
-"""What the curves say of a sample of the posterior: their bands, their noise, and how deep they see."""
+"""Posterior predictive checks: the bands of the curves, their noise, and the depth of investigation."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -8,15 +7,15 @@ import numpy as np
 from scipy.special import logsumexp
 
 from jaxseis.core.layers import LayeredModel, below_water, tops, under_water_of
-from jaxseis.data.dataset import DataSet
+from jaxseis.data.dataset import DataSet, relative_theory_error, theory_sigma
 from jaxseis.forward.water import as_columns
 from jaxseis.problems.evaluator import Comparison
-from jaxseis.problems.likelihood import Fitting
-from jaxseis.problems.tasks import Task
+from jaxseis.problems.layered import Task
+from jaxseis.problems.likelihood import Likelihood
 from jaxseis.results.products import PERCENTILES, percentile_columns, spread_sample
 from jaxseis.results.result import Table
 
-# The reach is tried with this many models at this many depths.
+# The depth of investigation is tried with this many models at this many depths.
 _MODELS, _DEPTHS = 32, 10
 # A trial changes ln[Vs / (5.5 km/s − Vs)] by this step: up to 45 % in soil, 7 % in the mantle.
 _STEP, _FASTEST = 0.4, 5.5
@@ -37,9 +36,9 @@ def _split(model: LayeredModel, depth: np.ndarray) -> LayeredModel:
     return split._replace(thickness=np.diff(edges, axis=1, append=edges[:, -1:]))
 
 
-def changed(model: LayeredModel, depth: np.ndarray, step: np.ndarray) -> LayeredModel:
-    """With two more layers, and stiffer or softer by ``step`` ``[model]`` below ``depth``."""
-    model = _split(_split(model, depth), _SOFT_BASE * depth)
+def changed(model: LayeredModel, depth: np.ndarray, step: np.ndarray, split: bool = True) -> LayeredModel:
+    """Stiffer or softer by ``step`` ``[model]`` below ``depth``: with two more layers, or else by whole layers."""
+    model = _split(_split(model, depth), _SOFT_BASE * depth) if split else model
     place = (tops(model) + 0.5 * model.thickness) / depth[:, None] * (1 + 1e-9)
     step = np.where((place > 1) & ((step[:, None] > 0) | (place < _SOFT_BASE)), step[:, None], 0)
     factor = 1 / (1 + (1 - model.vs / _FASTEST).clip(0) * np.expm1(-step))
@@ -49,47 +48,49 @@ def changed(model: LayeredModel, depth: np.ndarray, step: np.ndarray) -> Layered
 class PredictiveCheck(NamedTuple):
     """The curves of one site."""
 
-    fitting: Fitting
+    likelihood: Likelihood
     task: Task
     site: int
 
     @property
     def data(self) -> list[DataSet]:
-        return [data for data in self.task.data if data.site == self.task.sites[self.site]]
+        return [data for data in self.task.data if data.site.name == self.task.sites[self.site]]
 
     def compared(
-        self, genes: np.ndarray, depth: np.ndarray | float = 1, step: np.ndarray | float = 0
+        self, parameters: np.ndarray, depth: np.ndarray | float = 1, step: np.ndarray | float = 0
     ) -> list[Comparison]:
-        """For the task's genes ``[gene, model]``. Every model gets the trials' layers, so this compiles once."""
-        ones = np.ones(genes.shape[1])
-        whole = self.task.whole_models(self.site, genes)
-        model = under_water_of(whole, changed(below_water(whole), depth * ones, step * ones))
-        columns, own = as_columns(model), genes[self.task.places[self.site]]
-        return [self.fitting.compared(self.task, data, columns, own) for data in self.data]
+        """For the task's parameters ``[parameter, model]``. Every model gets the trials' layers, so this compiles once."""
+        ones, whole = np.ones(parameters.shape[1]), self.task.whole_models(self.site, parameters)
+        own = parameters[self.task.places[self.site]]
+        columns = {
+            split: as_columns(under_water_of(whole, changed(below_water(whole), depth * ones, step * ones, split)))
+            for split in {data.any_layering for data in self.data}
+        }
+        return [self.likelihood.compared(self.task, data, columns[data.any_layering], own) for data in self.data]
 
     def _terms(self, data: DataSet, comparison: Comparison) -> np.ndarray:
         """As ``Noise.terms``. The residuals are thinned as the observations were."""
         observed, thin = data.fitted()[0], data.thinned().fitted()[0]
         curves = data.shown(observed[:, None] + comparison.residual).T
         with np.errstate(all="ignore"):
-            residuals = np.array([replace(data, observed=curve).thinned().fitted()[0] - thin for curve in curves])
-        return self.fitting.noise(data).terms(np.nan_to_num(residuals.T).clip(-1e6, 1e6))
+            residuals = np.array([data.replace(observed=curve).thinned().fitted()[0] - thin for curve in curves])
+        return self.likelihood.noise(data).terms(np.nan_to_num(residuals.T).clip(-1e6, 1e6))
 
     def _log_likelihoods(self, comparisons: list[Comparison]) -> np.ndarray:
         """``[curve, model]``."""
         pairs = zip(self.data, comparisons, strict=True)
         return np.array([logsumexp(self._terms(*pair), axis=(0, 1)) for pair in pairs])
 
-    def reach(self, genes: np.ndarray, deepest: float) -> float:
+    def depth_of_investigation(self, parameters: np.ndarray, deepest: float) -> float:
         """The depth, up to ``deepest``, below which the data would not notice much stiffer or softer ground."""
         depths = np.geomspace(deepest / 100, min(deepest, _DEEPEST / 2), _DEPTHS)
         depths = np.append(depths, min(10 * deepest, _DEEPEST))
-        genes = genes[:, spread_sample(genes.shape[1], _MODELS)]
-        depth, step, member = np.meshgrid(depths, [0, _STEP, -_STEP], np.arange(genes.shape[1]), indexing="ij")
-        trials, moved = self.compared(genes[:, member.ravel()], depth.ravel(), step.ravel()), []
+        parameters = parameters[:, spread_sample(parameters.shape[1], _MODELS)]
+        depth, step, member = np.meshgrid(depths, [0, _STEP, -_STEP], np.arange(parameters.shape[1]), indexing="ij")
+        trials, moved = self.compared(parameters[:, member.ravel()], depth.ravel(), step.ravel()), []
         # On a sphere the trials' interfaces change a curve by themselves. So a trial's effect is its difference from
         # the model that has them too, but no step.
-        for base, trial in zip(self.compared(genes), trials, strict=True):
+        for base, trial in zip(self.compared(parameters), trials, strict=True):
             residuals = trial.residual.reshape(-1, *member.shape)
             residuals = base.residual[:, None, None] + residuals - residuals[:, :, :1]
             moved.append(trial._replace(residual=residuals.reshape(trial.residual.shape)))
@@ -107,7 +108,7 @@ class PredictiveCheck(NamedTuple):
         """Each curve's level and correlation length; and its predictions' percentiles, without and with that noise."""
         rng, rows, bands = np.random.default_rng(0), [], []
         for data, comparison in zip(self.data, comparisons, strict=True):
-            noise, terms = self.fitting.noise(data), self._terms(data, comparison)
+            noise, terms = self.likelihood.noise(data), self._terms(data, comparison)
             weights = np.exp(terms - logsumexp(terms, axis=(0, 1))).mean(axis=2)
             shape, level = np.unravel_index(rng.choice(weights.size, 2000, p=weights.ravel()), weights.shape)
             # A level stands for the step of the grid round it.
@@ -118,7 +119,7 @@ class PredictiveCheck(NamedTuple):
             sigma = data.fitted()[1] if data.has_sigma else data.typical_sigma()
             tail, predicted = min(noise.tail, 1e6), np.tile(comparison.predicted, 8)
             errors = rng.standard_t(tail, predicted.shape[1]) * np.sqrt(1 - 2 / tail) * levels[: predicted.shape[1]]
-            theory = rng.standard_normal((len(errors), 1)) * data.theory_sigma()
+            theory = rng.standard_normal((len(errors), 1)) * theory_sigma(data)
             outer = percentile_columns(predicted.T + errors[:, None] * sigma + theory)
             band = percentile_columns(comparison.predicted.T) | {"low": outer["p05"], "high": outer["p95"]}
             band = {key: data.shown(values) for key, values in band.items()}
@@ -126,8 +127,8 @@ class PredictiveCheck(NamedTuple):
         keys = [f"{name}_p{percent:02}" for name in ("level", "correlation") for percent in PERCENTILES]
         table = {
             "data": np.array([data.name for data in self.data]),
-            "sigma": np.array(["stated" if data.noise.stated else "typical" for data in self.data]),
-            "over": np.array(["s" if data.passband() else "ln f" for data in self.data]),
+            "sigma": np.array(["stated" if data.sigma_is_stated else "typical" for data in self.data]),
+            "over": np.array(["s" if data.errors().passband else "ln f" for data in self.data]),
         }
-        theory = {"theory": np.array([data.relative_theory_error() for data in self.data])}
+        theory = {"theory": np.array([relative_theory_error(data) for data in self.data])}
         return table | dict(zip(keys, np.array(rows).T, strict=True)) | theory, bands

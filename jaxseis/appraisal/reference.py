@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxseis.core.layers import LayeredModel, below_water, has_water, tops, under_water_of
 from jaxseis.data.dataset import DataSet
-from jaxseis.problems.misfit import predictions
+from jaxseis.data.predicting import predictions
 from jaxseis.results.result import Result, SiteResult
 
 
@@ -35,14 +35,14 @@ def _compared(site: SiteResult, log: LayeredModel, curves: Sequence[DataSet]) ->
     best = dict(zip(site.parameters["parameter"].tolist(), site.parameters["best"], strict=True))
     for fit, data in zip(site.fits, curves, strict=True):
         settings = [best.get(f"{name}.{data.entry}", bounds.low) for name, bounds in data.settings.items()]
-        predicted = predictions(data, model, np.reshape(settings, (-1, 1)))
-        fits.append(replace(fit, reference=data.shown(predicted)[:, 0]))
+        predicted = predictions(data, model, np.reshape(settings, (-1, 1))) if data.any_layering else None
+        fits.append(replace(fit, reference=None if predicted is None else data.shown(predicted)[:, 0]))
     return replace(site, reference=model, fits=fits)
 
 
 def with_references(result: Result, logs: Mapping[str, LayeredModel], data: Sequence[DataSet]) -> Result:
     sites = [
-        _compared(site, logs[site.name], [item for item in data if item.site == site.name])
+        _compared(site, logs[site.name], [item for item in data if item.site.name == site.name])
         if site.name in logs
         else replace(site, reference=None, fits=[replace(fit, reference=None) for fit in site.fits])
         for site in result.sites

@@ -30,8 +30,10 @@ class Depths(NamedTuple):
 
 def sensed_depths(curves: Sequence[DataSet]) -> Depths:
     """From the wavelengths alone. A surface wave senses from a third to about half of its length."""
-    bottom = max(data.scale().long / (2 if data.kind == "dispersion" else 1) for data in curves)
-    return Depths(min(data.scale().short for data in curves) / 3, bottom)
+    if not (known := [(scale, data.kind) for data in curves if (scale := data.scale())]):
+        return Depths(0.0, np.inf)
+    bottom = max(scale.long / (2 if kind == "dispersion" else 1) for scale, kind in known)
+    return Depths(min(scale.short for scale, _ in known) / 3, bottom)
 
 
 def depth_warning(curves: Sequence[DataSet], source: str) -> list[str]:

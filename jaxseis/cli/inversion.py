@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jaxseis.cli.runtime import start_jax
-from jaxseis.cli.terminal import Overwrite, complain, progress, say, show_table
+from jaxseis.cli.terminal import Overwrite, complain, say, show_table
 from jaxseis.core.errors import grouped
 from jaxseis.storage.atomic import reserved
 from jaxseis.storage.ownership import is_own_image, refuse_existing, with_checksum
@@ -21,8 +21,7 @@ from jaxseis.storage.ownership import is_own_image, refuse_existing, with_checks
 if TYPE_CHECKING:
     from jaxseis.results.basin import BasinResult
     from jaxseis.results.result import Result
-    from jaxseis.workflows.inverting import Job
-    from jaxseis.workflows.sampling import SamplingJob
+    from jaxseis.workflows.job import Job
 
 Config = Annotated[Path, typer.Argument(help="A TOML configuration.", show_default=False)]
 Files = Annotated[
@@ -59,13 +58,13 @@ def _job(config: Path, settings: list[str] | None, studies: bool = False) -> "Jo
     return prepare(config, _overrides(settings), studies=studies)
 
 
-def _sampling_job(files: list[Path], settings: list[str] | None) -> "SamplingJob":
+def _sampling_job(files: list[Path], settings: list[str] | None) -> "Job":
     from jaxseis.workflows.sampling import prepare_sampling
 
     return prepare_sampling(files, _overrides(settings))
 
 
-def _checked_job(files: list[Path], settings: list[str] | None) -> "Job | SamplingJob":
+def _checked_job(files: list[Path], settings: list[str] | None) -> "Job":
     """That of ``invert``, or that of ``sample`` for what only it can run."""
     from jaxseis.configuration.curves_alone import is_configuration
     from jaxseis.io.toml.document import read_config
@@ -109,7 +108,7 @@ def _show(result: "Result | BasinResult", notes: int, page: Path) -> None:
 
 
 def _run(
-    prepare: "Callable[[], Job | SamplingJob]",
+    prepare: "Callable[[], Job]",
     output: Path,
     distributed: bool,
     overwrite: bool,
@@ -123,10 +122,16 @@ def _run(
 
         from jaxseis.forward.compiling import while_compiling
         from jaxseis.workflows.output_folder import OutputFolder
+        from jaxseis.workflows.progress import showing_progress
 
         job, leader = prepare(), jax.process_index() == 0
         folder = OutputFolder(job, output, overwrite, resume, figures, profiles)
-        while_compiling(lambda: [import_module(name) for name in ("jaxseis.workflows.output_files", "optax")])
+        later = [
+            "jaxseis.workflows.output_files",
+            "optax",
+            *(["xarray", "h5netcdf"] if job.command == "sample" else []),
+        ]
+        while_compiling(lambda: [import_module(name) for name in later])
         finished = folder.finished_result()
         if finished and folder.is_up_to_date(finished):
             say(f"{output} already holds the finished result.")
@@ -138,12 +143,8 @@ def _run(
             if resume and not (finished or folder.checkpoint.exists()) and (output / "result.h5").exists():
                 say("The earlier run had finished and left no checkpoint, so this one starts from the beginning.")
         try:
-            with progress() as report:
-                result = (
-                    folder.updated(finished)
-                    if finished
-                    else job.run(report if leader else None, folder.checkpoint, resume)
-                )
+            with showing_progress(leader) as report:
+                result = folder.updated(finished) if finished else job.run(report, folder.checkpoint, resume)
             if not leader:
                 return
             folder.write(result)
@@ -214,6 +215,7 @@ def check(
 ) -> None:
     """Show what a configuration reads, and what its run will cost here."""
     start_jax()
+    from jaxseis.core.units import Units
     from jaxseis.report.preview import preview
     from jaxseis.workflows.output_files import write_files
 
@@ -221,7 +223,8 @@ def check(
     path = path if path.suffix == ".png" else path / "check.png"
     refuse_existing([path], overwrite or output is None)
     job = _checked_job(files, settings)
-    part = preview(job.problem, job.provenance.units)
+    units = Units(job.provenance.units)
+    part = preview(job.problem, job.solver.preview(units), units)
     say(f"{job.provenance.title}: {job.describe()}")
     for table in part.tables:
         show_table(table)

@@ -2,8 +2,7 @@
 
 import re
 import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
@@ -16,8 +15,6 @@ if TYPE_CHECKING:
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", "--force", help="Replace earlier output.")]
 Columns = Annotated[str | None, typer.Option(help="Names for the columns of a file with no header, comma-separated.")]
-
-_SECONDS_BETWEEN_LINES = 20
 
 
 def _printable(text: object) -> str:
@@ -58,30 +55,6 @@ def show_table(shown: "Shown", most: int = 40) -> None:
         )
     if len(shown.rows) > most:
         say(f"  and {len(shown.rows) - most} more")
-
-
-@contextmanager
-def progress() -> Iterator[Callable[[str, float, float], None]]:
-    """A bar with the time left on a terminal, and a line now and then in a log."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console = Console(stderr=True)
-    tasks: dict[str, Any] = {}
-    due = time.monotonic() + _SECONDS_BETWEEN_LINES
-    with Progress(console=console, transient=True, disable=not console.is_terminal, speed_estimate_period=600) as bar:
-
-        def report(stage: str, done: float, total: float) -> None:
-            nonlocal due
-            if stage not in tasks:
-                tasks[stage] = bar.add_task(stage, total=1, completed=done / total)  # type: ignore[arg-type]
-            bar.update(tasks[stage], completed=done / total)
-            left = bar.tasks[tasks[stage]].time_remaining
-            if not console.is_terminal and time.monotonic() > due and left:
-                complain(f"{stage}: {done / total:.0%}, about {left // 60:.0f} min {left % 60:.0f} s left")
-                due = time.monotonic() + _SECONDS_BETWEEN_LINES
-
-        yield report
 
 
 @contextmanager

@@ -1,1 +1,1 @@
-"""From a configuration to a problem."""
+"""From a configuration to the objects of a problem."""

@@ -9,18 +9,18 @@ from pydantic import Field
 from jaxseis.core.errors import listed, warn
 from jaxseis.core.limits import LIMITS, within
 from jaxseis.data.entry import Source
+from jaxseis.data.hv_line import HVLine
 from jaxseis.io.formats.ratio_files import Ratio, hv_table, ratio_curve
 from jaxseis.io.formats.station_lists import listed_files
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table
 from jaxseis.io.toml import values
-from jaxseis.results.basin import Line
 
 # Curves that share no more frequencies than the first number keep them; others are brought to the second.
 _FREQUENCIES = {"rayleigh": (100, 40), "diffuse": (30, 20)}
 
 
-class HVLine(Source):
+class LineKeys(Source):
     kind: Literal["hv_line"]
     frequencies: values.Band | None = None
     points: Annotated[int, Field(ge=2, le=1000)] | None = None
@@ -29,12 +29,12 @@ class HVLine(Source):
     curve_columns: list[str] | None = None
 
 
-def _own_curve(path: Path, entry: HVLine) -> Ratio:
+def _own_curve(path: Path, entry: LineKeys) -> Ratio:
     with hv_table(path, entry.curve_columns) as table:
         return ratio_curve(table, entry.frequencies)
 
 
-def _curves(entry: HVLine, table: Table, folder: Path) -> list[tuple[float, str, Ratio]]:
+def _curves(entry: LineKeys, table: Table, folder: Path) -> list[tuple[float, str, Ratio]]:
     x = table.numbers("x")
     names = table.names("station") if "station" in table else [""] * len(x)
     within(len(np.unique(x)), LIMITS.sites, "stations", table.source)
@@ -72,7 +72,7 @@ def _on_grid(grid: np.ndarray, frequency: np.ndarray, curve: np.ndarray) -> np.n
     return np.where(count >= 4, total / np.maximum(count, 1), between)
 
 
-def read_line(entry: HVLine, folder: Path, wavefield: str = "rayleigh") -> Line:
+def read_line(entry: LineKeys, folder: Path, wavefield: str = "rayleigh") -> HVLine:
     most, common = _FREQUENCIES[wavefield]
     with entry.read(folder, headers.HV_LINE) as table:
         stations = _curves(entry, table, folder)
@@ -104,4 +104,5 @@ def read_line(entry: HVLine, folder: Path, wavefield: str = "rayleigh") -> Line:
             f"the curves of {listed(short, 12)} do not span {grid[0]:.3g} to {grid[-1]:.3g} Hz, and count only where "
             "they reach"
         )
-    return Line(names, np.array([x for x, _, _ in stations]), grid, hv, np.nan_to_num(sigma, nan=1))
+    known = np.nan_to_num(sigma, nan=1) if all(stated) or entry.sigma else None
+    return HVLine(x=[x for x, _, _ in stations], frequency=grid, hv=hv, sigma=known, stations=names.tolist())

@@ -2,8 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +14,11 @@ from jaxseis.io.formats.dispersion_files import dispersion_table
 from jaxseis.io.formats.ratio_files import hv_table
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.advice import columns_named_by
-from jaxseis.io.tables.reader import read_table
+from jaxseis.io.tables.reader import read_table, table_of
 from jaxseis.io.tables.table import Table
 from jaxseis.io.text import find, read_bytes
-from jaxseis.io.toml.document import Config
+from jaxseis.processing.curve import Curve
+from jaxseis.storage.ownership import note_input
 
 _LONG, _LONG_WAVE = 20.0, 70.0  # s and km
 _OF_CONFIGURATIONS = re.compile(rb"^[ \t]*(\[+ *(data|basin)\b|(data|basin)[\w.]* *=)", re.MULTILINE)
@@ -101,21 +101,30 @@ def is_configuration(path: Path) -> bool:
     return path.suffix.lower() == ".toml" or (path.is_file() and bool(_OF_CONFIGURATIONS.search(read_bytes(path))))
 
 
-def tree_of_curves(files: Sequence[str | Path]) -> dict[str, Any]:
-    """All the files are of one site, which takes the first one's name."""
-    if not (paths := find(files)):
+def _entry_of_curve(curve: Curve) -> dict[str, Any]:
+    """It is taken as the file that ``write`` makes of it would be."""
+    entry: dict[str, Any] = {"kind": curve.kind, "table": curve}
+    for path in curve.inputs:
+        note_input(Path(path))
+    if curve.kind == "hv":
+        return entry | {"theory": "ellipticity" if curve.settings.get("theory") == "ellipticity" else "diffuse"}
+    long = curve.kind == "dispersion" and _is_long(table_of(curve, headers.DISPERSION))
+    return entry | ({"spherical": True} if long else {})
+
+
+def entries_of(curve: str | Path | Curve) -> list[dict[str, Any]]:
+    """The ``[[data]]`` tables for a curve, or for the files that a name or a pattern matches."""
+    return [_entry_of_curve(curve)] if isinstance(curve, Curve) else list(map(_entry, find(curve)))
+
+
+def title_of_curves(entries: Sequence[Mapping[str, Any]]) -> str:
+    return next((Path(entry["file"]).stem for entry in entries if isinstance(entry.get("file"), str)), "site")
+
+
+def tree_of_curves(curves: Sequence[str | Path | Curve]) -> dict[str, Any]:
+    """All the curves are of one site, which takes the name of the first file."""
+    named = [curve for curve in curves if not isinstance(curve, Curve)]
+    entries = [_entry_of_curve(curve) for curve in curves if isinstance(curve, Curve)] + list(map(_entry, find(named)))
+    if not entries:
         raise InputError("no configuration and no curve is given")
-    return {"title": paths[0].stem, "model": {"layers": "auto"}, "data": list(map(_entry, paths))}
-
-
-@contextmanager
-def named_by_file(config: Config) -> Iterator[None]:
-    """In a refusal, name the file instead of its entry, and say how a key is added where there is no configuration."""
-    try:
-        yield
-    except InputError as error:
-        if not (found := re.match(r"data\[(\d+)\]: (.*)", str(error), re.DOTALL)):
-            raise
-        file, cause = config.tree["data"][int(found[1]) - 1]["file"], found[2]
-        hint = f"; a key is given as --set data.{found[1]}.KEY=VALUE" * ("add " in cause)
-        raise InputError(f"{cause if cause.startswith(file) else f'{file}: {cause}'}{hint}") from error.__cause__
+    return {"title": title_of_curves(entries), "model": {"layers": "auto"}, "data": entries}

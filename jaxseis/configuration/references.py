@@ -1,26 +1,26 @@
 """The models that a result is to be compared with."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from jaxseis.configuration import schema
 from jaxseis.core.errors import InputError, listed, located, warn
 from jaxseis.core.layers import LayeredModel, below_water, tops
-from jaxseis.data.dataset import DataSet
 from jaxseis.io.formats.model_files import read_log
 from jaxseis.io.tables.advice import columns_named_by
 from jaxseis.io.text import find
 
+Reference = str | Path | Mapping[str, str | Path] | None
 
-def references(config: schema.Curves, folder: Path, data: Sequence[DataSet]) -> dict[str, LayeredModel]:
+
+def references(given: Reference, folder: Path, sites: Sequence[str]) -> dict[str, LayeredModel]:
     """By site."""
-    sites, given, found = list(dict.fromkeys(item.site for item in data)), config.reference or {}, {}
+    found = {}
     with located("reference"), columns_named_by(None):
-        if isinstance(given, str) and len(sites) > 1:
+        if isinstance(given, str | Path) and len(sites) > 1:
             raise InputError(f'there are several sites, so name its site, as in {{ "{sites[0]}" = "{given}" }}')
-        for site, name in ({sites[0]: given} if isinstance(given, str) else given).items():
+        for site, name in ({sites[0]: given} if isinstance(given, str | Path) else given or {}).items():
             if site not in sites:
                 raise InputError(f"there is no site {site!r}; the sites are {listed(sites)}")
             if len(paths := find(name, folder)) > 1:

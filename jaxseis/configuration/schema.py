@@ -1,225 +1,16 @@
-"""The keys of a 1D inversion, but for those of each kind of data, which stand in its own file."""
+"""The whole of a 1D configuration. Each section's keys stand beside the objects that they build."""
 
-import math
 from functools import reduce
 from operator import or_
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PlainValidator
 
-from jaxseis.core.limits import LIMITS
-from jaxseis.core.ranges import ZERO, Range
-from jaxseis.data import KINDS
 from jaxseis.data.entry import Entry
-from jaxseis.io.toml.values import Section, checked_range, km_per_unit, ranged
-from jaxseis.priors.bounds import Law
-
-_MOST_LAYERS = 40  # where their number is unknown
-
-
-class Tied(NamedTuple):
-    """Vp that follows Vs ``by`` a "ratio" or a "poisson" ratio within these bounds."""
-
-    by: str
-    bounds: Range
-
-
-def _law(value: Any, info: ValidationInfo, speed: bool) -> Law:
-    scale = km_per_unit(info) if speed else 1
-    if not isinstance(value, dict):
-        if info.field_name == "vs" and value is not False and value in (0, [0, 0]):
-            return Law(ZERO)
-        law = Law(checked_range(value, 0, scale=scale))
-    elif set(value) - {"surface", "top", "gradient", "exponent"} or ("surface" in value) == ("top" in value):
-        raise ValueError(f"a law has surface or top, and gradient or exponent; got {', '.join(value) or 'nothing'}")
-    else:
-        law = Law(
-            checked_range(value.get("surface", value.get("top")), 0, scale=scale),
-            checked_range(value.get("gradient", 0), -math.inf, scale=scale / km_per_unit(info)),
-            checked_range(value.get("exponent", 0), 0, 1, closed=True),
-            "top" in value,
-        )
-    if speed and law.value.high > 20:
-        raise ValueError(f'{law.value.high:g} km/s is faster than any rock; for m and m/s, put units = "m" at the top')
-    return law
-
-
-def _relation(value: str, *names: str) -> str:
-    if value.lower() not in names:
-        raise ValueError(f"{value!r} is not a known relation; use {' or '.join(map(repr, names))}")
-    return value.lower()
-
-
-def _vp(value: Any, info: ValidationInfo) -> Law | str | Tied:
-    if isinstance(value, str):
-        return _relation(value, "kitsunezaki", "brocher")
-    if isinstance(value, dict) and set(value) == {"ratio"}:
-        return Tied("ratio", checked_range(value["ratio"], 1.155))
-    if isinstance(value, dict) and set(value) == {"poisson"}:
-        return Tied("poisson", checked_range(value["poisson"], -1, 0.5))
-    if isinstance(value, dict) and not {"surface", "top"} & set(value):
-        raise ValueError(f"expected {{ ratio = ... }}, {{ poisson = ... }} or a law of depth; got {', '.join(value)}")
-    return _law(value, info, speed=True)
-
-
-def _density(value: Any, info: ValidationInfo) -> Law | str:
-    return _relation(value, "ludwig", "nafe-drake") if isinstance(value, str) else _law(value, info, speed=False)
-
-
-Quality = Annotated[Range, ranged(0)]
-Poisson = Annotated[Range, ranged(-1, 0.5)]
-Speed = Annotated[Law, PlainValidator(lambda value, info: _law(value, info, speed=True))]
-Vp = Annotated[Law | str | Tied | None, PlainValidator(_vp)]
-Density = Annotated[Law | str | None, PlainValidator(_density)]
-Seed = Annotated[int, Field(ge=0, lt=2**31)]
-Generations = Annotated[int, Field(ge=1, le=LIMITS.generations)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Count = Annotated[int, Field(ge=1, le=LIMITS.individuals)]
-
-
-class Material(Section):
-    """What a layer may set for itself, and ``[model]`` for all layers."""
-
-    vp: Vp = None
-    poisson: Poisson | None = None
-    density: Density = None
-    qp: Quality | None = None
-    qs: Quality | None = None
-
-
-class Layer(Material):
-    vs: Speed
-    thickness: Annotated[Range, ranged(0, length=True, closed=True)] | None = None
-    depth: Annotated[Range, ranged(0, length=True)] | None = None
-    q: Quality | None = None
-    sublayers: Annotated[int, Field(ge=1, le=LIMITS.layers)] | None = None
-
-
-class QLaw(Section):
-    a: Quality
-    b: Annotated[Range, ranged(0, 3, closed=True)] = ZERO
-
-
-def _q(value: Any, info: ValidationInfo) -> QLaw | Range:
-    return QLaw.model_validate(value) if isinstance(value, dict) else checked_range(value, 0)
-
-
-def _increasing(value: Any) -> int | None:
-    if not isinstance(value, int) or value < 0 or (value == 0 and value is not False):
-        raise ValueError("expected true, false, or the number of the layer (from 1) below which Vs may not fall")
-    return int(value) - 1 if value else None
-
-
-def _refusing(key: str, message: str) -> Any:
-    """A validator for a key that belongs to the other kind of model, of which "unknown key" would say too little."""
-
-    def check(value: Any) -> Any:
-        if isinstance(value, dict) and key in value:
-            raise ValueError(message)
-        return value
-
-    return model_validator(mode="before")(check)
-
-
-class Model(Material):
-    layers: Annotated[list[Layer], Field(min_length=1, max_length=LIMITS.layers)]
-    q: Annotated[QLaw | Range | None, PlainValidator(_q)] = None
-    increasing: Annotated[int | None, PlainValidator(_increasing)] = None
-    shared: list[str] = []
-
-    _no_water_depth = _refusing(
-        "water_depth", "water_depth is for unknown layers; here make the first { vs = 0, thickness = ... }"
-    )
-
-    @field_validator("layers", mode="before")
-    @classmethod
-    def _no_other_word(cls, value: Any) -> Any:
-        if isinstance(value, str):
-            raise ValueError(f'expected a list of layers, or "auto"; got {value!r}')
-        return value
-
-
-def _count(value: Any) -> tuple[int, int]:
-    low, high = checked_range(value, 1, _MOST_LAYERS + 1, closed=True)
-    if low % 1 or high % 1 or high < 2:
-        raise ValueError(f"expected whole numbers of layers, the greater at least 2; got {value!r}")
-    return int(low), int(high)
-
-
-def _interval(value: Any, info: ValidationInfo) -> Range:
-    if not (found := checked_range(value, 0, scale=km_per_unit(info))).searched:
-        raise ValueError(f"expected a pair [low, high]; got {value!r}")
-    return found
-
-
-Interval = Annotated[Range, PlainValidator(_interval)]
-Step = Annotated[float, Field(ge=0.01, le=3)]
-
-
-class UnknownLayers(Section):
-    """``[model]`` for the sampler; see ``sampling.layering.Ground``."""
-
-    layers: Literal["auto"] = "auto"
-    vs: Interval | None = None
-    depth: Interval | None = None
-    count: Annotated[tuple[int, int], PlainValidator(_count)] | None = None
-    mean_count: Annotated[float, Field(gt=1, le=_MOST_LAYERS)] | None = None
-    surface: Interval | None = None
-    step: Step | None = None
-    jump: Step | None = None
-    jumps: Share | None = None
-    reversals: Share | None = None
-    increasing: bool = False
-    shared: list[str] = []
-    water_depth: Annotated[Range, ranged(0, length=True)] | None = None
-    water_table: Annotated[Range, ranged(0, length=True, closed=True)] | None = None
-    dry_ratio: Annotated[Range, ranged(1.155, 20)] | None = None
-    rock_ratio: Annotated[Range, ranged(1.155, 20)] | None = None
-    vp: Vp = None
-    poisson: Poisson | None = None
-    density: Density = None
-    q: Annotated[QLaw | Range | None, PlainValidator(_q)] = None
-
-
-class Sampling(Section):
-    effective: Annotated[int, Field(ge=10, le=10_000)] = 200
-    steps: Annotated[int, Field(ge=100, le=10_000_000)] | None = None
-    temperatures: Annotated[int, Field(ge=2, le=256)] | None = None
-
-
-class Search(Section):
-    method: Literal["de", "ga", "hgsa"] = "de"
-    population: Annotated[int, Field(ge=4, le=LIMITS.individuals)] | None = None
-    generations: Generations | None = None
-    runs: Count | None = None
-    seed: Seed = 0
-    polish: bool = True
-    precision: Literal["float32", "float64"] = "float32"
-    crossover: Share | None = None
-    mutation: Share | None = None
-    bits: Annotated[int, Field(ge=2, le=16)] | None = None
-
-    @model_validator(mode="after")
-    def _belongs_to_method(self) -> Self:
-        for key, methods in (("crossover", ("ga", "hgsa")), ("mutation", ("ga", "hgsa")), ("bits", ("ga",))):
-            if getattr(self, key) is not None and self.method not in methods:
-                raise ValueError(f"{key} belongs to method {' or '.join(map(repr, methods))}, not to {self.method!r}")
-        return self
-
-
-class Acceptable(Section):
-    margin: Annotated[float, Field(ge=0)] | None = None
-    ratio: Annotated[float, Field(ge=1)] | None = None
-
-
-class Resolution(Section):
-    studies: list[Literal["seeds", "noise", "weight", "layers", "kernels"]] | None = None
-    seeds: Count = 200
-    copies: Annotated[int, Field(ge=10, le=LIMITS.individuals)] = 200
-    noise: Literal["observed", "best", "bootstrap"] = "observed"
-    model: str | None = None
-    weights: Annotated[list[Share], Field(min_length=1, max_length=101)] = [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1]
-    layers: Annotated[list[Annotated[int, Field(ge=2, le=30)]], Field(min_length=1)] | None = None
+from jaxseis.data.kinds import KINDS
+from jaxseis.io.toml.values import Section
+from jaxseis.priors.keys import Model, OwnBounds, UnknownModel, refusing
+from jaxseis.solvers.keys import LayeredSettings
 
 
 class Document(Section):
@@ -230,7 +21,7 @@ class Document(Section):
 if TYPE_CHECKING:
     AnyEntry = Entry
 else:
-    AnyEntry = Annotated[reduce(or_, (kind.keys for kind in KINDS.values())), Field(discriminator="kind")]
+    AnyEntry = Annotated[reduce(or_, (kind.keys for kind in KINDS.values() if kind.keys)), Field(discriminator="kind")]
 
 
 def _reference(value: Any) -> Any:
@@ -241,29 +32,11 @@ def _reference(value: Any) -> Any:
     return value
 
 
-class Curves(Document):
+class Curves(Document, LayeredSettings):
     """What every 1D problem has."""
 
     data: Annotated[list[AnyEntry], Field(min_length=1)]
     reference: Annotated[str | dict[str, str] | None, PlainValidator(_reference)] = None
-    search: Search = Field(default_factory=Search)
-    sampling: Sampling = Field(default_factory=Sampling)
-    acceptable: Acceptable = Field(default_factory=Acceptable)
-    resolution: Resolution = Field(default_factory=Resolution)
-
-
-class OwnLayer(Material):
-    """The keys of a layer that one site replaces."""
-
-    vs: Speed | None = None
-    thickness: Annotated[Range, ranged(0, length=True, closed=True)] | None = None
-    depth: Annotated[Range, ranged(0, length=True)] | None = None
-    q: Quality | None = None
-
-
-class OwnBounds(Section):
-    bedrock: Annotated[Range, ranged(0, length=True)] | None = None
-    layers: list[OwnLayer] = []
 
 
 class Layered(Curves):
@@ -272,6 +45,14 @@ class Layered(Curves):
 
 
 class Unlayered(Curves):
-    model: UnknownLayers = Field(default_factory=UnknownLayers)
+    model: UnknownModel = Field(default_factory=UnknownModel)
 
-    _no_sites = _refusing("sites", "sites: it needs given layers; a list of stations can give each its water_depth_m")
+    _no_sites = refusing("sites", "sites: it needs given layers; a list of stations can give each its water_depth_m")
+
+
+class LayeredWithoutData(Layered):
+    data: Annotated[list[AnyEntry], Field(max_length=0)] = []
+
+
+class UnlayeredWithoutData(Unlayered):
+    data: Annotated[list[AnyEntry], Field(max_length=0)] = []

@@ -1,51 +1,36 @@
-"""What the search and the sampler need of any data set. The kinds themselves are in ``jaxseis.kinds``."""
+"""What the solvers need of any data set."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
-from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypedDict, TypeVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxseis.core.arrays import ArrayLike
+from jaxseis.core.errors import InputError
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.ranges import Range
-from jaxseis.forward.synthesis import Plan, widened
+from jaxseis.data.error_model import ErrorModel, NoisePrior, TheoryError
+from jaxseis.data.site import Site
+from jaxseis.io.toml.document import checked_keys, checked_value
+from jaxseis.io.toml.values import Positive
 
-Variant = TypeVar("Variant", bound=Hashable)
-Arrays = TypeVar("Arrays")
 Data = TypeVar("Data", bound="DataSet")
+UNNAMED = Site("unnamed")  # a problem gives this very object its own title
 
 
-class NoisePrior(NamedTuple):
-    """What the user says of a curve's errors, for the sampler. None leaves it to ``sampling.noise``."""
+class Accuracy(IntEnum):
+    """How closely the physics is computed; docs/numerics.md lists what each level changes."""
 
-    level: Range | None = None  # times sigma
-    correlation: Range | None = None  # in ln(frequency), or in s
-    tail: float = 6.0  # Student's degrees of freedom; infinite for Gaussian errors
-    stated: bool = True  # false where sigma is only the kind's typical one
-    theory: float | None = None  # a factor on the kind's theory error
-
-
-class Discrepancy(NamedTuple):
-    """A smooth difference between real data and 1D theory: a Gaussian process with zero mean.
-
-    ``size`` is its standard deviation at each sample, in the fitted form. ``length`` is its correlation length, in
-    ln(x) or in s. An infinite length makes it one offset for the whole curve.
-    """
-
-    size: np.ndarray
-    length: float
-
-
-class TheoryError(NamedTuple):
-    """How real data differ from 1D theory, however well they are measured."""
-
-    discrepancies: tuple[Discrepancy, ...] = ()
-    amplitude: float = 0.0  # the standard deviation of an unknown factor on the prediction, whose mean is 1
+    APPROXIMATE = 0  # by default, the sampler's
+    STANDARD = 1  # by default, the search's
+    PRECISE = 2  # that of the polish, the reported curves and a problem's functions
 
 
 class Scale(NamedTuple):
@@ -56,59 +41,169 @@ class Scale(NamedTuple):
     surface: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class DataSet(ABC, Generic[Variant, Arrays]):
-    """One observed curve. Curves of one class and ``variant`` are padded to one length and share compiled code.
+@dataclass(frozen=True)
+class Kernel(ABC):
+    """The forward model of a data set. Its fields are the choices that change the compiled code."""
 
-    ``entry`` is the number of the ``[[data]]`` table that it came from, which may hold several curves.
+    @abstractmethod
+    def __call__(self, model: LayeredModel, settings: Array, arrays: Any, unroll: bool) -> Array:
+        """``[sample, model]`` for ``[layer, model]`` arrays; NaN where the model has no such value.
+
+        ``unroll`` only chooses the form of the loops: it is true for a population, and false for derivatives.
+        """
+
+    def stand_in(self, model: LayeredModel, observed: Array) -> Array:
+        """What to compare with where the prediction is missing, on top of a fixed penalty."""
+        return jnp.zeros_like(model.vs[-1]) + observed
+
+
+class Labels(TypedDict, total=False):
+    """The keyword arguments that every data set takes."""
+
+    name: str | None
+    site: str | Site | None
+    weight: float
+    noise: Mapping[str, Any] | NoisePrior | None
+
+
+def vector(name: str, values: ArrayLike, count: int | None = None, *, positive: bool = False) -> np.ndarray:
+    """A checked copy of a user's array. If ``count`` is given, it has that many values, or one for all."""
+    try:
+        given = values.filled(np.nan) if isinstance(values, np.ma.MaskedArray) else values
+        array = np.array(given, complex, ndmin=1)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: expected numbers; got {str(values)[:60]}") from None
+    if array.ndim != 1 or not array.size or (count and np.ndim(values) and len(array) != count):
+        raise InputError(f"{name}: expected a list of {count or 'some'} numbers; got the shape {list(array.shape)}")
+    if (bad := ~np.isfinite(array) | (array.imag != 0) | (positive & (array.real <= 0))).any():
+        wanted = "a positive number" if positive else "a finite real number"
+        raise InputError(f"{name}[{bad.argmax()}] is {np.real_if_close(array[bad][0])}; it must be {wanted}")
+    return np.broadcast_to(array.real, count or len(array)).copy()
+
+
+class DataSet(ABC):
+    """One observed curve. Every kind of data takes these keyword arguments besides its own.
+
+    Parameters
+    ----------
+    name : str, optional
+        For figures and messages.
+    site : str or Site, optional
+        Needed only if a problem has several sites.
+    weight : float
+        Its share in the misfit of a search.
+    noise : dict, optional
+        For the sampler: ``level``, ``correlation``, ``tail`` and ``theory``, as in a configuration.
     """
 
     kind: ClassVar[str]
     has_sigma: ClassVar[bool] = True
-    # The sampler then fits the logarithm. Correlated errors in proportion to the data would bias a plain fit low.
-    errors_are_factors: ClassVar[bool] = False
-    # A white part of those factors, at a noise level of 1. It keeps a clean curve from being fitted too closely.
-    white_error: ClassVar[float] = 0.0
     shows_resonance: ClassVar[bool] = False  # whether the site's fundamental period is measured directly
+    _per_sample: ClassVar[tuple[str, ...]] = ("x", "observed", "sigma")
 
-    name: str
-    site: str
-    entry: int
-    weight: float
-    x: np.ndarray
-    observed: np.ndarray
-    sigma: np.ndarray
-    # Values of this data set's own that may be searched; ``predict`` receives them in this order.
-    settings: dict[str, Range] = field(default_factory=dict)
-    origin: str = ""  # how the file was read
-    noise: NoisePrior = field(default_factory=NoisePrior)
-    position: dict[str, float] = field(default_factory=dict)  # as ``Site.position``
-    bedrock: Range | None = None  # what a list of stations says of its depth; equal ends are a borehole
-    water: float | None = None  # and of the depth of water
+    entry = 0  # its number in a problem's data, which the curves of one file share
+    origin = ""  # how the file was read
+    any_layering = True  # whether splitting a layer in two leaves the prediction as it is
+    settings: Mapping[str, Range] = {}  # values of its own that may be searched; the kernel gets them in this order
+
+    def __init__(
+        self,
+        x: np.ndarray,
+        observed: np.ndarray,
+        sigma: ArrayLike | None,
+        *,
+        name: str | None = None,
+        site: str | Site | None = None,
+        weight: float = 1.0,
+        noise: Mapping[str, Any] | NoisePrior | None = None,
+    ) -> None:
+        self.name: str = checked_value(str, name or self.kind, "name")
+        self.site = UNNAMED if site is None else site if isinstance(site, Site) else Site(site)
+        self.weight: float = checked_value(Positive, weight, "weight")
+        self.noise = noise if isinstance(noise, NoisePrior) else checked_keys(NoisePrior, noise or {}, "noise")
+        self.x, self.observed, self.sigma_is_stated = x, observed, sigma is not None and self.has_sigma
+        self.sigma = self.typical_sigma() if sigma is None else vector("sigma", sigma, len(x), positive=True)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r}: {len(self.x)} samples>"
+
+    def contents(self) -> dict[str, Any]:
+        """Its attributes, without those that are only cached."""
+        return {k: v for k, v in vars(self).items() if not isinstance(getattr(type(self), k, None), cached_property)}
+
+    def identity(self) -> dict[str, Any]:
+        """All that decides its part in a result, by which a checkpoint recognises it."""
+        return {key: x for key, x in self.contents().items() if not callable(x)} | {"noise": dict(self.noise)}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other attributes, which are not checked."""
+        other = copy.copy(self)
+        other.__dict__ = self.contents() | changes
+        return other
+
+    def take(self, rows: np.ndarray) -> Self:
+        """A copy with these samples."""
+        return self.replace(**{key: getattr(self, key)[rows] for key in self._per_sample})
+
+    def order(self) -> np.ndarray:
+        """The indices that sort the samples as the kernel and the figures need them."""
+        return np.argsort(self.x, kind="stable")
+
+    # The forward model
 
     @abstractmethod
-    def variant(self) -> Variant:
-        """The choices that change the computation itself."""
+    def kernel(self, accuracy: Accuracy) -> Kernel:
+        """Curves with equal kernels are padded to one length and share compiled code."""
 
     @abstractmethod
-    def arrays(self, group: "Peers[Self]") -> Arrays:
-        """What ``predict`` needs, as a pytree whose shapes are the same throughout the group."""
+    def arrays(self, group: "Peers[Self]") -> Any:
+        """What the kernel needs, as a pytree whose shapes are the same throughout the group."""
 
-    @staticmethod
-    @abstractmethod
-    def predict(variant: Variant, model: LayeredModel, settings: Array, arrays: Arrays, unroll: bool) -> Array:
-        """``[sample, model]`` for ``[layer, model]`` arrays; NaN where the model has no such value."""
-
-    def details(self) -> dict[str, Any]:
-        """What a reader of the result needs besides the curve."""
-        return {key: bounds.low for key, bounds in self.settings.items() if not bounds.searched}
+    def work(self, accuracy: Accuracy) -> float:
+        """About how many layer matrices one model costs in each layer; a root takes some five."""
+        return 5.0 * len(self.x)
 
     def sees(self) -> set[str]:
         """Which of "vp", "qp" and "qs" the prediction depends on. Every kind sees Vs, thickness and density."""
         return {"vp", "qp", "qs"}
 
-    def check(self, models: LayeredModel, where: str) -> None:
-        """Refuse, or warn of, data that none of these ``[model, layer]``, which span the bounds, could give."""
+    def scale(self) -> Scale | None:
+        """None if the depths that the data sense are not known."""
+        return None
+
+    # The comparison with the data
+
+    def fitted(self) -> tuple[np.ndarray, np.ndarray]:
+        """The observations and their sigmas in the form in which the kernel works."""
+        return self.observed, self.sigma
+
+    def shown(self, predicted: Any) -> Any:
+        """The inverse of ``fitted``, for predictions in NumPy or JAX."""
+        return predicted
+
+    def shares(self) -> np.ndarray:
+        """The factor of each squared residual in this curve's misfit."""
+        return np.full(len(self.x), 1 / len(self.x))
+
+    def thinned(self) -> Self:
+        """The curve as the likelihood takes it: on no more samples than it has detail for."""
+        return self
+
+    def typical_sigma(self) -> np.ndarray:
+        """The usual error of this kind, in the units of ``sigma``."""
+        return np.full(len(self.x), 0.15)
+
+    @abstractmethod
+    def errors(self) -> ErrorModel: ...
+
+    # What the user is told
+
+    def details(self) -> dict[str, Any]:
+        """What a reader of the result needs besides the curve."""
+        return {key: bounds.low for key, bounds in self.settings.items() if not bounds.searched}
+
+    def check(self, models: LayeredModel, where: str) -> None:  # noqa: B027
+        """Refuse, or warn of, data that none of these ``[model, layer]``, which span the prior, could give."""
 
     def cautions(self, best: LayeredModel) -> list[str]:
         """What the user should know of how the best model explains these data."""
@@ -118,85 +213,16 @@ class DataSet(ABC, Generic[Variant, Arrays]):
         """Why no model fits these data, and what to do: a sentence without its full stop."""
         return "Check its units, and its settings in [[data]]"
 
-    def measures_the_same_as(self, other: "DataSet") -> bool:
-        """Whether the two must agree, as factors, where they have the same ``x`` and series."""
-        return False
-
-    def work(self) -> float:
-        """About how many layer matrices one model costs in each layer; a root takes some five."""
-        return 5.0 * len(self.x)
-
-    def fitted(self) -> tuple[np.ndarray, np.ndarray]:
-        """The observations and their sigmas in the form in which ``predict`` works."""
-        return self.observed, self.sigma
-
-    def shown(self, predicted: np.ndarray) -> np.ndarray:
-        """The inverse of ``fitted``, for predictions."""
-        return predicted
-
-    def shares(self) -> np.ndarray:
-        """The factor of each squared residual in this curve's misfit."""
-        return np.full(len(self.x), 1 / len(self.x))
-
-    def thinned(self) -> Self:
-        """The curve as the sampler fits it: on no more samples than it has detail for, and as cheaply as will do."""
-        return self
-
-    def typical_sigma(self) -> np.ndarray:
-        """The usual error of this kind, in the units of ``sigma``."""
-        return np.full(len(self.x), 0.15)
-
-    def typical_theory_error(self) -> TheoryError:
-        """That of this kind of data; docs/sampling.md gives the sizes and their reasons."""
-        return TheoryError()
-
-    def theory_error(self) -> TheoryError:
-        """The typical one, times the user's factor."""
-        factor, typical = 1.0 if self.noise.theory is None else self.noise.theory, self.typical_theory_error()
-        parts = tuple(part._replace(size=factor * part.size) for part in typical.discrepancies if factor)
-        return TheoryError(parts, factor * typical.amplitude)
-
-    def theory_sigma(self) -> np.ndarray:
-        """The standard deviation of the theory error at each sample, in the fitted form."""
-        parts, amplitude = self.theory_error()
-        return np.sqrt(sum(part.size**2 for part in parts) + (amplitude * self.fitted()[0]) ** 2)
-
-    def relative_theory_error(self) -> float:
-        """The median theory error over the sigma of the data."""
-        return float(np.median(self.theory_sigma() / self.fitted()[1]))
-
-    def series(self) -> np.ndarray:
-        """A label for each sample. Errors are correlated only among those that share it."""
-        return np.zeros(len(self.x))
-
-    def passband(self) -> Plan | None:
-        """The filter of a time series. Other curves are functions of ln(x)."""
-        return None
-
-    def scale(self) -> Scale:
-        """For resonances at the frequencies ``x``, in ground whose mean Vs rises as √period through 500 m/s at 1 s."""
-        return Scale(0.4 * self.x.max() ** -1.5 + 0.15 / self.x.max(), min(0.4 * self.x.min() ** -1.5, 30.0))
-
-    @staticmethod
-    def stand_in(model: LayeredModel, observed: Array) -> Array:
-        """What to compare with where the prediction is missing, on top of a fixed penalty."""
-        return jnp.zeros_like(model.vs[-1]) + observed
-
-
-def spaced(data: Data, step: float) -> Data:
-    """The samples nearest to equal steps of ln(x). A mean would blunt a peak."""
-    logs = np.log(data.x)
-    steps = np.linspace(logs.min(), logs.max(), max(round(np.ptp(logs) / step), 15) + 1)
-    rows = np.unique(np.abs(logs - steps[:, None]).argmin(axis=1))
-    return replace(data, x=data.x[rows], observed=data.observed[rows], sigma=data.sigma[rows])
-
 
 @dataclass(frozen=True)
 class Peers(Generic[Data]):
-    """Curves that share compiled code, and so the sizes of their arrays. ``roomy`` sizes are powers of two, so that
-    the code in the cache serves the next site too."""
+    """Curves that share compiled code, and so the sizes of their arrays.
+
+    ``roomy`` sizes are powers of two, so that the code in the cache serves the next site too.
+    """
 
     curves: Sequence[Data]
+    accuracy: Accuracy
     roomy: bool = False
 
     def size(self, count: Callable[[Data], int], least: int = 64) -> int:
@@ -207,19 +233,31 @@ class Peers(Generic[Data]):
     def samples(self) -> int:
         return self.size(lambda data: len(data.x))
 
-
-def padded(values: np.ndarray, group: Peers) -> np.ndarray:
-    """One value for each sample, with the last repeated up to the group's size."""
-    return np.pad(values, (0, group.samples - len(values)), mode="edge")
-
-
-def padded_plan(data: Data, group: Peers[Data], plan_of: Callable[[Data], Plan]) -> Plan:
-    """The plan of a time series, at the group's sizes."""
-    count = group.size(lambda other: plan_of(other).counts[0], 32)
-    plan, *plans = (widened(plan_of(x), count) if group.roomy else plan_of(x) for x in (data, *group.curves))
-    times = np.pad(plan.times, (0, group.size(lambda other: len(plan_of(other).times)) - len(plan.times)), mode="edge")
-    return replace(plan, times=times, counts=(count, max(other.counts[1] for other in plans)))
+    def padded(self, values: np.ndarray) -> np.ndarray:
+        """One value for each sample, with the last repeated up to the group's size."""
+        return np.pad(values, (0, self.samples - len(values)), mode="edge")
 
 
-def stacked(trees: Sequence[Arrays]) -> Arrays:
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
+def scales(curves: Iterable[DataSet]) -> list[Scale]:
+    return [scale for data in curves if (scale := data.scale())]
+
+
+def theory_error(data: DataSet) -> TheoryError:
+    """The typical one, times the user's factor."""
+    return data.errors().theory.scaled(data.noise.theory)
+
+
+def theory_sigma(data: DataSet) -> np.ndarray:
+    """The standard deviation of the theory error at each sample, in the fitted form."""
+    parts, amplitude = theory_error(data)
+    return np.sqrt(sum(part.size**2 for part in parts) + (amplitude * data.fitted()[0]) ** 2)
+
+
+def relative_theory_error(data: DataSet) -> float:
+    """The median theory error over the sigma of the data."""
+    return float(np.median(theory_sigma(data) / data.fitted()[1]))
+
+
+def check_data(curves: Iterable[DataSet], models: LayeredModel) -> None:
+    for data in curves:
+        data.check(models, f"data[{data.entry}] ({data.name})")

@@ -1,23 +1,26 @@
 """Dispersion curves: phase or group velocity of Rayleigh or Love waves, in any modes or in their mixture."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, Unpack
 
 import numpy as np
 from jax import Array
 from pydantic import Field, PlainValidator, model_validator
 
-from jaxseis.core.errors import InputError, warn
-from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.arrays import ArrayLike
+from jaxseis.core.errors import InputError, located, warn
+from jaxseis.core.layers import LayeredModel
 from jaxseis.core.limits import LIMITS
-from jaxseis.data.dataset import DataSet, Peers, Scale, padded
-from jaxseis.data.entry import Kind, Labels, Look, SigmaEntry
+from jaxseis.data.dataset import Accuracy, DataSet, Kernel, Labels, Peers, Scale, vector
+from jaxseis.data.entry import Kind, Look, Reading, SigmaEntry
+from jaxseis.data.error_model import ErrorModel
+from jaxseis.data.predicting import predictions
 from jaxseis.data.visibility import must_be_visible, near_limit
 from jaxseis.forward.dispersion import Velocity, modal_curve
-from jaxseis.forward.medium_response import guided_velocity, is_hidden
+from jaxseis.forward.medium_response import NEGLIGIBLE, guided_velocity, is_hidden
 from jaxseis.forward.mode_mixing import effective_velocity, velocity_near
 from jaxseis.forward.sphere import RADIUS, curvature, flattened
 from jaxseis.io.formats.dispersion_files import dispersion_table
@@ -26,55 +29,173 @@ from jaxseis.io.formats.dispersion_points import Points, dispersion_curve
 from jaxseis.io.formats.writers import surf96_text
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table, in_band
-from jaxseis.io.toml.values import Band, Length
-from jaxseis.problems.misfit import predictions
+from jaxseis.io.toml.document import checked_value
+from jaxseis.io.toml.values import Band, Length, Positive
 from jaxseis.results.result import Fit
 
 # These methods tell modes apart as a plain beam would on an array this many times as wide.
 _SHARPER = {"capon": 2.0, "spac": 1.4}
 # The sampler fits means over this step of ln(period), or this many if that is more.
 _SAMPLED_STEP, _SAMPLED_POINTS = 0.12, 20
+Wave = Literal["rayleigh", "love"]
+_FASTEST = 15.0  # km/s; a faster surface wave was given in m/s
 
 
-class Branch(NamedTuple):
+@dataclass(frozen=True)
+class _Modes(Kernel):
+    """``guided`` roots are sought in a few steps from the observed velocities."""
+
     wave: str
     velocity: str
     visible: bool
     guided: bool
     spherical: bool
 
+    def _of_mode(
+        self, observed: Array, wave: str, unroll: bool, model: LayeredModel, omega: Array, mode: Array
+    ) -> Array:
+        if self.guided:
+            flat = flattened(model, wave) if self.spherical else model
+            c = guided_velocity(wave, flat, omega, mode, observed[:, None], self.visible)
+            return c / curvature(wave, c, omega) if self.spherical else c
 
-def _of_mode(
-    branch: Branch, observed: Array, wave: str, unroll: bool, model: LayeredModel, omega: Array, mode: Array
-) -> Array:
-    if branch.guided:
-        flat = flattened(model, wave) if branch.spherical else model
-        c = guided_velocity(wave, flat, omega, mode, observed[:, None], branch.visible)
-        return c / curvature(wave, c, omega) if branch.spherical else c
-    lost = partial(is_hidden, searching=unroll) if branch.visible else None
-    return Velocity(branch.velocity, branch.spherical, lost)(wave, unroll, model, omega, mode)
+        def lost(wave: str, model: LayeredModel, omega: Array, c: Array) -> Array:
+            return is_hidden(wave, model, omega, c, NEGLIGIBLE, unroll)
+
+        return Velocity(self.velocity, self.spherical, lost if self.visible else None)(wave, unroll, model, omega, mode)
+
+    def __call__(self, model: LayeredModel, settings: Array, arrays: tuple[Array, ...], unroll: bool) -> Array:
+        periods, modes, observed = arrays
+        return modal_curve(partial(self._of_mode, observed), self.wave, model, periods, modes, unroll)
+
+    def stand_in(self, model: LayeredModel, observed: Array) -> Array:
+        """A mode is lost when it reaches the half-space Vs, so the distance from there still points the way."""
+        return model.vs[-1]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Dispersion(DataSet[Branch, tuple[Values, ...]]):
-    """Velocity in km/s against period; ``modes`` has one entry for each period."""
+@dataclass(frozen=True)
+class _Mixture(_Modes):
+    def __call__(self, model: LayeredModel, settings: Array, arrays: tuple[Array, ...], unroll: bool) -> Array:
+        periods, (aperture, picks) = arrays
+        if self.guided and self.wave == "rayleigh":
+            return velocity_near(model, 1 / periods, aperture, picks)
+        return effective_velocity(self.wave, model, 1 / periods, aperture, unroll, picks)
+
+
+def _checked_modes(mode: Any, count: int) -> np.ndarray:
+    if isinstance(mode, str) and mode == "effective":
+        return np.full(count, EFFECTIVE)
+    modes = vector("mode", mode, count)
+    if (bad := (modes % 1 != 0) | (modes < 0) | (modes >= EFFECTIVE)).any():
+        raise InputError(f'mode: expected whole numbers, 0 for the fundamental, or "effective"; got {modes[bad][0]:g}')
+    return modes.astype(int)
+
+
+class Dispersion(DataSet):
+    """The phase or group velocity of Rayleigh or Love waves.
+
+    Parameters
+    ----------
+    velocity : array
+        In km/s.
+    period, frequency : array
+        Give one of them, in s or in Hz, in any order.
+    sigma : float or array, optional
+        In km/s. Without it, 4 % of the velocity is taken as typical.
+    wave : "rayleigh" or "love"
+    mode : int, array of int, or "effective"
+        One for the curve or for each sample; 0 is the fundamental. "effective" is the mixture that an array measures.
+    group : bool
+        Whether these are group velocities.
+    aperture : float, optional
+        For the effective mode: the length of the array in km. By default, the longest wavelength.
+    visible : bool
+        Whether a model's mode counts only if it moves the surface, as any measured one does.
+    spherical : bool
+        Whether the layers are shells of the Earth.
+    **labels
+        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> js.Dispersion(frequency=[5, 10, 20], velocity=[0.35, 0.24, 0.18], sigma=0.01, name="MASW")
+    <Dispersion 'MASW': 3 samples>
+    """
 
     kind: ClassVar[str] = "dispersion"
-    errors_are_factors: ClassVar[bool] = True
+    _per_sample = (*DataSet._per_sample, "modes")
 
-    wave: str
-    velocity: str
-    modes: np.ndarray
-    visible: bool
-    axis: str = "period"  # of its figure
-    guided: bool = False  # whether roots are sought from the observed velocities
-    spherical: bool = False
+    def __new__(cls, **keys: Any) -> "Dispersion":
+        is_effective = isinstance(keys.get("mode"), str) and keys["mode"] == "effective"
+        return super().__new__(EffectiveDispersion if is_effective else cls)
 
-    def variant(self) -> Branch:
-        return Branch(self.wave, self.velocity, self.visible, self.guided, self.spherical)
+    def __init__(
+        self,
+        *,
+        velocity: ArrayLike,
+        period: ArrayLike | None = None,
+        frequency: ArrayLike | None = None,
+        sigma: ArrayLike | None = None,
+        wave: str = "rayleigh",
+        mode: ArrayLike | str = 0,
+        group: bool = False,
+        aperture: float | None = None,
+        visible: bool = True,
+        spherical: bool = False,
+        **labels: Unpack[Labels],
+    ) -> None:
+        if period is not None and frequency is None:
+            x, self.axis = vector("period", period, positive=True), "period"  # the axis of its figure
+        elif frequency is not None and period is None:
+            x, self.axis = 1 / vector("frequency", frequency, positive=True), "frequency"
+        else:
+            raise InputError("give either period (s) or frequency (Hz)")
+        super().__init__(x, vector("velocity", np.atleast_1d(velocity), len(x), positive=True), sigma, **labels)
+        if self.observed.max() > _FASTEST:
+            raise InputError(f"velocity: {self.observed.max():g} km/s is faster than any rock; give it in km/s")
+        if np.median(self.sigma / self.observed) > 0.5:
+            warn(f"{self.name}: sigma is over half the velocity, so nearly any model fits; check its unit")
+        self.wave: str = checked_value(Wave, wave, "wave")
+        self.velocity_type = "group" if checked_value(bool, group, "group") else "phase"
+        self.modes, self.spherical = _checked_modes(mode, len(x)), checked_value(bool, spherical, "spherical")
+        self.aperture = self._checked_aperture(aperture)
+        self.visible = checked_value(bool, visible, "visible") and not self.aperture
+
+    def _checked_aperture(self, aperture: float | None) -> float:
+        if aperture is not None:
+            raise InputError('aperture: it is for mode = "effective"')
+        return 0.0
+
+    @property
+    def period(self) -> np.ndarray:
+        return self.x
+
+    @property
+    def frequency(self) -> np.ndarray:
+        return 1 / self.x
+
+    @property
+    def velocity(self) -> np.ndarray:
+        return self.observed
+
+    def order(self) -> np.ndarray:
+        return np.lexsort((self.x, self.modes))
+
+    def kernel(self, accuracy: Accuracy) -> Kernel:
+        guided = accuracy == Accuracy.APPROXIMATE and self.velocity_type == "phase"
+        return (_Mixture if self.aperture else _Modes)(
+            self.wave, self.velocity_type, self.visible, guided, self.spherical
+        )
+
+    def arrays(self, group: Peers[Self]) -> tuple[np.ndarray, ...]:
+        return tuple(map(group.padded, (self.x, self.modes.astype(float), self.observed)))
+
+    def errors(self) -> ErrorModel:
+        return ErrorModel(np.log(self.x), self.modes, are_factors=True, quantity=(self.wave, self.velocity_type))
 
     def details(self) -> dict[str, Any]:
-        labels = {"wave": self.wave, "velocity": self.velocity, "modes": self.modes, "axis": self.axis}
+        labels = {"wave": self.wave, "velocity": self.velocity_type, "modes": self.modes, "axis": self.axis}
         return labels | ({"spherical": "true"} if self.spherical else {})
 
     def sees(self) -> set[str]:
@@ -86,7 +207,7 @@ class Dispersion(DataSet[Branch, tuple[Values, ...]]):
     def likely_cause(self) -> str:
         lowest = self.observed[self.modes == self.modes.min()]
         ends = [np.median(part) for part in np.array_split(lowest, min(3, len(lowest)))]
-        if self.velocity == "group" or ends[0] < 1.05 * ends[-1]:
+        if self.velocity_type == "group" or ends[0] < 1.05 * ends[-1]:
             return (
                 "Check the wave, velocity and mode that it is taken for. If a part lies on another mode, leave that "
                 "part out with frequencies = [low, high] in its [[data]]"
@@ -100,9 +221,6 @@ class Dispersion(DataSet[Branch, tuple[Values, ...]]):
             f'be fitted with mode = "effective". Or {swap}'
         )
 
-    def measures_the_same_as(self, other: DataSet) -> bool:
-        return isinstance(other, Dispersion) and (other.wave, other.velocity) == (self.wave, self.velocity)
-
     def feels_curvature(self) -> bool:
         """Whether it could: a sphere changes a velocity by less than its wavelength over the radius, twice."""
         return bool(np.any(2 * self.x * self.observed**2 / RADIUS > 0.5 * self.sigma) and self.x.max() > 2)
@@ -110,7 +228,7 @@ class Dispersion(DataSet[Branch, tuple[Values, ...]]):
     def _flatness(self, best: LayeredModel) -> list[str]:
         if self.spherical or not self.feels_curvature():
             return []
-        flat, curved = (predictions(replace(self, spherical=x), best, np.zeros((0, 1)))[:, 0] for x in (False, True))
+        flat, curved = (predictions(self.replace(spherical=x), best, np.zeros((0, 1)))[:, 0] for x in (False, True))
         if (sigmas := np.nan_to_num(np.abs(curved - flat) / self.sigma)).max() <= 0.5:
             return []
         return [
@@ -136,25 +254,22 @@ class Dispersion(DataSet[Branch, tuple[Values, ...]]):
         period, velocity = (np.bincount(bins, weights * x) / np.bincount(bins, weights) for x in (logs, self.observed))
         sigma = np.exp(np.bincount(bins, np.log(self.sigma)) / np.bincount(bins))
         origin = f"{self.origin}; {len(self.x)} rows averaged onto {len(first)}"
-        return replace(self, x=np.exp(period), observed=velocity, sigma=sigma, modes=self.modes[first], origin=origin)
+        return self.replace(x=np.exp(period), observed=velocity, sigma=sigma, modes=self.modes[first], origin=origin)
 
     def thinned(self) -> Self:
         points = max(round(np.ptp(np.log(self.x)) / _SAMPLED_STEP) + 1, _SAMPLED_POINTS)
-        return replace(self.averaged(points), guided=self.velocity == "phase")
-
-    def series(self) -> np.ndarray:
-        return self.modes
+        return self.averaged(points)
 
     def typical_sigma(self) -> np.ndarray:
         return 0.04 * self.observed
 
     def scale(self) -> Scale:
-        wavelengths = self.x * self.observed * (1.0 if self.velocity == "phase" else 1.3)
+        wavelengths = self.x * self.observed * (1.0 if self.velocity_type == "phase" else 1.3)
         return Scale(wavelengths.min(), wavelengths.max(), 1.05 * self.observed[wavelengths.argmin()])
 
     def check(self, models: LayeredModel, where: str) -> None:
         low, high = models.vs.min(), models.vs.max()
-        slowest = (0.5 if self.velocity == "phase" else 0.1) * low
+        slowest = (0.5 if self.velocity_type == "phase" else 0.1) * low
         outside = (self.observed < slowest) | (self.observed > 1.1 * high)
         span = f"{self.observed.min():.4g} to {self.observed.max():.4g} km/s"
         cause = f"its velocities ({span}) lie outside what Vs of {low:.4g} to {high:.4g} km/s can give"
@@ -163,30 +278,27 @@ class Dispersion(DataSet[Branch, tuple[Values, ...]]):
         if outside.any():
             warn(f"{where}: {outside.sum()} of {cause}; check the units and the bounds")
 
-    def arrays(self, group: Peers[Self]) -> tuple[Values, ...]:
-        return tuple(padded(x, group) for x in (self.x, self.modes.astype(float), self.observed))
 
-    @staticmethod
-    def predict(
-        variant: Branch, model: LayeredModel, settings: Array, arrays: tuple[Values, ...], unroll: bool
-    ) -> Array:
-        periods, modes, observed = arrays
-        return modal_curve(partial(_of_mode, variant, observed), variant.wave, model, periods, modes, unroll)
-
-    @staticmethod
-    def stand_in(model: LayeredModel, observed: Array) -> Array:
-        """A mode is lost when it reaches the half-space Vs, so the distance from there still points the way."""
-        return model.vs[-1]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Effective(Dispersion):
+class EffectiveDispersion(Dispersion):
     """The phase velocity that a beam sees when modes mix, on an array whose length is ``aperture``."""
 
-    # At the least level of noise this is 0.6 %, by which the peaks of simulated gathers differ from the theory.
-    white_error: ClassVar[float] = 0.02
+    def _checked_aperture(self, aperture: float | None) -> float:
+        if self.spherical:
+            raise InputError("spherical: an effective mode is for small arrays, on flat layers")
+        if self.velocity_type != "phase":
+            raise InputError("an effective mode has no group velocity")
+        wavelength = float(np.max(self.x * self.observed))
+        aperture = wavelength if aperture is None else checked_value(Positive, aperture, "aperture")
+        if not wavelength / 50 < aperture < wavelength * 100:
+            raise InputError(
+                f"an aperture of {aperture:.4g} km cannot have measured wavelengths of up to {wavelength:.4g} km; "
+                "check its unit"
+            )
+        return aperture
 
-    aperture: float
+    def errors(self) -> ErrorModel:
+        """At the least level of noise the white error is 0.6 %, by which simulated gathers differ from the theory."""
+        return super().errors()._replace(white=0.02)
 
     def details(self) -> dict[str, Any]:
         labels = {key: value for key, value in super().details().items() if key != "modes"}
@@ -198,27 +310,16 @@ class Effective(Dispersion):
     def likely_cause(self) -> str:
         return "Check the wave and the aperture, and leave out doubtful picks with frequencies = [low, high]"
 
-    def work(self) -> float:
-        return (25.0 if self.guided and self.wave == "rayleigh" else 80.0) * len(self.x)
+    def work(self, accuracy: Accuracy) -> float:
+        return (25.0 if accuracy == Accuracy.APPROXIMATE and self.wave == "rayleigh" else 80.0) * len(self.x)
 
     def _weights(self, bins: np.ndarray) -> np.ndarray:
         """A mean across a jump would lie on neither mode, so only the side of a bin's middle row counts."""
         middle = (np.searchsorted(bins, bins) + np.searchsorted(bins, bins, "right")) // 2
         return self.sigma**-2.0 * (np.abs(self.observed / self.observed[middle] - 1) < 0.1)
 
-    def arrays(self, group: Peers[Self]) -> tuple[Values, ...]:
-        return padded(self.x, group), np.array(
-            [padded(x, group) for x in np.broadcast_arrays(self.aperture, self.observed)]
-        )
-
-    @staticmethod
-    def predict(
-        variant: Branch, model: LayeredModel, settings: Array, arrays: tuple[Values, ...], unroll: bool
-    ) -> Array:
-        periods, (aperture, picks) = arrays
-        if variant.guided and variant.wave == "rayleigh":
-            return velocity_near(model, 1 / periods, aperture, picks)
-        return effective_velocity(variant.wave, model, 1 / periods, aperture, unroll, picks)
+    def arrays(self, group: Peers[Self]) -> tuple[np.ndarray, ...]:
+        return group.padded(self.x), np.array([np.full(group.samples, self.aperture), group.padded(self.observed)])
 
 
 def _mode(value: Any) -> int:
@@ -229,7 +330,7 @@ def _mode(value: Any) -> int:
 
 class Keys(SigmaEntry):
     kind: Literal["dispersion"]
-    wave: Literal["rayleigh", "love"] | None = None
+    wave: Wave | None = None
     velocity: Literal["phase", "group"] | None = None
     mode: Annotated[int, PlainValidator(_mode)] | None = None
     aperture: Length | None = None
@@ -270,62 +371,45 @@ class Keys(SigmaEntry):
         return points.only(keep)
 
     def _aperture(self, points: Points) -> float | None:
-        """None unless the mode is effective. With no geometry, the array is taken to span the longest wavelength."""
+        """With no geometry, the array is taken to span the longest wavelength."""
         table = points.table
         if points.mode[0] != EFFECTIVE:
-            if self.aperture:
-                raise InputError('aperture: it is for mode = "effective"')
-            return None
+            return self.aperture
         if (points.type != "phase").any():
             raise InputError(f'{table.source}: an effective mode has no group velocity; select velocity = "phase"')
-        wavelength, stated = float(np.max(points.period * points.velocity)), table.length_setting("aperture")
-        aperture = self.aperture or stated or wavelength
-        if not wavelength / 50 < aperture < wavelength * 50:
-            raise InputError(
-                f"{table.source}: an aperture of {aperture:.4g} km cannot have measured wavelengths of up to "
-                f"{wavelength:.4g} km; check its unit"
-            )
+        aperture = self.aperture or table.length_setting("aperture") or float(np.max(points.period * points.velocity))
         return aperture * _SHARPER.get(table.setting_text("method") or "", 1)
 
-    def load(self, folder: Path, labels: Labels) -> list[Dispersion]:
-        with self.read(folder, headers.DISPERSION, self._table) as table:
+    def load(self, reading: Reading) -> list[Dispersion]:
+        with self.read(reading.folder, headers.DISPERSION, self._table) as table:
             points = self._selected(table)
             own = self.sigma_relative * points.velocity if self.sigma_relative else points.sigma
             points._replace(sigma=np.fmax(own, self.sigma or self.sigma_floor or np.nan)).check_curves()
             aperture, visible = self._aperture(points), must_be_visible(self.visible, table)
             stated = table.flag("spherical", False)
-        spherical = stated if self.spherical is None else self.spherical
-        if spherical and aperture:
-            raise InputError("spherical: an effective mode is for small arrays, on flat layers")
-        sigma = self.chosen_sigma(own, points.table.place, "sigma = ... or sigma_relative = 0.05")
-        if np.median(sigma / points.velocity) > 0.5:
-            warn(f"{points.table.source}: sigma is over half the velocity, so nearly any model fits; check its unit")
+        sigma = self.chosen_sigma(own, points.table.place, reading, "sigma = ... or sigma_relative = 0.05")
         axis = self.axis or next((key for key in ("period", "frequency", "wavelength") if key in table), "period")
         branches, found = sorted({(wave, kind) for wave, kind, _ in points.labels()}, reverse=True), []
-        make: Callable[..., Dispersion] = partial(Effective, aperture=aperture) if aperture else Dispersion
         for wave, velocity in branches:
             rows = np.flatnonzero((points.wave == wave) & (points.type == velocity))
             rows = rows[np.lexsort((points.period[rows], points.mode[rows]))]
-            name = labels["name"] if len(branches) == 1 else f"{labels['name']} ({wave} {velocity})"
-            found.append(
-                make(
-                    **labels | {"name": name},
-                    x=points.period[rows],
-                    observed=points.velocity[rows],
-                    sigma=sigma[rows],
-                    origin=points.table.reading(),
+            name = reading.name if len(branches) == 1 else f"{reading.name} ({wave} {velocity})"
+            with located(points.table.source):
+                data = Dispersion(
+                    period=points.period[rows],
+                    velocity=points.velocity[rows],
+                    sigma=None if sigma is None else sigma[rows],
                     wave=wave,
-                    velocity=velocity,
-                    modes=points.mode[rows],
-                    axis=axis,
-                    visible=visible and not aperture,
-                    spherical=spherical,
-                )
-            )
-        if self.points:
-            found = [data.averaged(self.points) for data in found]
+                    mode="effective" if points.mode[0] == EFFECTIVE else points.mode[rows],
+                    group=velocity == "group",
+                    aperture=aperture,
+                    visible=visible,
+                    spherical=stated if self.spherical is None else self.spherical,
+                    **reading.labels | {"name": name},
+                ).replace(axis=axis, origin=points.table.reading())
+            found.append(data.averaged(self.points) if self.points else data)
         total = sum(len(data.x) for data in found)
-        return [replace(data, weight=self.weight * len(data.x) / total) for data in found]
+        return [data.replace(weight=self.weight * len(data.x) / total) for data in found]
 
 
 def _surf96_files(fit: Fit) -> dict[str, str]:

@@ -1,20 +1,22 @@
 """H/V curves."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
-from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, Unpack
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxseis.core.arrays import ArrayLike
 from jaxseis.core.errors import warn
-from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.layers import LayeredModel
 from jaxseis.core.ranges import Range
-from jaxseis.core.smoothing import UNSMOOTHED, Smoother, Smoothing
-from jaxseis.data.dataset import Arrays, DataSet, Discrepancy, Peers, TheoryError, Variant, padded, spaced
-from jaxseis.data.entry import Kind, Labels, Look, RatioEntry, Samples, padded_smoother
+from jaxseis.core.smoothing import UNSMOOTHED, Smoother
+from jaxseis.data.dataset import Accuracy, Kernel, Labels, Peers
+from jaxseis.data.entry import Kind, Look, RatioEntry, Reading
+from jaxseis.data.error_model import Discrepancy, ErrorModel, TheoryError
+from jaxseis.data.families import Ratio, checked_smoothing, padded_smoother
 from jaxseis.data.hv_theory import STEP, Horizontals, TheoryEntry, expected_scale, log_ratio
 from jaxseis.data.visibility import must_be_visible, near_limit
 from jaxseis.forward.dispersion import modal_curve
@@ -22,13 +24,15 @@ from jaxseis.forward.ellipticity import surface_motion
 from jaxseis.io.formats.ratio_files import hv_table
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table
+from jaxseis.io.toml.document import checked_value
 from jaxseis.io.toml.values import ranged
 from jaxseis.processing.sesame import clear_peaks
 
 # A band holds the peak if H/V is lower than its greatest by this factor at both ends.
 _FALL = 1.2
-# For the sampler: steps of ln(frequency) between the samples fitted, and between those calculated for smoothing.
-_SAMPLED_STEP, _ROUGH_STEP = 0.1, 0.07
+# The step of ln(frequency) on which an approximate spectrum is calculated for smoothing.
+_ROUGH_STEP = 0.07
+Factor = Annotated[Range, ranged(0, 1000)]
 
 
 def _tilt(visible: bool, wave: str, unroll: bool, model: LayeredModel, omega: Array, mode: Array) -> Array:
@@ -36,34 +40,82 @@ def _tilt(visible: bool, wave: str, unroll: bool, model: LayeredModel, omega: Ar
     return jnp.arctan2(jnp.abs(horizontal), jnp.abs(vertical))
 
 
-class _HV(DataSet[Variant, Arrays]):
+@dataclass(frozen=True)
+class _Tilt(Kernel):
+    visible: bool
+
+    def __call__(self, model: LayeredModel, settings: Array, arrays: Array, unroll: bool) -> Array:
+        return modal_curve(partial(_tilt, self.visible), "rayleigh", model, 1 / arrays, jnp.zeros_like(arrays), unroll)
+
+
+@dataclass(frozen=True)
+class _LogRatio(Kernel):
+    smoothed: bool
+    accuracy: Accuracy
+
+    def __call__(self, model: LayeredModel, settings: Array, arrays: tuple[Smoother, Array], unroll: bool) -> Array:
+        return log_ratio(model, arrays[0], self.accuracy) + jnp.log(arrays[1] * settings[0])
+
+
+class _HV(Ratio):
     """What the two theories share."""
 
     kind: ClassVar[str] = "hv"
-    shows_resonance: ClassVar[bool] = True
+    _thinned_step = 0.1
 
-    def typical_theory_error(self) -> TheoryError:
+    def errors(self) -> ErrorModel:
         """The mix of waves sets the level. Damping and uneven ground change the shape, most from the peak up."""
         x, slope = self.x / self.x[self.observed.argmax()], self.fitted()[1] / self.sigma
         shape = (0.1 + 0.15 * x**2 / (1 + x**2)) * slope
-        return TheoryError((Discrepancy(0.15 * slope, np.inf), Discrepancy(shape, 0.5)))
+        theory = TheoryError((Discrepancy(0.15 * slope, np.inf), Discrepancy(shape, 0.5)))
+        return ErrorModel(np.log(self.x), np.zeros(len(x)), theory)
+
+    def sees(self) -> set[str]:
+        return {"vp"}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Ellipticity(_HV[bool, Values]):
-    """H/V against frequency, with sigma of ln(H/V), as the fundamental Rayleigh mode's. It is fitted as the angle
-    arctan(H/V), which has no poles."""
+class Ellipticity(_HV):
+    """The H/V of the fundamental Rayleigh mode. It is fitted as the angle arctan(H/V), which has no poles.
 
-    visible: bool
+    The H/V of ambient noise is not the ellipticity; use ``DiffuseHV`` for that.
+
+    Parameters
+    ----------
+    frequency : array
+        In Hz.
+    hv : array
+        The absolute value of the ratio.
+    sigma : float or array, optional
+        Of ln(H/V). Without it, 0.15 is taken as typical.
+    visible : bool
+        Whether a model's mode counts only if it moves the surface.
+    **labels
+        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+    """
+
+    def __init__(
+        self,
+        *,
+        frequency: ArrayLike,
+        hv: ArrayLike,
+        sigma: ArrayLike | None = None,
+        visible: bool = True,
+        **labels: Unpack[Labels],
+    ) -> None:
+        super().__init__(frequency, "hv", hv, sigma, **labels)
+        self.visible: bool = checked_value(bool, visible, "visible")
+
+    def kernel(self, accuracy: Accuracy) -> Kernel:
+        return _Tilt(self.visible)
+
+    def arrays(self, group: Peers[Self]) -> np.ndarray:
+        return group.padded(self.x)
 
     def fitted(self) -> tuple[np.ndarray, np.ndarray]:
         return np.arctan(self.observed), self.sigma * self.observed / (1 + self.observed**2)
 
-    def shown(self, predicted: np.ndarray) -> np.ndarray:
-        return np.tan(predicted)
-
-    def variant(self) -> bool:
-        return self.visible
+    def shown(self, predicted: Any) -> Any:
+        return predicted.__array_namespace__().tan(predicted)
 
     def details(self) -> dict[str, Any]:
         return {"theory": "ellipticity"}
@@ -74,45 +126,65 @@ class Ellipticity(_HV[bool, Values]):
     def cautions(self, best: LayeredModel) -> list[str]:
         return near_limit("rayleigh", best, 1 / self.x, 0) if self.visible else []
 
-    def sees(self) -> set[str]:
-        return {"vp"}
 
-    def thinned(self) -> Self:
-        return spaced(self, _SAMPLED_STEP)
+class DiffuseHV(_HV):
+    """The H/V of ambient noise, as that of a diffuse wavefield. The prediction is measured as the curve was.
 
-    def arrays(self, group: Peers[Self]) -> Values:
-        return padded(self.x, group)
+    Parameters
+    ----------
+    frequency : array
+        In Hz.
+    hv : array
+    sigma : float or array, optional
+        Of ln(H/V). Without it, 0.15 is taken as typical.
+    horizontals : "quadratic", "geometric", "arithmetic", "total" or "maximum"
+        How the two horizontal components were combined.
+    smoothing : "none", float, or {"parzen": Hz}
+        A number is Konno and Ohmachi's b.
+    windows : int, optional
+        How many windows of noise were averaged. Without it, the curve is taken as a ratio of powers.
+    factor : float or (low, high)
+        A factor on the prediction; a pair is searched.
+    **labels
+        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+    """
 
-    @staticmethod
-    def predict(variant: bool, model: LayeredModel, settings: Array, arrays: Values, unroll: bool) -> Array:
-        return modal_curve(partial(_tilt, variant), "rayleigh", model, 1 / arrays, jnp.zeros_like(arrays), unroll)
-
-
-@dataclass(frozen=True, kw_only=True)
-class DiffuseHV(_HV[tuple[bool, bool], tuple[Smoother, Values]]):
-    """The same as a diffuse field's, fitted in the logarithm. The one setting is a ``factor`` on the prediction."""
-
-    horizontals: str
-    smoothing: Smoothing
-    windows: int | None
-    rough: bool = False  # on fewer frequencies and points of quadrature
+    def __init__(
+        self,
+        *,
+        frequency: ArrayLike,
+        hv: ArrayLike,
+        sigma: ArrayLike | None = None,
+        horizontals: str = "quadratic",
+        smoothing: Any = "none",
+        windows: int | None = None,
+        factor: float | tuple[float, float] = 1.0,
+        **labels: Unpack[Labels],
+    ) -> None:
+        super().__init__(frequency, "hv", hv, sigma, **labels)
+        self.horizontals: str = checked_value(Horizontals, horizontals, "horizontals")
+        self.smoothing, self.windows = checked_smoothing(smoothing), checked_value(int | None, windows, "windows")
+        self.settings = {"factor": checked_value(Factor, factor, "factor")}
 
     @cached_property
-    def smoother(self) -> Smoother:
-        finer = self.smoothing.width / 40 if self.smoothing.window == "konno_ohmachi" else 1
-        return self.smoothing.smoother(self.x, (_ROUGH_STEP if self.rough else STEP) / min(max(finer, 1), 4))
+    def _smoothers(self) -> dict[float, Smoother]:
+        return {}
 
-    def fitted(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.log(self.observed), self.sigma
+    def smoother(self, accuracy: Accuracy) -> Smoother:
+        if (step := _ROUGH_STEP if accuracy == Accuracy.APPROXIMATE else STEP) not in self._smoothers:
+            finer = self.smoothing.width / 40 if self.smoothing.window == "konno_ohmachi" else 1
+            self._smoothers[step] = self.smoothing.smoother(self.x, step / min(max(finer, 1), 4))
+        return self._smoothers[step]
 
-    def shown(self, predicted: np.ndarray) -> np.ndarray:
-        return np.exp(predicted)
+    def kernel(self, accuracy: Accuracy) -> Kernel:
+        return _LogRatio(self.smoothing != UNSMOOTHED, accuracy)
 
-    def variant(self) -> tuple[bool, bool]:
-        return self.smoothing != UNSMOOTHED, self.rough
+    def arrays(self, group: Peers[Self]) -> tuple[Smoother, np.ndarray]:
+        scale = expected_scale(self.horizontals, self.windows is not None)
+        return padded_smoother(self, group, lambda data: data.smoother(group.accuracy)), np.array(scale)
 
-    def thinned(self) -> Self:
-        return replace(spaced(self, _SAMPLED_STEP), rough=True)
+    def work(self, accuracy: Accuracy) -> float:
+        return 50.0 * len(self.smoother(accuracy).frequencies)
 
     def details(self) -> dict[str, Any]:
         measured = {"horizontals": self.horizontals, "windows": self.windows} | self.smoothing.settings()
@@ -121,31 +193,15 @@ class DiffuseHV(_HV[tuple[bool, bool], tuple[Smoother, Values]]):
     def likely_cause(self) -> str:
         return "Machinery, wind or sloping ground can shape H/V; leave out that band with frequencies = [low, high]"
 
-    def work(self) -> float:
-        return 50.0 * len(self.smoother.frequencies)
-
-    def sees(self) -> set[str]:
-        return {"vp"}
-
-    def arrays(self, group: Peers[Self]) -> tuple[Smoother, Values]:
-        scale = expected_scale(self.horizontals, self.windows is not None)
-        return padded_smoother(self, group, lambda data: data.smoother), np.array(scale)
-
-    @staticmethod
-    def predict(
-        variant: tuple[bool, bool], model: LayeredModel, settings: Array, arrays: tuple[Smoother, Values], unroll: bool
-    ) -> Array:
-        return log_ratio(model, arrays[0], unroll, rough=variant[1]) + jnp.log(arrays[1] * settings[0])
-
 
 class Keys(RatioEntry, TheoryEntry):
     kind: Literal["hv"]
     horizontals: Horizontals | None = None
-    factor: Annotated[Range, ranged(0, 1000)] = Range(1.0, 1.0)
+    factor: Factor = Range(1.0, 1.0)
 
-    def _diffuse(self, table: Table, folder: Path, labels: Labels) -> DiffuseHV:
-        horizontals, smoothing, windows = self.recipe(table, folder, self.horizontals)
-        samples = self.samples(table)
+    def _diffuse(self, table: Table, reading: Reading) -> DiffuseHV:
+        horizontals, smoothing, windows = self.recipe(table, reading.folder, self.horizontals)
+        frequency, hv, sigma = self.samples(table, reading)
         silent = {'horizontals = "quadratic"': horizontals or self.factor.searched, 'smoothing = "none"': smoothing}
         if assumed := [key for key, known in silent.items() if not known]:
             warn(
@@ -153,16 +209,17 @@ class Keys(RatioEntry, TheoryEntry):
                 f"{' and '.join(assumed)}; say what holds in the configuration"
             )
         return DiffuseHV(
-            **labels,
-            **samples,
-            settings={"factor": self.factor},
+            frequency=frequency,
+            hv=hv,
+            sigma=sigma,
             horizontals=horizontals or "quadratic",
             smoothing=smoothing or UNSMOOTHED,
             windows=windows,
+            factor=self.factor,
+            **reading.labels,
         )
 
-    def _warn_of_peak(self, samples: Samples, source: str) -> None:
-        f, ratio = samples["x"], samples["observed"]
+    def _warn_of_peak(self, f: np.ndarray, ratio: np.ndarray, source: str) -> None:
         peaks = clear_peaks(f, ratio) or [int(ratio.argmax())] * bool(ratio.max() > _FALL * ratio[[0, -1]].max())
         if peaks:
             warn(
@@ -171,15 +228,17 @@ class Keys(RatioEntry, TheoryEntry):
                 'is the ellipticity itself, say theory = "ellipticity"'
             )
 
-    def load(self, folder: Path, labels: Labels) -> list[DiffuseHV] | list[Ellipticity]:
-        with self.read(folder, headers.HV, hv_table) as table:
+    def load(self, reading: Reading) -> list[DiffuseHV] | list[Ellipticity]:
+        with self.read(reading.folder, headers.HV, hv_table) as table:
             if self.theory == "diffuse":
-                return [self._diffuse(table, folder, labels)]
-            samples = self.samples(table)
+                return [self._diffuse(table, reading).replace(origin=table.reading())]
+            (frequency, hv, sigma), origin = self.samples(table, reading), table.reading()
             table.pass_over("sense")
             if not self.theory and table.setting_text("theory") != "ellipticity":
-                self._warn_of_peak(samples, table.source)
-            return [Ellipticity(**labels, **samples, visible=must_be_visible(self.visible, table))]
+                self._warn_of_peak(frequency, hv, table.source)
+            visible = must_be_visible(self.visible, table)
+            data = Ellipticity(frequency=frequency, hv=hv, sigma=sigma, visible=visible, **reading.labels)
+            return [data.replace(origin=origin)]
 
 
 KIND = Kind(Keys, Look("Frequency (Hz)", "H/V", ("frequency_hz", "hv", "sigma_ln"), log_x=True, log_y=True))

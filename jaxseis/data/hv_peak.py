@@ -1,19 +1,21 @@
 """The frequency of the H/V peak."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, Unpack
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxseis.core.arrays import AnyArray
 from jaxseis.core.errors import InputError, listed, warn
-from jaxseis.core.layers import LayeredModel, Values
-from jaxseis.core.smoothing import UNSMOOTHED, Smoother, Smoothing
-from jaxseis.data.dataset import DataSet, Discrepancy, Peers, Scale, TheoryError
-from jaxseis.data.entry import Kind, Labels, Look, padded_smoother
+from jaxseis.core.layers import LayeredModel
+from jaxseis.core.smoothing import UNSMOOTHED, Smoother
+from jaxseis.data.dataset import Accuracy, DataSet, Kernel, Labels, Peers, Scale, vector
+from jaxseis.data.entry import Kind, Look, Reading
+from jaxseis.data.error_model import Discrepancy, ErrorModel, TheoryError
+from jaxseis.data.families import checked_smoothing, padded_smoother, resonance_scale
 from jaxseis.data.hv_theory import STEP, Theory, TheoryEntry, log_ratio
 from jaxseis.forward.elementary import vertex
 from jaxseis.forward.ellipticity import peak_frequency
@@ -21,6 +23,7 @@ from jaxseis.forward.water import elastic
 from jaxseis.io.formats.ratio_files import Ratio, hv_table, ratio_curve
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table
+from jaxseis.io.toml.document import checked_value
 from jaxseis.io.toml.values import Positive, ascending
 from jaxseis.processing.sesame import clear_peaks, highest_peak
 
@@ -28,37 +31,88 @@ from jaxseis.processing.sesame import clear_peaks, highest_peak
 _SIGMA = 0.05
 # A diffuse field's peak is sought at this many frequencies across the band, and then at these round the highest.
 _COARSE, _FINE = 24, 11
+PeakBand = Annotated[tuple[float, float], ascending(2, 1e-4)]
 
 
 class Sought(NamedTuple):
-    band: Values
+    band: AnyArray
     near: Smoother  # for the fine frequencies, over the one in their middle
 
 
-def _coarse_step(band: Values) -> Values:
+def _coarse_step(band: AnyArray) -> AnyArray:
     return (jnp if isinstance(band, Array) else np).log(band[1] / band[0]) / (_COARSE - 1)
 
 
-def _diffuse_peak(model: LayeredModel, sought: Sought, searching: bool) -> Array:
+def _diffuse_peak(model: LayeredModel, sought: Sought, accuracy: Accuracy) -> Array:
     """Each model is looked at closely round its own peak, as the same frequencies under layers scaled to match."""
     step = _coarse_step(sought.band)
     coarse = sought.band[0] * jnp.exp(step * jnp.arange(_COARSE, dtype=step.dtype))
-    centre = coarse[jnp.clip(jnp.argmax(log_ratio(model, Smoother(coarse, None), searching), axis=0), 1, _COARSE - 2)]
-    fine = log_ratio(model._replace(thickness=model.thickness * centre), sought.near, searching)
+    centre = coarse[jnp.clip(jnp.argmax(log_ratio(model, Smoother(coarse, None), accuracy), axis=0), 1, _COARSE - 2)]
+    fine = log_ratio(model._replace(thickness=model.thickness * centre), sought.near, accuracy)
     index = jnp.clip(jnp.argmax(fine, axis=0), 1, _FINE - 2)
     return centre * jnp.exp(step * (2 * (index.astype(step.dtype) + vertex(fine, index)[0]) / (_FINE - 1) - 1))
 
 
-@dataclass(frozen=True, kw_only=True)
-class HVPeak(DataSet[tuple[Theory, bool], Sought]):
-    """The frequency at which H/V is greatest within ``band``; one sample, in Hz."""
+@dataclass(frozen=True)
+class _DiffusePeak(Kernel):
+    smoothed: bool
+    accuracy: Accuracy
+
+    def __call__(self, model: LayeredModel, settings: Array, arrays: Sought, unroll: bool) -> Array:
+        return _diffuse_peak(elastic(model), arrays, self.accuracy)[None]
+
+
+@dataclass(frozen=True)
+class _EllipticityPeak(Kernel):
+    visible: bool
+
+    def __call__(self, model: LayeredModel, settings: Array, arrays: Sought, unroll: bool) -> Array:
+        return peak_frequency(elastic(model), arrays.band[0], arrays.band[1], unroll, self.visible)[None]
+
+
+class HVPeak(DataSet):
+    """The frequency f₀ at which H/V is greatest.
+
+    Parameters
+    ----------
+    frequency : float
+        In Hz.
+    sigma : float, optional
+        In Hz; by default 5 % of the frequency.
+    theory : "ellipticity" or "diffuse"
+    band : (low, high), optional
+        Where a model's peak is sought, in Hz; by default from a quarter of the frequency to four times it.
+    smoothing : "none", float, or {"parzen": Hz}
+        For the diffuse theory. A number is Konno and Ohmachi's b.
+    visible : bool
+        For the ellipticity: whether a model's mode counts only if it moves the surface.
+    **labels
+        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+    """
 
     kind: ClassVar[str] = "hv_peak"
     shows_resonance: ClassVar[bool] = True
 
-    band: tuple[float, float]
-    theory: Theory
-    smoothing: Smoothing
+    def __init__(
+        self,
+        *,
+        frequency: float,
+        sigma: float | None = None,
+        theory: str = "ellipticity",
+        band: tuple[float, float] | None = None,
+        smoothing: Any = "none",
+        visible: bool = True,
+        **labels: Unpack[Labels],
+    ) -> None:
+        value = vector("frequency", frequency, 1, positive=True)
+        super().__init__(value, value, _SIGMA * value if sigma is None else sigma, **labels)
+        self.band = checked_value(PeakBand, [value[0] / 4, value[0] * 4] if band is None else band, "band")
+        if not self.band[0] < value[0] < self.band[1]:
+            raise InputError(f"band: the peak at {value[0]:g} Hz lies outside {list(self.band)}")
+        self.theory: str = checked_value(Theory, theory, "theory")
+        self.smoothing, self.visible = checked_smoothing(smoothing), checked_value(bool, visible, "visible")
+        if self.theory != "diffuse" and self.smoothing != UNSMOOTHED:
+            raise InputError('smoothing is for theory = "diffuse"')
 
     @cached_property
     def near(self) -> Smoother:
@@ -66,44 +120,38 @@ class HVPeak(DataSet[tuple[Theory, bool], Sought]):
         frequencies, matrix = self.smoothing.smoother(self.x[0] * fine, STEP)
         return Smoother(frequencies / self.x[0], matrix)
 
-    def details(self) -> dict[str, Any]:
-        theory = {"theory": "diffuse"} | self.smoothing.settings() if self.theory.diffuse else {"theory": "ellipticity"}
-        return {"band": np.array(self.band)} | theory
+    def kernel(self, accuracy: Accuracy) -> Kernel:
+        """One value is too little to average out the errors of an approximate spectrum, so none is used."""
+        if self.theory == "diffuse":
+            return _DiffusePeak(self.smoothing != UNSMOOTHED, max(accuracy, Accuracy.STANDARD))
+        return _EllipticityPeak(self.visible)
 
-    def likely_cause(self) -> str:
-        return "Check that this peak is the resonance of the layers, and not of machinery or of a deeper basin"
+    def arrays(self, group: Peers[Self]) -> Sought:
+        return Sought(np.array(self.band), padded_smoother(self, replace(group, roomy=False), lambda data: data.near))
 
-    def work(self) -> float:
-        return 50.0 * (_COARSE + len(self.near.frequencies)) if self.theory.diffuse else 400.0
-
-    def typical_sigma(self) -> np.ndarray:
-        return _SIGMA * self.observed
-
-    def typical_theory_error(self) -> TheoryError:
-        """The theories of H/V differ by a few per cent in the frequency of one model's peak."""
-        return TheoryError((Discrepancy(0.03 * self.observed, np.inf),))
-
-    def scale(self) -> Scale:
-        short, long, _ = super().scale()
-        return Scale(short / 4, 4 * long)
+    def work(self, accuracy: Accuracy) -> float:
+        return 50.0 * (_COARSE + len(self.near.frequencies)) if self.theory == "diffuse" else 400.0
 
     def sees(self) -> set[str]:
         return {"vp"}
 
-    def arrays(self, group: Peers[Self]) -> Sought:
-        return Sought(np.array(self.band), padded_smoother(self, Peers(group.curves), lambda data: data.near))
+    def scale(self) -> Scale:
+        short, long, _ = resonance_scale(self.x)
+        return Scale(short / 4, 4 * long)
 
-    def variant(self) -> tuple[Theory, bool]:
-        return self.theory, self.smoothing != UNSMOOTHED
+    def typical_sigma(self) -> np.ndarray:
+        return _SIGMA * self.observed
 
-    @staticmethod
-    def predict(
-        variant: tuple[Theory, bool], model: LayeredModel, settings: Array, arrays: Sought, unroll: bool
-    ) -> Array:
-        (theory, _), model = variant, elastic(model)
-        if theory.diffuse:
-            return _diffuse_peak(model, arrays, unroll)[None]
-        return peak_frequency(model, arrays.band[0], arrays.band[1], unroll, theory.visible)[None]
+    def errors(self) -> ErrorModel:
+        """The theories of H/V differ by a few per cent in the frequency of one model's peak."""
+        return ErrorModel(np.log(self.x), np.zeros(1), TheoryError((Discrepancy(0.03 * self.observed, np.inf),)))
+
+    def details(self) -> dict[str, Any]:
+        smoothing = self.smoothing.settings() if self.theory == "diffuse" else {}
+        return {"band": np.array(self.band), "theory": self.theory} | smoothing
+
+    def likely_cause(self) -> str:
+        return "Check that this peak is the resonance of the layers, and not of machinery or of a deeper basin"
 
 
 def _resonance(curve: Ratio) -> tuple[float, float]:
@@ -132,7 +180,7 @@ class Keys(TheoryEntry):
     kind: Literal["hv_peak"]
     frequency: Positive | None = None
     sigma: Positive | None = None
-    frequencies: Annotated[tuple[float, float], ascending(2, 1e-4)] | None = None
+    frequencies: PeakBand | None = None
 
     def listed_values(self, stations: Table) -> list[dict[str, Any]]:
         if "file" in stations:
@@ -143,21 +191,29 @@ class Keys(TheoryEntry):
         stations.require(columns.min(axis=1) > 0, f"the {' and '.join(keys)} must be positive")
         return [dict(zip(keys, row, strict=True)) for row in columns.tolist()]
 
-    def load(self, folder: Path, labels: Labels) -> list[HVPeak]:
+    def load(self, reading: Reading) -> list[HVPeak]:
         if (self.frequency is None) == (self.file is None and self.table is None):
             raise InputError("give either frequency, or the file of an H/V curve")
         frequency, trough, smoothing = self.frequency, np.inf, self.smoothing
         if frequency is None:
-            with self.read(folder, headers.HV, hv_table) as table:
+            with self.read(reading.folder, headers.HV, hv_table) as table:
                 frequency, trough = _resonance(ratio_curve(table, self.frequencies))
                 if self.theory == "diffuse":  # no way of combining the horizontals moves the peak
-                    smoothing = self.recipe(table, folder, "quadratic").smoothing
+                    smoothing = self.recipe(table, reading.folder, "quadratic").smoothing
         low, high = self.frequencies or (frequency / 4, frequency * 4)
         if not low < frequency < high:
             raise InputError(f"frequencies: the peak at {frequency:g} Hz lies outside {[low, high]}")
-        value, sigma = np.array([frequency]), np.array([self.sigma or _SIGMA * frequency])
-        band, theory, smoothing = (low, min(high, trough)), self.chosen_theory(), smoothing or UNSMOOTHED
-        return [HVPeak(**labels, x=value, observed=value, sigma=sigma, band=band, theory=theory, smoothing=smoothing)]
+        return [
+            HVPeak(
+                frequency=frequency,
+                sigma=self.sigma,
+                theory=self.theory or "ellipticity",
+                band=(low, min(high, trough)),
+                smoothing=smoothing or UNSMOOTHED,
+                visible=self.visible is not False,
+                **reading.labels,
+            )
+        ]
 
 
 KIND = Kind(Keys, Look("", "H/V peak frequency", ("", "frequency_hz", "sigma_hz"), "one value", "Hz"))

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Literal, NamedTuple, Self
+from typing import Literal, Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -10,23 +10,21 @@ from pydantic import model_validator
 
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.smoothing import Smoother
-from jaxseis.data.entry import Entry, smoothed
+from jaxseis.data.dataset import Accuracy
+from jaxseis.data.entry import Entry
+from jaxseis.data.families import smoothed
 from jaxseis.forward.diffuse import POINTS, green_at_source
 from jaxseis.io.formats.ratio_recipes import Recipe, recipe_of
 from jaxseis.io.tables.table import Table
 from jaxseis.io.toml.values import SmoothingKey
 
 Horizontals = Literal["quadratic", "geometric", "arithmetic", "total", "maximum"]
+Theory = Literal["ellipticity", "diffuse"]
 
 # Steps of ln(frequency) that resolve Konno and Ohmachi's window at b = 40.
 STEP = 0.04
-# The polish and the reported curves take a lower path than the search, which misses fewer of the complex poles.
-_EXACT_POINTS, _ROUGH_POINTS = 128, 32
-
-
-class Theory(NamedTuple):
-    diffuse: bool
-    visible: bool  # of the ellipticity: a hidden mode has none
+# Points of quadrature. With more of them the path of integration lies lower, and misses fewer of the complex poles.
+_POINTS = {Accuracy.APPROXIMATE: 32, Accuracy.STANDARD: POINTS, Accuracy.PRECISE: 128}
 
 
 def expected_scale(horizontals: str, of_windows: bool) -> float:
@@ -46,16 +44,15 @@ def expected_scale(horizontals: str, of_windows: bool) -> float:
     }[horizontals]
 
 
-def log_ratio(model: LayeredModel, smoother: Smoother, searching: bool, rough: bool = False) -> Array:
+def log_ratio(model: LayeredModel, smoother: Smoother, accuracy: Accuracy) -> Array:
     """ln(H/V) ``[sample, model]``. The two amplitude spectra are smoothed apart, as those of a record are."""
-    points = _ROUGH_POINTS if rough else POINTS if searching else _EXACT_POINTS
-    powers = green_at_source(model, smoother.frequencies, points, True, padded=True)
+    powers = green_at_source(model, smoother.frequencies, _POINTS[accuracy], True, padded=True)
     horizontal, vertical = smoothed(jnp.sqrt(powers), smoother)
     return jnp.log(horizontal / vertical)
 
 
 class TheoryEntry(Entry):
-    theory: Literal["ellipticity", "diffuse"] | None = None
+    theory: Theory | None = None
     smoothing: SmoothingKey | None = None
     visible: bool | None = None
 
@@ -65,9 +62,6 @@ class TheoryEntry(Entry):
         if given := sorted(other & self.model_fields_set):
             raise ValueError(f'{given[0]} is for theory = "{"ellipticity" if self.theory == "diffuse" else "diffuse"}"')
         return self
-
-    def chosen_theory(self) -> Theory:
-        return Theory(self.theory == "diffuse", self.visible is not False)
 
     def recipe(self, table: Table, folder: Path, horizontals: str | None) -> Recipe:
         """The file's, unless a key says otherwise."""

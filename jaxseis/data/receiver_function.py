@@ -2,57 +2,119 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, Unpack
 
 import numpy as np
 from jax import Array
 from pydantic import Field, model_validator
 
+from jaxseis.core.arrays import ArrayLike
 from jaxseis.core.components import IASP91, Components, checked_components
 from jaxseis.core.errors import InputError, located, warn
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.limits import LIMITS
 from jaxseis.core.ranges import Range
-from jaxseis.data.dataset import DataSet, Discrepancy, Peers, Scale, TheoryError, padded_plan
-from jaxseis.data.entry import Kind, Labels, Look, SigmaEntry, fixed_incidence
+from jaxseis.data.dataset import Accuracy, Kernel, Labels, Peers, Scale, vector
+from jaxseis.data.entry import Kind, Look, Reading, SigmaEntry, fixed_incidence
+from jaxseis.data.error_model import Discrepancy, ErrorModel, TheoryError
+from jaxseis.data.families import TimeSeries
 from jaxseis.forward import synthesis
 from jaxseis.forward.receiver import Incident, incidence_slowness, receiver_series
 from jaxseis.io.formats.rf_tables import Trace, table_traces
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.reader import read_table
 from jaxseis.io.tables.table import Table
+from jaxseis.io.toml.document import checked_value
 from jaxseis.io.toml.values import Band, Incidence, Length, Positive, ascending, ranged
 from jaxseis.results.result import Fit
 
+Slowness = Annotated[Range, ranged(0, closed=True)]
 
-class Form(NamedTuple):
+
+@dataclass(frozen=True)
+class _Series(Kernel):
     components: Components
     settings: tuple[str, ...]
 
+    def __call__(self, model: LayeredModel, settings: Array, arrays: synthesis.Plan, unroll: bool) -> Array:
+        speed = self.components.speeds(model)[-1]
+        slowness = incidence_slowness(settings[0], speed) if "incidence" in self.settings else settings[0]
+        surface = (settings[1], settings[2]) if len(settings) > 1 else None
+        return receiver_series(self.components, unroll, Incident(model, slowness, surface), arrays)
 
-@dataclass(frozen=True, kw_only=True)
-class ReceiverFunction(DataSet[Form, synthesis.Plan]):
-    """Amplitude against time. Its settings are ``slowness`` or ``incidence``, and any Vp and Vs of its rotation."""
+
+class ReceiverFunction(TimeSeries):
+    """A receiver function of P or S, with the conventions of ``receiver_function``.
+
+    Parameters
+    ----------
+    time : array
+        In s after the direct wave.
+    amplitude : array
+        Scaled so that the filter's own pulse peaks at 1.
+    sigma : float or array, optional
+        Without it, 5 % of the peak is taken as typical.
+    slowness, incidence : float or (low, high)
+        Give one of them: in s/km, or in degrees at the top of the half-space. A pair is searched.
+    gauss : float, optional
+        The a of the filter exp(−ω²/4a²).
+    band : (low, high), optional
+        The corners of a band-pass in Hz. Give ``gauss``, ``band`` or both.
+    phase : "P" or "S"
+    rotation : "zr", "lq" or "psv"
+    surface : (vp, vs), optional
+        The velocities in km/s for which the records were rotated.
+    **labels
+        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+    """
 
     kind: ClassVar[str] = "receiver_function"
 
-    gauss: float | None
-    band: tuple[float, float] | None
-    components: Components
-    rough: bool = False
+    def __init__(
+        self,
+        *,
+        time: ArrayLike,
+        amplitude: ArrayLike,
+        sigma: ArrayLike | None = None,
+        slowness: float | tuple[float, float] | None = None,
+        incidence: float | tuple[float, float] | None = None,
+        gauss: float | None = None,
+        band: tuple[float, float] | None = None,
+        phase: str = "P",
+        rotation: str = "zr",
+        surface: tuple[float, float] | None = None,
+        **labels: Unpack[Labels],
+    ) -> None:
+        x = vector("time", time)
+        super().__init__(x, vector("amplitude", np.atleast_1d(amplitude), len(x)), sigma, **labels)
+        if gauss is None and band is None:
+            raise InputError(
+                "the filter is not known; add gauss = a (the rf package's g in Hz is a = 4.44 g) or band = [f1, f2]"
+            )
+        if slowness is None and incidence is None:
+            raise InputError("the ray is not known; add slowness = ... (s/km) or incidence = ... (degrees)")
+        if slowness is not None and incidence is not None:
+            raise InputError("give only one of slowness and incidence")
+        self.gauss = None if gauss is None else checked_value(Positive, gauss, "gauss")
+        self.band = None if band is None else checked_value(Band, band, "band")
+        self.components = checked_components(phase, rotation, surface)
+        key, kind, ray = ("slowness", Slowness, slowness) if incidence is None else ("incidence", Incidence, incidence)
+        speeds = surface if surface is not None else IASP91 if rotation == "lq" else ()
+        self.settings = {key: checked_value(kind, ray, key)} | {
+            f"surface_{name}": Range(float(x), float(x)) for name, x in zip(("vp", "vs"), speeds, strict=False)
+        }
+        self.plan(Accuracy.PRECISE)  # refuses a filter or a length that cannot be computed
 
-    @cached_property
-    def plan(self) -> synthesis.Plan:
-        return synthesis.plan(self.x, self.gauss, self.band, self.rough)
+    def _make_plan(self, rough: bool) -> synthesis.Plan:
+        return synthesis.plan(self.x, self.gauss, self.band, rough)
 
-    def thinned(self) -> Self:
-        return replace(self, rough=True)
+    def kernel(self, accuracy: Accuracy) -> Kernel:
+        return _Series(self.components, tuple(self.settings))
 
-    def variant(self) -> Form:
-        return Form(self.components, tuple(self.settings))
+    def arrays(self, group: Peers[Self]) -> synthesis.Plan:
+        return self.padded_plan(group)
 
     def details(self) -> dict[str, Any]:
         made = {"gauss": self.gauss, "band": self.band and np.array(self.band)}
@@ -88,34 +150,20 @@ class ReceiverFunction(DataSet[Form, synthesis.Plan]):
     def typical_sigma(self) -> np.ndarray:
         return np.full(len(self.x), 0.05 * np.abs(self.observed).max() + 1e-6)
 
-    def typical_theory_error(self) -> TheoryError:
+    def errors(self) -> ErrorModel:
         """A deconvolution changes the amplitude, and shifts and bends the baseline. Uneven ground scatters waves into
         the trace after the direct wave."""
-        peak, pulse = np.full(len(self.x), np.abs(self.observed).max()), 1 / self.plan.reach[0]
+        passband = self.plan(Accuracy.APPROXIMATE)
+        peak, pulse = np.full(len(self.x), np.abs(self.observed).max()), 1 / passband.reach[0]
         delay = np.maximum(self.x if self.components.phase == "P" else -self.x, 0) / pulse
         baseline = Discrepancy(0.03 * peak, np.inf), Discrepancy(0.02 * peak, 5 * pulse)
-        return TheoryError((*baseline, Discrepancy(0.03 * peak * delay / (2 + delay), pulse)), amplitude=0.1)
-
-    def passband(self) -> synthesis.Plan:
-        return self.plan
+        theory = TheoryError((*baseline, Discrepancy(0.03 * peak * delay / (2 + delay), pulse)), amplitude=0.1)
+        return ErrorModel(self.x, np.zeros(len(self.x)), theory, passband)
 
     def scale(self) -> Scale:
         """The multiples from a depth of z km in the crust come within z/2 s, and Sp from there z/8 s before S."""
-        deepest = min(3 * self.x.max(), 100)
-        return Scale(2 / self.plan.reach[0], max(deepest, -10 * self.x.min() * (self.components.phase == "S"), 1.0))
-
-    def work(self) -> float:
-        return 5.0 * self.plan.counts[0]
-
-    def arrays(self, group: Peers[Self]) -> synthesis.Plan:
-        return padded_plan(self, group, lambda data: data.plan)
-
-    @staticmethod
-    def predict(variant: Form, model: LayeredModel, settings: Array, arrays: synthesis.Plan, unroll: bool) -> Array:
-        speed = variant.components.speeds(model)[-1]
-        slowness = incidence_slowness(settings[0], speed) if "incidence" in variant.settings else settings[0]
-        surface = (settings[1], settings[2]) if len(settings) > 1 else None
-        return receiver_series(variant.components, unroll, Incident(model, slowness, surface), arrays)
+        deepest, highest = min(3 * self.x.max(), 100), self.plan(Accuracy.PRECISE).reach[0]
+        return Scale(2 / highest, max(deepest, -10 * self.x.min() * (self.components.phase == "S"), 1.0))
 
 
 class Keys(SigmaEntry):
@@ -177,16 +225,12 @@ class Keys(SigmaEntry):
         factor = math.sqrt(math.pi) / gauss
         return [trace._replace(amplitude=trace.amplitude * factor, sigma=trace.sigma * factor) for trace in traces]
 
-    def _ray(self, trace: Trace) -> dict[str, Range]:
-        if self.incidence:
-            return {"incidence": self.incidence}
-        if self.slowness:
-            return {"slowness": self.slowness}
-        if trace.slowness is not None:
-            return {"slowness": Range(trace.slowness, trace.slowness)}
-        if trace.incidence is not None:
-            return {"incidence": fixed_incidence(trace.incidence)}
-        raise InputError("the ray is not known; add slowness = ... (s/km) or incidence = ... (degrees)")
+    def _ray(self, trace: Trace) -> dict[str, Any]:
+        if self.incidence or self.slowness:
+            return {"incidence": self.incidence, "slowness": self.slowness}
+        if trace.slowness is not None or trace.incidence is None:
+            return {"slowness": trace.slowness}
+        return {"incidence": fixed_incidence(trace.incidence)}
 
     def _check_time(self, trace: Trace, where: str) -> None:
         if self.mirrored and trace.phase:
@@ -197,53 +241,44 @@ class Keys(SigmaEntry):
                 "and mirrored = false if not"
             )
 
-    def _data_set(self, trace: Trace, labels: Labels) -> ReceiverFunction:
-        gauss, band, surface = self.gauss or trace.gauss, self.band or trace.band, self._surface or trace.surface
-        if not gauss and not band:
-            raise InputError(
-                "the filter is not known; add gauss = a (the rf package's g in Hz is a = 4.44 g) or band = [f1, f2]"
-            )
-        with located(trace.table.source if trace.table else labels["name"]):
-            components = checked_components(
-                self.phase or trace.phase or "P", self.rotation or trace.rotation or "zr", surface
-            )
-        speeds = surface or (IASP91 if components.rotation == "lq" else ())
-        settings = self._ray(trace) | {
-            f"surface_{key}": Range(x, x) for key, x in zip(("vp", "vs"), speeds, strict=False)
-        }
+    def _data_set(self, trace: Trace, reading: Reading) -> ReceiverFunction:
+        surface = self._surface or trace.surface
+        phase, rotation = self.phase or trace.phase or "P", self.rotation or trace.rotation or "zr"
+        with located(trace.table.source if trace.table else reading.name):
+            checked_components(phase, rotation, surface)
         time, (low, high) = -trace.time if self.mirrored else trace.time, self.window or (-np.inf, np.inf)
         rows = np.flatnonzero((time >= low - 1e-6) & (time <= high + 1e-6))
         if not len(rows):
             raise InputError(f"window: no samples in it; the times run from {time.min():g} to {time.max():g} s")
         rows = rows[np.argsort(time[rows], kind="stable")]
-        place = (
-            trace.table.only(rows).place if trace.table else lambda row: f"{labels['name']}, at {time[rows[row]]:g} s"
-        )
+        place = trace.table.only(rows).place if trace.table else lambda row: f"{reading.name}, at {time[rows[row]]:g} s"
         return ReceiverFunction(
-            **labels,
-            x=time[rows],
-            observed=trace.amplitude[rows] * (-1 if self.negated else 1),
-            sigma=self.chosen_sigma(trace.sigma[rows], place),
-            settings=settings,
-            origin=trace.origin,
-            gauss=gauss,
-            band=band,
-            components=components,
-        )
+            time=time[rows],
+            amplitude=trace.amplitude[rows] * (-1 if self.negated else 1),
+            sigma=self.chosen_sigma(trace.sigma[rows], place, reading),
+            gauss=self.gauss or trace.gauss,
+            band=self.band or trace.band,
+            phase=phase,
+            rotation=rotation,
+            surface=surface,
+            **self._ray(trace),
+            **reading.labels,
+        ).replace(origin=trace.origin)
 
-    def load(self, folder: Path, labels: Labels) -> list[ReceiverFunction]:
-        if self.names_waveforms(folder):
-            traces = self._from_waveforms(self.paths(folder))
+    def load(self, reading: Reading) -> list[ReceiverFunction]:
+        if self.names_waveforms(reading.folder):
+            traces = self._from_waveforms(self.paths(reading.folder))
         else:
-            with self.read(folder, headers.RECEIVER_FUNCTION, self._table) as table:
+            with self.read(reading.folder, headers.RECEIVER_FUNCTION, self._table) as table:
                 traces = self._from_table(table)
-        self._check_time(traces[0], labels["name"])
+        self._check_time(traces[0], reading.name)
         if len(traces) == 1:
-            return [self._data_set(traces[0], labels)]
+            return [self._data_set(traces[0], reading)]
         if self.slowness or self.incidence:
-            raise InputError(f"{labels['name']} has {len(traces)} slownesses of its own; remove slowness and incidence")
-        shared = labels | {"weight": self.weight / len(traces)}
-        return [self._data_set(x, shared | {"name": f"{labels['name']} ({x.slowness:.4f} s/km)"}) for x in traces]
+            raise InputError(f"{reading.name} has {len(traces)} slownesses of its own; remove slowness and incidence")
+        names, weight = [f"{reading.name} ({trace.slowness:.4f} s/km)" for trace in traces], self.weight / len(traces)
+        own = [reading._replace(labels=reading.labels | {"name": name, "weight": weight}) for name in names]
+        return list(map(self._data_set, traces, own))
 
 
 def _labels(fit: Fit) -> tuple[str, str]:

@@ -1,20 +1,22 @@
 """The transverse waveform of an earthquake's S wave."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, Unpack
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from pydantic import PlainValidator
 
-from jaxseis.core.errors import warn
-from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.arrays import AnyArray, ArrayLike
+from jaxseis.core.errors import InputError, warn
+from jaxseis.core.layers import LayeredModel
 from jaxseis.core.ranges import ZERO, Range
-from jaxseis.data.dataset import DataSet, Peers, Scale, padded, padded_plan
-from jaxseis.data.entry import Entry, Kind, Labels, Look
+from jaxseis.data.dataset import Accuracy, Kernel, Labels, Peers, Scale, vector
+from jaxseis.data.entry import Entry, Kind, Look, Reading
+from jaxseis.data.error_model import ErrorModel
+from jaxseis.data.families import TimeSeries
 from jaxseis.forward import synthesis
 from jaxseis.forward.elementary import vertex
 from jaxseis.forward.receiver import incidence_slowness
@@ -22,86 +24,35 @@ from jaxseis.forward.sh import sh_velocity
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table
 from jaxseis.io.text import find
+from jaxseis.io.toml.document import checked_value
 from jaxseis.io.toml.values import Incidence, Names, Positive, ascending, ranged
 
 _RECORD_OPTIONS = ("stations", "locations", "channels", "components", "flip", "start", "end", "response", "sac_scale")
+Picks = Annotated[tuple[float, float, float], ascending(3)]
+Corners = Annotated[tuple[float, float], ascending(2, 1e-3)]
+RiseTime = Annotated[Range, ranged(0, 100)]
+Start = Literal["t1", "t2"]
+
+
+def _uneven(time: np.ndarray) -> np.ndarray:
+    """Which samples do not follow the one before by the usual step."""
+    steps = np.diff(time, prepend=time[0] - np.median(np.diff(time)) if len(time) > 1 else time[0])
+    return ~(np.abs(steps - steps[0]) < 0.2 * steps[0])
 
 
 class Alignment(NamedTuple):
     """Row j of each matrix reads the calculated wave from its sample j on, against the observed from t1 to t2."""
 
     plan: synthesis.Plan
-    observed: Values
-    inside: Values
-    allowed: Values  # 0 for a shift that may be taken, and else infinite
-    sample: Values
+    observed: AnyArray
+    inside: AnyArray
+    allowed: AnyArray  # 0 for a shift that may be taken, and else infinite
+    sample: AnyArray
 
 
-@dataclass(frozen=True, kw_only=True)
-class SHWaveform(DataSet[None, Alignment]):
-    """Band-passed transverse velocity from t1 to t3, evenly sampled, with a peak of 1 (Suzuki and Yamanaka).
-
-    The calculated wave is shifted to fit from t1 to t2 (their eq. 2.2), and the misfit is the sum of squared
-    differences from ``misfit_start`` on (eq. 2.3). The settings are ``rise_time`` and ``incidence``.
-    """
-
-    kind: ClassVar[str] = "sh_waveform"
-    has_sigma: ClassVar[bool] = False
-
-    picks: tuple[float, float, float]
-    band: tuple[float, float]
-    misfit_start: float
-    rough: bool = False
-
-    @property
-    def head(self) -> int:
-        """Samples from t1 to t2, which is also how far the direct wave may lie from t1."""
-        return int(np.sum(self.x <= self.picks[1] + 1e-9))
-
-    @cached_property
-    def plan(self) -> synthesis.Plan:
-        steps = np.arange(-self.head - 2, len(self.x) + 4)
-        return synthesis.plan(steps * (self.x[1] - self.x[0]), None, self.band, self.rough)
-
-    def thinned(self) -> Self:
-        return replace(self, rough=True)
-
-    def details(self) -> dict[str, Any]:
-        windows = {"picks": np.array(self.picks), "band": np.array(self.band), "misfit_start": self.misfit_start}
-        return super().details() | windows
-
-    def work(self) -> float:
-        return 5.0 * self.plan.counts[0]
-
-    def shares(self) -> np.ndarray:
-        return (self.x >= self.misfit_start - 1e-9).astype(float)
-
-    def typical_sigma(self) -> np.ndarray:
-        return np.full(len(self.x), 0.1)
-
-    def passband(self) -> synthesis.Plan:
-        return self.plan
-
-    def scale(self) -> Scale:
-        """A multiple from the deepest interface must come back within the window."""
-        return Scale(0.2 / self.band[1], 0.75 * (self.picks[2] - self.picks[0]))
-
-    def sees(self) -> set[str]:
-        return {"qs"}
-
-    def arrays(self, group: Peers[Self]) -> Alignment:
-        plan = padded_plan(self, group, lambda data: data.plan)
-        lag = np.arange(len(plan.times)) - np.arange(group.size(lambda data: data.head + 5, 32))[:, None]
-        inside = (lag >= 0) & (lag < self.head)
-        allowed = np.where((np.arange(len(lag)) >= 2) & (np.arange(len(lag)) <= self.head + 2), 0, np.inf)
-        observed = np.where(inside, self.observed[np.clip(lag, 0, self.head - 1)], 0)
-        return Alignment(plan, observed, inside.astype(float), allowed, padded(np.arange(len(self.x)), group))
-
-    def variant(self) -> None:
-        return None
-
-    @staticmethod
-    def predict(variant: None, model: LayeredModel, settings: Array, arrays: Alignment, unroll: bool) -> Array:
+@dataclass(frozen=True)
+class _Aligned(Kernel):
+    def __call__(self, model: LayeredModel, settings: Array, arrays: Alignment, unroll: bool) -> Array:
         plan, observed, inside, allowed, sample = arrays
         wave = sh_velocity(model, incidence_slowness(settings[1], model.vs[-1]), settings[0], plan, unroll)
         size = jnp.abs(wave)
@@ -120,6 +71,106 @@ class SHWaveform(DataSet[None, Alignment]):
         return jnp.where(jnp.take_along_axis(overlap, best[None], axis=0) < 0, -shifted, shifted)
 
 
+class SHWaveform(TimeSeries):
+    """The transverse motion of an earthquake's S wave (Suzuki and Yamanaka).
+
+    The record is band-passed, cut to the picks, and scaled to a peak of 1; ``x`` and ``observed`` then hold it. The
+    calculated wave is shifted to fit from t1 to t2 (their eq. 2.2), and the misfit is a sum of squared differences
+    (eq. 2.3).
+
+    Parameters
+    ----------
+    time : array
+        In s, in equal steps.
+    amplitude : array
+        In any unit.
+    picks : (t1, t2, t3)
+        In s. The direct S pulse lies between the first two, and the fit runs to the third.
+    band : (low, high)
+        In Hz.
+    rise_time : float or (low, high)
+        Of the source, in s. A pair is searched.
+    incidence : float or (low, high)
+        In degrees, in the half-space.
+    quantity : "velocity", "acceleration" or "displacement"
+    misfit_from : "t1" or "t2"
+    **labels
+        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+    """
+
+    kind: ClassVar[str] = "sh_waveform"
+    has_sigma: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        *,
+        time: ArrayLike,
+        amplitude: ArrayLike,
+        picks: tuple[float, float, float],
+        band: tuple[float, float],
+        rise_time: float | tuple[float, float],
+        incidence: float | tuple[float, float] = 0.0,
+        quantity: str = "velocity",
+        misfit_from: str = "t2",
+        **labels: Unpack[Labels],
+    ) -> None:
+        from jaxseis.processing import s_wave  # SciPy takes a while to import
+
+        times = vector("time", time)
+        if len(times) < 2 or _uneven(times).any():
+            raise InputError("time: the times must rise in equal steps")
+        self.picks, self.band = checked_value(Picks, picks, "picks"), checked_value(Corners, band, "band")
+        motion = vector("amplitude", np.atleast_1d(amplitude), len(times))
+        quantity = checked_value(Literal["velocity", "acceleration", "displacement"], quantity, "quantity")
+        super().__init__(*s_wave.window(times, motion, quantity, self.picks, self.band), 1.0, **labels)
+        self.misfit_start = self.picks[checked_value(Start, misfit_from, "misfit_from") == "t2"]
+        self.settings = {
+            "rise_time": checked_value(RiseTime, rise_time, "rise_time"),
+            "incidence": checked_value(Incidence, incidence, "incidence"),
+        }
+        self.plan(Accuracy.PRECISE)  # refuses a filter or a length that cannot be computed
+
+    @property
+    def head(self) -> int:
+        """Samples from t1 to t2, which is also how far the direct wave may lie from t1."""
+        return int(np.sum(self.x <= self.picks[1] + 1e-9))
+
+    def _make_plan(self, rough: bool) -> synthesis.Plan:
+        steps = np.arange(-self.head - 2, len(self.x) + 4)
+        return synthesis.plan(steps * (self.x[1] - self.x[0]), None, self.band, rough)
+
+    def kernel(self, accuracy: Accuracy) -> Kernel:
+        return _Aligned()
+
+    def details(self) -> dict[str, Any]:
+        windows = {"picks": np.array(self.picks), "band": np.array(self.band), "misfit_start": self.misfit_start}
+        return super().details() | windows
+
+    def shares(self) -> np.ndarray:
+        return (self.x >= self.misfit_start - 1e-9).astype(float)
+
+    def typical_sigma(self) -> np.ndarray:
+        return np.full(len(self.x), 0.1)
+
+    def errors(self) -> ErrorModel:
+        return ErrorModel(self.x, np.zeros(len(self.x)), passband=self.plan(Accuracy.APPROXIMATE))
+
+    def scale(self) -> Scale:
+        """A multiple from the deepest interface must come back within the window."""
+        return Scale(0.2 / self.band[1], 0.75 * (self.picks[2] - self.picks[0]))
+
+    def sees(self) -> set[str]:
+        return {"qs"}
+
+    def arrays(self, group: Peers[Self]) -> Alignment:
+        plan = self.padded_plan(group)
+        lag = np.arange(len(plan.times)) - np.arange(group.size(lambda data: data.head + 5, 32))[:, None]
+        inside = (lag >= 0) & (lag < self.head)
+        allowed = np.where((np.arange(len(lag)) >= 2) & (np.arange(len(lag)) <= self.head + 2), 0, np.inf)
+        observed = np.where(inside, self.observed[np.clip(lag, 0, self.head - 1)], 0)
+        return Alignment(plan, observed, inside.astype(float), allowed, group.padded(np.arange(len(self.x))))
+
+
 def _components(value: Any) -> Any:
     if not isinstance(value, str | dict):
         raise ValueError(f'expected letters, as in "ZNE", or a table, as in {{ EH1 = "N", EH2 = "E" }}; got {value!r}')
@@ -128,11 +179,11 @@ def _components(value: Any) -> Any:
 
 class Keys(Entry):
     kind: Literal["sh_waveform"]
-    picks: Annotated[tuple[float, float, float], ascending(3)]
-    band: Annotated[tuple[float, float], ascending(2, 1e-3)]
-    rise_time: Annotated[Range, ranged(0, 100)]
+    picks: Picks
+    band: Corners
+    rise_time: RiseTime
     incidence: Incidence = ZERO
-    misfit_from: Literal["t1", "t2"] = "t2"
+    misfit_from: Start = "t2"
     back_azimuth: float | None = None
     azimuth: float | None = None
     quantity: Literal["velocity", "acceleration"] | None = None
@@ -169,36 +220,22 @@ class Keys(Entry):
     def _from_table(self, table: Table) -> tuple[np.ndarray, np.ndarray, str]:
         quantity = table.one_of("velocity", "acceleration")
         time, motion = table.numbers("time"), table.numbers(quantity)
-        steps = np.diff(time, prepend=time[0] - np.median(np.diff(time)) if len(time) > 1 else time[0])
-        table.require(np.abs(steps - steps[0]) < 0.2 * steps[0], "the times must rise in equal steps")
+        table.require(~_uneven(time), "the times must rise in equal steps")
         index, column = table.columns[quantity]
         if column.name in ("transverse", "amplitude") and not column.unit and not self.quantity:
             warn(f'{table.source}: {table.column_name(index)} is taken as velocity; confirm it with quantity = "..."')
         return time, motion, self.quantity or quantity
 
-    def load(self, folder: Path, labels: Labels) -> list[SHWaveform]:
-        from jaxseis.processing import s_wave  # SciPy takes a while to import
-
+    def load(self, reading: Reading) -> list[SHWaveform]:
         account: list[str] = []
-        if self.model_fields_set & {"inventory", "rate", *_RECORD_OPTIONS} or self.names_waveforms(folder):
-            waveform = self._from_records(folder, account)
+        if self.model_fields_set & {"inventory", "rate", *_RECORD_OPTIONS} or self.names_waveforms(reading.folder):
+            time, motion, quantity = self._from_records(reading.folder, account)
         else:
-            with self.read(folder, headers.WAVEFORM) as table:
-                waveform = self._from_table(table)
-        time, velocity = s_wave.window(*waveform, self.picks, self.band)
-        return [
-            SHWaveform(
-                **labels,
-                x=time,
-                observed=velocity,
-                sigma=np.ones(len(time)),
-                settings={"rise_time": self.rise_time, "incidence": self.incidence},
-                origin="; ".join(account),
-                picks=self.picks,
-                band=self.band,
-                misfit_start=self.picks[0 if self.misfit_from == "t1" else 1],
-            )
-        ]
+            with self.read(reading.folder, headers.WAVEFORM) as table:
+                time, motion, quantity = self._from_table(table)
+        keys = {key: getattr(self, key) for key in ("picks", "band", "rise_time", "incidence", "misfit_from")}
+        data = SHWaveform(time=time, amplitude=motion, quantity=quantity, **keys, **reading.labels)
+        return [data.replace(origin="; ".join(account))]
 
 
 KIND = Kind(Keys, Look("Time (s)", "Velocity / peak", ("time_s", "velocity", "")))

@@ -2,62 +2,109 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, Unpack
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from pydantic import Field
 
+from jaxseis.core.arrays import AnyArray, ArrayLike
 from jaxseis.core.errors import InputError, warn
-from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.layers import LayeredModel
 from jaxseis.core.limits import LIMITS, within
-from jaxseis.data.dataset import DataSet, Peers, Scale, padded
-from jaxseis.data.entry import Kind, Labels, Look, SigmaEntry
+from jaxseis.data.dataset import Accuracy, DataSet, Kernel, Labels, Peers, Scale, vector
+from jaxseis.data.entry import Kind, Look, Reading, SigmaEntry
+from jaxseis.data.error_model import ErrorModel
 from jaxseis.forward.mode_mixing import spac_coefficients
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.one_curve import check_one_curve
 from jaxseis.io.tables.table import Table, in_band
+from jaxseis.io.toml.document import checked_value
 from jaxseis.io.toml.values import Band, Length
 from jaxseis.processing.curve import Curve
 
 # With fewer distances than this at a frequency, a loss of coherence cannot be told from a lower velocity.
 _ENOUGH_DISTANCES = 3
 _SAMPLED_FREQUENCIES = 24
+Coherence = Annotated[float, Field(gt=0, le=1)]
 
 
 class Rings(NamedTuple):
     """The samples laid out ``[frequency, ring]``, with no weight where there is none. ``place`` is each one's index."""
 
-    frequencies: Values
-    distances: Values
-    observed: Values
-    weights: Values
-    least: Values  # the least coherence at each frequency
-    place: Values
+    frequencies: AnyArray
+    distances: AnyArray
+    observed: AnyArray
+    weights: AnyArray
+    least: AnyArray  # the least coherence at each frequency
+    place: AnyArray
 
 
-@dataclass(frozen=True, kw_only=True)
-class Spac(DataSet[None, Rings]):
-    """The coefficient against frequency; ``distances`` has one entry for each sample.
+@dataclass(frozen=True)
+class _Coefficients(Kernel):
+    def __call__(self, model: LayeredModel, settings: Array, arrays: Rings, unroll: bool) -> Array:
+        coefficients = spac_coefficients(model, arrays.frequencies, arrays.distances, unroll)
+        weighted = arrays.weights[..., None] * coefficients
+        # The added 1 holds the factor at 1 where the coefficients are all too near 0 to tell.
+        overlap, energy = (1 + jnp.sum(weighted * x, axis=1) for x in (arrays.observed[..., None], coefficients))
+        coherent = coefficients * jnp.clip(overlap / energy, arrays.least[:, None], 1)[:, None]
+        return coherent.reshape(-1, coherent.shape[-1])[arrays.place]
+
+
+class SPAC(DataSet):
+    """Spatial autocorrelation coefficients of the vertical component, with all modes.
 
     Noise that the sensors do not share lowers all the coefficients of a frequency alike. So the prediction is scaled
     there by the factor from ``coherence`` to 1 that fits best.
+
+    Parameters
+    ----------
+    frequency : array
+        In Hz, for each sample.
+    distance : float or array
+        In km: the radius of one ring, or that of each sample.
+    coefficient : array
+    sigma : float or array, optional
+        Without it, 0.05 is taken as typical.
+    coherence : float
+    **labels
+        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
     """
 
     kind: ClassVar[str] = "spac"
+    _per_sample = (*DataSet._per_sample, "distances")
 
-    distances: np.ndarray
-    coherence: float
+    def __init__(
+        self,
+        *,
+        frequency: ArrayLike,
+        distance: ArrayLike,
+        coefficient: ArrayLike,
+        sigma: ArrayLike | None = None,
+        coherence: float = 0.5,
+        **labels: Unpack[Labels],
+    ) -> None:
+        x = vector("frequency", frequency, positive=True)
+        super().__init__(x, vector("coefficient", np.atleast_1d(coefficient), len(x)), sigma, **labels)
+        if np.abs(self.observed).max() >= 1.5:
+            raise InputError(f"coefficient[{np.abs(self.observed).argmax()}] is far beyond ±1")
+        self.distances = vector("distance", distance, len(x), positive=True)
+        self.coherence: float = checked_value(Coherence, coherence, "coherence")
+        within(len(self.counts) * self.counts.max(), 10 * LIMITS.samples, "frequencies × distances", self.name)
+        if len(self.counts) > 200:
+            warn(f"{self.name}: all modes are found at each of its {len(self.counts)} frequencies, which is slow")
 
     @cached_property
     def counts(self) -> np.ndarray:
         """How many samples each frequency has. They are in order of frequency."""
         return np.unique(self.x, return_counts=True)[1]
 
-    def variant(self) -> None:
-        return None
+    def order(self) -> np.ndarray:
+        return np.lexsort((self.distances, self.x))
+
+    def kernel(self, accuracy: Accuracy) -> Kernel:
+        return _Coefficients()
 
     def details(self) -> dict[str, Any]:
         return {"distances": self.distances, "coherence": self.coherence}
@@ -65,7 +112,7 @@ class Spac(DataSet[None, Rings]):
     def sees(self) -> set[str]:
         return {"vp"}
 
-    def work(self) -> float:
+    def work(self, accuracy: Accuracy) -> float:
         return 80.0 * len(self.counts)
 
     def thinned(self) -> Self:
@@ -80,10 +127,10 @@ class Spac(DataSet[None, Rings]):
             wanted = rows[np.unique(steps[rows], return_index=True)[1]]
             if 2 * kept[rows].sum() < len(wanted):
                 kept |= np.isin(self.x, self.x[wanted])
-        return replace(self, **{key: getattr(self, key)[kept] for key in ("x", "observed", "sigma", "distances")})
+        return self.take(kept)
 
-    def series(self) -> np.ndarray:
-        return self.distances
+    def errors(self) -> ErrorModel:
+        return ErrorModel(np.log(self.x), self.distances)
 
     def typical_sigma(self) -> np.ndarray:
         return np.full(len(self.x), 0.05)
@@ -105,23 +152,14 @@ class Spac(DataSet[None, Rings]):
         laid.reshape(3, -1)[:, place] = self.distances, self.observed, self.sigma**-2.0
         frequencies = np.pad(np.unique(self.x), (0, shape[0] - len(self.counts)), mode="edge")
         least = np.where(np.count_nonzero(weights, axis=1) >= _ENOUGH_DISTANCES, self.coherence, 1.0)
-        return Rings(frequencies, distances, observed, weights, least, padded(place, group))
-
-    @staticmethod
-    def predict(variant: None, model: LayeredModel, settings: Array, arrays: Rings, unroll: bool) -> Array:
-        coefficients = spac_coefficients(model, arrays.frequencies, arrays.distances, unroll)
-        weighted = arrays.weights[..., None] * coefficients
-        # The added 1 holds the factor at 1 where the coefficients are all too near 0 to tell.
-        overlap, energy = (1 + jnp.sum(weighted * x, axis=1) for x in (arrays.observed[..., None], coefficients))
-        coherent = coefficients * jnp.clip(overlap / energy, arrays.least[:, None], 1)[:, None]
-        return coherent.reshape(-1, coherent.shape[-1])[arrays.place]
+        return Rings(frequencies, distances, observed, weights, least, group.padded(place))
 
 
 class Keys(SigmaEntry):
     kind: Literal["spac"]
     distance: Length | None = None
     frequencies: Band | None = None
-    coherence: Annotated[float, Field(gt=0, le=1)] = 0.5
+    coherence: Coherence = 0.5
 
     def _distances(self, table: Table) -> np.ndarray:
         if "distance" in table and self.distance:
@@ -132,7 +170,7 @@ class Keys(SigmaEntry):
             raise InputError(f"{table.source}: it has no column distance_m; add one, or distance = ... for one ring")
         return np.full(len(table.rows), distance)
 
-    def _from_table(self, table: Table, labels: Labels) -> Spac:
+    def _from_table(self, table: Table, reading: Reading) -> SPAC:
         axis = table.one_of("frequency", "period")
         table.one_of("coefficient")
         table.require((x := table.numbers(axis)) > 0, f"the {axis} must be positive")
@@ -149,34 +187,30 @@ class Keys(SigmaEntry):
             vertical = np.isin(np.char.lower(table.text("component")), ["0", "z", "v", "vertical", "ud"])
             table.require(vertical, "only the vertical component can be fitted; keep its rows alone")
         own = table.numbers("sigma") if "sigma" in table else np.full(len(f), np.nan)
-        sigma, order = self.chosen_sigma(own, table.place), np.lexsort((r, f))
+        sigma, order = self.chosen_sigma(own, table.place, reading), np.lexsort((r, f))
         again = (np.diff(f[order]) == 0) & (np.diff(r[order]) == 0)
-        check_one_curve(table, f, again & (np.abs(np.diff(value[order])) > 3 * sigma[order][1:]), order, "frequency")
+        allowed = 0 if sigma is None else 3 * sigma[order][1:]
+        check_one_curve(table, f, again & (np.abs(np.diff(value[order])) > allowed), order, "frequency")
         table.pass_over("pairs")
         table.pass_over("period", 1 / f)
-        data = Spac(
-            **labels,
-            x=f[order],
-            observed=value[order],
-            sigma=sigma[order],
-            origin=table.reading(),
-            distances=r[order],
+        return SPAC(
+            frequency=f[order],
+            distance=r[order],
+            coefficient=value[order],
+            sigma=None if sigma is None else sigma[order],
             coherence=self.coherence,
-        )
-        within(len(data.counts) * data.counts.max(), 10 * LIMITS.samples, "frequencies × distances", table.source)
-        if len(data.counts) > 200:
-            warn(f"{table.source}: all modes are found at each of its {len(data.counts)} frequencies, which is slow")
-        return data
+            **reading.labels,
+        ).replace(origin=table.reading())
 
-    def load(self, folder: Path, labels: Labels) -> list[Spac]:
+    def load(self, reading: Reading) -> list[SPAC]:
         source = self
         if isinstance(self.table, Curve) and "spac" in self.table.further:
             source = self.model_copy(update={"table": replace(self.table, table=self.table.further["spac"])})
-        for path in self.paths(folder)[:1]:
+        for path in self.paths(reading.folder)[:1]:
             if (beside := path.with_suffix(".spac.csv")).is_file():
                 raise InputError(f"file: {path.name} is the dispersion curve; its coefficients are in {beside.name}")
-        with source.read(folder, headers.SPAC) as table:
-            return [self._from_table(table, labels)]
+        with source.read(reading.folder, headers.SPAC) as table:
+            return [self._from_table(table, reading)]
 
 
 _COLUMNS = ("frequency_hz", "coefficient", "sigma")

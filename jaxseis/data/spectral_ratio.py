@@ -2,25 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self, Unpack
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxseis.core.errors import InputError
-from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.arrays import AnyArray, ArrayLike
+from jaxseis.core.errors import InputError, located
+from jaxseis.core.layers import LayeredModel
 from jaxseis.core.limits import check_sensor_depth
-from jaxseis.core.smoothing import UNSMOOTHED, Smoother, Smoothing
-from jaxseis.data.dataset import DataSet, Discrepancy, Peers, Scale, TheoryError, spaced
-from jaxseis.data.entry import Kind, Labels, Look, RatioEntry, fixed_incidence, padded_smoother, smoothed
+from jaxseis.core.smoothing import UNSMOOTHED, Smoother
+from jaxseis.data.dataset import Accuracy, Kernel, Labels, Peers, Scale
+from jaxseis.data.entry import Kind, Look, RatioEntry, Reading, fixed_incidence
+from jaxseis.data.error_model import Discrepancy, ErrorModel, TheoryError
+from jaxseis.data.families import Ratio, checked_smoothing, padded_smoother, smoothed
 from jaxseis.forward.receiver import incidence_slowness
 from jaxseis.forward.sh import transfer
 from jaxseis.io.formats.ratio_recipes import stated_smoothing
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table
-from jaxseis.io.toml.values import Incidence, Length, SmoothingKey
+from jaxseis.io.toml.document import checked_value
+from jaxseis.io.toml.values import Incidence, Length, Positive, SmoothingKey
 
 # Steps of this ratio resolve the peaks of a ratio at 1 % damping before it is smoothed.
 _FINE_STEP = 0.008
@@ -28,29 +31,65 @@ _FINE_STEP = 0.008
 
 class Sampling(NamedTuple):
     smoother: Smoother
-    depth: Values
+    depth: AnyArray
 
 
-@dataclass(frozen=True, kw_only=True)
-class SpectralRatio(DataSet[bool, Sampling]):
-    """Surface over borehole SH amplitude against frequency, with sigma of its logarithm, in which it is fitted.
+@dataclass(frozen=True)
+class _LogRatio(Kernel):
+    smoothed: bool
 
-    The borehole spectrum has narrow notches that smoothing fills in. So the calculated one gets the
-    ``smoothing`` of the observed ratio. The one setting is ``incidence``.
+    def __call__(self, model: LayeredModel, settings: Array, arrays: Sampling, unroll: bool) -> Array:
+        smoother, depth = arrays
+        ratio = transfer(model, incidence_slowness(settings[0], model.vs[-1]), smoother.frequencies, depth, unroll)
+        return -jnp.log(smoothed(1 / jnp.sqrt(jnp.maximum(ratio.norm(), 1e-20)), smoother))
+
+
+class SpectralRatio(Ratio):
+    """The SH amplitude at the surface over that in a borehole.
+
+    Parameters
+    ----------
+    frequency : array
+        In Hz.
+    ratio : array
+    depth : float
+        Of the borehole sensor, in km.
+    sigma : float or array, optional
+        Of ln(ratio). Without it, 0.15 is taken as typical.
+    incidence : float or (low, high)
+        In degrees, in the half-space. A pair is searched.
+    smoothing : "none", float, or {"parzen": Hz}
+        That of the observed ratio; a number is Konno and Ohmachi's b. The borehole spectrum has narrow notches that
+        smoothing fills in, so the calculated one is smoothed alike.
+    **labels
+        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
     """
 
     kind: ClassVar[str] = "spectral_ratio"
-    shows_resonance: ClassVar[bool] = True
+    _thinned_step = 5 * _FINE_STEP
 
-    depth: float
-    smoothing: Smoothing
+    def __init__(
+        self,
+        *,
+        frequency: ArrayLike,
+        ratio: ArrayLike,
+        depth: float,
+        sigma: ArrayLike | None = None,
+        incidence: float | tuple[float, float] = 0.0,
+        smoothing: Any = "none",
+        **labels: Unpack[Labels],
+    ) -> None:
+        super().__init__(frequency, "ratio", ratio, sigma, **labels)
+        self.depth, self.smoothing = checked_value(Positive, depth, "depth"), checked_smoothing(smoothing)
+        check_sensor_depth(self.depth, "depth")
+        self.settings = {"incidence": checked_value(Incidence, incidence, "incidence")}
 
     @cached_property
     def smoother(self) -> Smoother:
         return self.smoothing.smoother(self.x, _FINE_STEP)
 
-    def variant(self) -> bool:
-        return self.smoothing != UNSMOOTHED
+    def kernel(self, accuracy: Accuracy) -> Kernel:
+        return _LogRatio(self.smoothing != UNSMOOTHED)
 
     def details(self) -> dict[str, Any]:
         return super().details() | {"depth_km": self.depth} | self.smoothing.settings()
@@ -58,26 +97,17 @@ class SpectralRatio(DataSet[bool, Sampling]):
     def likely_cause(self) -> str:
         return "Check the sensor's depth and the two gains, and leave out a noisy band with frequencies = [low, high]"
 
-    def work(self) -> float:
+    def work(self, accuracy: Accuracy) -> float:
         return 0.5 * len(self.smoother.frequencies)
 
-    def fitted(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.log(self.observed), self.sigma
-
-    def shown(self, predicted: np.ndarray) -> np.ndarray:
-        return np.exp(predicted)
-
-    def thinned(self) -> Self:
-        return spaced(self, 5 * _FINE_STEP)
-
-    def typical_theory_error(self) -> TheoryError:
+    def errors(self) -> ErrorModel:
         """The sensors' gains differ. From the first resonance up, scattering flattens the peaks and troughs, and moves
         the ratio further from the theory as the frequency rises. ``x`` is the frequency over the first resonance of
         typical ground of this depth."""
         x = self.x * (8 * self.depth) ** (2 / 3)
         gain = Discrepancy(np.full(len(x), 0.1), np.inf)
         peaks, trend = Discrepancy(0.5 * x**2 / (1 + x**2), 0.15), Discrepancy(0.25 * np.log1p(x**2), 1.0)
-        return TheoryError((gain, peaks, trend), amplitude=0.3)
+        return ErrorModel(np.log(self.x), np.zeros(len(x)), TheoryError((gain, peaks, trend), amplitude=0.3))
 
     def scale(self) -> Scale:
         return Scale(min(super().scale().short, self.depth / 4), self.depth)
@@ -88,12 +118,6 @@ class SpectralRatio(DataSet[bool, Sampling]):
     def arrays(self, group: Peers[Self]) -> Sampling:
         return Sampling(padded_smoother(self, group, lambda data: data.smoother), np.array(self.depth))
 
-    @staticmethod
-    def predict(variant: bool, model: LayeredModel, settings: Array, arrays: Sampling, unroll: bool) -> Array:
-        smoother, depth = arrays
-        ratio = transfer(model, incidence_slowness(settings[0], model.vs[-1]), smoother.frequencies, depth, unroll)
-        return -jnp.log(smoothed(1 / jnp.sqrt(jnp.maximum(ratio.norm(), 1e-20)), smoother))
-
 
 class Keys(RatioEntry):
     kind: Literal["spectral_ratio"]
@@ -101,11 +125,11 @@ class Keys(RatioEntry):
     incidence: Incidence | None = None
     smoothing: SmoothingKey | None = None
 
-    def load(self, folder: Path, labels: Labels) -> list[SpectralRatio]:
-        with self.read(folder, headers.SPECTRAL_RATIO) as table:
-            return [self._from_table(table, labels)]
+    def load(self, reading: Reading) -> list[SpectralRatio]:
+        with self.read(reading.folder, headers.SPECTRAL_RATIO) as table:
+            return [self._from_table(table, reading)]
 
-    def _from_table(self, table: Table, labels: Labels) -> SpectralRatio:
+    def _from_table(self, table: Table, reading: Reading) -> SpectralRatio:
         depth, smoothing = (
             self.depth or table.length_setting("depth"),
             self.smoothing or stated_smoothing(table) or UNSMOOTHED,
@@ -115,9 +139,18 @@ class Keys(RatioEntry):
                 f"{table.source}: the borehole sensor's depth is needed, and the file does not state it; put a line "
                 "'# depth_m = ...' above its header, or add depth = ..."
             )
-        check_sensor_depth(depth, "depth" if self.depth else table.source)
-        settings = {"incidence": self.incidence or fixed_incidence(table.setting("incidence") or 0.0)}
-        return SpectralRatio(**labels, **self.samples(table), settings=settings, depth=depth, smoothing=smoothing)
+        incidence = self.incidence or fixed_incidence(table.setting("incidence") or 0.0)
+        frequency, ratio, sigma = self.samples(table, reading)
+        with located(table.source):
+            return SpectralRatio(
+                frequency=frequency,
+                ratio=ratio,
+                depth=depth,
+                sigma=sigma,
+                incidence=incidence,
+                smoothing=smoothing,
+                **reading.labels,
+            ).replace(origin=table.reading())
 
 
 _COLUMNS = ("frequency_hz", "ratio", "sigma_ln")

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxseis.configuration import schema
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.layers import Fault, impossible_rock
 from jaxseis.core.ranges import ZERO, Range
-from jaxseis.data.dataset import DataSet
+from jaxseis.data.dataset import DataSet, check_data
+from jaxseis.priors import keys
 from jaxseis.priors.bounds import Bounds, Law
+from jaxseis.priors.given_layers import GivenLayers, covers
 from jaxseis.priors.space import build_space
-from jaxseis.problems.layered import Problem
 
 _SPANNING = 512
 
@@ -30,27 +30,32 @@ def without_unseen(bounds: Bounds, data: Sequence[DataSet]) -> Bounds:
     return unseen
 
 
-def check_shared(problem: Problem) -> None:
-    """A gene gives the same value at every site only if all that it depends on is shared too."""
-    named = {parameter.name: parameter for parameter in problem.parameters[0]}
-    for number, (least, most) in enumerate(problem.space.slots["vp_vs"][..., 0].T, problem.bounds.first):
+def check_shared(prior: GivenLayers) -> None:
+    """A parameter gives the same value at every site only if all that it depends on is shared too."""
+    ranged = build_space(replace(prior.bounds, unseen=None))[1]
+    for name in prior.bounds.shared:
+        if not any(covers(name, parameter) for parameter in ranged):
+            searched = ", ".join(parameter.name for parameter in build_space(prior.bounds)[1])
+            raise InputError(f'model.shared: "{name}" is not searched; the searched values are {searched}')
+    named = {parameter.name: parameter for parameter in prior.parameters}
+    for number, (least, most) in enumerate(prior.space.slots["vp_vs"][..., 0].T, prior.bounds.first):
         vp, vs = named.get(f"vp.{number}"), named.get(f"vs.{number}")
         tied = vp and vs and (least * vs.bounds.high > vp.bounds.low or most * vs.bounds.low < vp.bounds.high)
-        if vp and vs and tied and problem.is_shared(vp) and not problem.is_shared(vs):
+        if vp and vs and tied and prior.is_shared(vp) and not prior.is_shared(vs):
             raise InputError(f"model.shared: vp.{number} is limited by vs.{number}; share both, or narrow their bounds")
-    chained = {"vs": problem.bounds.increasing is not None, "depth": "depth" in problem.space.chains}
+    chained = {"vs": prior.bounds.increasing is not None, "depth": "depth" in prior.space.chains}
     for family, active in chained.items():
         kinds = ("depth", "thickness") if family == "depth" else ("vs",)
-        first = (problem.bounds.increasing or 0) + problem.bounds.first - 1 if family == "vs" else 0
-        shared = [problem.is_shared(p) for p in problem.parameters[0] if p.kind in kinds and p.number > first]
+        first = (prior.bounds.increasing or 0) + prior.bounds.first - 1 if family == "vs" else 0
+        shared = [prior.is_shared(p) for p in prior.parameters if p.kind in kinds and p.number > first]
         if active and shared != sorted(shared, reverse=True):
             raise InputError(f"model.shared: a {family} that depends on the layers above is shared only if theirs are")
 
 
-def _fault(problem: Problem) -> Fault | None:
+def _fault(prior: GivenLayers) -> Fault | None:
     """Its layer is the user's, not the sub-layer."""
-    models = problem.models(problem.spanning_genes(_SPANNING))
-    parent = np.repeat(np.arange(len(problem.bounds.layers)), [layer.sublayers for layer in problem.bounds.layers])
+    models = prior.models(prior.spanning_points(_SPANNING))
+    parent = np.repeat(np.arange(len(prior.bounds.layers)), [layer.sublayers for layer in prior.bounds.layers])
     fault = impossible_rock(models.vp, models.vs, models.density)
     return fault and fault._replace(layer=int(parent[fault.layer]))
 
@@ -59,27 +64,24 @@ def _with_part(law: Law, part: str, bounds: Range) -> Law:
     return law._replace(gradient=bounds) if part == "gradient" else law._replace(exponent=bounds)
 
 
-def _culprit(problem: Problem, model: schema.Model, fault: Fault) -> str:
+def _culprit(prior: GivenLayers, model: keys.Model, fault: Fault) -> str:
     """A gradient or an exponent, if the layer is possible without it; else the keys of the properties at fault."""
-    layer, number = problem.bounds.layers[fault.layer], fault.layer + problem.bounds.first
+    layer, number = prior.bounds.layers[fault.layer], fault.layer + prior.bounds.first
 
     def key(name: str) -> str:
         name = "poisson" if name == "vp" and not (model.layers[number - 1].vp or model.vp) else name
         return f"model.layers[{number}].{name}" if getattr(model.layers[number - 1], name) else f"model.{name}"
 
     def persists(name: str, law: Law) -> bool:
-        layers = list(problem.bounds.layers)
+        layers = list(prior.bounds.layers)
         layers[fault.layer] = replace(layer, **{name: law})  # type: ignore[arg-type]
-        try:
-            found = _fault(replace(problem, bounds=replace(problem.bounds, layers=tuple(layers), shared=())))
-        except InputError:  # nothing is left to search
-            return True
+        found = _fault(GivenLayers(replace(prior.bounds, layers=tuple(layers))))
         return found is not None and (found.layer, found.properties) == (fault.layer, fault.properties)
 
     laws = {name: law for name in ("vs", "vp", "density") if isinstance(law := getattr(layer, name), Law)}
     for name, part in ((name, part) for name in laws for part in ("gradient", "exponent")):
         bounds = getattr(laws[name], part)
-        # A sliver of a range keeps the gene, so that the same models are tried.
+        # A sliver of a range keeps the parameter, so that the same models are tried.
         ends = (Range(end, end + 1e-12 if bounds.searched else end) for end in (0.0, *bounds))
         trials = (persists(name, _with_part(laws[name], part, end)) for end in ends)
         if bounds != ZERO and not next(trials):
@@ -89,19 +91,18 @@ def _culprit(problem: Problem, model: schema.Model, fault: Fault) -> str:
     return " and ".join(map(key, fault.properties))
 
 
-def check_rock(problem: Problem, model: schema.Model) -> None:
-    if fault := _fault(problem):
-        culprit = _culprit(problem, model, fault)
-        number = fault.layer + problem.bounds.first
+def check_rock(prior: GivenLayers, model: keys.Model) -> None:
+    if fault := _fault(prior):
+        culprit = _culprit(prior, model, fault)
+        number = fault.layer + prior.bounds.first
         raise InputError(f"model.layers[{number}]: within its bounds, {fault.cause}. It comes from {culprit}")
 
 
-def check_models(problem: Problem, model: schema.Model) -> None:
-    check_rock(problem, model)
-    models = problem.models(problem.spanning_genes(_SPANNING))
-    counts = [layer.sublayers for layer in problem.bounds.layers]
-    number = np.repeat(np.arange(len(counts)) + problem.bounds.first, counts)
+def check_models(prior: GivenLayers, model: keys.Model, data: Sequence[DataSet]) -> None:
+    check_rock(prior, model)
+    models = prior.models(prior.spanning_points(_SPANNING))
+    counts = [layer.sublayers for layer in prior.bounds.layers]
+    number = np.repeat(np.arange(len(counts)) + prior.bounds.first, counts)
     if (soft := models.vp < np.sqrt(2) * models.vs * (1 - 1e-9)).any():
         warn(f"model.layers[{number[soft.any(axis=0)][0]}]: its bounds allow a negative Poisson ratio")
-    for data in problem.data:
-        data.check(models, f"data[{data.entry}] ({data.name})")
+    check_data(data, models)

@@ -1,8 +1,8 @@
-"""What the sampler needs of a prior, and the prior that given layers make."""
+"""A uniform prior in the unit box, and the sampler's moves within it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,31 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxseis.algorithms.tempering import Move, Proposal, ProposalInputs
-from jaxseis.core.layers import LayeredModel, Values
-from jaxseis.priors.space import Space
-
-
-class Prior(Protocol):
-    """A pytree. Genes are ``[gene, model]``."""
-
-    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray: ...
-
-    def log_density(self, genes: Array) -> Array:
-        """But for a constant, and −∞ outside."""
-
-    def model(self, genes: Values, site: Values = 0) -> LayeredModel:
-        """``[layer, model]`` of one site's genes, in NumPy or JAX."""
-
-    def cost(self, genes: Array) -> Array:
-        """Models of like cost are evaluated together."""
-
-    def moves(self) -> Sequence[Move]: ...
-
-    def schedule(self) -> Sequence[int]:
-        """The moves of one round, by their index."""
-
-    def numbers(self) -> int:
-        """The most uniform numbers that a move takes."""
+from jaxseis.core.arrays import AnyArray
+from jaxseis.core.layers import LayeredModel
+from jaxseis.data.predicting import Tree, stacked
+from jaxseis.priors.site_prior import SitePrior
 
 
 def stride(uniform: Array, size: Array) -> Array:
@@ -42,52 +21,73 @@ def stride(uniform: Array, size: Array) -> Array:
     return jnp.sign(uniform - 0.5) * 3 * size * jnp.exp(-6.8 * jnp.abs(uniform - 0.5))
 
 
-def reflected(genes: Array) -> Array:
-    return 1 - jnp.abs(1 - jnp.mod(genes, 2))
+def in_unit_box(parameters: Array) -> Array:
+    return jnp.all((parameters >= 0) & (parameters <= 1), axis=0)
+
+
+def stacked_spaces(sites: Sequence[SitePrior]) -> Any:
+    """On a first axis: one for each site, or one for all if they are the same."""
+    alike = all(site.space is sites[0].space for site in sites)
+    return stacked([site.space for site in (sites[:1] if alike else sites)])
+
+
+def of_site(spaces: Tree, site: AnyArray | int) -> Tree:
+    return jax.tree.map(lambda x: x[site if len(x) > 1 else 0], spaces)
+
+
+def reflected(parameters: Array) -> Array:
+    return 1 - jnp.abs(1 - jnp.mod(parameters, 2))
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Box:
-    """Genes that are uniform in the unit box, as the search has them. ``shared`` ``[gene, 1]`` is 1 for those of
+    """Parameters that are uniform in the unit box, as the search has them. ``shared`` ``[parameter, 1]`` is 1 for those of
     several sites, which stay as they are while each site moves its own."""
 
-    spaces: Space  # stacked
-    shared: Values
+    spaces: Any  # stacked, for ``of_site``
+    shared: AnyArray
+
+    @property
+    def size(self) -> int:
+        return len(self.shared)
+
+    def contains(self, parameters: Array) -> Array:
+        return in_unit_box(parameters)
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return rng.random((len(self.shared), count))
 
-    def log_density(self, genes: Array) -> Array:
-        return jnp.zeros_like(genes[0])
+    def log_density(self, parameters: Array) -> Array:
+        return jnp.zeros_like(parameters[0])
 
-    def model(self, genes: Values, site: Values = 0) -> LayeredModel:
-        return self.spaces.of_site(site).decode(genes)[0]
+    def model(self, parameters: Any, site: AnyArray | int = 0) -> LayeredModel:
+        return of_site(self.spaces, site).model(parameters)
 
-    def cost(self, genes: Array) -> Array:
-        return jnp.zeros_like(genes[0])
+    def cost(self, parameters: Array) -> Array:
+        return jnp.zeros_like(parameters[0])
 
-    def _along(self, genes: Array, chance: ProposalInputs, chosen: Values, factor: Array) -> Array:
+    def _along(self, parameters: Array, inputs: ProposalInputs, chosen: AnyArray, factor: Array) -> Array:
         """A step along the difference of two earlier states (ter Braak and Vrugt 2008). The box is taken as a torus,
         which keeps the step symmetric."""
-        return jnp.mod(genes + chosen * factor * (chance.first - chance.second), 1)
+        return jnp.mod(parameters + chosen * factor * (inputs.first - inputs.second), 1)
 
-    def _all(self, genes: Array, chance: ProposalInputs) -> Proposal:
+    def _all(self, parameters: Array, inputs: ProposalInputs) -> Proposal:
         """One step in eight is the whole difference, which carries a chain from one minimum to another."""
-        u = chance.uniform
-        return Proposal(self._along(genes, chance, 1, jnp.where(u[0] < 1 / 8, 1, stride(u[1], chance.size))))
+        u = inputs.uniform
+        return Proposal(self._along(parameters, inputs, 1, jnp.where(u[0] < 1 / 8, 1, stride(u[1], inputs.size))))
 
-    def _some(self, genes: Array, chance: ProposalInputs) -> Proposal:
-        u = chance.uniform
+    def _some(self, parameters: Array, inputs: ProposalInputs) -> Proposal:
+        u = inputs.uniform
         chosen = (u[2:] < 2 * u[0]) * (1 - self.shared)
-        return Proposal(self._along(genes, chance, chosen, stride(u[1], 2 * chance.size)), joint=False)
+        return Proposal(self._along(parameters, inputs, chosen, stride(u[1], 2 * inputs.size)), joint=False)
 
-    def _few(self, genes: Array, chance: ProposalInputs) -> Proposal:
-        u = chance.uniform
-        # Among many sites' own genes, the shared ones would seldom be chosen.
-        share = jnp.minimum(1.5 / len(genes) + self.shared / jnp.maximum(self.shared.sum(), 1), 1)
-        steps = jnp.where(u[2:] < share, stride(u[2:] / share, chance.size), 0)
-        return Proposal(reflected(genes + steps))
+    def _few(self, parameters: Array, inputs: ProposalInputs) -> Proposal:
+        u = inputs.uniform
+        # Among many sites' own parameters, the shared ones would seldom be chosen.
+        share = jnp.minimum(1.5 / len(parameters) + self.shared / jnp.maximum(self.shared.sum(), 1), 1)
+        steps = jnp.where(u[2:] < share, stride(u[2:] / share, inputs.size), 0)
+        return Proposal(reflected(parameters + steps))
 
     def moves(self) -> Sequence[Move]:
         return self._all, self._some, self._few
@@ -97,3 +97,10 @@ class Box:
 
     def numbers(self) -> int:
         return len(self.shared) + 2
+
+
+class BoxPrior(SitePrior):
+    """A prior with a fixed number of parameters, which are uniform in the unit box."""
+
+    def distribution(self, sites: Sequence[SitePrior], shared: np.ndarray) -> Box:
+        return Box(stacked_spaces(sites), shared[:, None].astype(float))

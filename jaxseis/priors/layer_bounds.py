@@ -1,16 +1,17 @@
 """From ``[model]`` to the bounds of a search."""
 
-from jaxseis.configuration import schema
 from jaxseis.core.errors import InputError, located
 from jaxseis.core.layers import DEEPEST_SEA, impossible_water, velocity_ratio
 from jaxseis.core.limits import LIMITS, within
 from jaxseis.core.ranges import ANY, ZERO, Range
+from jaxseis.io.toml.values import METRES
+from jaxseis.priors import keys
 from jaxseis.priors.bounds import Bounds, Law, Layer, Sea
 
 _SUBLAYERS = 12
 
 
-def _water(layer: schema.Layer) -> Sea:
+def _water(layer: keys.Layer) -> Sea:
     """What ``[model]`` gives for all layers is for the ground alone."""
     if other := sorted(layer.model_fields_set - {"vs", "thickness", "vp", "density"}):
         raise InputError(f"{other[0]}: water has only a thickness, vp and density")
@@ -24,11 +25,11 @@ def _water(layer: schema.Layer) -> Sea:
     if cause := impossible_water(water.vp, water.density):
         raise InputError(cause)
     if water.depth.high > DEEPEST_SEA:
-        raise InputError(f'thickness: no water is {water.depth.high:g} km deep; for m, put units = "m" at the top')
+        raise InputError(f"thickness: no water is {water.depth.high:g} km deep; {METRES}")
     return water
 
 
-def _layer(layer: schema.Layer, model: schema.Model, last: bool) -> Layer:
+def _layer(layer: keys.Layer, model: keys.Model, last: bool) -> Layer:
     if layer.vs.value == ZERO:
         raise InputError("vs = 0 is water, which can only be the first layer, with ground below it")
     # A layer's own Poisson ratio replaces a relation that the model gives for all, but bounds a value or a range.
@@ -36,7 +37,7 @@ def _layer(layer: schema.Layer, model: schema.Model, last: bool) -> Layer:
     poisson, density, ratio = layer.poisson or model.poisson, layer.density or model.density, ANY
     if poisson:
         vp, ratio = vp or "poisson", Range(*map(velocity_ratio, poisson))
-    if isinstance(vp, schema.Tied):
+    if isinstance(vp, keys.Tied):
         own = Range(*map(velocity_ratio, vp.bounds)) if vp.by == "poisson" else vp.bounds
         vp, ratio = vp.by, Range(max(own.low, ratio.low), min(own.high, ratio.high))
         if ratio.low > ratio.high:
@@ -67,7 +68,7 @@ def _layer(layer: schema.Layer, model: schema.Model, last: bool) -> Layer:
     )
 
 
-def layer_bounds(model: schema.Model) -> Bounds:
+def layer_bounds(model: keys.Model) -> Bounds:
     layers, water = [], None
     for number, layer in enumerate(model.layers, 1):
         with located(f"model.layers[{number}]"):
@@ -84,5 +85,5 @@ def layer_bounds(model: schema.Model) -> Bounds:
             raise InputError(
                 "model.increasing: it orders layers of constant Vs; start it below the last with a gradient"
             )
-    q = (model.q.a, model.q.b) if isinstance(model.q, schema.QLaw) else None
+    q = (model.q.a, model.q.b) if isinstance(model.q, keys.QLaw) else None
     return Bounds(tuple(layers), q, increasing, tuple(model.shared), water=water)

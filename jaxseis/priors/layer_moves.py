@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxseis.algorithms.tempering import Move, Proposal, ProposalInputs
-from jaxseis.core.layers import Values
+from jaxseis.core.arrays import AnyArray
 from jaxseis.priors.box import reflected, stride
 
 UNUSED = 20.0  # the ln(depth) of an interface that is not there
@@ -21,9 +21,9 @@ NUMBERS = 6
 class Stack(NamedTuple):
     """Each is ``[row, model]``. Unused interfaces come last, and the half-space's speed fills the rows left over."""
 
-    unit: Values  # genes in the unit box
-    depths: Values  # ln(depth) of the interfaces, rising
-    speeds: Values  # ln(Vs) of the layers
+    unit: AnyArray  # parameters in the unit box
+    depths: AnyArray  # ln(depth) of the interfaces, rising
+    speeds: AnyArray  # ln(Vs) of the layers
 
     @property
     def used(self) -> Array:
@@ -61,9 +61,9 @@ def _thicknesses(depths: Array) -> Array:
     return jnp.diff(jnp.exp(depths), axis=0, prepend=0.0)
 
 
-def _jump(stack: Stack, chance: ProposalInputs, span: Array) -> Change:
+def _jump(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
     """Split a layer at a new interface, or join two. The upper part, the lower, or a mean of both keeps its speed."""
-    u, count, edges = chance.uniform, stack.used, stack.edges(span)
+    u, count, edges = inputs.uniform, stack.used, stack.edges(span)
     birth, new = u[0] < 0.5, span[0] + u[1] * (span[1] - span[0])
     index = jnp.where(birth, jnp.sum(stack.depths < new, axis=0), _whole(u[1], count))
     top, cut = _at(edges, index), jnp.where(birth, new, _at(edges, index + 1))
@@ -91,22 +91,22 @@ def _jump(stack: Stack, chance: ProposalInputs, span: Array) -> Change:
     return Stack(stack.unit, depths, jnp.where(layer == index, upper, speeds)), jnp.where(possible, log_ratio, -jnp.inf)
 
 
-def _speed(stack: Stack, chance: ProposalInputs, span: Array) -> Change:
+def _speed(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
     """Change one layer's speed; or two neighbours', so that their mean over ln(depth) stays."""
-    u, layer, widths = chance.uniform, stack.layer, jnp.diff(stack.edges(span), axis=0)
+    u, layer, widths = inputs.uniform, stack.layer, jnp.diff(stack.edges(span), axis=0)
     index = _whole(u[0], stack.used + 1)
     own, below = _at(widths, index), _at(widths, index + 1)
     share = jnp.where(u[1] < 0.5, 0, own / (own + below + 1e-9)) * (index < stack.used)
     pattern = jnp.where(layer == index, 1 - share, jnp.where(layer == index + 1, -share, 0))
-    return stack._replace(speeds=stack.speeds + pattern * stride(u[2], chance.size)), 0.0
+    return stack._replace(speeds=stack.speeds + pattern * stride(u[2], inputs.size)), 0.0
 
 
-def _interface(stack: Stack, chance: ProposalInputs, span: Array) -> Change:
+def _interface(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
     """Move an interface. Each of its two layers may change its speed with its thickness, up to keeping its time."""
-    u, layer, count = chance.uniform, stack.layer, stack.used
+    u, layer, count = inputs.uniform, stack.layer, stack.used
     index = _whole(u[0], count)
     chosen = (jnp.arange(len(stack.depths))[:, None] == index) & (count > 0)
-    depths = stack.depths + jnp.where(chosen, stride(u[1], chance.size), 0)
+    depths = stack.depths + jnp.where(chosen, stride(u[1], inputs.size), 0)
     growth = jnp.log(_thicknesses(depths) / _thicknesses(stack.depths))
     upper, lower = jnp.clip(2 * u[2] - 0.7, 0, 1), jnp.clip(2 * u[3] - 1, 0, 1)
     speeds = stack.speeds + jnp.where((layer == index) & (count > 0), upper * _at(growth, index), 0)
@@ -114,12 +114,12 @@ def _interface(stack: Stack, chance: ProposalInputs, span: Array) -> Change:
     return Stack(stack.unit, depths, speeds), 0.0
 
 
-def _stretch(stack: Stack, chance: ProposalInputs, span: Array) -> Change:
+def _stretch(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
     """Scale the thickness or the speed of a run of layers, or both, which keeps their travel times."""
-    u, layer, used = chance.uniform, stack.layer, stack.depths < UNUSED
+    u, layer, used = inputs.uniform, stack.layer, stack.depths < UNUSED
     one, other = _whole(u[0], stack.used + 1), _whole(u[1], stack.used + 1)
     other = jnp.select([u[2] < 0.25, u[2] < 0.5], [one, stack.used], other)
-    step = ((layer >= jnp.minimum(one, other)) & (layer <= jnp.maximum(one, other))) * stride(u[3], chance.size)
+    step = ((layer >= jnp.minimum(one, other)) & (layer <= jnp.maximum(one, other))) * stride(u[3], inputs.size)
     of_speed, of_thickness = jnp.clip(4 * u[4] - 0.7, 0, 1), jnp.where(u[4] > 0.85, 0, 1)
     growth = jnp.where(used, of_thickness * step[:-1], 0)
     below = jnp.tri(len(used), dtype=growth.dtype)[..., None]
@@ -129,7 +129,7 @@ def _stretch(stack: Stack, chance: ProposalInputs, span: Array) -> Change:
     return Stack(stack.unit, depths, stack.speeds + of_speed * step), jnp.sum(growth - depths + stack.depths, axis=0)
 
 
-def _along(stack: Stack, chance: ProposalInputs, span: Array, first: Stack, second: Stack) -> Change:
+def _along(stack: Stack, inputs: ProposalInputs, span: Array, first: Stack, second: Stack) -> Change:
     """Add a part of the difference between two earlier profiles, each averaged over this one's layers."""
     edges = stack.edges(span)
 
@@ -138,14 +138,14 @@ def _along(stack: Stack, chance: ProposalInputs, span: Array, first: Stack, seco
         overlap = jnp.maximum(jnp.minimum(theirs[1:], edges[1:]) - jnp.maximum(theirs[:-1], edges[:-1]), 0)
         return jnp.sum(overlap * other.speeds[:, None], axis=0) / (jnp.diff(edges, axis=0) + 1e-9)
 
-    change, factor = averaged(first) - averaged(second), stride(chance.uniform[0], chance.size)
+    change, factor = averaged(first) - averaged(second), stride(inputs.uniform[0], inputs.size)
     change = jnp.where(stack.layer < stack.used, change, _at(change, stack.used))
     return stack._replace(speeds=stack.speeds + factor * change), 0.0
 
 
-def _shared(stack: Stack, chance: ProposalInputs, span: Array) -> Change:
-    u = chance.uniform
-    step = stride(u[1], chance.size)
+def _shared(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
+    u = inputs.uniform
+    step = stride(u[1], inputs.size)
     unit = reflected(
         stack.unit + jnp.where(jnp.arange(len(stack.unit))[:, None] == _whole(u[0], len(stack.unit)), step, 0)
     )
@@ -156,16 +156,16 @@ SCHEDULE = (0, 1, 2, 3, 0, 4, 2, 0, 3, 5)
 
 
 def moves(split: Callable[[Array], Stack], span: Array) -> Sequence[Move]:
-    """``split`` makes a stack of genes."""
+    """``split`` makes a stack of parameters."""
 
-    def along(stack: Stack, chance: ProposalInputs, span: Array) -> Change:
-        return _along(stack, chance, span, split(chance.first), split(chance.second))
+    def along(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
+        return _along(stack, inputs, span, split(inputs.first), split(inputs.second))
 
-    def of_genes(move: Callable[[Stack, ProposalInputs, Array], Change]) -> Move:
-        def proposed(genes: Array, chance: ProposalInputs) -> Proposal:
-            stack, log_ratio = move(split(genes), chance, span)
+    def of_parameters(move: Callable[[Stack, ProposalInputs, Array], Change]) -> Move:
+        def proposed(parameters: Array, inputs: ProposalInputs) -> Proposal:
+            stack, log_ratio = move(split(parameters), inputs, span)
             return Proposal(jnp.concatenate(stack), log_ratio)
 
         return proposed
 
-    return [of_genes(move) for move in (_jump, _speed, _interface, _stretch, along, _shared)]
+    return [of_parameters(move) for move in (_jump, _speed, _interface, _stretch, along, _shared)]

@@ -6,9 +6,9 @@ fastest that is allowed. Vp, density and Q follow from Vs through a few unknowns
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,16 +16,23 @@ import numpy as np
 from jax import Array
 
 from jaxseis.algorithms.tempering import Move
-from jaxseis.core import layers as relations
-from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.arrays import AnyArray
+from jaxseis.core.errors import InputError
+from jaxseis.core.layers import SEA_DENSITY, SEA_VP, LayeredModel
 from jaxseis.core.ranges import ZERO, Range
-from jaxseis.data.dataset import DataSet
+from jaxseis.data.dataset import DataSet, Scale, scales
 from jaxseis.priors import layer_moves
+from jaxseis.priors.box import in_unit_box
 from jaxseis.priors.layer_moves import UNUSED, Stack
-from jaxseis.priors.space import VP_RELATIONS, Parameter, flooded
+from jaxseis.priors.materials import Rules, layered_model
 
-_WATER = 1.45  # km/s: what the water in the pores adds to Vp, in quadrature
-_ROCK = 1.8  # km/s: the Vs at which soil's Vp has half given way to rock's
+_CONSTANTS = {
+    "least_ratio": math.sqrt(2),
+    "most_ratio": 1e6,
+    "dry": False,
+    "water_vp": SEA_VP,
+    "water_density": SEA_DENSITY,
+}
 _FALL = 0.75  # a step down, as a share of one up
 
 
@@ -33,7 +40,7 @@ def _rounded(low: float, high: float) -> Range:
     return Range(float(f"{low:.3g}"), float(f"{high:.3g}"))
 
 
-class Ground(NamedTuple):
+class LayeringSettings(NamedTuple):
     """What the prior assumes; see docs/sampling.md. None follows from the data. Counts include the half-space."""
 
     vs: Range = Range(0.03, 5.0)
@@ -55,12 +62,15 @@ class Ground(NamedTuple):
     constant_q: Range | None = None
     water_depth: Range | None = None
 
-    def scaled(self, data: Sequence[DataSet]) -> "Ground":
-        scales = [item.scale() for item in data]
-        short, long = min(s.short for s in scales), max(s.long for s in scales)
+    def scaled(self, data: Sequence[DataSet]) -> "LayeringSettings":
+        if not (known := scales(data)):
+            if not self.depth:
+                raise InputError("model.depth: the data do not say how deep they sense, so give the interfaces' range")
+            known = [Scale(*self.depth)]
+        short, long = min(s.short for s in known), max(s.long for s in known)
         # Even long waves leave room for a soft cover, and even short ones for Vs30's depth.
         depth = self.depth or _rounded(max(min(short / 6, 0.01), short / 30), max(0.8 * long, 0.04))
-        seen = min((s for s in scales if s.surface), default=None)
+        seen = min((s for s in known if s.surface), default=None)
         if seen and seen.surface:
             unseen = (seen.short / 4 / depth.low) ** 0.25 if seen.short > 4 * depth.low else 1
             suggested = Range(seen.surface / 2 / unseen, seen.surface * 1.7)
@@ -70,7 +80,7 @@ class Ground(NamedTuple):
         least, most = (self.vs.low + np.ptp(self.vs) * np.array(shares) for shares in ([1e-3, 0.01], [0.7, 0.9]))
         inside = Range(*np.clip(_rounded(*suggested), least, most).tolist())
         mean = self.mean_count or round(float(np.clip(1 + 2 * math.log(depth.high / depth.low), 9, 12)), 1)
-        water = self.water_depth if (own := data[0].water) is None else Range(own, own) if own else None
+        water = self.water_depth if (own := data[0].site.water_depth) is None else Range(own, own) if own else None
         return self._replace(water_depth=water, depth=depth, surface=self.surface or inside, mean_count=mean)
 
     def shared(self, data: Sequence[DataSet]) -> dict[str, Range]:
@@ -90,31 +100,33 @@ class _Layout(NamedTuple):
     interfaces: int
     shared: tuple[str, ...]
     settings: int  # of the data sets
-    vp: str
-    density: str
+    rules: Rules
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Layering:
-    """Genes are a ``Stack``: those in the unit box, the interfaces' ln(depth), and the layers' ln(Vs)."""
+    """Parameters are a ``Stack``: those in the unit box, the interfaces' ln(depth), and the layers' ln(Vs)."""
 
-    vs: Values
-    span: Values  # of ln(depth)
-    log_counts: Values  # [interfaces + 1]: the chance of each number of interfaces
-    surface: Values  # the mean and deviation of the top layer's w
-    steps: Values  # [down, up and jump; chance and size]
-    limits: Values  # [shared, low and high]
+    vs: AnyArray
+    span: AnyArray  # of ln(depth)
+    log_counts: AnyArray  # [interfaces + 1]: the chance of each number of interfaces
+    surface: AnyArray  # the mean and deviation of the top layer's w
+    steps: AnyArray  # [down, up and jump; chance and size]
+    limits: AnyArray  # [shared, low and high]
     layout: _Layout = field(metadata={"static": True})
 
     @property
     def size(self) -> int:
-        """Genes."""
         return len(self.layout.shared) + self.layout.settings + 2 * self.layout.interfaces + 1
 
-    def stack(self, genes: Values) -> Stack:
+    def stack(self, parameters: AnyArray) -> Stack:
         unit = len(self.layout.shared) + self.layout.settings
-        return Stack(genes[:unit], genes[unit : unit + self.layout.interfaces], genes[unit + self.layout.interfaces :])
+        return Stack(
+            parameters[:unit],
+            parameters[unit : unit + self.layout.interfaces],
+            parameters[unit + self.layout.interfaces :],
+        )
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         size, chances = self.layout.interfaces, np.exp(np.asarray(self.log_counts, float))
@@ -129,8 +141,13 @@ class Layering:
         unit = rng.random((len(self.layout.shared) + self.layout.settings, count))
         return np.vstack([unit, np.sort(depths, axis=0), np.log(self.vs[0] + np.ptp(self.vs) / (1 + np.exp(-w)))])
 
-    def log_density(self, genes: Array) -> Array:
-        stack = self.stack(genes)
+    def contains(self, parameters: Array) -> Array:
+        stack = self.stack(parameters)
+        padded = stack.speeds == jnp.take_along_axis(stack.speeds, stack.layer, axis=0)
+        return in_unit_box(stack.unit) & padded.all(axis=0) & jnp.isfinite(self.log_density(parameters))
+
+    def log_density(self, parameters: Array) -> Array:
+        stack = self.stack(parameters)
         used, count, vs = stack.depths < UNUSED, stack.used, jnp.exp(stack.speeds)
         above, below = vs - self.vs[0], self.vs[1] - vs
         w, log_slope = jnp.log(above / below), jnp.log(vs * (self.vs[1] - self.vs[0]) / (above * below))
@@ -138,55 +155,36 @@ class Layering:
         down, up, jump = (p / size * jnp.exp(-0.5 * (step / size) ** 2) for p, size in self.steps)
         walk = jnp.log(jnp.where(step < 0, down, up + jump) * math.sqrt(2 / math.pi)) + log_slope[1:]
         # Sorted depths have k! times the density of independent ones.
-        order = jnp.log(jnp.arange(1, len(used) + 1, dtype=genes.dtype)[:, None] / (self.span[1] - self.span[0]))
+        order = jnp.log(jnp.arange(1, len(used) + 1, dtype=parameters.dtype)[:, None] / (self.span[1] - self.span[0]))
         total = jnp.sum(jnp.where(used, walk + order, 0), axis=0) + self.log_counts[count]
         total += log_slope[0] - 0.5 * ((w[0] - self.surface[0]) / self.surface[1]) ** 2
         return jnp.where(stack.within(self.span) & jnp.isfinite(total), total, -jnp.inf)
 
-    def values(self, genes: Values) -> dict[str, Values]:
+    def values(self, parameters: AnyArray) -> dict[str, AnyArray]:
         """The shared unknowns, each ``[model]``: log-uniform, but for a range that starts at 0."""
-        xp = genes.__array_namespace__()
+        xp = parameters.__array_namespace__()
         return {
-            name: xp.where(low > 0, low * (high / xp.maximum(low, 1e-30)) ** gene, high * gene)
-            for name, (low, high), gene in zip(self.layout.shared, self.limits, genes, strict=False)
+            name: xp.where(low > 0, low * (high / xp.maximum(low, 1e-30)) ** parameter, high * parameter)
+            for name, (low, high), parameter in zip(self.layout.shared, self.limits, parameters, strict=False)
         }
 
-    def model(self, genes: Values, site: Values = 0) -> LayeredModel:
-        model, depth = self._ground(genes), self.values(genes).get("water_depth")
-        return model if depth is None else flooded(model, depth, relations.SEA_VP, relations.SEA_DENSITY)
-
-    def _ground(self, genes: Values) -> LayeredModel:
+    def model(self, parameters: Any, site: AnyArray | int = 0) -> LayeredModel:
         """Unused layers lie on the half-space, and are of its material. The water table splits a layer."""
-        xp, stack, values = genes.__array_namespace__(), self.stack(genes), self.values(genes)
+        xp, stack, values = parameters.__array_namespace__(), self.stack(parameters), self.values(parameters)
         bases, vs = xp.exp(stack.depths), xp.exp(stack.speeds)
         deepest = xp.max(xp.where(stack.depths < UNUSED, bases, 0), axis=0)
-        dry: Values = False
+        given = values | _CONSTANTS | ({"qp": values["q"], "qs": values["q"]} if "q" in values else {})
         if "water_table" in values:
             table = values["water_table"]
             edges = xp.concatenate([xp.zeros_like(bases[:1]), bases, xp.full_like(bases[:1], np.inf)])
-            dry = edges < table
-            vs = xp.where(dry, xp.concatenate([vs, vs[-1:]]), xp.concatenate([vs[:1], vs]))
+            given["dry"] = edges < table
+            vs = xp.where(given["dry"], xp.concatenate([vs, vs[-1:]]), xp.concatenate([vs[:1], vs]))
             bases, deepest = xp.clip(table, edges[:-1], edges[1:]), xp.maximum(deepest, table)
-        if "dry_ratio" in values:
-            soil = 1 / (1 + (vs / _ROCK) ** 4)
-            ratio = values["rock_ratio"] + soil * (values["dry_ratio"] - values["rock_ratio"])
-            vp = xp.sqrt((ratio * vs) ** 2 + xp.where(dry, 0, soil * _WATER**2))
-        elif "ratio" in values:
-            vp = values["ratio"] * vs
-        else:
-            vp = xp.maximum(VP_RELATIONS[self.layout.vp](vs), math.sqrt(2) * vs)
         edges = xp.concatenate([xp.zeros_like(bases[:1]), xp.minimum(bases, deepest), deepest[None]])
-        density = (
-            relations.nafe_drake_density(vp) if self.layout.density == "nafe-drake" else relations.ludwig_density(vs)
-        )
-        model = LayeredModel(xp.diff(edges, axis=0), vp, vs, 0 * vs + values.get("density", density))
-        if "q.a" in values:
-            qp, qs = (relations.quality_factor(v, values["q.a"]) for v in (vp, vs))
-            return model._replace(qp=qp, qs=qs, q_exponent=0 * vs + values["q.b"] if "q.b" in values else None)
-        return model._replace(qp=0 * vs + values["q"], qs=0 * vs + values["q"]) if "q" in values else model
+        return layered_model(xp.diff(edges, axis=0), vs, self.layout.rules, given)
 
-    def cost(self, genes: Array) -> Array:
-        return self.stack(genes).used.astype(genes.dtype)
+    def cost(self, parameters: Array) -> Array:
+        return self.stack(parameters).used.astype(parameters.dtype)
 
     def moves(self) -> Sequence[Move]:
         return layer_moves.moves(self.stack, self.span)
@@ -198,23 +196,23 @@ class Layering:
         return layer_moves.NUMBERS
 
 
-def layering(ground: Ground, data: Sequence[DataSet]) -> tuple[Layering, list[Parameter]]:
-    """The prior of one site, for ``ground`` that is scaled to its data, and what its first genes stand for."""
-    assert ground.depth and ground.surface and ground.mean_count
-    shared = ground.shared(data)
-    settings = [Parameter(kind, item.entry, r) for item in data for kind, r in item.settings.items() if r.searched]
-    counts = np.arange(ground.counts[1])
-    log_counts = counts * math.log(max(ground.mean_count - 1, 1e-3)) - np.cumsum(np.log(counts.clip(1)))
-    low, high = (math.log((v - ground.vs.low) / (ground.vs.high - v)) for v in ground.surface)
-    rising = max(1 - ground.reversals - ground.jumps, 0)
-    density = ground.density if isinstance(ground.density, str) else ""
-    prior = Layering(
-        np.array(ground.vs),
-        np.log(ground.depth),
-        np.where(counts + 1 >= ground.counts[0], log_counts, -np.inf),
+def layering(settings: LayeringSettings, shared: Mapping[str, Range], searched: int) -> Layering:
+    """For ``settings`` that are scaled to a site's data, which have that many ``searched`` settings of their own."""
+    assert settings.depth and settings.surface and settings.mean_count
+    counts = np.arange(settings.counts[1])
+    log_counts = counts * math.log(max(settings.mean_count - 1, 1e-3)) - np.cumsum(np.log(counts.clip(1)))
+    low, high = (math.log((v - settings.vs.low) / (settings.vs.high - v)) for v in settings.surface)
+    rising = max(1 - settings.reversals - settings.jumps, 0)
+    density = settings.density if isinstance(settings.density, str) else "value"
+    quality = "law" if "q.a" in shared else "value" if "q" in shared else "elastic"
+    return Layering(
+        np.array(settings.vs),
+        np.log(settings.depth),
+        np.where(counts + 1 >= settings.counts[0], log_counts, -np.inf),
         np.array([(low + high) / 2, (high - low) / 3.29]),
-        np.array([[ground.reversals, _FALL * ground.step], [rising, ground.step], [ground.jumps, ground.jump]]),
+        np.array(
+            [[settings.reversals, _FALL * settings.step], [rising, settings.step], [settings.jumps, settings.jump]]
+        ),
         np.array(list(shared.values())).reshape(-1, 2),
-        _Layout(len(counts) - 1, tuple(shared), len(settings), ground.vp, density),
+        _Layout(len(counts) - 1, tuple(shared), searched, Rules((settings.vp,), (density,), (quality,), (quality,))),
     )
-    return prior, [Parameter(name, 0, bounds) for name, bounds in shared.items()] + settings

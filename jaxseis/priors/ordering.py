@@ -1,6 +1,6 @@
-"""Ordered values from independent genes: interface depths, and Vs that does not fall with depth.
+"""Ordered values from independent parameters: interface depths, and Vs that does not fall with depth.
 
-Each value is placed by its gene within what its own bounds and the value above still allow, so every point of the
+Each value is placed by its parameter within what its own bounds and the value above still allow, so every point of the
 unit box is a valid model and no penalty is needed.
 """
 
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from jax import lax
 
+from jaxseis.core.arrays import AnyArray
 from jaxseis.core.errors import InputError
-from jaxseis.core.layers import Values
 from jaxseis.core.ranges import Range
 
 _FAR = 1e9  # stands for "no bound" where infinity would give inf − inf
@@ -19,29 +19,29 @@ _FAR = 1e9  # stands for "no bound" where infinity would give inf − inf
 class Chain(NamedTuple):
     """For each link, ``[link, 1]``: bounds on the step from the value above, and on the value itself."""
 
-    least_step: Values
-    most_step: Values
-    floor: Values
-    ceiling: Values
-    crowding: Values  # how many links compete for this one's interval
+    least_step: AnyArray
+    most_step: AnyArray
+    floor: AnyArray
+    ceiling: AnyArray
+    crowding: AnyArray  # how many links compete for this one's interval
 
-    def values(self, genes: Values) -> Values:
-        """``genes`` and the result are ``[link, model]``, in NumPy or JAX."""
-        xp = genes.__array_namespace__()
+    def values(self, parameters: AnyArray) -> AnyArray:
+        """``parameters`` and the result are ``[link, model]``, in NumPy or JAX."""
+        xp = parameters.__array_namespace__()
 
-        def link(above: Values, row: tuple[Chain, Values]) -> tuple[Values, Values]:
-            bounds, gene = row
+        def link(above: AnyArray, row: tuple[Chain, AnyArray]) -> tuple[AnyArray, AnyArray]:
+            bounds, parameter = row
             low = xp.maximum(above + bounds.least_step, bounds.floor)
             high = xp.minimum(above + bounds.most_step, bounds.ceiling)
             # The first of k sorted random values lies about 1/(k + 1) of the way along, not half-way.
-            value = low + (high - low) * gene / (bounds.crowding - (bounds.crowding - 1) * gene)
+            value = low + (high - low) * parameter / (bounds.crowding - (bounds.crowding - 1) * parameter)
             return value, value
 
         if xp is not np:
-            return lax.scan(link, xp.zeros_like(genes[0]), (self, genes))[1]
-        values = [np.zeros_like(genes[0])]
-        for index, gene in enumerate(genes):
-            values.append(link(values[-1], (Chain(*(x[index] for x in self)), gene))[0])
+            return lax.scan(link, xp.zeros_like(parameters[0]), (self, parameters))[1]
+        values = [np.zeros_like(parameters[0])]
+        for index, parameter in enumerate(parameters):
+            values.append(link(values[-1], (Chain(*(x[index] for x in self)), parameter))[0])
         return np.stack(values[1:])
 
 

@@ -1,4 +1,4 @@
-"""The map from genes in the unit box to layered models."""
+"""The map from parameters in the unit box to layered models."""
 
 import math
 from dataclasses import dataclass, field
@@ -8,18 +8,16 @@ import jax
 import numpy as np
 
 from jaxseis.core import layers as relations
+from jaxseis.core.arrays import AnyArray
 from jaxseis.core.errors import InputError
-from jaxseis.core.layers import NO_DAMPING, LayeredModel, Values, with_water
+from jaxseis.core.layers import LayeredModel
 from jaxseis.core.ranges import ANY, ZERO, Range
-from jaxseis.forward.water import Submerged
 from jaxseis.priors.bounds import Bounds, Law, Layer
+from jaxseis.priors.materials import Rules, layered_model
 from jaxseis.priors.ordering import Chain, chain
+from jaxseis.priors.site_prior import Parameter
 
-VP_RELATIONS = {"kitsunezaki": relations.kitsunezaki_vp, "brocher": relations.brocher_vp}
 _RATIOS = ("ratio", "poisson")
-_UNITS = {"thickness": "km", "depth": "km", "vs": "km/s", "vp": "km/s", "density": "g/cm³", "vs_gradient": "1/s"}
-_UNITS |= {"vp_gradient": "1/s", "density_gradient": "g/cm³/km", "rise_time": "s", "incidence": "degrees"}
-_UNITS |= {"water_table": "km", "water_depth": "km"}
 _SLOTS_OF = {"vp": ("vp", "vp_gradient", "vp_exponent", "log_ratio"), "qp": ("qp",), "qs": ("qs",), "q": ("q.a", "q.b")}
 _WATER = ("water_depth", "water_vp", "water_density")
 _LAWS = ("vs", "vp", "density")
@@ -27,31 +25,15 @@ _LAWS = ("vs", "vp", "density")
 _THINNEST = 1e-5
 
 
-class Parameter(NamedTuple):
-    """A searched value. ``number`` counts layers or data sets from 1, and is 0 for a value of the whole model."""
-
-    kind: str
-    number: int
-    bounds: Range
-
-    @property
-    def name(self) -> str:
-        return f"{self.kind}.{self.number}" if self.number else self.kind
-
-    @property
-    def unit(self) -> str:
-        return _UNITS.get(self.kind, "")
-
-
 class _Layout(NamedTuple):
     """What decides the shape of the computation; hashable."""
 
-    genes: tuple[tuple[str, tuple[int, ...]], ...]  # each slot's gene for each layer; any gene where it is fixed
+    rows: tuple[
+        tuple[str, tuple[int, ...]], ...
+    ]  # each slot's parameter for each layer; any parameter where it is fixed
     sublayers: tuple[int, ...]
-    vp: tuple[str, ...]
-    density: tuple[str, ...]
+    rules: Rules  # for each sub-layer
     from_top: tuple[tuple[bool, ...], ...]
-    own_q: tuple[tuple[bool, ...], ...]
     held: tuple[str, ...]  # slots that stay at the middle of their ranges
 
 
@@ -60,18 +42,17 @@ class _Layout(NamedTuple):
 class Space:
     """A pytree. Its arrays end in an axis of length 1, or with one entry for each model."""
 
-    slots: dict[str, Values]  # [low and high, layer, 1]
+    slots: dict[str, AnyArray]  # [low and high, layer, 1]
     chains: dict[str, Chain]
     layout: _Layout = field(metadata={"static": True})
 
-    def of_site(self, site: Values) -> "Space":
-        """From spaces stacked on a first axis: one for each site, or one for all."""
-        return jax.tree.map(lambda x: x[site if len(x) > 1 else 0], self)
+    def model(self, parameters: Any) -> LayeredModel:
+        return self.decode(parameters)[0]
 
-    def decode(self, genes: Values) -> tuple[LayeredModel, dict[str, Values]]:
-        """Models ``[layer, model]`` from genes ``[gene, model]``, and every slot's values. In NumPy or JAX."""
-        xp, layout = genes.__array_namespace__(), self.layout
-        unit = {name: genes[np.array(rows)] for name, rows in layout.genes}
+    def decode(self, parameters: AnyArray) -> tuple[LayeredModel, dict[str, AnyArray]]:
+        """Models ``[layer, model]`` from parameters ``[parameter, model]``, and every slot's values. In NumPy or JAX."""
+        xp, layout = parameters.__array_namespace__(), self.layout
+        unit = {name: parameters[np.array(rows)] for name, rows in layout.rows}
         unit |= {name: xp.full_like(unit[name], 0.5) for name in layout.held}
         values = {name: low + (high - low) * unit[name] for name, (low, high) in self.slots.items()}
         if "vs" in self.chains:
@@ -83,71 +64,44 @@ class Space:
         parent = np.repeat(np.arange(len(layout.sublayers)), layout.sublayers)
         split = len(parent) > len(layout.sublayers)
 
-        def spread(x: Values) -> Values:
+        def spread(x: AnyArray) -> AnyArray:
             return x[parent] if split else x
-
-        def where(flags: Any, chosen: Values, otherwise: Values) -> Values:
-            return chosen if all(flags) else xp.where(np.array(flags)[parent, None], chosen, otherwise)
 
         # Sub-layers are thinnest at the top, where Vs is lowest and changes fastest.
         edges = [(np.arange(count + 1) / count) ** 1.5 for count in layout.sublayers]
-        share, middle = (np.concatenate(x)[:, None].astype(genes.dtype) for x in _cells(edges))
+        share, middle = (np.concatenate(x)[:, None].astype(parameters.dtype) for x in _cells(edges))
         whole = spread(values["thickness"])
 
-        def law(name: str, value: Values) -> Values:
+        def law(name: str, value: AnyArray) -> AnyArray:
             if f"{name}_gradient" not in values and f"{name}_exponent" not in values:
                 return value
             top = spread(xp.cumsum(values["thickness"], axis=0) - values["thickness"])
-            z = whole * middle + where(layout.from_top[_LAWS.index(name)], 0, top)
+            z = whole * middle + xp.where(np.array(layout.from_top[_LAWS.index(name)])[parent, None], 0, top)
             if f"{name}_exponent" in values:
                 value = value * xp.exp(spread(values[f"{name}_exponent"]) * xp.log1p(1000 * z))
             return value + spread(values[f"{name}_gradient"]) * z if f"{name}_gradient" in values else value
 
         vs = law("vs", spread(values["vs"]))
-        vp = xp.zeros_like(vs)
+        given = {name: spread(values[name]) for name in ("qp", "qs", "q.a", "q.b") if name in values}
+        given |= {name: values[name][0] for name in _WATER if name in values}
+        given["least_ratio"], given["most_ratio"] = least, most = [spread(x) for x in self.slots["vp_vs"]]
         if "vp" in values:
             # A searched Vp keeps to the part of its range that the bounds on Vp/Vs allow.
             low, high = (spread(x) for x in self.slots["vp"])
-            least, most = (spread(x) * vs for x in self.slots["vp_vs"])
-            low, high = xp.clip(least, low, high), xp.clip(most, low, high)
-            vp = law("vp", low + (high - low) * spread(unit["vp"]))
-        for name, relation in VP_RELATIONS.items():
-            if name in layout.vp:
-                least, most = (spread(x) * vs for x in self.slots["vp_vs"])
-                vp = where([kind == name for kind in layout.vp], xp.clip(relation(vs), least, most), vp)
+            low, high = xp.clip(least * vs, low, high), xp.clip(most * vs, low, high)
+            given["vp"] = law("vp", low + (high - low) * spread(unit["vp"]))
         if "log_ratio" in values:
-            vp = where([kind in _RATIOS for kind in layout.vp], vs * spread(xp.exp(values["log_ratio"])), vp)
-
-        density = law("density", spread(values["density"])) if "density" in values else xp.zeros_like(vs)
-        if "ludwig" in layout.density:
-            density = where([kind == "ludwig" for kind in layout.density], relations.ludwig_density(vs), density)
-        if "nafe-drake" in layout.density:
-            density = where(
-                [kind == "nafe-drake" for kind in layout.density], relations.nafe_drake_density(vp), density
-            )
-
-        def quality(name: str, velocity: Values, own: tuple[bool, ...]) -> Values:
-            by_law = relations.quality_factor(velocity, spread(values["q.a"])) if "q.a" in values else None
-            if name not in values:
-                return by_law
-            return where(own, spread(values[name]), NO_DAMPING if by_law is None else by_law)
-
-        qp, qs = quality("qp", vp, layout.own_q[0]), quality("qs", vs, layout.own_q[1])
-        exponent = where([not own for own in layout.own_q[1]], spread(values["q.b"]), 0) if "q.b" in values else None
-        model = LayeredModel(whole * share, vp, vs, density, qp, qs, exponent)
+            given["ratio"] = spread(xp.exp(values["log_ratio"]))
+        if "density" in values:
+            given["density"] = law("density", spread(values["density"]))
+        model = layered_model(whole * share, vs, layout.rules, given)
         if xp is np:
-            first = np.cumsum((0, *layout.sublayers[:-1]))
+            first, vp = np.cumsum((0, *layout.sublayers[:-1])), model.vp[-len(vs) :]
             values["ratio"] = (vp / vs)[first]
             values["poisson"] = relations.poisson_ratio(values["ratio"])
             if "vp" in values:
                 values["vp"] = np.where(np.array(layout.sublayers)[:, None] > 1, values["vp"], vp[first])
-        return flooded(model, *(values[name][0] for name in _WATER)) if _WATER[0] in values else model, values
-
-
-def flooded(model: LayeredModel, depth: Values, vp: Values, density: Values) -> LayeredModel:
-    """Of ``[layer, model]`` arrays. Those of JAX go to a kernel, and those of NumPy to the user."""
-    model = with_water(model, depth, vp, density, axis=0)
-    return model if isinstance(model.vs, np.ndarray) else Submerged(*model)
+        return model, values
 
 
 def _cells(edges: list[np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:
@@ -192,7 +146,7 @@ def _chains(bounds: Bounds, rows: list[dict[str, Range]]) -> dict[str, Chain]:
 
 
 def build_space(bounds: Bounds) -> tuple[Space, list[Parameter]]:
-    """The space, and the parameter that each gene stands for."""
+    """The space, and its parameters."""
     layers = bounds.layers
     rows = [_ranges(layer) for layer in layers]
     rows[-1]["thickness"] = ZERO
@@ -203,44 +157,46 @@ def build_space(bounds: Bounds) -> tuple[Space, list[Parameter]]:
 
     held = [slot for name in bounds.unseen or () for slot in _SLOTS_OF[name]]
     parameters: list[Parameter] = []
-    genes: dict[str, list[int]] = {}
+    places: dict[str, list[int]] = {}
     for index, (layer, row) in enumerate(zip(layers, rows, strict=True)):
         for slot in sorted(row, key=lambda slot: (not slot.startswith("vs"), slot != "thickness")):
             kind, limits = slot, row[slot]
             if slot == "thickness" and layer.depth != ANY:
-                # With a fixed depth the thickness follows from the layers above, and needs no gene.
+                # With a fixed depth the thickness follows from the layers above, and needs no parameter.
                 kind, limits = ("depth", layer.depth) if layer.thickness.searched else (slot, limits)
                 row[slot] = ZERO
             elif slot == "log_ratio":
                 kind, limits = str(layer.vp), layer.ratio
                 limits = Range(*map(relations.poisson_ratio, limits)) if kind == "poisson" else limits
-            genes.setdefault(slot, [0] * len(layers))
+            places.setdefault(slot, [0] * len(layers))
             if limits.searched and slot not in held:
-                genes[slot][index] = len(parameters)
+                places[slot][index] = len(parameters)
                 parameters.append(Parameter(kind, index + bounds.first, limits))
-    slots = {slot: np.array([row.get(slot, ZERO) for row in rows]).T[..., None] for slot in genes}
+    slots = {slot: np.array([row.get(slot, ZERO) for row in rows]).T[..., None] for slot in places}
     whole = dict(zip(("q.a", "q.b"), bounds.q or (), strict=False))
     if water := bounds.water:
         whole |= zip(_WATER, (water.depth, Range(water.vp, water.vp), Range(water.density, water.density)), strict=True)
     for slot, limits in whole.items():
         if limits != ZERO or slot in _WATER:
             searched = limits.searched and slot not in held
-            genes[slot] = [len(parameters) if searched else 0] * len(layers)
+            places[slot] = [len(parameters) if searched else 0] * len(layers)
             slots[slot] = np.array([limits] * len(layers)).T[..., None]
             parameters += [Parameter(slot, 0, limits)] if searched else []
-    genes["vp_vs"] = [0] * len(layers)
+    places["vp_vs"] = [0] * len(layers)
     slots["vp_vs"] = np.array([_ratio_limits(layer) for layer in layers]).T[..., None]
 
-    def kinds(name: str) -> tuple[str, ...]:
-        return tuple(x if isinstance(x := getattr(layer, name), str) else "value" for layer in layers)
+    def rules(name: str) -> tuple[str, ...]:
+        absent = "law" if bounds.q else "elastic"
+        given = (getattr(layer, name) for layer in layers for _ in range(layer.sublayers))
+        return tuple(
+            absent if x is None else "ratio" if x in _RATIOS else x if isinstance(x, str) else "value" for x in given
+        )
 
     layout = _Layout(
-        tuple((slot, tuple(indices)) for slot, indices in genes.items()),
+        tuple((slot, tuple(indices)) for slot, indices in places.items()),
         tuple(layer.sublayers for layer in layers),
-        kinds("vp"),
-        kinds("density"),
+        Rules(*map(rules, Rules._fields)),
         tuple(tuple(getattr(getattr(layer, name), "from_top", False) for layer in layers) for name in _LAWS),
-        tuple(tuple(getattr(layer, name) is not None for layer in layers) for name in ("qp", "qs")),
-        tuple(slot for slot in held if slot in genes),
+        tuple(slot for slot in held if slot in places),
     )
     return Space(slots, chains, layout), parameters

@@ -6,14 +6,15 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxseis.core.layers import Values
+from jaxseis.core.arrays import AnyArray
+from jaxseis.data.dataset import Accuracy
 from jaxseis.forward.compiling import CompileLevel, by_level
 from jaxseis.forward.devices import device_count, on_cpu
 from jaxseis.priors.space import Space
-from jaxseis.problems.layered import Problem
-from jaxseis.problems.misfit import Group, Objective, Variation, build_objective, compare, grouping, over_curves
+from jaxseis.problems.layered import LayeredProblem
+from jaxseis.problems.misfit import Group, Objective, Variation, build_objective, compared, grouping, over_curves
 
-# Derivatives are differences over this step of a gene, good to about 10⁻⁵. They take the code that gives the values,
+# Derivatives are differences over this step of a parameter, good to about 10⁻⁵. They take the code that gives the values,
 # where exact ones would take three times as long to compile, and longer than the whole polish takes to run.
 _STEP = 2e-7
 # The work up to which compiling in haste, and then briefly, saves more time than it loses.
@@ -21,77 +22,80 @@ _HASTY_WORK, _BRIEF_WORK = 4e6, 3e8
 
 
 class Comparison(NamedTuple):
-    """One curve against some models: ``[sample, model]``, and the residuals' ``[gene, sample, model]`` derivatives."""
+    """One curve against some models: ``[sample, model]``, and the residuals' ``[parameter, sample, model]`` derivatives."""
 
-    residual: Values
-    predicted: Values
-    jacobian: Values = None
+    residual: AnyArray
+    predicted: AnyArray
+    jacobian: AnyArray | None = None
 
 
-def comparisons(size: int, searching: bool, objective: Objective, genes: Array, run: Array) -> list[Comparison]:
-    def one(space: Space, curve: Group, genes: Array) -> Comparison:
-        return Comparison(*compare(space, curve, genes, searching))
+def comparisons(size: int, unroll: bool, objective: Objective, parameters: Array, run: Array) -> list[Comparison]:
+    def one(space: Space, curve: Group, parameters: Array) -> Comparison:
+        return Comparison(*compared(space.model(parameters), curve, parameters, unroll))
 
-    return over_curves(objective, genes, run, one, size)
+    return over_curves(objective, parameters, run, one, size)
 
 
 COMPARISONS = by_level(comparisons, 0, 1)
 
 
 class Evaluator:
-    """Float64 comparisons through one compiled function of a fixed width, for about that many ``models`` in all.
+    """Comparisons through one compiled function of a fixed width, for about that many ``models`` in all.
 
-    With ``searching`` they are as the search makes them, in its precision, which is several times as fast.
+    With ``unroll`` they take longer to compile, and run faster.
     """
 
-    def __init__(self, problem: Problem, variation: Variation, models: int, searching: bool = False) -> None:
-        self.problem, self.models, self._searching = problem, models, searching
-        self._dtype = np.dtype(problem.search.precision if searching else np.float64).type
-        self._objective = build_objective(problem, variation, self._dtype)
-        self._chunk = (8 if searching else 16) if on_cpu() else 1024
-        self.width, work = self._chunk * device_count(), models * problem.work()
-        self.effort = (
-            CompileLevel.HASTY
-            if work < _HASTY_WORK
-            else CompileLevel.BRIEF
-            if work < _BRIEF_WORK
-            else CompileLevel.FULL
-        )
+    def __init__(
+        self,
+        problem: LayeredProblem,
+        variation: Variation,
+        models: int,
+        dtype: type = np.float64,
+        accuracy: Accuracy = Accuracy.PRECISE,
+        unroll: bool = False,
+    ) -> None:
+        self.problem, self.models, self._dtype, self._unroll = problem, models, dtype, unroll
+        self._objective = build_objective(problem, variation, dtype, accuracy)
+        self._groups = grouping(problem.data, accuracy)
+        self._chunk = (8 if unroll else 16) if on_cpu() else 1024
+        self.width, work = self._chunk * device_count(), models * problem.work(accuracy)
+        brief = CompileLevel.HASTY if work < _HASTY_WORK else CompileLevel.BRIEF
+        self.level = brief if work < _BRIEF_WORK else CompileLevel.FULL
 
-    def arguments(self, genes: np.ndarray, run: np.ndarray, start: int) -> tuple:
+    def arguments(self, parameters: np.ndarray, run: np.ndarray, start: int) -> tuple:
         members = np.minimum(np.arange(start, start + self.width), len(run) - 1)
-        chosen = genes[..., members].astype(self._dtype), run[members].astype(np.int32)
-        return self._chunk, self._searching, self._objective, *chosen
+        chosen = parameters[..., members].astype(self._dtype), run[members].astype(np.int32)
+        return self._chunk, self._unroll, self._objective, *chosen
 
     def compile_ahead(self) -> None:
-        genes = np.zeros((len(self.problem.sites), self.problem.genome.places.shape[1], 1))
+        parameters = np.zeros((len(self.problem.sites), self.problem.layout.places.shape[1], 1))
         with jax.enable_x64(self._dtype is np.float64):
-            COMPARISONS[self.effort].ahead(*self.arguments(genes, np.zeros(1), 0))
+            COMPARISONS[self.level].ahead(*self.arguments(parameters, np.zeros(1), 0))
 
-    def __call__(self, genes: np.ndarray, run: np.ndarray) -> list[Comparison]:
-        """One comparison for each data set, for genes ``[site, gene, model]``."""
+    def __call__(self, parameters: np.ndarray, run: np.ndarray) -> list[Comparison]:
+        """One comparison for each data set, for parameters ``[site, parameter, model]``."""
         with jax.enable_x64(self._dtype is np.float64):
-            starts, function = range(0, len(run), self.width), COMPARISONS[self.effort]
-            parts = [jax.device_get(function(*self.arguments(genes, run, start))) for start in starts]
+            starts, function = range(0, len(run), self.width), COMPARISONS[self.level]
+            parts = [jax.device_get(function(*self.arguments(parameters, run, start))) for start in starts]
         groups = jax.tree.map(lambda *x: np.concatenate(x, axis=-1)[..., : len(run)], *parts)
         found = {
             index: Comparison(*(x[row, : len(self.problem.data[index].x)] for x in group[:2]))
-            for indices, group in zip(grouping(self.problem.data), groups, strict=True)
+            for indices, group in zip(self._groups, groups, strict=True)
             for row, index in enumerate(indices)
         }
         return [found[index] for index in range(len(found))]
 
-    def with_derivatives(self, genes: np.ndarray, run: np.ndarray) -> list[Comparison]:
-        """Each model and its neighbour in every gene are one batch. A sample that only one of two has, has no slope."""
-        sites, size, count = genes.shape
-        steps = np.where(genes > 0.5, -_STEP, _STEP)
-        moved = genes[:, :, None] + np.eye(size, size + 1, 1)[..., None] * steps[:, :, None]
+    def with_derivatives(self, parameters: np.ndarray, run: np.ndarray) -> list[Comparison]:
+        """Each model and its neighbour in every parameter are one batch. A sample that only one of two has, has no slope."""
+        sites, size, count = parameters.shape
+        steps = np.where(parameters > 0.5, -_STEP, _STEP)
+        moved = parameters[:, :, None] + np.eye(size, size + 1, 1)[..., None] * steps[:, :, None]
         found = []
-        for data, both in zip(
-            self.problem.data, self(moved.reshape(sites, size, -1), np.tile(run, size + 1)), strict=True
+        for site, both in zip(
+            self.problem.site_of, self(moved.reshape(sites, size, -1), np.tile(run, size + 1)), strict=True
         ):
             residual, predicted = (x.reshape(-1, size + 1, count).swapaxes(0, 1) for x in both[:2])
-            slopes = (residual[1:] - residual[0]) / steps[self.problem.sites.index(data.site), :, None]
+            slopes = (residual[1:] - residual[0]) / steps[site, :, None]
             known = np.isfinite(slopes) & (np.isfinite(predicted[1:]) == np.isfinite(predicted[0]))
             found.append(Comparison(residual[0], predicted[0], np.where(known, slopes, 0)))
         return found

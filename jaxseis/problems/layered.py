@@ -1,185 +1,216 @@
-"""A 1D inversion: bounds, data sets and search settings, and which gene belongs to what."""
+"""A 1D problem: the data and the prior of each site, and where each site's parameters lie."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
-import jax
 import numpy as np
 
-from jaxseis.algorithms.archive import Threshold
-from jaxseis.core.errors import InputError
-from jaxseis.core.layers import LayeredModel, below_water
-from jaxseis.data.dataset import DataSet, stacked
-from jaxseis.priors.bounds import Bounds
-from jaxseis.priors.space import Parameter, Space, build_space
+from jaxseis.core.errors import InputError, located, warn
+from jaxseis.core.layers import KM_PER_DEGREE, LayeredModel, below_water
+from jaxseis.core.limits import LIMITS, within
+from jaxseis.data.custom import CustomData
+from jaxseis.data.dataset import Accuracy, DataSet
+from jaxseis.data.site import Site
+from jaxseis.priors.site_prior import Distribution, ModelPrior, Parameter, SitePrior
 
-# What else a name in ``shared`` covers.
-_FAMILIES = {"vs": ("vs_gradient", "vs_exponent"), "vp": ("vp_gradient", "vp_exponent", "ratio", "poisson")}
-_FAMILIES |= {"density": ("density_gradient", "density_exponent"), "q": ("q.a", "q.b", "qp", "qs")}
-
-
-@dataclass(frozen=True)
-class Search:
-    """Sizes that are None are chosen from the method and the number of parameters."""
-
-    method: str = "de"
-    population: int | None = None
-    generations: int | None = None
-    runs: int | None = None
-    seed: int = 0
-    polish: bool = True
-    precision: str = "float32"
-    crossover: float | None = None
-    mutation: float | None = None
-    bits: int | None = None
+# Two positions of one site that are further apart than this, in km, may mean two places.
+_SAME_PLACE = 0.1
 
 
-class Genome(NamedTuple):
+class Layout(NamedTuple):
     """Sites that share nothing are separate tasks, each with populations of its own; otherwise there is one task."""
 
     tasks: int
-    size: int  # genes in a task
-    places: np.ndarray  # [site, local gene]: where each of a site's genes is in its task
-    block: np.ndarray  # [gene]: the site that a gene belongs to within its task, or −1 if it is shared
+    size: int  # parameters in a task
+    places: np.ndarray  # [site, local parameter]: where each of a site's parameters is in its task
+    block: np.ndarray  # [parameter]: the site that a parameter belongs to within its task, or −1 if it is shared
+
+
+class Task(NamedTuple):
+    """What is sampled at one time: a site, or all the sites that share a parameter.
+
+    Its methods take the task's parameters ``[parameter, model]``.
+    """
+
+    sites: list[str]
+    data: list[DataSet]
+    prior: Distribution
+    site_priors: Sequence[SitePrior]
+    places: np.ndarray  # [site, local parameter], as in ``Layout``
+    block: np.ndarray  # [parameter]: the site that it belongs to
+
+    def names(self, with_site: bool) -> list[str]:
+        """Of the parameters that are used, in their order. Those that sites share have no site in their name."""
+        names: dict[int, str] = {}
+        for site, places, prior in zip(self.sites, self.places.tolist(), self.site_priors, strict=True):
+            for place, name in zip(places, prior.names(), strict=False):
+                names[place] = name if place in names or not with_site else f"{name} at {site}"
+        return [names[place] for place in sorted(names)]
+
+    def of_site(self, site: int, parameters: np.ndarray) -> np.ndarray:
+        """As a ``SitePrior`` takes them."""
+        return parameters[self.places[site]].T
+
+    def whole_models(self, site: int, parameters: np.ndarray) -> LayeredModel:
+        return self.site_priors[site].whole_models(self.of_site(site, parameters))
+
+    def models(self, site: int, parameters: np.ndarray) -> LayeredModel:
+        return below_water(self.whole_models(site, parameters))
+
+    def prior_draws(self, count: int) -> np.ndarray:
+        return self.prior.draw(np.random.default_rng(0), count)
+
+    def prior_models(self, site: int, count: int) -> LayeredModel:
+        return self.models(site, self.prior_draws(count))
 
 
 @dataclass(frozen=True)
-class Problem:
-    """``own_bounds`` is empty, or has each site's bounds, which leave the same values searched as ``bounds`` does.
-    ``boreholes`` names the sites whose depth of bedrock is known."""
+class LayeredProblem:
+    """There is a prior for each site, in the order in which the data first name them."""
 
-    bounds: Bounds
+    kind: ClassVar[str] = "layers"
     data: tuple[DataSet, ...]
-    search: Search
-    threshold: Threshold
-    own_bounds: tuple[Bounds, ...] = ()
-    boreholes: tuple[str, ...] = ()
+    priors: tuple[SitePrior, ...]
 
-    @cached_property
-    def _built(self) -> tuple[Space, list[Parameter]]:
-        return build_space(self.bounds)
-
-    @property
-    def space(self) -> Space:
-        return self._built[0]
-
-    @cached_property
-    def _own(self) -> list[tuple[Space, list[Parameter]]]:
-        return list(map(build_space, self.own_bounds)) or [self._built] * len(self.sites)
-
-    def spaces(self, site: int | None = None) -> Space:
-        """Stacked, for ``Space.of_site``; of all sites, or of one."""
-        chosen = self._own if site is None and self.own_bounds else [self._own[site or 0]]
-        return stacked([space for space, _ in chosen])
-
-    def bounds_at(self, site: int) -> Bounds:
-        return self.own_bounds[site] if self.own_bounds else self.bounds
+    def identity(self) -> list[Any]:
+        """All that decides the problem, by which a checkpoint recognises it."""
+        return [[prior.identity() for prior in self.priors], [data.identity() for data in self.data]]
 
     @cached_property
     def curves(self) -> dict[str, list[int]]:
         """For each site, the indices of its data sets."""
-        found: dict[str, list[int]] = {}
-        for index, data in enumerate(self.data):
-            found.setdefault(data.site, []).append(index)
-        return found
+        return _by_site(self.data)
 
     @cached_property
     def sites(self) -> list[str]:
         return list(self.curves)
 
-    def drilled(self, site: int) -> np.ndarray:
-        """Which of a site's local genes a borehole holds."""
-        base, known = len(self.bounds.layers) - 2 + self.bounds.first, self.sites[site] in self.boreholes
-        return np.array(
-            [known and p.kind in ("thickness", "depth") and p.number == base for p in self.parameters[site]], bool
-        )
+    @cached_property
+    def site_of(self) -> list[int]:
+        """For each data set, the index of its site."""
+        numbers = {name: number for number, name in enumerate(self.sites)}
+        return [numbers[data.site.name] for data in self.data]
+
+    def data_of(self, site: int) -> list[DataSet]:
+        return [self.data[index] for index in self.curves[self.sites[site]]]
 
     @cached_property
     def parameters(self) -> list[list[Parameter]]:
-        """For each site, what its local genes stand for: the model's parameters, then those of its data sets."""
-        own = {site: list(built[1]) for site, built in zip(self.sites, self._own, strict=True)}
-        for data in self.data:
-            own[data.site] += [Parameter(kind, data.entry, r) for kind, r in data.settings.items() if r.searched]
-        return list(own.values())
+        return [prior.parameters for prior in self.priors]
 
-    def is_shared(self, parameter: Parameter) -> bool:
-        return any(_covers(name, parameter) for name in self.bounds.shared)
+    @property
+    def in_unit_box(self) -> bool:
+        return self.priors[0].in_unit_box
 
     @cached_property
-    def genome(self) -> Genome:
-        width = max(map(len, self.parameters))
+    def layout(self) -> Layout:
+        width, first = max(len(prior.names()) for prior in self.priors), self.priors[0]
         if not width:
             raise InputError("model: nothing is searched; give some value as a pair [low, high]")
-        ranged = build_space(replace(self.bounds, unseen=None))[1] if self.bounds.unseen else self._built[1]
-        for name in self.bounds.shared:
-            if not any(_covers(name, parameter) for parameter in ranged):
-                searched = ", ".join(parameter.name for parameter in self._built[1])
-                raise InputError(f'model.shared: "{name}" is not searched; the searched values are {searched}')
-        if not any(map(self.is_shared, self._built[1])) or len(self.sites) == 1:
-            return Genome(len(self.sites), width, np.tile(np.arange(width), (len(self.sites), 1)), np.zeros(width, int))
-        index = np.zeros((len(self.sites), width), int)
+        if not any(map(first.is_shared, first.parameters)) or len(self.sites) == 1:
+            return Layout(len(self.sites), width, np.tile(np.arange(width), (len(self.sites), 1)), np.zeros(width, int))
+        places = np.zeros((len(self.sites), width), int)
         block: list[int] = []
         for site, parameters in enumerate(self.parameters):
-            for gene, parameter in enumerate(parameters):
-                shared = self.is_shared(parameter)
+            for index, parameter in enumerate(parameters):
+                shared = first.is_shared(parameter)
                 if shared and site:
-                    index[site, gene] = index[0, gene]
+                    places[site, index] = places[0, index]
                 else:
-                    index[site, gene] = len(block)
+                    places[site, index] = len(block)
                     block.append(-1 if shared else site)
-        return Genome(1, len(block), index, np.array(block))
+        return Layout(1, len(block), places, np.array(block))
+
+    def tasks(self) -> list[Task]:
+        layout, found = self.layout, []
+        for sites in np.split(np.arange(len(self.sites)), layout.tasks):
+            priors = [self.priors[site] for site in sites]
+            prior = priors[0].distribution(priors, layout.block < 0)
+            data = list(self.data) if layout.tasks == 1 else self.data_of(sites[0])
+            places, block = layout.places[sites, : prior.size], layout.block[: prior.size].clip(0)
+            found.append(Task([self.sites[site] for site in sites], data, prior, priors, places, block))
+        return found
 
     def weights(self, given: Sequence[np.ndarray] | None = None) -> list[np.ndarray]:
         """Each data set's weight, ``[run]`` or one for all runs, scaled so that those of a task sum to 1."""
         weights = list(given or [np.array([data.weight]) for data in self.data])
-        tasks = [data.site if self.genome.tasks > 1 else "" for data in self.data]
+        tasks = [site % self.layout.tasks for site in self.site_of]
         totals = dict.fromkeys(tasks, np.zeros(1))
         for task, weight in zip(tasks, weights, strict=True):
             totals[task] = totals[task] + weight
         return [weight / totals[task] for task, weight in zip(tasks, weights, strict=True)]
 
-    @property
-    def layers(self) -> int:
-        """Above the half-space, with sub-layers; at least 1."""
-        return max(sum(layer.sublayers for layer in self.bounds.layers) - 1, 1)
-
-    def work(self) -> float:
+    def work(self, accuracy: Accuracy) -> float:
         """About how many layer matrices one trial of all sites costs."""
-        return sum(data.work() for data in self.data) * self.layers
+        return sum(data.work(accuracy) for data in self.data) * self.priors[0].layers
 
-    def whole_models(self, genes: np.ndarray, site: int = 0) -> LayeredModel:
-        """Models ``[model, layer]`` from a site's genes ``[model, local gene]``."""
-        return jax.tree.map(np.transpose, self._own[site][0].decode(genes.T.astype(float))[0])
+    def models(self, parameters: np.ndarray, site: int = 0) -> LayeredModel:
+        return self.priors[site].models(parameters)
 
-    def models(self, genes: np.ndarray, site: int = 0) -> LayeredModel:
-        """The same without any water."""
-        return below_water(self.whole_models(genes, site))
+    def values(self, site: int, parameters: np.ndarray) -> np.ndarray:
+        return self.priors[site].values(parameters)
 
-    def values(self, site: int, genes: np.ndarray) -> np.ndarray:
-        """The physical value of each of a site's parameters, ``[model, parameter]``."""
-        slots = self._own[site][0].decode(genes.T.astype(float))[1]
-        columns = [
-            slots[p.kind][max(p.number - self.bounds.first, 0)]
-            if p.kind in slots
-            else p.bounds.low + np.ptp(p.bounds) * genes[:, i]
-            for i, p in enumerate(self.parameters[site])
+    def spanning_points(self, count: int) -> np.ndarray:
+        """Parameters ``[model, local parameter]`` that serve any site."""
+        return self.priors[0].spanning_points(count, self.layout.places.shape[1])
+
+
+def _by_site(data: Sequence[DataSet]) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {}
+    for index, item in enumerate(data):
+        found.setdefault(item.site.name, []).append(index)
+    return found
+
+
+def _with_merged_sites(data: Sequence[DataSet]) -> list[DataSet]:
+    """All the curves of a site get its first position, and its water."""
+    sites: dict[str, Site] = {}
+    for item in data:
+        if (first := sites.setdefault(item.site.name, item.site)) == item.site:
+            continue
+        waters = {first.water_depth, item.site.water_depth} - {None}
+        if len(waters) > 1:
+            raise InputError(f"data[{item.entry}]: it gives {first.name} other water than earlier data do")
+        steps = [
+            (first.position[key] - x) * (1 if key.endswith("_km") else KM_PER_DEGREE)
+            for key, x in item.site.position.items()
+            if key in first.position
         ]
-        return np.array(columns).reshape(-1, len(genes)).T
-
-    def spanning_genes(self, count: int) -> np.ndarray:
-        """Genes ``[model, local gene]`` that span the box: half at random corners, half inside."""
-        genes = np.random.default_rng(0).random((count, self.genome.places.shape[1]))
-        genes[: count // 2] = genes[: count // 2].round()
-        kinds = np.array([parameter.kind for parameter in self._built[1]])
-        fast, deep = np.char.startswith(kinds.astype(str), "vs"), np.isin(kinds, ("thickness", "depth"))
-        for row, corner in enumerate([fast, deep, fast | deep, fast & deep, ~fast, ~deep]):
-            genes[row, : len(kinds)] = corner
-        return genes
+        if (apart := math.hypot(*steps)) > _SAME_PLACE:
+            warn(
+                f"data[{item.entry}]: it puts {first.name} some {apart:.2g} km from where earlier data do; they are "
+                "taken as one site"
+            )
+        sites[first.name] = replace(first if first.position else item.site, water_depth=next(iter(waters), None))
+    return [item.replace(site=replace(sites[item.site.name], bedrock=item.site.bedrock)) for item in data]
 
 
-def _covers(name: str, parameter: Parameter) -> bool:
-    family, _, layer = name.partition(".")
-    related = parameter.kind == family or parameter.kind in _FAMILIES.get(family, ())
-    return name == parameter.name or (related and layer in ("", str(parameter.number)))
+def _calibrating(problem: LayeredProblem) -> LayeredProblem:
+    """Only at a borehole do the curves tell velocity from depth. Elsewhere they pull on a shared law by the faults of
+    the theory alone, and many would outvote it; so the boreholes together weigh as much as all the other sites."""
+    drilled = [prior.is_borehole for prior in problem.priors]
+    if problem.layout.tasks > 1 or not any(drilled):
+        return problem
+    factor = max(len(drilled) / sum(drilled) - 1, 1)
+    pairs = zip(problem.data, problem.site_of, strict=True)
+    return replace(
+        problem, data=tuple(x.replace(weight=x.weight * factor) if drilled[site] else x for x, site in pairs)
+    )
+
+
+def layered_problem(prior: ModelPrior, given: Sequence[DataSet]) -> LayeredProblem:
+    """Join and check them. The problem's data sets have their samples in order."""
+    for item in given:
+        with located(f"data[{item.entry}]"):
+            within(len(item.x), LIMITS.samples, "samples", item.name)
+    data = [item.take(item.order()) for item in _with_merged_sites(given)]
+    within(len(sites := _by_site(data)), LIMITS.sites, "sites")
+    priors = prior.for_sites({name: [data[index] for index in own] for name, own in sites.items()})
+    for own, indices in zip(priors, sites.values(), strict=True):
+        for index in indices:
+            if isinstance(item := data[index], CustomData):
+                data[index] = item.tried_on(own.whole_models(own.spanning_points(20)[-5:]))
+    return _calibrating(LayeredProblem(tuple(data), tuple(priors)))

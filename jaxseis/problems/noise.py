@@ -1,7 +1,7 @@
 """The likelihood of a curve's residuals when their level and their correlation are unknown.
 
 The errors have the covariance level²·C + T, where C is one of a dozen shapes, the level is one of a grid, and T is the
-fixed theory error. The likelihood is summed over shapes and levels, so neither is a gene. Each shape's Cholesky factor
+fixed theory error. The likelihood is summed over shapes and levels, so neither is a parameter. Each shape's Cholesky factor
 turns the residuals into innovations, which are independent and follow Student's t. With a theory error they are then
 rotated so that T is diagonal too, and an innovation's variance is level² plus its part of T.
 """
@@ -16,10 +16,10 @@ import numpy as np
 from jax import Array
 from scipy.linalg import solve_triangular
 
-from jaxseis.core.layers import Values
+from jaxseis.core.arrays import AnyArray
 from jaxseis.core.limits import LIMITS, within
 from jaxseis.core.ranges import ZERO, Range
-from jaxseis.data.dataset import DataSet
+from jaxseis.data.dataset import DataSet, theory_error
 from jaxseis.forward.synthesis import Plan, filter_gain
 
 # Over ln(frequency): where the correlation falls to 1/e; and the white part, in amplitude, of smooth errors.
@@ -41,18 +41,18 @@ _NEVER = -1e30
 class Noise:
     """Rows of zeros pad the components, and weights of ``_NEVER`` the shapes and levels."""
 
-    divisors: Values  # [sample, 1]: the observations, where errors are factors; else None
-    projection: Values  # [component, sample]
-    whitening: Values  # [shape, component, component]
-    log_weights: Values  # [shape, level]: the prior, and the likelihood's normalisation
-    levels: Values  # [level], times sigma
-    lengths: Values  # [shape]
-    theory: Values  # [shape, component]: the theory error's variance in each innovation; or None
-    observed: Values  # [component, 1]: the projected observations, where the amplitude is unknown; else None
-    amplitude: Values  # the standard deviation of that factor on the prediction
+    divisors: AnyArray  # [sample, 1]: the observations, where errors are factors; else None
+    projection: AnyArray  # [component, sample]
+    whitening: AnyArray  # [shape, component, component]
+    log_weights: AnyArray  # [shape, level]: the prior, and the likelihood's normalisation
+    levels: AnyArray  # [level], times sigma
+    lengths: AnyArray  # [shape]
+    theory: AnyArray  # [shape, component]: the theory error's variance in each innovation; or None
+    observed: AnyArray  # [component, 1]: the projected observations, where the amplitude is unknown; else None
+    amplitude: AnyArray  # the standard deviation of that factor on the prediction
     tail: float = field(metadata={"static": True})
 
-    def terms(self, residuals: Values) -> Values:
+    def terms(self, residuals: AnyArray) -> AnyArray:
         """ln(prior × likelihood) ``[shape, level, model]`` of residuals ``[sample, model]``, in NumPy or JAX."""
         xp, (shapes, size, _) = residuals.__array_namespace__(), self.whitening.shape
         if self.divisors is not None:
@@ -60,7 +60,7 @@ class Noise:
         theory = 0 if self.theory is None else self.theory[:, :, None, None]
         precision = 1 / (self.levels[:, None] ** 2 + theory)  # [shape, component, level, 1], or [level, 1]
 
-        def whitened(components: Values) -> Values:
+        def whitened(components: AnyArray) -> AnyArray:
             return (self.whitening.reshape(-1, size) @ components).reshape(shapes, size, 1, -1)
 
         with jax.default_matmul_precision("highest"):
@@ -104,7 +104,7 @@ def _matern(apart: np.ndarray, length: float) -> np.ndarray:
 
 def _theory_covariance(data: DataSet, apart: np.ndarray, scaled: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """Of points that lie ``apart``. ``scaled`` turns a size at each sample into one at each point, in sigmas."""
-    parts = [(scaled(part.size), part.length) for part in data.theory_error().discrepancies]
+    parts = [(scaled(part.size), part.length) for part in theory_error(data).discrepancies]
     return sum((np.outer(size, size) * _matern(apart, length) for size, length in parts), np.zeros(apart.shape))
 
 
@@ -128,9 +128,10 @@ def _local(sigma: np.ndarray, apart: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def _curve_shapes(data: DataSet) -> _Shapes:
     """Rough (exponential) and smooth (Gaussian) correlations over ln(x). A given length alone is exponential."""
     within(len(data.x), LIMITS.correlated, "samples with correlated errors", data.name)
-    logs, series, given = np.log(data.x), data.series(), data.noise.correlation if len(data.x) > 1 else ZERO
+    errors, given = data.errors(), data.noise.correlation if len(data.x) > 1 else ZERO
+    logs, series = errors.positions, errors.series
     apart = np.where(series[:, None] == series, np.abs(logs[:, None] - logs), np.inf)
-    shared, own = _local(data.fitted()[1] / (data.observed if data.errors_are_factors else 1), apart)
+    shared, own = _local(data.fitted()[1] / (data.observed if errors.are_factors else 1), apart)
     white, found = np.eye(len(logs)), []
     for length in _lengths(given, _LENGTHS):
         found.append((0.9999 * np.exp(-apart / length) + 1e-4 * white if length else white, length, 1.0))
@@ -138,7 +139,7 @@ def _curve_shapes(data: DataSet) -> _Shapes:
             smooth = np.exp(-((apart / length) ** 2))
             found += [((1 - part**2) * smooth + part**2 * white, length, 0.4) for part in _WHITE_PARTS]
     covariances, lengths, weights = map(np.array, zip(*found, strict=True))
-    covariances += np.diag(own + (data.white_error / shared) ** 2)
+    covariances += np.diag(own + (errors.white / shared) ** 2)
     theory = _theory_covariance(data, np.abs(logs[:, None] - logs), lambda size: size / shared)
     return _Shapes(np.diag(1 / shared), covariances, lengths, weights, theory)
 
@@ -204,7 +205,8 @@ def _rotated(whitening: np.ndarray, theory: np.ndarray, weak: float) -> tuple[np
 
 
 def noise_of(data: DataSet) -> Noise:
-    plan = data.passband()
+    errors = data.errors()
+    plan = errors.passband
     shapes = _curve_shapes(data) if plan is None else _series_shapes(data, plan)
     size = len(shapes.projection)
     factors = np.linalg.cholesky(shapes.covariances)
@@ -222,13 +224,13 @@ def noise_of(data: DataSet) -> Noise:
     prior = prior * (shapes.weights / prior.sum(axis=1).clip(1e-30))[:, None]
     log_weights = np.where(prior > 0, np.log(prior.clip(1e-300)) - size * (logs + log_sizes), _NEVER)
     whitening = np.array([solve_triangular(factor, np.eye(size), lower=True) for factor in factors])
-    levels, theory, amplitude = np.exp(logs), None, data.theory_error().amplitude
-    typical = data.typical_theory_error()  # all curves of a kind get the same arrays, whatever their factor
+    levels, theory, amplitude = np.exp(logs), None, theory_error(data).amplitude
+    typical = errors.theory  # all curves of a kind get the same arrays, whatever their factor
     if typical.discrepancies:
         pairs = [_rotated(own, shapes.theory, _WEAK * math.exp(2 * low)) for own in whitening]
         whitening, theory = map(np.array, zip(*pairs, strict=True))
         log_weights -= 0.5 * np.log1p(theory[..., None] / levels**2).sum(axis=1)
-    divisors = data.observed[:, None] if data.errors_are_factors else None
+    divisors = data.observed[:, None] if errors.are_factors else None
     observed = shapes.projection @ data.fitted()[0][:, None] if typical.amplitude else None
     arrays = (divisors, shapes.projection, whitening, log_weights, levels, shapes.lengths, theory, observed)
     noise = Noise(*arrays, np.array(amplitude), data.noise.tail)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxseis.core.units import Units, number_text
-from jaxseis.data import KINDS
+from jaxseis.data.kinds import KINDS
 from jaxseis.report.parts import PANELS, paged
 from jaxseis.report.style import (
     BAND,

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jaxseis.core.units import Units
-from jaxseis.data import KINDS
+from jaxseis.data.kinds import KINDS
 from jaxseis.report.profiles import clouds, depth_axes, draw_cloud, draw_layers
 from jaxseis.report.style import BAND, BEST, SECOND, label, log_axis, panels
 from jaxseis.results.result import Result, Study

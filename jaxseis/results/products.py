@@ -15,8 +15,7 @@ from jaxseis.forward.sh import transfer
 from jaxseis.results.result import Quantities, Table
 
 PERCENTILES = (5, 50, 95)
-_PERIODS, _FINE_LAYERS = 400, 1000
-_BATCH, _AMPLIFIED_MODELS = 32, 256
+_PERIODS, _BATCH, AMPLIFIED_MODELS = 400, 32, 256
 
 
 def vs_at(model: LayeredModel, depths: np.ndarray) -> np.ndarray:
@@ -92,7 +91,7 @@ def profile_products(model: LayeredModel, basement: np.ndarray) -> Quantities:
 
 def response_products(model: LayeredModel) -> tuple[Quantities, Table]:
     """Of the first model, the best, and a sample of the others; and their amplification."""
-    model = jax.tree.map(lambda x: x[spread_sample(len(x), _AMPLIFIED_MODELS)], model)
+    model = jax.tree.map(lambda x: x[spread_sample(len(x), AMPLIFIED_MODELS)], model)
     travel = np.maximum(np.sum(model.thickness / model.vs, axis=1), 1e-3)
     periods = np.geomspace(travel[0] / 20, 16 * travel.max(), _PERIODS)
     curves = amplification(model, periods)

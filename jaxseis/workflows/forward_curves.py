@@ -189,12 +189,12 @@ def basin_files(
         checked = config.checked(BasinModel)
         basin, units = checked.basin.built(), Units(checked.units)
         if searched := checked.basin.searched():
-            raise InputError(f"basin.{searched[0].name}: a forward model needs one value, not a range")
+            raise InputError(f"basin.{next(iter(searched))}: a forward model needs one value, not a range")
         x = None if x is None else x / units.scale
         if x is None or f is None:
             if not checked.data:
                 raise InputError("it has no [[data]], so give --stations and --frequencies")
-            line = checked.line(config.folder)
+            line = checked.line(config.folder).line
             x, f = line.x if x is None else x, line.frequencies if f is None else f
     depth = read_interface(interface, basin)
     with jax.enable_x64(True):

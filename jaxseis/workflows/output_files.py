@@ -13,7 +13,7 @@ from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.layers import LayeredModel, below_water
 from jaxseis.core.units import Units
 from jaxseis.core.version import __version__
-from jaxseis.data import KINDS
+from jaxseis.data.kinds import KINDS
 from jaxseis.io.formats import writers
 from jaxseis.io.formats.geojson import geojson_text
 from jaxseis.io.formats.netcdf import Variable, posterior_file

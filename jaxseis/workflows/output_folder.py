@@ -5,45 +5,44 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, cast
 
-from jaxseis.appraisal.reference import with_references
 from jaxseis.core.errors import InputError
-from jaxseis.problems.layered import Problem
-from jaxseis.problems.tasks import OpenProblem
+from jaxseis.problems.basin import BasinProblem
+from jaxseis.problems.layered import LayeredProblem
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.result import Result
-from jaxseis.solvers.basin_diffuse.problem import DiffuseProblem
-from jaxseis.solvers.basin_ga.problem import BasinProblem
+from jaxseis.results.result import Provenance, Result
 from jaxseis.storage.atomic import refuse_locked
 from jaxseis.storage.ownership import checksum, file_checksum, refuse_existing
-from jaxseis.workflows.inverting import Job, load
+from jaxseis.workflows.inverting import load
+from jaxseis.workflows.job import Job
 from jaxseis.workflows.manifest import CONFIGURATION, SUMMARY, own_files, read_summary
 from jaxseis.workflows.profile_files import PROFILES
-from jaxseis.workflows.sampling import SamplingJob, text_in
+from jaxseis.workflows.sampling import text_in
 
 _RESULT, _CHECKPOINT, _REPORT = "result.h5", "checkpoint.h5", "report.html"
 
 
-def _basin_names(problem: BasinProblem | DiffuseProblem) -> tuple[list[str], list[str]]:
+def _basin_names(problem: BasinProblem, sampled: bool) -> tuple[list[str], list[str]]:
     tables, figures = ["stations", "predicted_hv"], ["section", "hv_line", "fits"]
-    if isinstance(problem, BasinProblem):
+    if problem.prior.wavefield == "rayleigh":
         figures += ["levels", "convergence"]
     else:
         tables += [f"predicted_dispersion_{number + 1}" for number in range(len(problem.soundings))]
-        tables += ["sediment"] if problem.searched else []
+        tables += ["sediment"] if problem.prior.searched else []
         figures += ["starts", "dispersion"] if problem.soundings else ["starts"]
     return [f"{name}.csv" for name in tables], figures
 
 
-def _layered_names(problem: Problem | OpenProblem, sampled: bool) -> tuple[list[str], list[str]]:
+def _layered_names(problem: LayeredProblem, sampled: bool) -> tuple[list[str], list[str]]:
     """Figures are patterns, since how many there are of a kind depends on the result."""
-    sites = list(dict.fromkeys(data.site for data in problem.data))
+    sites = problem.sites
     numbers = [f"_{number + 1}" for number in range(len(sites))] if len(sites) > 1 else [""]
     tables = ["mean_model", "parameters", "products", "amplification", "profiles"]
     files = ["profiles.geopsy.txt", *(f"model{number}.{end}" for number in numbers for end in ("mod", "geopsy.txt"))]
     figures = ["profile", "amplification", "fits", *(["marginals"] if sampled else ["parameters", "convergence"])]
     order = {site: index for index, site in enumerate(sites)}
-    for number, data in enumerate(sorted(problem.data, key=lambda data: order[data.site]), 1):
+    for number, data in enumerate(sorted(problem.data, key=lambda data: order[data.site.name]), 1):
         tables.append(f"predicted_{number}_{data.kind}")
         if "modes" in data.details():
             files += [f"{side}_{number}_dispersion.surf96" for side in ("predicted", "observed")]
@@ -53,19 +52,33 @@ def _layered_names(problem: Problem | OpenProblem, sampled: bool) -> tuple[list[
     if len(sites) > 1:
         tables.append("sites")
         figures.append(r"(profile|parameters|marginals)_\d+")
-        if any(data.position for data in problem.data):
+        if any(data.site.position for data in problem.data):
             files, figures = [*files, "sites.geojson"], [*figures, "section", "map"]
     figures += [r"fits_(\d+|peaks)"] if len(problem.data) > 1 else []
     return files + [f"{name}.csv" for name in tables], figures
 
 
-def output_names(job: Job | SamplingJob, figures: bool) -> Callable[[str], bool]:
+_NAMES: dict[str, Callable[[Any, bool], tuple[list[str], list[str]]]] = {
+    "layers": _layered_names,
+    "basin": _basin_names,
+}
+
+
+def _asks_more(wanted: Provenance, finished: Provenance) -> bool:
+    """Whether a sampler's limits are above those of a finished run of the same problem. Lower ones are refused."""
+    pairs = {key: (finished.search.get(key), wanted.search.get(key)) for key in ("effective", "steps")}
+    for key, (before, now) in pairs.items():
+        if before and now and now < before:
+            raise InputError(
+                f"sampling.{key} is {now}, but the finished run had {before}; --resume can only raise it, and "
+                "--overwrite starts again"
+            )
+    return any(before != now for before, now in pairs.values())
+
+
+def output_names(job: Job, figures: bool) -> Callable[[str], bool]:
     """A test of whether the job may write a file of that name. It ignores letter case, as many file systems do."""
-    problem, studies = job.problem, job.studies.names if isinstance(job, Job) and job.studies else ()
-    if isinstance(problem, BasinProblem | DiffuseProblem):
-        files, images = _basin_names(problem)
-    else:
-        files, images = _layered_names(problem, isinstance(job, SamplingJob))
+    studies, (files, images) = job.studies, _NAMES[job.problem.kind](job.problem, job.command == "sample")
     names, patterns = {_RESULT, SUMMARY, "model.csv", *files}, [rf"resolution_{name}_\w+\.csv" for name in studies]
     if figures:
         names.add(_REPORT)
@@ -77,7 +90,7 @@ def output_names(job: Job | SamplingJob, figures: bool) -> Callable[[str], bool]
 class OutputFolder:
     """A job, the folder for its result, and the options of its command."""
 
-    job: Job | SamplingJob
+    job: Job
     path: Path
     overwrite: bool
     resume: bool
@@ -90,7 +103,7 @@ class OutputFolder:
 
     def _configuration(self) -> bytes | None:
         """The one that was made for curves given alone, unless the folder has it already."""
-        if not (isinstance(self.job, SamplingJob) and self.job.made):
+        if not self.job.made:
             return None
         text = text_in(self.path, self.job.made).encode(errors="backslashreplace")
         return None if file_checksum(self.path / CONFIGURATION) == checksum(text) else text
@@ -106,7 +119,7 @@ class OutputFolder:
                 f"{self.path}: its result is of another configuration or version of jaxseis, so there is nothing to "
                 "resume; choose another folder, or start again with --overwrite instead of --resume"
             )
-        return None if isinstance(self.job, SamplingJob) and self.job.asks_more_than(stored) else result
+        return None if _asks_more(wanted, stored) else result
 
     def is_up_to_date(self, result: Result | BasinResult) -> bool:
         """Whether the folder has all the files of this finished result, as the options ask for them."""
@@ -116,14 +129,12 @@ class OutputFolder:
             all((self.path / name).exists() for name in names)
             and summary.get("profiles", PROFILES) == self.profiles
             and result.provenance.configuration == self.job.provenance.configuration
-            and not self.job.logs
+            and not self.job.definition.logs
         )
 
     def updated(self, result: Result | BasinResult) -> Result | BasinResult:
         """A finished result with the job's title and reference models, which take no part in the inversion."""
-        wanted, problem = self.job.provenance, self.job.problem
-        if isinstance(result, Result) and isinstance(problem, Problem | OpenProblem):
-            result = with_references(result, self.job.logs, problem.data)
+        wanted, result = self.job.provenance, self.job.compared(result)
         labels = {"title": wanted.title, "configuration": wanted.configuration, "inputs": wanted.inputs}
         return replace(result, provenance=replace(result.provenance, **labels))  # type: ignore[arg-type]
 
@@ -156,7 +167,8 @@ class OutputFolder:
             write_result(result, self.path, *options)
         except InputError as error:
             raise InputError(f"{error}. Once that is put right, add --resume to the command") from error
-        sites = result.sites if isinstance(result, Result) else []
-        if all(site.posterior.converged for site in sites if site.posterior):
+        if self.job.command != "sample" or all(
+            x.posterior and x.posterior.converged for x in cast(Result, result).sites
+        ):
             with suppress(OSError):  # if it is locked, it does no harm
                 self.checkpoint.unlink()

@@ -14,9 +14,9 @@ from jaxseis.forward.basin.section import flat_models
 from jaxseis.solvers import monitor
 from jaxseis.solvers.basin_diffuse import run
 from jaxseis.solvers.basin_diffuse.flat import flat_curves
-from jaxseis.solvers.basin_diffuse.problem import interpolation
+from jaxseis.problems.basin import interpolation
 from jaxseis.solvers.basin_diffuse.response import Response, solved
-from jaxseis.solvers.basin_ga.problem import cell_centres
+from jaxseis.problems.basin import cell_centres
 from jaxseis.workflows.inverting import prepare
 
 SOIL, ROCK = {"vp": 1.6, "vs": 0.35, "density": 1.9}, {"vp": 3.3, "vs": 1.75, "density": 2.3}

@@ -34,14 +34,14 @@ def test_a_size_that_was_asked_for_is_kept(asked):
 
 
 def test_a_run_that_is_caught_starts_again_and_its_best_is_kept():
-    problem, genes = prepare(KANTO).problem, np.zeros((1, 4, 6))
-    standing = Standing(genes, *np.full((2, 1, 4), np.inf))
+    problem, parameters = prepare(KANTO).problem, np.zeros((1, 4, 6))
+    standing = Standing(parameters, *np.full((2, 1, 4), np.inf))
     verdicts = []
     for number, misfit in enumerate(([1, 1.001, 1.2, 1.3], [1, 1, 1.2, 1.1], [1, 1, 1.4, 1], [1.1, 1, 1.002, 1])):
-        standing, agreed, again = standing.judged(problem, genes + number, np.array([misfit], float))
+        standing, agreed, again = standing.judged(problem, parameters + number, np.array([misfit], float))
         verdicts.append((agreed, np.flatnonzero(again).tolist()))
     assert verdicts == [(False, []), (False, [2]), (False, []), (True, [])]
-    assert_array_equal([standing.misfit[0], standing.genes[0, :, 0]], [[1, 1, 1.002, 1], [0, 1, 3, 2]])
+    assert_array_equal([standing.misfit[0], standing.parameters[0, :, 0]], [[1, 1, 1.002, 1], [0, 1, 3, 2]])
 
 
 def test_runs_that_disagree_go_on_beyond_the_budget_and_resume_alike(kanto, monkeypatch, tmp_path):
@@ -67,17 +67,17 @@ def test_runs_that_disagree_go_on_beyond_the_budget_and_resume_alike(kanto, monk
 def test_the_polishs_derivatives_are_the_exact_ones(float64):
     config = example("kanto")
     config["data"].pop()
-    problem, genes = prepare(config).problem, np.array([0, 0.3, 1, 0.6, 0.2, 0.9])
+    problem, parameters = prepare(config).problem, np.array([0, 0.3, 1, 0.6, 0.2, 0.9])
     (found,), (curve,) = (
-        Evaluator(problem, Variation(), 7).with_derivatives(genes[None, :, None], np.zeros(1, int)),
+        Evaluator(problem, Variation(), 7).with_derivatives(parameters[None, :, None], np.zeros(1, int)),
         problem.data,
     )
 
-    def residuals(genes):
-        model = jax.tree.map(lambda x: x[:, 0], problem.spaces().of_site(0).decode(genes[:, None])[0])
+    def residuals(parameters):
+        model = jax.tree.map(lambda x: x[:, 0], problem.spaces().of_site(0).decode(parameters[:, None])[0])
         return js.phase_velocity(model, curve.x) / (curve.sigma * np.sqrt(len(curve.x)))
 
-    exact = jax.jacfwd(residuals)(genes)
+    exact = jax.jacfwd(residuals)(parameters)
     assert_allclose(found.jacobian[..., 0].T, exact, atol=2e-5 * np.abs(exact).max())
 
 
@@ -91,7 +91,7 @@ def test_the_polishs_derivatives_are_the_exact_ones(float64):
 def test_curves_of_other_lengths_need_the_same_programs(name, changes):
     def programs(problem):
         evaluate, call = polishing_evaluator(problem, Variation()), runner.first_call(problem, Variation())
-        both = call[3:], evaluate.arguments(np.zeros((1, problem.genome.size, 1)), np.zeros(1), 0)
+        both = call[3:], evaluate.arguments(np.zeros((1, problem.layout.size, 1)), np.zeros(1), 0)
         return call[:3], evaluate.effort, jax.tree.structure(both), [np.shape(x) for x in jax.tree.leaves(both)]
 
     one, other = (prepare(example(name), own).problem for own in ({}, changes))

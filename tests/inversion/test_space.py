@@ -49,8 +49,8 @@ CONSTRAINED = problem(
 
 
 @given(st.lists(st.floats(0, 1), min_size=17, max_size=17))
-def test_constraints_hold_at_every_point_of_the_box(genes):
-    model = jax.tree.map(lambda x: x[0], CONSTRAINED.models(np.array([genes])))
+def test_constraints_hold_at_every_point_of_the_box(parameters):
+    model = jax.tree.map(lambda x: x[0], CONSTRAINED.models(np.array([parameters])))
     depth, poisson = np.cumsum(model.thickness), poisson_ratio(model.vp / model.vs)
     assert np.all(np.diff(model.vs[1:]) >= -1e-12)
     inside = [
@@ -62,15 +62,15 @@ def test_constraints_hold_at_every_point_of_the_box(genes):
     inside += [(poisson[0], 0.2, 0.499), (poisson[1], 0.3, 0.495), (model.vp[1], 0.3, 1.6), (model.vp[2], 1.6, 1.6)]
     bounds = [p.bounds for p in CONSTRAINED.parameters[0]]
     for value, low, high in inside + [
-        (v, *b) for v, b in zip(CONSTRAINED.values(0, np.array([genes]))[0], bounds, strict=True)
+        (v, *b) for v, b in zip(CONSTRAINED.values(0, np.array([parameters]))[0], bounds, strict=True)
     ]:
         assert low - 1e-9 <= value <= high + 1e-9
 
 
 def test_the_device_decodes_as_the_host_does():
-    genes = CONSTRAINED.spanning_genes(32)
-    found = jax.jit(lambda space, genes: space.decode(genes)[0])(CONSTRAINED.space, genes.T)
-    for ours, theirs in zip(found[:4], CONSTRAINED.models(genes), strict=False):
+    parameters = CONSTRAINED.spanning_points(32)
+    found = jax.jit(lambda space, parameters: space.decode(parameters)[0])(CONSTRAINED.space, parameters.T)
+    for ours, theirs in zip(found[:4], CONSTRAINED.models(parameters), strict=False):
         assert_allclose(ours.T, theirs, rtol=1e-4, atol=1e-7)
 
 

@@ -30,7 +30,7 @@ def job(*data, model=SITE):
 
 def predictions(*data, model=SITE):
     problem = job(*data, model=model).problem
-    found = Evaluator(problem, Variation(), 1)(np.full((1, problem.genome.size, 1), 0.5), np.zeros(1, int))
+    found = Evaluator(problem, Variation(), 1)(np.full((1, problem.layout.size, 1), 0.5), np.zeros(1, int))
     return [(own, own.shown(fit.predicted[:, 0])) for own, fit in zip(problem.data, found, strict=True)]
 
 

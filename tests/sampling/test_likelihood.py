@@ -15,7 +15,7 @@ from jaxseis.appraisal.predictive_check import PredictiveCheck, changed
 from jaxseis.core.layers import impossible_rock
 from jaxseis.forward.medium_response import guided_velocity, is_hidden
 from jaxseis.problems import noise as noise_module
-from jaxseis.problems.likelihood import Fitting
+from jaxseis.problems.likelihood import Likelihood
 from jaxseis.problems.noise import noise_of, padded_noise
 from jaxseis.results.products import vs_at
 from jaxseis.workflows.sampling import prepare_sampling
@@ -127,13 +127,13 @@ def test_a_guided_root_is_the_counted_one_near_its_guess_and_never_smooth_far_fr
 def test_the_prior_gives_possible_ground_with_the_vs_of_its_genes(materials, most, water):
     keys = materials or {"water_table": water}
     task = problem_of(dispersion(), count=[1, most], **keys).tasks()[0]
-    genes = task.prior_genes(50)
-    model, stack, depths = task.models(0, genes), task.prior.stack(genes), np.geomspace(1e-4, 0.3, 40)
+    parameters = task.prior_draws(50)
+    model, stack, depths = task.models(0, parameters), task.prior.stack(parameters), np.geomspace(1e-4, 0.3, 40)
     assert impossible_rock(model.vp, model.vs, model.density) is None and (model.thickness >= 0).all()
     layer = np.sum(np.exp(stack.depths)[..., None] <= depths, axis=0)
     assert np.allclose(vs_at(model, depths), np.exp(np.take_along_axis(stack.speeds.T, layer, axis=1)))
     if not materials:
-        wet = depths > task.prior.values(genes)["water_table"][:, None]
+        wet = depths > task.prior.values(parameters)["water_table"][:, None]
         vp, vs = vs_at(model._replace(vs=model.vp), depths), vs_at(model, depths)
         assert (vp[wet] > 1.4).all() and (vp[~wet] < 2.31 * vs[~wet]).all()
     for step, changes in ((0, depths < 0), (0.4, depths > 0.007), (-0.4, (depths > 0.007) & (depths < 0.021))):
@@ -146,10 +146,10 @@ def test_padded_models_and_rough_curves_predict_what_the_public_functions_do():
     problem = problem_of(example("shallow")["data"][1], trace(), depth=[0.005, 0.3], count=[2, 8], surface=[0.2, 0.4])
     problem = replace(problem, data=tuple(data.thinned() for data in problem.data))
     task = problem.tasks()[0]
-    genes = task.prior_genes(200)
-    genes = genes[:, task.prior.stack(genes).used < 6][:, :16]
-    ratio, series = PredictiveCheck(Fitting(problem.data, np.float32), task, 0).compared(genes)
-    model = task.models(0, genes)
+    parameters = task.prior_draws(200)
+    parameters = parameters[:, task.prior.stack(parameters).used < 6][:, :16]
+    ratio, series = PredictiveCheck(Likelihood(problem.data, np.float32), task, 0).compared(parameters)
+    model = task.models(0, parameters)
     exact = np.asarray(js.receiver_function(model, task.data[1].x, 0.06, gauss=2.5)).T
     assert np.median(np.abs(series.predicted - exact).max(axis=0) / np.abs(exact).max(axis=0)) < 0.01
     assert np.percentile(np.abs(ratio.predicted.T - np.log(js.diffuse_hv(model, task.data[0].x))), 95) < 0.01
@@ -175,11 +175,11 @@ def test_a_deep_channel_of_slow_waves_does_not_pass_for_reach():
     """The curve ends near the half-space's speed, which any deep soft layer would undercut."""
     problem = problem_of(dispersion(), depth=[0.001, 0.3], count=[2, 2])
     task, model = problem.tasks()[0], np.log([[0.003], [0.15], [0.25]])
-    genes = np.vstack([np.full((3, 1), 0.5), model])
-    curve = PredictiveCheck(Fitting(problem.data, np.float32), task, 0).compared(genes)[0].predicted[:, 0]
+    parameters = np.vstack([np.full((3, 1), 0.5), model])
+    curve = PredictiveCheck(Likelihood(problem.data, np.float32), task, 0).compared(parameters)[0].predicted[:, 0]
     task = task._replace(data=[replace(task.data[0], observed=curve)])
     longest = task.data[0].scale().long
-    assert 0.3 < PredictiveCheck(Fitting(task.data, np.float32), task, 0).reach(genes, 10 * longest) / longest < 1.5
+    assert 0.3 < PredictiveCheck(Likelihood(task.data, np.float32), task, 0).depth_of_investigation(parameters, 10 * longest) / longest < 1.5
 
 
 def ratio(kind, **keys):

@@ -17,11 +17,11 @@ from jaxseis.algorithms.polish import Local, polish
 TARGET = np.array([0.2, 0.7, 0.45, 0.9], np.float32)
 
 
-def ripples(genes):
+def ripples(parameters):
     """Many minima, with a quarter of the box not a number."""
-    x = genes - TARGET[:, None]
+    x = parameters - TARGET[:, None]
     value = jnp.sum(x * x + 0.02 * (1 - jnp.cos(30 * x)), axis=1, keepdims=True)
-    return jnp.where(genes[:, :1] > 0.75, jnp.nan, value)
+    return jnp.where(parameters[:, :1] > 0.75, jnp.nan, value)
 
 
 def search(method, cost, shape, generations, blocks, seed=0):
@@ -35,16 +35,16 @@ def search(method, cost, shape, generations, blocks, seed=0):
 def test_methods_find_the_global_minimum_within_the_box(method, reached):
     runs, record = search(method, ripples, (7, 4, 41), 150, np.zeros(4, int))
     assert np.median(runs.best_cost) < reached
-    assert 0 <= record.genes.min() <= record.genes.max() <= 1
+    assert 0 <= record.parameters.min() <= record.parameters.max() <= 1
     assert_allclose(runs.best_cost, record.cost.min(axis=(0, 2)))
     assert_allclose(runs.state.cost.reshape(7, -1).min(axis=1), runs.best_cost)  # the elite survives
     if isinstance(method, BinaryGA):
-        assert_allclose(record.genes * 255, np.rint(record.genes * 255), atol=1e-4)
+        assert_allclose(record.parameters * 255, np.rint(record.parameters * 255), atol=1e-4)
 
 
 def test_forty_blocks_converge_with_their_shared_gene():
-    def cost(genes):
-        return (genes[:, 1:] - np.linspace(0.1, 0.9, 40)[:, None]) ** 2 + (genes[:, :1] - 0.3) ** 2
+    def cost(parameters):
+        return (parameters[:, 1:] - np.linspace(0.1, 0.9, 40)[:, None]) ** 2 + (parameters[:, :1] - 0.3) ** 2
 
     runs, _ = search(DifferentialEvolution(), cost, (2, 41, 32), 120, np.arange(-1, 40))
     assert runs.best_cost.max() < 1e-4
@@ -60,8 +60,8 @@ def test_roulette_and_dynamic_mutation():
 @pytest.mark.usefixtures("float64")
 @given(st.integers(0, 2**31), st.floats(0.3, 1.5))
 def test_polish_stays_in_the_box_and_never_gets_worse(seed, target):
-    def local(genes, active):
-        x, y = genes.T
+    def local(parameters, active):
+        x, y = parameters.T
         residual = np.column_stack([10 * (y - x * x), target - x])
         jacobian = np.array([[-20 * x, 10 + 0 * x], [-1 + 0 * x, 0 * x]]).transpose(2, 0, 1)
         return Local(
@@ -70,21 +70,21 @@ def test_polish_stays_in_the_box_and_never_gets_worse(seed, target):
 
     start = np.random.default_rng(seed).random((5, 2))
     assert np.all(polish(local, start, steps=1)[1] <= local(start, None).cost)
-    genes, _ = polish(local, start)
-    assert_allclose(genes, np.tile([min(target, 1), min(target, 1) ** 2], (5, 1)), atol=0.03 if target > 1 else 1e-4)
-    assert genes.max() <= 1
+    parameters, _ = polish(local, start)
+    assert_allclose(parameters, np.tile([min(target, 1), min(target, 1) ** 2], (5, 1)), atol=0.03 if target > 1 else 1e-4)
+    assert parameters.max() <= 1
 
 
 @given(st.integers(0, 2**31))
 def test_the_archive_keeps_the_best_of_each_cell(seed):
     rng = np.random.default_rng(seed)
     cells, cost = rng.integers(0, 5, (200, 2)), rng.random(200)
-    genes, archive = cells / 5 + rng.uniform(0, 1e-4, cells.shape), Archive(np.zeros((0, 2)), np.zeros(0))
+    parameters, archive = cells / 5 + rng.uniform(0, 1e-4, cells.shape), Archive(np.zeros((0, 2)), np.zeros(0))
     for part in np.array_split(np.arange(200), 3):
-        archive = archive.merged(genes[part], cost[part], 0.2, 100)
+        archive = archive.merged(parameters[part], cost[part], 0.2, 100)
     best = [cost[(cells == cell).all(axis=1)].min() for cell in np.unique(cells[cost <= 0.2], axis=0)]
     assert sorted(archive.cost) == sorted(best)
-    small = archive.merged(genes, cost, 0.2, 3)
+    small = archive.merged(parameters, cost, 0.2, 3)
     assert (archive.full, small.full, len(small.cost)) == (False, True, 3)
 
 

@@ -4,13 +4,14 @@ import difflib
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 import tomli_w
-from pydantic import ValidationError
+from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from jaxseis.core.errors import InputError, warn
 from jaxseis.io.text import decode, encoding_of, read_bytes
@@ -32,6 +33,7 @@ class Config:
     source: str
     folder: Path
     tree: dict[str, Any]
+    stem: str | None = None  # of its file
 
     @property
     def is_basin(self) -> bool:
@@ -43,14 +45,25 @@ class Config:
         return not isinstance(model, dict) or model.get("layers", "auto") != "auto"
 
     def checked(self, schema: type[Schema]) -> Schema:
+        return self._checked(schema, self.tree)
+
+    def _checked(self, schema: type[Schema], tree: dict[str, Any]) -> Schema:
         try:
-            return schema.model_validate(
-                self.tree, context={"km_per_unit": 1e-3 if self.tree.get("units") == "m" else 1}
-            )
+            context = {"km_per_unit": 1e-3 if self.tree.get("units") == "m" else 1}
+            return schema.model_validate(tree, context=context)
         except ValidationError as error:
             # A misspelt key is also a missing one; the misspelling is the cause.
             first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
-            raise InputError(f"{self.source}: {_explained(first, self.tree)}") from None
+            raise InputError(f"{self.source}: {_explained(first, tree)}") from None
+
+    def sections(self, schema: type[Schema]) -> Schema:
+        """Only those of its sections that the schema has."""
+        return self._checked(schema, {key: x for key, x in self.tree.items() if key in schema.model_fields})
+
+    def updated(self, **sections: Mapping[str, Any] | None) -> "Config":
+        """With these keys set in these sections."""
+        changed = {name: self.tree.get(name, {}) | plain(keys) for name, keys in sections.items() if keys}
+        return replace(self, tree=self.tree | changed)
 
     def text(self) -> str:
         """As TOML, with a note in place of any table given as arrays."""
@@ -124,15 +137,33 @@ def _parsed(path: Path) -> dict[str, Any]:
     return tree
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """A copy made of what TOML has, but for the ``table`` of a data set."""
     if isinstance(value, Mapping):
-        return {str(k): v if k == "table" else _plain(v) for k, v in value.items() if v is not None}
+        return {str(k): v if k == "table" else plain(v) for k, v in value.items() if v is not None}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if hasattr(value, "__array__"):
         return np.asarray(value).tolist()
     return str(value) if isinstance(value, Path) else value
+
+
+def checked_keys(schema: type[Schema], keys: Mapping[str, Any], where: str) -> Schema:
+    """Check keyword arguments from Python as the keys of one section. Lengths are in km."""
+    return Config(where, Path(), plain(keys)).checked(schema)
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter:
+    return TypeAdapter(kind, config=ConfigDict(strict=True, allow_inf_nan=False))
+
+
+def checked_value(kind: Any, value: Any, name: str) -> Any:
+    """Check one argument from Python as a key of that type. Lengths are in km."""
+    try:
+        return _adapter(kind).validate_python(plain(value))
+    except ValidationError as error:
+        raise InputError(f"{name}: {_explained(error.errors()[0] | {'loc': ()}, value)}") from None
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -165,9 +196,9 @@ def _override(tree: dict[str, Any], key: str, value: Any) -> None:
 
 def read_config(config: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Config:
     if isinstance(config, Mapping):
-        found = Config("configuration", Path(), _plain(config))
+        found = Config("configuration", Path(), plain(config))
     else:
-        found = Config(str(config), Path(config).parent, _parsed(Path(config)))
+        found = Config(str(config), Path(config).parent, _parsed(Path(config)), Path(config).stem)
     for key, value in (overrides or {}).items():
-        _override(found.tree, key, _plain(value))
+        _override(found.tree, key, plain(value))
     return found

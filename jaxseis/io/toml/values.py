@@ -9,6 +9,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidato
 from jaxseis.core.ranges import Range
 from jaxseis.core.smoothing import UNSMOOTHED, Smoothing
 
+METRES = 'lengths are in km; for m and m/s, put units = "m" at the top of a configuration'
+
 
 def km_per_unit(info: ValidationInfo) -> float:
     return info.context["km_per_unit"] if info.context else 1.0
@@ -49,6 +51,11 @@ def ascending(count: int, least: float = -math.inf, *, length: bool = False) -> 
     return PlainValidator(check)
 
 
+def twice(value: Any) -> Any:
+    """One value stands for a pair of it."""
+    return value if isinstance(value, list) else [value, value]
+
+
 def _names(value: Any) -> list[str]:
     names = [value] if isinstance(value, str) else value
     if not isinstance(names, list) or not names or not all(isinstance(name, str) and name for name in names):
@@ -72,6 +79,7 @@ def _smoothing(value: Any) -> Smoothing:
 
 
 SmoothingKey = Annotated[Smoothing, PlainValidator(_smoothing)]
+Pair = Field(min_length=2, max_length=2)
 Positive = Annotated[float, Field(gt=0, lt=1e15)]
 Length = Annotated[Positive, AfterValidator(lambda value, info: value * km_per_unit(info))]
 Depth = Annotated[float, Field(ge=0, lt=1e15), AfterValidator(lambda value, info: value * km_per_unit(info))]

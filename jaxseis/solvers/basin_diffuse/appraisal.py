@@ -30,9 +30,13 @@ class Search(NamedTuple):
 
     def rivals(self) -> np.ndarray:
         """How far the ends that fit about as well lie from the best one, ``[end, unknown]``."""
-        best = min(self.ends, key=lambda end: end.surprise)
+        best = min(self.ends, key=lambda end: end.negative_log_evidence)
         return np.array(
-            [end.linear.point - best.linear.point for end in self.ends if end.surprise < best.surprise + _RIVAL]
+            [
+                end.linear.point - best.linear.point
+                for end in self.ends
+                if end.negative_log_evidence < best.negative_log_evidence + _RIVAL
+            ]
         )
 
     def response(self, end: Descent) -> Response:
@@ -45,7 +49,7 @@ class Search(NamedTuple):
 def _spread(unknowns: Unknowns, final: Descent) -> np.ndarray:
     """Each unknown's standard deviation. An error in all the velocities would stretch the depths, but for the
     boreholes' hold on them; it is not fitted, since H/V could tell it only by the faults of the theory."""
-    linear, weights = final.linear, smoothed(final.weights, unknowns.problem.smoothing)
+    linear, weights = final.linear, smoothed(final.weights, unknowns.smoothing)
     covariance = np.linalg.inv(quadratic(unknowns, linear, weights).curvature)
     stretch = _VELOCITY_ERROR * linear.point * (np.arange(len(linear.point)) < unknowns.cells)
     boreholes = linear.others[0][:, 1:]
@@ -55,7 +59,7 @@ def _spread(unknowns: Unknowns, final: Descent) -> np.ndarray:
 def _soundings(unknowns: Unknowns, point: np.ndarray) -> Iterator[Table]:
     for number, (x, curve) in enumerate(unknowns.problem.soundings):
         predicted = np.exp(sounding_velocities(unknowns, point, number)[0])
-        where = {"x_km": np.full(len(curve.x), x), "period_s": curve.x, "mode": curve.series().astype(int)}
+        where = {"x_km": np.full(len(curve.x), x), "period_s": curve.x, "mode": curve.modes.astype(int)}
         yield where | {"velocity_km_s": predicted, "observed_km_s": curve.observed, "sigma_km_s": curve.sigma}
 
 
@@ -69,7 +73,7 @@ def _cautions(unknowns: Unknowns, search: Search, spread: np.ndarray) -> Iterato
         yield "the contrast defeats the mesh at some frequencies, where H/V was taken as 1; leave out the lowest"
     if deepest := int(np.sum(point[:cells] > 0.999 * top)):
         yield f"the interface ends on max_depth in {deepest} cells: the data do not hold it above that"
-    for item, value in zip(problem.searched, sediment, strict=True):
+    for item, value in zip(problem.prior.searched, sediment, strict=True):
         if min(value - item.low, item.high - value) < 1e-3 * (item.high - item.low):
             yield f"{item.name} ends on a bound; widen its range"
     if np.any(np.abs(search.rivals()[:, :cells]) > np.maximum(3 * spread[:cells], 0.1 * top)):
@@ -85,7 +89,8 @@ def _cautions(unknowns: Unknowns, search: Search, spread: np.ndarray) -> Iterato
     if np.mean((peaks == 0) | (peaks == len(line.frequencies) - 1)) > 0.5:
         yield "most stations have no peak within the band, so the depths rest on the level of H/V alone"
     first, last = (
-        problem.with_sediment(x).shortest_wavelength(line.frequencies[-1]) for x in (search.first_sediment, sediment)
+        problem.prior.with_sediment(x).shortest_wavelength(line.frequencies[-1])
+        for x in (search.first_sediment, sediment)
     )
     if last < 0.7 * first:
         yield "the sediment came out much slower than the mesh was made for; narrow its ranges and run again"
@@ -104,7 +109,10 @@ def appraised(unknowns: Unknowns, search: Search, provenance: Provenance) -> Bas
     learned = {"gain": np.exp(gain), "contrast": contrast, "broadening": np.sqrt(2 * breadth)} | scales._asdict()
     learned |= {"relief": scales.relief * basin.max_depth, "length": scales.length * np.ptp(basin.x)}
     predicted, (level, stage, misfits) = np.exp(search.response(final).values), search.history.T
-    misfit, coarse = float(line.station_misfits(predicted).mean()), min(search.ends, key=lambda end: end.surprise)
+    misfit, coarse = (
+        float(line.station_misfits(predicted).mean()),
+        min(search.ends, key=lambda end: end.negative_log_evidence),
+    )
     return BasinResult(
         misfit=misfit,
         run_misfits=np.array([misfit]),
@@ -120,12 +128,12 @@ def appraised(unknowns: Unknowns, search: Search, provenance: Provenance) -> Bas
         predicted=predicted,
         depth_1d=search.depth_1d,
         extent=np.array([*basin.x, basin.max_depth]),
-        boreholes=np.array(problem.boreholes).reshape(-1, 2),
+        boreholes=np.array(problem.prior.boreholes).reshape(-1, 2),
         wavefield="diffuse",
         band=np.array([low[:cells], high[:cells]]),
         start_depths=np.array([end.linear.point[:cells] for end in search.ends]),
         adjusted=np.exp(final.linear.predicted + gain),
-        sediment=problem.sediment_table(**searched) if problem.searched else {},
+        sediment=problem.prior.sediment_table(**searched) if problem.prior.searched else {},
         learned={key: float(value) for key, value in learned.items()},
         soundings=list(_soundings(unknowns, point)),
     )

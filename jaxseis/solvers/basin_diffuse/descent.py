@@ -16,7 +16,7 @@ _NEGLIGIBLE = 1.0
 class Descent(NamedTuple):
     linear: Linear
     weights: Weights
-    surprise: float  # −2 ln(marginal likelihood), with what is still to be gained counted against it
+    negative_log_evidence: float  # −2 ln(marginal likelihood), with what is still to be gained counted against it
     to_gain: float
 
 
@@ -37,8 +37,8 @@ def _step(unknowns: Unknowns, point: np.ndarray, here: Quadratic, radius: float)
 def descend(
     unknowns: Unknowns, linearise: Callable[[np.ndarray], Linear], point: np.ndarray, last: Weights | None, steps: int
 ) -> Descent:
-    linear, radius, smoothing = linearise(point), 1.0, unknowns.problem.smoothing
-    surprise, weights = learned(unknowns, linear, last or learned(unknowns, linear, None)[1])
+    linear, radius, smoothing = linearise(point), 1.0, unknowns.smoothing
+    negative_log_evidence, weights = learned(unknowns, linear, last or learned(unknowns, linear, None)[1])
     for _ in range(steps):
         here = quadratic(unknowns, linear, smoothed(weights, smoothing))
         trial, hoped = _step(unknowns, linear.point, here, radius)
@@ -50,8 +50,8 @@ def descend(
         radius = min(1.5 * radius, 2.0) if gained > 0.6 * hoped else radius if gained > 0.25 * hoped else 0.4 * moved
         if gained > 0:
             linear = there
-            surprise, weights = learned(unknowns, linear, weights)
+            negative_log_evidence, weights = learned(unknowns, linear, weights)
     here = quadratic(unknowns, linear, weights)
     unbounded = float(here.pull @ np.linalg.solve(here.curvature, here.pull))
     to_gain = _step(unknowns, linear.point, quadratic(unknowns, linear, smoothed(weights, smoothing)), radius)[1]
-    return Descent(linear, weights, surprise + unbounded, to_gain)
+    return Descent(linear, weights, negative_log_evidence + unbounded, to_gain)

@@ -57,7 +57,7 @@ class Quadratic(NamedTuple):
     curvature: np.ndarray
     volume: float  # ln of the determinants of the errors' and the prior's covariances
 
-    def surprise(self) -> float:
+    def negative_log_evidence(self) -> float:
         """−2 ln(marginal likelihood)."""
         factor = np.linalg.cholesky(self.curvature)
         gain = self.pull @ cho_solve((factor, True), self.pull)
@@ -104,7 +104,7 @@ def _along_curve(unknowns: Unknowns, scales: Scales) -> np.ndarray:
 
 
 def quadratic(unknowns: Unknowns, linear: Linear, weights: Weights) -> Quadratic:
-    scales, (low, high) = weights.scales, unknowns.problem.ranges
+    scales, (low, high) = weights.scales, unknowns.problem.prior.ranges
     along = _along_curve(unknowns, scales)
     stations, volume = _whitened(unknowns, linear, weights, along)
     others = [rows / np.sqrt(factor) for rows, factor in zip(linear.others, weights.others, strict=True)]
@@ -120,12 +120,16 @@ def quadratic(unknowns: Unknowns, linear: Linear, weights: Weights) -> Quadratic
 
 
 def _best_scales(unknowns: Unknowns, linear: Linear, weights: Weights) -> tuple[float, Weights]:
-    def surprise(logs: np.ndarray) -> float:
+    def negative_log_evidence(logs: np.ndarray) -> float:
         trial = weights._replace(scales=Scales(*np.exp(logs)))
-        return quadratic(unknowns, linear, trial).surprise() + float(np.sum(((logs - _USUAL) / _SPREAD) ** 2))
+        return quadratic(unknowns, linear, trial).negative_log_evidence() + float(
+            np.sum(((logs - _USUAL) / _SPREAD) ** 2)
+        )
 
     options = {"eps": 1e-3, "maxiter": 25, "gtol": 0.1, "ftol": 1e-5}
-    found = minimize(surprise, np.log(weights.scales), bounds=np.c_[_LEAST, _MOST], method="L-BFGS-B", options=options)
+    found = minimize(
+        negative_log_evidence, np.log(weights.scales), bounds=np.c_[_LEAST, _MOST], method="L-BFGS-B", options=options
+    )
     return float(found.fun), weights._replace(scales=Scales(*np.exp(found.x)))
 
 

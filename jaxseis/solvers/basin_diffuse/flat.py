@@ -1,6 +1,6 @@
 """The section as flat layers at each point: the start of the inversion, and its dispersion curves."""
 
-from itertools import product
+from itertools import pairwise, product
 
 import jax
 import numpy as np
@@ -8,14 +8,23 @@ from scipy.linalg import expm
 from scipy.stats import qmc
 
 from jaxseis.data.dataset import DataSet
+from jaxseis.data.predicting import predictions
 from jaxseis.forward.basin.section import Basin, flat_models
 from jaxseis.forward.diffuse import diffuse_hv
-from jaxseis.problems.misfit import predictions
-from jaxseis.solvers.basin_diffuse.problem import DiffuseProblem, broadening
+from jaxseis.problems.basin import BasinProblem
 
 _TRIAL_DEPTHS, _TRIAL_SEDIMENTS = 96, 32
 # Field curves are lower and broader than theory's: factors of ln(H/V), and widths in ln(frequency).
 _CONTRASTS, _WIDTHS = (1.0, 0.8, 0.6), (0.0, 0.1, 0.2)
+
+
+def broadening(frequencies: np.ndarray) -> np.ndarray:
+    """L, such that exp(L·w²/2) smooths a curve by a Gaussian of width w in ln(frequency), and leaves its ends."""
+    steps, found = np.diff(np.log(frequencies)), np.zeros((len(frequencies), len(frequencies)))
+    for row, (before, after) in enumerate(pairwise(steps), 1):
+        found[row, row - 1 : row + 2] = np.array([after, -before - after, before]) * 2 / (before + after)
+        found[row] /= before * after
+    return found
 
 
 def flat_curves(basin: Basin, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -33,7 +42,7 @@ def log_velocities(curve: DataSet, basins: list[Basin], depths: np.ndarray) -> n
     return np.log(np.where(found > 0, found, model.vs[:, -1]))  # a mode is lost at the bedrock's Vs
 
 
-def _station_depths(problem: DiffuseProblem, basin: Basin) -> tuple[float, np.ndarray]:
+def _station_depths(problem: BasinProblem, basin: Basin) -> tuple[float, np.ndarray]:
     """The mean squared error of ln(H/V), and the depths. The whole line shares one blunting of the curves."""
     line, (depths, curves) = problem.line, flat_curves(basin, problem.line.frequencies)
     laplacian, fits = broadening(line.frequencies), []
@@ -44,18 +53,18 @@ def _station_depths(problem: DiffuseProblem, basin: Basin) -> tuple[float, np.nd
     return min(fits, key=lambda fit: fit[0])
 
 
-def flat_start(problem: DiffuseProblem) -> tuple[np.ndarray, np.ndarray]:
+def flat_start(problem: BasinProblem, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """The searched values, and each station's depth, that fit best in 1D. Over a basin such depths are only good to
     some 10 %, so boreholes and dispersion curves count loosely here."""
-    (low, high), line, fits = problem.ranges, problem.line, []
+    (low, high), line, fits = problem.prior.ranges, problem.line, []
     trials = np.full((1, len(low)), 0.5)
-    if problem.searched:
-        trials = np.r_[trials, qmc.Sobol(len(low), seed=problem.seed).random(_TRIAL_SEDIMENTS)]
+    if problem.prior.searched:
+        trials = np.r_[trials, qmc.Sobol(len(low), seed=seed).random(_TRIAL_SEDIMENTS)]
     for unit in trials:
-        basin = problem.with_sediment(values := low + unit * (high - low))
+        basin = problem.prior.with_sediment(values := low + unit * (high - low))
         error, depths = _station_depths(problem, basin)
         cost = 6 * np.log(error + 1e-3) + 6 * np.sum((unit - 0.5) ** 2)
-        for x, depth in problem.boreholes:
+        for x, depth in problem.prior.boreholes:
             cost += ((np.interp(x, line.x, depths) - depth) / (0.1 * depth + 0.02 * basin.max_depth)) ** 2
         for x, curve in problem.soundings:
             predicted = log_velocities(curve, [basin], np.interp([x], line.x, depths))[:, 0]

@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm, solve_triangular
 
-from jaxseis.solvers.basin_diffuse.flat import log_velocities
-from jaxseis.solvers.basin_diffuse.problem import DiffuseProblem, broadening, interpolation
+from jaxseis.problems.basin import BasinProblem, cell_centres, interpolation
+from jaxseis.solvers.basin_diffuse.flat import broadening, log_velocities
 from jaxseis.solvers.basin_diffuse.response import Response
-from jaxseis.solvers.basin_ga.problem import cell_centres
 
-_BOREHOLE_ERROR = 0.01  # of its depth, and a tenth of that of max_depth
 _WIDEST = 0.35  # broadening, in ln(frequency)
 
 
@@ -22,8 +20,9 @@ class Unknowns:
     That is a factor of ln(H/V), half the square of a width of broadening, and an offset at each frequency.
     """
 
-    problem: DiffuseProblem
+    problem: BasinProblem
     cells: int
+    smoothing: float = 1.0  # the user's factor on the weight of roughness
 
     @property
     def x(self) -> np.ndarray:
@@ -31,7 +30,7 @@ class Unknowns:
 
     @property
     def physical(self) -> int:
-        return self.cells + len(self.problem.searched)
+        return self.cells + len(self.problem.prior.searched)
 
     def joined(
         self, depths: np.ndarray | float, sediment: np.ndarray, blunting: tuple[float, float], offset: float
@@ -40,14 +39,14 @@ class Unknowns:
         return np.concatenate([np.broadcast_to(depths, self.cells), sediment, blunting, offsets])
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        low, high = self.problem.ranges
+        low, high = self.problem.prior.ranges
         upper = self.joined(self.problem.basin.max_depth, high, (1.5, 0.5 * _WIDEST**2), np.inf)
         return self.joined(0.0, low, (0.3, 0.0), -np.inf), upper
 
     def reach(self, point: np.ndarray) -> np.ndarray:
         """How far each may move before H/V is no longer near linear in it."""
         depths = 0.12 * point[: self.cells] + 0.03 * self.problem.basin.max_depth
-        return self.joined(depths, 0.2 * np.ptp(self.problem.ranges, axis=0), (0.3, 0.02), np.inf)
+        return self.joined(depths, 0.2 * np.ptp(self.problem.prior.ranges, axis=0), (0.3, 0.02), np.inf)
 
 
 class Linear(NamedTuple):
@@ -63,21 +62,20 @@ class Linear(NamedTuple):
 
 
 def _borehole_rows(unknowns: Unknowns, point: np.ndarray) -> np.ndarray:
-    x, depth = np.array(unknowns.problem.boreholes).reshape(-1, 2).T
+    x, depth, error = unknowns.problem.boreholes()
     rows = np.pad(interpolation(x, unknowns.x), ((0, 0), (0, len(point) - unknowns.cells)))
-    error = _BOREHOLE_ERROR * (depth + 0.1 * unknowns.problem.basin.max_depth)
     return np.c_[depth - rows @ point, rows] / error[:, None]
 
 
 def sounding_velocities(unknowns: Unknowns, point: np.ndarray, number: int) -> tuple[np.ndarray, np.ndarray]:
     """ln(velocity) of one dispersion curve, and its derivative ``[sample, unknown]`` by finite differences."""
     problem, (x, curve) = unknowns.problem, unknowns.problem.soundings[number]
-    (low, high), weights = problem.ranges, interpolation(np.array([x]), unknowns.x)[0]
+    (low, high), weights = problem.prior.ranges, interpolation(np.array([x]), unknowns.x)[0]
     here = np.r_[weights @ point[: unknowns.cells], point[unknowns.cells : unknowns.physical]]
     low, high = np.r_[0, low], np.r_[problem.basin.max_depth, high]
     steps = 1e-4 * (high - low) * np.where(here > 0.5 * (low + high), -1, 1)
     trials = np.r_[here[None], here + np.diag(steps)]
-    logs = log_velocities(curve, [problem.with_sediment(trial[1:]) for trial in trials], trials[:, 0])
+    logs = log_velocities(curve, [problem.prior.with_sediment(trial[1:]) for trial in trials], trials[:, 0])
     slopes = (logs[:, 1:] - logs[:, :1]) / steps
     unused = np.zeros((len(logs), len(point) - unknowns.physical))
     return logs[:, 0], np.c_[slopes[:, :1] * weights, slopes[:, 1:], unused]
@@ -86,7 +84,7 @@ def sounding_velocities(unknowns: Unknowns, point: np.ndarray, number: int) -> t
 def _sounding_rows(unknowns: Unknowns, point: np.ndarray, number: int) -> np.ndarray:
     """Half of a curve's variance is taken to be correlated along it, so that sampling it densely gains little."""
     curve, (logs, slopes) = unknowns.problem.soundings[number].curve, sounding_velocities(unknowns, point, number)
-    apart, series = np.abs(np.log(curve.x[:, None] / curve.x)), curve.series()
+    apart, series = np.abs(np.log(curve.x[:, None] / curve.x)), curve.modes
     correlation = 0.5 * (np.eye(len(logs)) + np.exp(-apart / 0.7) * (series[:, None] == series))
     factor = np.linalg.cholesky(correlation) * (curve.sigma / curve.observed)[:, None]
     return solve_triangular(factor, np.c_[np.log(curve.observed) - logs, slopes], lower=True)

@@ -9,8 +9,7 @@ import numpy as np
 from jaxseis.forward.basin import green
 from jaxseis.forward.basin.prism import Grid, Waves
 from jaxseis.forward.devices import device_count
-from jaxseis.solvers.basin_diffuse.problem import DiffuseProblem, interpolation
-from jaxseis.solvers.basin_ga.problem import cell_centres
+from jaxseis.problems.basin import BasinProblem, cell_centres, interpolation
 
 _WAVES_PER_CALL = 8  # on each device
 
@@ -24,12 +23,10 @@ class Response:
     jacobian: np.ndarray  # [station, frequency, model]
 
 
-def solved(
-    problem: DiffuseProblem, grid: Grid, model: np.ndarray, band: int, tick: Callable[[float], None]
-) -> Response:
+def solved(problem: BasinProblem, grid: Grid, model: np.ndarray, band: int, tick: Callable[[float], None]) -> Response:
     """At the lowest ``band`` frequencies. ``tick`` is told the share that is done."""
-    cells, directions = len(model) - len(problem.searched), problem.directions()
-    basin, size = problem.with_sediment(model[cells:]), _WAVES_PER_CALL * device_count()
+    cells, directions = len(model) - len(problem.prior.searched), problem.prior.directions()
+    basin, size = problem.prior.with_sediment(model[cells:]), _WAVES_PER_CALL * device_count()
     to_columns = interpolation(cell_centres(basin, grid.columns), cell_centres(basin, cells))
     depths = green.with_sides(to_columns @ model[:cells], basin.sides, grid.beyond)
     still = tuple("open" if side == "open" else 0.0 for side in basin.sides)

@@ -10,27 +10,27 @@ from jaxseis.forward.basin import response
 from jaxseis.forward.basin.section import flat_models
 from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.ellipticity import ellipticity
-from jaxseis.solvers.basin_ga.problem import BasinProblem
+from jaxseis.solvers.basin_ga.levels import LevelPlan
 
 _TRIAL_DEPTHS = 128
 POLISH_ROUNDS, POLISH_STEPS = 3, 5
 _ellipticity = compiled(level=CompileLevel.HASTY)(ellipticity)
 
 
-def flat_ratios(problem: BasinProblem) -> tuple[np.ndarray, np.ndarray]:
+def flat_ratios(plan: LevelPlan) -> tuple[np.ndarray, np.ndarray]:
     """Depths from 0 to max_depth, and the Rayleigh ellipticity ``[depth, frequency]`` of flat sediment that deep."""
-    depths = np.linspace(0, problem.basin.max_depth, _TRIAL_DEPTHS)
+    depths = np.linspace(0, plan.basin.max_depth, _TRIAL_DEPTHS)
     with jax.enable_x64(True):
-        curves = np.asarray(_ellipticity(flat_models(problem.basin, depths), 1 / problem.line.frequencies))
+        curves = np.asarray(_ellipticity(flat_models(plan.basin, depths), 1 / plan.line.frequencies))
     return depths, np.abs(np.nan_to_num(curves))
 
 
-def station_depths(problem: BasinProblem) -> np.ndarray:
+def station_depths(plan: LevelPlan) -> np.ndarray:
     """The depth of flat sediment whose Rayleigh ellipticity best fits each station, compared as arctan(H/V).
 
     Low frequencies weigh more: above the peak, scattered waves leave little of the 1D curve.
     """
-    line, (depths, curves) = problem.line, flat_ratios(problem)
+    line, (depths, curves) = plan.line, flat_ratios(plan)
     errors = np.arctan(curves)[:, None] - np.arctan(line.hv)
     return depths[np.nansum((errors / line.frequencies) ** 2, axis=-1).argmin(axis=0)]
 
@@ -38,12 +38,12 @@ def station_depths(problem: BasinProblem) -> np.ndarray:
 class FineSolver:
     """ln(H/V) on the final mesh, and its derivatives. A polish and its appraisal ask again for what it has solved."""
 
-    def __init__(self, problem: BasinProblem) -> None:
-        self.problem, self._known = problem, dict[tuple, tuple[np.ndarray, np.ndarray]]()
-        line, mesh = problem.line, problem.final_mesh()
+    def __init__(self, plan: LevelPlan) -> None:
+        self.plan, self._known = plan, dict[tuple, tuple[np.ndarray, np.ndarray]]()
+        line, mesh = plan.line, plan.final_mesh()
         self._survey = lru_cache(1)(
             lambda outside: response.in_precision(
-                response.survey(problem.basin, mesh, line.x, line.frequencies, outside), float
+                response.survey(plan.basin, mesh, line.x, line.frequencies, outside), float
             )
         )
 
@@ -52,18 +52,18 @@ class FineSolver:
         key = (depth.tobytes(), outside)
         if key not in self._known:
             with jax.enable_x64(True):
-                found = response.log_ratios_and_jacobian(self._survey(outside), depth, self.problem.coherent)
+                found = response.log_ratios_and_jacobian(self._survey(outside), depth, self.plan.problem.prior.coherent)
             self._known[key] = jax.device_get(found)
         return self._known[key]
 
     def compile_ahead(self) -> None:
-        depth = np.zeros(self.problem.levels[-1].cells)
-        survey = self._survey(self.problem.basin.outside_depths(depth))
+        depth = np.zeros(self.plan.levels[-1].cells)
+        survey = self._survey(self.plan.basin.outside_depths(depth))
         with jax.enable_x64(True):
-            response.log_ratios_and_jacobian.ahead(survey, depth, self.problem.coherent)
+            response.log_ratios_and_jacobian.ahead(survey, depth, self.plan.problem.prior.coherent)
 
     def hv(self, depth: np.ndarray) -> np.ndarray:
-        return np.exp(self(depth, self.problem.basin.outside_depths(depth))[0].T)
+        return np.exp(self(depth, self.plan.basin.outside_depths(depth))[0].T)
 
 
 def polish_round(solver: FineSolver, depth: np.ndarray, report: Callable[[float], None]) -> np.ndarray:
@@ -74,12 +74,12 @@ def polish_round(solver: FineSolver, depth: np.ndarray, report: Callable[[float]
     """
     from jaxseis.algorithms.polish import Local, polish  # Optax takes a moment to import
 
-    problem = solver.problem
-    line, top, outside = problem.line, problem.basin.max_depth, problem.basin.outside_depths(depth)
-    known = problem.known_depths(len(depth))
+    plan = solver.plan
+    line, top, outside = plan.line, plan.basin.max_depth, plan.basin.outside_depths(depth)
+    known = plan.known_depths(len(depth))
     free, observed = np.isnan(known), np.isfinite(line.hv)
     scale = (1 / (line.sigma * np.sqrt(np.maximum(observed.sum(axis=1, keepdims=True), 1) * len(line.x))))[observed]
-    steps = np.diff(np.eye(len(depth)), axis=0) * problem.levels[-1].steps / np.sqrt(max(len(depth) - 1, 1))
+    steps = np.diff(np.eye(len(depth)), axis=0) * plan.levels[-1].steps / np.sqrt(max(len(depth) - 1, 1))
     weight: list[float] = []
 
     def local(genes: np.ndarray, active: np.ndarray) -> Local:
@@ -87,7 +87,7 @@ def polish_round(solver: FineSolver, depth: np.ndarray, report: Callable[[float]
         values, jacobian = solver(unit * top, outside)
         residual = (values.T - np.log(line.hv))[observed] * scale
         report(float(line.station_misfits(np.exp(values.T)).mean()))
-        weight[:] = weight or [np.sqrt(problem.smoothing * residual @ residual)]
+        weight[:] = weight or [np.sqrt(plan.settings.smoothing * residual @ residual)]
         residual = np.concatenate([residual, weight[0] * steps @ unit])
         matrix = np.concatenate([jacobian.swapaxes(0, 1)[observed] * scale[:, None] * top, weight[0] * steps]) * free
         return Local(np.array([residual @ residual]), (residual @ matrix)[None], (matrix.T @ matrix)[None])

@@ -1,17 +1,22 @@
-"""A basin inversion from start to end, resumable after each stage."""
+"""The solver of a basin under Rayleigh waves. It can be resumed after each stage."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from jaxseis.core.units import Units
+from jaxseis.problems.basin import cell_centres
 from jaxseis.results.basin import BasinResult
 from jaxseis.results.result import Provenance
 from jaxseis.solvers.basin_ga import refine
-from jaxseis.solvers.basin_ga.plan import schedule
-from jaxseis.solvers.basin_ga.problem import BasinProblem, cell_centres
+from jaxseis.solvers.basin_ga.levels import LevelPlan
+from jaxseis.solvers.basin_ga.plan import memory_needed, schedule
 from jaxseis.solvers.basin_ga.stages import LevelSearch, level_grid
 from jaxseis.solvers.monitor import Monitor
+from jaxseis.solvers.run_time import run_time
+from jaxseis.solvers.solver import Preview
 from jaxseis.storage import hdf5
 
 
@@ -29,32 +34,32 @@ def _steps(
     solver: refine.FineSolver, run: _Run, index: int, depth_1d: np.ndarray, report: Callable[[float], None]
 ) -> Iterator[tuple[int, int]]:
     """Do what remains of a run, and yield each stage's level and number when it is finished."""
-    problem = solver.problem
-    basin, levels, search = problem.basin, problem.levels, None
-    for number, stage in schedule(problem)[0][run.done :]:
+    plan = solver.plan
+    basin, levels, search = plan.basin, plan.levels, None
+    for number, stage in schedule(plan)[0][run.done :]:
         if number == len(levels):
             run.depths[number:] = [refine.polish_round(solver, run.depths[-1], report)]
         else:
             level, step = levels[number], basin.max_depth / levels[number].steps
             if search is None or stage == 0:
-                x = cell_centres(basin, levels[number - 1].cells) if number else problem.line.x
-                grid = level_grid(problem, number, x, run.depths[number - 1] if number else depth_1d)
-                search = LevelSearch(problem, level, grid)
+                x = cell_centres(basin, levels[number - 1].cells) if number else plan.line.x
+                grid = level_grid(plan, number, x, run.depths[number - 1] if number else depth_1d)
+                search = LevelSearch(plan, level, grid)
             genes = np.rint(run.depths[number] / step).astype(int) if stage else search.grid.start
-            rng = np.random.default_rng([problem.seed, index, number, stage])
+            rng = np.random.default_rng([plan.settings.seed, index, number, stage])
             genes, solved = search.stage(stage % level.submodels, genes, rng, report)
             run.depths[number:], run.solved = [genes * step], run.solved + solved
         run.done += 1
         yield number, stage
 
 
-def invert_basin(problem: BasinProblem, monitor: Monitor, provenance: Provenance) -> BasinResult:
-    tasks, costs = schedule(problem)
-    calls = [level.generations for level in problem.levels] + [refine.POLISH_STEPS + 1]
-    solver = refine.FineSolver(problem)
+def _invert(plan: LevelPlan, monitor: Monitor, provenance: Provenance) -> BasinResult:
+    tasks, costs = schedule(plan)
+    calls = [level.generations for level in plan.levels] + [refine.POLISH_STEPS + 1]
+    solver = refine.FineSolver(plan)
     solver.compile_ahead()
-    depth_1d, total = refine.station_depths(problem), problem.runs * sum(costs)
-    runs = hdf5.from_tree(list[_Run], monitor.restored("basin") or [{}] * problem.runs)
+    depth_1d, total = refine.station_depths(plan), plan.settings.runs * sum(costs)
+    runs = hdf5.from_tree(list[_Run], monitor.restored("basin") or [{}] * plan.settings.runs)
     misfits: list[float] = []
 
     def show_progress() -> None:
@@ -77,22 +82,22 @@ def invert_basin(problem: BasinProblem, monitor: Monitor, provenance: Provenance
 
 def _final(solver: refine.FineSolver, run: _Run) -> tuple[float, np.ndarray, np.ndarray, float]:
     """The misfit, depths and H/V of the polished interface, or of the GA's if that fits better; and the last misfit."""
-    problem = solver.problem
-    known = problem.known_depths(problem.levels[-1].cells)
+    plan = solver.plan
+    known = plan.known_depths(plan.levels[-1].cells)
     candidates = []
-    for depth in run.depths[len(problem.levels) - 1 :]:
+    for depth in run.depths[len(plan.levels) - 1 :]:
         depth = np.where(np.isnan(known), depth, known)
         predicted = solver.hv(depth)
-        candidates.append((float(problem.line.station_misfits(predicted).mean()), depth, predicted))
+        candidates.append((float(plan.line.station_misfits(predicted).mean()), depth, predicted))
     return *min(candidates, key=lambda candidate: candidate[0]), candidates[-1][0]
 
 
 def _appraised(
     solver: refine.FineSolver, runs: list[_Run], depth_1d: np.ndarray, provenance: Provenance
 ) -> BasinResult:
-    problem, basin = solver.problem, solver.problem.basin
+    plan, basin = solver.plan, solver.plan.basin
     misfits, depths, predictions, polished = map(np.array, zip(*(_final(solver, run) for run in runs), strict=True))
-    best, step = int(misfits.argmin()), basin.max_depth / problem.levels[-1].steps
+    best, step = int(misfits.argmin()), basin.max_depth / plan.levels[-1].steps
     warnings = []
     if polished[best] > misfits[best]:
         warnings.append(
@@ -103,7 +108,7 @@ def _appraised(
         warnings.append(f"the interface ends on max_depth in {deepest} cells: the data do not hold it above that")
     if (apart := np.sqrt(np.mean(depths.var(axis=0)))) > step:
         warnings.append(f"the runs disagree: their depths differ by {apart:.3g} km (rms), which is more than a cell")
-    if (error := np.nanmedian(np.abs(predictions[best] / problem.line.hv - 1))) > 0.2:
+    if (error := np.nanmedian(np.abs(predictions[best] / plan.line.hv - 1))) > 0.2:
         warnings.append(
             f"the best model misses the H/V by {error:.0%} (median); check the sediment's velocities, and for curves "
             'of real noise set wavefield = "diffuse"'
@@ -115,14 +120,46 @@ def _appraised(
         evaluations=sum(run.solved for run in runs),
         warnings=warnings,
         provenance=provenance,
-        x=cell_centres(basin, problem.levels[-1].cells),
+        x=cell_centres(basin, plan.levels[-1].cells),
         depth=depths[best],
         run_depths=depths,
-        levels=[{"x_km": cell_centres(basin, len(d)), "depth_km": d} for d in runs[best].depths[: len(problem.levels)]],
+        levels=[{"x_km": cell_centres(basin, len(d)), "depth_km": d} for d in runs[best].depths[: len(plan.levels)]],
         history={"level": level.astype(int), "stage": stage.astype(int), "misfit": misfit},
-        line=problem.line,
+        line=plan.line,
         predicted=predictions[best],
         depth_1d=depth_1d,
         extent=np.array([*basin.x, basin.max_depth]),
-        boreholes=np.array(problem.boreholes).reshape(-1, 2),
+        boreholes=np.array(plan.problem.prior.boreholes).reshape(-1, 2),
     )
+
+
+@dataclass(frozen=True)
+class BasinGA:
+    plan: LevelPlan
+
+    def describe(self) -> str:
+        return (
+            f"{' then '.join(str(level.cells) for level in self.plan.levels)} cells in float64, with updates in float32"
+        )
+
+    def settings(self) -> dict[str, Any]:
+        return {key: value for key, value in self.plan.settings if key != "levels"}
+
+    def identity(self) -> list[Any]:
+        return [self.settings(), self.plan.levels, self.plan.stops_early]
+
+    def preview(self, units: Units) -> Preview:
+        plan, levels = self.plan, self.plan.levels
+        meshes = [plan.level_mesh(level) for level in levels]
+        table = {
+            "cell_width_km": np.array([mesh.width * mesh.per_cell for mesh in meshes]),
+            "depth_step_km": np.array([plan.basin.max_depth / level.steps for level in levels]),
+            "frequencies": np.array([len(mesh.edges) for mesh in meshes]),
+            "unknowns": np.array([mesh.line_size * (2 * mesh.columns + 1) for mesh in meshes]),
+        }
+        table |= {key: np.array([getattr(x, key) for x in levels]) for key in ("submodels", "sweeps", "generations")}
+        time = run_time(operations=plan.settings.runs * sum(schedule(plan)[1]))
+        return Preview({"Levels": table}, time=time, memory=memory_needed(plan), flat=refine.flat_ratios(plan)[1])
+
+    def solve(self, monitor: Monitor, provenance: Provenance) -> BasinResult:
+        return _invert(self.plan, monitor, provenance)

@@ -9,8 +9,9 @@ import numpy as np
 from jaxseis.algorithms.integer_ga import Row, evolve
 from jaxseis.forward.basin import response
 from jaxseis.forward.basin.submodel import Band, Shapes, Submodel
+from jaxseis.problems.basin import cell_centres
 from jaxseis.results.basin import Line
-from jaxseis.solvers.basin_ga.problem import BasinProblem, Level, cell_centres
+from jaxseis.solvers.basin_ga.levels import Level, LevelPlan
 
 # A level after the first searches this many steps either side of the interface that it starts from.
 REACH = 2
@@ -28,18 +29,18 @@ class Grid(NamedTuple):
     high: np.ndarray
 
 
-def level_grid(problem: BasinProblem, number: int, x: np.ndarray, depth: np.ndarray) -> Grid:
+def level_grid(plan: LevelPlan, number: int, x: np.ndarray, depth: np.ndarray) -> Grid:
     """From the interface that the level before found, or at first from the stations' 1D depths.
 
     That is smoothed first: a coarse grid renders a depth between two steps by alternating them, and ``REACH`` finer
     steps would not undo the zigzag.
     """
     depth = np.convolve(np.pad(depth, 2, mode="edge"), np.array([1, 4, 6, 4, 1]) / 16, "valid")
-    level = problem.levels[number]
-    per_km = level.steps / problem.basin.max_depth
-    start = np.rint(np.interp(cell_centres(problem.basin, level.cells), x, depth) * per_km)
+    level = plan.levels[number]
+    per_km = level.steps / plan.basin.max_depth
+    start = np.rint(np.interp(cell_centres(plan.basin, level.cells), x, depth) * per_km)
     reach = REACH if number else level.steps
-    known = np.rint(problem.known_depths(level.cells) * per_km)
+    known = np.rint(plan.known_depths(level.cells) * per_km)
     limits = (np.where(np.isnan(known), np.clip(start + move, 0, level.steps), known) for move in (0, -reach, reach))
     return Grid(*(genes.astype(int) for genes in limits))
 
@@ -57,26 +58,24 @@ def fitness(line: Line, predicted: np.ndarray, centre: float, half_width: float,
 class LevelSearch:
     """The stages of one level."""
 
-    def __init__(self, problem: BasinProblem, level: Level, grid: Grid) -> None:
-        self.problem, self.level, self.grid = problem, level, grid
-        self.mesh = problem.level_mesh(level)
+    def __init__(self, plan: LevelPlan, level: Level, grid: Grid) -> None:
+        self.plan, self.level, self.grid = plan, level, grid
+        self.mesh = plan.level_mesh(level)
         self.bands = [Band(self.mesh, level.steps, span, grid.low, grid.high) for span in level.spans()]
-        self.lines = [problem.submodel_line(level, span) for span in level.spans()]
+        self.lines = [plan.submodel_line(level, span) for span in level.spans()]
         self.shapes = Shapes(
             max(span.stop - span.start for span in level.spans()) * self.mesh.per_cell,
             max(len(band.unknowns) for band in self.bands),
             max(len(line.x) for line in self.lines),
-            problem.population,
+            plan.settings.population,
         )
-        line = problem.line.part(highest=level.max_frequency)
-        self.survey = cache(
-            lambda outside: response.survey(problem.basin, self.mesh, line.x, line.frequencies, outside)
-        )
+        line = plan.line.part(highest=level.max_frequency)
+        self.survey = cache(lambda outside: response.survey(plan.basin, self.mesh, line.x, line.frequencies, outside))
 
     def submodel(self, number: int, genes: np.ndarray) -> Submodel:
         """Beyond an open side the sediment keeps, for this stage, the depth that the end cell has now."""
-        outside = self.problem.basin.outside_depths(self.bands[number].depths[genes])
-        x, coherent = self.lines[number].x, self.problem.coherent
+        outside = self.plan.basin.outside_depths(self.bands[number].depths[genes])
+        x, coherent = self.lines[number].x, self.plan.problem.prior.coherent
         return Submodel(self.survey(outside), self.bands[number], self.shapes, genes, x, coherent)
 
     def stage(
@@ -85,7 +84,7 @@ class LevelSearch:
         """The genes after one submodel's search, and the number of models solved. The elite's misfit is reported."""
         span, line, solver = self.bands[number].cells, self.lines[number], self.submodel(number, genes)
         ends = self.mesh.left + np.array([span.start, span.stop]) * self.mesh.per_cell * self.mesh.width
-        floor = self.problem.fitness_floor * float(line.station_misfits(solver.ratios(genes[None, span])).mean())
+        floor = self.plan.settings.fitness_floor * float(line.station_misfits(solver.ratios(genes[None, span])).mean())
         solved = 0
 
         def fitness_of(population: np.ndarray) -> np.ndarray:
@@ -94,7 +93,7 @@ class LevelSearch:
             return fitness(line, solver.ratios(population), ends.mean(), 0.5 * np.ptp(ends), floor)
 
         depths = self.bands[number].depths
-        outside = np.array(self.problem.basin.outside_depths(depths[genes])) / depths[1]
+        outside = np.array(self.plan.basin.outside_depths(depths[genes])) / depths[1]
         wide = np.concatenate([outside[:1], genes, outside[1:]])
         row = Row(self.grid.low[span], self.grid.high[span], (wide[span.start], wide[span.stop + 1]))
         result, misfits = genes.copy(), []
@@ -103,9 +102,9 @@ class LevelSearch:
             misfits.append(1 / best - floor)
             report(misfits[-1])
             stalled = len(misfits) > _PATIENCE and misfits[-1] > (1 - _GAIN) * misfits[-1 - _PATIENCE]
-            return self.problem.paced and stalled
+            return self.plan.stops_early and stalled
 
         result[span] = evolve(
-            fitness_of, genes[span], row, self.problem.population, self.level.generations, rng, finished
+            fitness_of, genes[span], row, self.plan.settings.population, self.level.generations, rng, finished
         )
         return result, solved

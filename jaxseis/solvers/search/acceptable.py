@@ -2,23 +2,19 @@
 
 from dataclasses import replace
 
-import jax
 import numpy as np
 
 from jaxseis.problems.evaluator import Evaluator
-from jaxseis.problems.layered import Problem
-from jaxseis.problems.misfit import Variation
-from jaxseis.solvers.search.pacing import paces_itself
-from jaxseis.solvers.search.plan import search_effort
+from jaxseis.solvers.search.plan import SearchPlan
 from jaxseis.solvers.search.polishing import linearise
-from jaxseis.solvers.search.runner import ADVANCE, Outcome, ensemble_capacity, first_call
+from jaxseis.solvers.search.runner import Outcome, Scorer, ensemble_capacity
 
 # A search that has met this many needs no more.
 _ENOUGH = 5000
-# The walk ends when no gene's spread has grown by this much in so many rounds, or else after about this much work.
+# The walk ends when no parameter's spread has grown by this much in so many rounds, or else after about this much work.
 _GROWTH, _WATCHED, _WORK = 1.1, 10, 1e8
 _LEAST_ROUNDS, _MOST_ROUNDS = 25, 150
-# With this many walkers placed for each gene, their differences show which ways the data leave open.
+# With this many walkers placed for each parameter, their differences show which ways the data leave open.
 _GUIDING = 10
 
 
@@ -38,41 +34,34 @@ def _moved(walkers: np.ndarray, count: int, rng: np.random.Generator) -> np.ndar
     )
 
 
-def usual_rounds(problem: Problem) -> int:
+def usual_rounds(plan: SearchPlan) -> int:
     """A search of a given size mostly meets enough by itself."""
-    return _LEAST_ROUNDS * paces_itself(problem)
+    return _LEAST_ROUNDS * plan.stops_early
 
 
-def surround(problem: Problem, outcome: Outcome, evaluate: Evaluator) -> Outcome:
-    """Walk through the acceptable region, from the models that the search met and others drawn round the best.
-
-    A round is scored as a first generation, by the search's own compiled code.
-    """
-    ensembles, capacity = outcome.ensembles(problem.threshold), ensemble_capacity(problem)
+def sample_acceptable_models(plan: SearchPlan, outcome: Outcome, evaluate: Evaluator) -> Outcome:
+    """Walk through the acceptable region, from the models that the search met and others drawn round the best."""
+    ensembles, capacity = outcome.ensembles(plan.threshold), ensemble_capacity(plan)
     enough = all(len(ensemble.cost) >= min(_ENOUGH, capacity) for ensemble in ensembles)
-    if not problem.search.polish or problem.search.method == "scan" or enough:
+    if not plan.settings.polish or plan.is_scan or enough:
         return outcome
-    best, least = outcome.best_genes, outcome.misfit.min(axis=1)
-    limits = np.array([problem.threshold.above(cost) for cost in least])
+    best, least = outcome.best_parameters, outcome.misfit.min(axis=1)
+    limits = np.array([plan.threshold.above(cost) for cost in least])
     axes, size = _ellipsoid(evaluate, best, limits - least), np.ones(len(best))
 
-    *static, objective, runs, tables, clock = first_call(problem, Variation())
-    clock[2], archives, rng = 1, list(outcome.archives), np.random.default_rng([problem.search.seed, 2])
-    rows, genes, population = runs.state.genes.shape
-    count, advance = rows // len(best) * population, ADVANCE[search_effort(problem)]
-    walkers, spreads = [rng.permutation(ensemble.genes)[:count] for ensemble in ensembles], []
-    for _ in range(int(np.clip(_WORK / (count * problem.work()), _LEAST_ROUNDS, _MOST_ROUNDS))):
+    score, archives, rng = Scorer(plan), list(outcome.archives), np.random.default_rng([plan.settings.seed, 2])
+    count, unknowns = score.count, best.shape[-1]
+    walkers, spreads = [rng.permutation(ensemble.parameters)[:count] for ensemble in ensembles], []
+    for _ in range(int(np.clip(_WORK / (count * plan.work()), _LEAST_ROUNDS, _MOST_ROUNDS))):
         # Dropping two coordinates of a point on a sphere leaves one that is uniform in the ball.
-        ball = rng.standard_normal((len(best), count, genes + 2))
-        steps = (ball / np.linalg.norm(ball, axis=-1, keepdims=True))[..., :genes] @ axes.swapaxes(1, 2)
-        guided = [len(own) >= min(_GUIDING * genes, count) for own in walkers]
+        ball = rng.standard_normal((len(best), count, unknowns + 2))
+        steps = (ball / np.linalg.norm(ball, axis=-1, keepdims=True))[..., :unknowns] @ axes.swapaxes(1, 2)
+        guided = [len(own) >= min(_GUIDING * unknowns, count) for own in walkers]
         drawn = best + size[:, None, None] * steps
         for task in np.flatnonzero(guided).tolist():
             drawn[task] = _moved(walkers[task], count, rng)
         drawn = np.clip(1 - np.abs(1 - np.abs(drawn)), 0, 1)
-        runs.state.genes[:] = drawn.reshape(rows, population, genes).swapaxes(1, 2)
-        with jax.enable_x64(problem.search.precision == "float64"):
-            costs = np.asarray(advance(*static, objective, runs, tables, clock)[1].cost)[0].reshape(len(best), -1)
+        costs = score(drawn)
         good = costs <= limits[:, None]
         for task, own in enumerate(walkers):
             archives[task] = archives[task].merged(drawn[task], costs[task], limits[task], capacity)
@@ -82,4 +71,4 @@ def surround(problem: Problem, outcome: Outcome, evaluate: Evaluator) -> Outcome
         spreads.append([own.std(axis=0) for own in walkers])
         if len(spreads) >= _LEAST_ROUNDS and np.all(spreads[-1] <= _GROWTH * np.array(spreads[-1 - _WATCHED])):
             break
-    return replace(outcome, archives=archives, extra_evaluations=len(spreads) * rows * population)
+    return replace(outcome, archives=archives, extra_evaluations=len(spreads) * len(best) * count)

@@ -1,76 +1,52 @@
-"""Before a run: the range of data that the bounds allow, and the time that the run will take."""
+"""Before a search: the range of data that the bounds allow, and the time that the search will take."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
-from time import perf_counter
-from typing import NamedTuple
 
-import jax
 import numpy as np
 
+from jaxseis.priors.site_prior import parameter_table
 from jaxseis.problems.evaluator import Evaluator
-from jaxseis.problems.layered import Problem
 from jaxseis.problems.misfit import Variation
-from jaxseis.results.result import Fit
-from jaxseis.solvers.run_time import host_slowness, least_seconds
+from jaxseis.solvers.run_time import Step, run_time
 from jaxseis.solvers.search.acceptable import usual_rounds
 from jaxseis.solvers.search.appraisal import fits
-from jaxseis.solvers.search.pacing import paces_itself, stops
-from jaxseis.solvers.search.plan import budget, search_effort
+from jaxseis.solvers.search.plan import SearchPlan
 from jaxseis.solvers.search.polishing import polishing_evaluator
-from jaxseis.solvers.search.runner import ADVANCE, first_call
+from jaxseis.solvers.search.runner import Scorer
 from jaxseis.solvers.search.scan import scanning_evaluator
+from jaxseis.solvers.solver import Preview
 
 _MODELS = 128
 # A larger search is timed on this many models of each site.
 _TRIAL_MODELS = 4096
-# Seconds to start, appraise and write: once, for each site, and for each curve of the most that are drawn.
-_FIXED, _SITE, _CURVE, _DRAWN = 4.5, 0.05, 0.15, 120
 
 
-class Forecast(NamedTuple):
-    """The ``reach`` is fits with no best model, whose envelope is that of models at the corners of the box and inside
-    it. The seconds are those of a whole command, if its runs agree as soon as usual, and if they never do."""
-
-    reach: list[Fit]
-    usual: float
-    longest: float
-
-
-def _timed(work: Callable[[], object]) -> tuple[float, float]:
-    """The seconds to compile, and to run."""
-    began = perf_counter()
-    work()
-    first, again = perf_counter() - began, least_seconds(work, 1)
-    return first - again, again
+def _steps(plan: SearchPlan, evaluate: Evaluator, points: np.ndarray) -> Iterator[Step]:
+    """The usual count is for runs that agree at their second comparison, and the greatest for runs that never do."""
+    width, batches = min(evaluate.width, _MODELS), evaluate.models / evaluate.width
+    yield Step(lambda: evaluate(points[..., -width:], np.zeros(width, int)), batches, batches)
+    if not plan.is_scan:
+        share = max(plan.budget.runs * plan.budget.population / _TRIAL_MODELS, 1)
+        ends = plan.stops() if plan.stops_early else [plan.budget.generations]
+        counts = (share * (end + usual_rounds(plan)) for end in (ends[min(1, len(ends) - 1)], ends[-1]))
+        trial = (
+            plan.changed(runs=1, population=_TRIAL_MODELS, generations=round(share * ends[-1])) if share > 1 else plan
+        )
+        yield Step(Scorer(trial), *counts)
 
 
-def _generation(problem: Problem) -> tuple[float, float]:
-    sizes, trial = budget(problem), problem
-    if sizes.runs * sizes.population > _TRIAL_MODELS:
-        trial = replace(problem, search=replace(problem.search, runs=1, population=_TRIAL_MODELS))
-    *arguments, clock = first_call(trial, Variation())
-    clock[2], advance = 1, ADVANCE[search_effort(problem)]
-    with jax.enable_x64(problem.search.precision == "float64"):
-        compiling, running = _timed(lambda: jax.device_get(advance(*arguments, clock)))
-    return compiling, running * max(sizes.runs * sizes.population / _TRIAL_MODELS, 1)
-
-
-def forecast(problem: Problem) -> Forecast:
-    """By compiling and timing the run's own code, which the run then finds in the cache."""
-    scanned = problem.search.method == "scan"
-    evaluate: Evaluator = scanning_evaluator(problem) if scanned else polishing_evaluator(problem, Variation())
-    genes = np.tile(problem.spanning_genes(_MODELS).T, (len(problem.sites), 1, 1))
-    width = min(evaluate.width, _MODELS)
-    compiling, batch = _timed(lambda: evaluate(genes[..., -width:], np.zeros(width, int)))
-    found = fits(problem, evaluate(genes, np.zeros(_MODELS, int)))
-    reach = [replace(fit, misfit=np.nan, predicted=np.full(len(fit.x), np.nan)) for fit in found]
-
-    host = _FIXED + _SITE * len(problem.sites) + _CURVE * min(sum(len(data.x) > 1 for data in problem.data), _DRAWN)
-    seconds = host * host_slowness() + compiling + batch * evaluate.models / evaluate.width
-    if scanned:
-        return Forecast(reach, seconds, seconds)
-    compiling, generation = _generation(problem)
-    ends = stops(problem) if paces_itself(problem) else [budget(problem).generations]
-    usual, longest = (end + usual_rounds(problem) for end in (ends[min(1, len(ends) - 1)], ends[-1]))
-    return Forecast(reach, *(seconds + compiling + generation * count for count in (usual, longest)))
+def search_preview(plan: SearchPlan) -> Preview:
+    problem, count = plan.problem, plan.problem.layout.size * plan.problem.layout.tasks
+    evaluate = scanning_evaluator(plan) if plan.is_scan else polishing_evaluator(plan, Variation())
+    points = np.tile(problem.spanning_points(_MODELS).T, (len(problem.sites), 1, 1))
+    time = run_time(_steps(plan, evaluate, points))
+    found = zip(problem.data, fits(problem, evaluate(points, np.zeros(_MODELS, int))), strict=True)
+    alike = all(prior.space is problem.priors[0].space for prior in problem.priors)
+    caption = "Searched" if alike else f"Searched at {problem.sites[0]}; sites have their own bounds"
+    return Preview(
+        {caption: parameter_table(problem.parameters[0])},
+        [f"The search has {count} parameter{'s' if count > 1 else ''}."],
+        time,
+        fits={data: replace(fit, misfit=np.nan, predicted=np.full(len(fit.x), np.nan)) for data, fit in found},
+    )

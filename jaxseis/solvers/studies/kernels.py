@@ -1,31 +1,33 @@
-"""Sensitivity kernels and parameter correlations at the best model, from the exact Jacobian."""
+"""Sensitivity kernels and parameter correlations at the best model, from the Jacobian."""
 
 import numpy as np
 
+from jaxseis.priors.site_prior import parameter_table
 from jaxseis.problems.evaluator import Evaluator
-from jaxseis.problems.layered import Problem
+from jaxseis.problems.layered import LayeredProblem
 from jaxseis.problems.misfit import Variation
 from jaxseis.results.result import Study
 from jaxseis.solvers.monitor import Monitor
-from jaxseis.solvers.search.appraisal import parameter_table
+from jaxseis.solvers.search.plan import SearchPlan
 from jaxseis.solvers.search.polishing import by_site
 from jaxseis.solvers.studies.settings import Studies
 
-# The inverse variance of a gene that is uniform within its bounds, which is all that is known without data.
+# The inverse variance of a parameter that is uniform within its bounds, which is all that is known without data.
 _PRIOR = 12.0
 
 
-def obstacle(problem: Problem) -> str | None:
+def obstacle(problem: LayeredProblem) -> str | None:
     return None if len(problem.sites) == 1 else "it needs one site"
 
 
-def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monitor) -> Study:
-    genes = by_site(problem, best)[0]
-    compared = Evaluator(problem, Variation(), 1).with_derivatives(genes.T[None], np.zeros(1, int))
-    # How the parameters move with the genes; not diagonal under a constraint.
-    step = 1e-6 * np.eye(genes.shape[1])
-    moves = (problem.values(0, genes + step) - problem.values(0, genes - step)).T / 2e-6
-    names, values = parameter_table(problem.parameters[0]), problem.values(0, genes)[0]
+def study(plan: SearchPlan, best: np.ndarray, settings: Studies, monitor: Monitor) -> Study:
+    problem = plan.problem
+    parameters = by_site(problem, best)[0]
+    compared = Evaluator(problem, Variation(), 1).with_derivatives(parameters.T[None], np.zeros(1, int))
+    # How the parameters move with the parameters; not diagonal under a constraint.
+    step = 1e-6 * np.eye(parameters.shape[1])
+    moves = (problem.values(0, parameters + step) - problem.values(0, parameters - step)).T / 2e-6
+    names, values = parameter_table(problem.parameters[0]), problem.values(0, parameters)[0]
 
     information, kernels = _PRIOR * np.eye(len(values)), []
     for data, found, weight in zip(problem.data, compared, problem.weights(), strict=True):

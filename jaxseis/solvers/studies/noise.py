@@ -5,30 +5,34 @@ import numpy as np
 from jaxseis.core.errors import InputError
 from jaxseis.core.layers import LayeredModel, has_water, under_water_of
 from jaxseis.data.dataset import DataSet
+from jaxseis.data.predicting import predictions
 from jaxseis.forward.batching import pick
+from jaxseis.priors.site_prior import parameter_table
 from jaxseis.problems.evaluator import Evaluator
-from jaxseis.problems.layered import Problem
-from jaxseis.problems.misfit import Variation, predictions
+from jaxseis.problems.layered import LayeredProblem
+from jaxseis.problems.misfit import Variation
 from jaxseis.results.products import percentile_columns, vs_at
 from jaxseis.results.result import Study, site_rows
 from jaxseis.solvers.monitor import Monitor
-from jaxseis.solvers.search.appraisal import parameter_table
+from jaxseis.solvers.search.plan import SearchPlan
 from jaxseis.solvers.search.polishing import by_site
 from jaxseis.solvers.search.runner import solve
-from jaxseis.solvers.studies.settings import Studies, with_runs
+from jaxseis.solvers.studies.settings import Studies
 
 _SOURCES = {"observed": "the observed data", "best": "the best model's data", "model": "the given model's data"}
 
 
-def obstacle(problem: Problem) -> str | None:
+def obstacle(problem: LayeredProblem) -> str | None:
     return None
 
 
-def _given_model_data(problem: Problem, best: np.ndarray, data: DataSet, model: LayeredModel) -> np.ndarray:
+def _given_model_data(problem: LayeredProblem, best: np.ndarray, data: DataSet, model: LayeredModel) -> np.ndarray:
     """A searched setting of the data set, such as a rise time, takes its best value, and so does the water."""
-    site = problem.sites.index(data.site)
-    genes = by_site(problem, best)[site]
-    values, found_best = problem.values(site, genes)[0], pick(problem.whole_models(genes, site), 0)
+    if not data.any_layering:
+        raise InputError(f"resolution.model: the function of {data.name} is only for the layers of the prior")
+    site = problem.sites.index(data.site.name)
+    parameters = by_site(problem, best)[site]
+    values, found_best = problem.values(site, parameters)[0], pick(problem.priors[site].whole_models(parameters), 0)
     found = {p.kind: value for p, value in zip(problem.parameters[site], values, strict=True) if p.number == data.entry}
     settings = np.array([found.get(kind, bounds.low) for kind, bounds in data.settings.items()])[:, None]
     predicted = predictions(data, model if has_water(model) else under_water_of(found_best, model), settings)
@@ -50,8 +54,9 @@ def noisy_copies(
     )
 
 
-def _variation(problem: Problem, best: np.ndarray, settings: Studies) -> Variation:
-    rng = np.random.default_rng([problem.search.seed, 1])
+def _variation(plan: SearchPlan, best: np.ndarray, settings: Studies) -> Variation:
+    problem = plan.problem
+    rng = np.random.default_rng([plan.settings.seed, 1])
     if settings.noise == "bootstrap":
         # One sample cannot be resampled, so a peak frequency gets noise instead.
         resampled = [np.tile(data.fitted()[0][:, None], settings.copies) for data in problem.data]
@@ -71,23 +76,24 @@ def _variation(problem: Problem, best: np.ndarray, settings: Studies) -> Variati
     return Variation(observed=copies)
 
 
-def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monitor) -> Study:
+def study(plan: SearchPlan, best: np.ndarray, settings: Studies, monitor: Monitor) -> Study:
+    problem = plan.problem
     # The best model is a good start, so that a run which would have failed does not widen the interval.
-    variation = _variation(problem, best, settings)._replace(start=best)
-    outcome, _ = solve(with_runs(problem, settings.copies), variation, monitor, "noise")
+    variation = _variation(plan, best, settings)._replace(start=best)
+    outcome, _ = solve(plan.changed(runs=settings.copies), variation, monitor, "noise")
     source = (
         "resamplings of the observed data"
         if settings.noise == "bootstrap"
         else f"noisy copies of {_SOURCES[settings.noise]}"
     )
-    parameters, profiles, depths = [], [], []
-    for site, genes in enumerate(by_site(problem, outcome.genes)):
-        models = problem.models(genes, site)
+    rows, profiles, depths = [], [], []
+    for site, parameters in enumerate(by_site(problem, outcome.parameters)):
+        models = problem.models(parameters, site)
         depths.append(models.thickness.sum(axis=1))
         names = parameter_table(problem.parameters[site])
         names = {"parameter": np.append(names["parameter"], "basement depth"), "unit": np.append(names["unit"], "km")}
-        parameters.append(names | percentile_columns(np.column_stack([problem.values(site, genes), depths[-1]])))
+        rows.append(names | percentile_columns(np.column_stack([problem.values(site, parameters), depths[-1]])))
         z = np.linspace(0, 1.15 * max(depths[-1].max(), 1e-3), 300)
         profiles.append({"depth_km": z} | percentile_columns(vs_at(models, z), "_km_s"))
-    tables = {"parameters": site_rows(problem.sites, parameters), "vs": site_rows(problem.sites, profiles)}
+    tables = {"parameters": site_rows(problem.sites, rows), "vs": site_rows(problem.sites, profiles)}
     return Study([f"percentiles over {settings.copies} {source}"], tables, {"basement_depth": np.array(depths)})

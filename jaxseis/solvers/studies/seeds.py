@@ -2,38 +2,40 @@
 
 import numpy as np
 
-from jaxseis.problems.layered import Problem
+from jaxseis.problems.layered import LayeredProblem
 from jaxseis.problems.misfit import Variation
 from jaxseis.results.result import Study, site_rows
 from jaxseis.solvers.monitor import Monitor
 from jaxseis.solvers.search.appraisal import APART
+from jaxseis.solvers.search.plan import SearchPlan
 from jaxseis.solvers.search.polishing import by_site
 from jaxseis.solvers.search.runner import solve
-from jaxseis.solvers.studies.settings import Studies, with_runs
+from jaxseis.solvers.studies.settings import Studies
 
 _REACHED = 1.01
 
 
-def obstacle(problem: Problem) -> str | None:
+def obstacle(problem: LayeredProblem) -> str | None:
     return None
 
 
-def minima(genes: np.ndarray, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def minima(parameters: np.ndarray, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The best run of each separate minimum, and the minimum of each run. Runs join the best one near them."""
     leaders: list[int] = []
-    label = np.full(len(genes), -1)
+    label = np.full(len(parameters), -1)
     for run in np.argsort(misfit, kind="stable"):
         if label[run] < 0:
-            label[(label < 0) & (np.abs(genes - genes[run]).max(axis=1) <= APART)] = len(leaders)
+            label[(label < 0) & (np.abs(parameters - parameters[run]).max(axis=1) <= APART)] = len(leaders)
             leaders.append(run)
     return np.array(leaders), label
 
 
-def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monitor) -> Study:
-    outcome, _ = solve(with_runs(problem, settings.seeds), Variation(), monitor, "seeds")
-    local, findings, runs, found = by_site(problem, outcome.genes), [], [], []
+def study(plan: SearchPlan, best: np.ndarray, settings: Studies, monitor: Monitor) -> Study:
+    problem = plan.problem
+    outcome, _ = solve(plan.changed(runs=settings.seeds), Variation(), monitor, "seeds")
+    local, findings, runs, found = by_site(problem, outcome.parameters), [], [], []
     for site, name in enumerate(problem.sites):
-        task = site % len(outcome.genes)
+        task = site % len(outcome.parameters)
         misfit, used = outcome.misfit[task], len(problem.parameters[site])
         leaders, label = minima(local[site, :, :used], misfit)
         depth = problem.models(local[site], site).thickness.sum(axis=1)
@@ -45,7 +47,7 @@ def study(problem: Problem, best: np.ndarray, settings: Studies, monitor: Monito
         if site == task:
             reached = int(np.sum(misfit <= _REACHED * misfit.min() + 1e-9))
             findings.append(
-                (f"site {name}: " if len(outcome.genes) > 1 else "")
+                (f"site {name}: " if len(outcome.parameters) > 1 else "")
                 + f"{reached} of {len(misfit)} runs end within 1 % of the best misfit, {misfit.min():.4g}; "
                 f"separate minima: {len(leaders)}"
             )

@@ -1,4 +1,4 @@
-"""A basin inversion's data, levels and result."""
+"""How the GA searches a basin: its levels, and their meshes."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,7 +8,9 @@ import numpy as np
 
 from jaxseis.forward.basin.mesh import COARSEST, PER_WAVELENGTH, Mesh, make_mesh
 from jaxseis.forward.basin.section import Basin
+from jaxseis.problems.basin import BasinProblem
 from jaxseis.results.basin import Line
+from jaxseis.solvers.keys import BasinSearch
 
 
 class Level(NamedTuple):
@@ -27,24 +29,24 @@ class Level(NamedTuple):
         return [slice(start, stop) for start, stop in pairwise(ends)]
 
 
-def cell_centres(basin: Basin, cells: int) -> np.ndarray:
-    return basin.x[0] + (np.arange(cells) + 0.5) * (basin.x[1] - basin.x[0]) / cells
-
-
 @dataclass(frozen=True)
-class BasinProblem:
-    basin: Basin
-    line: Line
+class LevelPlan:
+    problem: BasinProblem
+    settings: BasinSearch
     levels: tuple[Level, ...]
-    boreholes: tuple[tuple[float, float], ...] = ()  # (x, depth)
-    population: int = 20
-    runs: int = 1
-    seed: int = 0
-    polish: bool = True
-    smoothing: float = 1.0
-    fitness_floor: float = 3.0  # in units of the mean misfit at which a stage starts
-    coherent: bool = False
-    paced: bool = False  # whether a stage ends once it stalls
+
+    @property
+    def basin(self) -> Basin:
+        return self.problem.basin
+
+    @property
+    def line(self) -> Line:
+        return self.problem.line
+
+    @property
+    def stops_early(self) -> bool:
+        """Whether a stage ends once it stalls, which it does unless the levels were asked for."""
+        return not self.settings.levels
 
     def in_cells(self, x: np.ndarray, cells: int) -> np.ndarray:
         return (x - self.basin.x[0]) / (self.basin.x[1] - self.basin.x[0]) * cells
@@ -59,7 +61,7 @@ class BasinProblem:
 
     def known_depths(self, cells: int) -> np.ndarray:
         """Each cell's depth from the boreholes in it, or NaN."""
-        x, depth = np.array(self.boreholes).reshape(-1, 2).T
+        x, depth, _ = self.problem.boreholes()
         cell = np.minimum(self.in_cells(x, cells).astype(int), cells - 1)
         count = np.bincount(cell, minlength=cells)
         return np.bincount(cell, depth, cells) / np.where(count > 0, count, np.nan)

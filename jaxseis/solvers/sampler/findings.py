@@ -16,7 +16,7 @@ _FEW_EFFECTIVE = 100
 _WIDE_VS30 = 1.6  # the ratio of an interval's ends, which then spans about two site classes
 
 
-def convergence_findings(posterior: Posterior, effort: StoppingRule, fitted: bool) -> list[Finding]:
+def convergence_findings(posterior: Posterior, rule: StoppingRule, fitted: bool) -> list[Finding]:
     """More steps are advised only if the data are ``fitted``, since they cannot mend a misfit."""
     table = posterior.diagnostics
     sizes = table["effective"].clip(max=table["tail_effective"])
@@ -24,10 +24,10 @@ def convergence_findings(posterior: Posterior, effort: StoppingRule, fitted: boo
     if posterior.converged:
         text = f"the effective sample size of {name} is only {size:.0f}; raise sampling.effective"
         return [Finding(CAUTION, text)] if size < _FEW_EFFECTIVE else []
-    remedy = f"raise sampling.steps, as with --resume --set sampling.steps={3 * effort.steps}"
+    remedy = f"raise sampling.steps, as with --resume --set sampling.steps={3 * rule.steps}"
     faults = [f"R-hat is up to {rhat:.3f} ({RHAT} is allowed)"] if rhat > RHAT else []
-    if size < effort.effective:
-        faults.append(f"the effective sample size of {name} is {size:.0f} ({effort.effective} is wanted)")
+    if size < rule.effective:
+        faults.append(f"the effective sample size of {name} is {size:.0f} ({rule.effective} is wanted)")
     text = f"the sampler has not converged, so the intervals may be wrong: {' and '.join(faults)}; "
     text += remedy if fitted else "more steps will not help until the data are fitted"
     return [Finding(UNRELIABLE if rhat > _WORST_RHAT or size < _LEAST_EFFECTIVE else CAUTION, text)]

@@ -1,0 +1,70 @@
+"""H/V curves along a line, which are the data of a basin."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from jaxseis.core.arrays import ArrayLike
+from jaxseis.core.errors import InputError
+from jaxseis.core.limits import LIMITS, within
+from jaxseis.data.dataset import vector
+from jaxseis.results.basin import Line
+
+
+class HVLine:
+    """H/V curves at stations along a line: the data of a basin.
+
+    Parameters
+    ----------
+    x : array
+        The stations' positions in km, rising.
+    frequency : array
+        In Hz, rising.
+    hv : array [station, frequency]
+        NaN where a station has no value.
+    sigma : float or array, optional
+        Of ln(H/V), in any shape that broadcasts to ``hv``. Without it all values weigh the same.
+    stations : list of str, optional
+        Their names.
+    """
+
+    kind: ClassVar[str] = "hv_line"
+    name: ClassVar[str] = "H/V line"
+
+    def __init__(
+        self,
+        *,
+        x: ArrayLike,
+        frequency: ArrayLike,
+        hv: ArrayLike,
+        sigma: ArrayLike | None = None,
+        stations: Sequence[str] | None = None,
+    ) -> None:
+        x, frequency = vector("x", x), vector("frequency", frequency, positive=True)
+        within(len(x), LIMITS.sites, "stations", self.name)
+        if (np.diff(x) < 0).any() or (np.diff(frequency) <= 0).any():
+            raise InputError(f"{self.name}: x and frequency must rise")
+        names = np.array([str(name) for name in (range(1, len(x) + 1) if stations is None else stations)])
+        try:
+            values = np.ma.filled(np.ma.array(hv, float, copy=True), np.nan)
+            spread = np.broadcast_to(np.asarray(1.0 if sigma is None else sigma, float), values.shape)
+        except (TypeError, ValueError):
+            raise InputError(f"{self.name}: hv must be numbers, and sigma must broadcast to its shape") from None
+        if values.shape != (len(x), len(frequency)) or len(names) != len(x):
+            raise InputError(
+                f"{self.name}: for {len(x)} stations and {len(frequency)} frequencies, hv has the shape "
+                f"{list(values.shape)} and there are {len(names)} names"
+            )
+        known = ~np.isnan(values)
+        if (bad := known & ~((values > 0) & (spread > 0) & np.isfinite(values + spread))).any():
+            raise InputError(
+                f"{self.name}: hv and sigma must be positive; at {np.argwhere(bad)[0].tolist()} one is not"
+            )
+        if not known.any():
+            raise InputError(f"{self.name}: hv has no value")
+        self.line = Line(names, x, frequency, values, np.where(known, spread, 1))
+        self.sigma_is_stated = sigma is not None
+
+    def __repr__(self) -> str:
+        return f"<HVLine: {len(self.line.x)} stations, {len(self.line.frequencies)} frequencies>"

@@ -1,0 +1,129 @@
+"""``BasinInterface``: the prior of a 2D basin."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from jaxseis.core.errors import InputError
+from jaxseis.core.ranges import Range
+from jaxseis.forward.basin.section import Basin, Material
+from jaxseis.io.toml.document import checked_value
+from jaxseis.io.toml.values import ranged
+from jaxseis.results.result import Table
+
+Wavefield = Literal["rayleigh", "diffuse"]
+PROPERTIES, TERMS = ("vp", "vs", "density"), ("surface", "gradient", "exponent")
+_NAME = re.compile(rf"sediment(?:\[(\d+)\])?\.({'|'.join(PROPERTIES)})(?:\.({'|'.join(TERMS)}))?")
+_Bounds = Annotated[Range, ranged(-np.inf)]
+_Cells = Annotated[int, Field(ge=1)]
+_MOST_SEARCHED = 8
+# Of the terms of a law of velocity, and of density.
+_UNITS = (("km/s", "1/s", ""), ("g/cm³", "g/cm³/km", ""))
+
+
+class Searched(NamedTuple):
+    name: str
+    place: tuple[int, int, int]  # in ``Materials.sediment``
+    low: float
+    high: float
+
+
+def _searched(name: str, bounds: tuple[float, float], layers: int) -> Searched:
+    found = _NAME.fullmatch(name)
+    if not found or not 1 <= int(found[1] or layers == 1) <= layers:
+        example = "sediment.vs" if layers == 1 else f"sediment[{layers}].vs"
+        raise InputError(f'searched: expected a name such as "{example}" or "{example}.gradient"; got {name!r}')
+    if not (limits := checked_value(_Bounds, bounds, name)).searched:
+        raise InputError(f"{name}: expected a pair (low, high); a fixed value belongs in the basin's Material")
+    return Searched(
+        name, (int(found[1] or 1) - 1, PROPERTIES.index(found[2]), TERMS.index(found[3] or TERMS[0])), *limits
+    )
+
+
+class BasinInterface:
+    """The prior of a 2D basin: the depth of its bedrock is unknown, from 0 to the basin's ``max_depth``.
+
+    Parameters
+    ----------
+    basin : Basin
+        The section and its materials.
+    wavefield : "rayleigh" or "diffuse"
+        As in ``basin_hv``. Curves of real noise need "diffuse".
+    boreholes : list of (x, depth)
+        In km.
+    searched : dict, optional
+        Under a diffuse field, the bounds of terms of the sediment's laws, as in ``{"sediment.vs": (0.3, 0.5)}`` or
+        ``{"sediment[2].vs.gradient": (0, 2)}``.
+    coherent : bool
+        As in ``basin_hv``.
+    cells : int, optional
+        How many depths the problem's functions take. By default, as many as ``invert`` finds.
+    """
+
+    def __init__(
+        self,
+        basin: Basin,
+        *,
+        wavefield: str = "rayleigh",
+        boreholes: Sequence[tuple[float, float]] = (),
+        searched: Mapping[str, tuple[float, float]] | None = None,
+        coherent: bool = False,
+        cells: int | None = None,
+    ) -> None:
+        if not isinstance(basin, Basin):
+            raise InputError(f"basin: expected a Basin; got a {type(basin).__name__}")
+        self.basin, self.wavefield = basin, checked_value(Wavefield, wavefield, "wavefield")
+        self.coherent, self.cells = bool(coherent), None if cells is None else checked_value(_Cells, cells, "cells")
+        self.searched = tuple(_searched(name, x, len(basin.layers)) for name, x in (searched or {}).items())
+        holes = checked_value(list[Annotated[list[float], Field(min_length=2, max_length=2)]], boreholes, "boreholes")
+        self.boreholes = tuple((x, depth) for x, depth in holes)
+        for number, (x, depth) in enumerate(self.boreholes, 1):
+            if not basin.x[0] <= x <= basin.x[1] or not 0 <= depth <= basin.max_depth:
+                raise InputError(f"basin.boreholes[{number}]: it lies outside the section, or below max_depth")
+        if self.wavefield == "rayleigh" and self.searched:
+            raise InputError(
+                f'basin: {self.searched[0].name} is a range, but only the interface is searched unless wavefield = "diffuse"'
+            )
+        if self.wavefield == "diffuse" and coherent:
+            raise InputError(
+                'basin: coherent is for the two waves of wavefield = "rayleigh"; a diffuse field adds in power'
+            )
+        if len(self.searched) > _MOST_SEARCHED:
+            raise InputError(
+                f"basin.sediment: {len(self.searched)} values are searched, and the most is {_MOST_SEARCHED}"
+            )
+        if self.searched:
+            self.basin = self.with_sediment(0.5 * self.ranges.sum(axis=0))
+
+    def __repr__(self) -> str:
+        return f"<BasinInterface: {self.basin.x[0]:g} to {self.basin.x[1]:g} km, {self.wavefield} wavefield>"
+
+    @property
+    def ranges(self) -> np.ndarray:
+        """``[low and high, searched]``."""
+        return np.array([(item.low, item.high) for item in self.searched]).reshape(-1, 2).T
+
+    def directions(self) -> np.ndarray:
+        """How each searched value changes ``Materials.sediment``."""
+        found = np.zeros((len(self.searched), *self.basin.materials().sediment.shape))
+        for direction, item in zip(found, self.searched, strict=True):
+            direction[item.place] = 1
+        return found
+
+    def sediment_table(self, **columns: np.ndarray) -> Table:
+        units = [_UNITS[item.place[1] == 2][item.place[2]] for item in self.searched]
+        return {"parameter": np.array([item.name for item in self.searched]), "unit": np.array(units)} | columns
+
+    def with_sediment(self, values: np.ndarray) -> Basin:
+        laws = self.basin.materials().sediment
+        for item, value in zip(self.searched, values, strict=True):
+            laws[item.place] = value
+        layers = [
+            Material(tuple(own[0]), tuple(own[1]), tuple(own[2]), layer.q, layer.thickness)
+            for own, layer in zip(laws, self.basin.layers, strict=True)
+        ]
+        return replace(self.basin, sediment=layers)

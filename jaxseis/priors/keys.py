@@ -1,0 +1,188 @@
+"""The keys of ``[model]`` and ``[sites]``, which are also the arguments of the priors in Python."""
+
+import math
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
+
+from jaxseis.core.limits import LIMITS
+from jaxseis.core.ranges import ZERO, Range
+from jaxseis.io.toml.values import METRES, Section, checked_range, km_per_unit, ranged
+from jaxseis.priors.bounds import Law
+
+_MOST_LAYERS = 40  # where their number is unknown
+
+
+class Tied(NamedTuple):
+    """Vp that follows Vs ``by`` a "ratio" or a "poisson" ratio within these bounds."""
+
+    by: str
+    bounds: Range
+
+
+def _law(value: Any, info: ValidationInfo, speed: bool) -> Law:
+    scale = km_per_unit(info) if speed else 1
+    if not isinstance(value, dict):
+        if info.field_name == "vs" and value is not False and value in (0, [0, 0]):
+            return Law(ZERO)
+        law = Law(checked_range(value, 0, scale=scale))
+    elif set(value) - {"surface", "top", "gradient", "exponent"} or ("surface" in value) == ("top" in value):
+        raise ValueError(f"a law has surface or top, and gradient or exponent; got {', '.join(value) or 'nothing'}")
+    else:
+        law = Law(
+            checked_range(value.get("surface", value.get("top")), 0, scale=scale),
+            checked_range(value.get("gradient", 0), -math.inf, scale=scale / km_per_unit(info)),
+            checked_range(value.get("exponent", 0), 0, 1, closed=True),
+            "top" in value,
+        )
+    if speed and law.value.high > 20:
+        raise ValueError(f"{law.value.high:g} km/s is faster than any rock; {METRES}")
+    return law
+
+
+def _relation(value: str, *names: str) -> str:
+    if value.lower() not in names:
+        raise ValueError(f"{value!r} is not a known relation; use {' or '.join(map(repr, names))}")
+    return value.lower()
+
+
+def _vp(value: Any, info: ValidationInfo) -> Law | str | Tied:
+    if isinstance(value, str):
+        return _relation(value, "kitsunezaki", "brocher")
+    if isinstance(value, dict) and set(value) == {"ratio"}:
+        return Tied("ratio", checked_range(value["ratio"], 1.155))
+    if isinstance(value, dict) and set(value) == {"poisson"}:
+        return Tied("poisson", checked_range(value["poisson"], -1, 0.5))
+    if isinstance(value, dict) and not {"surface", "top"} & set(value):
+        raise ValueError(f"expected {{ ratio = ... }}, {{ poisson = ... }} or a law of depth; got {', '.join(value)}")
+    return _law(value, info, speed=True)
+
+
+def _density(value: Any, info: ValidationInfo) -> Law | str:
+    return _relation(value, "ludwig", "nafe-drake") if isinstance(value, str) else _law(value, info, speed=False)
+
+
+Quality = Annotated[Range, ranged(0)]
+Poisson = Annotated[Range, ranged(-1, 0.5)]
+Speed = Annotated[Law, PlainValidator(lambda value, info: _law(value, info, speed=True))]
+Vp = Annotated[Law | str | Tied | None, PlainValidator(_vp)]
+Density = Annotated[Law | str | None, PlainValidator(_density)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Material(Section):
+    """What a layer may set for itself, and ``[model]`` for all layers."""
+
+    vp: Vp = None
+    poisson: Poisson | None = None
+    density: Density = None
+    qp: Quality | None = None
+    qs: Quality | None = None
+
+
+class Layer(Material):
+    vs: Speed
+    thickness: Annotated[Range, ranged(0, length=True, closed=True)] | None = None
+    depth: Annotated[Range, ranged(0, length=True)] | None = None
+    q: Quality | None = None
+    sublayers: Annotated[int, Field(ge=1, le=LIMITS.layers)] | None = None
+
+
+class QLaw(Section):
+    a: Quality
+    b: Annotated[Range, ranged(0, 3, closed=True)] = ZERO
+
+
+def _q(value: Any, info: ValidationInfo) -> QLaw | Range:
+    return QLaw.model_validate(value) if isinstance(value, dict) else checked_range(value, 0)
+
+
+def _increasing(value: Any) -> int | None:
+    if not isinstance(value, int) or value < 0 or (value == 0 and value is not False):
+        raise ValueError("expected true, false, or the number of the layer (from 1) below which Vs may not fall")
+    return int(value) - 1 if value else None
+
+
+def refusing(key: str, message: str) -> Any:
+    """A validator for a key that belongs to the other kind of model, of which "unknown key" would say too little."""
+
+    def check(value: Any) -> Any:
+        if isinstance(value, dict) and key in value:
+            raise ValueError(message)
+        return value
+
+    return model_validator(mode="before")(check)
+
+
+class Model(Material):
+    layers: Annotated[list[Layer], Field(min_length=1, max_length=LIMITS.layers)]
+    q: Annotated[QLaw | Range | None, PlainValidator(_q)] = None
+    increasing: Annotated[int | None, PlainValidator(_increasing)] = None
+    shared: list[str] = []
+
+    _no_water_depth = refusing(
+        "water_depth", "water_depth is for unknown layers; here make the first { vs = 0, thickness = ... }"
+    )
+
+    @field_validator("layers", mode="before")
+    @classmethod
+    def _no_other_word(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            raise ValueError(f'expected a list of layers, or "auto"; got {value!r}')
+        return value
+
+
+def _count(value: Any) -> tuple[int, int]:
+    low, high = checked_range(value, 1, _MOST_LAYERS + 1, closed=True)
+    if low % 1 or high % 1 or high < 2:
+        raise ValueError(f"expected whole numbers of layers, the greater at least 2; got {value!r}")
+    return int(low), int(high)
+
+
+def _interval(value: Any, info: ValidationInfo) -> Range:
+    if not (found := checked_range(value, 0, scale=km_per_unit(info))).searched:
+        raise ValueError(f"expected a pair [low, high]; got {value!r}")
+    return found
+
+
+Interval = Annotated[Range, PlainValidator(_interval)]
+Step = Annotated[float, Field(ge=0.01, le=3)]
+
+
+class UnknownModel(Section):
+    """``[model]`` for the sampler; see ``layering.LayeringSettings``."""
+
+    layers: Literal["auto"] = "auto"
+    vs: Interval | None = None
+    depth: Interval | None = None
+    count: Annotated[tuple[int, int], PlainValidator(_count)] | None = None
+    mean_count: Annotated[float, Field(gt=1, le=_MOST_LAYERS)] | None = None
+    surface: Interval | None = None
+    step: Step | None = None
+    jump: Step | None = None
+    jumps: Share | None = None
+    reversals: Share | None = None
+    increasing: bool = False
+    shared: list[str] = []
+    water_depth: Annotated[Range, ranged(0, length=True)] | None = None
+    water_table: Annotated[Range, ranged(0, length=True, closed=True)] | None = None
+    dry_ratio: Annotated[Range, ranged(1.155, 20)] | None = None
+    rock_ratio: Annotated[Range, ranged(1.155, 20)] | None = None
+    vp: Vp = None
+    poisson: Poisson | None = None
+    density: Density = None
+    q: Annotated[QLaw | Range | None, PlainValidator(_q)] = None
+
+
+class OwnLayer(Material):
+    """The keys of a layer that one site replaces."""
+
+    vs: Speed | None = None
+    thickness: Annotated[Range, ranged(0, length=True, closed=True)] | None = None
+    depth: Annotated[Range, ranged(0, length=True)] | None = None
+    q: Quality | None = None
+
+
+class OwnBounds(Section):
+    bedrock: Annotated[Range, ranged(0, length=True)] | None = None
+    layers: list[OwnLayer] = []

@@ -1,0 +1,129 @@
+"""``Layers``: a prior with a given number of layers."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from jaxseis.core.errors import InputError
+from jaxseis.data.dataset import DataSet
+from jaxseis.io.toml.document import checked_keys, plain
+from jaxseis.io.toml.values import is_number
+from jaxseis.priors import keys
+from jaxseis.priors.bounds_checks import check_models, check_shared, without_unseen
+from jaxseis.priors.given_layers import GivenLayers
+from jaxseis.priors.layer_bounds import layer_bounds
+from jaxseis.priors.site_bounds import site_priors
+from jaxseis.priors.site_prior import ModelPrior, SitePrior
+
+_ABOVE_HALF_SPACE = ("thickness", "depth", "sublayers")
+
+
+def _is_for_each(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return len(value) != 2 or not all(map(is_number, plain(value)))
+    return isinstance(value, list) or (hasattr(value, "shape") and np.ndim(value) > 0)
+
+
+def _model_keys(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """As a configuration has them: a table for each layer, and what holds for all layers beside those."""
+    each = {key: plain(value) for key, value in columns.items() if _is_for_each(value)}
+    above = [len(each[key]) + 1 for key in _ABOVE_HALF_SPACE if key in each]
+    if not (counts := [len(each["vs"])] if "vs" in each else above) or not counts[0]:
+        raise InputError("Layers: give vs as a list with one entry for each layer, the half-space last")
+    layers: list[dict[str, Any]] = [{} for _ in range(counts[0])]
+    model: dict[str, Any] = {"layers": layers}
+    for key, value in columns.items():
+        wanted = len(layers) - (key in _ABOVE_HALF_SPACE)
+        if key in each and len(each[key]) not in (wanted, len(layers)):
+            raise InputError(
+                f"Layers: {key} has {len(each[key])} entries, and {wanted} are needed for {len(layers)} layers with the "
+                "half-space; one range for all layers is a tuple (low, high)"
+            )
+        if key in each or key in ("vs", *_ABOVE_HALF_SPACE):
+            for layer, entry in zip(layers, each.get(key, [value] * wanted), strict=False):
+                layer[key] = entry
+        else:
+            model[key] = value
+    if is_number(layers[-1].get("thickness")) and layers[-1]["thickness"]:
+        raise InputError("Layers: the last layer is the half-space; leave out its thickness, or add a layer below it")
+    return model
+
+
+class Layers(ModelPrior):
+    """A prior with a given number of layers, whose searched values are uniform within their bounds.
+
+    A list has one entry for each layer, the half-space last; anything else holds for all layers. An entry is a number,
+    which is fixed, or a tuple ``(low, high)``, which is searched. Laws of depth and relations are written as in a
+    configuration. A first layer with ``vs`` 0 is water.
+
+    Parameters
+    ----------
+    thickness : list
+        In km, for the layers above the half-space.
+    vs : list
+        In km/s.
+    vp
+        In km/s; or "kitsunezaki", "brocher", ``{"ratio": ...}`` or ``{"poisson": ...}``.
+    density
+        In g/cm³; or "ludwig" or "nafe-drake".
+    depth : list, optional
+        Of each layer's base, in km, instead of its thickness or besides it. None leaves one out.
+    poisson, q, qp, qs, sublayers : optional
+        As in a configuration. Without Q the layers are elastic.
+    increasing : bool or int
+        Whether Vs may not fall with depth; or the number of the layer, from 1, below which it may not.
+    shared : list of str
+        The parameters that have one value for all sites, such as "vs" or "thickness.2".
+    sites : dict, optional
+        What single sites replace, as under ``[sites]``.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> js.Layers(thickness=[(0.1, 1)], vs=[(0.3, 0.8), 3.0], vp="kitsunezaki", density=[1.8, 2.5])
+    <Layers: 2 layers; searched: vs.1, thickness.1>
+    """
+
+    def __init__(
+        self,
+        thickness: Any = None,
+        vs: Any = None,
+        vp: Any = None,
+        density: Any = None,
+        *,
+        depth: Any = None,
+        poisson: Any = None,
+        q: Any = None,
+        qp: Any = None,
+        qs: Any = None,
+        sublayers: Any = None,
+        increasing: bool | int = False,
+        shared: Sequence[str] = (),
+        sites: Mapping[str, Mapping[str, Any]] | None = None,
+    ) -> None:
+        columns = {"vs": vs, "thickness": thickness, "depth": depth, "sublayers": sublayers, "vp": vp}
+        columns |= {"density": density, "poisson": poisson, "q": q, "qp": qp, "qs": qs}
+        self.keys = plain(_model_keys(columns) | {"increasing": increasing or None, "shared": shared or None})
+        own = {name: checked_keys(keys.OwnBounds, x, f"sites.{name}") for name, x in (sites or {}).items()}
+        self._set(checked_keys(keys.Model, self.keys, "Layers"), own)
+
+    @classmethod
+    def _from_keys(cls, model: keys.Model, sites: Mapping[str, keys.OwnBounds]) -> Self:
+        layers = cls.__new__(cls)
+        layers._set(model, sites)
+        return layers
+
+    def _set(self, model: keys.Model, sites: Mapping[str, keys.OwnBounds]) -> None:
+        self._model, self._sites, self._bounds = model, sites, layer_bounds(model)
+
+    def __repr__(self) -> str:
+        return f"<Layers: {len(self._model.layers)} layers; searched: {', '.join(GivenLayers(self._bounds).names())}>"
+
+    def for_sites(self, data: Mapping[str, Sequence[DataSet]]) -> list[SitePrior]:
+        every = [item for curves in data.values() for item in curves]
+        bounds = without_unseen(self._bounds, every)
+        common = GivenLayers(bounds, next(iter(data.values())))
+        check_shared(common)
+        check_models(common, self._model, every)
+        return list(site_priors(bounds, self._model, self._sites, data))

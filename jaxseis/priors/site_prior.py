@@ -1,0 +1,177 @@
+"""What the solvers need of any prior on layered models."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxseis.algorithms.tempering import Move
+from jaxseis.core.arrays import AnyArray
+from jaxseis.core.layers import LayeredModel, below_water
+from jaxseis.core.ranges import Range
+from jaxseis.core.units import Units
+from jaxseis.data.dataset import DataSet
+from jaxseis.results.result import Table
+
+_UNITS = {"thickness": "km", "depth": "km", "vs": "km/s", "vp": "km/s", "density": "g/cm³", "vs_gradient": "1/s"}
+_UNITS |= {"vp_gradient": "1/s", "density_gradient": "g/cm³/km", "rise_time": "s", "incidence": "degrees"}
+_UNITS |= {"water_table": "km", "water_depth": "km"}
+
+
+class Parameter(NamedTuple):
+    """A searched value. ``number`` counts layers or data sets from 1, and is 0 for a value of the whole model."""
+
+    kind: str
+    number: int
+    bounds: Range
+    own_unit: str | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}.{self.number}" if self.number else self.kind
+
+    @property
+    def unit(self) -> str:
+        return _UNITS.get(self.kind, "") if self.own_unit is None else self.own_unit
+
+
+def parameter_table(parameters: Sequence[Parameter]) -> Table:
+    return {
+        "parameter": np.array([p.name for p in parameters], str),
+        "unit": np.array([p.unit for p in parameters], str),
+        "low": np.array([p.bounds.low for p in parameters]),
+        "high": np.array([p.bounds.high for p in parameters]),
+    }
+
+
+class Distribution(Protocol):
+    """A prior as the chains take it: a pytree, whose parameters are ``[parameter, model]``."""
+
+    @property
+    def size(self) -> int: ...
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray: ...
+
+    def contains(self, parameters: Array) -> Array:
+        """Whether they meet the conditions that every move keeps, and that ``log_density`` therefore assumes."""
+
+    def log_density(self, parameters: Array) -> Array:
+        """But for a constant."""
+
+    def model(self, parameters: Any, site: AnyArray | int = 0) -> LayeredModel:
+        """``[layer, model]`` of one site's parameters, in NumPy or JAX."""
+
+    def cost(self, parameters: Array) -> Array:
+        """Models of like cost are evaluated together."""
+
+    def moves(self) -> Sequence[Move]: ...
+
+    def schedule(self) -> Sequence[int]:
+        """The moves of one round, by their index."""
+
+    def numbers(self) -> int:
+        """The most uniform numbers that a move takes."""
+
+
+class SitePrior(ABC):
+    """The prior of one site, once its data are known. Its methods take NumPy arrays ``[model, parameter]``.
+
+    ``parameters`` are the model's and then the searched settings of the data sets. Each is stored in the unit interval.
+    A prior that is not ``in_unit_box`` has further entries after them.
+    """
+
+    in_unit_box: ClassVar[bool] = True  # and uniform there, which is what a search needs
+    space: Any  # a pytree, whose ``model`` takes parameters ``[parameter, model]`` in NumPy or JAX
+    layers: int  # above the half-space; at least 1
+    is_borehole = False
+
+    def __init__(self, own: Sequence[Parameter], data: Sequence[DataSet]) -> None:
+        settings = [Parameter(kind, item.entry, r) for item in data for kind, r in item.settings.items() if r.searched]
+        self.parameters, self._own = [*own, *settings], len(own)
+
+    def names(self) -> list[str]:
+        """Of all the entries."""
+        return [parameter.name for parameter in self.parameters]
+
+    @abstractmethod
+    def distribution(self, sites: Sequence["SitePrior"], shared: np.ndarray) -> Distribution:
+        """That of these sites together. ``shared`` says which of their parameters are common to them."""
+
+    @abstractmethod
+    def identity(self) -> Any:
+        """A tree of all that decides this prior, by which a checkpoint recognises it."""
+
+    @abstractmethod
+    def statement(self, units: Units) -> list[str]:
+        """The prior in words, for the report."""
+
+    @abstractmethod
+    def _model_values(self, parameters: np.ndarray) -> Sequence[np.ndarray]:
+        """The physical values ``[model]`` of the model's own parameters, for ``[parameter, model]``."""
+
+    def values(self, parameters: np.ndarray) -> np.ndarray:
+        """The physical value of each of ``self.parameters``."""
+        columns = list(self._model_values(parameters.T.astype(float)))
+        for index in range(self._own, len(self.parameters)):
+            bounds = self.parameters[index].bounds
+            columns.append(bounds.low + np.ptp(bounds) * parameters[:, index])
+        return np.reshape(columns, (-1, len(parameters))).T
+
+    def whole_models(self, parameters: np.ndarray) -> LayeredModel:
+        """``[model, layer]``."""
+        return jax.tree.map(np.transpose, self.space.model(parameters.T.astype(float)))
+
+    def models(self, parameters: np.ndarray) -> LayeredModel:
+        """The same without any water."""
+        return below_water(self.whole_models(parameters))
+
+    def profiles(self, parameters: np.ndarray) -> LayeredModel:
+        """The models from which Vs30 and other products of Vs alone are computed."""
+        return self.models(parameters)
+
+    def spanning_points(self, count: int, width: int = 0) -> np.ndarray:
+        """Parameters that span the prior: half at random corners of the box, and half inside it."""
+        points = np.random.default_rng(0).random((count, max(len(self.parameters), width, 1)))
+        points[: count // 2] = points[: count // 2].round()
+        kinds = np.array([parameter.kind for parameter in self.parameters[: self._own]], str)
+        fast, deep = np.char.startswith(kinds, "vs"), np.isin(kinds, ("thickness", "depth"))
+        for row, corner in enumerate([fast, deep, fast | deep, fast & deep, ~fast, ~deep]):
+            points[row, : len(kinds)] = corner
+        return points
+
+    def is_shared(self, parameter: Parameter) -> bool:
+        """Whether it has one value for all sites."""
+        return False
+
+    def drilled(self) -> np.ndarray:
+        """Which of the parameters a borehole holds."""
+        return np.zeros(len(self.parameters), bool)
+
+    def trading_speeds(self) -> list[Parameter]:
+        """The searched velocities that trade off with a searched depth."""
+        return []
+
+    def layer_counts(self, parameters: np.ndarray) -> np.ndarray:
+        """Each model's number of layers, with the half-space."""
+        return np.full(len(parameters), self.layers + 1)
+
+    def count_probabilities(self) -> np.ndarray:
+        """The prior probability of 1, 2, 3 and more layers; empty if their number is given."""
+        return np.zeros(0)
+
+    def depth_range(self) -> Range | None:
+        """Where interfaces may lie, if the layering is unknown."""
+        return None
+
+
+class ModelPrior(ABC):
+    """What a user gives as the prior of a 1D problem."""
+
+    keys: Mapping[str, Any] = {}  # as under ``[model]``, for the record in the report
+
+    @abstractmethod
+    def for_sites(self, data: Mapping[str, Sequence[DataSet]]) -> list[SitePrior]:
+        """A prior for each site. Whatever cannot hold is refused here."""

@@ -1,0 +1,82 @@
+"""The solver of a basin under a diffuse field: whether it can be run, and what it will cost."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxseis.core.errors import warn
+from jaxseis.core.units import Units
+from jaxseis.forward.basin.mesh import check_memory
+from jaxseis.forward.basin.prism import COARSE, FINE, element_size
+from jaxseis.forward.devices import device_count
+from jaxseis.problems.basin import BasinProblem
+from jaxseis.results.basin import BasinResult
+from jaxseis.results.result import Provenance
+from jaxseis.solvers.basin_diffuse.flat import flat_curves
+from jaxseis.solvers.basin_diffuse.run import invert_diffuse, planned_operations
+from jaxseis.solvers.keys import BasinSearch
+from jaxseis.solvers.monitor import Monitor
+from jaxseis.solvers.run_time import RunTime, run_time
+from jaxseis.solvers.solver import Preview
+
+
+@dataclass(frozen=True)
+class BasinGaussNewton:
+    problem: BasinProblem
+    runs: int = 3  # starts
+    seed: int = 0
+    smoothing: float = 1.0
+
+    def describe(self) -> str:
+        return f"a diffuse field, by Gauss-Newton from {self.runs} starts in float64"
+
+    def settings(self) -> dict[str, Any]:
+        return {"method": "gauss-newton", "runs": self.runs, "seed": self.seed, "smoothing": self.smoothing}
+
+    def identity(self) -> list[Any]:
+        return [self.settings()]
+
+    def time(self) -> RunTime:
+        coarse, fine = (self.problem.grid(self.problem.basin, fineness) for fineness in (COARSE, FINE))
+        return run_time(operations=planned_operations(coarse, fine, self.runs))
+
+    def memory(self) -> float:
+        """In bytes. Every solution's derivatives are kept."""
+        grid = self.problem.grid(self.problem.basin, FINE)
+        kept = 4 * self.problem.line.hv.size * grid.columns * (15 * self.runs + 30)
+        return 1e9 + grid.solve_bytes() * device_count() + kept
+
+    def preview(self, units: Units) -> Preview:
+        problem, prior = self.problem, self.problem.prior
+        grids = [problem.grid(problem.basin, fineness) for fineness in (COARSE, FINE)]
+        meshes = {
+            "cell_width_km": np.array([grid.prism.width for grid in grids]),
+            "rows": np.array([len(grid.prism.edges) - 1 for grid in grids]),
+            "wavenumbers": np.array([len(grid.waves.k) for grid in grids]),
+        }
+        searched = (
+            {"Searched": prior.sediment_table(low=prior.ranges[0], high=prior.ranges[1])} if prior.searched else {}
+        )
+        flat = flat_curves(problem.basin, problem.line.frequencies)[1]
+        return Preview({"Meshes": meshes} | searched, time=self.time(), memory=self.memory(), flat=flat)
+
+    def solve(self, monitor: Monitor, provenance: Provenance) -> BasinResult:
+        return invert_diffuse(self.problem, self.runs, self.seed, self.smoothing, monitor, provenance)
+
+
+def diffuse_solver(problem: BasinProblem, settings: BasinSearch) -> BasinGaussNewton:
+    given = {key: getattr(settings, key) for key in settings.model_fields_set}
+    solver = BasinGaussNewton(problem, **{key: given.pop(key) for key in ("runs", "seed", "smoothing") if key in given})
+    if given:
+        warn(f"search: a diffuse inversion has no GA, so it does without {', '.join(sorted(given))}")
+    basin, highest = problem.basin, problem.line.frequencies[-1]
+    size = element_size(basin, highest, FINE)
+    check_memory(2e4 * (basin.max_depth / size) ** 2 * np.ptp(basin.x) / size, "this inversion")
+    check_memory(solver.memory(), "this inversion")
+    if (hours := solver.time().usual / 3600) > 1:
+        warn(
+            f"this will take roughly {hours:,.0f} hours on these cores. The cost grows steeply with the highest "
+            f"frequency, now {highest:.3g} Hz; about three times the lowest peak's is enough"
+        )
+    return solver

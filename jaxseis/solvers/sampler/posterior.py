@@ -1,0 +1,144 @@
+"""From the draws of one site to its posterior: the profile and the products."""
+
+from collections.abc import Callable
+
+import jax
+import numpy as np
+
+from jaxseis.appraisal.predictive_check import PredictiveCheck
+from jaxseis.appraisal.resolved import Depths, only_hv, resolved_products, sensed_depths
+from jaxseis.appraisal.statement import prior_statement
+from jaxseis.core.layers import LayeredModel, cut_at, tops
+from jaxseis.core.units import Units, number_text
+from jaxseis.data.dataset import scales
+from jaxseis.priors.site_prior import SitePrior
+from jaxseis.problems.evaluator import Comparison
+from jaxseis.problems.layered import Task
+from jaxseis.results import products
+from jaxseis.results.boundaries import basement_depth, has_mantle, moho_depth
+from jaxseis.results.products import percentile_columns, spread_sample, vs30, vs_at
+from jaxseis.results.result import Posterior, Quantities, Table
+from jaxseis.results.site_class import class_table
+from jaxseis.solvers.sampler.chains import Draws
+
+PREDICTED = 160  # models whose curves are drawn
+_DEPTHS, _WATCHED_DEPTHS, _PRIOR_MODELS = 300, 10, 2000
+_CRUSTAL_REACH = 10.0  # km: data that reach this deep may show a Moho
+# In the logarithm, a resolved quantity's interval is under this share of the prior's, or under this width.
+_NARROWED, _NARROW = 0.6, 0.3
+# The depth of investigation varies between seeds, so the basement may lie this many times as deep.
+_BEYOND = 1.25
+
+
+def watched(task: Task, units: Units) -> tuple[list[str], Callable[[np.ndarray], np.ndarray]]:
+    """The quantities that must converge, and the function from parameters ``[parameter, model]`` to them.
+
+    Where the layering is unknown the parameters have no fixed meaning, so Vs is watched at fixed depths.
+    """
+    prior = task.site_priors[0]
+    if not (span := prior.depth_range()):
+        names = task.names(with_site=len(task.sites) > 1)
+        return names, lambda parameters: parameters[: len(names)]
+    depths = np.exp(np.linspace(*np.log(span), _WATCHED_DEPTHS + 2)[1:-1])
+
+    def values(parameters: np.ndarray) -> np.ndarray:
+        profile = prior.profiles(parameters.T)
+        return np.vstack([vs30(profile), prior.layer_counts(parameters.T), vs_at(profile, depths).T])
+
+    places = (f"Vs at {number_text(depth * units.scale, 2)} {units.length}" for depth in depths)
+    return ["Vs30", "layers", *places], values
+
+
+def _is_narrowed(values: np.ndarray, prior: np.ndarray) -> bool:
+    """Whether the data have narrowed a quantity's interval, or the prior was narrow already."""
+    after, before = (np.ptp(np.log(np.percentile(x, [5, 95]).clip(1e-9))) for x in (values, prior))
+    return bool(after < max(_NARROWED * before, _NARROW))
+
+
+def _resolved(check: PredictiveCheck, products: Quantities, depths: Depths, before: LayeredModel) -> dict[str, bool]:
+    """``before`` are models from the prior. An interface just below the resolved ground is resolved with it."""
+    curves, given = check.data, not check.task.site_priors[check.site].depth_range()
+    basement = products["basement depth"][1]
+    near = given and np.median(basement) <= _BEYOND * depths.bottom
+    # With unknown layers the basement was sought only where it can be resolved.
+    seen = not given or bool(near and _is_narrowed(basement, before.thickness.sum(axis=1)))
+    found = resolved_products(products, depths, curves, seen)
+    found["Vs30"] &= _is_narrowed(products["Vs30"][1], vs30(before))
+    if only_hv(curves) and not given:
+        return {name: resolved and name == "fundamental period" for name, resolved in found.items()}
+    return found
+
+
+def _profile_table(profile: LayeredModel, prior: LayeredModel, depths: np.ndarray) -> Table:
+    """``interface`` is the chance of one within 5 % of the depth."""
+    top, steps = tops(profile)[:, 1:], np.diff(profile.vs, axis=1) != 0
+    chance = [np.mean(np.any(steps & (np.abs(top - depth) < 0.05 * depth), axis=1)) for depth in depths]
+    before = {f"prior_{key}": x for key, x in percentile_columns(vs_at(prior, depths), "_km_s").items()}
+    return (
+        {"depth_km": depths}
+        | percentile_columns(vs_at(profile, depths), "_km_s")
+        | before
+        | {"interface": np.array(chance), "sigma_ln_vs": np.log(vs_at(profile, depths)).std(axis=0)}
+    )
+
+
+def _count_table(prior: SitePrior, counts: np.ndarray) -> Table:
+    """Empty if the number of layers is given."""
+    if not len(probabilities := prior.count_probabilities()):
+        return {}
+    found = np.bincount(counts - 1, minlength=len(probabilities))
+    return {"layers": np.arange(len(found)) + 1, "prior": probabilities, "posterior": found / found.sum()}
+
+
+def posterior_of(
+    check: PredictiveCheck, draws: Draws, comparisons: list[Comparison], best: np.ndarray, units: Units
+) -> Posterior:
+    """``best`` holds the parameters of the best model."""
+    (_, task, site), shape = check, draws.parameters.shape[1:]
+    parameters = np.column_stack([best, draws.parameters.reshape(len(best), -1)]).astype(float)
+    prior, own = task.site_priors[site], task.of_site(site, parameters)
+    models, fine, before = prior.models(own), prior.profiles(own), task.prior_models(site, _PRIOR_MODELS)
+    span, layers = prior.depth_range(), prior.layer_counts(own)
+    bottom = max(1.1 * (span.high if span else before.thickness.sum(axis=1).max()), 0.04)
+    reach = check.depth_of_investigation(parameters[:, 1:], max([bottom, *(x.long for x in scales(check.data))]))
+    depths, counts = sensed_depths(check.data)._replace(bottom=reach), _count_table(prior, layers[1:])
+    if counts:
+        # The half-space is then only where the prior ends, so the basement and the response are of what the data sense.
+        profile, basement = fine, basement_depth(fine, 0.75 * depths.top, _BEYOND * reach)
+        sensed, crustal = cut_at(models, reach), reach > _CRUSTAL_REACH
+    else:
+        profile, basement, sensed, crustal = models, models.thickness.sum(axis=1), models, has_mantle(models)
+    found, (response, curves) = products.profile_products(fine, basement), products.response_products(sensed)
+    moho = {"Moho depth": ("km", moho_depth(profile))} if crustal else {}
+    named = found | moho | ({"layers": ("", layers.astype(float))} if counts else {})
+    named |= {p.name: (p.unit, x) for p, x in zip(prior.parameters, prior.values(own).T, strict=True)}
+    every = found | response | moho
+    noise, bands = check.noise_and_bands(comparisons)
+    return Posterior(
+        converged=draws.converged,
+        prior=prior_statement(prior, check.data, units),
+        reach=reach,
+        products=products.product_table(every, _resolved(check, every, depths, before))
+        | {"share": np.array([np.isfinite(x).mean() for _, x in every.values()])},
+        profile=_profile_table(profile, before, bottom * np.linspace(0, 1, _DEPTHS) ** 2.5),
+        counts=counts,
+        noise=noise,
+        bands=bands,
+        amplification=curves,
+        diagnostics={
+            "quantity": np.array(watched(task, units)[0]),
+            "rhat": draws.diagnostics.rhat,
+            "effective": draws.diagnostics.bulk,
+            "tail_effective": draws.diagnostics.tail,
+        },
+        models=jax.tree.map(lambda x: x[1:].reshape(*shape, -1).astype(np.float32), prior.whole_models(own)),
+        quantities=products.quantity_table(named),
+        draws=np.stack([x[1:].reshape(shape) for _, x in named.values()], axis=-1).astype(np.float32),
+        classes=class_table(jax.tree.map(lambda x: x[1:], fine)),
+        shallowest=depths.top,
+    )
+
+
+def shown_draws(draws: Draws) -> np.ndarray:
+    parameters = draws.parameters.reshape(len(draws.parameters), -1)
+    return parameters[:, spread_sample(parameters.shape[1], PREDICTED)]

@@ -1,0 +1,87 @@
+"""A problem with all that is recorded of it, built from objects or from a configuration."""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from jaxseis.configuration.objects import Objects, data_objects, objects_of
+from jaxseis.configuration.references import references
+from jaxseis.core.errors import InputError, located, noted
+from jaxseis.core.layers import LayeredModel
+from jaxseis.data.dataset import UNNAMED, DataSet
+from jaxseis.data.site import Site
+from jaxseis.io.toml.document import Config, read_config
+from jaxseis.priors.basin_interface import BasinInterface
+from jaxseis.problems.basin import BasinProblem, basin_problem
+from jaxseis.problems.layered import LayeredProblem, layered_problem
+from jaxseis.storage.ownership import protecting_inputs
+
+Source = str | Path | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Definition:
+    """``data`` are as the user gave them. ``config`` holds the solvers' settings, and is the report's record."""
+
+    problem: LayeredProblem | BasinProblem
+    objects: Objects
+    data: tuple[Any, ...]
+    title: str
+    config: Config
+    logs: dict[str, LayeredModel]
+    notes: list[str]  # the warnings that were given
+    inputs: list[Path]
+
+
+def _with_sites(data: list[DataSet], title: str) -> list[DataSet]:
+    """Data with no site are of the only one."""
+    named = [item.site for item in data if item.site is not UNNAMED]
+    if len(named) < len(data) and len({site.name for site in named}) > 1:
+        number = next(item.entry for item in data if item.site is UNNAMED)
+        raise InputError(f"data[{number}].site: other data name their sites, so this must too")
+    only = Site(named[0].name if named else title)
+    return [item.replace(site=only) if item.site is UNNAMED else item for item in data]
+
+
+def _record(objects: Objects, data: list[Any]) -> Config:
+    """For a problem that was built from objects."""
+    model = {} if isinstance(objects.prior, BasinInterface) else {"model": dict(objects.prior.keys)}
+    return Config("Problem", Path(), model | {"data": [{"kind": item.kind, "name": item.name} for item in data]})
+
+
+def define(objects: Objects, config: Config | None = None) -> Definition:
+    notes: list[str] = []
+    prior, title, data, logs = objects.prior, objects.title or "site", [], {}
+    with noted(notes), protecting_inputs() as inputs:
+        for number, item in enumerate(objects.data, 1):
+            with located(f"data[{number}]"):
+                found = list(data_objects(item, prior.wavefield if isinstance(prior, BasinInterface) else None))
+            data += [x.replace(entry=number) if isinstance(x, DataSet) else x for x in found]
+        if not data:
+            raise InputError("data: every weight is 0" if objects.data else "data: none is given")
+        problem: LayeredProblem | BasinProblem
+        if isinstance(prior, BasinInterface):
+            if objects.reference:
+                raise InputError("reference: a basin takes none; give its boreholes to the BasinInterface")
+            problem = basin_problem(prior, data)
+        else:
+            problem = layered_problem(prior, _with_sites(data, title))
+            logs = references(objects.reference, config.folder if config else Path(), problem.sites)
+    return Definition(problem, objects, tuple(data), title, config or _record(objects, data), logs, notes, list(inputs))
+
+
+def read_definition(
+    source: Source, overrides: Mapping[str, Any] | None = None, searched: bool = False, alone: bool = False
+) -> Definition:
+    """``searched`` and ``alone`` are as in ``objects_of``."""
+    notes: list[str] = []
+    with noted([]), protecting_inputs() as inputs:  # the warnings wait, so that a refusal stands alone
+        with noted(notes):
+            config = read_config(source, overrides)
+            with nullcontext() if alone else located(config.source):
+                objects = objects_of(config, searched, alone)
+        with nullcontext() if alone else located(config.source):
+            found = define(objects._replace(title=objects.title or config.stem), config)
+    return replace(found, notes=notes + found.notes, inputs=[*inputs, *found.inputs])
