@@ -1,11 +1,13 @@
-"""What records, files and models share of a receiver function: its two components, and its bins of slowness."""
+"""The two components of a receiver function and its slowness bins, shared by records, files and models."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxseis.core.arrays import Numeric
 from jaxseis.core.errors import InputError
-from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.layers import Field, LayeredModel
 
 IASP91 = (5.8, 3.36)  # Vp and Vs at its surface
 # The component that P moves most, and the one that SV does.
@@ -18,28 +20,28 @@ class Components(NamedTuple):
 
     @property
     def names(self) -> tuple[str, str]:
-        """Of the source, which is deconvolved, and of the response."""
+        """The names of the source component, which is deconvolved, and of the response."""
         of_p, of_s = _NAMES[self.rotation]
         return (of_p, of_s) if self.phase == "P" else (of_s, of_p)
 
-    def speeds(self, model: LayeredModel) -> Values:
-        """Those of the incident wave."""
+    def speeds(self, model: LayeredModel[Field]) -> Field:
+        """The layers' velocities for the incident wave."""
         return model.vp if self.phase == "P" else model.vs
 
     def __str__(self) -> str:
         return f"{self.names[1]} over {self.names[0]}"
 
     def labels(self) -> tuple[str, str]:
-        """Of a figure's axes."""
+        """The labels of a figure's axes."""
         ratio = f"{self.names[1]} / {self.names[0]}"
         return f"Time after {self.phase} (s)", ratio[0].upper() + ratio[1:]
 
     def settings(self) -> dict[str, str]:
-        """For the head of a table. Without them it is of P, and radial over vertical."""
+        """Lines for a table's header; none for the default, which is P with radial over vertical."""
         return {} if self == Components() else self._asdict()
 
 
-def checked_components(phase: str, rotation: str, surface: Values = None) -> Components:
+def checked_components(phase: str, rotation: str, surface: Sequence[float] | None = None) -> Components:
     if phase not in ("P", "S"):
         raise InputError(f'phase is {phase!r}; it must be "P" or "S"')
     if rotation not in _NAMES:
@@ -51,12 +53,14 @@ def checked_components(phase: str, rotation: str, surface: Values = None) -> Com
     return Components(phase, rotation)
 
 
-def rotation(components: Components, slowness: Values, vp: Values, vs: Values) -> list[tuple[Values, Values]]:
+def rotation(
+    components: Components, slowness: Numeric, vp: Numeric | float, vs: Numeric | float
+) -> list[tuple[Numeric | float, Numeric | float]]:
     """The source and the response, each as its factors of R (away from the earthquake) and Z (up), in NumPy or JAX.
 
     "psv" undoes the free surface (Kennett 1991). In "lq", L lies along the incident ray.
     """
-    rows: list[tuple[Values, Values]] = [(0.0, 1.0), (1.0, 0.0)]
+    rows: list[tuple[Numeric | float, Numeric | float]] = [(0.0, 1.0), (1.0, 0.0)]
     if components.rotation == "lq":
         sine = slowness * (vp if components.phase == "P" else vs)
         cosine = (1 - sine * sine) ** 0.5
@@ -68,7 +72,7 @@ def rotation(components: Components, slowness: Values, vp: Values, vs: Values) -
     return rows if components.phase == "P" else rows[::-1]
 
 
-def slowness_bins(slowness: Values, count: int) -> list[np.ndarray]:
+def slowness_bins(slowness: np.ndarray | list, count: int) -> list[np.ndarray]:
     """The indices of the traces in each of up to ``count`` bins, which hold about as many each."""
     label = np.searchsorted(np.quantile(slowness, np.arange(1, count) / count), slowness)
     return [np.flatnonzero(label == value) for value in np.unique(label)]

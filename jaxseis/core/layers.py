@@ -1,11 +1,13 @@
 """The layered model, and the empirical relations that give Vp, density and Q from Vs."""
 
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-# A JAX or NumPy array, or anything that converts to one.
+from jaxseis.core.arrays import ArrayLike, Numeric
+
 Values = Any
+Field = TypeVar("Field", covariant=True)
 
 KM_PER_DEGREE = 6371 * np.pi / 180
 GRAVITY = 9.80665
@@ -16,56 +18,72 @@ CORE_DEPTH, CORE_VS = 2800.0, 0.01
 NO_DAMPING = 1e9
 
 
-class LayeredModel(NamedTuple):
-    """Flat layers over a half-space; a pytree.
+class LayeredModel(NamedTuple, Generic[Field]):
+    """Flat layers over a half-space; a JAX pytree.
 
-    Each field is an array ``[..., layer]`` whose leading axes, which broadcast, are a population. The last layer is
-    the half-space and its thickness is ignored. Units are km, km/s and g/cm³. ``qp`` and ``qs`` are the quality
-    factors at 1 Hz (None is elastic), and Q(f) = Q·f^``q_exponent`` (None is constant Q). A top layer with
-    ``vs`` 0 is water: all motion is then that of the seafloor.
+    Each field is an array ``[..., layer]`` whose leading axes, which broadcast, are a population of models. In
+    annotations, ``LayeredModel[jax.Array]`` or ``LayeredModel[np.ndarray]`` states the type of the fields.
+
+    Parameters
+    ----------
+    thickness : array_like
+        In km. The last layer is the half-space, and its thickness is ignored.
+    vp, vs : array_like
+        P and S velocity in km/s. A top layer with ``vs`` 0 is water: all motion is then that of the seafloor.
+    density : array_like
+        In g/cm³.
+    qp, qs, q_exponent : array_like, optional
+        Quality factors at 1 Hz (None is elastic), and the exponent in Q(f) = Q·f^``q_exponent`` (None is constant Q).
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> model = js.LayeredModel(thickness=[0.3, 0], vp=[1.8, 3.5], vs=[0.6, 2.0], density=[1.8, 2.3])
+    >>> model._replace(qs=[20, 200]).qs
+    [20, 200]
     """
 
-    thickness: Values
-    vp: Values
-    vs: Values
-    density: Values
-    qp: Values = None
-    qs: Values = None
-    q_exponent: Values = None
+    thickness: Field
+    vp: Field
+    vs: Field
+    density: Field
+    qp: Field | None = None
+    qs: Field | None = None
+    q_exponent: Field | None = None
 
 
-def kitsunezaki_vp(vs: Values) -> Values:
+def kitsunezaki_vp(vs: Numeric) -> Numeric:
     """Vp of saturated sediments (Kitsunezaki et al. 1990)."""
     return 1.11 * vs + 1.29
 
 
-def brocher_vp(vs: Values) -> Values:
+def brocher_vp(vs: Numeric) -> Numeric:
     """Vp of crustal rocks with Vs up to 4.5 km/s (Brocher 2005, eq. 9)."""
     return 0.9409 + vs * (2.0947 + vs * (-0.8206 + vs * (0.2683 - 0.0251 * vs)))
 
 
-def velocity_ratio(poisson: Values) -> Values:
+def velocity_ratio(poisson: Numeric) -> Numeric:
     """Vp/Vs = √[(2 − 2ν) / (1 − 2ν)]."""
     return ((2 - 2 * poisson) / (1 - 2 * poisson)) ** 0.5
 
 
-def poisson_ratio(ratio: Values) -> Values:
+def poisson_ratio(ratio: Numeric) -> Numeric:
     """The inverse of ``velocity_ratio``."""
     return (ratio * ratio - 2) / (2 * ratio * ratio - 2)
 
 
-def ludwig_density(vs: Values) -> Values:
+def ludwig_density(vs: Numeric) -> Numeric:
     """Density from Vs (Ludwig et al. 1973, as fitted in eq. 2.4 of Suzuki and Yamanaka)."""
     soft, hard = 1.7106 + vs * (0.4316 - 0.0450 * vs), 1.3760 + vs * (0.2481 + 0.0448 * vs)
     return soft + (hard - soft) * (vs > 3.2)
 
 
-def nafe_drake_density(vp: Values) -> Values:
+def nafe_drake_density(vp: Numeric) -> Numeric:
     """Density from Vp between 1.5 and 8.5 km/s (the Nafe-Drake curve; Brocher 2005, eq. 1)."""
     return vp * (1.6612 + vp * (-0.4721 + vp * (0.0671 + vp * (-0.0043 + 0.000106 * vp))))
 
 
-def quality_factor(velocity: Values, a: Values) -> Values:
+def quality_factor(velocity: Numeric, a: Numeric | float) -> Numeric:
     """Q at 1 Hz in the law Q = (V/a)·f^b, in which V counts in m/s. ``velocity`` is in km/s."""
     return 1000 * velocity / a
 
@@ -76,7 +94,7 @@ class Fault(NamedTuple):
     properties: tuple[str, ...]  # those that are at fault
 
 
-def impossible_rock(vp: Values, vs: Values, density: Values) -> Fault | None:
+def impossible_rock(vp: np.ndarray, vs: np.ndarray, density: np.ndarray) -> Fault | None:
     """The first layer of ``[..., layer]`` NumPy arrays that no material can be, and why."""
     # At the ratio of 1.155 the bulk modulus is zero.
     soft, strange = ~(vp > vs * (4 / 3) ** 0.5), ~((density > 0.05) & (density < 25))
@@ -101,29 +119,31 @@ def impossible_water(vp: float, density: float) -> str | None:
 
 
 def has_water(model: LayeredModel) -> bool:
-    """Of NumPy arrays ``[..., layer]``."""
+    """Whether the top layer of every model is water; for NumPy arrays ``[..., layer]``."""
     return bool(np.all(np.asarray(model.vs)[..., 0] == 0))
 
 
 def is_core(model: LayeredModel) -> np.ndarray:
-    """Which of NumPy's ``[..., layer]`` are the Earth's outer core: all but fluid, and over 2,800 km down."""
+    """Which layers are the Earth's outer core: nearly fluid, and below 2,800 km. For NumPy ``[..., layer]``."""
     return (tops(model) > CORE_DEPTH) & (np.asarray(model.vs) < CORE_VS)
 
 
 def above_core(model: LayeredModel) -> LayeredModel:
-    """Of one model: the mantle's last layer becomes the half-space."""
+    """One model without its core, if it has one: the mantle's last layer becomes the half-space."""
     if not is_core(model)[-1]:
         return model
     return LayeredModel(np.append(model.thickness[:-2], 0), *(x if x is None else x[:-1] for x in model[1:]))
 
 
 def below_water(model: LayeredModel) -> LayeredModel:
-    """The ground alone, so that depths count from the seafloor."""
+    """The model without its water, so that depths count from the seafloor."""
     return LayeredModel(*(x if x is None else x[..., 1:] for x in model)) if has_water(model) else model
 
 
-def with_water(model: LayeredModel, depth: Values, vp: Values, density: Values, axis: int = -1) -> LayeredModel:
-    """Each value is one for all models, or shaped like one layer with its axis kept. In NumPy or JAX."""
+def with_water(
+    model: LayeredModel, depth: ArrayLike, vp: ArrayLike, density: ArrayLike, axis: int = -1
+) -> LayeredModel:
+    """Add water on top, in NumPy or JAX. Each value is a number, or an array whose layer ``axis`` has length 1."""
     xp = model.vs.__array_namespace__()
     zero = xp.zeros_like(model.vs[:1] if axis == 0 else model.vs[..., :1])
     pairs = zip((depth, vp, 0, density, NO_DAMPING, NO_DAMPING, 0), model, strict=True)
@@ -139,15 +159,15 @@ def tops(model: LayeredModel) -> np.ndarray:
     return np.cumsum(model.thickness, axis=-1) - model.thickness
 
 
-def mean_vs(model: LayeredModel, depth: Values) -> np.ndarray:
-    """``depth`` over the S travel time to it. It is one for all models, or ``[model, 1]``."""
+def mean_vs(model: LayeredModel, depth: np.ndarray | float) -> np.ndarray:
+    """Time-averaged Vs: ``depth`` over the S travel time to it. ``depth`` is a number or ``[model, 1]``."""
     top = np.minimum(tops(model), depth)
     within = np.diff(top, axis=-1, append=depth + 0 * top[..., :1])
     return within.sum(axis=-1) / np.sum(within / model.vs, axis=-1)
 
 
 def cut_at(model: LayeredModel, depth: float) -> LayeredModel:
-    """Of ``[model, layer]``: the layer at that depth becomes the half-space."""
+    """Models ``[model, layer]`` in which the layer at that depth has become the half-space."""
     last = np.sum(tops(model) <= depth, axis=1, keepdims=True) - 1
     layer = np.arange(model.vs.shape[1])
     cut = LayeredModel(*(x if x is None else np.take_along_axis(x, np.minimum(layer, last), axis=1) for x in model))

@@ -1,10 +1,10 @@
 """Windows for smoothing spectra, shared by observed curves and the predictions that are compared with them."""
 
-from typing import Literal, NamedTuple
+from typing import Generic, Literal, NamedTuple
 
 import numpy as np
 
-from jaxseis.core.layers import Values
+from jaxseis.core.arrays import ArrayT
 
 
 def konno_ohmachi(frequency: np.ndarray, centre: np.ndarray, b: float) -> np.ndarray:
@@ -27,11 +27,11 @@ def _main_lobe(x: np.ndarray) -> np.ndarray:
     return window
 
 
-class Smoother(NamedTuple):
+class Smoother(NamedTuple, Generic[ArrayT]):
     """A spectrum that is calculated at ``frequencies`` is smoothed by ``matrix`` ``[sample, frequency]``, if any."""
 
-    frequencies: Values
-    matrix: Values | None
+    frequencies: ArrayT
+    matrix: ArrayT | None
 
 
 class Smoothing(NamedTuple):
@@ -43,7 +43,7 @@ class Smoothing(NamedTuple):
     def settings(self) -> dict[str, float | str]:
         return {"smoothing": "none"} if self.window == "none" else {self.window: self.width}
 
-    def smoother(self, centres: np.ndarray, step: float) -> Smoother:
+    def smoother(self, centres: np.ndarray, step: float) -> Smoother[np.ndarray]:
         """The same smoothing for a spectrum that cubics interpolate between steps of ``step`` in ln(frequency)."""
         if self.window == "none":
             return Smoother(centres, None)

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxseis.core.arrays import AnyArray, ArrayLike
 from jaxseis.core.errors import InputError
-from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.layers import LayeredModel
 from jaxseis.forward.compiling import CompileLevel, compile_level, is_traced
 from jaxseis.forward.devices import on_cpu
 
@@ -25,7 +26,7 @@ UNROLLED_LAYERS = 5
 
 
 def chunk_size(samples: int, frequencies: int = 1) -> int:
-    """Models in a chunk, when each has this many values at once, at each of the ``over_frequencies``."""
+    """The number of models in a chunk, if each needs ``samples`` values at each of ``frequencies`` frequencies."""
     lanes = _CPU_LANES if on_cpu() else _GPU_LANES // frequencies
     return max(lanes // max(samples, 1) // _VECTOR, 2) * _VECTOR
 
@@ -70,7 +71,7 @@ def in_chunks(function: Callable[[Any], Any], population: Any, size: int, mapper
 
 
 def in_like_chunks(function: Callable[[Any], Array], population: Any, size: int, key: Array) -> Array:
-    """``in_chunks``, with models of like ``key`` together where there are chunks enough to repay the sorting."""
+    """``in_chunks`` with the models sorted by ``key``, if there are enough chunks to make sorting worthwhile."""
     if len(key) < _SORTED_CHUNKS * size:
         return in_chunks(function, population, size)
     order = jnp.argsort(lax.stop_gradient(key))
@@ -106,15 +107,15 @@ def together(values: State) -> State:
 together.defjvp(lambda primals, tangents: (primals[0], tangents[0]))
 
 
-def used_layers(model: LayeredModel) -> Array:
-    """How many lie above the half-space and its padding: layers of its material with no thickness in any model."""
+def used_layers(model: LayeredModel[Array]) -> Array:
+    """The number of layers above the half-space, without padding: zero-thickness copies of the half-space."""
     differs = [model.thickness != 0] + [x != x[-1] for x in model[1:] if x is not None]
     used = jnp.any(jnp.stack(jnp.broadcast_arrays(*differs)), axis=(0, 2))[:-1]
     return jnp.max(jnp.where(used, jnp.arange(1, len(used) + 1, dtype=jnp.int32), 0), initial=0)
 
 
 def distinct_rows(*arrays: Array) -> Array:
-    """How many rows there are up to the repeats of the last, with which curves are padded."""
+    """The number of rows without the padding, which repeats the last row."""
     differs = sum(jnp.any((x != x[-1]).reshape(len(x), -1), axis=1) for x in arrays) > 0
     return jnp.max(jnp.where(differs, np.arange(2, np.size(differs) + 2, dtype=np.int32), 1))
 
@@ -156,7 +157,7 @@ def fold_upward(
     return lax.scan(lambda state, layer: (crossed(state, layer), None), state, layers, reverse=True)[0]
 
 
-def as_arrays(model: LayeredModel) -> LayeredModel:
+def as_arrays(model: LayeredModel) -> LayeredModel[Array]:
     """The model with every field a JAX array of one floating dtype."""
     fields = [None if field is None else jnp.asarray(field) for field in model]
     dtype = jnp.result_type(float, *(field for field in fields[:4] if field is not None))
@@ -169,22 +170,22 @@ def as_arrays(model: LayeredModel) -> LayeredModel:
     if not layers or not layers[0] or any(shapes.get(name, ())[-1:] != layers for name in ("thickness", "vs")):
         found = ", ".join(f"{name} {list(shape)}" for name, shape in shapes.items())
         raise InputError(f"model: every field needs one value for each layer, half-space included; got {found}")
-    return LayeredModel(*(None if field is None else field.astype(dtype) for field in fields))
+    return LayeredModel._make(None if field is None else field.astype(dtype) for field in fields)
 
 
-def over_population(kernel: Callable[..., Array], model: LayeredModel, *per_model: Array) -> Array:
-    """Call a kernel on ``[layer, model]`` arrays and return its ``[sample, model]`` values as ``[..., sample]``."""
+def over_population(kernel: Callable[..., Array], model: LayeredModel[Array], *per_model: Array) -> Array:
+    """Call a kernel on ``[layer, model]`` arrays and return its values with the population's axes first."""
     *leading, layers = np.broadcast_shapes(*(x.shape for x in jax.tree.leaves(model)))
     batch = np.broadcast_shapes(tuple(leading), *(x.shape for x in per_model))
     columns = jax.tree.map(lambda x: jnp.broadcast_to(x, (*batch, layers)).reshape(-1, layers).T, model)
     values = kernel(columns, *(jnp.broadcast_to(x, batch).reshape(-1) for x in per_model))
-    return values.T.reshape(*batch, values.shape[0])
+    return jnp.moveaxis(values, -1, 0).reshape(*batch, *values.shape[:-1])
 
 
-def samples(values: Values, name: str, *, positive: bool = False) -> Values:
+def samples(values: ArrayLike, name: str, *, positive: bool = False) -> AnyArray:
     """Periods, frequencies or times as a vector, checked unless they are being traced."""
     if is_traced(values):
-        return jnp.atleast_1d(values)
+        return jnp.atleast_1d(jnp.asarray(values))
     array = np.atleast_1d(np.asarray(values, dtype=float))
     if array.ndim != 1 or array.size == 0:
         raise InputError(f"{name}: expected a list of numbers, got an array of shape {list(array.shape)}")

@@ -5,23 +5,24 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import ContextVar
 from enum import Enum, auto
-from functools import cache, cached_property, update_wrapper, wraps
+from functools import cache, cached_property, partial, update_wrapper, wraps
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 
 from jaxseis.forward.devices import on_cpu
 
 
 class CompileLevel(Enum):
-    """How much compiling a piece of code is worth on a CPU."""
+    """The trade between compile time and run time on a CPU."""
 
-    FULL = auto()
-    SHORT_LOOPS = auto()  # as much, for many short loops
-    BRIEF = auto()  # half the time to compile, for code that runs half as fast
-    HASTY = auto()  # a third of the time, for code that does next to nothing
+    FULL = auto()  # the fastest code
+    SHORT_LOOPS = auto()  # fully optimised too, with options that suit many short loops
+    BRIEF = auto()  # compiles in half the time, and runs half as fast
+    HASTY = auto()  # compiles in a third of the time; for code that does very little work
 
 
 # XLA stops at 256-bit vectors unless asked. Processors without wider ones ignore the request.
@@ -45,7 +46,7 @@ _constant = jax.jit(lambda: False)
 
 @cache
 def _accepts(option: str, value: Any) -> bool:
-    """XLA's options come and go, and none of ours changes a result."""
+    """Whether this version of XLA knows the option. None of our options changes a result, so any may be left out."""
     try:
         jax.jit(lambda: False, compiler_options={option: value}).lower().compile()
     except Exception:  # the type of the refusal changes with the version too
@@ -54,7 +55,7 @@ def _accepts(option: str, value: Any) -> bool:
 
 
 def is_traced(tree: Any) -> bool:
-    """Whether a JAX transformation has put a placeholder for any array, told by JAX's public names alone."""
+    """Whether any array is a tracer of a JAX transformation. It uses only JAX's public API."""
     try:
         for leaf in jax.tree.leaves(tree):
             if isinstance(leaf, Array):
@@ -65,12 +66,12 @@ def is_traced(tree: Any) -> bool:
 
 
 def while_compiling(chore: Callable[[], object]) -> None:
-    """Work that is needed later, such as an import, to be done when a call would next wait for the compiler."""
+    """Queue work that is needed later, such as an import, to run while a call waits for the compiler."""
     _CHORES.append(chore)
 
 
 def compile_level() -> CompileLevel:
-    """That of the code that is being traced."""
+    """The level of the code that is being traced."""
     return _LEVEL.get()
 
 
@@ -127,7 +128,7 @@ def compiled(*static: int, level: CompileLevel = CompileLevel.FULL) -> Callable[
 
 
 def by_level(function: Callable[..., Any], *static: int) -> dict[CompileLevel, Compiled]:
-    """For code whose worth depends on the problem."""
+    """``function`` compiled at each level, for callers that choose one by the size of the problem."""
     return {level: Compiled(function, static, level) for level in CompileLevel}
 
 
@@ -135,31 +136,41 @@ def reversible(kernel: Callable[[bool, Any, Any], Array]) -> Callable[[Any, Any]
     """Make ``kernel(unroll, population, data)`` work under ``jax.grad`` although it holds a ``while_loop``.
 
     JAX cannot run such a loop backwards. Models are independent, so one forward pass for each property of each layer
-    gives every model's Jacobian, and the product with that can be transposed.
+    gives every model's Jacobian, and the product with that can be transposed. Each element of ``data`` that is being
+    differentiated takes one more pass. A NaN value has a zero derivative, so that a caller can mask it.
     """
 
     @jax.custom_jvp
     def function(population: Any, data: Any) -> Array:
         return kernel(True, population, data)
 
-    @function.defjvp
+    @partial(function.defjvp, symbolic_zeros=True)
     def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
         population, data = primals
         leaves, tree = jax.tree.flatten(population)
         count = leaves[0].shape[-1]
         ends = [sum(leaf.size for leaf in leaves[: i + 1]) // count for i in range(len(leaves) - 1)]
+        shared, layout = jax.tree.flatten(data)
+        varied = {i: x for i, x in enumerate(jax.tree.leaves(tangents[1])) if not isinstance(x, SymbolicZero)}
 
         def stacked(arrays: Any) -> Array:
-            return jnp.concatenate([x.reshape(-1, count) for x in jax.tree.leaves(arrays)])
+            dense = [jnp.zeros(x.shape, x.dtype) if isinstance(x, SymbolicZero) else x for x in jax.tree.leaves(arrays)]
+            return jnp.concatenate([x.reshape(-1, count) for x in dense])
 
-        def moved(step: Array) -> tuple[Array, Array]:
+        def moved(step: Array, free: dict[int, Array]) -> tuple[Array, Array]:
             parts = jnp.split(stacked(population) + step[:, None], ends)
             shaped = [part.reshape(leaf.shape) for part, leaf in zip(parts, leaves, strict=True)]
-            values = kernel(False, jax.tree.unflatten(tree, shaped), data)
+            moved_data = jax.tree.unflatten(layout, [free.get(i, x) for i, x in enumerate(shared)])
+            values = kernel(False, jax.tree.unflatten(tree, shaped), moved_data)
             return values, values
 
         change = stacked(tangents[0])
-        jacobian, values = jax.jacfwd(moved, has_aux=True)(jnp.zeros_like(change[:, 0]))
-        return values, jnp.sum(jacobian * change.T, axis=-1)
+        start = jnp.zeros_like(change[:, 0]), {i: shared[i] for i in varied}
+        (by_model, by_data), values = jax.jacfwd(moved, (0, 1), has_aux=True)(*start)
+        missing = jnp.isnan(values)
+        terms = [(by_model, change.T), *((by_data[i].reshape(*values.shape, -1), x.ravel()) for i, x in varied.items())]
+        total = sum(jnp.sum(jnp.where(missing[..., None], 0, jacobian) * x, axis=-1) for jacobian, x in terms)
+        # Masking again stops a NaN that comes back from the caller, as in where(missing, 0, values**2).
+        return values, jnp.where(missing, 0, total)
 
     return function

@@ -16,8 +16,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxseis.core.arrays import ArrayLike
 from jaxseis.core.errors import InputError
-from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.layers import LayeredModel
 from jaxseis.forward.batching import (
     UNROLLED_LAYERS,
     chunk_size,
@@ -31,8 +32,8 @@ from jaxseis.forward.batching import (
 )
 from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.dispersion import is_possible
-from jaxseis.forward.elementary import Complex, cos_sin, near_one
-from jaxseis.forward.secular import Layers, Stiffness, Wave, half_space, loaded, through_layer
+from jaxseis.forward.elementary import Complex, Tree, cos_sin, near_one
+from jaxseis.forward.secular import Layers, Number, Stiffness, Wave, half_space, loaded, through_layer
 from jaxseis.forward.water import added_slowness2, elastic, on_land_or_sea, parted
 
 # The path's height, in steps. A pole under it costs an error of exp(−2π·height); a higher path would enclose more of
@@ -76,15 +77,15 @@ def path_midpoints(count: int, height: float = _HEIGHT) -> tuple[np.ndarray, np.
 
 
 def _rule(points: int) -> tuple[np.ndarray, np.ndarray]:
-    """Here f is odd, so the first weights are set to integrate a few odd functions exactly. Both ends matter: under
-    soft soil Re f is thousands of times Im f."""
+    """The quadrature rule for an odd f: the first weights are corrected to integrate a few odd functions exactly.
+    Both ends matter, because under soft soil Re f is thousands of times Im f."""
     (nodes, weights), (z, dz), width, orders = path_midpoints(points), path_midpoints(100), 6.0, np.arange(3)[:, None]
     odd = (z / width) ** (2 * orders + 1) * np.exp(-((z / width) ** 2))
     weights[:3] += np.linalg.solve(odd[:, :3], 0.5 * width * np.array([1, 1, 2]) - odd @ dz)
     return nodes[:, None], weights[:, None]
 
 
-def _path(model: LayeredModel, points: int) -> tuple[Complex, Complex]:
+def _path(model: LayeredModel[Array], points: int) -> tuple[Complex, Complex]:
     """Slownesses p = p₀·sinh(step·z) ``[point, model]``, and the weights for ∫ … p² dp."""
     solid, water = parted(model)
     start, slowest = 0.5 / jnp.max(solid.vp, axis=0), 1 / (0.85 * jnp.min(solid.vs, axis=0))
@@ -105,18 +106,18 @@ def _decay(slowness2: Array, p: Complex, thickness: Array) -> _Decay:
     return _Decay(r, p / vertical, vertical * thickness, 0.5 * lax.rsqrt(1 + jnp.sqrt(r.norm())))
 
 
-def _as_complex_dtype(tree: Values) -> Values:
-    def is_pair(x: Values) -> bool:
+def _as_complex_dtype(tree: Tree) -> Tree:
+    def is_pair(x: object) -> bool:
         return isinstance(x, Complex)
 
     return jax.tree.map(lambda x: lax.complex(x.re, x.im) if is_pair(x) else x, tree, is_leaf=is_pair)
 
 
-def _imaginary(z: Values) -> Array:
+def _imaginary(z: Array | Complex) -> Array:
     return z.im if isinstance(z, Complex) else z.imag
 
 
-def _fading(z: Values) -> Values:
+def _fading(z: Number) -> Number:
     """exp(−z)."""
     if not isinstance(z, Complex):
         return jnp.exp(-z)
@@ -124,27 +125,29 @@ def _fading(z: Values) -> Values:
     return Complex(cos * fade, -sin * fade)
 
 
-def _wave(decay: _Decay, omega: Array) -> tuple[Wave, Complex]:
+def _wave(decay: _Decay, omega: Array) -> tuple[Wave[Complex], Complex]:
     """Over half the layer, times 2·exp(−rH)·size; and exp(−2rH)."""
     across = _fading(decay.delay * omega)
     sinh = (-across + 1) * decay.size
     return Wave((across + 1) * decay.size, sinh * decay.inverse, sinh * decay.r), across
 
 
-State = tuple[Stiffness, tuple[Complex, Complex]]  # of P-SV; and SH's motion and force, as in ``secular.love``
+State = tuple[Stiffness[Complex], tuple[Complex, Complex]]  # of P-SV; and SH's motion and force, as in ``secular.love``
 
 
 def _within_range(state: State) -> State:
     return near_one(state[0]), near_one(state[1])
 
 
-def green_at_source(model: LayeredModel, frequencies: Array, points: int, unroll: bool, padded: bool = False) -> Array:
+def green_at_source(
+    model: LayeredModel[Array], frequencies: Array, points: int, unroll: bool, padded: bool = False
+) -> Array:
     """|Im G₁₁| and |Im G₃₃|, ``[2, frequency, model]``, of ``[layer, model]`` arrays, in km per g/cm³·km⁴/s².
 
     ``padded`` models and frequencies skip their padding, and have no reverse derivative.
     """
 
-    def of_chunk(model: LayeredModel) -> Array:
+    def of_chunk(model: LayeredModel[Array]) -> Array:
         (p, weights), (solid, water) = _path(model, points), parted(model)
         plain = jax.tree.map(lambda x: x[:, None], Layers.of(solid))
         sound = water and _decay(1 / (water.speed * water.speed), p, 2 * water.depth)
@@ -191,8 +194,8 @@ def green_at_source(model: LayeredModel, frequencies: Array, points: int, unroll
     return in_chunks(of_chunk, elastic(model), chunk_size(2 * points, len(frequencies)))
 
 
-def _powers(model: LayeredModel, frequencies: Array, points: int, unroll: bool) -> Array:
-    def powers(columns: LayeredModel) -> Array:
+def _powers(model: LayeredModel[Array], frequencies: Array, points: int, unroll: bool) -> Array:
+    def powers(columns: LayeredModel[Array]) -> Array:
         both = green_at_source(columns, frequencies.astype(columns.vs.dtype), points, unroll)
         return both.swapaxes(0, 1).reshape(-1, both.shape[-1])
 
@@ -205,26 +208,46 @@ _POWERS = {
 }
 
 
-def diffuse_powers(model: LayeredModel, frequencies: Values, points: int = POINTS) -> Array:
+def diffuse_powers(model: LayeredModel, frequencies: ArrayLike, points: int = POINTS) -> Array:
     """|Im G₁₁| and |Im G₃₃|, ``[..., frequency, 2]``."""
     if not isinstance(points, int | np.integer) or not 16 <= points <= 4096:
         raise InputError(f"points is {points!r}; it must be a whole number from 16 to 4096")
     frequencies = samples(frequencies, "frequencies", positive=True)
 
-    def powers(arrays: LayeredModel) -> Array:
+    def powers(arrays: LayeredModel[Array]) -> Array:
         many = math.prod(np.broadcast_shapes(*(x.shape for x in arrays[:4]))[:-1]) * len(frequencies) >= _FEW
         return _POWERS[many](arrays, frequencies, int(points), many)
 
     return on_land_or_sea(powers, model)
 
 
-def diffuse_hv(model: LayeredModel, frequencies: Values, *, points: int = POINTS) -> Array:
-    """H/V of a diffuse wavefield at the surface, √(Im G₁₁ / Im G₃₃), ``[..., frequency]``; frequencies are in Hz.
+def diffuse_hv(model: LayeredModel, frequencies: ArrayLike, *, points: int = POINTS) -> Array:
+    """H/V of a diffuse wavefield at the surface, √(Im G₁₁ / Im G₃₃) (Sánchez-Sesma et al. 2011).
 
-    It holds all Rayleigh and Love modes and the body waves, and has no poles. It is for one horizontal component, as
-    ``hv`` gives with ``horizontals="quadratic"``; some codes sum the two, which is √2 times as much. Q is ignored.
-    Under water, a top layer with Vs 0, it is that of the seafloor; any other fluid, or an impossible layer, gives NaN.
-    More ``points`` of quadrature narrow the rare bands, under very soft layers on rock, in which it is off by over 1 %.
+    It includes all Rayleigh and Love modes and the body waves, and has no poles. It is for one horizontal component,
+    as ``hv`` gives with ``horizontals="quadratic"``; some codes sum the two, which is √2 times as much.
+
+    Parameters
+    ----------
+    model : LayeredModel
+        One model or a population. Q is ignored. Under water, a top layer with Vs 0, H/V is that of the seafloor.
+    frequencies : array_like
+        In Hz.
+    points : int
+        Quadrature points. More narrow the rare bands, under very soft layers on rock, where the error is over 1 %.
+
+    Returns
+    -------
+    Array
+        ``[..., frequency]``. NaN for a model with an impossible layer, or with a fluid other than water on top.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxseis as js
+    >>> model = js.LayeredModel(thickness=[0.3, 0], vp=[1.8, 3.5], vs=[0.6, 2.0], density=[1.8, 2.3])
+    >>> print(np.array(js.diffuse_hv(model, [0.5, 1.0])).round(1))
+    [5.1 0.6]
     """
     powers = diffuse_powers(model, frequencies, points)
     return jnp.sqrt(powers[..., 0] / powers[..., 1])

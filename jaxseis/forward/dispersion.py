@@ -1,27 +1,28 @@
 """Phase and group velocity of Rayleigh and Love waves."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
+from jaxseis.core.arrays import ArrayLike
 from jaxseis.core.errors import InputError
-from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.layers import LayeredModel
 from jaxseis.forward import secular
 from jaxseis.forward.batching import chunk_size, in_chunks, over_population, samples
-from jaxseis.forward.compiling import compiled
+from jaxseis.forward.compiling import compiled, is_traced
 from jaxseis.forward.devices import on_cpu
 from jaxseis.forward.roots import counted_root, run_count
 from jaxseis.forward.sphere import curvature, flattened
 from jaxseis.forward.water import added_slowness2, cored, elastic, may_end_in_core, on_land_or_sea, parted
 
 
-def is_possible(model: LayeredModel) -> Array:
+def is_possible(model: LayeredModel[Array]) -> Array:
     """For each of ``[layer, model]``, whether every layer under any water is a possible solid."""
     solid = jnp.asarray((model.vs > 0) & (model.vp > model.vs))
     if parted(model)[1]:
@@ -29,7 +30,7 @@ def is_possible(model: LayeredModel) -> Array:
     return jnp.all(solid & (model.density > 0), axis=0) & jnp.all(model.thickness[:-1] >= 0, axis=0)
 
 
-def velocity_range(model: LayeredModel, wave: str) -> tuple[Array, Array]:
+def velocity_range(model: LayeredModel[Array], wave: str) -> tuple[Array, Array]:
     """Velocities ``[model]`` between which every trapped mode lies.
 
     By Rayleigh's principle no mode is slower than that of a half-space with the least rigidity, the greatest density
@@ -45,14 +46,14 @@ def velocity_range(model: LayeredModel, wave: str) -> tuple[Array, Array]:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def mode_velocity(wave: str, unroll: bool, model: LayeredModel, omega: Array, mode: Array) -> Array:
+def mode_velocity(wave: str, unroll: bool, model: LayeredModel[Array], omega: Array, mode: Array) -> Array:
     """Phase velocity ``[sample, model]`` of ``[layer, model]`` arrays; ``omega`` and ``mode`` broadcast to that."""
     surface = secular.surface_of(wave, model, unroll=unroll)
     return counted_root(lambda omega, c: surface(omega, c)[:2], omega, mode, *velocity_range(model, wave))
 
 
-def inside_range(model: LayeredModel, c: Array) -> Array:
-    """``c``, or a stand-in where it is NaN, at which the determinant has a finite derivative."""
+def inside_range(model: LayeredModel[Array], c: Array) -> Array:
+    """``c``, or a substitute where it is NaN, at which the determinant has a finite derivative."""
     return jnp.where(jnp.isnan(c), 0.5 * model.vs[-1], jnp.minimum(c, model.vs[-1] * (1 - 2 * jnp.finfo(c.dtype).eps)))
 
 
@@ -63,7 +64,7 @@ def _mode_velocity_jvp(wave: str, unroll: bool, primals: tuple, tangents: tuple)
     c = mode_velocity(wave, unroll, *primals)
     found, at = ~jnp.isnan(c), inside_range(model, c)
 
-    def determinant(model: LayeredModel, omega: Array, c: Array) -> Array:
+    def determinant(model: LayeredModel[Array], omega: Array, c: Array) -> Array:
         return secular.surface_of(wave, model, unroll=False)(omega, c)[0]
 
     slope = jax.jvp(partial(determinant, model, omega), (at,), (jnp.ones_like(at),))[1]
@@ -72,7 +73,9 @@ def _mode_velocity_jvp(wave: str, unroll: bool, primals: tuple, tangents: tuple)
     return c, change * jnp.where(found, -1 / jnp.where(found, slope, 1), 0)
 
 
-def phase_and_group(wave: str, unroll: bool, model: LayeredModel, omega: Array, mode: Array) -> tuple[Array, Array]:
+def phase_and_group(
+    wave: str, unroll: bool, model: LayeredModel[Array], omega: Array, mode: Array
+) -> tuple[Array, Array]:
     """c, and U = c / (1 − (ω/c)·dc/dω), with the arguments of ``mode_velocity``."""
     phase, omega_slope = jax.jvp(lambda omega: mode_velocity(wave, unroll, model, omega, mode), (omega,), (omega,))
     missing = jnp.isnan(phase)
@@ -82,13 +85,13 @@ def phase_and_group(wave: str, unroll: bool, model: LayeredModel, omega: Array, 
 
 @dataclass(frozen=True)
 class Velocity:
-    """The kernel of a "phase" or "group" velocity. Where ``lost`` of the wave, model, ω and c says so, it gives NaN."""
+    """The kernel of a "phase" or "group" velocity. It gives NaN where ``lost(wave, model, ω, c)`` is true."""
 
     kind: str
     spherical: bool = False
-    lost: Callable[[str, LayeredModel, Array, Array], Array] | None = None
+    lost: Callable[[str, LayeredModel[Array], Array, Array], Array] | None = None
 
-    def __call__(self, wave: str, unroll: bool, model: LayeredModel, omega: Array, mode: Array) -> Array:
+    def __call__(self, wave: str, unroll: bool, model: LayeredModel[Array], omega: Array, mode: Array) -> Array:
         model = flattened(model, wave) if self.spherical else model
         if self.kind == "phase":
             c = velocity = mode_velocity(wave, unroll, model, omega, mode)
@@ -100,10 +103,13 @@ class Velocity:
         return jnp.where(self.lost(wave, model, omega, c), jnp.nan, velocity) if self.lost else velocity
 
 
-ModeKernel = Callable[[str, bool, LayeredModel, Array, Array], Array]
+ModeKernel = Callable[[str, bool, LayeredModel[Array], Array, Array], Array]
+Modes = int | Sequence[int] | np.ndarray
 
 
-def modal_curve(kernel: ModeKernel, wave: str, model: LayeredModel, periods: Array, mode: Array, unroll: bool) -> Array:
+def modal_curve(
+    kernel: ModeKernel, wave: str, model: LayeredModel[Array], periods: Array, mode: Array, unroll: bool
+) -> Array:
     """Run a kernel over ``[layer, model]`` arrays in chunks; ``mode`` is one number, or one for each period."""
     omega = (2 * math.pi / periods)[:, None]
     # A search keeps some 25 values for each of its lanes, where other kernels keep a few.
@@ -112,40 +118,101 @@ def modal_curve(kernel: ModeKernel, wave: str, model: LayeredModel, periods: Arr
 
 
 @compiled(0, 1)
-def _curves(kernel: ModeKernel, wave: str, model: LayeredModel, periods: Array, mode: Array) -> Array:
+def _curves(kernel: ModeKernel, wave: str, model: LayeredModel[Array], periods: Array, mode: Array) -> Array:
     periods, mode = periods.astype(model.vs.dtype), mode.astype(model.vs.dtype)
-    return over_population(lambda columns: modal_curve(kernel, wave, columns, periods, mode, True), model)
+
+    def curve(mode: Array) -> Array:
+        return over_population(lambda columns: modal_curve(kernel, wave, columns, periods, mode, True), model)
+
+    return jnp.moveaxis(lax.map(curve, mode), 0, -2) if mode.ndim else curve(mode)
 
 
-def checked_curves(kernel: ModeKernel, model: LayeredModel, periods: Values, wave: str, mode: int) -> Array:
-    """The public form of a kernel: arguments checked, and the population on the leading axes."""
+def check_wave(wave: str) -> None:
     if wave not in ("rayleigh", "love"):
         raise InputError(f'wave is {wave!r}; it must be "rayleigh" or "love"')
-    if not isinstance(mode, int | np.integer) or mode < 0:
-        raise InputError(f"mode is {mode!r}; it must be a whole number, 0 for the fundamental")
-    periods = samples(periods, "periods", positive=True)
 
-    def curves(arrays: LayeredModel) -> Array:
-        return _curves(kernel, wave, cored(arrays) if may_end_in_core(model) else arrays, periods, np.int32(mode))
+
+def _mode_numbers(mode: Modes) -> np.ndarray:
+    plain = np.asarray(mode).tolist() if isinstance(mode, np.ndarray | Array) and not is_traced(mode) else mode
+    numbers = plain if isinstance(plain, Sequence) else [plain]
+    if not numbers or not all(isinstance(n, int | np.integer) and 0 <= n < 2**31 for n in numbers):
+        raise InputError(f"mode is {mode!r}; it must be a whole number, 0 for the fundamental, or a list of them")
+    return np.array(plain, np.int32)
+
+
+def checked_curves(kernel: ModeKernel, model: LayeredModel, periods: ArrayLike, wave: str, mode: Modes) -> Array:
+    """The public form of a kernel: arguments checked, and the population on the leading axes."""
+    check_wave(wave)
+    modes, periods = _mode_numbers(mode), samples(periods, "periods", positive=True)
+
+    def curves(arrays: LayeredModel[Array]) -> Array:
+        return _curves(kernel, wave, cored(arrays) if may_end_in_core(model) else arrays, periods, modes)
 
     return on_land_or_sea(curves, model)
 
 
 def phase_velocity(
-    model: LayeredModel, periods: Values, wave: str = "rayleigh", mode: int = 0, *, spherical: bool = False
+    model: LayeredModel, periods: ArrayLike, wave: str = "rayleigh", mode: Modes = 0, *, spherical: bool = False
 ) -> Array:
-    """Phase velocity in km/s, ``[..., period]``, of a ``"rayleigh"`` or ``"love"`` mode (0 is the fundamental).
+    """Phase velocity of Rayleigh or Love waves.
 
-    Periods are in s, in any order. The mode is found by counting the modes slower than a trial velocity, so there is
-    no step to choose. Under water, a top layer with Vs 0, Rayleigh mode 0 becomes the Scholte wave. The result is NaN
-    where the mode is not trapped, and for a model with any other fluid or an impossible layer. Q is ignored. With
-    ``spherical`` the layers are shells of the Earth, and the half-space may be its fluid core, with a Vs of 0.001.
+    It is a root c of the dispersion determinant F(ω, c) (Dunkin 1965). The mode is found by counting the modes slower
+    than a trial velocity (Wittrick and Williams 1971), so there is no search step to choose.
+
+    Parameters
+    ----------
+    model : LayeredModel
+        One model, or a population on the leading axes. Q is ignored. Under water, a top layer with Vs 0, Rayleigh
+        mode 0 becomes the Scholte wave.
+    periods : array_like
+        In s, in any order.
+    wave : {"rayleigh", "love"}
+    mode : int or sequence of int
+        0 is the fundamental mode.
+    spherical : bool
+        Treat the layers as shells of the Earth. The half-space may then be its fluid core, with a Vs of 0.001.
+
+    Returns
+    -------
+    Array
+        Velocity in km/s, ``[..., period]``, or ``[..., mode, period]`` for a sequence of modes. NaN where the mode is
+        not trapped, and for a model with an impossible layer or with a fluid other than the water and the core.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxseis as js
+    >>> model = js.LayeredModel(thickness=[0.3, 0], vp=[1.8, 3.5], vs=[0.6, 2.0], density=[1.8, 2.3])
+    >>> print(np.array(js.phase_velocity(model, [0.5, 3.0], mode=[0, 1])).round(2))
+    [[0.58 1.73]
+     [1.04  nan]]
     """
     return checked_curves(Velocity("phase", bool(spherical)), model, periods, wave, mode)
 
 
 def group_velocity(
-    model: LayeredModel, periods: Values, wave: str = "rayleigh", mode: int = 0, *, spherical: bool = False
+    model: LayeredModel, periods: ArrayLike, wave: str = "rayleigh", mode: Modes = 0, *, spherical: bool = False
 ) -> Array:
-    """Group velocity in km/s, from the exact derivative of the determinant; otherwise as ``phase_velocity``."""
+    """Group velocity of Rayleigh or Love waves.
+
+    U = c / (1 − (ω/c)·dc/dω), where dc/dω comes from the exact derivatives of the dispersion determinant.
+
+    Parameters
+    ----------
+    model, periods, wave, mode, spherical
+        As for ``phase_velocity``; periods are in s.
+
+    Returns
+    -------
+    Array
+        Velocity in km/s, with the shape and the NaNs of ``phase_velocity``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxseis as js
+    >>> model = js.LayeredModel(thickness=[0.3, 0], vp=[1.8, 3.5], vs=[0.6, 2.0], density=[1.8, 2.3])
+    >>> print(np.array(js.group_velocity(model, [0.5, 3.0], wave="love")).round(2))
+    [0.58 1.55]
+    """
     return checked_curves(Velocity("group", bool(spherical)), model, periods, wave, mode)

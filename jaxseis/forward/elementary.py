@@ -71,7 +71,7 @@ def rescaled(values: tuple[Array, ...], exponent: Array) -> tuple[tuple[Array, .
 
 
 def near_one(values: Tree) -> Tree:
-    """Brought there by one power of two, for values of which only the ratios matter."""
+    """Scale all values by one power of two to a size near 1, where only their ratios matter."""
     leaves, tree = jax.tree.flatten(values)
     return jax.tree.unflatten(tree, rescaled(tuple(leaves), jnp.zeros_like(leaves[0].real))[0])
 

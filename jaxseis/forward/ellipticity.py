@@ -5,8 +5,9 @@ import math
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxseis.core.layers import LayeredModel, Values
-from jaxseis.forward.dispersion import checked_curves, mode_velocity
+from jaxseis.core.arrays import ArrayLike
+from jaxseis.core.layers import LayeredModel
+from jaxseis.forward.dispersion import Modes, checked_curves, mode_velocity
 from jaxseis.forward.elementary import vertex
 from jaxseis.forward.haskell import outgoing_at_surface, under_water
 from jaxseis.forward.medium_response import is_hidden
@@ -16,7 +17,7 @@ _PEAK_POINTS = 24
 
 
 def surface_motion(
-    model: LayeredModel, omega: Array, mode: Array, unroll: bool, visible: bool = False
+    model: LayeredModel[Array], omega: Array, mode: Array, unroll: bool, visible: bool = False
 ) -> tuple[Array, Array]:
     """Horizontal and vertical amplitude of a Rayleigh mode at the surface, with unit length. They are NaN if it is
     missing, or if it must be ``visible`` and is hidden.
@@ -38,18 +39,39 @@ def surface_motion(
     return jnp.where(missing, jnp.nan, -sigma / size), jnp.where(missing, jnp.nan, tau / size)
 
 
-def _ratio(wave: str, unroll: bool, model: LayeredModel, omega: Array, mode: Array) -> Array:
+def _ratio(wave: str, unroll: bool, model: LayeredModel[Array], omega: Array, mode: Array) -> Array:
     horizontal, vertical = surface_motion(model, omega, mode, unroll)
     missing = jnp.isnan(vertical)
     return jnp.where(missing, jnp.nan, jnp.where(missing, 1, horizontal) / jnp.where(missing, 1, vertical))
 
 
-def ellipticity(model: LayeredModel, periods: Values, mode: int = 0) -> Array:
-    """Signed H/V of a Rayleigh mode on the ground, ``[..., period]``; retrograde is positive, NaN is not trapped."""
+def ellipticity(model: LayeredModel, periods: ArrayLike, mode: Modes = 0) -> Array:
+    """Ellipticity of Rayleigh waves: a mode's horizontal over its vertical amplitude, at the surface or the seafloor.
+
+    The motion comes from the layer matrices of Haskell (1962), at the mode's phase velocity.
+
+    Parameters
+    ----------
+    model, periods, mode
+        As for ``phase_velocity``; periods are in s.
+
+    Returns
+    -------
+    Array
+        Signed H/V, positive for retrograde motion, with the shape and the NaNs of ``phase_velocity``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxseis as js
+    >>> model = js.LayeredModel(thickness=[0.3, 0], vp=[1.8, 3.5], vs=[0.6, 2.0], density=[1.8, 2.3])
+    >>> print(np.array(js.ellipticity(model, [0.5, 3.0])).round(2))
+    [0.57 1.72]
+    """
     return checked_curves(_ratio, model, periods, "rayleigh", mode)
 
 
-def peak_frequency(model: LayeredModel, low: Array, high: Array, unroll: bool, visible: bool = False) -> Array:
+def peak_frequency(model: LayeredModel[Array], low: Array, high: Array, unroll: bool, visible: bool = False) -> Array:
     """Where the fundamental mode's |H/V| is greatest between two frequencies, for ``[layer, model]`` arrays.
 
     The squared vertical part of the unit motion has a smooth minimum at a pole and at a finite peak alike. A grid

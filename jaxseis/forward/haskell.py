@@ -32,7 +32,7 @@ class _Medium(NamedTuple):
     inverse: Complex  # of r
 
 
-def _medium(layer: LayeredModel, velocity: Array, q: Array | None, slowness: Array, omega: Array) -> _Medium:
+def _medium(layer: LayeredModel[Array], velocity: Array, q: Array | None, slowness: Array, omega: Array) -> _Medium:
     loss = jnp.zeros_like(velocity) if q is None else 1 / q
     if q is not None and layer.q_exponent is not None:
         # Q(f) is undefined at zero frequency; the floor keeps the modulus finite in float32.
@@ -56,7 +56,7 @@ def _crossed(
 
 
 def outgoing_at_surface(
-    model: LayeredModel, slowness: Array, omega: Array, *, p_part: Array | float = 0.0, unroll: bool
+    model: LayeredModel[Array], slowness: Array, omega: Array, *, p_part: Array | float = 0.0, unroll: bool
 ) -> Motion:
     """The P-SV field at the surface that is one down-going wave in the half-space, times some positive number.
 
@@ -73,11 +73,13 @@ def outgoing_at_surface(
         _medium(model, model.vs, model.qs, slowness, omega),
     )
 
-    def motion(layer: LayeredModel, shear: Complex, phi: Complex, dphi: Complex, psi: Complex, dpsi: Complex) -> Motion:
+    def motion(
+        layer: LayeredModel[Array], shear: Complex, phi: Complex, dphi: Complex, psi: Complex, dpsi: Complex
+    ) -> Motion:
         u, w = phi * slowness - dpsi, dphi - psi * slowness
         return Motion(u, w, shear * w + psi * layer.density, shear * u - phi * layer.density)
 
-    def step(below: Motion, own: tuple[LayeredModel, _Medium, _Medium]) -> Motion:
+    def step(below: Motion, own: tuple[LayeredModel[Array], _Medium, _Medium]) -> Motion:
         layer, p, s = own
         shear, span, volume = s.modulus * (2 * slowness), omega * layer.thickness, 1 / layer.density
         phi, psi = (shear * below.u - below.sigma) * volume, (below.tau - shear * below.w) * volume
@@ -98,17 +100,20 @@ def outgoing_at_surface(
 
 
 def under_water(top: Motion, water: Water | None, slowness: Array, omega: Array) -> tuple[Complex, Complex]:
-    """The tau and sigma of ``outgoing_at_surface`` for which its rule holds at a seafloor, times some number."""
+    """The tau and sigma of ``outgoing_at_surface``, up to a factor, for which its relation holds at a seafloor."""
     if water is None:
         return top.tau, top.sigma
-    sound = _medium(LayeredModel(None, None, None, water.density), water.speed, None, slowness, omega)
+    layer = LayeredModel(water.depth, water.speed, jnp.zeros_like(water.speed), water.density)
+    sound = _medium(layer, water.speed, None, slowness, omega)
     span, zero = omega * water.depth, jnp.zeros_like(top.w.re)
     fade = 0.5 * jnp.exp(-2 * sound.r.re * span)
     potential, lift = _crossed(Complex(zero, zero), Complex(zero + 1, zero), sound, span, zero + 0.5, fade)
     return top.tau * lift, top.sigma * lift - top.w * potential * water.density
 
 
-def sh_ratio(model: LayeredModel, slowness: Array, omega: Array, depth: Array | None, *, unroll: bool) -> Complex:
+def sh_ratio(
+    model: LayeredModel[Array], slowness: Array, omega: Array, depth: Array | None, *, unroll: bool
+) -> Complex:
     """SH motion at the surface over the motion at ``depth``, or over the incident wave when that is None."""
     model = ground(model)
     thickness = model.thickness[:-1]
@@ -117,7 +122,7 @@ def sh_ratio(model: LayeredModel, slowness: Array, omega: Array, depth: Array | 
         thickness = jnp.concatenate([jnp.clip(depth - tops[:-1], 0, thickness), jnp.maximum(depth - tops[-1:], 0)])
     State = tuple[Complex, Complex, Array]
 
-    def step(above: State, layer: LayeredModel) -> State:
+    def step(above: State, layer: LayeredModel[Array]) -> State:
         motion, traction, scale = above
         s = _medium(layer, layer.vs, layer.qs, slowness, omega)
         span = omega * layer.thickness

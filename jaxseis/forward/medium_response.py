@@ -27,7 +27,7 @@ NEGLIGIBLE = 0.01
 _BESIDE = 5e-4
 
 
-def medium_response(wave: str, model: LayeredModel, omega: Array, c: Array) -> tuple[Array, Array]:
+def medium_response(wave: str, model: LayeredModel[Array], omega: Array, c: Array) -> tuple[Array, Array]:
     """The horizontal and vertical A ``[sample, model]`` of the modes with velocities ``c``; 0 where that is NaN."""
     at = inside_range(model, c)
     surface_at = partial(secular.surface_of(wave, model, unroll=False), omega)
@@ -37,15 +37,15 @@ def medium_response(wave: str, model: LayeredModel, omega: Array, c: Array) -> t
     return jnp.abs(surface.horizontal * scale), jnp.abs(surface.vertical * scale)
 
 
-def _rough_response(wave: str, model: LayeredModel, omega: Array, c: Array, searching: bool) -> Array:
-    """Both A together, from the jump of g across the root, which compiles in half the time of a derivative."""
+def _rough_response(wave: str, model: LayeredModel[Array], omega: Array, c: Array, unroll: bool) -> Array:
+    """The sum of both A, from the jump of g across the root. It compiles in half the time of a derivative."""
     at = inside_range(model, c * jnp.array([1 - _BESIDE, 1 + _BESIDE], c.dtype)[:, None, None])
-    surface = secular.surface_of(wave, model, unroll=searching)(omega, at)
+    surface = secular.surface_of(wave, model, unroll=unroll)(omega, at)
     jumps = (jnp.diff(x / surface.determinant, axis=0)[0] for x in (surface.horizontal, surface.vertical))
     return sum(map(jnp.abs, jumps)) * (0.5 * _BESIDE) * omega / c**3
 
 
-def _share(model: LayeredModel, omega: Array, c: Array, response: Array) -> Array:
+def _share(model: LayeredModel[Array], omega: Array, c: Array, response: Array) -> Array:
     model, reach = ground(model), math.pi * inside_range(model, c) / omega
     thickness = model.thickness.at[-1].set(jnp.inf)[:, None]
     tops = (jnp.cumsum(model.thickness, axis=0) - model.thickness)[:, None]
@@ -53,22 +53,22 @@ def _share(model: LayeredModel, omega: Array, c: Array, response: Array) -> Arra
     return response * model.density[0] * speed**3 / (_HALF_SPACE * omega)
 
 
-def surface_share(wave: str, model: LayeredModel, omega: Array, c: Array, searching: bool = False) -> Array:
-    """A mode's A over that of all the waves together, to within a factor of a few.
+def surface_share(wave: str, model: LayeredModel[Array], omega: Array, c: Array, unroll: bool = False) -> Array:
+    """A mode's A as a fraction of that of all waves together, to within a factor of a few.
 
-    Summing them would cost ten times the root. They are taken as the Rayleigh wave of a half-space with the mean Vs of
-    the top half wavelength, or with c if that is faster.
+    The exact total would cost ten times as much as the root. It is estimated as the A of the Rayleigh wave on a
+    half-space whose Vs is the mean over the top half wavelength, or c if that is faster.
     """
-    return _share(model, omega, c, _rough_response(wave, model, omega, c, searching))
+    return _share(model, omega, c, _rough_response(wave, model, omega, c, unroll))
 
 
-def _is_buried(model: LayeredModel, c: Array) -> Array:
+def _is_buried(model: LayeredModel[Array], c: Array) -> Array:
     vs = ground(model).vs
     return jnp.any((vs[:, None] < c) & (c < lax.cummax(vs, axis=0)[:, None]), axis=0)
 
 
 def is_hidden(
-    wave: str, model: LayeredModel, omega: Array, c: Array, least: float = NEGLIGIBLE, searching: bool = False
+    wave: str, model: LayeredModel[Array], omega: Array, c: Array, least: float = NEGLIGIBLE, unroll: bool = False
 ) -> Array:
     """Where a mode travels in a buried layer, decays through a faster one above it, and has a negligible share.
 
@@ -77,11 +77,13 @@ def is_hidden(
     model, omega, c = lax.stop_gradient((model, omega, c))
     buried = _is_buried(model, c)
     return lax.cond(
-        buried.any(), lambda: buried & (surface_share(wave, model, omega, c, searching) < least), lambda: buried
+        buried.any(), lambda: buried & (surface_share(wave, model, omega, c, unroll) < least), lambda: buried
     )
 
 
-def guided_velocity(wave: str, model: LayeredModel, omega: Array, mode: Array, guess: Array, visible: bool) -> Array:
+def guided_velocity(
+    wave: str, model: LayeredModel[Array], omega: Array, mode: Array, guess: Array, visible: bool
+) -> Array:
     """``mode_velocity`` for half the work, by ``guided_root``; NaN too if it must be ``visible`` and is hidden."""
     surface_at = partial(secular.surface_of(wave, model, unroll=True), omega)
 
@@ -95,14 +97,14 @@ def guided_velocity(wave: str, model: LayeredModel, omega: Array, mode: Array, g
 
 
 @compiled(0, level=CompileLevel.HASTY)
-def _hidden_modes(wave: str, model: LayeredModel, omega: Array, modes: Array, least: float) -> Array:
+def _hidden_modes(wave: str, model: LayeredModel[Array], omega: Array, modes: Array, least: float) -> Array:
     return is_hidden(wave, model, omega, mode_velocity(wave, False, model, omega, modes), least)
 
 
 def hidden_samples(
-    wave: str, model: LayeredModel, periods: np.ndarray, modes: np.ndarray | int, least: float = NEGLIGIBLE
+    wave: str, model: LayeredModel[np.ndarray], periods: np.ndarray, modes: np.ndarray | int, least: float = NEGLIGIBLE
 ) -> np.ndarray:
-    """``is_hidden`` for one model. It compiles only if Vs falls somewhere, and once for curves of like lengths."""
+    """``is_hidden`` for one model. It compiles only if Vs decreases somewhere, and once for similar curve lengths."""
     if np.all(np.diff(below_water(model).vs) >= 0):
         return np.zeros(len(periods), bool)
     rows = np.pad(np.broadcast_arrays(2 * np.pi / periods, modes), ((0, 0), (0, -len(periods) % 64)), "edge")

@@ -32,7 +32,7 @@ _RIVAL = 3.0
 _STRONG, _WEAKNESS, _FURTHEST = 0.2, 0.1, 0.3
 
 
-def _modes(wave: str, model: LayeredModel, omega: Array, unroll: bool) -> tuple[Array, Array]:
+def _modes(wave: str, model: LayeredModel[Array], omega: Array, unroll: bool) -> tuple[Array, Array]:
     """The wavenumbers and shares of the power ``[mode, model]`` at one frequency. With no mode, shares are NaN."""
     State = tuple[Array, Array, Array, Array]
 
@@ -66,14 +66,14 @@ def _modes(wave: str, model: LayeredModel, omega: Array, unroll: bool) -> tuple[
 def _over_modes(
     function: Callable[[Array, Array, Array, Array], Array],
     wave: str,
-    model: LayeredModel,
+    model: LayeredModel[Array],
     frequencies: Array,
     each: Array,
     unroll: bool,
 ) -> Array:
     """``function`` of ω, a row of ``each``, and that frequency's wavenumbers and shares."""
 
-    def of_chunk(model: LayeredModel) -> Array:
+    def of_chunk(model: LayeredModel[Array]) -> Array:
         def at(omega: Array, row: Array) -> Array:
             return function(omega, row, *_modes(wave, model, omega, unroll))
 
@@ -83,7 +83,7 @@ def _over_modes(
 
 
 def effective_velocity(
-    wave: str, model: LayeredModel, frequencies: Array, aperture: Array, unroll: bool, picks: Array | None = None
+    wave: str, model: LayeredModel[Array], frequencies: Array, aperture: Array, unroll: bool, picks: Array | None = None
 ) -> Array:
     """``[frequency, model]``: the velocity at the peak of the beam Σ Pₘ·exp(−(k − kₘ)²·L²/12).
 
@@ -113,7 +113,7 @@ def effective_velocity(
     return _over_modes(peak, wave, model, frequencies, rows, unroll)
 
 
-def velocity_near(model: LayeredModel, frequencies: Array, aperture: Array, picks: Array) -> Array:
+def velocity_near(model: LayeredModel[Array], frequencies: Array, aperture: Array, picks: Array) -> Array:
     """Rayleigh waves' ``effective_velocity`` near ``picks``, for a tenth of the work or less.
 
     Only the two modes on either side of a pick are found. All the others enter by their sum, which is the power that a
@@ -148,7 +148,7 @@ def velocity_near(model: LayeredModel, frequencies: Array, aperture: Array, pick
     return pick * jnp.exp(jnp.where(jnp.abs(second) < jnp.abs(first), second, first))
 
 
-def spac_coefficients(model: LayeredModel, frequencies: Array, distances: Array, unroll: bool) -> Array:
+def spac_coefficients(model: LayeredModel[Array], frequencies: Array, distances: Array, unroll: bool) -> Array:
     """Σ Pₘ·J₀(kₘ·r), ``[frequency, distance, model]``, for ``distances`` ``[frequency, distance]``."""
 
     def coefficients(omega: Array, r: Array, wavenumbers: Array, shares: Array) -> Array:

@@ -6,11 +6,13 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from jaxseis.core.arrays import ArrayLike
 from jaxseis.core.components import IASP91, Components, checked_components, rotation
 from jaxseis.core.errors import InputError
-from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.layers import LayeredModel
 from jaxseis.forward import synthesis
 from jaxseis.forward.batching import chunk_size, in_like_chunks, over_population, samples, together
 from jaxseis.forward.compiling import compiled, reversible
@@ -26,12 +28,12 @@ _MOST_ECHOES = 1e6
 class Incident(NamedTuple):
     """Models ``[layer, model]``, a slowness ``[model]``, and the Vp and Vs ``[model]`` that a rotation assumes."""
 
-    model: LayeredModel
+    model: LayeredModel[Array]
     slowness: Array
     surface: tuple[Array, Array] | None = None
 
 
-def s_travel_time(model: LayeredModel) -> Array:
+def s_travel_time(model: LayeredModel[Array]) -> Array:
     """Vertical S time through the layers, for ``[layer, model]`` arrays."""
     return jnp.sum(model.thickness[:-1] / model.vs[:-1], axis=0)
 
@@ -103,13 +105,17 @@ def _series(components: Components) -> Callable[[Incident, synthesis.Plan], Arra
 
 @compiled(0)
 def _receiver_function(
-    components: Components, model: LayeredModel, ray: dict[str, Values], surface: Values, plan: synthesis.Plan
+    components: Components,
+    model: LayeredModel[Array],
+    ray: dict[str, Array],
+    surface: tuple[Array, Array] | None,
+    plan: synthesis.Plan,
 ) -> Array:
     ray = {name: jnp.asarray(value, model.vs.dtype) for name, value in ray.items()}
     speed = components.speeds(model)[..., -1]
     slowness = ray["slowness"] if "slowness" in ray else incidence_slowness(ray["incidence"], speed)
 
-    def series(columns: LayeredModel, p: Array, *speeds: Array) -> Array:
+    def series(columns: LayeredModel[Array], p: Array, *speeds: Array) -> Array:
         return _series(components)(Incident(columns, p, (speeds[0], speeds[1]) if speeds else None), plan)
 
     return over_population(series, model, slowness, *(jnp.asarray(x, model.vs.dtype) for x in surface or ()))
@@ -117,34 +123,61 @@ def _receiver_function(
 
 def receiver_function(
     model: LayeredModel,
-    times: Values,
-    slowness: Values = None,
+    times: ArrayLike,
+    slowness: ArrayLike | None = None,
     gauss: float | None = None,
     band: tuple[float, float] | None = None,
     *,
-    incidence: Values = None,
+    incidence: ArrayLike | None = None,
     phase: str = "P",
     rotation: str = "zr",
     surface: tuple[float, float] | None = None,
 ) -> Array:
-    """The radial over the vertical motion under a plane P wave, ``[..., time]`` (Haskell 1962; Langston 1979).
+    """Receiver function: by default, the radial over the vertical motion under a plane P wave.
 
-    The direct wave is at t = 0, and the filter's own pulse peaks at 1. Give ``slowness`` in s/km, or ``incidence`` in
-    degrees at the top of the half-space; either may be one value for each model. ``gauss = a`` is the filter
-    exp(−ω²/4a²) and ``band = (f1, f2)`` the gain 1 / [(1 + (f1/f)⁸)(1 + (f/f2)⁸)]; give one or both. The transform
-    period grows until each model's ringing has died away. The result is NaN where the wave cannot travel in the
-    half-space. Under water, a top layer with Vs 0, the motion is the seafloor's.
+    It is the inverse Fourier transform of the filtered R(ω)/Z(ω) (Haskell 1962; Langston 1979). The transform period
+    grows until each model's reverberations have died away. Z is up, and R is away from the source.
 
-    ``rotation`` is "zr", "lq" (along and across the ray) or "psv" (the up-going waves under a free surface), for the
-    Vp and Vs in ``surface``; without them "lq" takes iasp91's, and "psv" the top layer's. With ``phase="S"`` the ratio
-    is the other way up: Z/R, L/Q or P/SV. Z is up and R away from the source, and neither time nor sign is reversed,
-    so Sp from the Moho is negative and comes before 0.
+    Parameters
+    ----------
+    model : LayeredModel
+        One model or a population. Under water, a top layer with Vs 0, the motion is the seafloor's.
+    times : array_like
+        In s; the direct wave is at 0.
+    slowness, incidence : float or array_like
+        Give one: the slowness in s/km, or the angle in degrees at the top of the half-space. Either may be one value
+        for each model.
+    gauss : float, optional
+        The width a of the filter exp(−ω²/4a²). Give ``gauss``, ``band`` or both.
+    band : (float, float), optional
+        The corners in Hz of the gain 1 / [(1 + (f1/f)⁸)(1 + (f/f2)⁸)].
+    phase : {"P", "S"}
+        The incident wave. For S the ratio is inverted: Z/R, L/Q or P/SV. Neither time nor sign is reversed, so Sp
+        from the Moho is negative and comes before 0.
+    rotation : {"zr", "lq", "psv"}
+        Vertical and radial; along and across the ray; or the up-going waves under a free surface.
+    surface : (float, float), optional
+        The Vp and Vs in km/s for the rotation. By default "lq" takes iasp91's, and "psv" the top layer's.
+
+    Returns
+    -------
+    Array
+        ``[..., time]``, scaled so that the filter's own pulse peaks at 1. NaN where the wave cannot travel in the
+        half-space.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxseis as js
+    >>> crust = js.LayeredModel(thickness=[35, 0], vp=[6.3, 8.1], vs=[3.6, 4.5], density=[2.8, 3.3])
+    >>> print(np.array(js.receiver_function(crust, [0, 4.35], slowness=0.06, gauss=2.5)).round(2))  # P and Ps
+    [0.47 0.14]
     """
     if (slowness is None) == (incidence is None):
         raise InputError("give either slowness (s/km) or incidence (degrees)")
     name, value = ("slowness", slowness) if incidence is None else ("incidence", incidence)
     components = checked_components(phase, rotation, surface)
-    plan, ray = synthesis.plan(samples(times, "times"), gauss, band), {name: jnp.asarray(value)}
+    plan, ray = synthesis.plan(np.asarray(samples(times, "times")), gauss, band), {name: jnp.asarray(value)}
     surface = IASP91 if surface is None and rotation == "lq" else surface
     speeds = None if surface is None else tuple(map(float, surface))
     return on_land_or_sea(lambda arrays: _receiver_function(components, arrays, ray, speeds, plan), model)

@@ -59,7 +59,7 @@ def _interpolated(s: _Search) -> tuple[Array, Array]:
 
 
 def _narrowed(s: _Search, x: Array, f: Array) -> tuple[_Search, Array]:
-    """With a new point, wherever that is not 0; and where the root lies between it and the last."""
+    """Add the point ``x`` wherever it is not 0. Also returns where the root lies between it and the last point."""
     active = x > 0
     crossed = active & ((f > 0) != (s.f1 > 0))
     newest = jnp.where(active, x, s.x1), jnp.where(active, f, s.f1)
@@ -75,7 +75,7 @@ def _untried(index: Array, low: Array, high: Array) -> _Search:
 
 
 class _Lane(NamedTuple):
-    """A search that works through a run of samples, and what the last root says of the next."""
+    """A search that works through a run of samples, with the last root, from which it predicts the next."""
 
     search: _Search
     x: Array  # the next point to try
@@ -104,7 +104,7 @@ def _refined(s: _Search, high: Array) -> tuple[Array, Array]:
 
 
 def _followed(lane: _Lane, root: Array, after: Array, untried: _Search) -> _Lane:
-    """Where the ``root`` is known, a new search at the parameter ``after``; elsewhere, steps away from a guess."""
+    """Start a search at the parameter ``after`` where the ``root`` is known; elsewhere step on from the guess."""
     s, low, high = lane.search, untried.x2, untried.x1
     # Until the root is bracketed, steps aim a little beyond it: by the last root's slope, and then ever further.
     first, up = (s.f3 == untried.f1) | (s.f3 == untried.f2), s.f2 == untried.f1
@@ -123,7 +123,7 @@ def _followed(lane: _Lane, root: Array, after: Array, untried: _Search) -> _Lane
 
 
 def run_count(samples: int) -> int:
-    """How many searches share a model's samples. A GPU wants one for each."""
+    """The number of searches that share a model's samples. A GPU uses one for each sample."""
     return -(-samples // _RUN) if on_cpu() and samples >= _FEWEST_FOLLOWED else samples
 
 
@@ -195,8 +195,8 @@ def guided_root(
 ) -> tuple[Array, Array]:
     """As ``counted_root``, in a fixed few steps from a ``guess``: closely if it is near there, and roughly if not.
 
-    A rough root would follow its guess, wiggle for wiggle, and seem to fit it better than the true one does. So it is
-    moved by about its own error, up and down in turn along the first axis.
+    A rough root is biased towards its guess, and would seem to fit that better than the true root does. So it is
+    moved by about its own error, alternately up and down along the first axis.
 
     ``function`` also gives a numerator, and the second result is the residue of that over the value, at the root.
     """

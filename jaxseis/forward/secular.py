@@ -14,15 +14,17 @@ Wittrick and Williams (1971) at little cost.
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.layers import LayeredModel
 from jaxseis.forward.batching import UNROLLED_LAYERS, fold_upward, pick, used_layers
-from jaxseis.forward.elementary import bits, quarter_sine, rescaled
+from jaxseis.forward.elementary import Complex, bits, quarter_sine, rescaled
 from jaxseis.forward.water import Water, in_core, parted
+
+Number = TypeVar("Number", Array, Complex)
 
 # The powers of two that a layer adds to the determinant for each of its waves, and more where tanh² of that is 1.
 _LAYER_BITS, _DECAY_BITS = 0.4, 0.95
@@ -40,7 +42,7 @@ class Layers(NamedTuple):
     used: Array  # of ``used_layers``, the same in every row
 
     @classmethod
-    def of(cls, model: LayeredModel) -> "Layers":
+    def of(cls, model: LayeredModel[Array]) -> "Layers":
         vs2 = model.vs * model.vs
         # A layer of no thickness has no stiffness matrix, and the count needs its signs.
         half = 0.5 * model.thickness + 1e-15
@@ -48,26 +50,26 @@ class Layers(NamedTuple):
         return cls(half, 1 / (model.vp * model.vp), 1 / vs2, 2 * vs2, model.density, 1 / model.density, used)
 
 
-class Stiffness(NamedTuple):
+class Stiffness(NamedTuple, Generic[Number]):
     """Real arrays, or ``Complex`` ones for a complex wavenumber. The first row is the horizontal one."""
 
-    m: Values
-    a: Values
-    b: Values
-    d: Values
-    n: Values
+    m: Number
+    a: Number
+    b: Number
+    d: Number
+    n: Number
 
 
-class Wave(NamedTuple):
+class Wave(NamedTuple, Generic[Number]):
     """cosh(rH), sinh(rH)/r and r·sinh(rH), all times one factor; and the whole quarter turns in |r|·H if r² < 0."""
 
-    cosh: Values
-    sinh_over_r: Values
-    r_sinh: Values
-    quarters: Values = None
+    cosh: Number
+    sinh_over_r: Number
+    r_sinh: Number
+    quarters: Array | int = 0
 
 
-def _wave(r2: Array, depth: Array) -> Wave:
+def _wave(r2: Array, depth: Array) -> Wave[Array]:
     """The factor is 1/cosh for a wave that decays, and for one that travels the sign that makes the sine positive."""
     travels = r2 < 0
     size = jnp.maximum(jnp.abs(r2), jnp.finfo(r2.dtype).eps)
@@ -97,20 +99,20 @@ def _plus(count: Array, condition: Array, step: int = 1) -> Array:
     return jnp.where(condition, count + step, count)
 
 
-def _stiffness(layer: Layers, gamma: Values, m: Values, a: Values, d: Values, q: Values) -> Stiffness:
+def _stiffness(layer: Layers, gamma: Number, m: Number, a: Number, d: Number, q: Number) -> Stiffness[Number]:
     """Add the terms in γ to the stiffness at a lower face, given in potentials, where b = n = −q."""
     b = gamma * m - q
     return Stiffness(m * layer.volume, a, b, d, (gamma * (q - b) - q) * layer.density)
 
 
-def _joined(x: Stiffness, y: Stiffness) -> Values:
+def _joined(x: Stiffness[Number], y: Stiffness[Number]) -> Number:
     """The determinant of the sum of two stiffnesses, times both denominators."""
     return x.n * y.m + x.m * y.n + x.a * y.d + x.d * y.a - x.b * 2 * y.b
 
 
 def through_layer(
-    layer: Layers, gamma: Values, p: Wave, s: Wave, direct: Values, below: Stiffness
-) -> tuple[Stiffness, Stiffness, Stiffness]:
+    layer: Layers, gamma: Number, p: Wave[Number], s: Wave[Number], direct: Number, below: Stiffness
+) -> tuple[Stiffness[Number], Stiffness[Number], Stiffness[Number]]:
     """The stiffness at the layer's top, and the layer's own S and A. ``direct`` is both waves' cosh² − sinh²."""
     both, q_sym, q_anti = p.cosh * s.cosh, p.cosh * s.sinh_over_r, p.sinh_over_r * s.cosh
     sym = _stiffness(layer, gamma, q_sym - p.r_sinh * s.cosh, p.r_sinh * s.sinh_over_r, both, q_sym)
@@ -126,27 +128,27 @@ def through_layer(
     return top, sym, anti
 
 
-def half_space(base: Layers, gamma: Values, c2: Values, r: Values, s: Values, one: Values) -> Stiffness:
+def half_space(base: Layers, gamma: Number, c2: Number, r: Number, s: Number, one: Number) -> Stiffness[Number]:
     one_less_rs = c2 * (r * base.s_slowness2 * r + base.p_slowness2) / (r * s + 1)
     start = _stiffness(base, gamma, one_less_rs, r, s, one)
     return start._replace(b=-start.b)
 
 
-def loaded(top: Stiffness, water: Water, wave: Wave) -> Stiffness:
+def loaded(top: Stiffness[Number], water: Water, wave: Wave[Number]) -> Stiffness[Number]:
     """With the water's vertical stiffness, −ρ·tanh(rH)/r, for a ``wave`` over its whole depth."""
     mass = wave.sinh_over_r * water.density
     m, a, b, d, n = (x * wave.cosh for x in top)
     return Stiffness(m, a, b, d - top.m * mass, n - top.a * mass)
 
 
-def _levelled(exponent: Array, *waves: Wave) -> Array:
-    """Less what a layer usually adds, which is most if its waves decay, or a deep stack would outgrow ``_restored``."""
+def _levelled(exponent: Array, *waves: Wave[Array]) -> Array:
+    """Subtract a layer's typical growth, greatest for decaying waves, so that a deep stack stays within range."""
     decay = sum(jnp.maximum(wave.sinh_over_r * wave.r_sinh, 0) for wave in waves)
     return exponent - len(waves) * (_LAYER_BITS + _DECAY_BITS * lax.stop_gradient(decay))
 
 
 def _restored(exponent: Array) -> Array:
-    """As much of the size as is safe to put back: interpolation needs it only where it varies mildly."""
+    """The scale factor 2^exponent, clipped against overflow. Interpolation needs it only where it varies mildly."""
     most = jnp.finfo(exponent.dtype).maxexp // 2
     return jnp.exp2(jnp.clip(exponent, -most, most))
 
@@ -167,7 +169,7 @@ def rayleigh(
     slowness = 1 / c
     c2, slowness2, k = c * c, slowness * slowness, omega * slowness
     deep = len(layers.density) - 1 > UNROLLED_LAYERS
-    State = tuple[Stiffness, Array, Array]
+    State = tuple[Stiffness[Array], Array, Array]
 
     def step(state: State, layer: Layers) -> State:
         below, count, exponent = state
@@ -196,7 +198,7 @@ def rayleigh(
     zero = jnp.zeros_like(c)
     start = half_space(base, base.twice_vs2 * slowness2, c2, r, s, jnp.ones_like(c))
     if core is not None:
-        start = Stiffness(*map(partial(jnp.where, core), (r * base.volume, zero, zero, zero - 1, zero), start))
+        start = Stiffness._make(map(partial(jnp.where, core), (r * base.volume, zero, zero, zero - 1, zero), start))
     state = (start, zero, zero)
     top, count, exponent = fold_upward(step, state, pick(layers, slice(-1)), rescale, unroll=unroll, used=base.used)
     if water:
@@ -243,7 +245,7 @@ def love(layers: Layers, omega: Array, c: Array, *, unroll: bool, core: Array | 
     return Surface(force * size, count, 2 * c2 * motion * size, jnp.zeros_like(c))
 
 
-def surface_of(wave: str, model: LayeredModel, *, unroll: bool) -> Callable[[Array, Array], Surface]:
+def surface_of(wave: str, model: LayeredModel[Array], *, unroll: bool) -> Callable[[Array, Array], Surface]:
     """For ``[layer, model]`` arrays, as a function of ω and the velocity."""
     solid, water = parted(model)
     function = partial(rayleigh, water=water) if wave == "rayleigh" else love

@@ -5,8 +5,9 @@ import math
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxseis.core.arrays import ArrayLike
 from jaxseis.core.errors import InputError
-from jaxseis.core.layers import LayeredModel, Values
+from jaxseis.core.layers import LayeredModel
 from jaxseis.forward import synthesis
 from jaxseis.forward.batching import chunk_size, in_chunks, over_population, samples
 from jaxseis.forward.compiling import compiled
@@ -18,7 +19,9 @@ from jaxseis.forward.water import ground, on_land_or_sea
 _INCIDENT_WAVES = {"incident": 1.0, "outcrop": 2.0}
 
 
-def transfer(model: LayeredModel, slowness: Array, frequencies: Array, depth: Array | None, unroll: bool) -> Complex:
+def transfer(
+    model: LayeredModel[Array], slowness: Array, frequencies: Array, depth: Array | None, unroll: bool
+) -> Complex:
     """``haskell.sh_ratio`` in chunks, ``[frequency, model]``."""
     omega = 2 * math.pi * frequencies[:, None]
     return in_chunks(
@@ -29,11 +32,13 @@ def transfer(model: LayeredModel, slowness: Array, frequencies: Array, depth: Ar
 
 
 @compiled()
-def _sh_transfer(model: LayeredModel, slowness: Array, frequencies: Array, depth: Array | None, waves: float) -> Array:
+def _sh_transfer(
+    model: LayeredModel[Array], slowness: Array, frequencies: Array, depth: Array | None, waves: float
+) -> Array:
     dtype = model.vs.dtype
     depth = None if depth is None else jnp.asarray(depth, dtype)
 
-    def kernel(columns: LayeredModel, slowness: Array) -> Array:
+    def kernel(columns: LayeredModel[Array], slowness: Array) -> Array:
         ratio = transfer(columns, slowness, jnp.abs(frequencies).astype(dtype), depth, True) * (1 / waves)
         return lax.complex(ratio.re, jnp.where(frequencies[:, None] < 0, -ratio.im, ratio.im))
 
@@ -41,14 +46,37 @@ def _sh_transfer(model: LayeredModel, slowness: Array, frequencies: Array, depth
 
 
 def sh_transfer(
-    model: LayeredModel, frequencies: Values, slowness: Values = 0.0, reference: str | float = "outcrop"
+    model: LayeredModel, frequencies: ArrayLike, slowness: ArrayLike = 0.0, reference: str | float = "outcrop"
 ) -> Array:
-    """Surface motion under a plane SH wave over a reference motion; complex, ``[..., frequency]`` (Haskell 1960).
+    """Transfer function of a plane SH wave: the surface motion over a reference motion (Haskell 1960).
 
-    ``reference`` is ``"outcrop"`` (the half-space's own free surface), ``"incident"`` (the up-going wave, so twice the
-    former), or the depth in km of a borehole sensor. Frequencies are in Hz and ``slowness`` in s/km. Damping is
-    ``model.qs``, with ``model.q_exponent``. Time goes as exp(+iωt), as in NumPy's FFT. Water carries no SH wave, so
-    under it the surface is the seafloor, and depths count from there.
+    For one elastic layer and a vertical ray, the ratio to the outcrop is 1 / (cos kh + iα·sin kh), where α is the
+    layer's impedance over the half-space's. Time goes as exp(+iωt), as in NumPy's FFT.
+
+    Parameters
+    ----------
+    model : LayeredModel
+        One model or a population. Damping is ``qs``, with ``q_exponent``. Water carries no SH wave, so under it the
+        surface is the seafloor, and depths count from there.
+    frequencies : array_like
+        In Hz.
+    slowness : float or array_like
+        Horizontal slowness in s/km: one value, or one for each model.
+    reference : {"outcrop", "incident"} or float
+        The half-space's own free surface; the up-going wave, which doubles the ratio; or a borehole's depth in km.
+
+    Returns
+    -------
+    Array
+        Complex, ``[..., frequency]``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxseis as js
+    >>> model = js.LayeredModel(thickness=[0.3, 0], vp=[1.8, 3.5], vs=[0.6, 2.0], density=[1.8, 2.3])
+    >>> print(np.abs(js.sh_transfer(model, [0.5, 1.0])).round(2))  # resonance at Vs/4h = 0.5 Hz
+    [4.26 1.  ]
     """
     if isinstance(reference, str) and reference in _INCIDENT_WAVES:
         depth, waves = None, _INCIDENT_WAVES[reference]
@@ -60,7 +88,9 @@ def sh_transfer(
     return on_land_or_sea(lambda arrays: _sh_transfer(arrays, slowness, frequencies, depth, waves), model)
 
 
-def sh_velocity(model: LayeredModel, slowness: Array, rise_time: Array, plan: synthesis.Plan, unroll: bool) -> Array:
+def sh_velocity(
+    model: LayeredModel[Array], slowness: Array, rise_time: Array, plan: synthesis.Plan, unroll: bool
+) -> Array:
     """Surface velocity ``[time, model]`` of a small earthquake, at any scale, with the direct S wave centred on t = 0.
 
     The moment is the ramp ½[1 + tanh(4t/Tr)]. Its rate has the spectrum x / sinh x with x = πωTr/8, and the

@@ -10,8 +10,8 @@ _DENSITY_POWER = {"rayleigh": -2.275, "love": -5.0}
 _ORDER = {"rayleigh": 1, "love": 3}
 
 
-def flattened(model: LayeredModel, wave: str) -> LayeredModel:
-    """Of ``[layer, model]`` arrays. The half-space counts as 1 km thick, and so does its padding."""
+def flattened(model: LayeredModel[Array], wave: str) -> LayeredModel[Array]:
+    """Earth-flattened ``[layer, model]`` arrays. The half-space and its padding count as 1 km thick."""
     thickness = model.thickness.at[-1].set(0)
     base = jnp.cumsum(thickness, axis=0)
     top = RADIUS - (base - thickness)
@@ -26,5 +26,5 @@ def flattened(model: LayeredModel, wave: str) -> LayeredModel:
 
 
 def curvature(wave: str, c: Array, omega: Array) -> Array:
-    """What divides the flattened model's phase velocity ``c``, and multiplies its group velocity."""
+    """The factor that divides the flattened model's phase velocity ``c``, and multiplies its group velocity."""
     return jnp.sqrt(1 + (_ORDER[wave] * jnp.nan_to_num(c) / (2 * RADIUS * omega)) ** 2)

@@ -1,7 +1,7 @@
 """From a spectrum to a filtered time series, with the transform period chosen for each model as it needs."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import jax
@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxseis.core.arrays import ArrayT
 from jaxseis.core.errors import InputError
-from jaxseis.core.layers import Values
 from jaxseis.core.limits import LIMITS, within
 from jaxseis.forward.elementary import Complex, cos_sin
 
@@ -25,14 +25,14 @@ _ROUGH_GAIN, _ROUGH_SETTLED, _ROUGH_PASSES = 1e-2, 5e-2, 8
 _PROBES = 24
 
 
-def filter_gain(frequency: Values, gauss: Values, low: Values, high: Values) -> Values:
+def filter_gain(frequency: ArrayT, gauss: ArrayT | float, low: ArrayT | float, high: ArrayT | float) -> ArrayT:
     """exp(−ω²/4a²) / [(1 + (f₁/f)⁸)(1 + (f/f₂)⁸)], in NumPy or JAX. A part is off when a or f₂ is inf, or f₁ is 0."""
     xp = frequency.__array_namespace__()
     high_pass = 1 / (1 + xp.minimum(low / xp.maximum(frequency, 1e-30), 1e4) ** 8)
     return xp.exp(-((math.pi * frequency / gauss) ** 2)) * high_pass / (1 + (frequency / high) ** 8)
 
 
-def filter_corners(gauss: float | None, band: Values) -> tuple[float, float, float]:
+def filter_corners(gauss: float | None, band: Sequence[float] | None) -> tuple[float, float, float]:
     """The checked arguments of ``filter_gain``."""
     if gauss is None and band is None:
         raise InputError("a filter is needed: give gauss (the width a, often 2.5) or band (two frequencies in Hz)")
@@ -47,14 +47,14 @@ def filter_corners(gauss: float | None, band: Values) -> tuple[float, float, flo
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Plan:
-    """The times wanted, and the filter and frequency grid that serve them. Made by ``plan``."""
+    """The times wanted, and the filter and frequency grid that serve them. Made by ``plan``, in NumPy."""
 
-    times: Values
-    probes: Values
-    corners: Values
-    step: Values  # between the frequencies of one pass, in Hz
-    scale: Values  # makes the filter's own pulse peak at 1
-    reach: Values  # the highest frequency in float32 and in float64, in Hz
+    times: np.ndarray
+    probes: np.ndarray
+    corners: np.ndarray
+    step: float  # between the frequencies of one pass, in Hz
+    scale: float  # makes the filter's own pulse peak at 1
+    reach: np.ndarray  # the highest frequency in float32 and in float64, in Hz
     counts: tuple[int, int] = field(metadata={"static": True}, default=(0, 0))  # frequencies in a pass, likewise
     rough: bool = field(metadata={"static": True}, default=False)
 
@@ -63,24 +63,24 @@ class Plan:
 
 
 def _frequencies(reach: float, period: float) -> int:
-    """Rounding up lets similar problems share compiled code."""
+    """The number of frequencies in a pass, rounded up so that similar problems share compiled code."""
     return 8 * math.ceil((reach * period + 1) / 8)
 
 
 def widened(plan: Plan, count: int) -> Plan:
-    """With that many frequencies in a float32 pass. They lengthen its period, so they are not wasted."""
+    """The plan with ``count`` frequencies in a float32 pass. The extra ones lengthen its period."""
     period = (count - 1) / plan.reach[0]
     return replace(plan, step=1 / period, counts=(count, _frequencies(plan.reach[1], period)))
 
 
-def plan(times: np.ndarray, gauss: float | None, band: Values, rough: bool = False) -> Plan:
+def plan(times: np.ndarray, gauss: float | None, band: Sequence[float] | None, rough: bool = False) -> Plan:
     a, low, high = corners = filter_corners(gauss, band)
     gains = (_ROUGH_GAIN if rough else _SMALLEST_GAIN[4], _SMALLEST_GAIN[8])
     reach = [min(a * math.sqrt(-math.log(g)) / math.pi, high * g**-0.125) for g in gains]
     fine = np.linspace(0, 2 * reach[1], 8193)
     area = float(np.trapezoid(filter_gain(fine, *corners), fine))
     if area < 1e-6 * reach[1]:
-        raise InputError(f"gauss = {gauss} and band = {list(band)} together pass almost nothing")
+        raise InputError(f"gauss = {gauss} and band = {[low, high]} together pass almost nothing")
     pulse = max(3 / a, 2 / high, 2 / low if low else 0)
     first, last = min(times.min(), 0), max(times.max(), 4 / reach[0])
     period = 1.25 * (last - first) + pulse

@@ -1,11 +1,16 @@
 """A diffuse field over a section, against flat layers, another finite-element code, and finite differences."""
 
+from dataclasses import replace
+
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import jaxseis as js
+from jaxseis.forward.basin.ratio import diffuse_ratios
+from jaxseis.forward.basin.section import flat_models
 from tests.helpers import DATA
 
 WET = js.Basin((0, 0.3), 0.2, js.Material(1.6, 0.35, 1.9), js.Material(3.5, 1.75, 2.4), ("open", "open"))
@@ -55,3 +60,37 @@ def test_the_gradient_under_jit_meets_finite_differences():
 def test_a_wrong_wavefield_is_refused(options, cause):
     with pytest.raises(js.InputError, match=cause):
         js.basin_hv(WET, np.full(4, 0.1), X, F, **{"wavefield": "diffuse"} | options)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("float64")
+def test_offsets_move_the_sediment_and_have_the_gradient_of_finite_differences():
+    directions = np.zeros((3, 1, 4, 3))
+    directions[0, 0, 1, 0] = directions[1, 0, 1, 1] = directions[2, 0, 2, 0] = 1  # Vs, its gradient, and density
+    point = np.array([0.087, 0.087, 0.04, 0.3, 0.1])
+
+    def ratio(point):
+        return diffuse_ratios(WET, point[None, :2], X[1:2], F[1:2], directions, point[None, 2:], 0.08)[0, 0, 0]
+
+    evaluate = jax.jit(jax.value_and_grad(ratio))
+    value, slope = evaluate(point)
+    moved = flat_models(replace(WET, sediment=js.Material(1.6, (0.39, 0.3), 2.0)), point[:1])
+    assert_allclose(value, js.diffuse_hv(moved, F[1:2], points=256)[0, 0], rtol=0.02)
+    differences = [(evaluate(point + step)[0] - evaluate(point - step)[0]) / 2e-5 for step in 1e-5 * np.eye(5)]
+    assert_allclose(slope, differences, rtol=1e-4)
+
+
+@pytest.mark.usefixtures("float64")
+def test_flat_models_in_jax_equal_those_of_the_changed_basin_in_numpy():
+    depths, other = np.array([0, 0.07, 0.2]), replace(WET, sediment=js.Material(1.7, (0.2, 0.5, 0.1), 1.8))
+    expected, laws = flat_models(other, depths), other.materials().sediment
+    assert isinstance(expected.vs, np.ndarray)
+    assert_allclose(jax.jit(lambda depths: flat_models(other, depths))(depths)[:4], expected[:4], atol=1e-12)
+    assert_allclose(jax.jit(lambda laws: flat_models(WET, depths, laws))(laws)[:4], expected[:4], atol=1e-12)
+
+    def mass(depth, laws):
+        model = flat_models(WET, depth[None], laws)
+        return jnp.sum(model.thickness * model.density)
+
+    by_depth, by_laws = jax.jit(jax.grad(mass, (0, 1)))(0.07, laws)
+    assert_allclose([by_depth, *by_laws[0, 2, :2]], [1.8, 0.07, 0.07**2 / 2])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxseis.core.layers import Values
+from jaxseis.core.arrays import AnyArray, ArrayT
 from jaxseis.forward.basin.section import Materials
 
 POINTS = 0.5 + 0.5 * np.sqrt(0.6) * np.array([-1, 0, 1])
@@ -24,22 +24,22 @@ BEYOND_TWO_POINTS = (np.outer([1, -2, 1], [1, -2, 1]) / 45).tolist()
 class Line(NamedTuple):
     """A, B and C, with all of u before the other components. ``reduced`` is the part of C that takes two points."""
 
-    a: Values
-    b: Values
-    c: Values
-    reduced: Values = None
+    a: AnyArray
+    b: AnyArray
+    c: AnyArray
+    reduced: AnyArray | None = None
 
     @property
-    def transposed_b(self) -> Values:
+    def transposed_b(self) -> AnyArray:
         return self.b.T if self.b.ndim == 2 else self.b.swapaxes(1, 2)
 
-    def block(self, i: int, j: int, width: Values) -> Values:
+    def block(self, i: int, j: int, width: AnyArray | float) -> AnyArray:
         """The stiffness between node lines i and j (left, middle, right) of a column of this width."""
         mixed = MIXED[i][j] * self.b + MIXED[j][i] * self.transposed_b
         whole = STIFFNESS[i][j] / width * self.a + mixed + MASS[i][j] * width * self.c
         return whole if self.reduced is None else whole - BEYOND_TWO_POINTS[i][j] * width * self.reduced
 
-    def element(self, width: Values) -> Values:
+    def element(self, width: AnyArray | float) -> AnyArray:
         """The whole column: the unknowns of its left, middle and right lines."""
         return self.a.__array_namespace__().block([[self.block(i, j, width) for j in range(3)] for i in range(3)])
 
@@ -48,17 +48,17 @@ class Rows(NamedTuple):
     """Each row at six points of quadrature, three in its sediment and three in its rock: ``[row, function, point]``
     for the shape functions, ``[row, 1]`` for the first two, and otherwise ``[row, point]``."""
 
-    filled: Values  # the sediment's share of the height
-    contrast: Values  # of the shear moduli
-    shape: Values
-    slope: Values
-    stretch: Values  # dz/dξ
-    weight: Values  # dξ
-    p_modulus: Values
-    shear: Values
-    density: Values
+    filled: AnyArray  # the sediment's share of the height
+    contrast: AnyArray  # of the shear moduli
+    shape: AnyArray
+    slope: AnyArray
+    stretch: AnyArray  # dz/dξ
+    weight: AnyArray  # dξ
+    p_modulus: AnyArray
+    shear: AnyArray
+    density: AnyArray
 
-    def integral(self, modulus: Values, left: Values, right: Values) -> Values:
+    def integral(self, modulus: AnyArray, left: AnyArray, right: AnyArray) -> AnyArray:
         """``[row, 3, 3]``."""
         return ((modulus * self.weight * self.stretch)[:, None, None] * left[:, :, None] * right[:, None]).sum(axis=-1)
 
@@ -68,7 +68,7 @@ def mirror(size: int, odd: int | None = None) -> np.ndarray:
     return np.where(np.arange(size) < (odd or size // 2), -1, 1).astype(np.int8)
 
 
-def row_points(materials: Materials, edges: Values, depth: Values) -> Rows:
+def row_points(materials: Materials, edges: AnyArray, depth: AnyArray | float) -> Rows:
     """For sediment down to ``depth``.
 
     In the row that the interface cuts, the shape functions are quadratic in shear compliance, ∫dz/μ, and not in z.
@@ -83,7 +83,7 @@ def row_points(materials: Materials, edges: Values, depth: Values) -> Rows:
     compliance = filled + (1 - filled) * contrast
     cut = filled / compliance
 
-    def both(sediment: Values, rock: Values) -> Values:
+    def both(sediment: AnyArray, rock: AnyArray) -> AnyArray:
         return xp.concatenate([sediment + 0 * top * points, rock + 0 * top * points], axis=-1)
 
     xi = both(cut * points, cut + (1 - cut) * points)
@@ -99,7 +99,7 @@ def row_points(materials: Materials, edges: Values, depth: Values) -> Rows:
     return Rows(filled, contrast, shape, slope, stretch, weight, p_modulus, shear, density)
 
 
-def row_matrices(materials: Materials, edges: Values, depth: Values, omega: Values) -> Line:
+def row_matrices(materials: Materials, edges: AnyArray, depth: AnyArray | float, omega: AnyArray | float) -> Line:
     """Each row's 6×6 matrices of P-SV motion."""
     xp, rows = edges.__array_namespace__(), row_points(materials, edges, depth)
     shape, slope, p_modulus, shear, integral = rows.shape, rows.slope, rows.p_modulus, rows.shear, rows.integral
@@ -120,7 +120,7 @@ def row_unknowns(rows: int, components: int = 2) -> np.ndarray:
     return np.concatenate([nodes + component * (2 * rows + 1) for component in range(components)], axis=1)
 
 
-def assembled(rows: Values) -> Values:
+def assembled(rows: ArrayT) -> ArrayT:
     """A line's matrix from those of its rows."""
     xp, unknowns = rows.__array_namespace__(), row_unknowns(len(rows), rows.shape[-1] // 3)
     size, at = unknowns.max() + 1, (unknowns[:, :, None], unknowns[:, None, :])
@@ -131,7 +131,7 @@ def assembled(rows: Values) -> Values:
     return total.at[at].add(rows)
 
 
-def line_matrices(materials: Materials, edges: Values, depth: Values, omega: Values) -> Line:
+def line_matrices(materials: Materials, edges: AnyArray, depth: AnyArray | float, omega: AnyArray | float) -> Line:
     """The rows assembled, with the dashpots of the viscous base (Lysmer and Kuhlemeyer 1969)."""
     xp, line = edges.__array_namespace__(), Line(*map(assembled, row_matrices(materials, edges, depth, omega)[:3]))
     size = len(line.a)
@@ -141,6 +141,8 @@ def line_matrices(materials: Materials, edges: Values, depth: Values, omega: Val
     return line._replace(c=line.c + 1j * omega * xp.diag(dashpots))
 
 
-def element_matrices(materials: Materials, edges: Values, depth: Values, omega: Values, width: Values) -> Values:
+def element_matrices(
+    materials: Materials, edges: AnyArray, depth: AnyArray | float, omega: AnyArray | float, width: AnyArray | float
+) -> AnyArray:
     """Each row's whole element, 18×18: the six unknowns of its left, middle and right lines."""
     return row_matrices(materials, edges, depth, omega).element(width)

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxseis.core.layers import Values
+from jaxseis.core.arrays import AnyArray, ArrayT
 from jaxseis.forward.basin import sweep
 from jaxseis.forward.basin.elements import assembled, row_unknowns
 from jaxseis.forward.basin.oblique import Integrals, absorbing_integrals, oblique_matrices, row_integrals
@@ -29,12 +29,12 @@ from jaxseis.forward.devices import map_over_devices
 class Powers(NamedTuple):
     """Each wave's part of −Im G, ``[wave, component and station]``; and its derivatives on a last axis."""
 
-    values: Values
-    by_depth: Values = None  # of each column, those beyond the ends included
-    by_sediment: Values = None
+    values: Array
+    by_depth: Array | None = None  # of each column, those beyond the ends included
+    by_sediment: Array | None = None
 
 
-def with_sides(depths: Values, sides: tuple[float | str, ...], beyond: int) -> Values:
+def with_sides(depths: ArrayT, sides: tuple[float | str, ...], beyond: int) -> ArrayT:
     """The depths of the columns, with those of the absorbing ones at each end."""
     xp = depths.__array_namespace__()
     left, right = (
@@ -44,7 +44,7 @@ def with_sides(depths: Values, sides: tuple[float | str, ...], beyond: int) -> V
     return xp.concatenate([left, depths, right])
 
 
-def _integrals(materials: Materials, edges: Values, depths: Array) -> Integrals:
+def _integrals(materials: Materials, edges: AnyArray, depths: Array) -> Integrals:
     """``[column, row, 3, 3]``."""
     return jax.vmap(partial(row_integrals, materials, edges))(depths)
 
@@ -73,6 +73,7 @@ def powers(
         changed = jnp.concatenate([changed, jnp.tile(jnp.arange(rows), (count, 1))], axis=1)
 
     def of_wave(wave: Waves) -> Powers:
+        omega, k = jnp.asarray(wave.omega), jnp.asarray(wave.k)
         base = jax.tree.map(assembled, absorbing_integrals(materials.bedrock, wave.heights))
         above, below = 2 * rows, len(base.shear) - 1
         base = jax.tree.map(lambda x: jnp.pad(x, (above, 0)), base)
@@ -82,7 +83,7 @@ def powers(
 
         def column(own: tuple[Integrals, Array, Array]) -> sweep.Column:
             parts = jax.tree.map(lambda x, y: jnp.pad(x, (0, below)) + y, own[0], base)
-            return sweep.condensed(oblique_matrices(parts, wave.omega, wave.k, own[2]), own[1], nodes)
+            return sweep.condensed(oblique_matrices(parts, omega, k, own[2]), own[1], nodes)
 
         free = Side(jnp.zeros((3 * nodes, 3 * nodes), widths.dtype), jnp.zeros(3 * nodes, widths.dtype))
         kinds = lax.map(column, (lines, widths, absorbing))
@@ -93,7 +94,7 @@ def powers(
         unknowns = jnp.asarray(row_unknowns(nodes // 2, 3))
 
         def moved(index: Array) -> Array:
-            line = oblique_matrices(pick(changes, index), wave.omega, wave.k, jnp.asarray(absorbing)[index])
+            line = oblique_matrices(pick(changes, index), omega, k, jnp.asarray(absorbing)[index])
             local = lax.dynamic_slice_in_dim(field, 2 * index, 3)[:, unknowns[changed[index]]]
             local = local.swapaxes(0, 1).reshape(changed.shape[1], 27, -1)
             return jnp.sum(local * sweep.product(line.element(widths[index]), local), axis=1)

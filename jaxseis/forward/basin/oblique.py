@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxseis.core.layers import Values
+from jaxseis.core.arrays import AnyArray
 from jaxseis.forward.basin.elements import BEYOND_TWO_POINTS, MASS, MIXED, POINTS, STIFFNESS, WEIGHTS, Line, row_points
 from jaxseis.forward.basin.section import Materials
 
@@ -18,17 +18,17 @@ _LINEAR_PART = WEIGHTS[:, None] * (1 + 12 * np.outer(POINTS - 0.5, POINTS - 0.5)
 class Integrals(NamedTuple):
     """Over depth, for the shape functions N of each row or of a whole line. λ and μ are Lamé's."""
 
-    lame: Values  # ∫λNN
-    shear: Values
-    tilt: Values  # ∫μNN again, for the slopes of w
-    density: Values
-    lame_mixed: Values  # ∫λNN′
-    shear_mixed: Values
-    lame_slopes: Values  # ∫λN′N′
-    shear_slopes: Values
+    lame: Array  # ∫λNN
+    shear: Array
+    tilt: Array  # ∫μNN again, for the slopes of w
+    density: Array
+    lame_mixed: Array  # ∫λNN′
+    shear_mixed: Array
+    lame_slopes: Array  # ∫λN′N′
+    shear_slopes: Array
 
 
-def row_integrals(materials: Materials, edges: Array, depth: Array) -> Integrals:
+def row_integrals(materials: Materials, edges: AnyArray, depth: Array) -> Integrals:
     """``[row, 3, 3]``. Changes of volume take only the linear part of N, so that wet soil does not lock.
 
     The rock of the row that the interface cuts spans little of ξ. Left so, it could neither turn, nor thin as it is
@@ -57,7 +57,7 @@ def row_integrals(materials: Materials, edges: Array, depth: Array) -> Integrals
     )
 
 
-def absorbing_integrals(bedrock: Array, heights: Array) -> Integrals:
+def absorbing_integrals(bedrock: AnyArray, heights: AnyArray) -> Integrals:
     """Rows of bedrock under the rule of two points. They then have a half-space's impedance exactly, whatever their
     heights, and complex heights take waves away without reflection (Guddati and Lim 2006)."""
     vp, vs, density = bedrock[:3]

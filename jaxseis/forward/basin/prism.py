@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxseis.core.layers import Values
+from jaxseis.core.arrays import AnyArray
 from jaxseis.forward.basin import sweep
 from jaxseis.forward.basin.mesh import Mesh
 from jaxseis.forward.basin.section import Basin, Materials
@@ -25,20 +25,20 @@ COARSE, FINE = Fineness(3.2, 5.0, 3, 0.3, 1.0), Fineness(6.0, 3.3, 4, 0.24, 1.4)
 
 
 class Prism(NamedTuple):
-    edges: Values  # of the rows down to max_depth
-    width: Values
+    edges: AnyArray  # of the rows down to max_depth
+    width: AnyArray
     forces: sweep.Points  # every station's x, then y, then z
 
 
 class Waves(NamedTuple):
-    """One for each frequency and each point of its path."""
+    """One entry for each frequency and each wavenumber on its integration path."""
 
-    frequency: Values  # its index
-    omega: Values
-    k: Values
-    weight: Values
-    heights: Values  # of the absorbing rows
-    widths: Values  # of the absorbing columns, outwards
+    frequency: AnyArray  # its index
+    omega: AnyArray
+    k: AnyArray
+    weight: AnyArray
+    heights: AnyArray  # of the absorbing rows
+    widths: AnyArray  # of the absorbing columns, outwards
 
 
 class Grid(NamedTuple):
@@ -62,13 +62,13 @@ class Grid(NamedTuple):
         return 16 * size * (self.columns + 2 * self.beyond) * (8 * size + 6 * loads)
 
     def seconds(self) -> float:
-        """On one core of the machine in docs/performance.md, for H/V and its derivatives."""
+        """The estimated time for H/V and its derivatives, on one core of the machine in docs/performance.md."""
         size, loads = self.line_size, len(self.prism.forces.column)
         return 3e-9 * len(self.waves.k) * (self.columns + 2 * self.beyond) * size**2 * (size + 0.7 * loads + 60)
 
 
 def element_size(basin: Basin, frequency: float, fineness: Fineness) -> float:
-    """Long waves too need some elements across the sediment, for the field near the force."""
+    """The element size in km. Even long waves need several across the sediment, to resolve the near field."""
     return min(basin.shortest_wavelength(frequency), 2 * basin.max_depth) / fineness.per_wavelength
 
 

@@ -1,15 +1,15 @@
 """``basin_hv``: H/V over a section, under either wavefield."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxseis.core.arrays import AnyArray, ArrayLike
 from jaxseis.core.errors import InputError, warn
-from jaxseis.core.layers import Values
 from jaxseis.forward.basin import green, prism, response
 from jaxseis.forward.basin.mesh import COARSEST, PER_WAVELENGTH, check_memory, make_mesh
 from jaxseis.forward.basin.section import Basin
@@ -18,11 +18,11 @@ from jaxseis.forward.compiling import is_traced
 from jaxseis.forward.devices import device_count
 
 
-def check_stations(basin: Basin, stations: np.ndarray, names: Any = None) -> None:
+def check_stations(basin: Basin, stations: np.ndarray, names: Sequence[str] | np.ndarray | None = None) -> None:
     margin = 1e-9 * (basin.x[1] - basin.x[0])
     outside = (stations < basin.x[0] - margin) | (stations > basin.x[1] + margin)
     if outside.any():
-        name = "" if names is None else f" {names[outside.argmax()]}"
+        name = "" if names is None else f" {names[int(outside.argmax())]}"
         raise InputError(
             f"the station{name} at x = {stations[outside][0]:g} km is outside the section, which runs from "
             f"{basin.x[0]:g} to {basin.x[1]:g} km"
@@ -39,7 +39,7 @@ def _check_elements(largest: float, basin: Basin, frequency: float) -> None:
 
 
 def _rayleigh(
-    basin: Basin, depths: Values, x: np.ndarray, f: np.ndarray, element: float | None, coherent: bool, dtype: Any
+    basin: Basin, depths: AnyArray, x: np.ndarray, f: np.ndarray, element: float | None, coherent: bool, dtype: np.dtype
 ) -> Array:
     mesh = make_mesh(basin, f, depths.shape[-1], element or basin.shortest_wavelength(f.max()) / PER_WAVELENGTH)
     _check_elements(max(mesh.width, np.diff(mesh.edges[0, : mesh.upper_rows + 1]).max()), basin, f.max())
@@ -48,70 +48,111 @@ def _rayleigh(
     return response.ratios(prepared, jnp.asarray(depths, dtype), coherent)
 
 
-def _diffuse(basin: Basin, depths: Array, x: np.ndarray, f: np.ndarray, element: float | None) -> Array:
-    size = prism.element_size(basin, f.max(), prism.FINE)
+def diffuse_ratios(
+    basin: Basin,
+    depths: AnyArray,
+    stations: np.ndarray,
+    frequencies: np.ndarray,
+    directions: np.ndarray,
+    offsets: AnyArray,
+    element: float | None = None,
+) -> Array:
+    """Diffuse H/V ``[model, station, frequency]``, differentiable in ``depths`` ``[model, cell]`` and ``offsets``.
+
+    ``offsets`` ``[model, searched]`` move ``basin.materials().sediment`` along ``directions``
+    ``[searched, layer, property, term]``. The mesh is made for ``basin`` itself, and does not follow them.
+    """
+    size = prism.element_size(basin, frequencies.max(), prism.FINE)
     fineness = prism.FINE._replace(per_wavelength=prism.FINE.per_wavelength * size / (element or size))
     cells = depths.shape[-1]
     per_cell = max(math.ceil((basin.x[1] - basin.x[0]) / cells / (element or size) - 1e-6), 1)
     check_memory(2e4 * (basin.max_depth / (element or size)) ** 2 * cells * per_cell, "the mesh")
-    grid = prism.make_grid(basin, x, f, cells * per_cell, fineness)
-    _check_elements(element or size, basin, f.max())
+    grid = prism.make_grid(basin, stations, frequencies, cells * per_cell, fineness)
+    _check_elements(element or size, basin, frequencies.max())
     check_memory(grid.solve_bytes() * device_count(), f"a mesh of {grid.columns:,} columns")
     materials = basin.materials()
 
-    def summed(depth: Array, derivatives: bool) -> green.Powers:
+    def summed(depth: Array, offset: Array, derivatives: bool) -> green.Powers:
         """Always in float64: Im G can be a millionth of the stiffness's largest terms."""
         with jax.enable_x64(True):
-            unmoved = np.zeros((0, *materials.sediment.shape))
-            parts = green.powers(grid.prism, grid.waves, materials, depth.astype(float), unmoved, derivatives)
-            sums = jax.tree.map(lambda part: jax.ops.segment_sum(part, grid.waves.frequency, len(f)), parts)
+            change = jnp.tensordot(offset.astype(float), directions, 1) if len(directions) else 0
+            moved = materials._replace(sediment=materials.sediment + change)
+            parts = green.powers(grid.prism, grid.waves, moved, depth.astype(float), directions, derivatives)
+            sums = jax.tree.map(lambda part: jax.ops.segment_sum(part, grid.waves.frequency, len(frequencies)), parts)
             return jax.tree.map(lambda total: total.astype(depth.dtype), sums)
 
     @jax.custom_jvp
-    def powers(depth: Array) -> Array:
-        return summed(depth, False).values
+    def powers(depth: Array, offset: Array) -> Array:
+        return summed(depth, offset, False).values
 
     @powers.defjvp
-    def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-        found = summed(primals[0], True)
-        return found.values, jnp.sum(found.by_depth * tangents[0], axis=-1)
+    def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+        values, by_depth, by_sediment = summed(*primals, True)
+        assert by_depth is not None and by_sediment is not None
+        return values, jnp.sum(tangents[0] * by_depth, axis=-1) + jnp.sum(tangents[1] * by_sediment, axis=-1)
 
-    def ratio(depth: Array) -> Array:
+    def ratio(model: tuple[Array, Array]) -> Array:
+        depth, offset = model
         columns = green.with_sides(jnp.repeat(depth, per_cell), basin.sides, grid.beyond)
-        across, along, vertical = jnp.split(powers(columns).T, 3)
+        across, along, vertical = jnp.split(powers(columns, offset).T, 3)
         return jnp.sqrt((across + along) / (2 * vertical))
 
-    return lax.map(ratio, depths) if is_traced(depths) else jnp.stack([ratio(depth) for depth in depths])
+    dtype = jnp.result_type(float, depths)
+    models = jnp.asarray(depths, dtype), jnp.asarray(offsets, dtype)
+    return lax.map(ratio, models) if is_traced(models) else jnp.stack([ratio(x) for x in zip(*models, strict=True)])
 
 
 def basin_hv(
     basin: Basin,
-    depth: Values,
-    stations: Values,
-    frequencies: Values,
+    depth: ArrayLike,
+    stations: ArrayLike,
+    frequencies: ArrayLike,
     *,
     element: float | None = None,
     coherent: bool = False,
     wavefield: str = "rayleigh",
 ) -> Array:
-    """H/V ``[..., station, frequency]`` over a section.
+    """H/V at stations on a 2D section of a basin, by finite elements.
 
-    ``depth`` ``[..., cell]`` is the sediment's depth in km in equal cells across the section; its leading axes are a
-    population, its dtype sets the precision, and the result is differentiable with respect to it. ``stations`` are
-    positions in km. ``element`` is the largest element size in km, by default a fifth or a sixth of the shortest S
-    wavelength.
+    Parameters
+    ----------
+    basin : Basin
+        The section's extent and materials.
+    depth : array_like
+        The sediment's depth in km, ``[..., cell]``, in equal cells across the section. Its leading axes are a
+        population, its dtype sets the precision, and the result is differentiable with respect to it.
+    stations, frequencies : array_like
+        Positions in km, and frequencies in Hz.
+    element : float, optional
+        The largest element size in km; by default a fifth or a sixth of the shortest S wavelength.
+    coherent : bool
+        Add the two Rayleigh waves in amplitude instead of in power.
+    wavefield : {"rayleigh", "diffuse"}
+        "rayleigh" is the fundamental mode from the left and the right: H/V = √[(|Hl|² + |Hr|²) / (|Vl|² + |Vr|²)].
+        "diffuse" is all waves from all directions: H/V = √[(Im G₁₁ + Im G₂₂) / (2 Im G₃₃)], which for flat layers is
+        ``diffuse_hv``; Q is then ignored.
 
-    The ``wavefield`` "rayleigh" is fundamental Rayleigh waves from the left and from the right. They add in power,
-    H/V = √[(|Hl|² + |Hr|²) / (|Vl|² + |Vr|²)], or with ``coherent`` in amplitude. "diffuse" is all waves from all
-    directions, H/V = √[(Im G₁₁ + Im G₂₂) / (2 Im G₃₃)], which for flat layers is ``diffuse_hv``; Q is then ignored.
+    Returns
+    -------
+    Array
+        ``[..., station, frequency]``.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> basin = js.Basin((0, 1), max_depth=0.2, sediment=js.Material(1.9, 0.6, 1.8), bedrock=js.Material(3, 1.5, 2.3))
+    >>> js.basin_hv(basin, depth=[0.05, 0.15, 0.1], stations=[0.3, 0.6], frequencies=[0.7]).shape
+    (2, 1)
     """
     if wavefield not in ("rayleigh", "diffuse"):
         raise InputError(f'wavefield is {wavefield!r}; it must be "rayleigh" or "diffuse"')
     if coherent and wavefield == "diffuse":
         raise InputError('coherent is for the two waves of the wavefield "rayleigh"; a diffuse one adds in power')
-    stations, frequencies = samples(stations, "stations"), samples(frequencies, "frequencies", positive=True)
-    check_stations(basin, stations)
-    if not is_traced(depth):
+    x, f = np.asarray(samples(stations, "stations")), np.asarray(samples(frequencies, "frequencies", positive=True))
+    check_stations(basin, x)
+    if is_traced(depth):
+        depth = jnp.asarray(depth)
+    else:
         depth = np.asarray(depth)
         if depth.ndim < 1 or not depth.size or not np.all((depth >= 0) & (depth <= basin.max_depth * (1 + 1e-6))):
             raise InputError(f"depth: expected a depth from 0 to max_depth ({basin.max_depth:g} km) for each cell")
@@ -119,7 +160,8 @@ def basin_hv(
         raise InputError(f"element is {element}; it must be a positive size in km")
     dtype, depths = jnp.promote_types(jnp.result_type(float, depth), jnp.float32), depth.reshape(-1, depth.shape[-1])
     if wavefield == "diffuse":
-        values = _diffuse(basin, jnp.asarray(depths, dtype), stations, frequencies, element)
+        directions, offsets = np.zeros((0, *basin.materials().sediment.shape)), np.zeros((len(depths), 0))
+        values = diffuse_ratios(basin, jnp.asarray(depths, dtype), x, f, directions, offsets, element)
     else:
-        values = _rayleigh(basin, depths, stations, frequencies, element, coherent, dtype)
+        values = _rayleigh(basin, depths, x, f, element, coherent, dtype)
     return values.reshape(*depth.shape[:-1], *values.shape[1:])

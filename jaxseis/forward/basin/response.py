@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxseis.core.layers import Values
+from jaxseis.core.arrays import AnyArray
 from jaxseis.forward.basin import sweep
 from jaxseis.forward.basin.elements import element_matrices, row_unknowns
 from jaxseis.forward.basin.mesh import Mesh, solve_bytes
@@ -23,8 +23,8 @@ class Survey(NamedTuple):
 
     materials: Materials
     setting: Setting
-    width: Values
-    order: Values  # the cell of each column
+    width: AnyArray
+    order: AnyArray  # the cell of each column
     stations: sweep.Points
     loads: sweep.Points  # the two incident waves, then the stations
 

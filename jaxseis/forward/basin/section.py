@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxseis.core.arrays import AnyArray, ArrayT
 from jaxseis.core.errors import InputError
-from jaxseis.core.layers import LayeredModel, Values, impossible_rock
+from jaxseis.core.layers import LayeredModel, impossible_rock
 
 # Some damping tells the side boundaries which way each mode travels.
 _LEAST_LOSS = 1e-6
@@ -17,10 +18,22 @@ _SUBLAYERS = 24
 
 @dataclass(frozen=True)
 class Material:
-    """Vp and Vs in km/s and density in g/cm³, each a number or (value at the surface, gradient per km of depth).
+    """A material of a ``Basin``.
 
-    With an exponent as a third item, the law is value·(1 + z/1 m)^exponent + gradient·z.
-    ``q`` serves P and S; None is elastic. ``thickness`` is for a flat layer of sediment other than the last.
+    Parameters
+    ----------
+    vp, vs, density : float or tuple
+        In km/s and g/cm³. Each is a number, (value at the surface, gradient per km of depth), or (value, gradient,
+        exponent) for the law value·(1 + z/1 m)^exponent + gradient·z.
+    q : float, optional
+        The quality factor of both P and S waves; None is elastic.
+    thickness : float, optional
+        In km, for a flat layer of sediment other than the last.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> sediment = js.Material(vp=(1.8, 0.5), vs=(0.6, 0.5), density=1.9, q=30)
     """
 
     vp: float | tuple[float, ...]
@@ -40,12 +53,12 @@ class Material:
 class Materials(NamedTuple):
     """The materials as arrays, for NumPy or JAX."""
 
-    tops: Values  # of the sediment's layers, then the greatest depth that the sediment may have
-    sediment: Values  # [layer, property, as in ``Material.laws``]
-    bedrock: Values  # [property]
+    tops: AnyArray  # of the sediment's layers, then the greatest depth that the sediment may have
+    sediment: AnyArray  # [layer, property, as in ``Material.laws``]
+    bedrock: AnyArray  # [property]
 
-    def sediment_at(self, z: Values) -> Values:
-        """``[property, ...]``."""
+    def sediment_at(self, z: ArrayT) -> ArrayT:
+        """Vp, Vs, density and 1/Q at the depths ``z``, as ``[property, ...]``."""
         xp = z.__array_namespace__()
         z = xp.minimum(z, self.tops[-1])
         laws = xp.asarray(self.sediment)[xp.sum(z[..., None] >= self.tops[1:-1], axis=-1)]
@@ -53,7 +66,7 @@ class Materials(NamedTuple):
         return xp.moveaxis(laws[..., 0] * (1 + 1000 * z) ** laws[..., 2] + laws[..., 1] * z, -1, 0)
 
     def sediment_wavelength(self, frequency: float) -> float:
-        """That of the slowest surface wave, roughly: it averages Vs over a quarter of itself, wherever Vs is least."""
+        """Roughly the slowest surface wave's wavelength, from the least mean Vs over a quarter wavelength."""
         depths = np.linspace(0, 1, 1001) ** 2 * self.tops[-1]
         times = np.cumsum(np.diff(depths) / self.sediment_at(0.5 * (depths[1:] + depths[:-1]))[1])
         times = np.r_[0, times, times[-1] + 1 / frequency]
@@ -63,10 +76,24 @@ class Materials(NamedTuple):
 
 @dataclass(frozen=True)
 class Basin:
-    """A section from ``x[0]`` to ``x[1]`` km in which sediment, no deeper than ``max_depth``, lies on bedrock.
+    """A 2D section in which sediment lies on bedrock, for ``basin_hv``.
 
-    ``sediment`` is one material or flat layers of them. ``sides`` is the depth of the flat sediment that runs on beyond
-    the left and the right end: 0 where bedrock reaches the surface, or "open" for the depth of the end column.
+    Parameters
+    ----------
+    x : (float, float)
+        The positions of the left and the right end, in km.
+    max_depth : float
+        The greatest depth that the sediment may have, in km.
+    sediment, bedrock : Material
+        The sediment may also be a sequence of flat layers.
+    sides : pair of float or "open"
+        The depth in km of the flat sediment that continues beyond the left and the right end: 0 where bedrock reaches
+        the surface, or "open" for the depth of the end column.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> basin = js.Basin((0, 1), max_depth=0.2, sediment=js.Material(1.9, 0.6, 1.8), bedrock=js.Material(3, 1.5, 2.3))
     """
 
     x: tuple[float, float]
@@ -107,7 +134,7 @@ class Basin:
         slowest = materials.sediment_at(np.linspace(0, self.max_depth, 1001))[1].min()
         return float(min(slowest, materials.bedrock[1]) / frequency)
 
-    def outside_depths(self, depth: Values) -> tuple[float, float]:
+    def outside_depths(self, depth: AnyArray) -> tuple[float, float]:
         """The depth of the sediment beyond each end, for interfaces ``[..., cell]``."""
         found = []
         for side, end in zip(self.sides, (0, -1), strict=True):
@@ -122,16 +149,20 @@ class Basin:
         return found[0], found[1]
 
 
-def flat_models(basin: Basin, depths: np.ndarray) -> LayeredModel:
-    """``[depth, layer]``: flat sediment of each depth on the bedrock, without Q."""
-    materials = basin.materials()
+def flat_models(basin: Basin, depths: AnyArray, sediment: AnyArray | None = None) -> LayeredModel:
+    """Models ``[depth, layer]`` of flat sediment of each depth on the bedrock, without Q.
+
+    ``sediment`` replaces ``Materials.sediment``. The result is in JAX if either array is, and otherwise in NumPy.
+    """
+    materials = basin.materials() if sediment is None else basin.materials()._replace(sediment=sediment)
+    xp = (materials.sediment if isinstance(depths, np.ndarray) else depths).__array_namespace__()
     flat = np.union1d(
         np.linspace(0, 1, _SUBLAYERS + 1) ** 1.5 * basin.max_depth, np.minimum(materials.tops, basin.max_depth)
     )
-    edges = np.minimum(flat, depths[:, None])
-    sediment = materials.sediment_at(0.5 * (edges[:, 1:] + edges[:, :-1]))[:3]
+    edges = xp.minimum(flat, depths[:, None])
+    sublayers = materials.sediment_at(0.5 * (edges[:, 1:] + edges[:, :-1]))[:3]
     fields = [
-        np.pad(soft, ((0, 0), (0, 1)), constant_values=hard)
-        for soft, hard in zip(sediment, materials.bedrock, strict=False)
+        xp.pad(soft, ((0, 0), (0, 1)), constant_values=hard)
+        for soft, hard in zip(sublayers, materials.bedrock, strict=False)
     ]
-    return LayeredModel(np.diff(edges, append=edges[:, -1:]), *fields)
+    return LayeredModel(xp.diff(edges, append=edges[:, -1:]), *fields)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxseis.core.layers import Values
+from jaxseis.core.arrays import AnyArray
 from jaxseis.forward.basin.elements import line_matrices, mirror
 from jaxseis.forward.basin.mesh import Mesh
 from jaxseis.forward.basin.section import Materials
@@ -16,8 +16,8 @@ from jaxseis.forward.basin.section import Materials
 class Side(NamedTuple):
     """The stiffness of all that lies beyond a line, and the load on it of the wave that comes in from there."""
 
-    stiffness: Values
-    load: Values
+    stiffness: AnyArray
+    load: AnyArray
 
     def mirrored(self) -> "Side":
         sign = mirror(self.load.shape[-1])
@@ -27,8 +27,8 @@ class Side(NamedTuple):
 class Setting(NamedTuple):
     """All that the solver needs at one frequency, or stacked for many."""
 
-    omega: Values
-    edges: Values
+    omega: AnyArray
+    edges: AnyArray
     left: Side
     right: Side
 

@@ -59,7 +59,7 @@ class Shapes(NamedTuple):
 
     @property
     def sizes(self) -> tuple[int, ...]:
-        """Each takes time to compile, and a trial seldom changes over half the band."""
+        """The sizes of update to compile. They are few, since a trial seldom changes over half the band."""
         ladder = [size for power in range(6, 18) for size in (2**power, 3 * 2 ** (power - 1))]
         sizes = [size for size in ladder if size < self.unknowns / 2]
         return (*sizes, -(-max(self.unknowns, 1) // LEAST_UNKNOWNS) * LEAST_UNKNOWNS)
@@ -135,7 +135,7 @@ class Submodel:
         )
 
     def arguments(self, population: np.ndarray) -> tuple:
-        """Those of ``generation``. Missing individuals are the base, which costs nothing."""
+        """The arguments of ``generation``. The population is padded with the base model, which costs nothing."""
         members = [*population, *[self._base] * (self._shapes.population - len(population))]
         changes = in_precision(Change(*map(np.stack, zip(*map(self._change, members), strict=True))), self._precision)
         return (
@@ -158,7 +158,7 @@ class Submodel:
     def ratios(self, population: np.ndarray) -> np.ndarray:
         """H/V ``[individual, station, frequency]`` for the submodel's own genes ``[individual, cell]``, in one call.
 
-        The base follows the population's median once staying behind has cost as much as the move does.
+        The base model moves to the population's median once the extra work of not moving equals the cost of the move.
         """
         median = np.sort(population, axis=0)[len(population) // 2]
         here, there = ([self._band.rank(genes, base) for genes in population] for base in (self._base, median))

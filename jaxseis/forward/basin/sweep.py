@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import block_diag
 
-from jaxseis.core.layers import Values
+from jaxseis.core.arrays import AnyArray
 from jaxseis.forward.basin.elements import Line, line_matrices, mirror
 from jaxseis.forward.basin.mesh import Mesh
 from jaxseis.forward.basin.section import Materials
@@ -19,7 +19,7 @@ from jaxseis.forward.devices import on_cpu
 _THIN = 4
 
 
-def product(a: Array, b: Array) -> Array:
+def product(a: AnyArray, b: AnyArray) -> Array:
     """A complex matrix product, never in TF32 on a GPU.
 
     XLA on a CPU runs real products faster, and three of them do (Gauss). A thin one does not repay their compiling.
@@ -40,8 +40,8 @@ def solved(matrix: Array, right: Array) -> Array:
 class Column(NamedTuple):
     """A column without its middle line. It is its own mirror image, which gives the blocks of its right line."""
 
-    own: Array  # left line with left line
-    across: Array  # left with right
+    own: AnyArray  # left line with left line
+    across: AnyArray  # left with right
     middle: Array  # the middle line moves by −middle·(left line), and likewise from the right
     flexibility: tuple[Array, Array]  # of the middle line alone: its block for u, and that for the other components
 
@@ -54,7 +54,7 @@ class Column(NamedTuple):
         return mirror(self.own.shape[-1], self.odd)
 
 
-def condensed(line: Line, width: Values, odd: int) -> Column:
+def condensed(line: Line, width: AnyArray, odd: int) -> Column:
     """``odd`` is the number of unknowns of u."""
     centre, coupling = line.block(1, 1, width), jnp.split(line.block(1, 0, width), [odd])
     if on_cpu():
@@ -69,7 +69,7 @@ def condensed(line: Line, width: Values, odd: int) -> Column:
     return Column(line.block(0, 0, width) - by_u - by_others, across, jnp.concatenate(middle), flexibility)
 
 
-def columns(materials: Materials, setting: Setting, width: Values, depths: Array) -> Column:
+def columns(materials: Materials, setting: Setting, width: AnyArray, depths: AnyArray) -> Column:
     """One column of P-SV elements for each depth of sediment."""
 
     def column(depth: Array) -> Column:
@@ -79,7 +79,7 @@ def columns(materials: Materials, setting: Setting, width: Values, depths: Array
     return lax.map(column, depths)
 
 
-def _eliminated(stiffness: Array, column: Column) -> tuple[Array, tuple[Array, Array]]:
+def _eliminated(stiffness: AnyArray, column: Column) -> tuple[AnyArray, tuple[Array, Array]]:
     """From the stiffness left of a column to the stiffness left of the next."""
     inverse = jnp.linalg.inv(stiffness + column.own)
     transfer = product(inverse, column.across)
@@ -97,15 +97,15 @@ def advanced(side: Side, kinds: Column, order: Array, count: Array) -> Side:
 
 
 class Points(NamedTuple):
-    """Places at which to push or to listen: an unknown of a line, and its weight on the three lines of a column.
+    """Points of load or of observation: an unknown of a line, and its weight on the three lines of a column.
 
     As a load, a point may also be the wave from the left or from the right, by its ``waves``.
     """
 
-    column: Values
-    unknown: Values
-    weights: Values  # [point, 3]
-    waves: Values  # [point, 2]
+    column: AnyArray
+    unknown: AnyArray
+    weights: AnyArray  # [point, 3]
+    waves: AnyArray  # [point, 2]
 
     def motion(self, field: Array) -> Array:
         """``[point, load]`` from a field ``[node line, unknown, load]``."""
@@ -133,12 +133,12 @@ def joined(*groups: Points) -> Points:
 
 class Factors(NamedTuple):
     kinds: Column
-    order: Array  # the kind of each column, from left to right
+    order: AnyArray  # the kind of each column, from left to right
     inverse: Array
     transfer: Array
     last: Array
-    left_load: Array
-    right_load: Array
+    left_load: AnyArray
+    right_load: AnyArray
 
     def solve(self, loads: Points) -> Array:
         """The displacement ``[node line, unknown, load]``."""
@@ -148,7 +148,7 @@ class Factors(NamedTuple):
         def weights(index: Array) -> Array:
             return jnp.where(loads.column == index, loads.weights.T, 0)
 
-        def forward(load: Array, index: Array) -> tuple[Array, Array]:
+        def forward(load: AnyArray, index: Array) -> tuple[AnyArray, Array]:
             left, middle, right = weights(index)
             shared = self.kinds.middle[self.order[index], loads.unknown].T * middle
             load = load + unit * left - shared
@@ -174,8 +174,8 @@ class Factors(NamedTuple):
         return jnp.concatenate([lines.reshape(-1, *last.shape), last[None]])
 
 
-def factorise(kinds: Column, order: Array, left: Side, right: Side) -> Factors:
-    def step(stiffness: Array, kind: Array) -> tuple[Array, tuple[Array, Array]]:
+def factorise(kinds: Column, order: AnyArray, left: Side, right: Side) -> Factors:
+    def step(stiffness: AnyArray, kind: AnyArray) -> tuple[AnyArray, tuple[Array, Array]]:
         return _eliminated(stiffness, pick(kinds, kind))
 
     stiffness, blocks = lax.scan(step, left.stiffness, order)

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxseis.core.layers import Values
+from jaxseis.core.arrays import AnyArray
 from jaxseis.forward.basin import sweep
 from jaxseis.forward.basin.mesh import solve_bytes
 from jaxseis.forward.basin.response import Survey, hv_ratio
@@ -33,10 +33,10 @@ _SQUARES = 4
 class Window(NamedTuple):
     """The columns of one submodel, in a section whose columns are each one of a few kinds."""
 
-    depths: Values  # of each kind
-    order: Values  # the kind of every column of the section
-    before: Values  # columns left of the window
-    inside: Values  # the kinds within it
+    depths: AnyArray  # of each kind
+    order: AnyArray  # the kind of every column of the section
+    before: AnyArray | int  # columns left of the window
+    inside: AnyArray  # the kinds within it
     rows: sweep.Points  # the stations, then the band
     loads: sweep.Points  # the two waves, then the band
 
@@ -44,11 +44,11 @@ class Window(NamedTuple):
 class Change(NamedTuple):
     """A set of elements turned to sediment (+1) or to rock (−1), padded with zeros."""
 
-    size: Values  # which of the fixed sizes holds it
-    unknowns: Values  # in the band
-    places: Values  # [element, 18], in ``unknowns``
-    row: Values
-    sign: Values
+    size: AnyArray | np.integer  # which of the fixed sizes holds it
+    unknowns: AnyArray  # in the band
+    places: AnyArray  # [element, 18], in ``unknowns``
+    row: AnyArray
+    sign: AnyArray
 
 
 @compiled(0, level=CompileLevel.BRIEF)

@@ -3,13 +3,13 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxseis.core.layers import Values
+from jaxseis.core.arrays import ArrayT
 from jaxseis.forward.compiling import compiled
 from jaxseis.forward.elementary import cos_sin
 
 
-def wave_phase(kr: Values, cylindrical: bool) -> Values:
-    """Of a plane wave, or but for a constant of the Hankel function H₀, by a fit that is good to 0.01 from kr = 0.1."""
+def wave_phase(kr: ArrayT, cylindrical: bool) -> ArrayT:
+    """The phase of a plane wave, or of the Hankel function H₀ less a constant (a fit good to 0.01 for kr ≥ 0.1)."""
     return kr - 1 / (8 * kr + 2.5 / (1 + 0.45 * kr * kr) ** 0.5) if cylindrical else kr
 
 
