@@ -186,7 +186,8 @@ def samples(values: ArrayLike, name: str, *, positive: bool = False) -> AnyArray
     """Periods, frequencies or times as a vector, checked unless they are being traced."""
     if is_traced(values):
         return jnp.atleast_1d(jnp.asarray(values))
-    array = np.atleast_1d(np.asarray(values, dtype=float))
+    # A copy, because JAX remembers the precision in which it first traced a NumPy array.
+    array = np.array(values, dtype=float, ndmin=1)
     if array.ndim != 1 or array.size == 0:
         raise InputError(f"{name}: expected a list of numbers, got an array of shape {list(array.shape)}")
     bad = ~np.isfinite(array) | (positive & (array <= 0))

@@ -70,12 +70,13 @@ def diffuse_ratios(
     grid = prism.make_grid(basin, stations, frequencies, cells * per_cell, fineness)
     _check_elements(element or size, basin, frequencies.max())
     check_memory(grid.solve_bytes() * device_count(), f"a mesh of {grid.columns:,} columns")
-    materials = basin.materials()
+    # A copy for float64, because JAX remembers the precision in which it first traced a NumPy array.
+    materials, directions = basin.materials(), np.array(directions, float)
 
     def summed(depth: Array, offset: Array, derivatives: bool) -> green.Powers:
         """Always in float64: Im G can be a millionth of the stiffness's largest terms."""
         with jax.enable_x64(True):
-            change = jnp.tensordot(offset.astype(float), directions, 1) if len(directions) else 0
+            change = sum(x * direction for x, direction in zip(offset.astype(float), directions, strict=True))
             moved = materials._replace(sediment=materials.sediment + change)
             parts = green.powers(grid.prism, grid.waves, moved, depth.astype(float), directions, derivatives)
             sums = jax.tree.map(lambda part: jax.ops.segment_sum(part, grid.waves.frequency, len(frequencies)), parts)
