@@ -94,3 +94,13 @@ def test_flat_models_in_jax_equal_those_of_the_changed_basin_in_numpy():
 
     by_depth, by_laws = jax.jit(jax.grad(mass, (0, 1)))(0.07, laws)
     assert_allclose([by_depth, *by_laws[0, 2, :2]], [1.8, 0.07, 0.07**2 / 2])
+
+
+@pytest.mark.slow
+def test_vmap_and_jacfwd_work_in_float32_although_the_solver_is_in_float64():
+    def ratio(depth):
+        return (diffuse(WET, depth, X[1:2], F[:1])[0, 0],) * 2
+
+    depths = 0.087 + np.array([[-1e-3], [0], [1e-3]], "f")
+    slopes, (down, _, up) = jax.jit(jax.vmap(jax.jacfwd(ratio, has_aux=True)))(depths)
+    assert_allclose(slopes[1], (up - down) / 2e-3, rtol=5e-3)

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_batching import sequential_vmap
 
 from jaxseis.core.arrays import AnyArray, ArrayLike
 from jaxseis.core.errors import InputError, warn
@@ -82,13 +84,18 @@ def diffuse_ratios(
             sums = jax.tree.map(lambda part: jax.ops.segment_sum(part, grid.waves.frequency, len(frequencies)), parts)
             return jax.tree.map(lambda total: total.astype(depth.dtype), sums)
 
+    def solved(derivatives: bool, *model: Array) -> green.Powers:
+        """``vmap`` would trace the solver again outside float64, so it is made to loop over the models instead."""
+        function = partial(summed, derivatives=derivatives)
+        return (sequential_vmap(function) if is_traced(model) else function)(*model)
+
     @jax.custom_jvp
     def powers(depth: Array, offset: Array) -> Array:
-        return summed(depth, offset, False).values
+        return solved(False, depth, offset).values
 
     @powers.defjvp
     def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
-        values, by_depth, by_sediment = summed(*primals, True)
+        values, by_depth, by_sediment = solved(True, *primals)
         assert by_depth is not None and by_sediment is not None
         return values, jnp.sum(tangents[0] * by_depth, axis=-1) + jnp.sum(tangents[1] * by_sediment, axis=-1)
 
