@@ -16,8 +16,7 @@ _CAPTION = "Amplification of a vertical SH wave, smoothed where its overtones cr
 
 def _without_overtones(periods: np.ndarray, curve: np.ndarray, site: SiteResult) -> np.ndarray:
     """A mean in power, over a window that widens from nothing at the fundamental period to where peaks crowd."""
-    values = site.product_table
-    fundamental = values["p50"][values["quantity"] == "fundamental period"][0]
+    fundamental = site.products["fundamental period"].p50
     least = 0.03 if site.posterior else 1e-6  # percentiles of a sample are rough throughout
     width = np.clip(0.015 * (np.nan_to_num(fundamental) / periods - 1.5), least, 0.15)
     weights = np.exp(-0.5 * (np.log(periods[:, None] / periods) / width[:, None]) ** 2)
@@ -27,7 +26,7 @@ def _without_overtones(periods: np.ndarray, curve: np.ndarray, site: SiteResult)
 def _panels_figure(sites: Sequence[SiteResult]) -> Figure:
     figure, axes = panels(len(sites), 3, *((5.2, 3.3) if len(sites) == 1 else (3.4, 2.4)), sharey=True)
     for panel, site in zip(axes, sites, strict=True):
-        table = site.posterior.amplification if site.posterior else site.products.amplification
+        table = site.amplification_table
         table = table | {
             key: _without_overtones(table["period_s"], table[key], site) for key in ("best", "p05", "p50", "p95")
         }
@@ -51,7 +50,7 @@ def _panels_figure(sites: Sequence[SiteResult]) -> Figure:
 
 
 def _image_figure(sites: Sequence[SiteResult]) -> Figure:
-    tables = [site.posterior.amplification if site.posterior else site.products.amplification for site in sites]
+    tables = [site.amplification_table for site in sites]
     ends = np.array([table["period_s"][[0, -1]] for table in tables])
     edges = np.geomspace(ends.min(), ends.max(), 401)
     periods, columns = np.sqrt(edges[1:] * edges[:-1]), []

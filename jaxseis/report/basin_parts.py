@@ -10,26 +10,7 @@ from jaxseis.report.parts import Part, shown, warnings_part
 from jaxseis.report.style import Picture
 from jaxseis.results.basin import BasinResult
 from jaxseis.results.products import spread_sample
-from jaxseis.results.result import Table
-
-
-def _band_columns(result: BasinResult, x: np.ndarray) -> Table:
-    ends = () if result.band is None else zip(("depth_p05_km", "depth_p95_km"), result.band, strict=True)
-    return {key: np.interp(x, result.x, depth) for key, depth in ends}
-
-
-def interface_table(result: BasinResult) -> Table:
-    return {"x_km": result.x, "depth_km": result.depth} | (
-        _band_columns(result, result.x) or {"spread_km": result.spread}
-    )
-
-
-def station_table(result: BasinResult) -> Table:
-    line = result.line
-    table = {"station": line.names, "x_km": line.x, "depth_km": np.interp(line.x, result.x, result.depth)}
-    table |= {"depth_std_km": np.interp(line.x, result.x, result.spread)} if len(result.run_depths) > 1 else {}
-    table |= _band_columns(result, line.x)
-    return table | {"1D_depth_km": result.depth_1d, "misfit": line.station_misfits(result.predicted)}
+from jaxseis.results.tables import station_table
 
 
 def _answer(result: BasinResult, units: Units) -> Part:
@@ -51,7 +32,7 @@ def _answer(result: BasinResult, units: Units) -> Part:
     tables = [shown(caption, stations, units)]
     tables += [shown("The sediment", result.sediment, units)] if result.sediment else []
     picture = Picture("section", "The bedrock interface.", partial(sections.section_figure, result, units))
-    return Part("Answer", sentences, tables, [picture])
+    return Part("Answer", sentences, tables, [picture], summary_tables=tables)
 
 
 def _fits(result: BasinResult, units: Units) -> Part:

@@ -1,14 +1,13 @@
 """What is said of a result: its tables and figures, for the terminal, the files and the page alike."""
 
 from dataclasses import replace
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any
 
 import numpy as np
 
 from jaxseis.core.layers import has_water
 from jaxseis.core.units import Units, number_text
-from jaxseis.io.formats.writers import model_table
 from jaxseis.report import fits, profiles, studies
 from jaxseis.report.amplification import amplification_pictures
 from jaxseis.report.basin_parts import basin_parts
@@ -25,11 +24,11 @@ from jaxseis.report.parts import (
 )
 from jaxseis.report.posterior_parts import posterior_parts
 from jaxseis.report.style import Picture
-from jaxseis.report.survey import BEST_MODELS, section_figure, survey_pictures, survey_table
+from jaxseis.report.survey import BEST_MODELS, section_figure, survey_pictures
 from jaxseis.report.verdict import UNRELIABLE_CLASS, is_unreliable, verdict_of
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.products import is_resolved
-from jaxseis.results.result import Result, SiteResult, Table
+from jaxseis.results.result import Result, Saved, SiteResult, Table
+from jaxseis.results.tables import model_table, shown_products, survey_table
 
 
 def _layers(site: SiteResult, units: Units) -> Shown:
@@ -77,13 +76,14 @@ def _overview(sites: list[SiteResult], units: Units) -> Shown:
 
 def _headline(site: SiteResult, units: Units) -> list[str]:
     """The Moho if the model has one, and else the half-space."""
-    table = units.table(site.products.values)
-    name = "Moho depth" if is_resolved(table, "Moho depth") else "basement depth"
-    best, low, high = (number_text(table[key][table["quantity"] == name][0], 3) for key in ("best", "p05", "p95"))
+    resolved = shown_products(site)
+    name = "Moho depth" if "Moho depth" in resolved else "basement depth"
+    depth = site.products[name]
+    best, low, high = (number_text(x * units.scale, 3) for x in (depth.best, depth.p05, depth.p95))
     vs = f"{number_text(site.best.vs[-1] * units.scale, 3)} {units.speed}"
     subject = "The Moho" if name == "Moho depth" else f"The half-space, with Vs {vs},"
     sentence = f"{subject} lies at {best} {units.length}"
-    if not is_resolved(table, name):
+    if name not in resolved:
         return [f"{sentence} in the best model, but the data do not resolve that depth."]
     spread = (
         f"; most acceptable models put it between {low} and {high} {units.length}. That spread is no error bar: "
@@ -103,7 +103,7 @@ def _layered(result: Result, units: Units) -> list[Part]:
     summary = f"Misfit {result.misfit:.4g}; {result.acceptable:,} distinct acceptable models"
     summary += " (a sample)" * result.provenance.search["ensemble_is_sample"] + f" among {result.evaluations:,} tried."
     answer = [*(_headline(sites[0], units) if not many and len(sites[0].best.vs) > 1 else []), summary]
-    if not many and "Moho depth" not in sites[0].products.values["quantity"]:
+    if not many and "Moho depth" not in sites[0].products:
         answer += [UNRELIABLE_CLASS] if is_unreliable(sites[0]) else class_sentences(sites[0].products.classes)
     answer += water_sentences(result.sites, units)
     answer.append("For intervals that allow for unknown noise and layering, run 'jaxseis sample'.")
@@ -120,6 +120,11 @@ def _layered(result: Result, units: Units) -> list[Part]:
     if len(unplaced) > PANELS and result.provenance.search["method"] == "scan":
         overview.append(Picture("profile", BEST_MODELS, partial(section_figure, unplaced, None, units)))
         unplaced = []
+    products = [
+        table
+        for site in sites
+        for table in product_tables(site, "best and acceptable models", _as_spread(site.products.values), units)
+    ]
     parts = [
         Part(
             "Answer",
@@ -128,6 +133,7 @@ def _layered(result: Result, units: Units) -> list[Part]:
             overview
             + paged("profile", "Vs against depth.", unplaced, 30, partial(profiles.profiles_figure, units=units)),
             verdict_of(sites),
+            tables[:1] if many else products,
         ),
         Part(
             "Fits",
@@ -167,19 +173,24 @@ def _layered(result: Result, units: Units) -> list[Part]:
         Part(
             "Site products",
             ["Only those that the data resolve are shown; products.csv has all."],
-            [
-                table
-                for site in sites
-                for table in product_tables(site, "best and acceptable models", _as_spread(site.products.values), units)
-            ],
+            products,
             amplification_pictures(sites),
         ),
     ]
 
 
-def contents(result: Result | BasinResult) -> list[Part]:
-    units = Units(result.provenance.units)
-    if isinstance(result, BasinResult):
-        return basin_parts(result, units)
-    units = Units(units.length, any(has_water(site.best) for site in result.sites))
+@singledispatch
+def contents(result: Saved) -> list[Part]:
+    """The parts of a result's report. The first is the answer."""
+    raise TypeError(f"{type(result).__name__} has no report")
+
+
+@contents.register
+def _(result: Result) -> list[Part]:
+    units = Units(result.provenance.units, any(has_water(site.best) for site in result.sites))
     return posterior_parts(result, units) if result.sites[0].posterior else _layered(result, units)
+
+
+@contents.register
+def _(result: BasinResult) -> list[Part]:
+    return basin_parts(result, Units(result.provenance.units))

@@ -9,14 +9,14 @@ from jaxseis.report.parts import Part
 from jaxseis.results.result import Saved
 
 
+def template(name: str) -> jinja2.Template:
+    loader = jinja2.PackageLoader("jaxseis.report", ".")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    return environment.get_template(name)
+
+
 def html(result: Saved, parts: Sequence[Part], images: Mapping[str, bytes]) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("jaxseis.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
     encoded = {name: base64.b64encode(image).decode() for name, image in images.items()}
     # A PNG's width is in its header; at half of it the figures' text is about the size of the page's.
     widths = {name: int.from_bytes(image[16:20]) * 55 // 100 for name, image in images.items()}
-    return environment.get_template("page.html").render(result=result, parts=parts, images=encoded, widths=widths)
+    return template("page.html").render(result=result, parts=parts, images=encoded, widths=widths)

@@ -1,5 +1,6 @@
 """What a report is made of: parts, each with sentences, tables as text, and figures."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -45,6 +46,7 @@ class Part(NamedTuple):
     tables: list[Shown]
     pictures: list[Picture]
     verdict: Verdict | None = None
+    summary_tables: Sequence[Shown] = ()  # what a notebook shows with the sentences of the first part
 
 
 def _heading(key: str) -> str:

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaxseis.core.units import Units
 from jaxseis.report.profiles import draw_reference
-from jaxseis.report.style import BAND, BEST, DATA, LIMIT, SECOND, label, legend_below, log_axis, panels
+from jaxseis.report.style import BAND, BEST, DATA, LIMIT, SECOND, StyledFigure, label, legend_below, log_axis, panels
 from jaxseis.results.products import resolved_rows, vs_at
 from jaxseis.results.result import Posterior, SiteResult
 
@@ -61,7 +61,7 @@ def _draw_density(axes: Axes, posterior: Posterior, edges: np.ndarray, units: Un
 def site_figure(site: SiteResult, units: Units) -> Figure:
     name, posterior = site.name, site.posterior
     assert posterior
-    figure, bottom = Figure(figsize=(9, 5.4), layout="constrained"), _bottom(posterior)
+    figure, bottom = StyledFigure(figsize=(9, 5.4), layout="constrained"), _bottom(posterior)
     linear, interfaces, logarithmic = figure.subplots(1, 3, width_ratios=(3, 1.2, 3))
     _draw_density(linear, posterior, np.linspace(0, bottom, 240), units, False)
     _draw_density(
@@ -74,9 +74,7 @@ def site_figure(site: SiteResult, units: Units) -> Figure:
     table = posterior.profile
     interfaces.fill_betweenx(table["depth_km"] * units.scale, table["interface"], color=SECOND, linewidth=0)
     _shade_unseen(interfaces, posterior, bottom, units)
-    interfaces.set(
-        ylim=linear.get_ylim(), xlim=(0, 1), xticks=[0, 0.5, 1], xlabel="ProposalInputs", title="An interface"
-    )
+    interfaces.set(ylim=linear.get_ylim(), xlim=(0, 1), xticks=[0, 0.5, 1], xlabel="Probability", title="An interface")
     interfaces.tick_params(labelleft=False)
     figure.legend(*linear.get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure

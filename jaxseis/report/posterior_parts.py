@@ -10,7 +10,6 @@ import numpy as np
 from jaxseis.appraisal.resolved import VS30_DEPTH
 from jaxseis.core.layers import mean_vs
 from jaxseis.core.units import Units, number_text
-from jaxseis.io.formats.writers import model_table
 from jaxseis.report import fits, posterior_figures
 from jaxseis.report.amplification import amplification_pictures
 from jaxseis.report.parts import (
@@ -27,8 +26,9 @@ from jaxseis.report.posterior_figures import Named
 from jaxseis.report.style import Picture
 from jaxseis.report.survey import survey_pictures
 from jaxseis.report.verdict import UNRELIABLE_CLASS, is_unreliable, verdict_of
-from jaxseis.results.products import PERCENTILES, resolved_rows
-from jaxseis.results.result import Fit, Posterior, Result, SiteResult, Table
+from jaxseis.results.products import PERCENTILES
+from jaxseis.results.result import Posterior, Product, Result, SiteResult
+from jaxseis.results.tables import model_table, shown_fits, shown_products
 
 _DETAILED = 4  # sites that get a figure of their own marginals
 _THEORY_ERROR = (
@@ -37,11 +37,11 @@ _THEORY_ERROR = (
 )
 
 
-def _interval(table: Table, quantity: str) -> tuple[str, str, str]:
+def _interval(product: Product, units: Units) -> tuple[str, str, str]:
     """The median, the interval, and the unit."""
-    row = table["quantity"].tolist().index(quantity)
-    low, middle, high = (number_text(table[key][row], 3) for key in ("p05", "p50", "p95"))
-    return middle, f"{low} to {high}" if low != high else "", table["unit"][row]
+    unit, scale = units.convert(product.unit)
+    low, middle, high = (number_text(x * scale, 3) for x in (product.p05, product.p50, product.p95))
+    return middle, f"{low} to {high}" if low != high else "", unit
 
 
 def _top_average(posterior: Posterior, units: Units) -> str:
@@ -53,25 +53,25 @@ def _top_average(posterior: Posterior, units: Units) -> str:
 
 
 def _headline(site: SiteResult, posterior: Posterior, units: Units) -> list[str]:
-    table, found = units.table(resolved_rows(posterior.products)), []
+    products, found = shown_products(site), []
     near_surface = posterior.shallowest <= VS30_DEPTH
-    if "Vs30" not in table["quantity"] and near_surface and posterior.reach < VS30_DEPTH:
+    if "Vs30" not in products and near_surface and posterior.reach < VS30_DEPTH:
         found.append(_top_average(posterior, units))
     basement = "the basement" if posterior.counts else "the half-space"
     wanted = {"Vs30": "Vs30 is", "basement depth": f"{basement} lies at", "Moho depth": "the Moho lies at"}
-    for quantity in [name for name in wanted if name in table["quantity"]]:
-        middle, interval, unit = _interval(table, quantity)
+    for quantity in [name for name in wanted if name in products]:
+        middle, interval, unit = _interval(products[quantity], units)
         found += [f"{wanted[quantity]} {middle} {unit} (90 %: {interval})"] if interval else []
     sentence = f"{'in this unreliable result, ' if is_unreliable(site) else ''}{', and '.join(found)}."
     sentences = [sentence[0].upper() + sentence[1:]] if found else []
-    if not posterior.counts and len(site.best.vs) > 1 and not {"basement depth", "Moho depth"} & {*table["quantity"]}:
+    if not posterior.counts and len(site.best.vs) > 1 and not {"basement depth", "Moho depth"} & set(products):
         sentences.append("The data do not resolve the depth of the half-space.")
     top, reach = (number_text(x * units.scale, n) for x, n in ((posterior.shallowest, 2), (posterior.reach, 3)))
     above = "" if near_surface else f", and resolve no layers above about {top} {units.length}"
     sentences.append(f"Depth of investigation: {reach} {units.length}. The data say nothing below it{above}.")
     if is_unreliable(site):
         return [*sentences, UNRELIABLE_CLASS] if near_surface else sentences
-    resolved = {"resolved": np.array("Vs30" in table["quantity"])} if posterior.classes else {}
+    resolved = {"resolved": np.array("Vs30" in products)} if posterior.classes else {}
     return sentences + (class_sentences(posterior.classes | resolved) if near_surface else [])
 
 
@@ -90,12 +90,12 @@ def _convergence(sites: list[Named], evaluations: int) -> str:
 def _overview(sites: list[SiteResult], units: Units) -> Shown:
     """A product has columns if some site resolves it."""
     posteriors = [site.posterior for site in sites if site.posterior]
-    tables = [units.table(resolved_rows(posterior.products)) for posterior in posteriors]
+    products = list(map(shown_products, sites))
     columns = [("site", [site.name for site in sites])]
     columns += [("quality", [site.quality.status for site in sites if site.quality])] if sites[0].quality else []
     labels = len(columns)
     for quantity, unit in (("Vs30", units.speed), ("basement depth", units.length), ("Moho depth", units.length)):
-        cells = [_interval(table, quantity) if quantity in table["quantity"] else ("–", "", "") for table in tables]
+        cells = [_interval(own[quantity], units) if quantity in own else ("–", "", "") for own in products]
         if any(cell[2] for cell in cells):
             columns.append((f"{quantity.removesuffix(' depth')} ({unit})", [cell[0] for cell in cells]))
             columns.append(("90% interval", [cell[1] for cell in cells]))
@@ -132,11 +132,6 @@ def _noise(name: str, posterior: Posterior) -> Shown:
     )
 
 
-def _banded(fit: Fit, band: Table) -> Fit:
-    details = fit.details | {"noise_low": band["low"], "noise_high": band["high"]}
-    return replace(fit, misfit=np.nan, predicted=band["p50"], low=band["p05"], high=band["p95"], details=details)
-
-
 def posterior_parts(result: Result, units: Units) -> list[Part]:
     whole, result = result.sites, replace(result, sites=[site.ground() for site in result.sites])
     sites = [(site.name, site.posterior) for site in result.sites if site.posterior]
@@ -153,11 +148,7 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
     else:
         caption += " In the middle, the chance of an interface within 5 % of the depth."
         pictures = [Picture("profile", caption, partial(posterior_figures.site_figure, result.sites[0], units))]
-    banded = [
-        (site.name if many else "", _banded(fit, band))
-        for site, (_, posterior) in zip(result.sites, sites, strict=True)
-        for fit, band in zip(site.fits, posterior.bands, strict=True)
-    ]
+    banded = [(site.name if many else "", fit) for site in result.sites for fit in shown_fits(site)]
     names = fits.Names("90 % of the predictions", "their median")
     marginals = [
         Picture(
@@ -171,7 +162,7 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
     cut = ["The amplification is of the layers that the data reach."] if first.counts and amplification else []
     every = [f"Of the {len(sites)} sites, the first {_DETAILED} are drawn."] if len(sites) > _DETAILED else []
     return [
-        Part("Answer", answer, tables, pictures, verdict_of(result.sites)),
+        Part("Answer", answer, tables, pictures, verdict_of(result.sites), tables[:1]),
         Part(
             "Fits",
             [_THEORY_ERROR] if any(np.any(posterior.noise.get("theory", 0)) for _, posterior in sites) else [],

@@ -3,7 +3,8 @@
 import io
 import math
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 BEST, DATA, BAND, LIMIT, SECOND = "#c1272d", "#222222", "#8fb8de", "#8a8a8a", "#0b5394"
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -42,6 +44,33 @@ _MINOR_PANELS = 6
 _WIDE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Microsoft YaHei", "IPAGothic", "Malgun Gothic")
 
 
+class StyledFigure(Figure):
+    """Keeps its look when it is shown or saved later, under the user's settings. A notebook shows it without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        # The number of ticks is chosen at each drawing, from these settings.
+        with mpl.rc_context(
+            {"font.size": _STYLE["font.size"], "xtick.labelsize": "medium", "ytick.labelsize": "medium"}
+        ):
+            super().draw(renderer)
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with mpl.rc_context({"savefig.facecolor": "auto"}):
+            super().savefig(*args, **options)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=200)
+        return image.getvalue(), {"width": round(100 * self.get_figwidth())}
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with mpl.style.context(["default", _STYLE | {"font.family": _fonts()}]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
 class Picture(NamedTuple):
     """A figure that has not been drawn yet. ``name`` is that of its file."""
 
@@ -49,10 +78,19 @@ class Picture(NamedTuple):
     caption: str
     draw: Callable[[], Figure]
 
+    def figure(self) -> Figure:
+        """A figure to hand to the user."""
+        with _styled():
+            figure = self.draw()
+            figure.draw_without_rendering()  # ticks are made lazily, and later ones copy the style of the first
+            # Names stay text, but the labels and the logarithmic axes that a user adds may hold mathematics.
+            for text in figure.findobj(Text):
+                text.set_parse_math("$" not in text.get_text())
+        return figure
+
     def png(self) -> bytes:
         image = io.BytesIO()
-        with mpl.style.context(["default", _STYLE | {"font.family": _fonts()}]), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
+        with _styled():
             figure = self.draw()
             figure.set_dpi(200)
             # Left to itself, savefig would go through the whole drawing once for the layout alone.
@@ -73,7 +111,7 @@ def panels(count: int, columns: int, width: float, height: float, **shared: Any)
     """``count`` panels, each ``width`` by ``height`` inches, in rows of ``columns``."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    figure = StyledFigure(figsize=(width * columns, height * rows), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel().tolist()
     for spare in range(count, len(axes)):
         axes[spare].remove()

@@ -1,6 +1,5 @@
 """Many sites together: their table, and a section along their line or a map."""
 
-import re
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -12,67 +11,25 @@ from matplotlib.figure import Figure
 
 from jaxseis.core.units import Units
 from jaxseis.forward.batching import pick
-from jaxseis.report.style import BEST, DATA, NAMED, Picture, cell_edges, label, log_axis, name_ticks, panels
+from jaxseis.report.style import (
+    BEST,
+    DATA,
+    NAMED,
+    Picture,
+    StyledFigure,
+    cell_edges,
+    label,
+    log_axis,
+    name_ticks,
+    panels,
+)
 from jaxseis.report.verdict import is_unreliable
-from jaxseis.results.products import is_resolved, resolved_rows, vs_at
+from jaxseis.results.products import vs_at
 from jaxseis.results.result import SiteResult, Table
+from jaxseis.results.tables import is_unconverged, survey_table
 
 BEST_MODELS = "Each site's best model, with the basement in red. Bars span most acceptable models: no error bars."
 _CROSS: dict[str, Any] = {"color": "black", "markeredgecolor": "white", "markersize": 9, "zorder": 5}
-# The name of each product's columns, its row in a site's table, and the columns' unit.
-_PRODUCTS = (
-    ("basement_depth", "basement depth", "km"),
-    ("vs30", "Vs30", "km_s"),
-    ("f0", "fundamental period", "hz"),
-    ("moho_depth", "Moho depth", "km"),
-)
-
-
-def _unsettled(site: SiteResult) -> bool:
-    return site.posterior is not None and not site.posterior.converged
-
-
-def likeliest_classes(site: SiteResult) -> dict[str, str]:
-    """By code: the posterior's commonest class, or else the best model's."""
-    table = site.posterior.classes if site.posterior else site.products.classes
-    found: dict[str, str] = {}
-    for code, name in zip(table.get("code", ()), table.get("class", ()), strict=True):
-        found.setdefault(str(code), str(name))
-    return found
-
-
-def survey_table(sites: Sequence[SiteResult], resolved_only: bool = False) -> Table:
-    """The posterior's median and 90 % interval; or the best model, and where most acceptable models lie.
-
-    For people, ``resolved_only`` puts NaN in place of what the data do not resolve.
-    """
-    table: Table = {"site": np.array([site.name for site in sites])}
-    for key in dict.fromkeys(key for site in sites for key in site.position):
-        table[key] = np.array([site.position.get(key, np.nan) for site in sites])
-    keys = ("p50" if sites[0].posterior else "best", "p05", "p95")
-    products = [resolved_rows(site.product_table) if resolved_only else site.product_table for site in sites]
-
-    def columns(name: str, quantity: str, unit: str) -> Table:
-        values = np.array([[np.append(x[key][x["quantity"] == quantity], np.nan)[0] for x in products] for key in keys])
-        values = 1 / values[[0, 2, 1]] if unit == "hz" else values
-        return {f"{name}{end}_{unit}": x for end, x in zip(("", "_low", "_high"), values, strict=True)}
-
-    for product in _PRODUCTS[:-1]:
-        table |= columns(*product)
-    meaning = "90 % of the posterior" if sites[0].posterior else "most acceptable models; no error bar"
-    ranges = [meaning + "; not converged" * _unsettled(site) for site in sites]
-    table |= {"misfit": np.array([site.misfit for site in sites]), "low_to_high": np.array(ranges)}
-    classes = list(map(likeliest_classes, sites))
-    table |= {
-        "class_" + re.sub(r"\W", "_", code.lower()): np.array([own[code] for own in classes]) for code in classes[0]
-    }
-    crustal = any("Moho depth" in site.product_table["quantity"] for site in sites)
-    table |= columns(*_PRODUCTS[-1]) if crustal else {}
-    if sites[0].quality:
-        table["quality"] = np.array([site.quality.status if site.quality else "" for site in sites])
-        for name, quantity, _ in _PRODUCTS if crustal else _PRODUCTS[:-1]:
-            table[f"{name}_resolved"] = np.array([is_resolved(site.product_table, quantity) for site in sites])
-    return table
 
 
 def _drawn(table: Table, name: str) -> bool:
@@ -106,7 +63,7 @@ def _draw_ranges(axes: Axes, x: np.ndarray, table: Table, name: str, unit: str, 
 
 def section_figure(sites: Sequence[SiteResult], distances: np.ndarray | None, units: Units) -> Figure:
     """The ``distances`` rise. Without them the sites stand in their order."""
-    table, figure = survey_table(sites, resolved_only=True), Figure(figsize=(9, 6.4), layout="constrained")
+    table, figure = survey_table(sites, resolved_only=True), StyledFigure(figsize=(9, 6.4), layout="constrained")
     x = np.arange(len(sites)) if distances is None else distances * units.scale
     curves = [("f0", "hz", 1.0, "f₀ (Hz)"), ("vs30", "km_s", units.scale, f"Vs30 ({units.speed})")]
     curves = [curve for curve in curves if _drawn(table, f"{curve[0]}_{curve[1]}")]
@@ -142,7 +99,7 @@ def section_figure(sites: Sequence[SiteResult], distances: np.ndarray | None, un
     if doubtful := [place for place, site in zip(x, sites, strict=True) if is_unreliable(site)]:
         ground.plot(doubtful, np.zeros(len(doubtful)), "X", clip_on=False, label="unreliable", **_CROSS)
         ground.legend(loc="lower left")
-    ground.set_xlabel("SiteResult, in the order given" if distances is None else f"Distance ({units.length})")
+    ground.set_xlabel("Site, in the order given" if distances is None else f"Distance ({units.length})")
     if distances is None or len(sites) <= NAMED:
         name_ticks((ground if distances is None else axes[0].secondary_xaxis("top")).xaxis, x, [s.name for s in sites])
     return figure
@@ -204,7 +161,7 @@ def survey_pictures(sites: Sequence[SiteResult], units: Units) -> tuple[list[Pic
     if len(placed) < 3 or not np.ptp(x):
         return [], list(sites)
     sampled, others = placed[0].posterior is not None, [site for site in sites if site.name not in names]
-    unsettled, unreliable = sum(map(_unsettled, placed)), any(map(is_unreliable, placed))
+    unsettled, unreliable = sum(map(is_unconverged, placed)), any(map(is_unreliable, placed))
     note = " Values that the data do not resolve are left out."
     note += f" The sampler has not converged at {unsettled} of the sites." if unsettled else ""
     note += " A cross marks an unreliable site." if unreliable else ""

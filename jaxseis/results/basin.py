@@ -31,15 +31,41 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class BasinResult(Saved):
-    """``depth`` is the best run's interface at the cell centres ``x``, and ``run_depths`` every run's.
+    """The bedrock interface under a line of stations, from their H/V. Lengths are in km.
 
-    ``levels`` holds that run's interface after each level of the GA, ``history`` its misfit by generation, and
-    ``depth_1d`` what each station gives alone.
+    ``plot``, ``to_dataframe`` and ``to_xarray`` show it or convert it. ``misfit``, ``run_misfits``, ``evaluations``,
+    ``warnings`` and ``provenance`` are as in ``Result``.
 
-    Under a diffuse ``wavefield`` there is one run, whose levels are a coarse and a fine mesh. ``band`` is then the
-    5th and 95th percentile of the depth, ``start_depths`` where each start ended, ``sediment`` the searched values with
-    their intervals, and ``learned`` the sizes of the errors and of the relief. ``adjusted`` is ``predicted`` with the
-    gain, contrast and broadening found for the line, and ``soundings`` are the fits to dispersion curves.
+    Attributes
+    ----------
+    x, depth : ndarray
+        The centres of the cells, and the depth of the best run's interface there.
+    run_depths : ndarray
+        Every run's interface, ``[run, cell]``. A diffuse wavefield has one run.
+    levels : list of table
+        The best run's interface after each level of the GA, or on the coarse and the fine mesh of a diffuse wavefield.
+    history : table
+        Its misfit by generation.
+    line : Line
+        The stations and their observed H/V.
+    predicted : ndarray
+        The predicted H/V, ``[station, frequency]``.
+    depth_1d : ndarray
+        The depth that each station gives alone, with flat layers.
+    extent, boreholes : ndarray
+        The left end, right end and greatest depth of the section; and the position and depth of each borehole.
+    wavefield : str
+        "rayleigh" or "diffuse". Only a diffuse wavefield has the attributes below.
+    band, start_depths : ndarray or None
+        The 5th and 95th percentile of the depth, ``[2, cell]``; and the interface at which each start ended.
+    adjusted : ndarray or None
+        ``predicted`` with the gain, contrast and broadening that were estimated for the line.
+    sediment : table
+        The searched properties of the sediment, with their intervals.
+    learned : dict
+        The estimated sizes of the errors and of the relief.
+    soundings : list of table
+        The fits to dispersion curves.
     """
 
     kind: ClassVar[str] = "basin"
@@ -52,7 +78,7 @@ class BasinResult(Saved):
     line: Line
     predicted: np.ndarray
     depth_1d: np.ndarray
-    extent: np.ndarray  # left end, right end and max_depth
+    extent: np.ndarray
     boreholes: np.ndarray
     wavefield: str = "rayleigh"
     band: np.ndarray | None = None

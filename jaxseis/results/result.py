@@ -1,8 +1,9 @@
 """What an inversion returns. Everything is a NumPy array or a plain value, in km, km/s, g/cm³, s and Hz."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import InitVar, dataclass, field, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
@@ -11,6 +12,12 @@ from jaxseis.core.layers import LayeredModel, below_water, has_water
 from jaxseis.storage import hdf5
 from jaxseis.storage.ownership import protecting_inputs, refuse_existing
 
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+T = TypeVar("T")
 # Named columns of equal length. A name ends in its unit, or a "unit" column gives each row's.
 Table = dict[str, np.ndarray]
 # By name: the unit, and a value for each model.
@@ -24,9 +31,43 @@ def site_rows(names: list[str], tables: list[Table]) -> Table:
     return ({"site": np.repeat(names, sizes)} if len(tables) > 1 else {}) | joined
 
 
+class ByName(dict[str, T]):
+    """A dict whose KeyError lists the names that it has."""
+
+    def __missing__(self, name: str) -> NoReturn:
+        raise KeyError(f"{name!r} is not one of {list(self)}")
+
+
+def choose(what: str, name: str | None, options: dict[str, T]) -> T:
+    """The option of this name, or by default the first."""
+    if name is not None and name not in options:
+        raise InputError(f"this result has no {what} {name!r}; it has: {', '.join(options)}")
+    return options[name or next(iter(options))]
+
+
 @dataclass(frozen=True)
 class Fit:
-    """An observed curve, the best model's prediction, and the range of a sample of acceptable models' predictions."""
+    """One data set, and what the best model predicts for it.
+
+    Attributes
+    ----------
+    kind, name : str
+        The kind of data, such as "dispersion", and the name of this data set.
+    weight, misfit : float
+        Its weight in the site's misfit, and the best model's misfit to it.
+    x : ndarray
+        Period in s for dispersion, time in s for receiver functions and waveforms, and otherwise frequency in Hz.
+    observed, sigma : ndarray
+        The data and their standard deviation. Dispersion is in km/s, and an H/V peak in Hz. For H/V curves and
+        spectral ratios, ``sigma`` is that of the natural logarithm.
+    predicted, low, high : ndarray
+        The best model's prediction, and the range over a sample of the acceptable models. A posterior's percentiles
+        are in ``Posterior.bands``.
+    details : dict
+        Settings of this kind of data, such as the wave type and each sample's mode.
+    reference : ndarray or None
+        What the site's reference model predicts.
+    """
 
     kind: str
     name: str
@@ -39,34 +80,109 @@ class Fit:
     low: np.ndarray
     high: np.ndarray
     details: dict[str, Any]
-    reference: np.ndarray | None = None  # what the site's reference model predicts
+    reference: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
 class Quality:
-    """Whether a site's result can be trusted: "good", "caution" or "unreliable"; and why not, the worst first."""
+    """Whether a site's result can be trusted.
+
+    Attributes
+    ----------
+    status : str
+        "good", "caution" or "unreliable".
+    reasons : list of str
+        What the checks found and what to do about it, the worst first.
+    """
 
     status: str
     reasons: list[str]
 
 
+class Product(NamedTuple):
+    """One site product, such as Vs30 or the basement depth. A value is NaN if the models have no such feature.
+
+    Attributes
+    ----------
+    best : float
+        Its value in the best-fitting model.
+    p05, p50, p95 : float
+        Percentiles of the posterior, after ``sample``. After a search they are percentiles of the acceptable models,
+        which are not probabilities.
+    unit : str
+        "km", "km/s", "s", or "" for a ratio.
+    resolved : bool or None
+        Whether the data constrain it. None in a stored result that does not say.
+    """
+
+    best: float
+    p05: float
+    p50: float
+    p95: float
+    unit: str
+    resolved: bool | None = None
+
+
 @dataclass(frozen=True)
 class Products:
-    """Site response. ``values`` has a row for each quantity, and ``amplification`` one for each period.
-    ``classes`` has the best model's site class by each code."""
+    """A site's products. ``products["Vs30"]`` is a ``Product``, from the posterior if the site has one.
+
+    The three tables are of the search, if there was one: ``values`` has a row for each product, ``amplification`` one
+    for each period, and ``classes`` the best model's site class by each code.
+    """
 
     values: Table
     amplification: Table
     classes: Table = field(default_factory=dict)
+    sampled: InitVar[Table | None] = None  # the posterior's products, which are stored with the posterior
+
+    def __post_init__(self, sampled: Table | None) -> None:
+        object.__setattr__(self, "sampled", sampled)
+
+    def _by_name(self) -> ByName[Product]:
+        table = vars(self)["sampled"] or self.values
+        rows = zip(*(table[key].tolist() for key in Product._fields if key in table), strict=True)
+        return ByName(zip(table["quantity"].tolist(), (Product(*row) for row in rows), strict=True))
+
+    def __getitem__(self, name: str) -> Product:
+        return self._by_name()[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def keys(self) -> Iterable[str]:
+        return self._by_name().keys()
+
+    def items(self) -> Iterable[tuple[str, Product]]:
+        return self._by_name().items()
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """What ``sample`` found at one site; docs/sampling.md describes the tables.
+    """The posterior of one site, from ``sample``. Tables are dicts of columns, which docs/results.md describes.
 
-    ``models`` are ``[chain, draw, layer]``, and ``draws`` ``[chain, draw, quantity]`` for the rows of ``quantities``.
-    ``bands`` has a table for each fit. The data resolve the depths from ``shallowest`` to ``reach``, the depth of
-    investigation, in km. ``classes`` has each site class with its ``share`` of the draws.
+    Attributes
+    ----------
+    converged : bool
+        Whether the chains converged. The table ``diagnostics`` has R-hat and the effective sample sizes.
+    prior : list of str
+        The prior, in words.
+    shallowest, reach : float
+        The least depth that the data resolve, and the depth of investigation, in km.
+    products, profile, amplification : table
+        Percentiles of the site products, of Vs by depth, and of the amplification by period.
+    counts, classes : table
+        The probability of each number of layers, and of each site class.
+    noise : table
+        The estimated noise of each data set.
+    bands : list of table
+        Percentiles of the predictions, for each data set.
+    models : LayeredModel
+        The sampled models, ``[chain, draw, layer]``.
+    quantities : table
+        The names, units and percentiles of the parameters and products in ``draws``.
+    draws : ndarray
+        Their values, ``[chain, draw, quantity]``. ``draws_of`` selects one by name.
     """
 
     converged: bool
@@ -90,14 +206,43 @@ class Posterior:
         """The least effective sample size, of the bulk or the tails of any quantity watched."""
         return min(sizes.min() for key, sizes in self.diagnostics.items() if key.endswith("effective"))
 
+    def draws_of(self, name: str) -> np.ndarray:
+        """The draws ``[chain, draw]`` of one parameter or product, such as "Vs30". A KeyError lists the names."""
+        return ByName(zip(self.quantities["quantity"].tolist(), np.moveaxis(self.draws, -1, 0), strict=True))[name]
+
 
 @dataclass(frozen=True)
 class SiteResult:
-    """``ensemble`` holds the distinct acceptable models, best first, ``misfits`` their misfits and ``samples`` their
-    parameters; ``mean`` and ``spread`` are its mean and standard deviation. ``parameters`` has a row for each.
+    """The result at one site.
 
-    Where the layering is unknown, the ensemble is the posterior's, and its mean and spread are on thin layers.
-    ``position`` holds what a list of stations gave of ``x_km``, ``y_km``, ``latitude`` and ``longitude``.
+    After ``sample`` with given layers, the models, parameters and fits here are those of the search that started the
+    chains. With unknown layers the ensemble is drawn from the posterior, and its mean and spread are on thin layers.
+
+    Attributes
+    ----------
+    name : str
+    misfit : float
+        The best model's misfit.
+    best, mean, spread : LayeredModel
+        The best model, and the mean and standard deviation of the ensemble.
+    ensemble : LayeredModel
+        The distinct acceptable models, ``[model, layer]``, best first.
+    misfits, samples : ndarray
+        Their misfits, and their parameter values ``[model, parameter]``.
+    parameters, limits : table
+        Each parameter's name, unit, bounds and statistics; and the range of Vs that was allowed at each depth.
+    fits : list of Fit
+        One for each data set.
+    products : Products
+        ``products["Vs30"]`` gives a ``Product``, from the posterior if there is one.
+    posterior : Posterior or None
+        None after a search.
+    position : dict
+        What the list of stations gave of ``x_km``, ``y_km``, ``latitude`` and ``longitude``.
+    reference : LayeredModel or None
+        The model, such as a borehole log, that the result is compared with.
+    quality : Quality or None
+        The verdict. None in a stored result that has none.
     """
 
     name: str
@@ -117,10 +262,19 @@ class SiteResult:
     reference: LayeredModel | None = None
     quality: Quality | None = None
 
+    def __post_init__(self) -> None:
+        sampled = self.posterior.products if self.posterior else None
+        object.__setattr__(self, "products", replace(self.products, sampled=sampled))
+
     @property
     def product_table(self) -> Table:
         """The posterior's products, or else those of the search."""
         return self.posterior.products if self.posterior else self.products.values
+
+    @property
+    def amplification_table(self) -> Table:
+        """The posterior's amplification, or else that of the search."""
+        return (self.posterior or self.products).amplification
 
     def ground(self) -> "SiteResult":
         """Without any water, so that every model's depths count from the seafloor, as those of the tables do."""
@@ -172,12 +326,126 @@ class Saved:
             refuse_existing([Path(path)], overwrite)
         hdf5.write(Path(path), self.kind, self)
 
+    def plot(self, name: str | None = None) -> "Figure":
+        """Draw one figure of the report, in the report's units.
+
+        Parameters
+        ----------
+        name : str, optional
+            The name of its PNG file, such as "fits" or "amplification". The default is the main figure: the profile,
+            the section or the map. An unknown name raises an InputError that lists the names.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it when it is the value of a cell, and its ``savefig`` saves it. pyplot does not hold it.
+
+        Examples
+        --------
+        >>> result.plot().axes[0].get_xlabel()
+        'Vs (km/s)'
+        """
+        from jaxseis.report import notebook
+
+        return notebook.figure(self, name)
+
+    def _repr_html_(self) -> str:
+        from jaxseis.report import notebook
+
+        return notebook.html(self)
+
+    def to_dataframe(self, table: str | None = None) -> "pd.DataFrame":
+        """Give one table of the result to pandas.
+
+        Values are in km, km/s, g/cm³, s and Hz, whatever the report's units. A column's name ends in its unit, or a
+        "unit" column gives each row's; ``Fit`` gives the units of "fits". After ``sample``, all percentiles are the
+        posterior's.
+
+        Parameters
+        ----------
+        table : str, optional
+            For layers: "products" (the default), "model" (the best), "parameters", "profile", "amplification", "fits"
+            or "sites"; also "ensemble" after a search, and "draws" and "noise" after ``sample``. For a basin: "model"
+            (the interface, and the default), "stations", "predicted_hv", or the name of another of its CSV files. An
+            unknown name raises an InputError that lists the names.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With several sites, the first level of the index is the site.
+
+        Examples
+        --------
+        >>> result.to_dataframe().loc["Vs30", "unit"]
+        'km/s'
+        """
+        from jaxseis.results.frames import dataframe
+
+        return dataframe(self, table)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Give the profile and the products, or a basin's interface and H/V, to xarray.
+
+        Returns
+        -------
+        xarray.Dataset
+            For layers: ``vs_best``, ``vs_p05``, ``vs_p50`` and ``vs_p95`` against ``depth``, and each product, such as
+            ``vs30``, against ``statistic``. Several sites add the dimension ``site``. The attribute ``percentiles``
+            says what they mean. For a basin: ``depth`` against ``x``, and H/V by ``station`` and ``frequency``.
+            Lengths are in km, and each variable states its ``units``.
+
+        Examples
+        --------
+        >>> result.to_xarray()["vs_p50"].dims
+        ('depth',)
+        """
+        from jaxseis.results.datasets import dataset
+
+        return dataset(self)
+
+    def to_arviz(self, site: str | None = None) -> Any:
+        """Give the posterior's draws to ArviZ, which must be installed. A result without a posterior raises InputError.
+
+        Parameters
+        ----------
+        site : str, optional
+            The site's name, if there are several.
+
+        Returns
+        -------
+        xarray.DataTree, or arviz.InferenceData before ArviZ 1.0
+            Its group ``posterior`` is that of ``posterior.nc``: the parameters, the products, and ``vs`` by depth.
+        """
+        from jaxseis.results.datasets import for_arviz
+
+        return for_arviz(self._posterior_at(site))
+
+    def _posterior_at(self, site: str | None) -> Posterior:
+        raise InputError("this result has no draws from a posterior; jaxseis.sample gives them for layered models")
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Saved):
-    """A 1D inversion of one site or many.
+    """The result of a search or of sampling, for layered models at one site or many.
 
-    The histories are ``[run, generation]``, at the listed ``generations``. They are empty if there was no search.
+    ``plot``, ``to_dataframe``, ``to_xarray`` and ``to_arviz`` show it or convert it. ``best``, ``mean``, ``products``,
+    ``posterior`` and ``quality`` are those of the only site; with several, use ``site(name)``.
+
+    Attributes
+    ----------
+    sites : list of SiteResult
+    misfit : float
+        The least misfit. ``run_misfits`` has that of each run.
+    evaluations, acceptable : int
+        The number of models that were tried, and of acceptable models that were kept.
+    warnings : list of str
+        Read them before using the result.
+    provenance : Provenance
+        The configuration, the seed, the device and the versions.
+    best_history, median_history : ndarray
+        Misfits ``[run, generation]`` at the listed ``generations``. They are empty if there was no search.
+    studies : dict of Study
+        The resolution studies, by name.
     """
 
     kind: ClassVar[str] = "layers"
@@ -207,9 +475,23 @@ class Result(Saved):
         return self.site().mean
 
     @property
+    def products(self) -> dict[str, Product]:
+        """The only site's products by name, from its posterior if it has one. A KeyError lists the names.
+
+        Examples
+        --------
+        >>> result.products["Vs30"].unit
+        'km/s'
+        """
+        return ByName(self.site().products.items())
+
+    @property
     def posterior(self) -> Posterior:
-        """That of the only site, from ``sample``."""
-        if (posterior := self.site().posterior) is None:
+        """The posterior of the only site, from ``sample``."""
+        return self._posterior_at(None)
+
+    def _posterior_at(self, site: str | None) -> Posterior:
+        if not self.sites[0].posterior or not (posterior := self.site(site).posterior):
             raise InputError("this result is of a search, and has no posterior; jaxseis.sample gives one")
         return posterior
 

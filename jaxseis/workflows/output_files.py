@@ -1,34 +1,30 @@
 """The files that results, curves and models are written as. No name of the user's is ever part of a path."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import asdict
+from functools import singledispatch
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxseis.core.errors import InputError, listed, warn
-from jaxseis.core.layers import LayeredModel, below_water
+from jaxseis.core.layers import LayeredModel
 from jaxseis.core.units import Units
 from jaxseis.core.version import __version__
 from jaxseis.data import KINDS
 from jaxseis.io.formats import writers
 from jaxseis.io.formats.geojson import geojson_text
-from jaxseis.io.formats.netcdf import Variable, posterior_file
 from jaxseis.processing.curve import Curve
 from jaxseis.report import contents, page
-from jaxseis.report.basin_parts import interface_table, station_table
 from jaxseis.report.curves import curve_figure
 from jaxseis.report.fits import fit_table
 from jaxseis.report.style import Picture
-from jaxseis.report.survey import likeliest_classes, survey_table
 from jaxseis.report.verdict import verdict_of
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.products import vs_at
-from jaxseis.results.result import Fit, Posterior, Result, SiteResult, Table, site_rows
+from jaxseis.results.result import Fit, Posterior, Result, Saved, SiteResult, Table, site_rows
 from jaxseis.results.site_class import FULL_NAMES
+from jaxseis.results.tables import basin_tables, likeliest_classes, model_table, survey_table
 from jaxseis.storage.atomic import reserved, staged
 from jaxseis.storage.ownership import checksum, file_checksum, protecting_inputs
 from jaxseis.workflows.manifest import CONFIGURATION, SUMMARY, own_files, read_summary, with_manifest
@@ -95,27 +91,39 @@ def _jsonable(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def summary(result: Result | BasinResult) -> dict[str, Any]:
-    found: dict[str, Any] = {"best": {"misfit": result.misfit}}
-    if isinstance(result, BasinResult):
-        found["best"] |= {"x": result.x, "depth": result.depth}
-        found |= {"mean": {"depth": result.run_depths.mean(axis=0)}, "spread": {"depth": result.spread}}
-        found |= {"levels": [{"x": level["x_km"], "depth": level["depth_km"]} for level in result.levels]}
-        if result.band is not None:
-            found |= {"p05": {"depth": result.band[0]}, "p95": {"depth": result.band[1]}}
-            found |= {"sediment": result.sediment, "learned": result.learned}
+@singledispatch
+def _answer(result: Saved) -> dict[str, Any]:
+    """The keys of the summary that depend on the kind of result."""
+    raise TypeError(f"{type(result).__name__} has no summary")
+
+
+@_answer.register
+def _(result: Result) -> dict[str, Any]:
+    if len(result.sites) == 1:
+        found = _site_summary(result.sites[0])
+        found["best"]["misfit"] = result.misfit
     else:
-        if len(result.sites) == 1:
-            found = _site_summary(result.sites[0])
-            found["best"]["misfit"] = result.misfit
-        else:
-            if verdict := verdict_of(result.sites):
-                found = {"quality": {"status": verdict.status, "reasons": verdict.shown_reasons()}} | found
-            found["sites"] = {site.name: _site_summary(site) for site in result.sites}
-        found |= {"acceptable": result.acceptable, "class_editions": FULL_NAMES}
-        found |= (
-            {"resolution": {name: study.findings for name, study in result.studies.items()}} if result.studies else {}
-        )
+        verdict = verdict_of(result.sites)
+        found = {"quality": {"status": verdict.status, "reasons": verdict.shown_reasons()}} if verdict else {}
+        found |= {"best": {"misfit": result.misfit}, "sites": {site.name: _site_summary(site) for site in result.sites}}
+    found |= {"acceptable": result.acceptable, "class_editions": FULL_NAMES}
+    findings = {name: study.findings for name, study in result.studies.items()}
+    return found | ({"resolution": findings} if findings else {})
+
+
+@_answer.register
+def _(result: BasinResult) -> dict[str, Any]:
+    found: dict[str, Any] = {"best": {"misfit": result.misfit, "x": result.x, "depth": result.depth}}
+    found |= {"mean": {"depth": result.run_depths.mean(axis=0)}, "spread": {"depth": result.spread}}
+    found |= {"levels": [{"x": level["x_km"], "depth": level["depth_km"]} for level in result.levels]}
+    if result.band is not None:
+        found |= {"p05": {"depth": result.band[0]}, "p95": {"depth": result.band[1]}}
+        found |= {"sediment": result.sediment, "learned": result.learned}
+    return found
+
+
+def summary(result: Saved) -> dict[str, Any]:
+    found = _answer(result)
     found |= {"evaluations": result.evaluations, "run_misfits": result.run_misfits, "warnings": result.warnings}
     return _jsonable(found | {"search": result.provenance.search, "device": result.provenance.device})
 
@@ -133,79 +141,62 @@ def _fit_files(number: int, site: SiteResult, fit: Fit, units: Units) -> Files:
     return files | {name.format(number): text for name, text in KINDS[fit.kind].look.exports(fit).items()}
 
 
-def _draws_file(posterior: Posterior) -> bytes:
-    """Always in km, with Vs at every fifth depth of the profile."""
-    chains, draws, _ = posterior.draws.shape
-    depths, models = posterior.profile["depth_km"][::5], below_water(jax.tree.map(np.concatenate, posterior.models))
-    variables = {
-        "chain": Variable(np.arange(chains), ("chain",)),
-        "draw": Variable(np.arange(draws), ("draw",)),
-        "depth": Variable(depths, ("depth",), "km"),
-        "vs": Variable(vs_at(models, depths).reshape(chains, draws, -1), ("chain", "draw", "depth"), "km/s"),
+def _csv_files(result: Saved, tables: Mapping[str, Table]) -> Files:
+    units, settings = Units(result.provenance.units), {"jaxseis": __version__, "misfit": result.misfit}
+    return {f"{name}.csv": writers.csv_text(units.table(table), settings) for name, table in tables.items()}
+
+
+@singledispatch
+def _data_files(result: Saved, profiles: int) -> Files:
+    raise TypeError(f"{type(result).__name__} has no files")
+
+
+@_data_files.register
+def _(result: BasinResult, profiles: int) -> Files:
+    return _csv_files(result, basin_tables(result))
+
+
+@_data_files.register
+def _(result: Result, profiles: int) -> Files:
+    units, files = Units(result.provenance.units), Files(profile_files(result.sites, profiles))
+    names, sites = [site.name for site in result.sites], result.sites
+    tables = {
+        "model": site_rows(names, [model_table(site.best) for site in sites]),
+        "mean_model": site_rows(names, [model_table(site.mean) for site in sites]),
+        "parameters": site_rows(names, [site.parameters for site in sites]),
+        "products": site_rows(names, [site.products.values for site in sites]),
+        "amplification": site_rows(names, [site.products.amplification for site in sites]),
     }
-    for index, (name, unit) in enumerate(
-        zip(*(posterior.quantities[key] for key in ("quantity", "unit")), strict=True)
-    ):
-        key = re.sub(r"\W+", "_", name.lower())
-        variables[key] = Variable(posterior.draws[..., index], ("chain", "draw"), str(unit))
-    return posterior_file(variables)
-
-
-def _data_files(result: Result | BasinResult) -> Files:
-    units, files = Units(result.provenance.units), dict[str, str | bytes]()
-    if isinstance(result, BasinResult):
-        line, known = result.line, np.isfinite(result.line.hv)
-        x, f = np.meshgrid(line.x, line.frequencies, indexing="ij")
-        tables = {
-            "model": interface_table(result),
-            "stations": station_table(result),
-            "predicted_hv": {
-                "x_km": x[known],
-                "frequency_hz": f[known],
-                "hv": result.predicted[known],
-                "observed_hv": line.hv[known],
-            },
+    if len(sites) > 1:
+        tables["sites"] = survey_table(sites)
+        files |= {"sites.geojson": geojson_text(tables["sites"], units)} if any(s.position for s in sites) else {}
+    tables |= {
+        f"resolution_{name}_{key}": table
+        for name, study in result.studies.items()
+        for key, table in study.tables.items()
+    }
+    for number, site in enumerate(sites, 1):
+        stem = "model" + f"_{number}" * (len(sites) > 1)
+        files |= {
+            f"{stem}.mod": writers.model96_text(
+                site.best, site.name, any("spherical" in fit.details for fit in site.fits)
+            ),
+            f"{stem}.geopsy.txt": writers.geopsy_text(site.best),
         }
-        tables |= {"sediment": result.sediment} if result.sediment else {}
-        tables |= {f"predicted_dispersion_{number}": table for number, table in enumerate(result.soundings, 1)}
-    else:
-        names, sites = [site.name for site in result.sites], result.sites
-        tables = {
-            "model": site_rows(names, [writers.model_table(site.best) for site in sites]),
-            "mean_model": site_rows(names, [writers.model_table(site.mean) for site in sites]),
-            "parameters": site_rows(names, [site.parameters for site in sites]),
-            "products": site_rows(names, [site.products.values for site in sites]),
-            "amplification": site_rows(names, [site.products.amplification for site in sites]),
-        }
-        if len(sites) > 1:
-            tables["sites"] = survey_table(sites)
-            files |= {"sites.geojson": geojson_text(tables["sites"], units)} if any(s.position for s in sites) else {}
-        tables |= {
-            f"resolution_{name}_{key}": table
-            for name, study in result.studies.items()
-            for key, table in study.tables.items()
-        }
-        for number, site in enumerate(sites, 1):
-            stem = "model" + f"_{number}" * (len(sites) > 1)
-            files |= {
-                f"{stem}.mod": writers.model96_text(
-                    site.best, site.name, any("spherical" in fit.details for fit in site.fits)
-                ),
-                f"{stem}.geopsy.txt": writers.geopsy_text(site.best),
-            }
-        if posteriors := [site.posterior for site in sites if site.posterior]:
-            for key in ("products", "profile", "noise"):
-                tables[f"posterior_{key}"] = site_rows(names, [getattr(posterior, key) for posterior in posteriors])
-            for number, posterior in enumerate(posteriors, 1):
-                files[f"posterior_{number}.nc" if len(sites) > 1 else "posterior.nc"] = _draws_file(posterior)
-        every_fit = [(site, fit) for site in sites for fit in site.fits]
-        for number, (site, fit) in enumerate(every_fit, 1):
-            files |= _fit_files(number, site, fit, units)
-    settings = {"jaxseis": __version__, "misfit": result.misfit}
-    return {f"{name}.csv": writers.csv_text(units.table(table), settings) for name, table in tables.items()} | files
+    if posteriors := [site.posterior for site in sites if site.posterior]:
+        from jaxseis.results.datasets import draws_file  # a search does not wait for xarray to be imported
+
+        for key in ("products", "profile", "noise"):
+            tables[f"posterior_{key}"] = site_rows(names, [getattr(posterior, key) for posterior in posteriors])
+        for number, posterior in enumerate(posteriors, 1):
+            files[f"posterior_{number}.nc" if len(sites) > 1 else "posterior.nc"] = draws_file(posterior)
+    every_fit = [(site, fit) for site in sites for fit in site.fits]
+    for number, (site, fit) in enumerate(every_fit, 1):
+        files |= _fit_files(number, site, fit, units)
+    return _csv_files(result, tables) | files
 
 
-def _report_files(result: Result | BasinResult) -> Files:
+def _report_files(result: Saved) -> Files:
     parts = contents.contents(result)
     images = {picture.name: picture.png() for part in parts for picture in part.pictures}
     return {f"{name}.png": image for name, image in images.items()} | {"report.html": page.html(result, parts, images)}
@@ -225,7 +216,7 @@ def write_files(folder: Path, files: Files, overwrite: bool) -> None:
         _put(scratch, files)
 
 
-def write_report(result: Result | BasinResult, folder: Path, overwrite: bool) -> None:
+def write_report(result: Saved, folder: Path, overwrite: bool) -> None:
     """The new files join the folder's list, so that they do not outlive the result that they show."""
     files, own, earlier = _report_files(result), own_files(folder), read_summary(folder)
     written = {name: checksum(_as_bytes(content)) for name, content in files.items()}
@@ -239,7 +230,7 @@ def write_report(result: Result | BasinResult, folder: Path, overwrite: bool) ->
 
 
 def write_result(
-    result: Result | BasinResult,
+    result: Saved,
     folder: Path,
     overwrite: bool,
     figures: bool = True,
@@ -250,7 +241,7 @@ def write_result(
     """With ``resume`` the unedited files of an earlier result are replaced, as they are with ``overwrite``."""
     if not (isinstance(profiles, int) and profiles > 0):
         raise InputError(f"profiles is {profiles}; it must be a positive whole number")
-    files = _data_files(result) | (profile_files(result.sites, profiles) if isinstance(result, Result) else {})
+    files = _data_files(result, profiles)
     files |= (_report_files(result) if figures else {}) | ({CONFIGURATION: configuration} if configuration else {})
     own = own_files(folder) if overwrite or resume else set()
     kept = {name: file_checksum(folder / name) for name in own & {CONFIGURATION}}
@@ -299,7 +290,7 @@ def write(
     One model becomes CSV, model96 (``.mod``) or Geopsy text (``.txt``).
     """
     path = Path(path)
-    if isinstance(item, Result | BasinResult):
+    if isinstance(item, Saved):
         with reserved(path), protecting_inputs(item.provenance.inputs):
             write_result(item, path, overwrite, profiles=profiles)
     elif isinstance(item, Curve) and path.suffix.lower() != ".png":
@@ -307,7 +298,7 @@ def write(
             write_files(path.parent, _curve_files(item, path), overwrite)
     elif isinstance(item, LayeredModel) and np.ndim(item.vs) == 1:
         formats = {".mod": writers.model96_text, ".txt": writers.geopsy_text}
-        text = formats.get(path.suffix.lower(), lambda model: writers.csv_text(writers.model_table(model)))(item)
+        text = formats.get(path.suffix.lower(), lambda model: writers.csv_text(model_table(model)))(item)
         write_files(path.parent, {path.name: text}, overwrite)
     else:
         raise InputError(f"{path}: expected a result, one layered model, or a curve with the name of its table")

@@ -1,0 +1,20 @@
+"""The report as a notebook shows it: a short summary, and one figure at a time."""
+
+from matplotlib.figure import Figure
+
+from jaxseis.core.errors import grouped
+from jaxseis.report.contents import contents
+from jaxseis.report.page import template
+from jaxseis.results.result import Saved, choose
+
+
+def figure(result: Saved, name: str | None) -> Figure:
+    pictures = {picture.name: picture for part in contents(result) for picture in part.pictures}
+    return choose("figure", name, pictures).figure()
+
+
+def html(result: Saved) -> str:
+    answer = contents(result)[0]
+    stated = set(answer.verdict.reasons if answer.verdict else ())
+    warnings = grouped(warning for warning in result.warnings if warning not in stated)
+    return template("notebook.html").render(title=result.provenance.title, answer=answer, warnings=warnings)

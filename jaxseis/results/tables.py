@@ -1,0 +1,145 @@
+"""The tables of a result that its files, its report and its DataFrames share. Everything is in km."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jaxseis.core.layers import LayeredModel, has_water
+from jaxseis.forward.batching import pick
+from jaxseis.results.basin import BasinResult
+from jaxseis.results.products import is_resolved, percentile_columns, vs_at
+from jaxseis.results.result import Fit, Product, SiteResult, Table
+
+# The name of each product's columns, its row in a site's table, and the columns' unit.
+_PRODUCTS = (
+    ("basement_depth", "basement depth", "km"),
+    ("vs30", "Vs30", "km_s"),
+    ("f0", "fundamental period", "hz"),
+    ("moho_depth", "Moho depth", "km"),
+)
+
+
+def identifier(name: str) -> str:
+    """The name of a variable or a column: "basement depth" becomes "basement_depth"."""
+    return re.sub(r"\W+", "_", name.lower())
+
+
+def model_table(model: LayeredModel) -> Table:
+    thickness = np.append(np.asarray(model.thickness)[:-1], 0)
+    table = {
+        "top_km": np.cumsum(np.append(-thickness[0] * has_water(model) + 0.0, thickness[:-1])),
+        "thickness_km": thickness,
+        "vp_km_s": model.vp,
+        "vs_km_s": model.vs,
+    }
+    table |= {"density_g_cm3": model.density, "qp": model.qp, "qs": model.qs, "q_exponent": model.q_exponent}
+    return {key: np.broadcast_to(np.asarray(x, float), thickness.shape) for key, x in table.items() if x is not None}
+
+
+def shown_products(site: SiteResult) -> dict[str, Product]:
+    """Those that the data resolve; all of them in a stored result that does not say."""
+    return {name: product for name, product in site.products.items() if product.resolved is not False}
+
+
+def profile_depths(site: SiteResult) -> np.ndarray:
+    return (site.posterior.profile if site.posterior else site.limits)["depth_km"]
+
+
+def profile_table(site: SiteResult, depths: np.ndarray) -> Table:
+    """Vs below the ground or the seafloor. A posterior's columns are NaN below the end of its own profile."""
+    site = site.ground()
+    table = {"depth_km": depths, "best_km_s": vs_at(pick(site.best, np.s_[None]), depths)[0]}
+    if not site.posterior:
+        return table | percentile_columns(vs_at(site.ensemble, depths), "_km_s")
+    own = site.posterior.profile
+    return table | {
+        key: np.interp(depths, own["depth_km"], x, right=np.nan) for key, x in own.items() if key not in table
+    }
+
+
+def shown_fits(site: SiteResult) -> list[Fit]:
+    """With a posterior, each has the median and the 90 % interval of its predictions, and the band of the noise."""
+
+    def banded(fit: Fit, band: Table) -> Fit:
+        details = fit.details | {"noise_low": band["low"], "noise_high": band["high"]}
+        return replace(fit, misfit=np.nan, predicted=band["p50"], low=band["p05"], high=band["p95"], details=details)
+
+    return list(map(banded, site.fits, site.posterior.bands)) if site.posterior else site.fits
+
+
+def is_unconverged(site: SiteResult) -> bool:
+    return site.posterior is not None and not site.posterior.converged
+
+
+def likeliest_classes(site: SiteResult) -> dict[str, str]:
+    """By code: the posterior's commonest class, or else the best model's."""
+    table = (site.posterior or site.products).classes
+    found: dict[str, str] = {}
+    for code, name in zip(table.get("code", ()), table.get("class", ()), strict=True):
+        found.setdefault(str(code), str(name))
+    return found
+
+
+def survey_table(sites: Sequence[SiteResult], resolved_only: bool = False) -> Table:
+    """The posterior's median and 90 % interval; or the best model, and where most acceptable models lie.
+
+    For people, ``resolved_only`` puts NaN in place of what the data do not resolve.
+    """
+    table: Table = {"site": np.array([site.name for site in sites])}
+    for key in dict.fromkeys(key for site in sites for key in site.position):
+        table[key] = np.array([site.position.get(key, np.nan) for site in sites])
+    keys = ("p50" if sites[0].posterior else "best", "p05", "p95")
+    products = [shown_products(site) if resolved_only else dict(site.products) for site in sites]
+
+    def columns(name: str, quantity: str, unit: str) -> Table:
+        values = np.array([[getattr(own.get(quantity), key, np.nan) for own in products] for key in keys])
+        values = 1 / values[[0, 2, 1]] if unit == "hz" else values
+        return {f"{name}{end}_{unit}": x for end, x in zip(("", "_low", "_high"), values, strict=True)}
+
+    for product in _PRODUCTS[:-1]:
+        table |= columns(*product)
+    meaning = "90 % of the posterior" if sites[0].posterior else "most acceptable models; no error bar"
+    ranges = [meaning + "; not converged" * is_unconverged(site) for site in sites]
+    table |= {"misfit": np.array([site.misfit for site in sites]), "low_to_high": np.array(ranges)}
+    classes = list(map(likeliest_classes, sites))
+    table |= {
+        "class_" + re.sub(r"\W", "_", code.lower()): np.array([own[code] for own in classes]) for code in classes[0]
+    }
+    crustal = any("Moho depth" in site.products for site in sites)
+    table |= columns(*_PRODUCTS[-1]) if crustal else {}
+    if sites[0].quality:
+        table["quality"] = np.array([site.quality.status if site.quality else "" for site in sites])
+        for name, quantity, _ in _PRODUCTS if crustal else _PRODUCTS[:-1]:
+            table[f"{name}_resolved"] = np.array([is_resolved(site.product_table, quantity) for site in sites])
+    return table
+
+
+def _band_columns(result: BasinResult, x: np.ndarray) -> Table:
+    ends = () if result.band is None else zip(("depth_p05_km", "depth_p95_km"), result.band, strict=True)
+    return {key: np.interp(x, result.x, depth) for key, depth in ends}
+
+
+def _interface_table(result: BasinResult) -> Table:
+    return {"x_km": result.x, "depth_km": result.depth} | (
+        _band_columns(result, result.x) or {"spread_km": result.spread}
+    )
+
+
+def station_table(result: BasinResult) -> Table:
+    line = result.line
+    table = {"station": line.names, "x_km": line.x, "depth_km": np.interp(line.x, result.x, result.depth)}
+    table |= {"depth_std_km": np.interp(line.x, result.x, result.spread)} if len(result.run_depths) > 1 else {}
+    table |= _band_columns(result, line.x)
+    return table | {"1D_depth_km": result.depth_1d, "misfit": line.station_misfits(result.predicted)}
+
+
+def basin_tables(result: BasinResult) -> dict[str, Table]:
+    """By the names of their CSV files."""
+    line, known = result.line, np.isfinite(result.line.hv)
+    x, f = np.meshgrid(line.x, line.frequencies, indexing="ij")
+    hv = {"x_km": x[known], "frequency_hz": f[known], "hv": result.predicted[known], "observed_hv": line.hv[known]}
+    tables = {"model": _interface_table(result), "stations": station_table(result), "predicted_hv": hv}
+    tables |= {"sediment": result.sediment} if result.sediment else {}
+    return tables | {f"predicted_dispersion_{number}": table for number, table in enumerate(result.soundings, 1)}
