@@ -112,11 +112,12 @@ def _draws(posterior: Posterior) -> xr.Dataset:
     """Vs is given at every fifth depth of the profile."""
     chains, draws, _ = posterior.draws.shape
     depths, models = posterior.profile["depth_km"][::5], below_water(jax.tree.map(np.concatenate, posterior.models))
-    vs = vs_at(models, depths).reshape(chains, draws, -1)
-    variables = {"vs": xr.Variable(("chain", "draw", "depth"), vs, {"units": "km/s"})}
+    variables = {}
     for name, unit in zip(*(posterior.quantities[key].tolist() for key in ("quantity", "unit")), strict=True):
         values = posterior.draws_of(name).copy()
         variables[identifier(name)] = xr.Variable(("chain", "draw"), values, {"units": unit} if unit else {})
+    vs = vs_at(models, depths).reshape(chains, draws, -1)
+    variables["vs"] = xr.Variable(("chain", "draw", "depth"), vs, {"units": "km/s"})
     coordinates = {"chain": np.arange(chains), "draw": np.arange(draws), "depth": ("depth", depths, {"units": "km"})}
     return xr.Dataset(variables, coordinates, {"inference_library": "jaxseis"})
 
