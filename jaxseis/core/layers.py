@@ -1,12 +1,11 @@
 """The layered model, and the empirical relations that give Vp, density and Q from Vs."""
 
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from jaxseis.core.arrays import ArrayLike, Numeric
 
-Values = Any
 Field = TypeVar("Field", covariant=True)
 
 KM_PER_DEGREE = 6371 * np.pi / 180

@@ -9,8 +9,9 @@ from jaxseis.core.layers import KM_PER_DEGREE, LayeredModel, kitsunezaki_vp, qua
 from jaxseis.forward.diffuse import diffuse_powers
 from jaxseis.forward.dispersion import phase_velocity
 from jaxseis.forward.receiver import receiver_function
-from jaxseis.io.formats.writers import csv_text, model_table
+from jaxseis.io.formats.writers import csv_text
 from jaxseis.processing.rays import first_p
+from jaxseis.results.tables import model_table
 
 _VS = np.array([0.35, 0.8, 2.4])
 MODEL = LayeredModel(

@@ -9,7 +9,8 @@ from scipy.special import hankel2
 
 from jaxseis.core.layers import LayeredModel
 from jaxseis.forward.dispersion import phase_velocity
-from jaxseis.io.formats.writers import csv_text, model_table
+from jaxseis.io.formats.writers import csv_text
+from jaxseis.results.tables import model_table
 
 MODEL = LayeredModel(
     *np.array([[0.003, 0.007, 0.012, 0], [0.3, 1.5, 1.5, 1.8], [0.15, 0.21, 0.3, 0.48], [1.7, 1.8, 1.9, 2.1]])

@@ -8,7 +8,8 @@ from scipy.special import hankel2
 import jaxseis as js
 from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.medium_response import medium_response
-from jaxseis.io.formats.writers import csv_text, model_table
+from jaxseis.io.formats.writers import csv_text
+from jaxseis.results.tables import model_table
 from jaxseis.workflows.inverting import prepare
 from jaxseis.workflows.tutorial_records import rings
 from tests.helpers import CRUST, fixed_layers

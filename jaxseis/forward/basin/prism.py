@@ -61,10 +61,10 @@ class Grid(NamedTuple):
         size, loads = self.line_size, len(self.prism.forces.column)
         return 16 * size * (self.columns + 2 * self.beyond) * (8 * size + 6 * loads)
 
-    def seconds(self) -> float:
-        """The estimated time for H/V and its derivatives, on one core of the machine in docs/performance.md."""
+    def operations(self) -> float:
+        """About how many complex operations H/V and its derivatives take; it sets estimates of time, and no result."""
         size, loads = self.line_size, len(self.prism.forces.column)
-        return 3e-9 * len(self.waves.k) * (self.columns + 2 * self.beyond) * size**2 * (size + 0.7 * loads + 60)
+        return 8.6 * len(self.waves.k) * (self.columns + 2 * self.beyond) * size**2 * (size + 0.7 * loads + 60)
 
 
 def element_size(basin: Basin, frequency: float, fineness: Fineness) -> float:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxseis.core.layers import LayeredModel, has_water
+from jaxseis.core.layers import LayeredModel
 from jaxseis.io.tables.reader import setting_text
+from jaxseis.results.tables import model_table
 
 
 def _cell(value: Any) -> str:
@@ -27,18 +28,6 @@ def csv_text(table: Mapping[str, np.ndarray], settings: Mapping[str, Any] | None
     writer.writerow(table)
     writer.writerows(zip(*(map(_cell, np.asarray(column).tolist()) for column in table.values()), strict=True))
     return text.getvalue()
-
-
-def model_table(model: LayeredModel) -> dict[str, np.ndarray]:
-    thickness = np.append(np.asarray(model.thickness)[:-1], 0)
-    table = {
-        "top_km": np.cumsum(np.append(-thickness[0] * has_water(model) + 0.0, thickness[:-1])),
-        "thickness_km": thickness,
-        "vp_km_s": model.vp,
-        "vs_km_s": model.vs,
-    }
-    table |= {"density_g_cm3": model.density, "qp": model.qp, "qs": model.qs, "q_exponent": model.q_exponent}
-    return {key: np.broadcast_to(np.asarray(x, float), thickness.shape) for key, x in table.items() if x is not None}
 
 
 def model96_text(model: LayeredModel, title: str = "jaxseis", spherical: bool = False) -> str:
