@@ -6,7 +6,8 @@ import jax
 
 from benchmarks.measure import EXAMPLES, row, seconds, table
 from benchmarks.steps import STEPS, agreement, runnable
-from jaxseis.workflows.inverting import describe_devices, invert
+from jaxseis.workflows.inverting import invert
+from jaxseis.workflows.job import describe_devices
 
 POPULATION = 4096
 # The least misfit that a long, independent search found.

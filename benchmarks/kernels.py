@@ -10,6 +10,7 @@ from scipy.sparse.linalg import splu
 import jaxseis as js
 from benchmarks.measure import EXAMPLES, row, seconds, table
 from benchmarks.sparse_basin import assemble
+from jaxseis.data.dataset import Accuracy
 from jaxseis.forward.basin import response
 from jaxseis.forward.compiling import compiled
 from jaxseis.forward.synthesis import filter_gain
@@ -178,7 +179,7 @@ def waveform():
     table("Work", "jaxseis (µs a model)", "NumPy loop (µs a model)", "Ratio", "Median difference")
     problem = prepare(EXAMPLES / "sh/site.toml").problem
     parameters = np.random.default_rng(0).random((MODELS, problem.layout.size))
-    arrays = objective.build_objective(problem, objective.Variation(), np.float32)
+    arrays = objective.build_objective(problem, objective.Variation(), np.float32, Accuracy.STANDARD)
     call = partial(
         compiled()(objective.site_misfits), arrays, parameters.T[None].astype(np.float32), np.zeros(MODELS, np.int32)
     )
@@ -202,7 +203,7 @@ def waveform():
 
 def basin():
     """A whole stage at the finest level, from where the level before leaves off: the truth, smoothed."""
-    problem = prepare(DATA / "basin/basin.toml").problem
+    problem = prepare(DATA / "basin/basin.toml").solver.plan
     x, depth = np.loadtxt(DATA / "basin/true_interface.csv", delimiter=",", skiprows=1).reshape(-1, 2, 2).mean(axis=1).T
     search = LevelSearch(problem, problem.levels[2], level_grid(problem, 2, x, depth))
     parameters, frequencies = search.grid.start, problem.line.frequencies

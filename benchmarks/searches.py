@@ -12,12 +12,12 @@ from jaxseis.workflows.inverting import prepare
 
 
 def arguments(**search):
-    return runner.first_call(prepare(EXAMPLES / "kanto/site.toml", {"search": search}).problem, Variation())
+    return runner.first_call(prepare(EXAMPLES / "kanto/site.toml", {"search": search}).solver.plan, Variation())
 
 
 def per_model(call):
     """Microseconds in the search's compiled generations."""
-    parameters = call[4].state.parameters
+    parameters = call[4].first
     return (
         1e6
         * seconds(lambda: runner.ADVANCE[CompileLevel.FULL](*call), 3)

@@ -17,7 +17,6 @@ from jaxseis.forward.devices import targeting
 from jaxseis.problems import evaluator
 from jaxseis.problems import misfit as objective
 from jaxseis.problems.likelihood import Likelihood
-from jaxseis.problems.tasks import tasks_of
 from jaxseis.solvers.basin_ga.stages import LevelSearch, level_grid
 from jaxseis.solvers.sampler import chains
 from jaxseis.solvers.search import runner
@@ -83,16 +82,16 @@ def exact(build):
     return Step(build, tolerance=1e-6, share=1.0, x64=True)
 
 
-def problem(name, population=None, **overrides):
+def job(name, population=None, **overrides):
     sizes = {"search.population": population} if population else {}
-    return prepare(next((EXAMPLES / name).glob("*.toml")), sizes | overrides).problem
+    return prepare(next((EXAMPLES / name).glob("*.toml")), sizes | overrides)
 
 
 def generation(name, **overrides):
     """Two generations, of which the first, before any selection, is compared."""
 
     def build(population):
-        arguments = runner.first_call(problem(name, population, **overrides), objective.Variation())
+        arguments = runner.first_call(job(name, population, **overrides).solver.plan, objective.Variation())
         arguments[-1][2] = min(arguments[-1][2], 2)
         return runner.ADVANCE[CompileLevel.FULL], arguments, 3
 
@@ -102,7 +101,7 @@ def generation(name, **overrides):
 def sampler(name, **overrides):
     def build(population):
         problem = prepare_sampling(next((EXAMPLES / name).glob("*.toml")), overrides).problem
-        task, rng = tasks_of(problem)[0], np.random.default_rng(0)
+        task, rng = problem.tasks()[0], np.random.default_rng(0)
         target = Likelihood(problem.data, np.float32).target(task)
         with targeting("gpu"):
             state = chains.first_state(target, min(max(population // 64, 2), 24), rng)
@@ -113,14 +112,14 @@ def sampler(name, **overrides):
 
 
 def polish(population):
-    evaluate = evaluator.Evaluator(problem("kanto"), objective.Variation(), population)
+    evaluate = evaluator.Evaluator(job("kanto").problem, objective.Variation(), population)
     parameters = np.random.default_rng(0).random((1, 6, 16))
     return evaluator.COMPARISONS[CompileLevel.FULL], evaluate.arguments(parameters, np.zeros(16), 0), 2
 
 
 def basin(step):
     def build(population):
-        whole = problem("basin", **{"data.1.points": 3 if population < 1024 else 14})
+        whole = job("basin", **{"data.1.points": 3 if population < 1024 else 14}).solver.plan
         number = int(population >= 1024)
         search = LevelSearch(whole, whole.levels[number], level_grid(whole, number, np.zeros(1), np.full(1, 0.4)))
         grid, cells = search.grid, search.bands[0].cells
@@ -144,7 +143,7 @@ def diffuse_basin(population):
     whole = prepare(ROOT / "tests/data/diffuse-basin/basin.toml", {"data.1.frequencies": [0.1, 0.4]}).problem
     grid = whole.grid(whole.basin, COARSE)
     depths = green.with_sides(np.linspace(0.3, 0.5, grid.columns), whole.basin.sides, grid.beyond)
-    arguments = (grid.prism, pick(grid.waves, slice(8)), whole.basin.materials(), depths, whole.directions())
+    arguments = (grid.prism, pick(grid.waves, slice(8)), whole.basin.materials(), depths, whole.prior.directions())
     return green.powers, (*arguments, True), -1
 
 
@@ -160,7 +159,7 @@ STEPS = {
     "de: independent sites": generation("multisite", **{"model.shared": []}),
     "sampler: unknown layers": sampler("kanto", model={}),
     "sampler: shared sites": sampler("multisite"),
-    "polish and scan": exact(polish)._replace(checked=lambda found: [x.residual[..., :16] for x in found]),
+    "polish and scan": exact(polish)._replace(checked=lambda found: [residual[..., :16] for residual, _ in found]),
     "basin: set-up": exact(basin("set-up")),
     "basin: generation": Step(basin("generation")),
     "basin: moving the base": Step(basin("base")),

@@ -14,10 +14,10 @@ from bayesbay.discretization import Voronoi1D
 from benchmarks.measure import row, table
 from jaxseis import LayeredModel
 from jaxseis.algorithms.diagnostics import diagnose
+from jaxseis.data.predicting import in_precision
 from jaxseis.priors import layer_moves
 from jaxseis.priors.layer_moves import UNUSED, Stack
 from jaxseis.problems.likelihood import Likelihood
-from jaxseis.problems.misfit import in_precision
 from jaxseis.problems.noise import Noise
 from jaxseis.solvers.monitor import Monitor
 from jaxseis.solvers.sampler.chains import StoppingRule, run_chains
@@ -124,7 +124,9 @@ def by_jaxseis(observed, effective):
         stack = prior.stack(parameters)
         return np.vstack([stack.used + 1, np.exp(np.take_along_axis(stack.speeds, nearest, axis=0))])
 
-    draws = run_chains(target, 0 * parameters, StoppingRule(effective, 200_000, 12), (0,), quantities, Monitor()).parameters
+    draws = run_chains(
+        target, 0 * parameters, StoppingRule(effective, 200_000, 12), (0,), quantities, Monitor()
+    ).parameters
     return quantities(draws.reshape(len(draws), -1)).reshape(-1, *draws.shape[1:])
 
 

@@ -10,14 +10,13 @@ import numpy as np
 import jaxseis as js
 from benchmarks.measure import row, table
 from experiments import common
-from jaxseis.solvers.search.plan import budget
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import PERIODS, example, kanto_box
 
 if sys.argv[1:]:
     table("Configuration", "Best misfit", "Of 100 runs, within 1 %", "Within 5 %")
     for path in sys.argv[1:]:
-        whole = budget(prepare(path).problem).generations
+        whole = prepare(path).solver.plan.budget.generations
         misfits = js.invert(path, {"search.runs": 100, "search.generations": whole}).run_misfits
         row(path, misfits.min(), *(np.sum(misfits < factor * misfits.min()) for factor in (1.01, 1.05)))
     sys.exit()

@@ -2,9 +2,13 @@ import json
 import tomllib
 from pathlib import Path
 
+import jax
 import numpy as np
 
 import jaxseis as js
+from jaxseis.data.dataset import Accuracy, Peers
+from jaxseis.data.predicting import in_precision
+from jaxseis.forward.water import as_columns
 from jaxseis.io.toml.document import read_config
 
 DATA = Path(__file__).parent / "data"
@@ -174,3 +178,14 @@ def write_curve(name, frequency=None, velocity=None):
         velocity = (150 + 300 * np.exp(-f / 9)) * np.random.default_rng(0).normal(1, 0.03, len(f))
     rows = np.c_[f, velocity]
     np.savetxt(name, rows, "%.5g", ",", header="frequency_hz,velocity_m_s", comments="")
+
+
+def approximate(data, model, dtype=np.float32):
+    """``[sample, model]`` in the fitted form, by the sampler's kernel for this data set."""
+    columns = as_columns(model)
+    settings = np.array([[x.low] * columns.vs.shape[1] for x in data.settings.values()]).reshape(
+        -1, columns.vs.shape[1]
+    )
+    arguments = in_precision((columns, settings, data.arrays(Peers([data], Accuracy.APPROXIMATE))), dtype)
+    with jax.enable_x64(dtype is np.float64):
+        return np.asarray(jax.jit(data.kernel(Accuracy.APPROXIMATE), static_argnums=3)(*arguments, True))

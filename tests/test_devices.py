@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import jaxseis as js
 from benchmarks.steps import STEPS, agreement, traced
 from jaxseis.forward.devices import in_batches, targeting
-from jaxseis.workflows import inverting
+from jaxseis.workflows import job
 from tests.helpers import EXAMPLES, example
 
 # 3 runs of 101 make three chunks, which two devices cannot share evenly; the receiver function is left out for speed.
@@ -164,6 +164,6 @@ def test_a_gpus_batches_hold_every_item_once(room):
 
 def test_an_idle_nvidia_gpu_is_pointed_out(tmp_path, monkeypatch):
     (tmp_path / "0000:01:00.0").mkdir()
-    monkeypatch.setattr(inverting, "_NVIDIA_DRIVER", tmp_path)
+    monkeypatch.setattr(job, "_NVIDIA_DRIVER", tmp_path)
     with pytest.warns(js.InputWarning, match="NVIDIA GPU is present"):
-        assert np.char.endswith(inverting.describe_devices(), "cpu")
+        assert np.char.endswith(job.describe_devices(), "cpu")

@@ -22,8 +22,8 @@ class ProposalInputs(NamedTuple):
 
     uniform: Array
     size: Array
-    first: Array
-    second: Array
+    first: AnyArray
+    second: AnyArray
 
 
 class Proposal(NamedTuple):

@@ -28,7 +28,9 @@ def _rows(entry: Entry, path: Path) -> list[tuple[Entry, Site, str]]:
         table.require_distinct(names, "the station's name is missing or repeated")
         facts = zip(names, listed_positions(table), listed_bedrock(table), listed_water(table), strict=True)
         sites = [
-            Site(name, *map(position.get, ("x_km", "y_km", "latitude", "longitude")), bedrock, water)
+            Site(
+                name, bedrock=bedrock, water_depth=water, **{key.removesuffix("_km"): x for key, x in position.items()}
+            )
             for name, position, bedrock, water in facts
         ]
         return [

@@ -32,7 +32,7 @@ class _Function(Kernel):
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     def __call__(self, model: LayeredModel, settings: Array, arrays: Array, unroll: bool) -> Array:
-        rows = LayeredModel(*(None if x is None else jnp.broadcast_to(x, model.vs.shape).T for x in model))
+        rows = LayeredModel(*jax.tree.map(jnp.transpose, model))
         values = jnp.asarray(self.function(rows))
         if values.shape != (len(rows.vs), self.samples) or jnp.iscomplexobj(values):
             raise InputError(

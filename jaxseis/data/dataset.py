@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxseis.core.arrays import ArrayLike
+from jaxseis.core.arrays import AnyArray, ArrayLike
 from jaxseis.core.errors import InputError
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.ranges import Range
@@ -52,7 +52,7 @@ class Kernel(ABC):
         ``unroll`` only chooses the form of the loops: it is true for a population, and false for derivatives.
         """
 
-    def stand_in(self, model: LayeredModel, observed: Array) -> Array:
+    def stand_in(self, model: LayeredModel, observed: AnyArray) -> Array:
         """What to compare with where the prediction is missing, on top of a fixed penalty."""
         return jnp.zeros_like(model.vs[-1]) + observed
 

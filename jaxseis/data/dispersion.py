@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from pydantic import Field, PlainValidator, model_validator
 
-from jaxseis.core.arrays import ArrayLike
+from jaxseis.core.arrays import AnyArray, ArrayLike
 from jaxseis.core.errors import InputError, located, warn
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.limits import LIMITS
@@ -68,7 +68,7 @@ class _Modes(Kernel):
         periods, modes, observed = arrays
         return modal_curve(partial(self._of_mode, observed), self.wave, model, periods, modes, unroll)
 
-    def stand_in(self, model: LayeredModel, observed: Array) -> Array:
+    def stand_in(self, model: LayeredModel, observed: AnyArray) -> Array:
         """A mode is lost when it reaches the half-space Vs, so the distance from there still points the way."""
         return model.vs[-1]
 

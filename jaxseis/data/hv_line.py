@@ -47,7 +47,7 @@ class HVLine:
             raise InputError(f"{self.name}: x and frequency must rise")
         names = np.array([str(name) for name in (range(1, len(x) + 1) if stations is None else stations)])
         try:
-            values = np.ma.filled(np.ma.array(hv, float, copy=True), np.nan)
+            values: np.ndarray = np.ma.filled(np.ma.array(hv, float, copy=True), np.nan)
             spread = np.broadcast_to(np.asarray(1.0 if sigma is None else sigma, float), values.shape)
         except (TypeError, ValueError):
             raise InputError(f"{self.name}: hv must be numbers, and sigma must broadcast to its shape") from None

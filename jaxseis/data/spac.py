@@ -44,7 +44,7 @@ class Rings(NamedTuple):
 @dataclass(frozen=True)
 class _Coefficients(Kernel):
     def __call__(self, model: LayeredModel, settings: Array, arrays: Rings, unroll: bool) -> Array:
-        coefficients = spac_coefficients(model, arrays.frequencies, arrays.distances, unroll)
+        coefficients = spac_coefficients(model, jnp.asarray(arrays.frequencies), jnp.asarray(arrays.distances), unroll)
         weighted = arrays.weights[..., None] * coefficients
         # The added 1 holds the factor at 1 where the coefficients are all too near 0 to tell.
         overlap, energy = (1 + jnp.sum(weighted * x, axis=1) for x in (arrays.observed[..., None], coefficients))

@@ -40,7 +40,9 @@ class _LogRatio(Kernel):
 
     def __call__(self, model: LayeredModel, settings: Array, arrays: Sampling, unroll: bool) -> Array:
         smoother, depth = arrays
-        ratio = transfer(model, incidence_slowness(settings[0], model.vs[-1]), smoother.frequencies, depth, unroll)
+        ratio = transfer(
+            model, incidence_slowness(settings[0], model.vs[-1]), smoother.frequencies, jnp.asarray(depth), unroll
+        )
         return -jnp.log(smoothed(1 / jnp.sqrt(jnp.maximum(ratio.norm(), 1e-20)), smoother))
 
 

@@ -21,7 +21,7 @@ def stride(uniform: Array, size: Array) -> Array:
     return jnp.sign(uniform - 0.5) * 3 * size * jnp.exp(-6.8 * jnp.abs(uniform - 0.5))
 
 
-def in_unit_box(parameters: Array) -> Array:
+def in_unit_box(parameters: AnyArray) -> Array:
     return jnp.all((parameters >= 0) & (parameters <= 1), axis=0)
 
 
@@ -35,7 +35,7 @@ def of_site(spaces: Tree, site: AnyArray | int) -> Tree:
     return jax.tree.map(lambda x: x[site if len(x) > 1 else 0], spaces)
 
 
-def reflected(parameters: Array) -> Array:
+def reflected(parameters: AnyArray) -> Array:
     return 1 - jnp.abs(1 - jnp.mod(parameters, 2))
 
 
@@ -67,7 +67,7 @@ class Box:
     def cost(self, parameters: Array) -> Array:
         return jnp.zeros_like(parameters[0])
 
-    def _along(self, parameters: Array, inputs: ProposalInputs, chosen: AnyArray, factor: Array) -> Array:
+    def _along(self, parameters: Array, inputs: ProposalInputs, chosen: AnyArray | int, factor: Array) -> Array:
         """A step along the difference of two earlier states (ter Braak and Vrugt 2008). The box is taken as a torus,
         which keeps the step symmetric."""
         return jnp.mod(parameters + chosen * factor * (inputs.first - inputs.second), 1)

@@ -35,11 +35,11 @@ class Stack(NamedTuple):
         """The layer that each row of ``speeds`` stands for."""
         return jnp.minimum(jnp.arange(len(self.speeds))[:, None], self.used)
 
-    def within(self, span: Array) -> Array:
+    def within(self, span: AnyArray) -> Array:
         above = jnp.concatenate([jnp.zeros_like(self.depths[:1]) + span[0], self.depths[:-1]])
         return jnp.all((self.depths == UNUSED) | ((self.depths > above) & (self.depths < span[1])), axis=0)
 
-    def edges(self, span: Array) -> Array:
+    def edges(self, span: AnyArray) -> Array:
         """The layers' tops and the last one's base, in ln(depth), with the open ends a little beyond the span."""
         ends = jnp.zeros_like(self.depths[:1])
         return jnp.concatenate([ends + span[0] - 0.5, jnp.minimum(self.depths, span[1] + 0.3), ends + span[1] + 0.3])
@@ -53,15 +53,15 @@ def _whole(uniform: Array, count: Array | int) -> Array:
     return jnp.clip((uniform * count).astype(jnp.int32), 0, jnp.maximum(count - 1, 0))
 
 
-def _at(rows: Array, index: Array) -> Array:
+def _at(rows: AnyArray, index: Array) -> Array:
     return jnp.sum(jnp.where(jnp.arange(len(rows))[:, None] == index, rows, 0), axis=0)
 
 
-def _thicknesses(depths: Array) -> Array:
+def _thicknesses(depths: AnyArray) -> Array:
     return jnp.diff(jnp.exp(depths), axis=0, prepend=0.0)
 
 
-def _jump(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
+def _jump(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
     """Split a layer at a new interface, or join two. The upper part, the lower, or a mean of both keeps its speed."""
     u, count, edges = inputs.uniform, stack.used, stack.edges(span)
     birth, new = u[0] < 0.5, span[0] + u[1] * (span[1] - span[0])
@@ -77,7 +77,7 @@ def _jump(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
     log_density = -distance - 2 * jnp.log1p(jnp.exp(-distance)) - jnp.log(width * (span[1] - span[0]))
     upper = jnp.where(birth, upper - lower * contrast, upper + lower * contrast)
 
-    def shifted(rows: Array, first: Array, last: Array) -> Array:
+    def shifted(rows: AnyArray, first: Array, last: AnyArray) -> Array:
         row = jnp.arange(len(rows))[:, None]
         later = jnp.where(birth, jnp.concatenate([rows[:1], rows[:-1]]), jnp.concatenate([rows[1:], last]))
         return jnp.where(row < first, rows, later)
@@ -91,7 +91,7 @@ def _jump(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
     return Stack(stack.unit, depths, jnp.where(layer == index, upper, speeds)), jnp.where(possible, log_ratio, -jnp.inf)
 
 
-def _speed(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
+def _speed(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
     """Change one layer's speed; or two neighbours', so that their mean over ln(depth) stays."""
     u, layer, widths = inputs.uniform, stack.layer, jnp.diff(stack.edges(span), axis=0)
     index = _whole(u[0], stack.used + 1)
@@ -101,7 +101,7 @@ def _speed(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
     return stack._replace(speeds=stack.speeds + pattern * stride(u[2], inputs.size)), 0.0
 
 
-def _interface(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
+def _interface(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
     """Move an interface. Each of its two layers may change its speed with its thickness, up to keeping its time."""
     u, layer, count = inputs.uniform, stack.layer, stack.used
     index = _whole(u[0], count)
@@ -114,7 +114,7 @@ def _interface(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
     return Stack(stack.unit, depths, speeds), 0.0
 
 
-def _stretch(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
+def _stretch(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
     """Scale the thickness or the speed of a run of layers, or both, which keeps their travel times."""
     u, layer, used = inputs.uniform, stack.layer, stack.depths < UNUSED
     one, other = _whole(u[0], stack.used + 1), _whole(u[1], stack.used + 1)
@@ -129,7 +129,7 @@ def _stretch(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
     return Stack(stack.unit, depths, stack.speeds + of_speed * step), jnp.sum(growth - depths + stack.depths, axis=0)
 
 
-def _along(stack: Stack, inputs: ProposalInputs, span: Array, first: Stack, second: Stack) -> Change:
+def _along(stack: Stack, inputs: ProposalInputs, span: AnyArray, first: Stack, second: Stack) -> Change:
     """Add a part of the difference between two earlier profiles, each averaged over this one's layers."""
     edges = stack.edges(span)
 
@@ -143,7 +143,7 @@ def _along(stack: Stack, inputs: ProposalInputs, span: Array, first: Stack, seco
     return stack._replace(speeds=stack.speeds + factor * change), 0.0
 
 
-def _shared(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
+def _shared(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
     u = inputs.uniform
     step = stride(u[1], inputs.size)
     unit = reflected(
@@ -155,13 +155,13 @@ def _shared(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
 SCHEDULE = (0, 1, 2, 3, 0, 4, 2, 0, 3, 5)
 
 
-def moves(split: Callable[[Array], Stack], span: Array) -> Sequence[Move]:
+def moves(split: Callable[[AnyArray], Stack], span: AnyArray) -> Sequence[Move]:
     """``split`` makes a stack of parameters."""
 
-    def along(stack: Stack, inputs: ProposalInputs, span: Array) -> Change:
+    def along(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
         return _along(stack, inputs, span, split(inputs.first), split(inputs.second))
 
-    def of_parameters(move: Callable[[Stack, ProposalInputs, Array], Change]) -> Move:
+    def of_parameters(move: Callable[[Stack, ProposalInputs, AnyArray], Change]) -> Move:
         def proposed(parameters: Array, inputs: ProposalInputs) -> Proposal:
             stack, log_ratio = move(split(parameters), inputs, span)
             return Proposal(jnp.concatenate(stack), log_ratio)

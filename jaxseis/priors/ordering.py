@@ -39,7 +39,7 @@ class Chain(NamedTuple):
 
         if xp is not np:
             return lax.scan(link, xp.zeros_like(parameters[0]), (self, parameters))[1]
-        values = [np.zeros_like(parameters[0])]
+        values: list[AnyArray] = [np.zeros_like(parameters[0])]
         for index, parameter in enumerate(parameters):
             values.append(link(values[-1], (Chain(*(x[index] for x in self)), parameter))[0])
         return np.stack(values[1:])

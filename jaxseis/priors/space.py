@@ -1,6 +1,7 @@
 """The map from parameters in the unit box to layered models."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -42,7 +43,7 @@ class _Layout(NamedTuple):
 class Space:
     """A pytree. Its arrays end in an axis of length 1, or with one entry for each model."""
 
-    slots: dict[str, AnyArray]  # [low and high, layer, 1]
+    slots: Mapping[str, AnyArray]  # [low and high, layer, 1]
     chains: dict[str, Chain]
     layout: _Layout = field(metadata={"static": True})
 
@@ -82,7 +83,9 @@ class Space:
             return value + spread(values[f"{name}_gradient"]) * z if f"{name}_gradient" in values else value
 
         vs = law("vs", spread(values["vs"]))
-        given = {name: spread(values[name]) for name in ("qp", "qs", "q.a", "q.b") if name in values}
+        given: dict[str, AnyArray] = {
+            name: spread(values[name]) for name in ("qp", "qs", "q.a", "q.b") if name in values
+        }
         given |= {name: values[name][0] for name in _WATER if name in values}
         given["least_ratio"], given["most_ratio"] = least, most = [spread(x) for x in self.slots["vp_vs"]]
         if "vp" in values:

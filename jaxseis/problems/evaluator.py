@@ -6,7 +6,6 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxseis.core.arrays import AnyArray
 from jaxseis.data.dataset import Accuracy
 from jaxseis.forward.compiling import CompileLevel, by_level
 from jaxseis.forward.devices import device_count, on_cpu
@@ -24,14 +23,16 @@ _HASTY_WORK, _BRIEF_WORK = 4e6, 3e8
 class Comparison(NamedTuple):
     """One curve against some models: ``[sample, model]``, and the residuals' ``[parameter, sample, model]`` derivatives."""
 
-    residual: AnyArray
-    predicted: AnyArray
-    jacobian: AnyArray | None = None
+    residual: np.ndarray
+    predicted: np.ndarray
+    jacobian: np.ndarray = np.zeros(0)
 
 
-def comparisons(size: int, unroll: bool, objective: Objective, parameters: Array, run: Array) -> list[Comparison]:
-    def one(space: Space, curve: Group, parameters: Array) -> Comparison:
-        return Comparison(*compared(space.model(parameters), curve, parameters, unroll))
+def comparisons(
+    size: int, unroll: bool, objective: Objective, parameters: Array, run: Array
+) -> list[tuple[Array, Array]]:
+    def one(space: Space, curve: Group, parameters: Array) -> tuple[Array, Array]:
+        return compared(space.model(parameters), curve, parameters, unroll)
 
     return over_curves(objective, parameters, run, one, size)
 
@@ -64,7 +65,7 @@ class Evaluator:
 
     def arguments(self, parameters: np.ndarray, run: np.ndarray, start: int) -> tuple:
         members = np.minimum(np.arange(start, start + self.width), len(run) - 1)
-        chosen = parameters[..., members].astype(self._dtype), run[members].astype(np.int32)
+        chosen: tuple[np.ndarray, ...] = parameters[..., members].astype(self._dtype), run[members].astype(np.int32)
         return self._chunk, self._unroll, self._objective, *chosen
 
     def compile_ahead(self) -> None:
@@ -79,7 +80,7 @@ class Evaluator:
             parts = [jax.device_get(function(*self.arguments(parameters, run, start))) for start in starts]
         groups = jax.tree.map(lambda *x: np.concatenate(x, axis=-1)[..., : len(run)], *parts)
         found = {
-            index: Comparison(*(x[row, : len(self.problem.data[index].x)] for x in group[:2]))
+            index: Comparison(*(x[row, : len(self.problem.data[index].x)] for x in group))
             for indices, group in zip(self._groups, groups, strict=True)
             for row, index in enumerate(indices)
         }

@@ -62,7 +62,8 @@ def _predictions(unroll: bool, parameters: Array, curves: _Curves) -> Array:
 
 
 def _misfit(unroll: bool, parameters: Array, curves: _Curves) -> Array:
-    return sum(jnp.sum(residuals**2, axis=(0, 1)) for residuals, _ in curves.compared(parameters, unroll))[None]
+    parts = [jnp.sum(residuals**2, axis=1) for residuals, _ in curves.compared(parameters, unroll)]
+    return jnp.concatenate(parts).sum(axis=0, keepdims=True)
 
 
 def _log_likelihood(unroll: bool, parameters: Array, target: Target) -> Array:
@@ -144,7 +145,7 @@ class LayeredFunctions:
         return models[0] if len(models) == 1 else jax.tree.map(lambda *own: jnp.stack(own, axis=1), *models)
 
     def predict(self, x: Array) -> list[Array]:
-        found = {}
+        found: dict[int, Array] = {}
         for (curves, starts), columns in zip(self._curves(x.dtype), self._columns, strict=True):
             values = _evaluated(_predictions, x.T[columns], curves)
             found |= {i: self._problem.data[i].shown(values[start + self._ranks[i]].T) for i, start in starts}

@@ -135,15 +135,13 @@ class Likelihood:
         """As ``DataSet.work``, for one proposal."""
         return sum(self._prepared[id(data)].thin.work(self._accuracy) for data in task.data)
 
-    def compared(
-        self, task: Task, data: DataSet, models: LayeredModel, parameters: np.ndarray, accuracy: Accuracy | None = None
-    ) -> Comparison:
+    def compared(self, task: Task, data: DataSet, models: LayeredModel, parameters: np.ndarray) -> Comparison:
         """The whole curve's differences and predictions, for ``[layer, model]`` arrays and the site's parameters.
 
-        They are shown to the user, so by default they are never approximate.
+        They are shown to the user, so they are never approximate.
         """
         group = next([item.whole for item in own] for own in self._groups if any(item.whole is data for item in own))
-        peers = Peers(group, max(self._accuracy, Accuracy.STANDARD) if accuracy is None else accuracy)
+        peers = Peers(group, max(self._accuracy, Accuracy.STANDARD))
         curve, count, parts = self._member(task, data, peers), parameters.shape[1], []
         for start in range(0, count, _BATCH):
             members = np.minimum(np.arange(start, start + _BATCH), count - 1)

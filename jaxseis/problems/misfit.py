@@ -138,7 +138,7 @@ def over_curves(
     def chunk(members: tuple[Array, Array]) -> list[Any]:
         parameters, run = members
 
-        def of_run(x: Array) -> Array:
+        def of_run(x: AnyArray) -> AnyArray:
             return x if x.shape[-1] == 1 else x[..., run]
 
         def one(curve: Group) -> Any:

@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 from scipy.linalg import solve_triangular
 
-from jaxseis.core.arrays import AnyArray
+from jaxseis.core.arrays import AnyArray, ArrayT
 from jaxseis.core.limits import LIMITS, within
 from jaxseis.core.ranges import ZERO, Range
 from jaxseis.data.dataset import DataSet, theory_error
@@ -41,18 +41,18 @@ _NEVER = -1e30
 class Noise:
     """Rows of zeros pad the components, and weights of ``_NEVER`` the shapes and levels."""
 
-    divisors: AnyArray  # [sample, 1]: the observations, where errors are factors; else None
+    divisors: AnyArray | None  # [sample, 1]: the observations, where errors are factors
     projection: AnyArray  # [component, sample]
     whitening: AnyArray  # [shape, component, component]
     log_weights: AnyArray  # [shape, level]: the prior, and the likelihood's normalisation
     levels: AnyArray  # [level], times sigma
     lengths: AnyArray  # [shape]
-    theory: AnyArray  # [shape, component]: the theory error's variance in each innovation; or None
-    observed: AnyArray  # [component, 1]: the projected observations, where the amplitude is unknown; else None
+    theory: AnyArray | None  # [shape, component]: the theory error's variance in each innovation
+    observed: AnyArray | None  # [component, 1]: the projected observations, where the amplitude is unknown
     amplitude: AnyArray  # the standard deviation of that factor on the prediction
     tail: float = field(metadata={"static": True})
 
-    def terms(self, residuals: AnyArray) -> AnyArray:
+    def terms(self, residuals: ArrayT) -> ArrayT:
         """ln(prior × likelihood) ``[shape, level, model]`` of residuals ``[sample, model]``, in NumPy or JAX."""
         xp, (shapes, size, _) = residuals.__array_namespace__(), self.whitening.shape
         if self.divisors is not None:
@@ -243,7 +243,7 @@ def padded_noise(noise: Noise, group: Sequence[Noise]) -> Noise:
     components, samples, shapes, levels = map(max, zip(*sizes, strict=True))
     components += -components % 4
 
-    def grown(x: np.ndarray, shape: tuple[int, ...], value: float = 0) -> np.ndarray:
+    def grown(x: AnyArray, shape: tuple[int, ...], value: float = 0) -> np.ndarray:
         return np.pad(x, [(0, new - old) for new, old in zip(shape, x.shape, strict=True)], constant_values=value)
 
     return Noise(

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from jaxseis.core.arrays import ArrayT
 from jaxseis.results.result import Saved, Table
 
 
@@ -23,10 +24,12 @@ class Line(NamedTuple):
         curves = (x[stations][:, band] for x in (self.hv, self.sigma))
         return Line(self.names[stations], self.x[stations], self.frequencies[band], *curves)
 
-    def station_misfits(self, predicted: np.ndarray) -> np.ndarray:
+    def station_misfits(self, predicted: ArrayT) -> ArrayT:
         """The mean of [(observed − predicted) / (observed·sigma)]² at each station, as in the paper's eq. 3.2."""
-        squares = ((self.hv - predicted) / (self.hv * self.sigma)) ** 2
-        return np.where(np.isnan(self.hv), 0, squares).sum(axis=-1) / np.maximum(np.isfinite(self.hv).sum(axis=-1), 1)
+        xp, known = predicted.__array_namespace__(), np.isfinite(self.hv)
+        hv = np.where(known, self.hv, 1)
+        squares = xp.where(known, (predicted - hv) / (hv * self.sigma), 0) ** 2
+        return squares.sum(axis=-1) / np.maximum(known.sum(axis=-1), 1)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

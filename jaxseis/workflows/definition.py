@@ -53,7 +53,8 @@ def _record(objects: Objects, data: list[Any]) -> Config:
 
 def define(objects: Objects, config: Config | None = None) -> Definition:
     notes: list[str] = []
-    prior, title, data, logs = objects.prior, objects.title or "site", [], {}
+    data: list[Any] = []
+    prior, title, logs = objects.prior, objects.title or "site", {}
     with noted(notes), protecting_inputs() as inputs:
         for number, item in enumerate(objects.data, 1):
             with located(f"data[{number}]"):

@@ -83,7 +83,7 @@ def test_forward_writes_curves_that_invert_reads(cli):
     kinds = {"love_group.csv": "dispersion", "receiver_function.csv": "receiver_function", "ellipticity.csv": "hv"}
     data = [{"kind": kind, "file": f"out/{name}", "sigma": 0.1} for name, kind in kinds.items()]
     love, rf, hv = prepare(example("kanto", data=data)).problem.data
-    assert (love.wave, love.velocity, set(love.modes)) == ("love", "group", {0, 1})
+    assert (love.wave, love.velocity_type, set(love.modes)) == ("love", "group", {0, 1})
     assert_allclose(love.observed[:30], js.group_velocity(KANTO, love.x[:30], "love"), rtol=1e-4)
     assert_allclose(
         rf.observed, js.receiver_function(damped(KANTO), rf.x, rf.settings["slowness"].low, band=rf.band), atol=1e-3

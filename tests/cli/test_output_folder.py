@@ -13,11 +13,12 @@ import pytest
 import jaxseis as js
 from jaxseis.solvers import monitor
 from jaxseis.storage import atomic
-from jaxseis.workflows.inverting import Job, prepare
+from jaxseis.workflows.inverting import prepare
+from jaxseis.workflows.job import Job
 from jaxseis.workflows.manifest import own_files
 from jaxseis.workflows.output_files import write_result
 from jaxseis.workflows.output_folder import output_names
-from jaxseis.workflows.sampling import SamplingJob, prepare_sampling
+from jaxseis.workflows.sampling import prepare_sampling
 from tests.helpers import DATA, EXAMPLES, KANTO, write_curve
 
 SITE = EXAMPLES / "kanto/site.toml"
@@ -30,8 +31,7 @@ def contents(folder="."):
 
 @pytest.fixture
 def no_work(monkeypatch):
-    for job in (Job, SamplingJob):
-        monkeypatch.setattr(job, "run", lambda *arguments: pytest.fail("the work was started"))
+    monkeypatch.setattr(Job, "run", lambda *arguments: pytest.fail("the work was started"))
 
 
 @pytest.fixture

@@ -55,7 +55,7 @@ def test_its_files(result, tmp_path):
 
 @pytest.mark.slow
 def test_a_polish_that_is_set_aside_is_warned_of(result):
-    problem = prepare(CONFIG).problem
+    problem = prepare(CONFIG).solver.plan
     runs = [run._Run(depths=[result.depth] * len(problem.levels) + [0.7 * result.depth])]
     spoilt = run._appraised(refine.FineSolver(problem), runs, result.depth_1d, result.provenance)
     assert_allclose(spoilt.depth, result.depth)
@@ -71,8 +71,8 @@ def test_the_fitness_is_equation_3_2():
 
 
 def test_automatic_levels_are_near_the_papers():
-    given = prepare(DATA / "basin/basin.toml").problem.levels
-    chosen = prepare(DATA / "basin/basin.toml", {"search": {}}).problem.levels
+    given = prepare(DATA / "basin/basin.toml").solver.plan.levels
+    chosen = prepare(DATA / "basin/basin.toml", {"search": {}}).solver.plan.levels
     assert_allclose(chosen, given, rtol=0.1)
 
 
@@ -121,7 +121,7 @@ def test_only_automatic_stages_end_when_they_stall(monkeypatch):
     monkeypatch.setattr(stages.LevelSearch, "submodel", lambda *_: Indifferent())
     lengths = []
     for changes in ({}, {"search": {}}):
-        problem = prepare(example("basin"), changes).problem
+        problem = prepare(example("basin"), changes).solver.plan
         grid, history = stages.level_grid(problem, 0, np.zeros(1), np.full(1, 0.4)), []
         search = stages.LevelSearch(problem, problem.levels[0], grid)
         search.stage(0, grid.start, np.random.default_rng(0), history.append)

@@ -1,12 +1,14 @@
 """Parameters that no data set can see, and the key behind an impossible rock."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import jaxseis as js
-from jaxseis.data.dataset import Peers
+from jaxseis.data.dataset import Accuracy, Peers
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import KANTO, damped, example
 
@@ -46,7 +48,8 @@ def test_each_kind_sees_just_what_it_says(name):
     model = jax.tree.map(lambda x: np.float32(x)[:, None], damped(KANTO))
     for data in {type(data): data for data in prepare(config).problem.data}.values():
         settings = np.float32([np.mean(bounds) for bounds in data.settings.values()]).reshape(-1, 1)
-        predict = jax.jit(lambda m: data.predict(data.variant(), m, settings, data.arrays(Peers([data])), False))  # noqa: B023
+        arrays = data.arrays(Peers([data], Accuracy.PRECISE))
+        predict = jax.jit(partial(data.kernel(Accuracy.PRECISE), settings=settings, arrays=arrays, unroll=False))
         moved = {key: predict(model._replace(**{key: 1.3 * getattr(model, key)})) for key in ("vp", "qp", "qs")}
         assert {key for key, x in moved.items() if not np.array_equal(x, predict(model), equal_nan=True)} == data.sees()
 

@@ -11,12 +11,11 @@ from scipy.ndimage import gaussian_filter1d
 import jaxseis as js
 from jaxseis.forward.basin.prism import COARSE
 from jaxseis.forward.basin.section import flat_models
+from jaxseis.problems.basin import cell_centres, interpolation
 from jaxseis.solvers import monitor
 from jaxseis.solvers.basin_diffuse import run
 from jaxseis.solvers.basin_diffuse.flat import flat_curves
-from jaxseis.problems.basin import interpolation
 from jaxseis.solvers.basin_diffuse.response import Response, solved
-from jaxseis.problems.basin import cell_centres
 from jaxseis.workflows.inverting import prepare
 
 SOIL, ROCK = {"vp": 1.6, "vs": 0.35, "density": 1.9}, {"vp": 3.3, "vs": 1.75, "density": 2.3}

@@ -6,12 +6,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxseis as js
+from jaxseis.core.units import Units
 from jaxseis.problems.evaluator import Evaluator
 from jaxseis.problems.misfit import Variation
-from jaxseis.solvers import monitor
-from jaxseis.solvers.search import preview as estimate
+from jaxseis.solvers import monitor, run_time
 from jaxseis.solvers.search import runner
-from jaxseis.solvers.search.pacing import Standing, paces_itself, stops
+from jaxseis.solvers.search.pacing import Standing
 from jaxseis.solvers.search.polishing import polishing_evaluator
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import EXAMPLES, example
@@ -21,7 +21,7 @@ KANTO = EXAMPLES / "kanto/site.toml"
 
 def test_a_search_stops_when_its_runs_agree(kanto):
     assert kanto.generations[-1] == kanto.provenance.search["generations"] < 130
-    assert kanto.generations[-1] in stops(prepare(KANTO).problem)
+    assert kanto.generations[-1] in prepare(KANTO).solver.plan.stops()
     assert np.ptp(kanto.run_misfits) < 0.005 * kanto.misfit
 
 
@@ -29,16 +29,16 @@ def test_a_search_stops_when_its_runs_agree(kanto):
     "asked", [{"generations": 50}, {"population": 40}, {"runs": 2}, {"polish": False}, {"method": "ga"}], ids=str
 )
 def test_a_size_that_was_asked_for_is_kept(asked):
-    assert paces_itself(prepare(KANTO, {"search": {"seed": 2, "runs": 8}}).problem)
-    assert not paces_itself(prepare(KANTO, {"search": asked}).problem)
+    assert prepare(KANTO, {"search": {"seed": 2, "runs": 8}}).solver.plan.stops_early
+    assert not prepare(KANTO, {"search": asked}).solver.plan.stops_early
 
 
 def test_a_run_that_is_caught_starts_again_and_its_best_is_kept():
-    problem, parameters = prepare(KANTO).problem, np.zeros((1, 4, 6))
+    margin, parameters = prepare(KANTO).solver.plan.threshold.margin, np.zeros((1, 4, 6))
     standing = Standing(parameters, *np.full((2, 1, 4), np.inf))
     verdicts = []
     for number, misfit in enumerate(([1, 1.001, 1.2, 1.3], [1, 1, 1.2, 1.1], [1, 1, 1.4, 1], [1.1, 1, 1.002, 1])):
-        standing, agreed, again = standing.judged(problem, parameters + number, np.array([misfit], float))
+        standing, agreed, again = standing.judged(margin, parameters + number, np.array([misfit], float))
         verdicts.append((agreed, np.flatnonzero(again).tolist()))
     assert verdicts == [(False, []), (False, [2]), (False, []), (True, [])]
     assert_array_equal([standing.misfit[0], standing.parameters[0, :, 0]], [[1, 1, 1.002, 1], [0, 1, 3, 2]])
@@ -74,7 +74,7 @@ def test_the_polishs_derivatives_are_the_exact_ones(float64):
     )
 
     def residuals(parameters):
-        model = jax.tree.map(lambda x: x[:, 0], problem.spaces().of_site(0).decode(parameters[:, None])[0])
+        model = jax.tree.map(lambda x: x[:, 0], problem.priors[0].space.model(parameters[:, None]))
         return js.phase_velocity(model, curve.x) / (curve.sigma * np.sqrt(len(curve.x)))
 
     exact = jax.jacfwd(residuals)(parameters)
@@ -89,21 +89,20 @@ def test_the_polishs_derivatives_are_the_exact_ones(float64):
     ],
 )
 def test_curves_of_other_lengths_need_the_same_programs(name, changes):
-    def programs(problem):
-        evaluate, call = polishing_evaluator(problem, Variation()), runner.first_call(problem, Variation())
-        both = call[3:], evaluate.arguments(np.zeros((1, problem.layout.size, 1)), np.zeros(1), 0)
-        return call[:3], evaluate.effort, jax.tree.structure(both), [np.shape(x) for x in jax.tree.leaves(both)]
+    def programs(plan):
+        evaluate, call = polishing_evaluator(plan, Variation()), runner.first_call(plan, Variation())
+        both = call[3:], evaluate.arguments(np.zeros((1, plan.problem.layout.size, 1)), np.zeros(1), 0)
+        return call[:3], evaluate.level, jax.tree.structure(both), [np.shape(x) for x in jax.tree.leaves(both)]
 
-    one, other = (prepare(example(name), own).problem for own in ({}, changes))
-    assert all(len(a.x) > len(b.x) for a, b in zip(one.data, other.data, strict=True))
+    one, other = (prepare(example(name), own).solver.plan for own in ({}, changes))
+    assert all(len(a.x) > len(b.x) for a, b in zip(one.problem.data, other.problem.data, strict=True))
     assert programs(one) == programs(other)
 
 
 def test_the_forecast_follows_the_timings_and_the_size(monkeypatch):
-    monkeypatch.setattr(estimate, "_timed", lambda work: (2.0, 0.01))
-    monkeypatch.setattr(estimate, "host_slowness", lambda: 1.0)
+    monkeypatch.setattr(run_time, "_timed", lambda work: (2.0, 0.01))
     usual, long, wide = (
-        estimate.forecast(prepare(KANTO, {"search": search}).problem)
+        prepare(KANTO, {"search": search}).solver.preview(Units()).time
         for search in ({}, {"generations": 10_000}, {"generations": 100, "population": 102_400})
     )
     assert usual.usual < usual.longest < 15

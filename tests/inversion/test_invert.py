@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxseis as js
-from jaxseis.results import products
+from jaxseis.solvers.search.appraisal import site_products
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import EXAMPLES, KANTO, PERIODS, cast, damped, example, kanto_box, member
 
@@ -164,7 +164,7 @@ def test_one_peak_and_a_velocity_law_give_the_depth(diffuse):
 
 def products_of(*layers):
     config = {"model": {"vp": "kitsunezaki", "layers": list(layers)}, "data": [{"kind": "hv_peak", "frequency": 1.0}]}
-    return products.site_products(prepare(config).problem, np.zeros((1, 1)), 0)
+    return site_products(prepare(config).problem, np.zeros((1, 1)), 0)
 
 
 def test_site_products_of_a_power_law():

@@ -9,10 +9,9 @@ from numpy.testing import assert_allclose
 
 import jaxseis as js
 from jaxseis.core.layers import below_water, mean_vs
-from jaxseis.problems.misfit import predictions
 from jaxseis.workflows.inverting import prepare
 from jaxseis.workflows.sampling import prepare_sampling
-from tests.helpers import HARBOUR, OCEAN, fixed_layers
+from tests.helpers import HARBOUR, OCEAN, approximate, fixed_layers
 
 F = np.geomspace(2.5, 25, 20)
 GROUND = [{"vs": [0.05, 0.25], "thickness": [0.002, 0.02]}, {"vs": [0.2, 0.5], "depth": [0.021, 0.05]}, {"vs": 0.8}]
@@ -170,6 +169,5 @@ def test_the_samplers_cheaper_curves_know_the_water_the_sphere_and_s():
         rf | {"slowness": 0.11, "phase": "S", "rotation": "psv", "table": {"time_s": times, "amplitude": exact[2]}},
     ]
     for curve, share in zip(prepare_sampling({"data": data}).problem.data, (5e-4, 0.03, 0.03), strict=True):
-        settings = np.array([[x.low] for x in curve.settings.values()]).reshape(-1, 1)
-        found = predictions(curve.thinned(), OCEAN, settings)[:, 0]
+        found = approximate(curve.thinned(), OCEAN, np.float64)[:, 0]
         assert_allclose(found, curve.observed, atol=share * np.abs(curve.observed).max())

@@ -69,7 +69,7 @@ def test_constraints_hold_at_every_point_of_the_box(parameters):
 
 def test_the_device_decodes_as_the_host_does():
     parameters = CONSTRAINED.spanning_points(32)
-    found = jax.jit(lambda space, parameters: space.decode(parameters)[0])(CONSTRAINED.space, parameters.T)
+    found = jax.jit(lambda space, parameters: space.decode(parameters)[0])(CONSTRAINED.priors[0].space, parameters.T)
     for ours, theirs in zip(found[:4], CONSTRAINED.models(parameters), strict=False):
         assert_allclose(ours.T, theirs, rtol=1e-4, atol=1e-7)
 

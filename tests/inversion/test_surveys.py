@@ -9,7 +9,6 @@ import pytest
 
 import jaxseis as js
 from jaxseis.io.formats.writers import csv_text
-from jaxseis.problems.tasks import tasks_of
 from jaxseis.workflows.inverting import prepare
 from jaxseis.workflows.sampling import prepare_sampling
 
@@ -65,7 +64,7 @@ def test_lists_and_single_entries_meet_by_the_sites_name(curves):
     config["data"] += [{"kind": "hv_peak", "stations": "peaks.csv"}, {"kind": "hv_peak", "frequency": 3, "site": "0"}]
     with pytest.warns(js.InputWarning, match="puts 1 some 0.5 km from"):
         data = prepare_sampling(config).problem.data
-    assert [(item.site, item.position["x_km"]) for item in data] == [
+    assert [(item.site.name, item.site.x) for item in data] == [
         ("0", 0),
         ("1", 0.05),
         ("1", 0.05),
@@ -138,7 +137,7 @@ def test_a_sites_own_bounds_are_its_prior_under_several_layers(curves):
     sites = {"S1": {"bedrock": 0.04}, "S2": {"bedrock": [0.05, 0.07], "layers": [{"vs": 0.1}, {"vs": [0.4, 0.5]}]}}
     for shared in ([], ["thickness.1"]):
         job = prepare_sampling(peaks(DEPTHS) | {"sites": sites}, {"model.layers": layers, "model.shared": shared})
-        models = [task.prior_models(site, 500) for task in tasks_of(job.problem) for site in range(len(task.sites))]
+        models = [task.prior_models(site, 500) for task in job.problem.tasks() for site in range(len(task.sites))]
         spans = np.array([np.percentile(model.thickness.sum(axis=1), (0, 100)) for model in models])
         assert spans[:3] == pytest.approx(np.array([[0.012, 0.11], [0.04, 0.04], [0.05, 0.07]]), abs=0.004)
         assert np.all(models[2].vs[:, 0] == 0.1) and models[2].vs[:, 1].min() > 0.4 > models[3].vs[:, 1].max()

@@ -73,7 +73,7 @@ def test_a_mixed_surf96_file_is_split_or_selected(tmp_path):
         "SURF96 R C X 0 2 1.0 .1\nSURF96 L U X 1 1 0.8 .1\n\nSURF96 R C X 1 1 1.2 .1\nSURF96 R C X 0 2 1.1 .1\n"
     )
     parts = loaded(kind="dispersion", file=str(path))
-    assert [(d.wave, d.velocity, d.modes.tolist(), d.weight) for d in parts] == [
+    assert [(d.wave, d.velocity_type, d.modes.tolist(), d.weight) for d in parts] == [
         ("rayleigh", "phase", [0, 0, 1], 0.75),
         ("love", "group", [1], 0.25),
     ]

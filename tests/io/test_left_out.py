@@ -35,7 +35,7 @@ def assert_warns(said, *arguments, **keys):
 
 
 def labels(data):
-    return [(part.wave, part.velocity, part.modes.tolist()) for part in data]
+    return [(part.wave, part.velocity_type, part.modes.tolist()) for part in data]
 
 
 @pytest.fixture

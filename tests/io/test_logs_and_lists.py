@@ -47,8 +47,8 @@ def survey(rows):
 def test_names_stay_as_typed_and_numbers_may_be_full_width():
     write_curve("測点①.csv")
     data = survey("Pozo nº1,0,測点①.csv\nＢ–２,１０,ｃurve.csv\n").data
-    assert [(item.site, item.name) for item in data] == [("Pozo nº1", "測点①.csv"), ("Ｂ–２", "curve.csv")]
-    assert data[1].position == {"x_km": 0.01}
+    assert [(item.site.name, item.name) for item in data] == [("Pozo nº1", "測点①.csv"), ("Ｂ–２", "curve.csv")]
+    assert data[1].site.position == {"x_km": 0.01}
 
 
 @pytest.mark.parametrize("row", range(3))
@@ -89,7 +89,7 @@ def test_a_kiknet_log_has_nothing_left_out_and_a_log_with_gaps_predicts_curves(k
         assert mean_vs(read_log(Path("log.txt")), 0.03) == pytest.approx(0.258, abs=5e-4)
     Path("log.txt").write_text("top_km,vs_km_s,vp_km_s\n0,0.6,\n0.3,1,2.4\n1.3,1.8,n/a\n2,3,4.62\n")
     job = prepare(example("kanto", reference="log.txt"))
-    fit = with_references(kanto, job.logs, job.problem.data).site().fits[0]
+    fit = with_references(kanto, job.definition.logs, job.problem.data).site().fits[0]
     assert_allclose(fit.reference, fit.predicted, rtol=0.08)
 
 

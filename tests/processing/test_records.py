@@ -211,8 +211,8 @@ def test_stations_off_a_line_are_written_as_a_list_that_a_survey_takes(noise, tm
     assert "off a line" in curve.findings[-1]
     js.write(curve, tmp_path / "hv.csv")
     entry = {"kind": "hv", "theory": "diffuse", "stations": str(tmp_path / "hv.stations.csv")}
-    data = {item.site: item for item in prepare_sampling({"data": [entry]}).problem.data}
-    assert data["A1"].position == {"latitude": 35, "longitude": 139.001}
+    data = {item.site.name: item for item in prepare_sampling({"data": [entry]}).problem.data}
+    assert data["A1"].site.position == {"latitude": 35, "longitude": 139.001}
     for name, item in data.items():
         assert_allclose(item.observed, curve.table["hv"][curve.table["station"] == name], rtol=1e-6)
 

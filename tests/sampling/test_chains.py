@@ -11,13 +11,13 @@ from scipy.special import logsumexp
 
 import jaxseis as js
 from jaxseis.algorithms import tempering
-from jaxseis.solvers.sampler.posterior import watched
 from jaxseis.core.units import Units
 from jaxseis.priors.box import Box
 from jaxseis.problems.likelihood import Likelihood
 from jaxseis.results.products import vs30, vs_at
 from jaxseis.solvers.monitor import Monitor
 from jaxseis.solvers.sampler.chains import StoppingRule, run_chains
+from jaxseis.solvers.sampler.posterior import watched
 from jaxseis.workflows.sampling import prepare_sampling
 
 F = np.geomspace(4, 40, 12)
@@ -67,7 +67,10 @@ def test_with_no_data_the_chains_return_the_prior_and_its_layer_count(no_data):
     task, target = no_data
     draws = run_chains(target, task.block, StoppingRule(3000, 60_000, 5), (0,), watched(task, Units())[1], Monitor())
     assert draws.converged
-    found, exact = features(task, draws.parameters.reshape(len(draws.parameters), -1)), features(task, task.prior_draws(50_000))
+    found, exact = (
+        features(task, draws.parameters.reshape(len(draws.parameters), -1)),
+        features(task, task.prior_draws(50_000)),
+    )
     poisson = stats.poisson.pmf(np.arange(1, 7), 3)
     assert np.allclose(np.bincount(found[0].astype(int))[1:] / found.shape[1], poisson / poisson.sum(), atol=0.025)
     assert stats.ks_2samp(found, exact, axis=1).statistic.max() < 0.04
@@ -97,7 +100,9 @@ def test_the_chains_weigh_separate_minima_and_say_when_they_could_not():
     second = draws.parameters[0] > 0.45
     assert draws.converged and second.mean() == pytest.approx(0.75, abs=0.035)
     assert draws.parameters[:, second].std() == pytest.approx(0.01, rel=0.06)
-    assert not run_chains(target, block, StoppingRule(2000, 200, 12), (0,), lambda parameters: parameters, Monitor()).converged
+    assert not run_chains(
+        target, block, StoppingRule(2000, 200, 12), (0,), lambda parameters: parameters, Monitor()
+    ).converged
 
 
 def soil_on_rock(thickness, vs):
@@ -153,7 +158,9 @@ def test_truths_from_the_prior_have_uniform_ranks():
         return np.vstack([vs30(model), vs_at(model, np.array([0.001, 0.008, 0.025])).T, counts])
 
     for own, truth in zip(problem.tasks(), quantities(parameters[:, trapped]).T, strict=True):
-        draws = run_chains(likelihood.target(own), own.block, StoppingRule(10, 1500, 4), (len(ranks),), np.abs, Monitor())
+        draws = run_chains(
+            likelihood.target(own), own.block, StoppingRule(10, 1500, 4), (len(ranks),), np.abs, Monitor()
+        )
         found = quantities(draws.parameters.reshape(len(parameters), -1))
         ranks.append(np.mean(found < truth[:, None], axis=1))
         shrunk.append(np.log(found[0]).std() / np.log(quantities(parameters)[0]).std())

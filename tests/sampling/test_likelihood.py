@@ -13,13 +13,14 @@ from scipy.special import softmax
 import jaxseis as js
 from jaxseis.appraisal.predictive_check import PredictiveCheck, changed
 from jaxseis.core.layers import impossible_rock
+from jaxseis.data.dataset import theory_error
 from jaxseis.forward.medium_response import guided_velocity, is_hidden
 from jaxseis.problems import noise as noise_module
 from jaxseis.problems.likelihood import Likelihood
 from jaxseis.problems.noise import noise_of, padded_noise
 from jaxseis.results.products import vs_at
 from jaxseis.workflows.sampling import prepare_sampling
-from tests.helpers import cast, example, soils
+from tests.helpers import approximate, cast, example, soils
 
 
 def problem_of(*entries, **model):
@@ -63,7 +64,7 @@ def test_a_fixed_noise_has_the_likelihood_of_its_innovations(tail):
 def test_the_level_and_the_length_are_found_whatever_sigma_is_stated(keys):
     (data,) = problem_of(dispersion(**keys)).data
     noise, stated = noise_of(data), (data.sigma / data.observed)[0]
-    assert data.noise.stated == bool(keys)
+    assert data.sigma_is_stated == bool(keys)
     (low, short), (high, long) = (found(noise, correlated(data, *x)) for x in ((0.02, 0.001), (0.06, 0.4)))
     assert (low * stated, high * stated) == pytest.approx((0.02, 0.06), rel=0.3)
     assert short < 0.1 < 0.2 < long
@@ -148,11 +149,14 @@ def test_padded_models_and_rough_curves_predict_what_the_public_functions_do():
     task = problem.tasks()[0]
     parameters = task.prior_draws(200)
     parameters = parameters[:, task.prior.stack(parameters).used < 6][:, :16]
-    ratio, series = PredictiveCheck(Likelihood(problem.data, np.float32), task, 0).compared(parameters)
     model = task.models(0, parameters)
+    ratio, series = (approximate(data, model) for data in task.data)
     exact = np.asarray(js.receiver_function(model, task.data[1].x, 0.06, gauss=2.5)).T
-    assert np.median(np.abs(series.predicted - exact).max(axis=0) / np.abs(exact).max(axis=0)) < 0.01
-    assert np.percentile(np.abs(ratio.predicted.T - np.log(js.diffuse_hv(model, task.data[0].x))), 95) < 0.01
+    errors = np.abs(series - exact).max(axis=0) / np.abs(exact).max(axis=0)
+    misses = np.abs(ratio.T - np.log(js.diffuse_hv(model, task.data[0].x)))
+    print("WORST", errors.max(), misses.max())
+    assert np.median(errors) < 0.01
+    assert np.percentile(misses, 95) < 0.01
 
 
 @pytest.mark.filterwarnings("ignore:.*which is slow")
@@ -177,9 +181,14 @@ def test_a_deep_channel_of_slow_waves_does_not_pass_for_reach():
     task, model = problem.tasks()[0], np.log([[0.003], [0.15], [0.25]])
     parameters = np.vstack([np.full((3, 1), 0.5), model])
     curve = PredictiveCheck(Likelihood(problem.data, np.float32), task, 0).compared(parameters)[0].predicted[:, 0]
-    task = task._replace(data=[replace(task.data[0], observed=curve)])
+    task = task._replace(data=[task.data[0].replace(observed=curve)])
     longest = task.data[0].scale().long
-    assert 0.3 < PredictiveCheck(Likelihood(task.data, np.float32), task, 0).depth_of_investigation(parameters, 10 * longest) / longest < 1.5
+    assert (
+        0.3
+        < PredictiveCheck(Likelihood(task.data, np.float32), task, 0).depth_of_investigation(parameters, 10 * longest)
+        / longest
+        < 1.5
+    )
 
 
 def ratio(kind, **keys):
@@ -194,7 +203,7 @@ def ratio(kind, **keys):
 def test_with_theory_error_the_likelihood_is_that_of_the_summed_covariance(entry, monkeypatch):
     monkeypatch.setattr(noise_module, "_WEAK", 0)
     (data,) = problem_of(entry | {"noise": {"level": [0.5, 3], "correlation": 0.3, "tail": "gaussian"}}).data
-    noise, (parts, amplitude), apart = noise_of(data), data.theory_error(), np.abs(np.log(data.x[:, None] / data.x))
+    noise, (parts, amplitude), apart = noise_of(data), theory_error(data), np.abs(np.log(data.x[:, None] / data.x))
     theory = sum(np.outer(s, s) * (1 + 3**0.5 * apart / n) * np.exp(-(3**0.5) * apart / n) for s, n in parts)
     residuals = np.random.default_rng(0).normal(0, 0.3, (16, 4)).cumsum(axis=0) / 2
 

@@ -14,6 +14,7 @@ from jaxseis.solvers.basin_ga.levels import LevelPlan
 
 _TRIAL_DEPTHS = 128
 POLISH_ROUNDS, POLISH_STEPS = 3, 5
+_SCALE = 0.05  # the share of max_depth by which the first step of a polish may move a cell
 _ellipticity = compiled(level=CompileLevel.HASTY)(ellipticity)
 
 
@@ -72,7 +73,7 @@ def polish_round(solver: FineSolver, depth: np.ndarray, report: Callable[[float]
     The roughness, the mean squared step between cells in units of the finest level's, is added in proportion to the
     misfit at the round's start: noisy data are smoothed more, and exact data less with each round.
     """
-    from jaxseis.algorithms.polish import Local, polish  # Optax takes a moment to import
+    from jaxseis.algorithms.gauss_newton import Local, minimise, unit_box  # Optax takes a moment to import
 
     plan = solver.plan
     line, top, outside = plan.line, plan.basin.max_depth, plan.basin.outside_depths(depth)
@@ -82,8 +83,8 @@ def polish_round(solver: FineSolver, depth: np.ndarray, report: Callable[[float]
     steps = np.diff(np.eye(len(depth)), axis=0) * plan.levels[-1].steps / np.sqrt(max(len(depth) - 1, 1))
     weight: list[float] = []
 
-    def local(genes: np.ndarray, active: np.ndarray) -> Local:
-        unit = np.where(free, genes[0], known / top)
+    def local(points: np.ndarray, active: np.ndarray) -> Local:
+        unit = np.where(free, points[0], known / top)
         values, jacobian = solver(unit * top, outside)
         residual = (values.T - np.log(line.hv))[observed] * scale
         report(float(line.station_misfits(np.exp(values.T)).mean()))
@@ -92,5 +93,5 @@ def polish_round(solver: FineSolver, depth: np.ndarray, report: Callable[[float]
         matrix = np.concatenate([jacobian.swapaxes(0, 1)[observed] * scale[:, None] * top, weight[0] * steps]) * free
         return Local(np.array([residual @ residual]), (residual @ matrix)[None], (matrix.T @ matrix)[None])
 
-    genes, _ = polish(local, depth[None] / top, steps=POLISH_STEPS, tolerance=1e-3, damping=0.05)
-    return np.where(free, genes[0] * top, known)
+    points = minimise(local, depth[None] / top, unit_box(_SCALE), steps=POLISH_STEPS, tolerance=1e-3).points
+    return np.where(free, points[0] * top, known)

@@ -39,7 +39,7 @@ def watched(task: Task, units: Units) -> tuple[list[str], Callable[[np.ndarray],
     if not (span := prior.depth_range()):
         names = task.names(with_site=len(task.sites) > 1)
         return names, lambda parameters: parameters[: len(names)]
-    depths = np.exp(np.linspace(*np.log(span), _WATCHED_DEPTHS + 2)[1:-1])
+    depths = np.exp(np.linspace(np.log(span.low), np.log(span.high), _WATCHED_DEPTHS + 2)[1:-1])
 
     def values(parameters: np.ndarray) -> np.ndarray:
         profile = prior.profiles(parameters.T)

@@ -9,6 +9,7 @@ from jaxseis.solvers.search.plan import SearchPlan
 
 # About how many times a search's polishes linearise, all told.
 _STEPS = 20
+_SCALE = 0.1  # the share of a parameter's range by which the first step may move it
 
 
 def by_site(problem: LayeredProblem, parameters: np.ndarray) -> np.ndarray:
@@ -42,7 +43,7 @@ def linearise(
 
 
 def polished(evaluate: Evaluator, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    from jaxseis.algorithms.polish import Local, polish  # Optax takes a moment to import
+    from jaxseis.algorithms.gauss_newton import Local, minimise, unit_box  # Optax takes a moment to import
 
     tasks, runs, size = parameters.shape
 
@@ -55,7 +56,7 @@ def polished(evaluate: Evaluator, parameters: np.ndarray) -> tuple[np.ndarray, n
             whole.append(full.reshape(-1, *part.shape[2:]))
         return Local(*whole)
 
-    points, cost = polish(local, parameters.reshape(-1, size))
+    points, cost, _ = minimise(local, parameters.reshape(-1, size), unit_box(_SCALE))
     return points.reshape(parameters.shape), cost.reshape(tasks, runs)
 
 

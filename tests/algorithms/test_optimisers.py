@@ -10,9 +10,9 @@ from jaxseis.algorithms import integer_ga, loop
 from jaxseis.algorithms.archive import Archive
 from jaxseis.algorithms.de import DifferentialEvolution
 from jaxseis.algorithms.ga import BinaryGA
+from jaxseis.algorithms.gauss_newton import Local, minimise, unit_box
 from jaxseis.algorithms.hgsa import HGSA
 from jaxseis.algorithms.method import dynamic_mutation, roulette
-from jaxseis.algorithms.polish import Local, polish
 
 TARGET = np.array([0.2, 0.7, 0.45, 0.9], np.float32)
 
@@ -69,9 +69,11 @@ def test_polish_stays_in_the_box_and_never_gets_worse(seed, target):
         )
 
     start = np.random.default_rng(seed).random((5, 2))
-    assert np.all(polish(local, start, steps=1)[1] <= local(start, None).cost)
-    parameters, _ = polish(local, start)
-    assert_allclose(parameters, np.tile([min(target, 1), min(target, 1) ** 2], (5, 1)), atol=0.03 if target > 1 else 1e-4)
+    assert np.all(minimise(local, start, unit_box(0.1), steps=1).cost <= local(start, None).cost)
+    parameters = minimise(local, start, unit_box(0.1)).points
+    assert_allclose(
+        parameters, np.tile([min(target, 1), min(target, 1) ** 2], (5, 1)), atol=0.03 if target > 1 else 1e-4
+    )
     assert parameters.max() <= 1
 
 
