@@ -74,7 +74,7 @@ class PredictiveCheck(NamedTuple):
         curves = data.shown(observed[:, None] + comparison.residual).T
         with np.errstate(all="ignore"):
             residuals = np.array([data.replace(observed=curve).thinned().fitted()[0] - thin for curve in curves])
-        return self.likelihood.noise(data).terms(np.nan_to_num(residuals.T).clip(-1e6, 1e6))
+        return np.asarray(self.likelihood.noise(data).terms(np.nan_to_num(residuals.T).clip(-1e6, 1e6)))
 
     def _log_likelihoods(self, comparisons: list[Comparison]) -> np.ndarray:
         """``[curve, model]``."""

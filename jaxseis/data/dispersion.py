@@ -76,7 +76,7 @@ class _Modes(Kernel):
 @dataclass(frozen=True)
 class _Mixture(_Modes):
     def __call__(self, model: LayeredModel, settings: Array, arrays: tuple[Array, ...], unroll: bool) -> Array:
-        periods, (aperture, picks) = arrays
+        periods, aperture, picks = arrays
         if self.guided and self.wave == "rayleigh":
             return velocity_near(model, 1 / periods, aperture, picks)
         return effective_velocity(self.wave, model, 1 / periods, aperture, unroll, picks)
@@ -126,10 +126,6 @@ class Dispersion(DataSet):
     kind: ClassVar[str] = "dispersion"
     _per_sample = (*DataSet._per_sample, "modes")
 
-    def __new__(cls, **keys: Any) -> "Dispersion":
-        is_effective = isinstance(keys.get("mode"), str) and keys["mode"] == "effective"
-        return super().__new__(EffectiveDispersion if is_effective else cls)
-
     def __init__(
         self,
         *,
@@ -163,9 +159,23 @@ class Dispersion(DataSet):
         self.visible = checked_value(bool, visible, "visible") and not self.aperture
 
     def _checked_aperture(self, aperture: float | None) -> float:
-        if aperture is not None:
-            raise InputError('aperture: it is for mode = "effective"')
-        return 0.0
+        """0 unless the mode is effective."""
+        if self.modes[0] != EFFECTIVE:
+            if aperture is not None:
+                raise InputError('aperture: it is for mode = "effective"')
+            return 0.0
+        if self.spherical:
+            raise InputError("spherical: an effective mode is for small arrays, on flat layers")
+        if self.velocity_type != "phase":
+            raise InputError("an effective mode has no group velocity")
+        wavelength = float(np.max(self.x * self.observed))
+        aperture = wavelength if aperture is None else checked_value(Positive, aperture, "aperture")
+        if not wavelength / 50 < aperture < wavelength * 100:
+            raise InputError(
+                f"an aperture of {aperture:.4g} km cannot have measured wavelengths of up to {wavelength:.4g} km; "
+                "check its unit"
+            )
+        return aperture
 
     @property
     def period(self) -> np.ndarray:
@@ -189,14 +199,23 @@ class Dispersion(DataSet):
         )
 
     def arrays(self, group: Peers[Self]) -> tuple[np.ndarray, ...]:
-        return tuple(map(group.padded, (self.x, self.modes.astype(float), self.observed)))
+        modes_or_aperture = np.full(len(self.x), self.aperture) if self.aperture else self.modes.astype(float)
+        return tuple(map(group.padded, (self.x, modes_or_aperture, self.observed)))
+
+    def work(self, accuracy: Accuracy) -> float:
+        mixed = 25.0 if accuracy == Accuracy.APPROXIMATE and self.wave == "rayleigh" else 80.0
+        return (mixed if self.aperture else 5.0) * len(self.x)
 
     def errors(self) -> ErrorModel:
-        return ErrorModel(np.log(self.x), self.modes, are_factors=True, quantity=(self.wave, self.velocity_type))
+        # At the least level of noise this is 0.6 %, by which the peaks of simulated gathers differ from the theory.
+        white, quantity = 0.02 if self.aperture else 0.0, (self.wave, self.velocity_type)
+        return ErrorModel(np.log(self.x), self.modes, are_factors=True, white=white, quantity=quantity)
 
     def details(self) -> dict[str, Any]:
-        labels = {"wave": self.wave, "velocity": self.velocity_type, "modes": self.modes, "axis": self.axis}
-        return labels | ({"spherical": "true"} if self.spherical else {})
+        labels = {"wave": self.wave, "velocity": self.velocity_type}
+        if self.aperture:
+            return labels | {"axis": self.axis, "mode": "effective", "aperture_km": self.aperture}
+        return labels | {"modes": self.modes, "axis": self.axis} | ({"spherical": "true"} if self.spherical else {})
 
     def sees(self) -> set[str]:
         return {"vp"} if self.wave == "rayleigh" else set()
@@ -205,6 +224,8 @@ class Dispersion(DataSet):
         return (near_limit(self.wave, best, self.x, self.modes) if self.visible else []) + self._flatness(best)
 
     def likely_cause(self) -> str:
+        if self.aperture:
+            return "Check the wave and the aperture, and leave out doubtful picks with frequencies = [low, high]"
         lowest = self.observed[self.modes == self.modes.min()]
         ends = [np.median(part) for part in np.array_split(lowest, min(3, len(lowest)))]
         if self.velocity_type == "group" or ends[0] < 1.05 * ends[-1]:
@@ -226,7 +247,7 @@ class Dispersion(DataSet):
         return bool(np.any(2 * self.x * self.observed**2 / RADIUS > 0.5 * self.sigma) and self.x.max() > 2)
 
     def _flatness(self, best: LayeredModel) -> list[str]:
-        if self.spherical or not self.feels_curvature():
+        if self.spherical or self.aperture or not self.feels_curvature():
             return []
         flat, curved = (predictions(self.replace(spherical=x), best, np.zeros((0, 1)))[:, 0] for x in (False, True))
         if (sigmas := np.nan_to_num(np.abs(curved - flat) / self.sigma)).max() <= 0.5:
@@ -237,7 +258,11 @@ class Dispersion(DataSet):
         ]
 
     def _weights(self, bins: np.ndarray) -> np.ndarray:
-        return self.sigma**-2.0
+        """An effective mode jumps. A mean across a jump would lie on neither mode, so only one side of it counts."""
+        if not self.aperture:
+            return self.sigma**-2.0
+        middle = (np.searchsorted(bins, bins) + np.searchsorted(bins, bins, "right")) // 2
+        return self.sigma**-2.0 * (np.abs(self.observed / self.observed[middle] - 1) < 0.1)
 
     def averaged(self, points: int) -> Self:
         """Each mode on at most ``points`` samples: the means, weighted by 1/sigma², over equal steps of ln(period).
@@ -277,49 +302,6 @@ class Dispersion(DataSet):
             raise InputError(f"{where}: {cause}; check the units of the file and of the bounds")
         if outside.any():
             warn(f"{where}: {outside.sum()} of {cause}; check the units and the bounds")
-
-
-class EffectiveDispersion(Dispersion):
-    """The phase velocity that a beam sees when modes mix, on an array whose length is ``aperture``."""
-
-    def _checked_aperture(self, aperture: float | None) -> float:
-        if self.spherical:
-            raise InputError("spherical: an effective mode is for small arrays, on flat layers")
-        if self.velocity_type != "phase":
-            raise InputError("an effective mode has no group velocity")
-        wavelength = float(np.max(self.x * self.observed))
-        aperture = wavelength if aperture is None else checked_value(Positive, aperture, "aperture")
-        if not wavelength / 50 < aperture < wavelength * 100:
-            raise InputError(
-                f"an aperture of {aperture:.4g} km cannot have measured wavelengths of up to {wavelength:.4g} km; "
-                "check its unit"
-            )
-        return aperture
-
-    def errors(self) -> ErrorModel:
-        """At the least level of noise the white error is 0.6 %, by which simulated gathers differ from the theory."""
-        return super().errors()._replace(white=0.02)
-
-    def details(self) -> dict[str, Any]:
-        labels = {key: value for key, value in super().details().items() if key != "modes"}
-        return labels | {"mode": "effective", "aperture_km": self.aperture}
-
-    def feels_curvature(self) -> bool:
-        return False
-
-    def likely_cause(self) -> str:
-        return "Check the wave and the aperture, and leave out doubtful picks with frequencies = [low, high]"
-
-    def work(self, accuracy: Accuracy) -> float:
-        return (25.0 if accuracy == Accuracy.APPROXIMATE and self.wave == "rayleigh" else 80.0) * len(self.x)
-
-    def _weights(self, bins: np.ndarray) -> np.ndarray:
-        """A mean across a jump would lie on neither mode, so only the side of a bin's middle row counts."""
-        middle = (np.searchsorted(bins, bins) + np.searchsorted(bins, bins, "right")) // 2
-        return self.sigma**-2.0 * (np.abs(self.observed / self.observed[middle] - 1) < 0.1)
-
-    def arrays(self, group: Peers[Self]) -> tuple[np.ndarray, ...]:
-        return group.padded(self.x), np.array([np.full(group.samples, self.aperture), group.padded(self.observed)])
 
 
 def _mode(value: Any) -> int:
@@ -377,7 +359,8 @@ class Keys(SigmaEntry):
             return self.aperture
         if (points.type != "phase").any():
             raise InputError(f'{table.source}: an effective mode has no group velocity; select velocity = "phase"')
-        aperture = self.aperture or table.length_setting("aperture") or float(np.max(points.period * points.velocity))
+        stated = table.length_setting("aperture")
+        aperture = self.aperture or stated or float(np.max(points.period * points.velocity))
         return aperture * _SHARPER.get(table.setting_text("method") or "", 1)
 
     def load(self, reading: Reading) -> list[Dispersion]:

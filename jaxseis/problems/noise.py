@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 from scipy.linalg import solve_triangular
 
-from jaxseis.core.arrays import AnyArray, ArrayT
+from jaxseis.core.arrays import AnyArray
 from jaxseis.core.limits import LIMITS, within
 from jaxseis.core.ranges import ZERO, Range
 from jaxseis.data.dataset import DataSet, theory_error
@@ -52,7 +52,7 @@ class Noise:
     amplitude: AnyArray  # the standard deviation of that factor on the prediction
     tail: float = field(metadata={"static": True})
 
-    def terms(self, residuals: ArrayT) -> ArrayT:
+    def terms(self, residuals: AnyArray) -> AnyArray:
         """ln(prior × likelihood) ``[shape, level, model]`` of residuals ``[sample, model]``, in NumPy or JAX."""
         xp, (shapes, size, _) = residuals.__array_namespace__(), self.whitening.shape
         if self.divisors is not None:

@@ -103,9 +103,9 @@ def _cost(found: Preview) -> list[str]:
         return []
     longest = f", and up to {_duration(time.longest)} if its runs disagree" if time.longest > 1.3 * time.usual else ""
     memory = f", in up to {found.memory / 1e9:.1f} GB" if found.memory else ""
-    rest = "Starting, compiling" if found.memory else "Starting"
+    rest = "start, to compile" if found.memory else "start"
     return [
-        f"The computation takes roughly {_duration(time.usual)} here{longest}{memory}. {rest} and drawing add to that."
+        f"The run takes roughly {_duration(time.usual)} here{longest}{memory}, plus the time to {rest} and to draw."
     ]
 
 

@@ -93,7 +93,11 @@ def test_a_list_gives_each_site_its_water(cli):
     data = [{"kind": "dispersion", "stations": "list.csv"}]
     config = harbour([WATER | {"thickness": 0.015}, *GROUND], vp=1.6, density=1.8) | {"data": data}
     problem = prepare(config).problem
-    assert [problem.whole_models(problem.spanning_points(8), n).thickness[0, 0] for n in range(3)] == [0.04, 0, 0.015]
+    assert [problem.priors[n].whole_models(problem.spanning_points(8)).thickness[0, 0] for n in range(3)] == [
+        0.04,
+        0,
+        0.015,
+    ]
     tasks = prepare_sampling({"data": data}).problem.tasks()
     assert [task.ground.water_depth for task in tasks] == [(0.04, 0.04), None, None]
     with pytest.raises(js.InputError, match="a list gives depths of water"):

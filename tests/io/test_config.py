@@ -75,7 +75,7 @@ def test_a_configuration_saved_on_windows(site, encoding):
 def test_metres_and_overrides():
     config = example("shallow")
     problem = prepare(config, {"model.layers.1.vs": 150, "data[1].sigma": 5}).problem
-    assert problem.bounds.layers[0].vs.value == (0.15, 0.15)
+    assert problem.priors[0].bounds.layers[0].vs.value == (0.15, 0.15)
     assert_allclose(problem.data[0].sigma, 0.005)
     assert config == example("shallow")
     with pytest.raises(js.InputError, match="from 1 to 2"):
