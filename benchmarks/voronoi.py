@@ -63,7 +63,7 @@ def by_bayesbay(observed, chains, steps):
 
 
 class Voronoi(NamedTuple):
-    """As a stack whose depths are the nuclei from the second on, and whose unit parameter is the first over the second."""
+    """A stack whose depths are the nuclei from the second on; its unit parameter is the first over the second."""
 
     span: np.ndarray
 

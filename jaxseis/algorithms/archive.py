@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Solutions are distinct if some parameter differs on a grid of this many steps, which is the binary GA's own resolution.
+# Solutions are distinct if some parameter differs on a grid of this many steps, the binary GA's own resolution.
 _GRID = 255
 
 

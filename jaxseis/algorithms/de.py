@@ -29,9 +29,9 @@ class Note(NamedTuple):
 class DifferentialEvolution:
     """current-to-pbest/1/bin, with F and CR drawn round the values that have lately succeeded.
 
-    The leader is the winner of a small tournament, which needs no sort. When the cost is a sum of blocks with parameters of
-    their own, most trials keep the shared parameters, and each block of such a trial is accepted or refused alone: 30
-    blocks then converge about as fast as one.
+    The leader is the winner of a small tournament, which needs no sort. The cost may be a sum of blocks, each with
+    parameters of its own. Most trials then keep the shared parameters, and each block of such a trial is accepted or
+    refused alone, so that 30 blocks converge about as fast as one.
     """
 
     tournament: int = 3

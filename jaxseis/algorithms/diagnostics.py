@@ -22,7 +22,7 @@ class Diagnostics(NamedTuple):
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:
-    """Of each quantity's ranks; ties share theirs."""
+    """The normal scores of each quantity's ranks. Equal values get the same score."""
     rows = []
     for values in draws.reshape(len(draws), -1):
         _, index, counts = np.unique(values, return_inverse=True, return_counts=True)

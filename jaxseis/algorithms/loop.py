@@ -32,7 +32,7 @@ class Record(NamedTuple):
 
 
 def start(method: Method, seed: int | list[int], shape: tuple[int, int, int], blocks: int, dtype: type) -> Runs:
-    """Random populations ``[run, parameter, individual]``. A run's random numbers do not depend on how many there are."""
+    """Random populations ``[run, parameter, individual]``. A run's numbers do not depend on how many runs there are."""
     parameters: np.ndarray = np.random.default_rng(seed).random(shape, np.float32).astype(dtype)
     state, first = jax.tree.map(lambda *runs: np.stack(runs), *(method.start(run, blocks) for run in parameters))
     return Runs(state, first, parameters[..., 0], np.full(len(parameters), np.inf, dtype))

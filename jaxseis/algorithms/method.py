@@ -16,8 +16,9 @@ class Optimiser(Protocol):
     """An optimiser of your own: any object with these three methods serves as ``method`` in ``Problem.invert``.
 
     It is written for one run, and is compiled and mapped over all runs. So the methods are pure JAX, and the state is
-    a pytree of arrays whose shapes do not change. A population is ``[individual, parameter]`` in the unit box. The first
-    one is random, and goes to ``init`` and then, with its misfits, to ``tell``. After that ``ask`` and ``tell`` take turns.
+    a pytree of arrays whose shapes do not change. A population is ``[individual, parameter]`` in the unit box. The
+    first one is random, and goes to ``init`` and then, with its misfits, to ``tell``. After that ``ask`` and ``tell``
+    take turns.
 
     Examples
     --------

@@ -41,10 +41,10 @@ class Target(Protocol):
     def moves(self) -> Sequence[Move]: ...
 
     def log_prior(self, parameters: Array) -> Array:
-        """``[chain]``. Where there are several blocks it must be flat."""
+        """The log prior ``[chain]``. Where there are several blocks it must be constant."""
 
     def log_likelihood(self, stage: int, parameters: Array, wanted: Array) -> Array:
-        """``[block, chain]``; anything where it is not ``wanted``."""
+        """The log likelihood ``[block, chain]``. It may have any value where it is not ``wanted``."""
 
 
 class Chains(NamedTuple):
@@ -60,7 +60,7 @@ class Tuning(NamedTuple):
 
 
 class Record(NamedTuple):
-    """For each step: the coldest rung's parameters ``[parameter, island]``, and by rung the shares of moves and swaps made."""
+    """For each step: the coldest rung's ``[parameter, island]``, and each rung's acceptance and swap rates."""
 
     parameters: AnyArray
     accepted: AnyArray
@@ -72,8 +72,8 @@ def advance(
 ) -> tuple[Chains, Record]:
     """One step for each move in ``schedule``, with ``uniform`` ``[step, number, chain]`` in (0, 1).
 
-    ``block`` ``[parameter]`` is each parameter's block. A chain whose log prior is −∞ has not been evaluated, and takes whatever
-    is proposed first.
+    ``block`` holds each parameter's block. A chain whose log prior is −∞ has not been evaluated yet; its first step
+    only evaluates it.
     """
     rungs, (stages, blocks, count) = len(tuning.powers), chains.log_likelihood.shape
     islands = count // rungs

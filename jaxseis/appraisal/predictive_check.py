@@ -46,7 +46,7 @@ def changed(model: LayeredModel, depth: np.ndarray, step: np.ndarray, split: boo
 
 
 class PredictiveCheck(NamedTuple):
-    """The curves of one site."""
+    """Compares the data of one site with models from its posterior."""
 
     likelihood: Likelihood
     task: Task
@@ -59,7 +59,7 @@ class PredictiveCheck(NamedTuple):
     def compared(
         self, parameters: np.ndarray, depth: np.ndarray | float = 1, step: np.ndarray | float = 0
     ) -> list[Comparison]:
-        """For the task's parameters ``[parameter, model]``. Every model gets the trials' layers, so this compiles once."""
+        """Each curve's residuals for ``[parameter, model]``. Every model gets the trial layers, so it compiles once."""
         ones, whole = np.ones(parameters.shape[1]), self.task.whole_models(self.site, parameters)
         own = parameters[self.task.places[self.site]]
         columns = {
@@ -77,7 +77,7 @@ class PredictiveCheck(NamedTuple):
         return np.asarray(self.likelihood.noise(data).terms(np.nan_to_num(residuals.T).clip(-1e6, 1e6)))
 
     def _log_likelihoods(self, comparisons: list[Comparison]) -> np.ndarray:
-        """``[curve, model]``."""
+        """The log likelihood ``[curve, model]``."""
         pairs = zip(self.data, comparisons, strict=True)
         return np.array([logsumexp(self._terms(*pair), axis=(0, 1)) for pair in pairs])
 

@@ -26,7 +26,7 @@ UNNAMED = Site("unnamed")  # a problem gives this very object its own title
 
 
 class Accuracy(IntEnum):
-    """How closely the physics is computed; docs/numerics.md lists what each level changes."""
+    """How closely the physics is computed; docs/sampling.md lists what each level changes."""
 
     APPROXIMATE = 0  # by default, the sampler's
     STANDARD = 1  # by default, the search's

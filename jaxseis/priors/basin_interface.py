@@ -86,7 +86,8 @@ class BasinInterface:
                 raise InputError(f"basin.boreholes[{number}]: it lies outside the section, or below max_depth")
         if self.wavefield == "rayleigh" and self.searched:
             raise InputError(
-                f'basin: {self.searched[0].name} is a range, but only the interface is searched unless wavefield = "diffuse"'
+                f"basin: {self.searched[0].name} is a range, but only the interface is searched unless "
+                'wavefield = "diffuse"'
             )
         if self.wavefield == "diffuse" and coherent:
             raise InputError(

@@ -18,7 +18,7 @@ _SPANNING = 512
 
 
 def without_unseen(bounds: Bounds, data: Sequence[DataSet]) -> Bounds:
-    """What no data set depends on would only wander, slow the search and make the runs seem to disagree."""
+    """Fix the values that no data set depends on. They would slow the search, and make its runs seem to disagree."""
     seen = set().union(*(item.sees() for item in data))
     seen |= {"vp"} if any(layer.density == "nafe-drake" for layer in bounds.layers) else set()
     seen |= {"q"} if seen & {"qp", "qs"} else set()
@@ -43,7 +43,7 @@ def check_shared(prior: GivenLayers) -> None:
         tied = vp and vs and (least * vs.bounds.high > vp.bounds.low or most * vs.bounds.low < vp.bounds.high)
         if vp and vs and tied and prior.is_shared(vp) and not prior.is_shared(vs):
             raise InputError(f"model.shared: vp.{number} is limited by vs.{number}; share both, or narrow their bounds")
-    chained = {"vs": prior.bounds.increasing is not None, "depth": "depth" in prior.space.chains}
+    chained = {"vs": prior.bounds.increasing is not None, "depth": "depth" in prior.space.orderings}
     for family, active in chained.items():
         kinds = ("depth", "thickness") if family == "depth" else ("vs",)
         first = (prior.bounds.increasing or 0) + prior.bounds.first - 1 if family == "vs" else 0
@@ -53,7 +53,7 @@ def check_shared(prior: GivenLayers) -> None:
 
 
 def _fault(prior: GivenLayers) -> Fault | None:
-    """Its layer is the user's, not the sub-layer."""
+    """The first impossible material within the bounds. Its layer is the user's layer, and not the sub-layer."""
     models = prior.models(prior.spanning_points(_SPANNING))
     parent = np.repeat(np.arange(len(prior.bounds.layers)), [layer.sublayers for layer in prior.bounds.layers])
     fault = impossible_rock(models.vp, models.vs, models.density)
@@ -65,7 +65,7 @@ def _with_part(law: Law, part: str, bounds: Range) -> Law:
 
 
 def _culprit(prior: GivenLayers, model: keys.Model, fault: Fault) -> str:
-    """A gradient or an exponent, if the layer is possible without it; else the keys of the properties at fault."""
+    """The key that causes the fault: a gradient or an exponent if the layer is possible without it."""
     layer, number = prior.bounds.layers[fault.layer], fault.layer + prior.bounds.first
 
     def key(name: str) -> str:

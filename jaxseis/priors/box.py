@@ -16,7 +16,7 @@ from jaxseis.data.predicting import Tree, stacked
 from jaxseis.priors.site_prior import SitePrior
 
 
-def stride(uniform: Array, size: Array) -> Array:
+def symmetric_step(uniform: Array, size: Array) -> Array:
     """A symmetric step whose length is log-uniform, from a tenth of ``size`` to three times it."""
     return jnp.sign(uniform - 0.5) * 3 * size * jnp.exp(-6.8 * jnp.abs(uniform - 0.5))
 
@@ -42,8 +42,10 @@ def reflected(parameters: AnyArray) -> Array:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Box:
-    """Parameters that are uniform in the unit box, as the search has them. ``shared`` ``[parameter, 1]`` is 1 for those of
-    several sites, which stay as they are while each site moves its own."""
+    """Parameters that are uniform in the unit box, as the search has them.
+
+    ``shared`` ``[parameter, 1]`` is 1 for those of several sites, which stay as they are while each site moves its own.
+    """
 
     spaces: Any  # stacked, for ``of_site``
     shared: AnyArray
@@ -75,18 +77,20 @@ class Box:
     def _all(self, parameters: Array, inputs: ProposalInputs) -> Proposal:
         """One step in eight is the whole difference, which carries a chain from one minimum to another."""
         u = inputs.uniform
-        return Proposal(self._along(parameters, inputs, 1, jnp.where(u[0] < 1 / 8, 1, stride(u[1], inputs.size))))
+        return Proposal(
+            self._along(parameters, inputs, 1, jnp.where(u[0] < 1 / 8, 1, symmetric_step(u[1], inputs.size)))
+        )
 
     def _some(self, parameters: Array, inputs: ProposalInputs) -> Proposal:
         u = inputs.uniform
         chosen = (u[2:] < 2 * u[0]) * (1 - self.shared)
-        return Proposal(self._along(parameters, inputs, chosen, stride(u[1], 2 * inputs.size)), joint=False)
+        return Proposal(self._along(parameters, inputs, chosen, symmetric_step(u[1], 2 * inputs.size)), joint=False)
 
     def _few(self, parameters: Array, inputs: ProposalInputs) -> Proposal:
         u = inputs.uniform
         # Among many sites' own parameters, the shared ones would seldom be chosen.
         share = jnp.minimum(1.5 / len(parameters) + self.shared / jnp.maximum(self.shared.sum(), 1), 1)
-        steps = jnp.where(u[2:] < share, stride(u[2:] / share, inputs.size), 0)
+        steps = jnp.where(u[2:] < share, symmetric_step(u[2:] / share, inputs.size), 0)
         return Proposal(reflected(parameters + steps))
 
     def moves(self) -> Sequence[Move]:

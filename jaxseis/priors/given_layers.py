@@ -40,8 +40,8 @@ class GivenLayers(BoxPrior):
 
     def statement(self, units: Units) -> list[str]:
         return [
-            "The layers are given, and each searched value is uniform within its bounds. The intervals hold only if the "
-            'ground is as simple as that; layers = "auto" does not assume so.'
+            "The layers are given, and each searched value is uniform within its bounds. The intervals hold only if "
+            'the ground is as simple as that; layers = "auto" does not assume so.'
         ]
 
     def _model_values(self, parameters: np.ndarray) -> list[np.ndarray]:

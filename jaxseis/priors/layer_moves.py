@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxseis.algorithms.tempering import Move, Proposal, ProposalInputs
 from jaxseis.core.arrays import AnyArray
-from jaxseis.priors.box import reflected, stride
+from jaxseis.priors.box import reflected, symmetric_step
 
 UNUSED = 20.0  # the ln(depth) of an interface that is not there
 NUMBERS = 6
@@ -49,7 +49,7 @@ Change = tuple[Stack, Array | float]
 
 
 def _whole(uniform: Array, count: Array | int) -> Array:
-    """From 0 to ``count`` − 1."""
+    """A uniform integer from 0 to ``count`` − 1."""
     return jnp.clip((uniform * count).astype(jnp.int32), 0, jnp.maximum(count - 1, 0))
 
 
@@ -98,7 +98,7 @@ def _speed(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
     own, below = _at(widths, index), _at(widths, index + 1)
     share = jnp.where(u[1] < 0.5, 0, own / (own + below + 1e-9)) * (index < stack.used)
     pattern = jnp.where(layer == index, 1 - share, jnp.where(layer == index + 1, -share, 0))
-    return stack._replace(speeds=stack.speeds + pattern * stride(u[2], inputs.size)), 0.0
+    return stack._replace(speeds=stack.speeds + pattern * symmetric_step(u[2], inputs.size)), 0.0
 
 
 def _interface(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
@@ -106,7 +106,7 @@ def _interface(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
     u, layer, count = inputs.uniform, stack.layer, stack.used
     index = _whole(u[0], count)
     chosen = (jnp.arange(len(stack.depths))[:, None] == index) & (count > 0)
-    depths = stack.depths + jnp.where(chosen, stride(u[1], inputs.size), 0)
+    depths = stack.depths + jnp.where(chosen, symmetric_step(u[1], inputs.size), 0)
     growth = jnp.log(_thicknesses(depths) / _thicknesses(stack.depths))
     upper, lower = jnp.clip(2 * u[2] - 0.7, 0, 1), jnp.clip(2 * u[3] - 1, 0, 1)
     speeds = stack.speeds + jnp.where((layer == index) & (count > 0), upper * _at(growth, index), 0)
@@ -119,7 +119,7 @@ def _stretch(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
     u, layer, used = inputs.uniform, stack.layer, stack.depths < UNUSED
     one, other = _whole(u[0], stack.used + 1), _whole(u[1], stack.used + 1)
     other = jnp.select([u[2] < 0.25, u[2] < 0.5], [one, stack.used], other)
-    step = ((layer >= jnp.minimum(one, other)) & (layer <= jnp.maximum(one, other))) * stride(u[3], inputs.size)
+    step = ((layer >= jnp.minimum(one, other)) & (layer <= jnp.maximum(one, other))) * symmetric_step(u[3], inputs.size)
     of_speed, of_thickness = jnp.clip(4 * u[4] - 0.7, 0, 1), jnp.where(u[4] > 0.85, 0, 1)
     growth = jnp.where(used, of_thickness * step[:-1], 0)
     below = jnp.tri(len(used), dtype=growth.dtype)[..., None]
@@ -138,14 +138,14 @@ def _along(stack: Stack, inputs: ProposalInputs, span: AnyArray, first: Stack, s
         overlap = jnp.maximum(jnp.minimum(theirs[1:], edges[1:]) - jnp.maximum(theirs[:-1], edges[:-1]), 0)
         return jnp.sum(overlap * other.speeds[:, None], axis=0) / (jnp.diff(edges, axis=0) + 1e-9)
 
-    change, factor = averaged(first) - averaged(second), stride(inputs.uniform[0], inputs.size)
+    change, factor = averaged(first) - averaged(second), symmetric_step(inputs.uniform[0], inputs.size)
     change = jnp.where(stack.layer < stack.used, change, _at(change, stack.used))
     return stack._replace(speeds=stack.speeds + factor * change), 0.0
 
 
 def _shared(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
     u = inputs.uniform
-    step = stride(u[1], inputs.size)
+    step = symmetric_step(u[1], inputs.size)
     unit = reflected(
         stack.unit + jnp.where(jnp.arange(len(stack.unit))[:, None] == _whole(u[0], len(stack.unit)), step, 0)
     )

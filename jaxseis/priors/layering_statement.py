@@ -42,9 +42,9 @@ def layering_statement(prior: LayeringSettings, shared: Mapping[str, Range], uni
         f"There are {span_text(prior.counts)} layers with the half-space (count), by a Poisson law with a mean of "
         f"{prior.mean_count:g} (mean_count). Interfaces lie at {span_text(prior.depth, *length)}, evenly in ln(depth) "
         "(depth).",
-        f"Vs is {span_text(prior.vs, *speed)} (vs), and nine times in ten {span_text(prior.surface, *speed)} at the top "
-        f"(surface). At an interface it falls with a chance of {prior.reversals:.0%} (reversals), jumps with one of "
-        f"{prior.jumps:.0%} (jumps), and else steps up. In soil, steps in ln Vs are of size {prior.step:g} (step) "
+        f"Vs is {span_text(prior.vs, *speed)} (vs), and nine times in ten {span_text(prior.surface, *speed)} at the "
+        f"top (surface). At an interface it falls with a chance of {prior.reversals:.0%} (reversals), jumps with one "
+        f"of {prior.jumps:.0%} (jumps), and else steps up. In soil, steps in ln Vs are of size {prior.step:g} (step) "
         f"and jumps of {prior.jump:g} (jump).",
         f"{vp} Density {density} (density).{q}",
     ]

@@ -37,8 +37,8 @@ def _model_keys(columns: Mapping[str, Any]) -> dict[str, Any]:
         wanted = len(layers) - (key in _ABOVE_HALF_SPACE)
         if key in each and len(each[key]) not in (wanted, len(layers)):
             raise InputError(
-                f"Layers: {key} has {len(each[key])} entries, and {wanted} are needed for {len(layers)} layers with the "
-                "half-space; one range for all layers is a tuple (low, high)"
+                f"Layers: {key} has {len(each[key])} entries, and {wanted} are needed for {len(layers)} layers with "
+                "the half-space; one range for all layers is a tuple (low, high)"
             )
         if key in each or key in ("vs", *_ABOVE_HALF_SPACE):
             for layer, entry in zip(layers, each.get(key, [value] * wanted), strict=False):

@@ -16,7 +16,7 @@ from jaxseis.core.ranges import Range
 _FAR = 1e9  # stands for "no bound" where infinity would give inf − inf
 
 
-class Chain(NamedTuple):
+class Ordering(NamedTuple):
     """For each link, ``[link, 1]``: bounds on the step from the value above, and on the value itself."""
 
     least_step: AnyArray
@@ -29,7 +29,7 @@ class Chain(NamedTuple):
         """``parameters`` and the result are ``[link, model]``, in NumPy or JAX."""
         xp = parameters.__array_namespace__()
 
-        def link(above: AnyArray, row: tuple[Chain, AnyArray]) -> tuple[AnyArray, AnyArray]:
+        def link(above: AnyArray, row: tuple[Ordering, AnyArray]) -> tuple[AnyArray, AnyArray]:
             bounds, parameter = row
             low = xp.maximum(above + bounds.least_step, bounds.floor)
             high = xp.minimum(above + bounds.most_step, bounds.ceiling)
@@ -41,11 +41,11 @@ class Chain(NamedTuple):
             return lax.scan(link, xp.zeros_like(parameters[0]), (self, parameters))[1]
         values: list[AnyArray] = [np.zeros_like(parameters[0])]
         for index, parameter in enumerate(parameters):
-            values.append(link(values[-1], (Chain(*(x[index] for x in self)), parameter))[0])
+            values.append(link(values[-1], (Ordering(*(x[index] for x in self)), parameter))[0])
         return np.stack(values[1:])
 
 
-def chain(steps: list[Range], values: list[Range], conflict: str, first: int = 1) -> Chain:
+def ordering(steps: list[Range], values: list[Range], conflict: str, first: int = 1) -> Ordering:
     """Tighten the bounds so that no choice leaves a later link without room. ``conflict`` is formatted with a layer."""
     least, most = np.clip(np.array(steps).T, -_FAR, _FAR)
     floor, ceiling = np.clip(np.array(values).T, -_FAR, _FAR)
@@ -63,4 +63,4 @@ def chain(steps: list[Range], values: list[Range], conflict: str, first: int = 1
             if least[j] < 0 or most[j] < _FAR or most[i] < _FAR:
                 break
             crowding[i] += max(ceiling[i] - floor[j], 0) / max(ceiling[j] - floor[j], 1e-12)
-    return Chain(*(x[:, None] for x in (least, most, floor, ceiling, crowding)))
+    return Ordering(*(x[:, None] for x in (least, most, floor, ceiling, crowding)))

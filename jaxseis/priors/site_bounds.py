@@ -59,7 +59,7 @@ def _with_bedrock(bounds: Bounds, depth: Range) -> Bounds:
 
 def _check_alike(common: GivenLayers, own: GivenLayers) -> None:
     """One compiled search serves all sites, and a shared parameter must give each the same value."""
-    forms = [(prior.names(), prior.space.layout, prior.space.chains.keys()) for prior in (common, own)]
+    forms = [(prior.names(), prior.space.layout, prior.space.orderings.keys()) for prior in (common, own)]
     if forms[0] != forms[1]:
         changed = listed(sorted(set(common.names()) ^ set(own.names())), 6) or "the form of a law"
         raise InputError(

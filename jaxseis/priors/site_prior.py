@@ -59,13 +59,13 @@ class Distribution(Protocol):
         """Whether they meet the conditions that every move keeps, and that ``log_density`` therefore assumes."""
 
     def log_density(self, parameters: Array) -> Array:
-        """But for a constant."""
+        """The logarithm of the prior, up to a constant."""
 
     def model(self, parameters: Any, site: AnyArray | int = 0) -> LayeredModel:
         """``[layer, model]`` of one site's parameters, in NumPy or JAX."""
 
     def cost(self, parameters: Array) -> Array:
-        """Models of like cost are evaluated together."""
+        """A measure of each model's cost. Models of similar cost are evaluated together."""
 
     def moves(self) -> Sequence[Move]: ...
 
@@ -93,7 +93,7 @@ class SitePrior(ABC):
         self.parameters, self._own = [*own, *settings], len(own)
 
     def names(self) -> list[str]:
-        """Of all the entries."""
+        """The name of every entry, those after ``parameters`` too."""
         return [parameter.name for parameter in self.parameters]
 
     @abstractmethod
@@ -121,7 +121,7 @@ class SitePrior(ABC):
         return np.reshape(columns, (-1, len(parameters))).T
 
     def whole_models(self, parameters: np.ndarray) -> LayeredModel:
-        """``[model, layer]``."""
+        """The models ``[model, layer]``, with any water."""
         return jax.tree.map(np.transpose, self.space.model(parameters.T.astype(float)))
 
     def models(self, parameters: np.ndarray) -> LayeredModel:

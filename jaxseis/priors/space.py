@@ -15,7 +15,7 @@ from jaxseis.core.layers import LayeredModel
 from jaxseis.core.ranges import ANY, ZERO, Range
 from jaxseis.priors.bounds import Bounds, Law, Layer
 from jaxseis.priors.materials import Rules, layered_model
-from jaxseis.priors.ordering import Chain, chain
+from jaxseis.priors.ordering import Ordering, ordering
 from jaxseis.priors.site_prior import Parameter
 
 _RATIOS = ("ratio", "poisson")
@@ -44,22 +44,22 @@ class Space:
     """A pytree. Its arrays end in an axis of length 1, or with one entry for each model."""
 
     slots: Mapping[str, AnyArray]  # [low and high, layer, 1]
-    chains: dict[str, Chain]
+    orderings: dict[str, Ordering]
     layout: _Layout = field(metadata={"static": True})
 
     def model(self, parameters: Any) -> LayeredModel:
         return self.decode(parameters)[0]
 
     def decode(self, parameters: AnyArray) -> tuple[LayeredModel, dict[str, AnyArray]]:
-        """Models ``[layer, model]`` from parameters ``[parameter, model]``, and every slot's values. In NumPy or JAX."""
+        """Models ``[layer, model]`` from ``[parameter, model]``, and every slot's values. In NumPy or JAX."""
         xp, layout = parameters.__array_namespace__(), self.layout
         unit = {name: parameters[np.array(rows)] for name, rows in layout.rows}
         unit |= {name: xp.full_like(unit[name], 0.5) for name in layout.held}
         values = {name: low + (high - low) * unit[name] for name, (low, high) in self.slots.items()}
-        if "vs" in self.chains:
-            values["vs"] = self.chains["vs"].values(unit["vs"])
-        if "depth" in self.chains:
-            base = self.chains["depth"].values(unit["thickness"][:-1])
+        if "vs" in self.orderings:
+            values["vs"] = self.orderings["vs"].values(unit["vs"])
+        if "depth" in self.orderings:
+            base = self.orderings["depth"].values(unit["thickness"][:-1])
             values["depth"] = xp.concatenate([base, base[-1:]])
             values["thickness"] = values["depth"] - xp.concatenate([xp.zeros_like(base[:1]), base])
         parent = np.repeat(np.arange(len(layout.sublayers)), layout.sublayers)
@@ -134,18 +134,18 @@ def _ratio_limits(layer: Layer) -> Range:
     return Range(math.sqrt(2) if isinstance(layer.vp, Law) and not (layer.vp.varies or layer.vs.varies) else 0.0, 1e6)
 
 
-def _chains(bounds: Bounds, rows: list[dict[str, Range]]) -> dict[str, Chain]:
-    chains = {}
+def _orderings(bounds: Bounds, rows: list[dict[str, Range]]) -> dict[str, Ordering]:
+    orderings = {}
     upper = bounds.layers[:-1]
     if any(layer.depth != ANY for layer in upper):
         steps = [Range(_THINNEST, math.inf) if layer.thickness == ANY else layer.thickness for layer in upper]
         conflict = "model.layers[{}]: its depth cannot be reached with the thicknesses and depths above it"
-        chains["depth"] = chain(steps, [layer.depth for layer in upper], conflict, bounds.first)
+        orderings["depth"] = ordering(steps, [layer.depth for layer in upper], conflict, bounds.first)
     if bounds.increasing is not None:
         steps = [ANY if i > bounds.increasing else Range(-math.inf, math.inf) for i in range(len(rows))]
         conflict = "model.layers[{}].vs: its upper bound is below the Vs of a layer above, but model.increasing is set"
-        chains["vs"] = chain(steps, [row["vs"] for row in rows], conflict, bounds.first)
-    return chains
+        orderings["vs"] = ordering(steps, [row["vs"] for row in rows], conflict, bounds.first)
+    return orderings
 
 
 def build_space(bounds: Bounds) -> tuple[Space, list[Parameter]]:
@@ -156,7 +156,7 @@ def build_space(bounds: Bounds) -> tuple[Space, list[Parameter]]:
     for number, row in enumerate(rows, bounds.first):
         if row["vs"].low > row["vs"].high:
             raise InputError(f"model.layers[{number}]: no Vs and Vp within their bounds meet the bounds on poisson")
-    chains = _chains(bounds, rows)
+    orderings = _orderings(bounds, rows)
 
     held = [slot for name in bounds.unseen or () for slot in _SLOTS_OF[name]]
     parameters: list[Parameter] = []
@@ -202,4 +202,4 @@ def build_space(bounds: Bounds) -> tuple[Space, list[Parameter]]:
         tuple(tuple(getattr(getattr(layer, name), "from_top", False) for layer in layers) for name in _LAWS),
         tuple(slot for slot in held if slot in places),
     )
-    return Space(slots, chains, layout), parameters
+    return Space(slots, orderings, layout), parameters

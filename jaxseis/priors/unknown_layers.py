@@ -176,8 +176,8 @@ class UnknownLayers(ModelPrior):
             depth, longest = self._settings.depth, max((scale.long for scale in scales(curves)), default=np.inf)
             if depth and (depth.low > longest or depth.high > max(30 * longest, 0.3)):
                 raise InputError(
-                    f"model.depth: {depth.low:g} to {depth.high:g} km lies far below what the data of {name} can sense, "
-                    f"{longest:.2g} km at most; {METRES}"
+                    f"model.depth: {depth.low:g} to {depth.high:g} km lies far below what the data of {name} can "
+                    f"sense, {longest:.2g} km at most; {METRES}"
                 )
             check_data(curves, prior.models(prior.spanning_points(512)))
         return found

@@ -51,16 +51,16 @@ class BasinProblem:
 
     @property
     def basin(self) -> Basin:
-        """With the middle of each searched range."""
+        """The section, with the middle of each searched range."""
         return self.prior.basin
 
     def boreholes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Their positions, their depths, and the errors of those."""
+        """The boreholes' positions, their depths, and the errors of those depths."""
         x, depth = np.array(self.prior.boreholes).reshape(-1, 2).T
         return x, depth, _BOREHOLE_ERROR * (depth + 0.1 * self.basin.max_depth)
 
     def usual_cells(self) -> int:
-        """As many as its solver takes by default.
+        """The number of cells that the solver takes by default.
 
         For Rayleigh waves a cell is a fifth of the shortest wavelength, or a quarter of the stations' spacing if wider.
         """
@@ -89,7 +89,7 @@ def _sounding(prior: BasinInterface, curve: Dispersion) -> Sounding:
 
 
 def basin_problem(prior: BasinInterface, data: Sequence[Any]) -> BasinProblem:
-    """Join and check them."""
+    """Join a prior and its data, and refuse what does not fit together."""
     lines, curves = [x.line for x in data if isinstance(x, HVLine)], [x for x in data if isinstance(x, Dispersion)]
     if len(lines) != 1 or len(curves) != len(data) - 1:
         kinds = ", ".join(item.kind for item in data)

@@ -46,7 +46,7 @@ class BasinFunctions:
         return x[:, : len(self._centres)] * self._problem.basin.max_depth
 
     def _offsets(self, x: Array) -> Array:
-        """Of the searched values from the middle of their ranges."""
+        """How far the searched values lie from the middle of their ranges."""
         return (x[:, len(self._centres) :] - 0.5) * np.ptp(self._prior.ranges, axis=0).astype(x.dtype)
 
     def _ratios(self, x: Array) -> Array:
@@ -60,7 +60,7 @@ class BasinFunctions:
         )
 
     def _dispersion(self, x: Array, curve: Dispersion) -> Array:
-        """As that of flat layers with the depth at its place."""
+        """The curve of flat layers that have the basin's depth at the curve's place."""
         basin, order = self._problem.basin, curve.order()
         depths = self.model(x) @ interpolation(np.array([curve.site.x]), self._centres)[0].astype(x.dtype)
         sediments = basin.materials().sediment + jnp.tensordot(self._offsets(x), self._prior.directions(), 1)

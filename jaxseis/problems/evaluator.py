@@ -13,15 +13,15 @@ from jaxseis.priors.space import Space
 from jaxseis.problems.layered import LayeredProblem
 from jaxseis.problems.misfit import Group, Objective, Variation, build_objective, compared, grouping, over_curves
 
-# Derivatives are differences over this step of a parameter, good to about 10⁻⁵. They take the code that gives the values,
-# where exact ones would take three times as long to compile, and longer than the whole polish takes to run.
+# Derivatives are finite differences over this step, good to about 10⁻⁵. They reuse the code that gives the values.
+# Exact ones would take three times as long to compile, which is longer than the whole polish takes to run.
 _STEP = 2e-7
 # The work up to which compiling in haste, and then briefly, saves more time than it loses.
 _HASTY_WORK, _BRIEF_WORK = 4e6, 3e8
 
 
 class Comparison(NamedTuple):
-    """One curve against some models: ``[sample, model]``, and the residuals' ``[parameter, sample, model]`` derivatives."""
+    """One curve against some models, ``[sample, model]``. The residuals' Jacobian is ``[parameter, sample, model]``."""
 
     residual: np.ndarray
     predicted: np.ndarray
@@ -87,7 +87,7 @@ class Evaluator:
         return [found[index] for index in range(len(found))]
 
     def with_derivatives(self, parameters: np.ndarray, run: np.ndarray) -> list[Comparison]:
-        """Each model and its neighbour in every parameter are one batch. A sample that only one of two has, has no slope."""
+        """With finite differences, in one batch. The slope is 0 where only one of the two models has a prediction."""
         sites, size, count = parameters.shape
         steps = np.where(parameters > 0.5, -_STEP, _STEP)
         moved = parameters[:, :, None] + np.eye(size, size + 1, 1)[..., None] * steps[:, :, None]

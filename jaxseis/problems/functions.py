@@ -43,7 +43,7 @@ class Functions(Protocol):
 
 
 class _Curves(NamedTuple):
-    """Of one task."""
+    """The prior and the stacked curves of one task."""
 
     prior: Distribution
     places: AnyArray
@@ -87,7 +87,7 @@ def _log_prior(prior: Distribution, parameters: Array, stand_in: Array) -> tuple
 
 
 class LayeredFunctions:
-    """The tasks' parameters follow one another in ``x``. ``given`` are the data sets with the user's order of samples."""
+    """The tasks' parameters follow one another in ``x``. The data sets ``given`` have the user's order of samples."""
 
     def __init__(self, problem: LayeredProblem, given: Sequence[DataSet]) -> None:
         self._problem, self._tasks, self.in_unit_box = problem, problem.tasks(), problem.in_unit_box

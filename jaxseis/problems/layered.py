@@ -51,7 +51,7 @@ class Task(NamedTuple):
         return [names[place] for place in sorted(names)]
 
     def of_site(self, site: int, parameters: np.ndarray) -> np.ndarray:
-        """As a ``SitePrior`` takes them."""
+        """One site's parameters, as a ``SitePrior`` takes them."""
         return parameters[self.places[site]].T
 
     def whole_models(self, site: int, parameters: np.ndarray) -> LayeredModel:
@@ -202,7 +202,7 @@ def _calibrating(problem: LayeredProblem) -> LayeredProblem:
 
 
 def layered_problem(prior: ModelPrior, given: Sequence[DataSet]) -> LayeredProblem:
-    """Join and check them. The problem's data sets have their samples in order."""
+    """Join a prior and its data, and check them. The problem's data sets have their samples in order."""
     for item in given:
         with located(f"data[{item.entry}]"):
             within(len(item.x), LIMITS.samples, "samples", item.name)

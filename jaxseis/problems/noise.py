@@ -1,7 +1,7 @@
 """The likelihood of a curve's residuals when their level and their correlation are unknown.
 
 The errors have the covariance level²·C + T, where C is one of a dozen shapes, the level is one of a grid, and T is the
-fixed theory error. The likelihood is summed over shapes and levels, so neither is a parameter. Each shape's Cholesky factor
+fixed theory error. The likelihood is summed over shapes and levels, so neither is sampled. Each shape's Cholesky factor
 turns the residuals into innovations, which are independent and follow Student's t. With a theory error they are then
 rotated so that T is diagonal too, and an innovation's variance is level² plus its part of T.
 """
@@ -81,7 +81,7 @@ class Noise:
         return total - 0.5 * (self.tail + 1) * xp.log(a * b * c * d).sum(axis=1)
 
     def log_likelihood(self, residuals: Array) -> Array:
-        """``[model]``, but for a constant."""
+        """The log likelihood ``[model]``, up to a constant."""
         return jax.nn.logsumexp(self.terms(residuals).reshape(self.log_weights.size, -1), axis=0)
 
 

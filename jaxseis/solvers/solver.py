@@ -16,8 +16,8 @@ from jaxseis.solvers.run_time import RunTime
 class Preview(NamedTuple):
     """What can be said before a run. ``tables`` are by their captions.
 
-    For a 1D problem, ``fits`` have no best model, and their envelope is what the ``limit`` allows. For a basin, ``flat``
-    is the H/V ``[depth, frequency]`` of flat sediment.
+    For a 1D problem, ``fits`` have no best model, and their envelope is what the ``limit`` allows. For a basin,
+    ``flat`` is the H/V ``[depth, frequency]`` of flat sediment.
     """
 
     tables: Mapping[str, Table]

@@ -44,7 +44,7 @@ class Problem:
     ----------
     prior : Layers, UnknownLayers, BasinInterface or Prior
     data : list
-        Data sets such as ``Dispersion``. A ``Curve``, a file's name, or a dict with the keys of ``[[data]]`` serves too.
+        Data sets such as ``Dispersion``; or a ``Curve``, a file's name, or a dict with the keys of ``[[data]]``.
     title : str, optional
     units : "km" or "m"
         Of the report and the tables that are written. Arguments and results are always in km.

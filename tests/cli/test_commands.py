@@ -101,7 +101,6 @@ def test_forward_on_a_basin(cli):
 
 @pytest.mark.filterwarnings("ignore::jaxseis.InputWarning")
 @pytest.mark.slow
-@pytest.mark.long
 def test_the_tutorial_goes_from_records_to_the_true_profile(cli, monkeypatch):
     text = (DOCS / "tutorial.md").read_text(encoding="utf-8")
     for line in "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).splitlines():
@@ -118,3 +117,25 @@ def test_the_tutorial_goes_from_records_to_the_true_profile(cli, monkeypatch):
     assert max(chances, key=chances.get) == "CD" and sum(chances.values()) == pytest.approx(1)
     median = np.genfromtxt("posterior/median_profile.csv", delimiter=",", names=True)
     assert median["vel_shear"][3] == pytest.approx(350, rel=0.1) and 0 < median["sigma_ln_vs"][3] < 0.3
+
+
+@pytest.mark.slow
+def test_the_readmes_job_converges_to_the_answer_that_it_shows(cli):
+    text = (DOCS.parent / "README.md").read_text(encoding="utf-8")
+    said = "".join(cli(*shlex.split(line)) for line in re.findall(r"^jaxseis ([^#]*)", text, re.MULTILINE))
+    result = js.load("out/result.h5")
+    assert result.posterior.converged and result.posterior.counts and "Quality: good" in said
+    shown = map(float, re.search(r"Vs30 is (\d+) m/s \(90 %: (\d+) to (\d+)\)", text).groups())
+    vs30 = result.products["Vs30"]
+    assert [1000 * x for x in (vs30.p50, vs30.p05, vs30.p95)] == pytest.approx(list(shown), rel=0.04)
+
+
+@pytest.mark.slow
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::jaxseis.InputWarning")
+@pytest.mark.parametrize("page", ["engine.md", "api.md"])
+def test_the_python_in_the_manual_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("".join(re.findall(r"```python\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)), names)
+    assert names["result"].misfit < 1

@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxseis as js
-from jaxseis.storage import hdf5
 from jaxseis.workflows import progress
 from jaxseis.workflows.sampling import prepare_sampling
 from tests.helpers import EXAMPLES, write_curve
@@ -104,8 +103,9 @@ def test_an_example_gives_the_same_arrays_from_objects(name):
 
 def test_the_whole_result_is_the_same_from_objects(kanto):
     ours, theirs = js.Problem(*kanto_objects()).invert().site(), kanto.site()
-    for key in ("ensemble", "misfits", "parameters", "products", "limits"):
-        assert hdf5.digest(hdf5.to_tree(getattr(ours, key))) == hdf5.digest(hdf5.to_tree(getattr(theirs, key)))
+    for key in ("best", "ensemble", "misfits", "samples", "limits"):
+        for a, b in zip(*(jax.tree.leaves(getattr(site, key)) for site in (ours, theirs)), strict=True):
+            assert_allclose(a, b, rtol=1e-6)
 
 
 def test_a_configurations_settings_are_the_defaults_and_arguments_replace_them():

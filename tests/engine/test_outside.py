@@ -113,7 +113,6 @@ def test_scipys_differential_evolution_reaches_the_kanto_misfit(kanto):
     problem = js.Problem.from_config(EXAMPLES / "kanto/site.toml")
     options = {"vectorized": True, "updating": "deferred", "polish": False, "tol": 1e-4, "seed": 0}
     found = optimize.differential_evolution(lambda x: problem.misfit(x.T), [(0, 1)] * 6, **options)
-    print("DE", found.fun, kanto.misfit, found.nfev)
     assert found.fun == pytest.approx(kanto.misfit, rel=2e-3)
 
 
@@ -141,7 +140,6 @@ def test_blackjaxs_nuts_agrees_with_the_sampler_on_three_layers():
         stats.ks_2samp(getattr(theirs, key)[:, layer], getattr(ours.models, key)[..., layer].ravel()).statistic
         for key, layer in (("vs", 0), ("vs", 1), ("vs", 2), ("thickness", 0), ("thickness", 1))
     ]
-    print("NUTS", distances)
     assert max(distances) < 0.08
     assert theirs.vs[:, 0].std() < 0.25 * 0.1 / 12**0.5  # the prior alone would pass the rest
 

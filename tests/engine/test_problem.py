@@ -57,7 +57,7 @@ def test_the_model_lies_where_the_parameters_say():
     model = PROBLEM.model([0, 0.5, 1, 0.25])
     assert_allclose(model[:4], [[0.55, 0.45, 0], [1.623, 3.288, 4.62], [0.3, 1.8, 3], [1.8, 2, 2.5]], rtol=1e-6)
     x = PROBLEM.draw(4000, seed=1)
-    assert stats.kstest(x, "uniform").pvalue.min() > 1e-3
+    assert min(stats.kstest(column, "uniform").pvalue for column in np.asarray(x).T) > 1e-3
     assert_array_equal(x, PROBLEM.draw(4000, seed=1))
 
 
@@ -164,7 +164,7 @@ def test_unknown_layers_have_the_same_functions():
 
 def test_water_is_the_first_layer():
     layers = js.Layers([0.015, (0.004, 0.012), 0.02], HARBOUR.vs, HARBOUR.vp, HARBOUR.density)
-    problem = js.Problem(layers, js.Dispersion(frequency=10 * F, velocity=0.1 / F, visible=False))
+    problem = js.Problem(layers, js.Dispersion(frequency=10 * F, velocity=0.2 * F**-0.3, visible=False))
     assert_allclose(problem.model([0.5])[:4], HARBOUR[:4], rtol=1e-6)
     assert_allclose(problem.predict([0.5])[0], js.phase_velocity(HARBOUR, 0.1 / F), rtol=1e-4)
 
@@ -220,7 +220,7 @@ def test_a_basin_has_the_same_functions_under_either_wavefield(wavefield, float6
 def test_a_basins_sediment_and_dispersion_have_gradients(float64):
     prior = js.BasinInterface(SECTION, wavefield="diffuse", cells=3, searched={"sediment.vs": (0.3, 0.5)})
     curve = js.Dispersion(period=[0.5, 0.2], velocity=[0.45, 0.35], site=js.Site("A", x=0.5))
-    problem, x = js.Problem(prior, [curve, LINE]), np.array([0.3, 0.5, 0.4, 0.25])
+    problem, x = js.Problem(prior, [curve, LINE]), np.array([0.33, 0.5, 0.43, 0.25])
     flat = js.LayeredModel(*np.array([[0.1, 0], [1.6, 3.3], [0.35, 1.75], [1.9, 2.3]]))
     assert_allclose(problem.predict(x)[0], js.phase_velocity(flat, [0.5, 0.2]), rtol=1e-6)
     up, down = np.asarray(problem.log_density(x + np.multiply.outer([1e-5, -1e-5], np.eye(4))))

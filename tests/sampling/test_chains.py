@@ -77,7 +77,7 @@ def test_with_no_data_the_chains_return_the_prior_and_its_layer_count(no_data):
 
 
 class TwoMinima(NamedTuple):
-    """Narrow Gaussians in four parameters, with a quarter of the mass in the first; each stage has half the logarithm."""
+    """Narrow Gaussians in four parameters, with 1/4 of the mass in the first; each stage has half the logarithm."""
 
     prior: Box
     places: np.ndarray

@@ -112,7 +112,7 @@ def test_a_guided_root_is_the_counted_one_near_its_guess_and_never_smooth_far_fr
     hidden = np.asarray(jax.jit(is_hidden, static_argnums=0)("rayleigh", columns, omega, exact))
     guided = jax.jit(lambda guess: guided_velocity("rayleigh", columns, omega, 0 * omega, guess, True))
     near = np.asarray(guided(exact * np.random.default_rng(0).uniform(0.87, 1.15, exact.shape).astype("f")))
-    assert np.all(np.nanpercentile(np.abs(near / exact - 1), [50, 99]) < [1e-5, 4e-3])
+    assert np.all(np.nanpercentile(np.abs(near / exact - 1), [50, 99, 100]) < [1e-5, 4e-3, 0.02])
     assert hidden.sum() > 100 and np.isnan(near[hidden]).mean() > 0.85 and np.isnan(near[~hidden]).mean() < 0.005
     # A residual that is smoother than the guess's own noise would pass for a very good fit with a correlated error.
     guess = exact * np.exp(np.random.default_rng(1).normal(0.5, 0.03, exact.shape)).astype("f")
@@ -154,9 +154,7 @@ def test_padded_models_and_rough_curves_predict_what_the_public_functions_do():
     exact = np.asarray(js.receiver_function(model, task.data[1].x, 0.06, gauss=2.5)).T
     errors = np.abs(series - exact).max(axis=0) / np.abs(exact).max(axis=0)
     misses = np.abs(ratio.T - np.log(js.diffuse_hv(model, task.data[0].x)))
-    print("WORST", errors.max(), misses.max())
-    assert np.median(errors) < 0.01
-    assert np.percentile(misses, 95) < 0.01
+    assert errors.max() < 0.01 and misses.max() < 0.01
 
 
 @pytest.mark.filterwarnings("ignore:.*which is slow")

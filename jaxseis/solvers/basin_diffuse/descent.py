@@ -40,7 +40,7 @@ def descend(
         linear, (negative_log_evidence, weights) = tried, learned(unknowns, tried, weights)
         return local(linear)
 
-    region = Region(*unknowns.bounds(), lambda points: unknowns.reach(points[0])[None])
+    region = Region(*unknowns.bounds(), lambda points: unknowns.step_scale(points[0])[None])
     found = minimise(trial, point[None], region, steps=steps, negligible=_NEGLIGIBLE, accepted=accepted)
     here = quadratic(unknowns, linear, weights)
     unbounded = float(here.pull @ np.linalg.solve(here.curvature, here.pull))

@@ -43,8 +43,8 @@ class Unknowns:
         upper = self.joined(self.problem.basin.max_depth, high, (1.5, 0.5 * _WIDEST**2), np.inf)
         return self.joined(0.0, low, (0.3, 0.0), -np.inf), upper
 
-    def reach(self, point: np.ndarray) -> np.ndarray:
-        """How far each may move before H/V is no longer near linear in it."""
+    def step_scale(self, point: np.ndarray) -> np.ndarray:
+        """How far each unknown may move while H/V stays nearly linear in it."""
         depths = 0.12 * point[: self.cells] + 0.03 * self.problem.basin.max_depth
         return self.joined(depths, 0.2 * np.ptp(self.problem.prior.ranges, axis=0), (0.3, 0.02), np.inf)
 

@@ -22,7 +22,7 @@ _USUAL_COARSE, _USUAL_FINE = 10, 6
 _LOW_STEPS, _COARSE_STEPS, _FINE_STEPS = 4, 8, 10
 # The sides of a basin raise its frequencies, so depths found in 1D are more often too small than too great.
 _FIRST_FACTORS = (1.0, 1.35, 0.85)
-# A start that comes this near to an earlier one, in reaches, is not followed further.
+# A start that comes this near to an earlier one, in step scales, is not followed further.
 _SAME = 0.7
 
 
@@ -93,7 +93,7 @@ def invert_diffuse(
     for run in range(runs):
         start = solver.stage((1, 2 * run + 1), coarse, low, _start(unknowns, depth_1d, sediment, seed, run), _LOW_STEPS)
         point = start.linear.point
-        if all(np.max(np.abs(point - other) / unknowns.reach(point)) > _SAME for other in begun):
+        if all(np.max(np.abs(point - other) / unknowns.step_scale(point)) > _SAME for other in begun):
             begun.append(point)
             ends.append(solver.stage((1, 2 * run + 2), coarse, band, start, _COARSE_STEPS))
     final = solver.stage((2, 1), fine, band, min(ends, key=lambda end: end.negative_log_evidence), _FINE_STEPS)

@@ -42,7 +42,7 @@ class BasinGaussNewton:
         return run_time(operations=planned_operations(coarse, fine, self.runs))
 
     def memory(self) -> float:
-        """In bytes. Every solution's derivatives are kept."""
+        """The memory needed, in bytes. Every solution's derivatives are kept."""
         grid = self.problem.grid(self.problem.basin, FINE)
         kept = 4 * self.problem.line.hv.size * grid.columns * (15 * self.runs + 30)
         return 1e9 + grid.solve_bytes() * device_count() + kept

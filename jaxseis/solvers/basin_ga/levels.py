@@ -72,6 +72,6 @@ class LevelPlan:
         return make_mesh(self.basin, frequencies, level.cells, size, level.steps)
 
     def final_mesh(self) -> Mesh:
-        """For the polish and the reported fit."""
+        """The mesh of the polish and the reported fit."""
         size = self.basin.shortest_wavelength(self.line.frequencies.max()) / PER_WAVELENGTH
         return make_mesh(self.basin, self.line.frequencies, self.levels[-1].cells, size)

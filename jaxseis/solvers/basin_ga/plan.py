@@ -22,7 +22,7 @@ _SET_UP, _TRIAL, _SOLUTION = 5.4, 5700.0, 9.4
 
 
 def memory_needed(plan: LevelPlan) -> float:
-    """In bytes, for an interface half-way down."""
+    """The memory needed in bytes, for an interface half-way down."""
     needed: list[float] = [plan.final_mesh().solve_bytes(2 * len(plan.line.x)) * device_count()]
     for number, level in enumerate(plan.levels):
         grid = level_grid(plan, number, np.zeros(1), np.full(1, plan.basin.max_depth / 2))

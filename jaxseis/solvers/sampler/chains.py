@@ -73,7 +73,7 @@ def advance(
 
 
 def first_state(target: Target, rungs: int, rng: np.random.Generator, starts: np.ndarray | None = None) -> _State:
-    """Every chain starts from the prior, but that the islands' coldest take ``starts`` ``[parameter, model]`` in turn."""
+    """The islands' coldest chains take ``starts`` ``[parameter, model]`` in turn. All others start from the prior."""
     (count, islands), prior = groups(), target.prior
     dtype = next(x.dtype.type for x in jax.tree.leaves(target) if x.dtype.kind == "f")
     parameters = np.stack([prior.draw(rng, islands * rungs) for _ in range(count)]).astype(dtype)
@@ -98,7 +98,7 @@ def call_arguments(target: Target, block: np.ndarray, state: _State, rng: np.ran
 
 
 def _following(target: Target, block: np.ndarray, state: _State, rng: np.random.Generator) -> _State:
-    """The tuning changes ever more slowly, so that the chains keep their target."""
+    """The state after one more call. The adaptation diminishes, so that the chains converge to their target."""
     arguments = call_arguments(target, block, state, rng)
     with jax.enable_x64(state.kept.dtype == np.float64):
         chains, record = jax.device_get(advance(*arguments))

@@ -70,7 +70,7 @@ def _resolved(check: PredictiveCheck, products: Quantities, depths: Depths, befo
 
 
 def _profile_table(profile: LayeredModel, prior: LayeredModel, depths: np.ndarray) -> Table:
-    """``interface`` is the chance of one within 5 % of the depth."""
+    """Percentiles of Vs by depth. ``interface`` is the probability of an interface within 5 % of that depth."""
     top, steps = tops(profile)[:, 1:], np.diff(profile.vs, axis=1) != 0
     chance = [np.mean(np.any(steps & (np.abs(top - depth) < 0.05 * depth), axis=1)) for depth in depths]
     before = {f"prior_{key}": x for key, x in percentile_columns(vs_at(prior, depths), "_km_s").items()}

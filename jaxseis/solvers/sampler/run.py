@@ -48,7 +48,7 @@ class _Sampled(NamedTuple):
 
 
 def _misfits(check: PredictiveCheck, comparisons: list[Comparison]) -> np.ndarray:
-    """``[curve, model]``, as the search defines them."""
+    """The misfits ``[curve, model]``, as the search defines them."""
     pairs = zip(check.data, comparisons, strict=True)
     return np.array([(data.shares() / data.fitted()[1] ** 2) @ found.residual**2 for data, found in pairs])
 
@@ -137,7 +137,7 @@ class Sampler:
         return StoppingRule(self.sampling.effective, steps, temperatures)
 
     def _sampled(self, monitor: Monitor, units: Units, outcome: Outcome | None) -> Iterator[_Sampled]:
-        """Site by site."""
+        """Run the chains of each task, and yield the posterior of each of its sites."""
         tasks, likelihood = self.problem.tasks(), self.likelihood
         kept = int(np.clip(_DRAWS // len(self.problem.sites), _FEWEST_DRAWS, _MOST_DRAWS))
         rules = list(map(self._stopping_rule, tasks))

@@ -1,4 +1,4 @@
-"""More acceptable models, since the polish takes a search to its best before it has met many."""
+"""Sampling the acceptable models. With the polish, a search finds its best model before it has met many of them."""
 
 from dataclasses import replace
 
@@ -35,7 +35,7 @@ def _moved(walkers: np.ndarray, count: int, rng: np.random.Generator) -> np.ndar
 
 
 def usual_rounds(plan: SearchPlan) -> int:
-    """A search of a given size mostly meets enough by itself."""
+    """How many rounds the walk usually takes. A search whose size is given mostly finds enough models without it."""
     return _LEAST_ROUNDS * plan.stops_early
 
 

@@ -29,7 +29,7 @@ from jaxseis.solvers.search.polishing import by_site
 from jaxseis.solvers.search.runner import Outcome
 
 _PREDICTED_MODELS, _FEW = 32, 20
-# Shares of a parameter's range: this near is on a bound, and this far apart is another model.
+# As shares of a parameter's range: a value this near a bound is on it, and models this far apart are different.
 _ON_BOUND, APART = 0.002, 0.1
 
 
@@ -50,7 +50,7 @@ def fits(problem: LayeredProblem, comparisons: list[Comparison]) -> list[Fit]:
 
 
 def site_products(problem: LayeredProblem, parameters: np.ndarray, site: int) -> Products:
-    """The first model is the best."""
+    """The products of a site's acceptable models, of which the first is the best."""
     parameters, data = parameters[spread_sample(len(parameters), AMPLIFIED_MODELS)], problem.data_of(site)
     sample, fine = problem.models(parameters, site), problem.priors[site].profiles(parameters)
     response, curves = response_products(sample)
@@ -82,7 +82,7 @@ def _speed_is_free(problem: LayeredProblem, site: int) -> bool:
 
 
 def _site_findings(curves: Sequence[DataSet], predicted: Sequence[np.ndarray], site: SiteResult) -> list[Finding]:
-    """Of the best model's fit, and of what the data resolve."""
+    """The findings on the best model's fit, and on what the data resolve."""
     found = fit_findings(curves, [values[:, :1] for values in predicted], site.best, given_layers=True)
     found += cautions(
         f"{fit.name}: the best model misses the data by {fit.misfit**0.5:.1f} sigma (rms)"

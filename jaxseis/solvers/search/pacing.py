@@ -1,4 +1,4 @@
-"""When a search has done enough: its runs, which share nothing, have been polished to the same misfit."""
+"""The stopping test of a search: its independent runs have been polished to the same misfit."""
 
 from typing import NamedTuple
 
@@ -9,14 +9,14 @@ _SAME, _FLOOR = 0.005, 1e-4
 
 
 class Standing(NamedTuple):
-    """Each run's best polished parameters ``[task, run, parameter]`` and misfit so far, and the misfit of its latest polish."""
+    """Each run's best polished ``[task, run, parameter]`` and misfit so far, and the misfit of its latest polish."""
 
     parameters: np.ndarray
     misfit: np.ndarray
     latest: np.ndarray
 
     def judged(self, margin: float, parameters: np.ndarray, misfit: np.ndarray) -> tuple["Standing", bool, np.ndarray]:
-        """After another polish; whether the runs agree; and which are caught in a poor minimum."""
+        """The standing after another polish, whether the runs agree, and which runs are stuck in a local minimum."""
 
         def same(a: np.ndarray, b: np.ndarray) -> np.ndarray:
             return np.abs(a - b) <= _SAME * np.minimum(a, b) + _FLOOR * min(margin, 0.05)

@@ -17,7 +17,7 @@ _POINTS, _SURVEY_POINTS, _ROUNDS = 64, 16, 5
 
 
 def scanned_if_possible(plan: SearchPlan) -> SearchPlan:
-    """Unless the user has chosen a method or a size."""
+    """The plan of a scan if each site has one unknown, unless the user has chosen a method or a size."""
     if plan.problem.layout.size > 1 or plan.own or plan.settings.model_fields_set - {"seed", "precision", "accuracy"}:
         return plan
     few = plan.problem.layout.tasks < _SURVEY
@@ -33,7 +33,7 @@ def _coarse(low: float, high: float, points: int) -> np.ndarray:
 
 
 def _beside_minima(parameters: np.ndarray, cost: np.ndarray, points: int) -> np.ndarray:
-    """Between the neighbours of the lowest minimum, and of the next if that comes near it."""
+    """Points around the lowest minimum, and around the second lowest if its misfit is similar."""
     walls = np.pad(cost, 1, constant_values=np.inf)
     minima = np.flatnonzero((cost < walls[:-2]) & (cost <= walls[2:]))
     minima = minima[np.argsort(cost[minima])[:2]]
@@ -43,7 +43,7 @@ def _beside_minima(parameters: np.ndarray, cost: np.ndarray, points: int) -> np.
 
 
 def _acceptable(parameters: np.ndarray, cost: np.ndarray, limit: float, points: int) -> np.ndarray:
-    """Evenly spread over where the misfit, interpolated, is acceptable."""
+    """Points evenly spread over the intervals in which the interpolated misfit is acceptable."""
     dense = np.union1d(np.linspace(0, 1, 8192), parameters[cost.argmin()])
     within = dense[np.interp(dense, parameters, cost) <= limit]
     return within[((np.arange(points) + 0.5) / points * len(within)).astype(int)]

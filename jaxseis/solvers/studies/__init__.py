@@ -20,7 +20,7 @@ STUDIES = {"seeds": seeds, "noise": noise, "weight": weight, "layers": layers, "
 
 
 def chosen_studies(config: keys.Resolution, plan: SearchPlan, folder: Path) -> Studies:
-    """Unless the user lists them, every study that applies."""
+    """The studies that the user lists, or else every study that applies."""
     problem = plan.problem
     obstacles = {name: module.obstacle(problem) for name, module in STUDIES.items()}
     for wanted in config.studies or ():
