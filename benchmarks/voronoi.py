@@ -90,7 +90,7 @@ class Voronoi(NamedTuple):
         total = jnp.where(order <= stack.used + 1, jnp.where((low < vs) & (vs < high), each, -jnp.inf), 0).sum(axis=0)
         return jnp.where(stack.within(self.span) & (stack.used + 1 >= CELLS[0]), total, -jnp.inf)
 
-    def model(self, parameters):
+    def model(self, parameters, site=0):
         xp, z = parameters.__array_namespace__(), self.nuclei(parameters)
         bases = xp.where(z[1:] < 2 * BOTTOM, (z[1:] + z[:-1]) / 2, 0)
         thickness = xp.diff(xp.concatenate([0 * z[:1], bases, 0 * z[:1]]), axis=0).clip(0)
@@ -116,7 +116,18 @@ def by_jaxseis(observed, effective):
     prior, parameters, white = Voronoi(np.log([0.5, BOTTOM])), np.arange(2 * CELLS[1]), np.eye(len(PERIODS))
     task = problem.tasks()[0]._replace(prior=prior, places=parameters[None])
     target, levels = Likelihood(problem.data, np.float32).target(task), np.geomspace(*SIGMA, 49)[1::2]
-    noise = Noise(None, white, white[None], (1 - len(white)) * np.log(levels)[None], levels, np.zeros(1), np.inf)
+    noise = Noise(
+        None,
+        white,
+        white[None],
+        (1 - len(white)) * np.log(levels)[None],
+        levels,
+        np.zeros(1),
+        None,
+        None,
+        np.zeros(()),
+        np.inf,
+    )
     target.stages[0][0] = target.stages[0][0][0], jax.tree.map(lambda x: x[None], in_precision(noise, np.float32))
 
     def quantities(parameters):

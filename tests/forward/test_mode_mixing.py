@@ -111,8 +111,7 @@ def test_the_samplers_effective_velocity_is_the_full_one_near_a_strong_mode_and_
     aperture, near = np.full(16, 0.046, "f"), compiled(level=CompileLevel.HASTY)(velocity_near)
     full = compiled(0, 4, level=CompileLevel.HASTY)(effective_velocity)("rayleigh", model, f, aperture, False)[:, 0]
     errors = np.abs(near(model, f, aperture, 1.02 * full)[:, 0] / full - 1)
-    print("EFF", errors.max())
-    assert np.median(errors) < 0.003
+    assert np.median(errors) < 0.003 and errors.max() < 0.03
     buried = np.asarray(js.phase_velocity(CRUST, 1 / f), "f")
     assert np.all(full[-3:] > 1.2 * buried[-3:])
     assert np.all(np.abs(np.log(near(model, f, aperture, buried)[-3:, 0] / buried[-3:])) > 0.05)
