@@ -1,7 +1,10 @@
 """Problems that are built from objects: the same as from a configuration, and bad arguments refused."""
 
 import doctest
+import re
+import shlex
 import sys
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -16,8 +19,8 @@ from tests.helpers import EXAMPLES, write_curve
 Q, RAY = {"a": 15, "b": 0}, {"incidence": 40, "band": (0.2, 2.0)}
 
 
-def columns(name):
-    lines = [line for line in (EXAMPLES / name).read_text().splitlines() if not line.startswith("#")]
+def columns(name, folder=EXAMPLES):
+    lines = [line for line in (folder / name).read_text().splitlines() if not line.startswith("#")]
     return np.loadtxt(lines[1:], delimiter=",").T
 
 
@@ -99,6 +102,51 @@ def assert_same_arrays(ours, theirs):
 def test_an_example_gives_the_same_arrays_from_objects(name):
     theirs = js.Problem.from_config(next((EXAMPLES / name).glob("*.toml")))
     assert_same_arrays(js.Problem(*globals()[f"{name}_objects"]()), theirs)
+
+
+def records_objects(folder):
+    layers = js.Layers([(0.02, 0.4), (0.1, 1.0)], [(0.2, 0.6), (0.5, 1.4), 2.4], "kitsunezaki", [1.8, 2, 2.4], q=Q)
+    (f, velocity, sigma), rf, hv = (columns(f"{name}.csv", folder) for name in ("curve", "rf", "hv"))
+    time, amplitude, spread = rf[:, (rf[0] >= -1) & (rf[0] <= 8)]
+    slowness = float(re.search(r"slowness = (.*)", (folder / "rf.csv").read_text())[1])
+    kept = js.Problem.from_config(folder / "site.toml").data[2].x  # a configuration thins a dense H/V curve
+    hv = dict(zip(("frequency", "hv", "sigma"), hv[:, np.isin(hv[0], kept)], strict=True))
+    return layers, [
+        js.Dispersion(frequency=f, velocity=velocity, sigma=sigma),
+        js.ReceiverFunction(time=time, amplitude=amplitude, sigma=spread, slowness=slowness, gauss=2.5),
+        js.DiffuseHV(**hv, smoothing=40, windows=40),
+    ]
+
+
+def masw_objects(folder):
+    frequency, velocity, sigma = columns("curve.csv", folder)
+    return js.UnknownLayers(), [js.Dispersion(frequency=frequency, velocity=velocity, sigma=sigma)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [pytest.param("records", marks=pytest.mark.long), "masw"])
+def test_an_example_from_records_gives_the_same_arrays_from_objects(name, cli, tmp_path):
+    cli("example", name, ".")
+    for command in re.findall(r"^#   jaxseis ((?:hv|rf|array|masw) .*)", Path("site.toml").read_text(), re.MULTILINE):
+        cli(*shlex.split(command))
+    assert_same_arrays(js.Problem(*globals()[f"{name}_objects"](tmp_path)), js.Problem.from_config("site.toml"))
+
+
+def test_accuracy_is_a_setting_that_leaves_the_samples_as_they_are():
+    def stages(accuracy):
+        job = prepare_sampling(EXAMPLES / "shallow/site.toml", {"model.layers": "auto", "sampling.accuracy": accuracy})
+        target = job.solver.likelihood.target(job.problem.tasks()[0])
+        return [curves for stage in target.stages for curves, _ in stage]
+
+    (rough, rough_hv), (precise, precise_hv) = stages("approximate"), stages("precise")
+    assert (rough.kernel.guided, precise.kernel.guided, rough_hv.kernel.accuracy < precise_hv.kernel.accuracy) == (
+        1,
+        0,
+        1,
+    )
+    assert_array_equal(
+        np.hstack([rough.observed, rough_hv.observed]), np.hstack([precise.observed, precise_hv.observed])
+    )
 
 
 def test_the_whole_result_is_the_same_from_objects(kanto):
