@@ -71,7 +71,10 @@ class OwnMethod:
     optimiser: Optimiser
 
     def start(self, population: np.ndarray, blocks: int) -> tuple[Any, np.ndarray]:
-        return jax.tree.map(jnp.asarray, self.optimiser.init(jnp.asarray(population.T))), population
+        state = jax.tree.map(jnp.asarray, self.optimiser.init(jnp.asarray(population.T)))
+        if any(jnp.issubdtype(x.dtype, jax.dtypes.prng_key) for x in jax.tree.leaves(state)):
+            raise InputError("the optimiser's state cannot hold a random key; ask is given a new one each time")
+        return state, population
 
     def ask(self, state: Any, key: Array, generation: Array, block_of_parameter: Array) -> tuple[Array, None]:
         return jnp.clip(jnp.nan_to_num(self.optimiser.ask(state, key)), 0, 1).T, None
@@ -80,6 +83,11 @@ class OwnMethod:
         following = self.optimiser.tell(state, population.T, cost.sum(axis=0))
         if (before := str(jax.tree.map(jnp.shape, state))) != (after := str(jax.tree.map(jnp.shape, following))):
             raise InputError(f"the optimiser's state must keep its shapes; init gave {before}, and tell gave {after}")
+        for new, old in zip(jax.tree.leaves(following), jax.tree.leaves(state), strict=True):
+            if jnp.issubdtype(jnp.result_type(new), jnp.inexact) and not jnp.issubdtype(old.dtype, jnp.inexact):
+                raise InputError(
+                    "the optimiser's state has an integer that tell turns into a float; start it as 1.0, not 1"
+                )
         return jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), following, state)
 
 

@@ -116,12 +116,14 @@ def _contradictions(every: Sequence[_Residuals]) -> tuple[list[Finding], set[int
 
 
 def _missing_modes(data: DataSet, best: np.ndarray) -> list[Finding]:
-    if not (missing := int(np.isnan(best).sum())):
+    if not (missing := int(np.sum(~np.isfinite(best)))):
         return []
     text = (
         f"{data.name}: the best model has no trapped mode at {missing} of {len(best)} samples, or none that the "
         "surface can see; check the number of the mode, and that the half-space may be fast enough"
     )
+    if data.kind == "custom":
+        return [Finding(UNRELIABLE, f"{data.name}: its function gives no value for the best model that was found")]
     return [Finding(UNRELIABLE if missing >= _MISSING * len(best) else CAUTION, text)]
 
 

@@ -49,6 +49,7 @@ def objects_of(config: Config, searched: bool = False, alone: bool = False, give
         if searched:
             raise InputError(NEEDS_LAYERS)
         prior = UnknownLayers._from_keys(checked.model)
+    prior.keys = {"from": config.source}
     data = given or data_sets(checked.data, config.folder, searched, alone)
     return Objects(prior, data, checked.title, checked.units, checked.reference)
 
@@ -62,6 +63,11 @@ def _loaded(entry: Mapping[str, Any], wavefield: str | None) -> Sequence[DataSet
     if not wavefield:
         return entry_data(keys, Path())
     return [read_line(keys, Path(), wavefield)] if isinstance(keys, LineKeys) else keys.curves(Path())
+
+
+def flattened(data: Any) -> list[Any]:
+    """A user's data as one list, so that each data set has its own number and its own searched settings."""
+    return [item for part in data for item in flattened(part)] if isinstance(data, list | tuple) else [data]
 
 
 def data_objects(item: Any, wavefield: str | None) -> Iterator[DataSet | HVLine]:

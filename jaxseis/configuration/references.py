@@ -11,18 +11,30 @@ from jaxseis.io.formats.model_files import read_log
 from jaxseis.io.tables.advice import columns_named_by
 from jaxseis.io.text import find
 
-Reference = str | Path | Mapping[str, str | Path] | None
+_One = str | Path | LayeredModel
+Reference = _One | Mapping[str, _One] | None
+
+
+def _checked(model: LayeredModel) -> LayeredModel:
+    if np.ndim(model.vs) != 1 or np.shape(model.thickness) != np.shape(model.vs):
+        raise InputError("expected one model, with a thickness and a Vs for each layer")
+    model = LayeredModel(*(x if x is None else np.broadcast_to(x, np.shape(model.vs)).astype(float) for x in model))
+    return model._replace(thickness=np.append(model.thickness[:-1], 0))
 
 
 def references(given: Reference, folder: Path, sites: Sequence[str]) -> dict[str, LayeredModel]:
     """By site."""
     found = {}
     with located("reference"), columns_named_by(None):
-        if isinstance(given, str | Path) and len(sites) > 1:
-            raise InputError(f'there are several sites, so name its site, as in {{ "{sites[0]}" = "{given}" }}')
-        for site, name in ({sites[0]: given} if isinstance(given, str | Path) else given or {}).items():
+        if isinstance(given, _One) and len(sites) > 1:
+            example = "log.csv" if isinstance(given, LayeredModel) else given
+            raise InputError(f'there are several sites, so name its site, as in {{ "{sites[0]}" = "{example}" }}')
+        for site, name in ({sites[0]: given} if isinstance(given, _One) else given or {}).items():
             if site not in sites:
                 raise InputError(f"there is no site {site!r}; the sites are {listed(sites)}")
+            if isinstance(name, LayeredModel):
+                found[site] = _checked(name)
+                continue
             if len(paths := find(name, folder)) > 1:
                 raise InputError(f"{len(paths)} files match {name!r}, and one model is expected")
             found[site] = log = read_log(paths[0])

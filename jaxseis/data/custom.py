@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxseis.core.arrays import ArrayLike
 from jaxseis.core.errors import InputError
-from jaxseis.core.layers import LayeredModel, below_water, under_water_of
+from jaxseis.core.layers import LayeredModel, below_water, has_water, under_water_of
 from jaxseis.data.dataset import Accuracy, DataSet, Kernel, Labels, Peers, vector
 from jaxseis.data.entry import Kind, Look
 from jaxseis.data.error_model import ErrorModel
@@ -25,6 +25,7 @@ _AS_STATED = {"level": 1, "correlation": 0, "tail": "gaussian"}
 class _Function(Kernel):
     """Equal only to itself, so that code compiled for one problem never serves a function that has changed since."""
 
+    missing: ClassVar[float] = 1000.0  # nothing says how near such a model is, so it is as good as ruled out
     function: Callable[[LayeredModel], Array]
     samples: int
     name: str
@@ -52,7 +53,7 @@ class CustomData(DataSet):
     function : callable
         Takes a ``LayeredModel`` of arrays ``[..., layer]``, and returns ``[..., sample]``. It must work under
         ``jax.jit``, and treat each model on its own. The half-space has a thickness of 0, and so have the layers that
-        an unknown layering does not use. Any water is the first layer. NaN marks a value that a model does not have.
+        an unknown layering does not use. Any water is the first layer, with a Vs of 0. NaN rules a model out.
     observed : array
     sigma : float or array
     x : array, optional
@@ -104,6 +105,9 @@ class CustomData(DataSet):
         except jax.errors.JAXTypeError as error:
             cause = str(error).splitlines()[0]
             raise InputError(f"{self.name}: its function must work under jax.jit, so use jax.numpy. {cause}") from error
+        if np.isinf(values).any():
+            hint = "; the first layer is water, whose Vs is 0" if has_water(models) else ""
+            raise InputError(f"{self.name}: its function gives infinity for models of the prior{hint}")
         halves = jax.tree.map(lambda x: x.repeat(2, axis=-1), ground._replace(thickness=ground.thickness / 2))
         try:
             split = predictions(data, under_water_of(models, halves), no_settings)
@@ -138,7 +142,7 @@ class CustomData(DataSet):
 
 
 def _axis_labels(fit: Fit) -> tuple[str, str]:
-    return fit.details["x_label"], fit.name
+    return fit.details["x_label"] if len(fit.x) > 1 else "", fit.name
 
 
 KIND = Kind(None, Look("", "", ("x", "value", "sigma"), "points", own_labels=_axis_labels))

@@ -45,6 +45,8 @@ class Scale(NamedTuple):
 class Kernel(ABC):
     """The forward model of a data set. Its fields are the choices that change the compiled code."""
 
+    missing: ClassVar[float] = 5.0  # the residual, in sigmas, that a missing prediction costs at least
+
     @abstractmethod
     def __call__(self, model: LayeredModel, settings: Array, arrays: Any, unroll: bool) -> Array:
         """``[sample, model]`` for ``[layer, model]`` arrays; NaN where the model has no such value.

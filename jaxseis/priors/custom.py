@@ -1,5 +1,6 @@
 """A prior that is written outside the package."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, runtime_checkable
@@ -111,6 +112,23 @@ class _SitePrior(BoxPrior):
             return list(np.asarray(self.space.values(parameters), float).T)
 
 
+def _tried(space: _Transformed, points: np.ndarray) -> LayeredModel:
+    """The models ``[model, layer]`` of ``[parameter, model]``, if the user's functions keep to the protocol."""
+    try:
+        jax.eval_shape(space.model, jnp.asarray(points))
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "the prior's transform and model must work under jax.jit, with jax.numpy, on arrays [..., parameter]. "
+            f"They gave: {str(error).splitlines()[0]}"
+        ) from error
+    whole, few = space.model(points), space.model(points[:, :2])
+    if not all(jax.tree.leaves(jax.tree.map(lambda x, y: np.allclose(x[:, :2], y, equal_nan=True), whole, few))):
+        raise InputError("the prior mixes the models of a population; sum or sort over axis=-1 only")
+    return jax.tree.map(np.transpose, whole)
+
+
 class OwnPrior(ModelPrior):
     """Makes a user's ``Prior`` serve each site apart."""
 
@@ -123,9 +141,9 @@ class OwnPrior(ModelPrior):
         every = [item for curves in data.values() for item in curves]
         if known := [item.site.name for item in every if item.site.bedrock or item.site.water_depth is not None]:
             warn(f"the prior is your own, so the bedrock or water given for {listed(known, 6)} is not used")
-        space = _Transformed(_Held(self._prior, size := len(self._prior.parameters)))
+        space = _Transformed(_Held(copy.copy(self._prior), size := len(self._prior.parameters)))
         points = np.random.default_rng(0).random((size, _TRIED))
-        whole = jax.tree.map(np.transpose, space.model(points))
+        whole = _tried(space, points)
         space, models = replace(space, under_water=has_water(whole)), below_water(whole)
         if fault := impossible_rock(models.vp, models.vs, models.density):
             raise InputError(f"the prior, in layer {fault.layer + 1 + space.under_water}: {fault.cause}")

@@ -18,7 +18,6 @@ from jaxseis.forward.basin.section import flat_models
 from jaxseis.forward.compiling import compiled, is_traced, reversible
 from jaxseis.priors.box import in_unit_box
 from jaxseis.problems.basin import BasinProblem, cell_centres, interpolation
-from jaxseis.problems.misfit import MISSING
 
 _TYPICAL_SIGMA = 0.15  # of ln(H/V)
 
@@ -88,7 +87,9 @@ class BasinFunctions:
                 )
                 residuals.append(jnp.log(predicted[:, known] / data.line.hv[known]) / sigma[known])
             else:
-                residuals.append(jnp.where(jnp.isnan(predicted), MISSING, (predicted - data.observed) / data.sigma))
+                residuals.append(
+                    jnp.where(jnp.isnan(predicted), Kernel.missing, (predicted - data.observed) / data.sigma)
+                )
         return jnp.where(inside, -0.5 * jnp.sum(jnp.concatenate(residuals, axis=1) ** 2, axis=1), -jnp.inf).astype(
             x.dtype
         )

@@ -12,12 +12,14 @@ from jaxseis.core.errors import InputError, located, warn
 from jaxseis.core.layers import KM_PER_DEGREE, LayeredModel, below_water
 from jaxseis.core.limits import LIMITS, within
 from jaxseis.data.custom import CustomData
-from jaxseis.data.dataset import Accuracy, DataSet
+from jaxseis.data.dataset import Accuracy, DataSet, scales
 from jaxseis.data.site import Site
+from jaxseis.io.toml.values import METRES
 from jaxseis.priors.site_prior import Distribution, ModelPrior, Parameter, SitePrior
 
 # Two positions of one site that are further apart than this, in km, may mean two places.
 _SAME_PLACE = 0.1
+_UNSEEN = 5.0  # a top layer of this many of the longest wavelengths was probably given in m
 
 
 class Layout(NamedTuple):
@@ -201,6 +203,30 @@ def _calibrating(problem: LayeredProblem) -> LayeredProblem:
     )
 
 
+def _tried(data: DataSet, prior: SitePrior) -> DataSet:
+    """A user's function is tried on a few of the prior's models."""
+    if not isinstance(data, CustomData):
+        return data
+    data = data.tried_on(prior.whole_models(prior.spanning_points(20)[-5:]))
+    if not (prior.in_unit_box or data.any_layering):
+        warn(
+            f"{data.name}: its value changes when a layer is split in two, but with unknown layers a layer's index has "
+            "no fixed meaning; write the function in terms of depth"
+        )
+    return data
+
+
+def _warn_of_metres(prior: SitePrior, curves: Sequence[DataSet]) -> None:
+    if not prior.in_unit_box or not (known := scales(curves)):
+        return
+    thinnest, longest = prior.models(prior.spanning_points(64)).thickness[:, 0].min(), max(x.long for x in known)
+    if thinnest > _UNSEEN * longest:
+        warn(
+            f"model: the top layer is at least {thinnest:.3g} km thick, but the data sense no deeper than "
+            f"{longest:.2g} km; {METRES}"
+        )
+
+
 def layered_problem(prior: ModelPrior, given: Sequence[DataSet]) -> LayeredProblem:
     """Join a prior and its data, and check them. The problem's data sets have their samples in order."""
     for item in given:
@@ -211,6 +237,6 @@ def layered_problem(prior: ModelPrior, given: Sequence[DataSet]) -> LayeredProbl
     priors = prior.for_sites({name: [data[index] for index in own] for name, own in sites.items()})
     for own, indices in zip(priors, sites.values(), strict=True):
         for index in indices:
-            if isinstance(item := data[index], CustomData):
-                data[index] = item.tried_on(own.whole_models(own.spanning_points(20)[-5:]))
+            data[index] = _tried(data[index], own)
+    _warn_of_metres(priors[0], [data[index] for index in next(iter(sites.values()))])
     return _calibrating(LayeredProblem(tuple(data), tuple(priors)))

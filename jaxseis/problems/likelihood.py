@@ -20,7 +20,7 @@ from jaxseis.forward.devices import on_cpu
 from jaxseis.priors.site_prior import Distribution
 from jaxseis.problems.evaluator import Comparison
 from jaxseis.problems.layered import Task
-from jaxseis.problems.misfit import MISSING, Group, compared, group_member, grouping, over_group
+from jaxseis.problems.misfit import Group, compared, group_member, grouping, over_group
 from jaxseis.problems.noise import Noise, noise_of, padded_noise
 
 # Curves that cost this many times the cheapest wait until the others have accepted.
@@ -56,7 +56,7 @@ class Target:
             residuals, predicted = compared(self.prior.model(own, curve.site), curve, own, unroll)
             # Without this a model with no such mode would pass for one with an outlier.
             missing = jnp.sum(jnp.where(jnp.isfinite(predicted), 0, curve.scale), axis=0)
-            return noise.log_likelihood(residuals) - 0.5 * MISSING**2 * missing
+            return noise.log_likelihood(residuals) - 0.5 * curve.kernel.missing**2 * missing
 
         total = jnp.zeros((len(self.places), parameters.shape[-1]), parameters.dtype)
         for curves in self.stages[stage]:

@@ -26,8 +26,6 @@ from jaxseis.priors.site_prior import Parameter
 from jaxseis.priors.space import Space
 from jaxseis.problems.layered import LayeredProblem
 
-# The residual, in sigmas, that a missing prediction costs at least.
-MISSING = 5.0
 _LEAST_CHUNK, _CPU_CHUNK = 96, 576
 _GPU_CHUNK = 32768
 
@@ -120,7 +118,9 @@ def compared(model: LayeredModel, curve: Group, parameters: Array, unroll: bool)
     predicted = curve.kernel(model, low + (high - low) * parameters[curve.row], curve.arrays, unroll)
     missing = ~jnp.isfinite(predicted)
     difference = jnp.where(missing, curve.kernel.stand_in(model, curve.observed), predicted) - curve.observed
-    return jnp.where(missing, jnp.abs(difference) + MISSING * curve.sigma, difference) * curve.scale, predicted
+    return jnp.where(
+        missing, jnp.abs(difference) + curve.kernel.missing * curve.sigma, difference
+    ) * curve.scale, predicted
 
 
 def over_group(function: Callable[[Any], Any], group: Any) -> Any:

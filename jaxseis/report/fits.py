@@ -80,7 +80,7 @@ def _draw_curves(axes: Axes, fit: Fit, units: Units, names: Names) -> None:
         observed * np.exp(sign * fit.sigma) if look.log_y else observed + sign * scale * fit.sigma for sign in (-1, 1)
     )
     modes = fit.details.get("modes", np.zeros(len(x)))
-    if look.style == "one value":
+    if len(x) == 1:
         x = np.zeros(1)
         axes.bar(x, high - low, 0.5, low, color=BAND, alpha=0.6, label=names.band)
         axes.plot([-0.25, 0.25], predicted.repeat(2), color=BEST, label=names.line)
@@ -88,7 +88,7 @@ def _draw_curves(axes: Axes, fit: Fit, units: Units, names: Names) -> None:
             axes.plot([-0.25, 0.25], scale * fit.reference.repeat(2), "--", color=REFERENCE, label="reference")
         axes.set(xlim=(-1, 1), xticks=[])
         axes.use_sticky_edges = False
-    for index, mode in enumerate(np.unique(modes) if look.style != "one value" else []):
+    for index, mode in enumerate(np.unique(modes) if len(x) > 1 else []):
         own, hide = modes == mode, "_" * bool(index)
         if "noise_low" in fit.details:
             edges = (scale * fit.details[key][own] for key in ("noise_low", "noise_high"))
@@ -100,7 +100,7 @@ def _draw_curves(axes: Axes, fit: Fit, units: Units, names: Names) -> None:
             axes.plot(x[own], predicted[own], color=BEST, zorder=4, label=hide + names.line)
         if fit.reference is not None:
             axes.plot(x[own], scale * fit.reference[own], "--", color=REFERENCE, zorder=4, label=f"{hide}reference")
-    if look.style != "line":
+    if look.style != "line" or len(x) == 1:
         bars: dict[str, Any] = {"elinewidth": 0.6, "ecolor": LIMIT, "markersize": 3 if len(x) < 100 else 1.8}
         axes.errorbar(x, observed, over - observed, fmt="o", color=DATA, label="observed ± σ", **bars)
     else:
@@ -130,7 +130,7 @@ def draw_fit(axes: Axes, fit: Fit, units: Units, names: Names) -> None:
     axes.set(xlabel=_abscissa(fit, units)[1], ylabel=_y_label(fit, units.convert(look.unit)[0]))
     if look.log_y:
         log_axis(axes, "y")
-    if look.log_x:
+    if look.log_x and len(fit.x) > 1:
         log_axis(axes, "x")
 
 

@@ -32,7 +32,8 @@ class Monitor:
             if kind != "checkpoint" or tree["fingerprint"] != fingerprint:
                 raise InputError(
                     f"{path}: the configuration, its data or the version of jaxseis has changed since this checkpoint "
-                    "was written; restore them, or start again with --overwrite instead of --resume"
+                    "was written; restore them, or start again with --overwrite instead of --resume (in Python, "
+                    "with another checkpoint)"
                 )
             self._stages = tree["stages"]
 

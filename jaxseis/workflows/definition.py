@@ -1,6 +1,6 @@
 """A problem with all that is recorded of it, built from objects or from a configuration."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -45,10 +45,15 @@ def _with_sites(data: list[DataSet], title: str) -> list[DataSet]:
     return [item.replace(site=only) if item.site is UNNAMED else item for item in data]
 
 
+def data_record(data: Iterable[Any]) -> dict[str, Any]:
+    """What stands for data objects in a configuration."""
+    return {"data": [{"kind": item.kind, "name": item.name} for item in data]}
+
+
 def _record(objects: Objects, data: list[Any]) -> Config:
     """For a problem that was built from objects."""
     model = {} if isinstance(objects.prior, BasinInterface) else {"model": dict(objects.prior.keys)}
-    return Config("Problem", Path(), model | {"data": [{"kind": item.kind, "name": item.name} for item in data]})
+    return Config("Problem", Path(), model | data_record(data))
 
 
 def define(objects: Objects, config: Config | None = None) -> Definition:

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxseis.algorithms.method import Optimiser
-from jaxseis.configuration.objects import Objects
+from jaxseis.configuration.objects import Objects, flattened
 from jaxseis.configuration.references import Reference
 from jaxseis.core.arrays import ArrayLike
 from jaxseis.core.errors import InputError
@@ -48,8 +48,8 @@ class Problem:
     title : str, optional
     units : "km" or "m"
         Of the report and the tables that are written. Arguments and results are always in km.
-    reference : str, optional
-        The file of a borehole's log or another model, to draw over the result; or a dict of them by site.
+    reference : str or LayeredModel, optional
+        A borehole's log or another model, to draw over the result; or a dict of them by site.
 
     Examples
     --------
@@ -78,9 +78,8 @@ class Problem:
                 f"and model of a Prior; got {str(prior)[:60]}"
             )
         own = prior if isinstance(prior, ModelPrior | BasinInterface) else OwnPrior(prior)
-        items = list(data) if isinstance(data, list | tuple) else [data]
         title, units = checked_value(str | None, title, "title"), checked_value(Literal["km", "m"], units, "units")
-        self._prior, self._definition = prior, define(Objects(own, items, title, units, reference))
+        self._prior, self._definition = prior, define(Objects(own, flattened(data), title, units, reference))
 
     @classmethod
     def from_config(cls, config: Source, overrides: Mapping[str, Any] | None = None) -> Self:
@@ -96,6 +95,9 @@ class Problem:
     @cached_property
     def _functions(self) -> Functions:
         return _FUNCTIONS[self._definition.problem.kind](self._definition.problem, self.data)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_functions"}
 
     @property
     def prior(self) -> Any:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, cast
 
 from jaxseis.configuration.curves_alone import is_configuration, tree_of_curves
-from jaxseis.configuration.objects import objects_of
-from jaxseis.core.errors import noted
+from jaxseis.configuration.objects import flattened, objects_of
+from jaxseis.core.errors import InputError, noted
 from jaxseis.core.units import Units
 from jaxseis.data.dataset import DataSet
 from jaxseis.io.toml.document import Config, read_config
@@ -18,7 +18,7 @@ from jaxseis.processing.curve import Curve
 from jaxseis.results.result import Result
 from jaxseis.solvers.monitor import Progress
 from jaxseis.storage.ownership import protecting_inputs
-from jaxseis.workflows.definition import Definition, Source, define, read_definition
+from jaxseis.workflows.definition import Definition, Source, data_record, define, read_definition
 from jaxseis.workflows.job import Job, make_job
 
 Item = str | Path | Curve | DataSet
@@ -58,24 +58,28 @@ def _of_curves(curves: list[Any], overrides: Mapping[str, Any]) -> Definition:
     with protecting_inputs() as inputs:
         tree = tree_of_curves(curves)
     found = read_definition(tree, overrides, alone=True)
-    free_units = not any(key.startswith(("model", "data")) for key in overrides)
-    return _with_prior(replace(found, inputs=[*found.inputs, *inputs]), free_units)
+    return replace(found, inputs=[*found.inputs, *inputs])
+
+
+def _of_objects(data: list[Any], overrides: Mapping[str, Any]) -> Definition:
+    if changed := [key for key in overrides if key.startswith("data")]:
+        raise InputError(f"cannot set {changed[0]}: the data are objects, so give it to their class")
+    config = read_config({"model": {"layers": "auto"}}, overrides)
+    found = define(objects_of(config, given=data), config)
+    return replace(found, config=replace(config, tree=config.tree | data_record(found.data)))
 
 
 def prepare_sampling(source: Source | Item | Iterable[Item], overrides: Mapping[str, Any] | None = None) -> Job:
-    items: list[Any] = (
-        [source] if isinstance(source, str | Mapping) or not isinstance(source, Iterable) else list(source)
-    )
     with noted([]):  # the warnings wait, so that a refusal stands alone
         if isinstance(source, Mapping):
             return make_job(read_definition(source, overrides), "sample")
+        items = flattened(list(source) if isinstance(source, Iterable) and not isinstance(source, str) else source)
         if len(items) == 1 and isinstance(items[0], str | Path) and is_configuration(Path(items[0])):
             return make_job(read_definition(items[0], overrides), "sample")
-        if all(isinstance(item, str | Path | Curve) for item in items):
-            definition = _of_curves(items, overrides or {})
-            return replace(make_job(definition, "sample"), made=definition.config)
-        config = read_config({"model": {"layers": "auto"}}, overrides)
-        return make_job(define(objects_of(config, given=items), config), "sample")
+        is_curves = all(isinstance(item, str | Path | Curve) for item in items)
+        definition = (_of_curves if is_curves else _of_objects)(items, overrides or {})
+        definition = _with_prior(definition, not any(key.startswith(("model", "data")) for key in overrides or ()))
+        return replace(make_job(definition, "sample"), made=definition.config)
 
 
 def sample(

@@ -1,6 +1,7 @@
 """Problems that are built from objects: the same as from a configuration, and bad arguments refused."""
 
 import doctest
+import pickle
 import re
 import shlex
 import sys
@@ -175,7 +176,7 @@ def test_a_file_a_curve_a_table_of_keys_and_an_object_are_the_same_data(tmp_path
     for (found,) in [job.problem.data for job in jobs] + given:
         assert_allclose([found.x, found.observed, found.sigma], [data.x, data.observed, 0.04 * data.observed])
         assert not found.sigma_is_stated
-    assert [job.provenance.search["steps"] for job in jobs] == [100] * 5
+    assert {(job.provenance.search["steps"], job.provenance.units) for job in jobs} == {(100, "m")}
 
 
 def test_a_result_from_objects_never_replaces_a_file_that_it_was_made_from(tmp_path):
@@ -185,6 +186,17 @@ def test_a_result_from_objects_never_replaces_a_file_that_it_was_made_from(tmp_p
         result = problem.invert(generations=2, polish=False)
     with pytest.raises(js.InputError, match="is an input of this run"):
         js.write(result, tmp_path, overwrite=True)
+
+
+def test_data_in_nested_lists_have_their_own_settings_and_a_used_problem_pickles():
+    traces = [js.ReceiverFunction(**TRACE, slowness=bounds) for bounds in ((0.04, 0.05), (0.07, 0.08))]
+    problem = js.Problem(js.Layers(**SOIL), [traces])
+    assert problem.parameters[2:] == pickle.loads(pickle.dumps(problem)).parameters[2:] == ["slowness.1", "slowness.2"]
+
+
+def test_thicknesses_in_metres_are_warned_of():
+    with pytest.warns(js.InputWarning, match="at least 2 km thick.*lengths are in km"):
+        js.Problem(js.Layers(**SOIL | {"thickness": [(2, 30)]}), js.Dispersion(**TWO))
 
 
 def test_the_data_are_copied_and_not_changed_by_a_problem():

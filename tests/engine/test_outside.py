@@ -155,6 +155,13 @@ class Broken(LogNormal):
         (LAYERS, lambda m: m.vs[..., 0], r"must return real values of shape \[5, 1\]"),
         (LAYERS, lambda m: np.sum(np.asarray(m.vs), axis=-1, keepdims=True), "use jax.numpy"),
         (LAYERS, lambda m: m.vs[..., :1] * jnp.sum(m.thickness), "mixes the models of a population"),
+        (
+            js.Layers([0.01, (0.01, 0.02)], [0, 0.2, 0.6], [1.5, 1.6, 2], [1, 2, 2]),
+            lambda m: (m.thickness / m.vs)[..., :1],
+            "is water",
+        ),
+        (Broken(transform=lambda x: np.exp(x - 2)), None, "must work under jax.jit"),
+        (Broken(transform=lambda x: 0.2 + x / x.sum()), None, "mixes the models"),
         (js.UnknownLayers(), lambda m: m.vs[..., :1], "do not say how deep they sense"),
         (LogNormal, None, "prior: expected"),
         (Broken(transform=lambda x: x[..., 0]), None, "transform must keep the shape"),
@@ -173,12 +180,29 @@ def test_a_faulty_function_or_prior_is_refused_before_any_work(prior, function, 
     [
         ({"ask": lambda state, key: state["mean"][None]}, "ask must return a population of the shape"),
         ({"tell": lambda state, population, misfit: population}, "state must keep its shapes"),
+        ({"tell": lambda state, population, misfit: state | {"told": 0.9 * state["told"]}}, "turns into a float"),
+        ({"init": lambda population: jax.random.key(0)}, "cannot hold a random key"),
     ],
 )
 def test_a_faulty_optimiser_is_told_what_is_wrong(methods, cause):
     vars(method := CrossEntropy()).update(methods)
     with pytest.raises(js.InputError, match=cause):
         js.Problem(LAYERS, DOWNHOLE).invert(method=method)
+
+
+def test_nan_rules_a_model_out_and_one_value_is_drawn_with_its_prediction():
+    data = js.CustomData(lambda m: jnp.where(m.vs[..., :1] > 0.25, jnp.nan, m.vs[..., :1]), [0.02], 0.01)
+    problem = js.Problem(LAYERS, data, reference=TRUTH)
+    valid, missing = problem.log_density([[0.45, 0.5], [0.9, 0.5]])
+    result = problem.invert(generations=10, runs=1)
+    assert missing < valid - 100 and result.best.vs[0] == pytest.approx(0.1)
+    drawn = {line.get_label(): line.get_ydata() for line in result.plot("fits").axes[0].lines}
+    assert_allclose([drawn["best model"], drawn["reference"]], [[0.1, 0.1], [0.2, 0.2]])
+
+
+def test_a_function_of_a_layers_index_is_warned_of_with_unknown_layers():
+    with pytest.warns(js.InputWarning, match="in terms of depth"):
+        js.Problem(js.UnknownLayers(), [CURVE, js.CustomData(lambda m: m.thickness[..., :1], [0.006], 0.001)])
 
 
 def test_a_function_that_has_changed_is_not_served_by_old_code_or_an_old_checkpoint(tmp_path, monkeypatch):

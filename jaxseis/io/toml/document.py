@@ -1,6 +1,7 @@
 """Reading a configuration, from TOML or from a dict, and saying plainly what is wrong with it."""
 
 import difflib
+import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -98,7 +99,7 @@ def _explained(error: Any, tree: Any) -> str:
         sections = [section for section in _sections() if key not in section.model_fields]
         most = max(len(set(section.model_fields) & set(holder)) for section in sections)
         known = {name for s in sections if len(set(s.model_fields) & set(holder)) == most for name in s.model_fields}
-        close = difflib.get_close_matches(key.lower(), known, 1)
+        close = difflib.get_close_matches(key.lower(), known, 1, 0.6 if most else 0.75)
         cause = "unknown key" + (f"; did you mean {close[0]!r}?" if close else " here; see docs/configuration.md")
     elif kind == "union_tag_invalid":
         place, cause = f"{place}.kind", f"{error['ctx']['tag']!r} is not one of {error['ctx']['expected_tags']}"
@@ -197,6 +198,8 @@ def _override(tree: dict[str, Any], key: str, value: Any) -> None:
 def read_config(config: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Config:
     if isinstance(config, Mapping):
         found = Config("configuration", Path(), plain(config))
+    elif not isinstance(config, str | os.PathLike):
+        raise InputError("expected a configuration's file or a dict; for objects, use Problem(prior, data)")
     else:
         found = Config(str(config), Path(config).parent, _parsed(Path(config)), Path(config).stem)
     for key, value in (overrides or {}).items():

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import jax
+import numpy as np
+
 from jaxseis.core.units import Units
 from jaxseis.problems.misfit import Variation
 from jaxseis.results.result import Provenance, Result
@@ -35,9 +38,9 @@ class Search:
         return dict(self.plan.settings) | {"method": self.plan.name}
 
     def identity(self) -> list[Any]:
-        attributes = getattr(self.plan.own.optimiser, "__dict__", {}) if self.plan.own else {}
-        own = {key: repr(value) for key, value in attributes.items() if not callable(value)}
-        return [self.settings(), self.plan.threshold, own, self.studies or []]
+        leaves = jax.tree.leaves(getattr(self.plan.own.optimiser, "__dict__", {}) if self.plan.own else {})
+        constants = [np.asarray(x) for x in leaves if np.isscalar(x) or isinstance(x, np.ndarray | jax.Array)]
+        return [self.settings(), self.plan.threshold, constants, self.studies or []]
 
     def preview(self, units: Units) -> Preview:
         return search_preview(self.plan)
