@@ -11,7 +11,7 @@ import optax
 
 # The dampings that are tried, as shares of the mean curvature. The first only keeps the matrix regular.
 _DAMPINGS = np.r_[1e-12, np.geomspace(1e-8, 1e4, 31)]
-_BOUND_PASSES = 4
+_BOUND_PASSES, _RELAXING = 4, 5
 # The radius, in scales, starts at 1. It grows after a step that gains the first share of what was predicted, and
 # shrinks after one that gains less than the second.
 _GOOD, _POOR, _GROWTH, _SHRINKING, _LARGEST_RADIUS = 0.6, 0.25, 1.5, 0.4, 2.0
@@ -78,8 +78,13 @@ def _damped_steps(here: Local, ridge: np.ndarray, least: np.ndarray, most: np.nd
     return step
 
 
-def _steps(points: np.ndarray, here: Local, region: Region, radius: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The least damped steps that move nothing by more than ``radius`` scales; their gains; and their lengths."""
+def _steps(
+    points: np.ndarray, here: Local, region: Region, radius: np.ndarray, floor: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """The steps, their predicted gains and their lengths.
+
+    Each has the least damping, from ``floor`` on, with which it moves nothing by more than ``radius`` scales.
+    """
     scale = region.scale(points)
     weights = (
         np.where(np.isfinite(scale), np.einsum("puu->pu", here.curvature), 0) * np.nan_to_num(scale, posinf=0) ** 2
@@ -90,7 +95,8 @@ def _steps(points: np.ndarray, here: Local, region: Region, radius: np.ndarray) 
         region.high - points,
     )
     found = np.zeros(points.shape), np.zeros(len(points)), np.zeros(len(points))
-    below, above, index = np.full(len(points), -1), np.full(len(points), len(_DAMPINGS)), np.zeros(len(points), int)
+    index = np.searchsorted(_DAMPINGS, floor)
+    below, above = index - 1, np.full(len(points), len(_DAMPINGS))
     while len(rows := np.flatnonzero(above - below > 1)):  # the least damping, and then a bisection
         own = Local(*(x[rows] for x in here))
         step = _damped_steps(own, _DAMPINGS[index[rows], None] * ridge[rows], least[rows], most[rows])
@@ -112,6 +118,7 @@ def minimise(
     steps: int = 40,
     tolerance: float = 1e-7,
     negligible: float = 0.0,
+    damping: float = 0.0,
     accepted: Callable[[], Local] | None = None,
 ) -> Minimum:
     """From each row of ``points``. A step is kept only if it lowers the cost.
@@ -119,11 +126,14 @@ def minimise(
     ``linearise(points, active)`` may skip the rows that are not active. A row is finished when its next step would be
     shorter than ``tolerance``, or would gain less than that share of its cost, or less than ``negligible``. A cost
     whose weights are estimated on the way gives the new ``Local`` from ``accepted``, after each step that is kept.
+
+    ``damping`` is the least for the first step, and falls with each step that is kept. It holds the poorly resolved
+    directions back until the others have settled.
     """
-    active, radius = np.ones(len(points), bool), np.ones(len(points))
+    active, radius, floor = np.ones(len(points), bool), np.ones(len(points)), np.full(len(points), damping)
     here = linearise(points, active)
     for left in range(steps, -1, -1):
-        step, predicted, length = _steps(points, here, region, radius)
+        step, predicted, length = _steps(points, here, region, radius, floor)
         active &= (predicted > np.maximum(tolerance * here.cost, negligible)) & (np.abs(step).max(axis=1) > tolerance)
         if not (left and active.any()):
             break
@@ -136,6 +146,7 @@ def minimise(
             _SHRINKING * length,
         )
         if (better := active & (gained > 0)).any():
+            floor = np.where(better, floor / _RELAXING, floor)
             points, there = np.where(better[:, None], trial, points), accepted() if accepted else there
             here = Local(*(np.where(better, new.T, old.T).T for new, old in zip(there, here, strict=True)))
     return Minimum(points, here.cost, predicted)

@@ -14,7 +14,7 @@ from jaxseis.solvers.basin_ga.levels import LevelPlan
 
 _TRIAL_DEPTHS = 128
 POLISH_ROUNDS, POLISH_STEPS = 3, 5
-_SCALE = 0.05  # the share of max_depth by which the first step of a polish may move a cell
+_SCALE = 0.1  # the share of max_depth by which the first step of a polish may move a cell
 _ellipticity = compiled(level=CompileLevel.HASTY)(ellipticity)
 
 
@@ -93,5 +93,7 @@ def polish_round(solver: FineSolver, depth: np.ndarray, report: Callable[[float]
         matrix = np.concatenate([jacobian.swapaxes(0, 1)[observed] * scale[:, None] * top, weight[0] * steps]) * free
         return Local(np.array([residual @ residual]), (residual @ matrix)[None], (matrix.T @ matrix)[None])
 
-    points = minimise(local, depth[None] / top, unit_box(_SCALE), steps=POLISH_STEPS, tolerance=1e-3).points
+    points = minimise(
+        local, depth[None] / top, unit_box(_SCALE), steps=POLISH_STEPS, tolerance=1e-3, damping=0.05
+    ).points
     return np.where(free, points[0] * top, known)
