@@ -122,7 +122,7 @@ def test_the_tutorial_goes_from_records_to_the_true_profile(cli, monkeypatch):
 @pytest.mark.slow
 def test_the_readmes_job_converges_to_the_answer_that_it_shows(cli):
     text = (DOCS.parent / "README.md").read_text(encoding="utf-8")
-    said = "".join(cli(*shlex.split(line)) for line in re.findall(r"^jaxseis ([^#]*)", text, re.MULTILINE))
+    said = "".join(cli(*shlex.split(line)) for line in re.findall(r"^jaxseis ([^#\n]*)#", text, re.MULTILINE))
     result = js.load("out/result.h5")
     assert result.posterior.converged and result.posterior.counts and "Quality: good" in said
     shown = map(float, re.search(r"Vs30 is (\d+) m/s \(90 %: (\d+) to (\d+)\)", text).groups())

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import jaxseis as js
 from jaxseis.data.dataset import Accuracy, Peers
+from jaxseis.data.predicting import in_precision
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import KANTO, damped, example
 
@@ -48,7 +49,7 @@ def test_each_kind_sees_just_what_it_says(name):
     model = jax.tree.map(lambda x: np.float32(x)[:, None], damped(KANTO))
     for data in {type(data): data for data in prepare(config).problem.data}.values():
         settings = np.float32([np.mean(bounds) for bounds in data.settings.values()]).reshape(-1, 1)
-        arrays = data.arrays(Peers([data], Accuracy.PRECISE))
+        arrays = in_precision(data.arrays(Peers([data], Accuracy.PRECISE)), np.float32)
         predict = jax.jit(partial(data.kernel(Accuracy.PRECISE), settings=settings, arrays=arrays, unroll=False))
         moved = {key: predict(model._replace(**{key: 1.3 * getattr(model, key)})) for key in ("vp", "qp", "qs")}
         assert {key for key, x in moved.items() if not np.array_equal(x, predict(model), equal_nan=True)} == data.sees()

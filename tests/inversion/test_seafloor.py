@@ -99,7 +99,7 @@ def test_a_list_gives_each_site_its_water(cli):
         0.015,
     ]
     tasks = prepare_sampling({"data": data}).problem.tasks()
-    assert [task.ground.water_depth for task in tasks] == [(0.04, 0.04), None, None]
+    assert [task.site_priors[0].settings.water_depth for task in tasks] == [(0.04, 0.04), None, None]
     with pytest.raises(js.InputError, match="a list gives depths of water"):
         prepare(config, {"model.layers": GROUND})
 
