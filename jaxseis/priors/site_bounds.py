@@ -82,7 +82,8 @@ def site_priors(
     waters = {name: depth for name, curves in data.items() if (depth := curves[0].site.water_depth) is not None}
     if waters and (not bounds.water or bounds.water.depth.searched):
         raise InputError(
-            "model.layers[1]: the sites give depths of water, so it must be { vs = 0, thickness = a number }"
+            "model.layers[1]: a list gives depths of water, or a Site does, so it must be "
+            "{ vs = 0, thickness = a number }"
         )
     if depths and len(bounds.layers) < 2:
         raise InputError("model.layers: a depth of bedrock is given, but there is no layer above the half-space")

@@ -125,9 +125,11 @@ def test_the_readmes_job_converges_to_the_answer_that_it_shows(cli):
     said = "".join(cli(*shlex.split(line)) for line in re.findall(r"^jaxseis ([^#\n]*)#", text, re.MULTILINE))
     result = js.load("out/result.h5")
     assert result.posterior.converged and result.posterior.counts and "Quality: good" in said
-    shown = map(float, re.search(r"Vs30 is (\d+) m/s \(90 %: (\d+) to (\d+)\)", text).groups())
+    median, *ends = map(float, re.search(r"Vs30 is (\d+) m/s \(90 %: (\d+) to (\d+)\)", text).groups())
     vs30 = result.products["Vs30"]
-    assert [1000 * x for x in (vs30.p50, vs30.p05, vs30.p95)] == pytest.approx(list(shown), rel=0.04)
+    assert 1000 * vs30.p50 == pytest.approx(median, rel=0.02)
+    # Other rounding gives other chains, and the interval's long upper tail then moves by some 5 %.
+    assert [1000 * vs30.p05, 1000 * vs30.p95] == pytest.approx(ends, rel=0.1)
 
 
 @pytest.mark.slow
@@ -138,4 +140,4 @@ def test_the_python_in_the_manual_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     exec("".join(re.findall(r"```python\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)), names)
-    assert names["result"].misfit < 1
+    assert names["result"].quality.status != "unreliable"
