@@ -1,6 +1,7 @@
 """One site's part of a result, from the models that a solver found."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -18,6 +19,11 @@ def fit_of(data: DataSet, misfit: float, predicted: np.ndarray) -> Fit:
     curve = (data.x, data.observed, data.sigma, curves[:, 0], *envelope)
     details = {key: value for key, value in data.details().items() if value is not None}
     return Fit(data.kind, data.name, data.weight, misfit, *curve, details)
+
+
+def envelope_only(fit: Fit) -> Fit:
+    """For a preview, which has a range of predictions but no best model."""
+    return replace(fit, misfit=np.nan, predicted=np.full(len(fit.x), np.nan))
 
 
 def _on_layers(ensemble: LayeredModel, edges: np.ndarray) -> LayeredModel:

@@ -115,8 +115,9 @@ class Likelihood:
         own, found = set(map(id, task.data)), []
         for group in self._groups:
             thin, noises = [item.thin for item in group], [item.noise for item in group]
+            peers = Peers(thin, self._accuracy)
             members = [
-                (self._member(task, item.thin, Peers(thin, self._accuracy)), padded_noise(item.noise, noises))
+                (self._member(task, item.thin, peers), padded_noise(item.noise, noises))
                 for item in group
                 if id(item.whole) in own
             ]

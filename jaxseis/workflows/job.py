@@ -35,7 +35,7 @@ from jaxseis.workflows.progress import showing_progress
 
 Command = Literal["invert", "sample", "resolution"]
 _NVIDIA_DRIVER = Path("/proc/driver/nvidia/gpus")
-NOT_FOR_BASINS = {
+_NOT_FOR_BASINS = {
     "sample": "a basin has no posterior; use 'jaxseis invert', which gives a 90 % band under a diffuse field",
     "resolution": "resolution studies are for layered models; for a basin, set search.runs",
 }
@@ -92,8 +92,8 @@ class Job:
 
 def _basin_solver(definition: Definition, command: Command, own: Optimiser | None) -> tuple[Solver, tuple[str, ...]]:
     problem, settings = cast(BasinProblem, definition.problem), definition.config.sections(keys.BasinSettings).search
-    if command in NOT_FOR_BASINS or own is not None:
-        raise InputError(NOT_FOR_BASINS.get(command, "method: a basin has its own solvers; give yours problem.misfit"))
+    if command in _NOT_FOR_BASINS or own is not None:
+        raise InputError(_NOT_FOR_BASINS.get(command, "method: a basin has its own solvers; give yours problem.misfit"))
     if problem.prior.wavefield == "rayleigh":
         return BasinGA(level_plan(problem, settings)), ()
     from jaxseis.solvers.basin_diffuse.solver import diffuse_solver  # SciPy takes a moment to import

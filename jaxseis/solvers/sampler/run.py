@@ -11,7 +11,7 @@ import numpy as np
 from jaxseis.algorithms.method import Optimiser
 from jaxseis.appraisal.fit_findings import fit_findings
 from jaxseis.appraisal.predictive_check import PredictiveCheck
-from jaxseis.appraisal.site import fit_of, site_result
+from jaxseis.appraisal.site import envelope_only, fit_of, site_result
 from jaxseis.appraisal.statement import prior_statement
 from jaxseis.core.errors import listed, warn
 from jaxseis.core.units import Units
@@ -122,7 +122,7 @@ class Sampler:
         for task in problem.tasks()[:_PREVIEWED_SITES]:
             check = PredictiveCheck(self.likelihood, task, 0)
             for data, found in zip(check.data, check.compared(task.prior_draws(_PREVIEWED_MODELS)), strict=True):
-                fits[data] = replace(fit_of(data, np.nan, found.predicted), predicted=np.full(len(data.x), np.nan))
+                fits[data] = envelope_only(fit_of(data, np.nan, found.predicted))
         sentences = [
             f"The prior of {problem.sites[0]}:",
             *prior_statement(problem.priors[0], problem.data_of(0), units),

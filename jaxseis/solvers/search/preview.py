@@ -1,10 +1,10 @@
 """Before a search: the range of data that the bounds allow, and the time that the search will take."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
+from jaxseis.appraisal.site import envelope_only
 from jaxseis.priors.site_prior import parameter_table
 from jaxseis.problems.evaluator import Evaluator
 from jaxseis.problems.misfit import Variation
@@ -48,5 +48,5 @@ def search_preview(plan: SearchPlan) -> Preview:
         {caption: parameter_table(problem.parameters[0])},
         [f"The search has {count} parameter{'s' if count > 1 else ''}."],
         time,
-        fits={data: replace(fit, misfit=np.nan, predicted=np.full(len(fit.x), np.nan)) for data, fit in found},
+        fits={data: envelope_only(fit) for data, fit in found},
     )
