@@ -22,6 +22,7 @@ from jaxseis.io.toml.document import checked_keys, checked_value
 from jaxseis.io.toml.values import Positive
 
 Data = TypeVar("Data", bound="DataSet")
+TYPICAL_RATIO_SIGMA = 0.15  # of the logarithm of H/V or of a spectral ratio
 UNNAMED = Site("unnamed")  # a problem gives this very object its own title
 
 
@@ -193,7 +194,7 @@ class DataSet(ABC):
 
     def typical_sigma(self) -> np.ndarray:
         """The usual error of this kind, in the units of ``sigma``."""
-        return np.full(len(self.x), 0.15)
+        return np.full(len(self.x), TYPICAL_RATIO_SIGMA)
 
     @abstractmethod
     def errors(self) -> ErrorModel: ...

@@ -12,7 +12,7 @@ from jaxseis.core.errors import InputError
 from jaxseis.core.ranges import Range
 from jaxseis.forward.basin.section import Basin, Material
 from jaxseis.io.toml.document import checked_value
-from jaxseis.io.toml.values import ranged
+from jaxseis.io.toml.values import Pair, ranged
 from jaxseis.results.result import Table
 
 Wavefield = Literal["rayleigh", "diffuse"]
@@ -79,7 +79,7 @@ class BasinInterface:
         self.basin, self.wavefield = basin, checked_value(Wavefield, wavefield, "wavefield")
         self.coherent, self.cells = bool(coherent), None if cells is None else checked_value(_Cells, cells, "cells")
         self.searched = tuple(_searched(name, x, len(basin.layers)) for name, x in (searched or {}).items())
-        holes = checked_value(list[Annotated[list[float], Field(min_length=2, max_length=2)]], boreholes, "boreholes")
+        holes = checked_value(list[Annotated[list[float], Pair]], boreholes, "boreholes")
         self.boreholes = tuple((x, depth) for x, depth in holes)
         for number, (x, depth) in enumerate(self.boreholes, 1):
             if not basin.x[0] <= x <= basin.x[1] or not 0 <= depth <= basin.max_depth:

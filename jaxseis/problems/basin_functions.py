@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxseis.core.errors import InputError
 from jaxseis.core.layers import LayeredModel
-from jaxseis.data.dataset import Accuracy, Kernel, Peers
+from jaxseis.data.dataset import TYPICAL_RATIO_SIGMA, Accuracy, Kernel, Peers
 from jaxseis.data.dispersion import Dispersion
 from jaxseis.data.hv_line import HVLine
 from jaxseis.data.predicting import in_precision
@@ -18,8 +18,6 @@ from jaxseis.forward.basin.section import flat_models
 from jaxseis.forward.compiling import compiled, is_traced, reversible
 from jaxseis.priors.box import in_unit_box
 from jaxseis.problems.basin import BasinProblem, cell_centres, interpolation
-
-_TYPICAL_SIGMA = 0.15  # of ln(H/V)
 
 
 @compiled(0)
@@ -83,7 +81,7 @@ class BasinFunctions:
             if isinstance(data, HVLine):
                 known, sigma = (
                     np.isfinite(data.line.hv),
-                    data.line.sigma * (1 if data.sigma_is_stated else _TYPICAL_SIGMA),
+                    data.line.sigma * (1 if data.sigma_is_stated else TYPICAL_RATIO_SIGMA),
                 )
                 residuals.append(jnp.log(predicted[:, known] / data.line.hv[known]) / sigma[known])
             else:

@@ -73,12 +73,13 @@ def _profile_table(profile: LayeredModel, prior: LayeredModel, depths: np.ndarra
     """Percentiles of Vs by depth. ``interface`` is the probability of an interface within 5 % of that depth."""
     top, steps = tops(profile)[:, 1:], np.diff(profile.vs, axis=1) != 0
     chance = [np.mean(np.any(steps & (np.abs(top - depth) < 0.05 * depth), axis=1)) for depth in depths]
+    vs = vs_at(profile, depths)
     before = {f"prior_{key}": x for key, x in percentile_columns(vs_at(prior, depths), "_km_s").items()}
     return (
         {"depth_km": depths}
-        | percentile_columns(vs_at(profile, depths), "_km_s")
+        | percentile_columns(vs, "_km_s")
         | before
-        | {"interface": np.array(chance), "sigma_ln_vs": np.log(vs_at(profile, depths)).std(axis=0)}
+        | {"interface": np.array(chance), "sigma_ln_vs": np.log(vs).std(axis=0)}
     )
 
 

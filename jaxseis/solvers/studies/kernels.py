@@ -24,7 +24,7 @@ def study(plan: SearchPlan, best: np.ndarray, settings: Studies, monitor: Monito
     problem = plan.problem
     parameters = by_site(problem, best)[0]
     compared = Evaluator(problem, Variation(), 1).with_derivatives(parameters.T[None], np.zeros(1, int))
-    # How the parameters move with the parameters; not diagonal under a constraint.
+    # How the physical values move with the parameters in the unit box; not diagonal under a constraint.
     step = 1e-6 * np.eye(parameters.shape[1])
     moves = (problem.values(0, parameters + step) - problem.values(0, parameters - step)).T / 2e-6
     names, values = parameter_table(problem.parameters[0]), problem.values(0, parameters)[0]
