@@ -11,7 +11,8 @@ class Limits(NamedTuple):
     rows: int = 500_000
     columns: int = 256
     layers: int = 200  # sub-layers included
-    sites: int = 1_000
+    sites: int = 100_000
+    searched_sites: int = 1_000  # with given layers
     samples: int = 20_000  # in one data set
     correlated: int = 3_000  # of those, once the sampler has thinned them
     frequencies: int = 50_000  # behind one synthetic time series

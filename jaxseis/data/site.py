@@ -18,6 +18,7 @@ _TYPES = {
     "latitude": Annotated[float, Field(ge=-90, le=90)],
     "longitude": Annotated[float, Field(ge=-360, le=360)],
     "water_depth": Annotated[float, Field(ge=0, le=DEEPEST_SEA)],
+    "elevation": Annotated[float, Field(ge=-DEEPEST_SEA, le=9)],
 }
 
 
@@ -36,6 +37,8 @@ class Site:
         The depth of the half-space in km. One number is a borehole. It is used with given layers only.
     water_depth : float, optional
         In km.
+    elevation : float, optional
+        Of the ground or the seafloor above sea level, in km. Sections are drawn with it.
     """
 
     name: str
@@ -45,6 +48,7 @@ class Site:
     longitude: float | None = None
     bedrock: Any = None
     water_depth: float | None = None
+    elevation: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
