@@ -57,6 +57,7 @@ if TYPE_CHECKING:
     from jaxseis.results.result import Quality as Quality
     from jaxseis.results.result import Result as Result
     from jaxseis.results.result import SiteResult as SiteResult
+    from jaxseis.results.survey import SurveyResult as SurveyResult
     from jaxseis.workflows.inverting import invert as invert
     from jaxseis.workflows.inverting import load as load
     from jaxseis.workflows.inverting import resolution as resolution
@@ -103,6 +104,7 @@ _MODULES = {
     "processing.rf_stack": "stack_receiver_functions",
     "results.basin": "BasinResult",
     "results.result": "Fit Posterior Product Quality Result SiteResult",
+    "results.survey": "SurveyResult",
     "workflows.inverting": "invert load resolution",
     "workflows.output_files": "write",
     "workflows.problem": "Problem",

@@ -9,6 +9,8 @@ from jaxseis.core.layers import LayeredModel, below_water, has_water, tops, unde
 from jaxseis.data.dataset import DataSet
 from jaxseis.data.predicting import predictions
 from jaxseis.results.result import Result, SiteResult
+from jaxseis.results.survey import SurveyResult
+from jaxseis.results.survey_sites import logs_of
 
 
 def _completed(log: LayeredModel, best: LayeredModel) -> LayeredModel:
@@ -41,8 +43,15 @@ def _compared(site: SiteResult, log: LayeredModel, curves: Sequence[DataSet]) ->
 
 
 def with_references(result: Result, logs: Mapping[str, LayeredModel], data: Sequence[DataSet]) -> Result:
+    curves: dict[str, list[DataSet]] = {}
+    for item in data if logs else ():
+        curves.setdefault(item.site.name, []).append(item)
+    if isinstance(result, SurveyResult):
+        places = {index: name for index, name in enumerate(result.survey.sites["site"].tolist()) if name in logs}
+        compared = {index: _compared(result.sites[index], logs[name], curves[name]) for index, name in places.items()}
+        return replace(result, logs=logs_of(compared))
     sites = [
-        _compared(site, logs[site.name], [item for item in data if item.site.name == site.name])
+        _compared(site, logs[site.name], curves[site.name])
         if site.name in logs
         else replace(site, reference=None, fits=[replace(fit, reference=None) for fit in site.fits])
         for site in result.sites

@@ -6,9 +6,10 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from jaxseis.core.layers import LayeredModel, below_water, tops, under_water_of
+from jaxseis.core.layers import below_water, under_water_of
 from jaxseis.data.dataset import DataSet
 from jaxseis.priors.site_prior import SitePrior, parameter_table
+from jaxseis.results.columns import on_layers
 from jaxseis.results.result import Fit, Products, SiteResult, Table
 
 
@@ -26,16 +27,6 @@ def envelope_only(fit: Fit) -> Fit:
     return replace(fit, misfit=np.nan, predicted=np.full(len(fit.x), np.nan))
 
 
-def _on_layers(ensemble: LayeredModel, edges: np.ndarray) -> LayeredModel:
-    """Each model's values on layers with these tops."""
-    middles = np.append(0.5 * (edges[1:] + edges[:-1]), edges[-1])
-    ground = below_water(ensemble)
-    layer = np.sum(tops(ground)[:, None] <= middles[:, None], axis=-1) - 1
-    values = jax.tree.map(lambda x: np.take_along_axis(x, layer, axis=1), ground)
-    thickness = np.broadcast_to(np.diff(edges, append=edges[-1]), layer.shape)
-    return under_water_of(ensemble, values._replace(thickness=thickness))
-
-
 def site_result(
     prior: SitePrior,
     curves: Sequence[DataSet],
@@ -51,11 +42,12 @@ def site_result(
     If the models differ in their layering, they are averaged on layers with the tops ``edges``.
     """
     ensemble, samples = prior.whole_models(parameters), prior.values(parameters)
-    alike = ensemble if edges is None else _on_layers(ensemble, edges)
+    alike = ensemble if edges is None else under_water_of(ensemble, on_layers(below_water(ensemble), edges))
     used = np.append((ensemble.thickness[0, :-1] > 0) | (edges is None), True)
+    site = curves[0].site
     statistics = {"best": samples[0], "mean": samples.mean(axis=0), "std": samples.std(axis=0)}
     return SiteResult(
-        name=curves[0].site.name,
+        name=site.name,
         misfit=float(np.average([fit.misfit for fit in fits], weights=[fit.weight for fit in fits])),
         best=jax.tree.map(lambda x: x[0, used], ensemble),
         mean=jax.tree.map(lambda x: x.mean(axis=0), alike),
@@ -67,5 +59,7 @@ def site_result(
         limits=limits,
         fits=fits,
         products=products,
-        position=curves[0].site.position,
+        position=site.position,
+        elevation=site.elevation,
+        borehole_depth=site.bedrock.low if site.bedrock and site.bedrock.low == site.bedrock.high else None,
     )

@@ -27,6 +27,12 @@ def vs_at(model: LayeredModel, depths: np.ndarray) -> np.ndarray:
     return vs
 
 
+def interface_probability(model: LayeredModel, depths: np.ndarray) -> np.ndarray:
+    """The share of the models in which Vs changes within 5 % of each depth."""
+    top, steps = tops(model)[:, 1:], np.diff(model.vs, axis=1) != 0
+    return np.array([np.mean(np.any(steps & (np.abs(top - depth) < 0.05 * depth), axis=1)) for depth in depths])
+
+
 def vs30(model: LayeredModel) -> np.ndarray:
     return mean_vs(model, 0.03)
 

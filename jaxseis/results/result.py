@@ -1,13 +1,13 @@
 """What an inversion returns. Everything is a NumPy array or a plain value, in km, km/s, g/cm³, s and Hz."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import InitVar, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
-from jaxseis.core.errors import InputError
+from jaxseis.core.errors import InputError, listed
 from jaxseis.core.layers import LayeredModel, below_water, has_water
 from jaxseis.storage import hdf5
 from jaxseis.storage.ownership import protecting_inputs, refuse_existing
@@ -183,6 +183,9 @@ class Posterior:
         The names, units and percentiles of the parameters and products in ``draws``.
     draws : ndarray
         Their values, ``[chain, draw, quantity]``. ``draws_of`` selects one by name.
+    method : str
+        "mcmc", or "amortised". An amortised posterior has no ``diagnostics``. Its percentiles are the network's, and
+        its ``models`` are one short chain of profiles that fit the data.
     """
 
     converged: bool
@@ -200,11 +203,12 @@ class Posterior:
     draws: np.ndarray
     classes: Table = field(default_factory=dict)
     shallowest: float = 0.0
+    method: str = "mcmc"
 
     @property
     def effective(self) -> float:
-        """The least effective sample size, of the bulk or the tails of any quantity watched."""
-        return min(sizes.min() for key, sizes in self.diagnostics.items() if key.endswith("effective"))
+        """The least effective sample size, of the bulk or the tails of any quantity watched; NaN without chains."""
+        return min((x.min() for key, x in self.diagnostics.items() if key.endswith("effective")), default=np.nan)
 
     def draws_of(self, name: str) -> np.ndarray:
         """The draws ``[chain, draw]`` of one parameter or product, such as "Vs30". A KeyError lists the names."""
@@ -243,6 +247,8 @@ class SiteResult:
         The model, such as a borehole log, that the result is compared with.
     quality : Quality or None
         The verdict. None in a stored result that has none.
+    elevation, borehole_depth : float or None
+        In km: the height of the ground or the seafloor, and the depth of the bedrock in a borehole at the site.
     """
 
     name: str
@@ -261,6 +267,8 @@ class SiteResult:
     position: dict[str, float] = field(default_factory=dict)
     reference: LayeredModel | None = None
     quality: Quality | None = None
+    elevation: float | None = None
+    borehole_depth: float | None = None
 
     def __post_init__(self) -> None:
         sampled = self.posterior.products if self.posterior else None
@@ -450,7 +458,7 @@ class Result(Saved):
 
     kind: ClassVar[str] = "layers"
 
-    sites: list[SiteResult]
+    sites: Sequence[SiteResult]
     acceptable: int
     generations: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     best_history: np.ndarray = field(default_factory=lambda: np.zeros((1, 0)))
@@ -461,7 +469,7 @@ class Result(Saved):
         """The site of this name, or the only one."""
         found = [site for site in self.sites if name in (None, site.name)]
         if len(found) != 1:
-            raise InputError(f"name one of the sites: {', '.join(site.name for site in self.sites)}")
+            raise InputError(f"name one of the sites: {listed((site.name for site in self.sites), 40)}")
         return found[0]
 
     @property

@@ -5,6 +5,7 @@ import hashlib
 import io
 import types
 import typing
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,16 @@ from jaxseis.storage.atomic import reason, staged
 
 # Raise this when the layout changes, and convert the trees of older versions in ``read``.
 FORMAT_VERSION = 1
+# The metadata of a dataclass's field that is left out of files. Such a field needs a default.
+NOT_STORED = {"stored": False}
+_SLASH = "%2F"  # in a name such as "depth to Vs 1.0 km/s", where HDF5 would begin a group
 
 
 def to_tree(value: Any) -> Any:
     """Dataclasses and named tuples as dicts, without their None fields; everything else as lists and arrays."""
     if dataclasses.is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        stored = [field.name for field in dataclasses.fields(value) if field.metadata.get("stored", True)]
+        value = {name: getattr(value, name) for name in stored}
     elif hasattr(value, "_asdict"):
         value = value._asdict()
     if isinstance(value, dict):
@@ -36,7 +41,7 @@ def from_tree(kind: Any, tree: Any) -> Any:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
         return from_tree(arguments[0], tree)
-    if origin is list:
+    if origin in (list, Sequence):
         return [from_tree(arguments[0], item) for item in tree]
     if origin is dict:
         return {key: from_tree(arguments[1], item) for key, item in tree.items()}
@@ -49,7 +54,7 @@ def from_tree(kind: Any, tree: Any) -> Any:
 def _stored(value: Any) -> np.ndarray:
     """Text is UTF-8 of fixed length: HDF5 keeps text of variable length where no checksum guards it."""
     array = np.asarray(value)
-    return np.asarray(np.char.encode(array, "utf-8", "backslashreplace")) if array.dtype.kind == "U" else array
+    return np.asarray(np.char.encode(array, "utf-8", "backslashreplace"), "S") if array.dtype.kind == "U" else array
 
 
 def digest(tree: Any) -> str:
@@ -65,7 +70,8 @@ def digest(tree: Any) -> str:
 
 
 def _put(group: h5py.Group, tree: dict[str, Any]) -> None:
-    for key, item in tree.items():
+    for name, item in tree.items():
+        key = name.replace("/", _SLASH)
         if isinstance(item, dict | list):
             child = group.create_group(key, track_order=True)
             if isinstance(item, list):
@@ -78,11 +84,11 @@ def _put(group: h5py.Group, tree: dict[str, Any]) -> None:
 def _get(node: h5py.Group | h5py.Dataset) -> Any:
     if isinstance(node, h5py.Dataset):
         array = np.asarray(node[()])
-        array = np.asarray(np.char.decode(array, "utf-8")) if array.dtype.kind == "S" else array
+        array = np.asarray(np.char.decode(array, "utf-8"), str) if array.dtype.kind == "S" else array
         return array.item() if array.ndim == 0 else array
     if "length" in node.attrs:
         return [_get(node[str(i)]) for i in range(node.attrs["length"])]
-    return {key: _get(node[key]) for key in node}
+    return {key.replace(_SLASH, "/"): _get(node[key]) for key in node}
 
 
 def write(path: Path, kind: str, record: Any) -> None:

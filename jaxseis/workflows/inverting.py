@@ -7,6 +7,7 @@ from typing import Any
 from jaxseis.core.errors import InputError, noted
 from jaxseis.results.basin import BasinResult
 from jaxseis.results.result import Result
+from jaxseis.results.survey import SurveyResult
 from jaxseis.solvers.monitor import Progress
 from jaxseis.storage import hdf5
 from jaxseis.workflows.definition import Source, read_definition
@@ -48,7 +49,7 @@ def resolution(
 def load(path: str | Path) -> Result | BasinResult:
     """Read a ``result.h5``."""
     kind, tree = hdf5.read(Path(path))
-    for record in (Result, BasinResult):
+    for record in (Result, SurveyResult, BasinResult):
         if kind == record.kind:
             return hdf5.from_tree(record, tree)
     raise InputError(f"{path}: this is a {kind}, not a result")
