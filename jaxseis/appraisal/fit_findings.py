@@ -128,9 +128,12 @@ def _missing_modes(data: DataSet, best: np.ndarray) -> list[Finding]:
 
 
 def fit_findings(
-    curves: Sequence[DataSet], predicted: Sequence[np.ndarray], best: LayeredModel, given_layers: bool
+    curves: Sequence[DataSet], predicted: Sequence[np.ndarray], best: LayeredModel | None, given_layers: bool
 ) -> list[Finding]:
-    """For one site. ``predicted`` has each curve's ``[sample, model]`` in the fitted form, the best model's first."""
+    """For one site. ``predicted`` has each curve's ``[sample, model]`` in the fitted form, the best model's first.
+
+    Without the ``best`` model, the checks that compute more of its curves are left out.
+    """
     every = list(map(_residuals, curves, predicted))
     (found, explained), misfits = _contradictions(every), list(map(_misfit, every))
     for index, (data, misfit) in enumerate(zip(curves, misfits, strict=True)):
@@ -143,5 +146,5 @@ def fit_findings(
                 sentences.append("The layers may also be too few, or their ranges too narrow")
             found.append(Finding(misfit[0], ". ".join(sentences)))
         found += _missing_modes(data, predicted[index][:, 0])
-        found += cautions(f"{data.name}: {text}" for text in data.cautions(best))
+        found += cautions(f"{data.name}: {text}" for text in (data.cautions(best) if best else ()))
     return found

@@ -17,8 +17,8 @@ from jaxseis.results.result import Table
 
 # The depth of investigation is tried with this many models at this many depths.
 _MODELS, _DEPTHS = 32, 10
-# A trial changes ln[Vs / (5.5 km/s − Vs)] by this step: up to 45 % in soil, 7 % in the mantle.
-_STEP, _FASTEST = 0.4, 5.5
+# A trial changes ln[Vs / (5.5 km/s − Vs)] by these steps: up to 45 % in soil, 7 % in the mantle.
+TRIAL_STEPS, _FASTEST = (0, 0.4, -0.4), 5.5
 # Ground is softened only to this many times the depth, since a soft half-space at any depth would trap no waves.
 _SOFT_BASE = 3
 # No trial starts below this many km, so that its base stays well within the Earth.
@@ -43,6 +43,22 @@ def changed(model: LayeredModel, depth: np.ndarray, step: np.ndarray, split: boo
     step = np.where((place > 1) & ((step[:, None] > 0) | (place < _SOFT_BASE)), step[:, None], 0)
     factor = 1 / (1 + (1 - model.vs / _FASTEST).clip(0) * np.expm1(-step))
     return model._replace(vs=model.vs * factor, vp=model.vp * factor)
+
+
+def trial_depths(deepest: float, count: int, ratio: float) -> np.ndarray:
+    """``count`` depths up to ``deepest`` that span that ``ratio``, and then one that no wave should reach."""
+    return np.append(np.geomspace(deepest / ratio, min(deepest, _DEEPEST / 2), count), min(10 * deepest, _DEEPEST))
+
+
+def deepest_noticed(depths: np.ndarray, change: np.ndarray) -> float:
+    """The depth of investigation, from the ``change`` ``[depth, step, model]`` of ln(likelihood) at ``trial_depths``."""
+    # A soft layer can be a channel whose waves displace the fitted ones from any depth. Such a trial is void.
+    change = np.where(change[-1] > _UNNOTICED, 0, change[:-1]).max(axis=1)
+    change = np.minimum(change, 4 * _UNNOTICED).mean(axis=1)
+    if not (noticed := np.flatnonzero(change > _UNNOTICED)).size or noticed[-1] == len(change) - 1:
+        return float(depths[-2] if noticed.size else depths[0])
+    pair = [noticed[-1] + 1, noticed[-1]]
+    return float(np.exp(np.interp(np.log(_UNNOTICED), np.log(change[pair] + 1e-9), np.log(depths[pair]))))
 
 
 class PredictiveCheck(NamedTuple):
@@ -91,10 +107,9 @@ class PredictiveCheck(NamedTuple):
 
     def depth_of_investigation(self, parameters: np.ndarray, deepest: float) -> float:
         """The depth, up to ``deepest``, below which the data would not notice much stiffer or softer ground."""
-        depths = np.geomspace(deepest / 100, min(deepest, _DEEPEST / 2), _DEPTHS)
-        depths = np.append(depths, min(10 * deepest, _DEEPEST))
+        depths = trial_depths(deepest, _DEPTHS, 100)
         parameters = parameters[:, spread_sample(parameters.shape[1], _MODELS)]
-        depth, step, member = np.meshgrid(depths, [0, _STEP, -_STEP], np.arange(parameters.shape[1]), indexing="ij")
+        depth, step, member = np.meshgrid(depths, TRIAL_STEPS, np.arange(parameters.shape[1]), indexing="ij")
         trials, moved = self.compared(parameters[:, member.ravel()], depth.ravel(), step.ravel()), []
         # On a sphere the trials' interfaces change a curve by themselves. So a trial's effect is its difference from
         # the model that has them too, but no step.
@@ -103,14 +118,7 @@ class PredictiveCheck(NamedTuple):
             residuals = base.residual[:, None, None] + residuals - residuals[:, :, :1]
             moved.append(trial._replace(residual=residuals.reshape(trial.residual.shape)))
         after = self._log_likelihoods(moved).reshape(-1, *member.shape)
-        change = np.abs(after[:, :, 1:] - after[:, :, :1]).sum(axis=0)
-        # A soft layer can be a channel whose waves displace the fitted ones from any depth. Such a trial is void.
-        change = np.where(change[-1] > _UNNOTICED, 0, change[:-1]).max(axis=1)
-        change = np.minimum(change, 4 * _UNNOTICED).mean(axis=1)
-        if not (noticed := np.flatnonzero(change > _UNNOTICED)).size or noticed[-1] == len(change) - 1:
-            return float(depths[-2] if noticed.size else depths[0])
-        pair = [noticed[-1] + 1, noticed[-1]]
-        return float(np.exp(np.interp(np.log(_UNNOTICED), np.log(change[pair] + 1e-9), np.log(depths[pair]))))
+        return deepest_noticed(depths, np.abs(after[:, :, 1:] - after[:, :, :1]).sum(axis=0))
 
     def noise_and_bands(self, comparisons: list[Comparison]) -> tuple[Table, list[Table]]:
         """Each curve's level and correlation length; and its predictions' percentiles, without and with that noise."""

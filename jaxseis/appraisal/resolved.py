@@ -1,6 +1,6 @@
 """Which depths a site's data resolve, and so which of its products may be shown."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,11 @@ _LEAST_FOR_VS30 = 0.025
 # A product is resolved only if this share of the models has it, and a depth only where the data see.
 _SHARE = 0.85
 _WIDEST = 5.0  # the ratio of the ends of a resolved product's 90 % interval
+CRUSTAL_REACH = 10.0  # km: data that reach this deep may show a Moho
+# In the logarithm, a resolved quantity's interval is under this share of the prior's, or under this width.
+_NARROWED, _NARROW = 0.6, 0.3
+# The depth of investigation varies between seeds, so the basement may lie this many times as deep.
+BEYOND = 1.25
 
 
 class Depths(NamedTuple):
@@ -57,7 +62,7 @@ def _is_narrow(values: np.ndarray) -> bool:
     """Whether most models have the product, and its interval is narrow enough to say something."""
     if np.isfinite(values).mean() < _SHARE:
         return False
-    low, high = np.nanpercentile(values, [5, 95])
+    low, high = np.percentile(values[np.isfinite(values)], [5, 95])
     return bool(high <= _WIDEST * low)
 
 
@@ -85,3 +90,27 @@ def resolved_products(
     crustal = np.isfinite(values.get("Moho depth", np.nan)).mean() > 0.5
     found[period] = resonates and not crustal and _is_narrow(values[period])
     return found | {height: found[period] and found["basement depth"] and _is_narrow(values[height])}
+
+
+def _is_narrowed(values: np.ndarray, prior: np.ndarray) -> bool:
+    """Whether the data have narrowed a quantity's interval, or the prior was narrow already."""
+    after, before = (np.ptp(np.log(np.percentile(x, [5, 95]).clip(1e-9))) for x in (values, prior))
+    return bool(after < max(_NARROWED * before, _NARROW))
+
+
+def resolved_by_posterior(
+    products: Quantities, depths: Depths, curves: Sequence[DataSet], prior: Mapping[str, np.ndarray], given_layers: bool
+) -> dict[str, bool]:
+    """``prior`` has the prior's draws of Vs30, and with given layers of the basement depth.
+
+    An interface just below the resolved ground is resolved with it.
+    """
+    basement = products["basement depth"][1]
+    # With unknown layers the basement was sought only where it can be resolved.
+    near = given_layers and np.median(basement) <= BEYOND * depths.bottom
+    seen = not given_layers or bool(near and _is_narrowed(basement, prior["basement depth"]))
+    found = resolved_products(products, depths, curves, seen)
+    found["Vs30"] &= _is_narrowed(products["Vs30"][1], prior["Vs30"])
+    if only_hv(curves) and not given_layers:
+        return {name: resolved and name == "fundamental period" for name, resolved in found.items()}
+    return found

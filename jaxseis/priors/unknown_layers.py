@@ -1,6 +1,6 @@
 """``UnknownLayers``: a prior in which the number of layers is unknown too."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -75,7 +75,7 @@ class SiteLayering(SitePrior):
     in_unit_box: ClassVar[bool] = False
 
     def __init__(self, settings: LayeringSettings, data: Sequence[DataSet]) -> None:
-        self.settings = settings.scaled(data)
+        self.given, self.settings = settings, settings.scaled(data)
         self._shared = self.settings.shared(data)
         super().__init__([Parameter(name, 0, bounds) for name, bounds in self._shared.items()], data)
         self.space = layering(self.settings, self._shared, len(self.parameters) - self._own)
@@ -91,6 +91,10 @@ class SiteLayering(SitePrior):
     def identity(self) -> Layering:
         """It is the same whether it followed from the data or was written out in any unit."""
         return in_precision(self.space, np.float32)
+
+    def rounded(self) -> Hashable:
+        """Equal for priors whose ranges of depth and of the surface's Vs agree to some 30 %."""
+        return self.space.layout, *np.rint(3 * np.append(self.space.span, self.space.surface)).tolist()
 
     def statement(self, units: Units) -> list[str]:
         return layering_statement(self.settings, self._shared, units)
@@ -171,6 +175,8 @@ class UnknownLayers(ModelPrior):
         if drilled := [name for name, curves in data.items() if any(item.site.bedrock for item in curves)]:
             warn(f"with unknown layers none is the bedrock, so the depths listed for {listed(drilled, 6)} are not used")
         found: list[SitePrior] = []
+        # Drawing models takes most of the time for each site, so sites whose priors are nearly equal share them.
+        spanning: dict[Hashable, LayeredModel] = {}
         for name, curves in data.items():
             found.append(prior := SiteLayering(self._settings, curves))
             depth, longest = self._settings.depth, max((scale.long for scale in scales(curves)), default=np.inf)
@@ -179,5 +185,7 @@ class UnknownLayers(ModelPrior):
                     f"model.depth: {depth.low:g} to {depth.high:g} km lies far below what the data of {name} can "
                     f"sense, {longest:.2g} km at most; {METRES}"
                 )
-            check_data(curves, prior.models(prior.spanning_points(512)))
+            if (key := prior.rounded()) not in spanning:
+                spanning[key] = prior.models(prior.spanning_points(512))
+            check_data(curves, spanning[key])
         return found

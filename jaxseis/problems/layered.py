@@ -126,6 +126,11 @@ class LayeredProblem:
                     block.append(-1 if shared else site)
         return Layout(1, len(block), places, np.array(block))
 
+    def of_sites(self, sites: Sequence[int]) -> "LayeredProblem":
+        """The problem of these sites alone, which must share nothing with the others."""
+        data = tuple(data for site in sites for data in self.data_of(site))
+        return LayeredProblem(data, tuple(self.priors[site] for site in sites))
+
     def tasks(self) -> list[Task]:
         layout, found = self.layout, []
         for sites in np.split(np.arange(len(self.sites)), layout.tasks):
@@ -235,6 +240,11 @@ def layered_problem(prior: ModelPrior, given: Sequence[DataSet]) -> LayeredProbl
     data = [item.take(item.order()) for item in _with_merged_sites(given)]
     within(len(sites := _by_site(data)), LIMITS.sites, "sites")
     priors = prior.for_sites({name: [data[index] for index in own] for name, own in sites.items()})
+    if priors[0].in_unit_box and len(sites) > LIMITS.searched_sites:
+        raise InputError(
+            f"{len(sites):,} sites; the limit with given layers is {LIMITS.searched_sites:,}. With no layers in "
+            f"[model], 'jaxseis sample' takes up to {LIMITS.sites:,}"
+        )
     for own, indices in zip(priors, sites.values(), strict=True):
         for index in indices:
             data[index] = _tried(data[index], own)

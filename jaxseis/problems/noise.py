@@ -262,6 +262,38 @@ def noise_of(data: DataSet) -> Noise:
     return padded_noise(noise, noise_sizes([noise]))
 
 
+class DrawnErrors(NamedTuple):
+    errors: np.ndarray  # [draw, sample]: in the logarithm where they are factors, and otherwise in the fitted form
+    levels: np.ndarray  # [draw]
+    lengths: np.ndarray  # [draw]
+
+
+def drawn_errors(data: DataSet, count: int, rng: np.random.Generator) -> DrawnErrors:
+    """Errors of a curve from the very distribution that its likelihood assumes, theory error included."""
+    noise, size = noise_of(data), len(data.x)
+    whitening = noise.whitening[:, :size, :size] @ noise.projection[:size]
+    theory = np.zeros((len(whitening), size)) if noise.theory is None else noise.theory[:, :size]
+    deviations = np.sqrt(noise.levels[:, None] ** 2 + theory[:, None])  # [shape, level, innovation]
+    # Without the likelihood's normalisation, the weights are the prior of the shapes and levels.
+    prior = noise.log_weights + np.log(deviations).sum(axis=2) - np.linalg.slogdet(whitening)[1][:, None]
+    prior = np.exp(prior - prior.max())
+    shape, level = np.unravel_index(rng.choice(prior.size, count, p=prior.ravel() / prior.sum()), prior.shape)
+    tail = min(noise.tail, 1e6)
+    innovations = rng.standard_t(tail, (count, size)) * math.sqrt(1 - 2 / tail) * deviations[shape, level]
+    errors = np.einsum("dsi,di->ds", np.linalg.inv(whitening)[shape], innovations)
+    return DrawnErrors(errors, noise.levels[level], noise.lengths[shape])
+
+
+def covariance_at(data: DataSet, level: float, length: float) -> np.ndarray:
+    """Of a curve's errors, in the form of ``DrawnErrors``, if their level is known and their correlation exponential."""
+    errors = data.errors()
+    apart = np.abs(errors.positions[:, None] - errors.positions)
+    sigma = level * data.fitted()[1] / (data.observed if errors.are_factors else 1)
+    correlation = np.exp(-apart / max(length, 1e-6)) * (errors.series[:, None] == errors.series)
+    own = np.outer(sigma, sigma) * (0.99 * correlation + 0.01 * np.eye(len(sigma)))
+    return own + _theory_covariance(data, apart, lambda size: size)
+
+
 def noise_sizes(group: Sequence[Noise], samples: int = 0) -> tuple[int, int, int, int]:
     """The components, samples, shapes and levels that hold any of the group.
 

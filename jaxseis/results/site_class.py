@@ -34,6 +34,11 @@ def _weak_thickness(model: LayeredModel) -> np.ndarray:
     return np.sum(np.diff(np.minimum(tops(model), 0.03), axis=1, append=0.03) * (model.vs <= 0.8), axis=1)
 
 
+def class_names() -> dict[str, list[str]]:
+    """By code, every class that ``classes`` can give."""
+    return {code: [*names.split(), *(["E"] if code == "Eurocode 8" else [])] for code, (_, names, _) in _CODES.items()}
+
+
 def classes(model: LayeredModel) -> dict[str, np.ndarray]:
     """By code, the class of each of ``[model, layer]``. A Vs on a boundary belongs to the softer class, but for the
     180 m/s of the two older codes."""

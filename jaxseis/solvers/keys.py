@@ -13,13 +13,26 @@ from jaxseis.priors.keys import Share
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
 Generations = Annotated[int, Field(ge=1, le=LIMITS.generations)]
 Count = Annotated[int, Field(ge=1, le=LIMITS.individuals)]
+AMORTISED_KEYS = ("simulations", "training_steps", "fallback_sites", "estimator")
 
 
 class SamplerSettings(Section):
+    method: Literal["auto", "mcmc", "amortised"] = "auto"
     effective: Annotated[int, Field(ge=10, le=10_000)] = 200
     steps: Annotated[int, Field(ge=100, le=10_000_000)] | None = None
     temperatures: Annotated[int, Field(ge=2, le=256)] | None = None
     accuracy: Literal["approximate", "standard", "precise"] = "approximate"
+    simulations: Annotated[int, Field(ge=2000, le=4_000_000)] | None = None
+    training_steps: Annotated[int, Field(ge=100, le=10_000_000)] | None = None
+    fallback_sites: Annotated[int, Field(ge=0, le=LIMITS.sites)] | None = None
+    estimator: Annotated[str, Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _belongs_to_method(self) -> Self:
+        given = [key for key in AMORTISED_KEYS if getattr(self, key) is not None]
+        if given and self.method == "mcmc":
+            raise ValueError(f"{given[0]} belongs to method 'amortised', not to 'mcmc'")
+        return self.at_most_one("estimator", "simulations").at_most_one("estimator", "training_steps")
 
 
 class SearchSettings(Section):

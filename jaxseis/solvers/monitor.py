@@ -1,7 +1,8 @@
 """Progress reports and checkpoints for long work."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ class Monitor:
     ) -> None:
         self._progress, self._path, self._fingerprint = progress, path, fingerprint
         self._shares: dict[str, float] = {}
+        self._part = 0.0, 1.0
         self._failed = False
         self._stages: dict[str, Any] = {}
         self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES
@@ -41,6 +43,7 @@ class Monitor:
 
     def progress(self, stage: str, done: float, total: float) -> None:
         """Pass a report on, unless it would make the stage's progress run backwards."""
+        done = self._part[0] * total + self._part[1] * done
         if self._progress and total and done / total >= self._shares.get(stage, 0):
             self._shares[stage] = done / total
             self._progress(stage, done, total)
@@ -55,6 +58,19 @@ class Monitor:
         self._stages[stage] = hdf5.to_tree(state)
         if time.monotonic() >= self._next_save:
             self.save()
+
+    def forget(self, prefix: str) -> None:
+        """Drop the stages whose names start so, once a later stage holds what came of them."""
+        self._stages = {name: tree for name, tree in self._stages.items() if not name.startswith(prefix)}
+
+    @contextmanager
+    def part(self, before: float, size: float, total: float) -> Iterator[None]:
+        """In the block, the whole of any stage's work is ``size`` of the ``total``, of which ``before`` is done."""
+        self._part = before / total, size / total
+        try:
+            yield
+        finally:
+            self._part = 0.0, 1.0
 
     def save(self) -> None:
         """Write what has been kept. A checkpoint that cannot be written is no reason to stop the work."""

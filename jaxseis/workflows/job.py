@@ -110,7 +110,7 @@ def _layered_solver(definition: Definition, command: Command, own: Optimiser | N
     """Also the names of its studies."""
     problem, settings = cast(LayeredProblem, definition.problem), definition.config.sections(keys.LayeredSettings)
     if command == "sample":
-        from jaxseis.solvers.sampler.run import sampler  # SciPy takes a moment to import
+        from jaxseis.solvers.amortised.choice import posterior_solver  # SciPy takes a moment to import
 
         weights: Counter[tuple[int, str]] = Counter()
         for data in definition.data:
@@ -119,7 +119,7 @@ def _layered_solver(definition: Definition, command: Command, own: Optimiser | N
             warn(
                 "weight does not count in a posterior, where each curve's noise sets its share; it picks the best model"
             )
-        return sampler(problem, settings, own), ()
+        return posterior_solver(problem, settings, own, definition.config.folder), ()
     plan = search_plan(problem, settings, own)
     if unstated := [data.name for data in problem.data if data.has_sigma and not data.sigma_is_stated]:
         warn(f"no sigma is given for {listed(unstated)}, so the misfit takes the typical one of such data")

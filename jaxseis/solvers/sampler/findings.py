@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from jaxseis.appraisal.resolved import VS30_DEPTH, depth_warning, hv_warning, only_hv
+from jaxseis.appraisal.resolved import VS30_DEPTH, Depths, depth_warning, hv_warning, only_hv
 from jaxseis.core.units import Units, number_text
 from jaxseis.data.dataset import DataSet
 from jaxseis.results.products import resolved_rows
 from jaxseis.results.quality import CAUTION, UNRELIABLE, Finding, cautions
-from jaxseis.results.result import Posterior
+from jaxseis.results.result import Posterior, Table
 from jaxseis.solvers.sampler.chains import RHAT, StoppingRule
 
 # Beyond these the chains have not explored one distribution, and the intervals mean little.
@@ -33,8 +33,7 @@ def convergence_findings(posterior: Posterior, rule: StoppingRule, fitted: bool)
     return [Finding(UNRELIABLE if rhat > _WORST_RHAT or size < _LEAST_EFFECTIVE else CAUTION, text)]
 
 
-def noise_findings(posterior: Posterior) -> list[Finding]:
-    noise = posterior.noise
+def noise_findings(noise: Table) -> list[Finding]:
     return cautions(
         f"{name}: its errors are {level:.2g} times the {sigma} sigma. The intervals allow for that, but look at its fit"
         for name, low, level, sigma in zip(*map(noise.get, ("data", "level_p05", "level_p50", "sigma")), strict=True)
@@ -42,25 +41,30 @@ def noise_findings(posterior: Posterior) -> list[Finding]:
     )
 
 
-def _resolution(posterior: Posterior, curves: Sequence[DataSet], units: Units) -> list[str]:
-    if posterior.counts and only_hv(curves):
-        return [hv_warning("the prior")]
-    if posterior.shallowest > VS30_DEPTH:
+def _resolution(products: Table, depths: Depths, curves: Sequence[DataSet], units: Units) -> list[str]:
+    if not depths.near_surface:
         return []
-    if posterior.reach < VS30_DEPTH:
-        depth = f"{number_text(posterior.reach * units.scale, 3)} {units.length}"
+    if depths.bottom < VS30_DEPTH:
+        depth = f"{number_text(depths.bottom * units.scale, 3)} {units.length}"
         return [f"the data resolve nothing below {depth}, so Vs30 rests partly on the prior; add longer waves"]
-    products = posterior.products
     row = products["quantity"].tolist().index("Vs30")
     if (ratio := products["p95"][row] / products["p05"][row]) > _WIDE_VS30 or not products["resolved"][row]:
         return [f"the 90 % interval of Vs30 spans a factor of {ratio:.1f}; add a dispersion curve of shorter waves"]
     return depth_warning(curves, "the prior")
 
 
-def resolution_findings(posterior: Posterior, curves: Sequence[DataSet], units: Units) -> list[Finding]:
-    found = _resolution(posterior, curves, units)
-    if not found and not len(resolved_rows(posterior.products)["quantity"]):
+def resolution_findings(
+    products: Table, depths: Depths, curves: Sequence[DataSet], units: Units, given_layers: bool
+) -> list[Finding]:
+    """``depths`` end at the depth of investigation."""
+    from_prior = only_hv(curves) and not given_layers
+    found = [hv_warning("the prior")] if from_prior else _resolution(products, depths, curves, units)
+    if not found and not len(resolved_rows(products)["quantity"]):
         found.append("the data resolve neither Vs30, the basement nor the Moho; use the profile, or add other data")
-    if (counts := posterior.counts) and counts["posterior"][-1] > max(0.25, 1.5 * counts["prior"][-1]):
-        found.append(f"the data ask for the most layers allowed, {counts['layers'][-1]}; raise model.count")
     return cautions(found)
+
+
+def count_findings(counts: Table) -> list[Finding]:
+    if counts and counts["posterior"][-1] > max(0.25, 1.5 * counts["prior"][-1]):
+        return cautions([f"the data ask for the most layers allowed, {counts['layers'][-1]}; raise model.count"])
+    return []

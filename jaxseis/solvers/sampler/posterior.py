@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from jaxseis.appraisal.predictive_check import PredictiveCheck
-from jaxseis.appraisal.resolved import Depths, only_hv, resolved_products, sensed_depths
+from jaxseis.appraisal.resolved import BEYOND, CRUSTAL_REACH, resolved_by_posterior, sensed_depths
 from jaxseis.appraisal.statement import prior_statement
 from jaxseis.core.layers import LayeredModel, cut_at, tops
 from jaxseis.core.units import Units, number_text
@@ -17,17 +17,12 @@ from jaxseis.problems.layered import Task
 from jaxseis.results import products
 from jaxseis.results.boundaries import basement_depth, has_mantle, moho_depth
 from jaxseis.results.products import percentile_columns, spread_sample, vs30, vs_at
-from jaxseis.results.result import Posterior, Quantities, Table
+from jaxseis.results.result import Posterior, Table
 from jaxseis.results.site_class import class_table
 from jaxseis.solvers.sampler.chains import Draws
 
 PREDICTED = 160  # models whose curves are drawn
 _DEPTHS, _WATCHED_DEPTHS, _PRIOR_MODELS = 300, 10, 2000
-_CRUSTAL_REACH = 10.0  # km: data that reach this deep may show a Moho
-# In the logarithm, a resolved quantity's interval is under this share of the prior's, or under this width.
-_NARROWED, _NARROW = 0.6, 0.3
-# The depth of investigation varies between seeds, so the basement may lie this many times as deep.
-_BEYOND = 1.25
 
 
 def watched(task: Task, units: Units) -> tuple[list[str], Callable[[np.ndarray], np.ndarray]]:
@@ -47,26 +42,6 @@ def watched(task: Task, units: Units) -> tuple[list[str], Callable[[np.ndarray],
 
     places = (f"Vs at {number_text(depth * units.scale, 2)} {units.length}" for depth in depths)
     return ["Vs30", "layers", *places], values
-
-
-def _is_narrowed(values: np.ndarray, prior: np.ndarray) -> bool:
-    """Whether the data have narrowed a quantity's interval, or the prior was narrow already."""
-    after, before = (np.ptp(np.log(np.percentile(x, [5, 95]).clip(1e-9))) for x in (values, prior))
-    return bool(after < max(_NARROWED * before, _NARROW))
-
-
-def _resolved(check: PredictiveCheck, products: Quantities, depths: Depths, before: LayeredModel) -> dict[str, bool]:
-    """``before`` are models from the prior. An interface just below the resolved ground is resolved with it."""
-    curves, given = check.data, not check.task.site_priors[check.site].depth_range()
-    basement = products["basement depth"][1]
-    near = given and np.median(basement) <= _BEYOND * depths.bottom
-    # With unknown layers the basement was sought only where it can be resolved.
-    seen = not given or bool(near and _is_narrowed(basement, before.thickness.sum(axis=1)))
-    found = resolved_products(products, depths, curves, seen)
-    found["Vs30"] &= _is_narrowed(products["Vs30"][1], vs30(before))
-    if only_hv(curves) and not given:
-        return {name: resolved and name == "fundamental period" for name, resolved in found.items()}
-    return found
 
 
 def _profile_table(profile: LayeredModel, prior: LayeredModel, depths: np.ndarray) -> Table:
@@ -105,8 +80,8 @@ def posterior_of(
     depths, counts = sensed_depths(check.data)._replace(bottom=reach), _count_table(prior, layers[1:])
     if counts:
         # The half-space is then only where the prior ends, so the basement and the response are of what the data sense.
-        profile, basement = fine, basement_depth(fine, 0.75 * depths.top, _BEYOND * reach)
-        sensed, crustal = cut_at(models, reach), reach > _CRUSTAL_REACH
+        profile, basement = fine, basement_depth(fine, 0.75 * depths.top, BEYOND * reach)
+        sensed, crustal = cut_at(models, reach), reach > CRUSTAL_REACH
     else:
         profile, basement, sensed, crustal = models, models.thickness.sum(axis=1), models, has_mantle(models)
     found, (response, curves) = products.profile_products(fine, basement), products.response_products(sensed)
@@ -114,12 +89,14 @@ def posterior_of(
     named = found | moho | ({"layers": ("", layers.astype(float))} if counts else {})
     named |= {p.name: (p.unit, x) for p, x in zip(prior.parameters, prior.values(own).T, strict=True)}
     every = found | response | moho
+    unnarrowed = {"Vs30": vs30(before), "basement depth": before.thickness.sum(axis=1)}
+    resolved = resolved_by_posterior(every, depths, check.data, unnarrowed, given_layers=not span)
     noise, bands = check.noise_and_bands(comparisons)
     return Posterior(
         converged=draws.converged,
         prior=prior_statement(prior, check.data, units),
         reach=reach,
-        products=products.product_table(every, _resolved(check, every, depths, before))
+        products=products.product_table(every, resolved)
         | {"share": np.array([np.isfinite(x).mean() for _, x in every.values()])},
         profile=_profile_table(profile, before, bottom * np.linspace(0, 1, _DEPTHS) ** 2.5),
         counts=counts,

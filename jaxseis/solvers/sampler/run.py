@@ -11,6 +11,7 @@ import numpy as np
 from jaxseis.algorithms.method import Optimiser
 from jaxseis.appraisal.fit_findings import fit_findings
 from jaxseis.appraisal.predictive_check import PredictiveCheck
+from jaxseis.appraisal.resolved import Depths
 from jaxseis.appraisal.site import envelope_only, fit_of, site_result
 from jaxseis.appraisal.statement import prior_statement
 from jaxseis.core.errors import listed, warn
@@ -27,13 +28,13 @@ from jaxseis.solvers.monitor import Monitor
 from jaxseis.solvers.sampler import posterior as summary
 from jaxseis.solvers.sampler.batch import run_chains
 from jaxseis.solvers.sampler.chains import Draws, Sampling, StoppingRule
-from jaxseis.solvers.sampler.findings import convergence_findings, noise_findings, resolution_findings
+from jaxseis.solvers.sampler.findings import convergence_findings, count_findings, noise_findings, resolution_findings
 from jaxseis.solvers.search.plan import search_plan
 from jaxseis.solvers.search.run import Search
 from jaxseis.solvers.search.runner import Outcome
 from jaxseis.solvers.solver import Preview
 
-_PREVIEWED_SITES, _PREVIEWED_MODELS = 12, 256
+PREVIEWED_SITES, _PREVIEWED_MODELS = 12, 256
 # Draws kept over all sites, and the least and most for one.
 _DRAWS, _FEWEST_DRAWS, _MOST_DRAWS = 40_000, 1000, 4000
 # The default budget, in ``DataSet.work`` × chains of a ladder × steps, and the least and most steps that it may give.
@@ -101,9 +102,11 @@ def _findings(sampled: _Sampled, site: SiteResult, units: Units) -> list[Finding
     found = (
         sampled.fit
         + convergence_findings(posterior, sampled.rule, fitted)
-        + (noise_findings(posterior) if fitted else [])
+        + (noise_findings(posterior.noise) if fitted else [])
     )
-    return found + resolution_findings(posterior, data, units) + cautions(site.quality.reasons if site.quality else [])
+    depths = Depths(posterior.shallowest, posterior.reach)
+    found += resolution_findings(posterior.products, depths, data, units, given_layers=not posterior.counts)
+    return found + count_findings(posterior.counts) + cautions(site.quality.reasons if site.quality else [])
 
 
 @dataclass(frozen=True)
@@ -143,7 +146,7 @@ class Sampler:
 
     def preview(self, units: Units) -> Preview:
         fits, problem = {}, self.problem
-        for task in problem.tasks()[:_PREVIEWED_SITES]:
+        for task in problem.tasks()[:PREVIEWED_SITES]:
             check = PredictiveCheck(self.likelihood, task, 0)
             for data, found in zip(check.data, check.compared(task.prior_draws(_PREVIEWED_MODELS)), strict=True):
                 fits[data] = envelope_only(fit_of(data, np.nan, found.predicted))

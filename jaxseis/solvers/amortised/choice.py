@@ -1,0 +1,78 @@
+"""Which solver gives a problem's posterior: the sampler alone, or the amortised method with it."""
+
+from collections import Counter
+from pathlib import Path
+
+from jaxseis.algorithms.method import Optimiser
+from jaxseis.core.errors import InputError, listed, located, warn
+from jaxseis.core.limits import LIMITS
+from jaxseis.priors.unknown_layers import SiteLayering
+from jaxseis.problems.layered import LayeredProblem
+from jaxseis.solvers import keys
+from jaxseis.solvers.amortised.estimator import Estimator, read_estimator
+from jaxseis.solvers.amortised.frequency_grid import is_supported, series_of
+from jaxseis.solvers.amortised.run import SurveySolver
+from jaxseis.solvers.amortised.sites import prior_name
+from jaxseis.solvers.sampler.run import Sampler, sampler
+
+# Training takes about as long as the sampler does for 30 soil sites, and the sampler's intervals are a little better.
+AMORTISED_FROM = 50
+_SAMPLER_KEYS = {"effective", "steps", "temperatures", "accuracy"}
+_SUPPORTED = "dispersion curves of labelled modes, and diffuse-field H/V with a fixed factor"
+
+
+def _supported_sites(problem: LayeredProblem, given: Estimator | None) -> list[int]:
+    """Those whose data the network can take, and that have its kind of prior, or else the commonest kind."""
+    names = {}
+    for site, prior in enumerate(problem.priors):
+        curves = problem.data_of(site)
+        if not (isinstance(prior, SiteLayering) and all(map(is_supported, curves))):
+            continue
+        if not given or all(name in given.grid.channels for data in curves for name, _ in series_of(data)):
+            names[site] = prior_name(prior)
+    wanted = given.prior if given else next((name for name, _ in Counter(names.values()).most_common(1)), None)
+    return [site for site, name in names.items() if name == wanted]
+
+
+def _amortised_sites(problem: LayeredProblem, settings: keys.LayeredSettings, given: Estimator | None) -> list[int]:
+    """With "auto", a user who has tuned the sampler gets the sampler, unless the sites are too many for it."""
+    sampling, count = settings.sampling, len(problem.sites)
+    is_asked = sampling.method == "amortised" or bool(sampling.model_fields_set & set(keys.AMORTISED_KEYS))
+    is_tuned = bool(sampling.model_fields_set & _SAMPLER_KEYS) or settings.search.precision == "float64"
+    least = LIMITS.searched_sites + 1 if is_tuned else AMORTISED_FROM
+    if sampling.method == "mcmc" or not (is_asked or count >= least):
+        return []
+    if problem.in_unit_box:
+        if is_asked:
+            warn("sampling: the amortised method is for unknown layers, so the sampler takes these given ones")
+        return []
+    sites = _supported_sites(problem, given)
+    if given and not sites:
+        raise InputError(
+            "sampling.estimator: it was trained for other kinds of data, or another noise model or [model]; leave it "
+            "out, to train a new one"
+        )
+    sites = sites if is_asked or len(sites) >= AMORTISED_FROM else []
+    if others := sorted(set(range(count)) - set(sites)):
+        names = listed((problem.sites[site] for site in others), 4)
+        takes = (
+            "what the estimator was trained for"
+            if given
+            else f"{_SUPPORTED}, at sites that are all dry or all under water"
+        )
+        warn(
+            f"sampling: the slower sampler takes {len(others):,} site(s) ({names}); the amortised method takes {takes}"
+        )
+    return sites
+
+
+def posterior_solver(
+    problem: LayeredProblem, settings: keys.LayeredSettings, own: Optimiser | None, folder: Path
+) -> Sampler | SurveySolver:
+    """An estimator's file is sought in ``folder``."""
+    with located("sampling.estimator"):
+        given = read_estimator(folder / settings.sampling.estimator) if settings.sampling.estimator else None
+    plain, sites = sampler(problem, settings, own), _amortised_sites(problem, settings, given)
+    if not sites and len(problem.sites) <= LIMITS.searched_sites:
+        return plain
+    return SurveySolver(problem, settings.sampling, plain.seed, plain.precision, sites, given)

@@ -1,0 +1,111 @@
+"""A trained estimator: the network, and what is needed to use it at a site and to tell whether that is safe."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from jaxseis.algorithms import quantile_network
+from jaxseis.algorithms.quantile_network import Layer
+from jaxseis.core.errors import InputError
+from jaxseis.results.result import Table
+from jaxseis.solvers.amortised.frequency_grid import FrequencyGrid
+from jaxseis.solvers.amortised.quantities import Quantities
+from jaxseis.solvers.amortised.sites import NEAR, Described, squared_distances
+from jaxseis.storage import hdf5
+from jaxseis.storage.ownership import note_input
+
+KIND = "estimator"
+# Raise this when the network, its inputs or its outputs change, so that older files are refused.
+VERSION = 1
+# A site needs this many of the stored simulations near its curves.
+_LEAST_SUPPORT = 20
+# How far a sigma or a condition of the prior may lie beyond those of the templates, in the logarithm.
+_MARGIN = 0.5
+_LARGEST_INPUT = 12.0
+_ROWS = 128
+
+
+class Scaling(NamedTuple):
+    """Brings the network's inputs and quantities near zero mean and unit spread."""
+
+    centre: np.ndarray  # [node]
+    whitening: np.ndarray  # [node, node]: the data are smooth, and their small differences hold much of the answer
+    setting: np.ndarray  # [mean and spread, feature]
+    quantities: np.ndarray  # [mean and spread, quantity]
+
+    def inputs(self, values: np.ndarray, setting: np.ndarray) -> np.ndarray:
+        """From ``[site, node]`` and ``Described.setting``. What a site lacks counts as the mean."""
+        return np.hstack([self.of_values(values), self.of_setting(setting)])
+
+    def of_values(self, values: np.ndarray) -> np.ndarray:
+        centred = values - self.centre
+        return (np.where(np.isnan(centred), 0, centred) @ self.whitening).clip(-_LARGEST_INPUT, _LARGEST_INPUT)
+
+    def of_setting(self, setting: np.ndarray) -> np.ndarray:
+        return np.nan_to_num((setting - self.setting[0]) / self.setting[1])
+
+
+class Inferred(NamedTuple):
+    quantiles: np.ndarray  # [site, level, quantity], in the quantities' own units
+    chances: np.ndarray  # [site, event]
+
+
+class Neighbours(NamedTuple):
+    parameters: np.ndarray  # [site, model, parameter]
+    is_supported: np.ndarray  # [site]: whether the training set has enough curves like the site's
+
+
+@dataclass(frozen=True)
+class Estimator:
+    grid: FrequencyGrid
+    prior: str  # as ``prior_name`` gives it
+    quantities: Quantities
+    scaling: Scaling
+    layers: list[Layer]
+    limits: np.ndarray  # [least and most, feature] of the templates' settings
+    parameters: np.ndarray  # [model, parameter]: some of the simulations, from which a site's profiles start
+    curves: np.ndarray  # [model, node]
+    coverage: Table
+    simulations: int
+    drawn: int
+    steps: int
+    version: int = VERSION
+
+    def infer(self, values: np.ndarray, setting: np.ndarray) -> Inferred:
+        mean, spread = self.scaling.quantities
+        found = quantile_network.estimates(self.layers, self.scaling.inputs(values, setting), len(mean))
+        logarithms = np.clip(mean + spread * found.quantiles, -15, 10)
+        return Inferred(np.maximum(np.exp(logarithms) - self.quantities.offsets(), 0), expit(found.logits))
+
+    def was_trained_for(self, sites: Described) -> np.ndarray:
+        """Whether each site's frequencies, sigmas and prior are like those of the templates."""
+        setting, nodes = sites.setting(), self.grid.size
+        beyond = (setting < self.limits[0] - _MARGIN) | (setting > self.limits[1] + _MARGIN)
+        return (
+            sites.is_covered
+            & ~beyond[:, nodes:].any(axis=1)
+            & ~np.any((sites.counts > 0) & (self.limits[1, :nodes] == 0), axis=1)
+        )
+
+    def neighbours(self, sites: Described, count: int) -> Neighbours:
+        """For each site, the nearest simulation in each of ``count`` equal parts of those that are stored."""
+        size, found, support = len(self.curves) // count, [], []
+        for start in range(0, len(sites.values), _ROWS):
+            rows = slice(start, start + _ROWS)
+            squares = squared_distances(sites.values[rows], sites.weights[rows], self.curves[: size * count])
+            found.append(squares.reshape(-1, count, size).argmin(axis=2) + size * np.arange(count))
+            support.append(np.count_nonzero(squares < NEAR**2, axis=1))
+        return Neighbours(self.parameters[np.concatenate(found)], np.concatenate(support) >= _LEAST_SUPPORT)
+
+
+def read_estimator(path: Path) -> Estimator:
+    note_input(path)
+    kind, tree = hdf5.read(path)
+    if kind != KIND:
+        raise InputError(f"{path}: this is not an estimator; an amortised run writes one as estimator.h5")
+    if tree.get("version") != VERSION:
+        raise InputError(f"{path}: this estimator is of another version of jaxseis; leave it out, to train a new one")
+    return hdf5.from_tree(Estimator, tree)

@@ -1,0 +1,103 @@
+"""What the network learns of each simulated model: Vs at some depths, the site products, and the site classes."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxseis.appraisal.resolved import BEYOND, CRUSTAL_REACH
+from jaxseis.core.layers import LayeredModel, cut_at
+from jaxseis.forward.compiling import CompileLevel, compiled
+from jaxseis.forward.devices import device_count, map_over_devices
+from jaxseis.forward.sh import transfer
+from jaxseis.results import site_class
+from jaxseis.results.boundaries import basement_depth, moho_depth
+from jaxseis.results.products import first_peak, profile_products, vs_at
+
+PRODUCTS = {
+    "basement depth": "km",
+    "Vs30": "km/s",
+    "depth to Vs 1.0 km/s": "km",
+    "depth to Vs 2.5 km/s": "km",
+    "fundamental period": "s",
+    "amplification at that period": "",
+    "Moho depth": "km",
+}
+CLASSES = [(code, name) for code, names in site_class.class_names().items() for name in names]
+_DEPTHS = 36
+# In vertical travel times to the half-space; a uniform layer resonates at 4.
+_PERIODS = np.geomspace(0.25, 12, 64)
+_BLOCK, _BLOCKS = 256, 4
+
+
+class Quantities(NamedTuple):
+    """The columns of the network's quantities: ln Vs at ``depths``, the products, and each channel's noise."""
+
+    depths: np.ndarray
+    channels: int
+
+    @property
+    def products(self) -> slice:
+        return slice(len(self.depths), len(self.depths) + len(PRODUCTS))
+
+    @property
+    def noise(self) -> slice:
+        """The level of each channel, and then the correlation length of each."""
+        return slice(self.products.stop, self.products.stop + 2 * self.channels)
+
+    def offsets(self) -> np.ndarray:
+        """What is added to each quantity before its logarithm is taken, since a depth or a length may be 0."""
+        products = [self.depths[0] * (unit == "km") for unit in PRODUCTS.values()]
+        return np.concatenate([0 * self.depths, products, np.repeat([0, 0.05], self.channels)])
+
+    def of_models(self, models: LayeredModel, products: np.ndarray) -> np.ndarray:
+        """``[model, quantity]`` without the noise."""
+        values = np.hstack([vs_at(models, self.depths), products])
+        return np.log(values + self.offsets()[: self.products.stop]).astype(np.float32)
+
+
+def quantities_for(top: float, bottom: float, channels: int) -> Quantities:
+    """Vs is learned where interfaces may lie, at steps that grow with depth."""
+    return Quantities(top + (bottom - top) * np.expm1(np.linspace(0, 4, _DEPTHS)) / np.expm1(4), channels)
+
+
+@compiled(level=CompileLevel.SHORT_LOOPS)
+def _amplification(models: LayeredModel, frequencies: Array) -> Array:
+    """``[block, period, model]`` for ``[block, layer, model]``."""
+    return map_over_devices(
+        lambda own: transfer(own, 0 * own.vs[0], frequencies, None, True).norm() ** 0.5, models, 1 << 22
+    )
+
+
+def _resonance(models: LayeredModel) -> tuple[np.ndarray, np.ndarray]:
+    """The fundamental period and its amplification. Each elastic model is scaled to a travel time of 1 s."""
+    travel, count = np.maximum(np.sum(models.thickness / models.vs, axis=1), 1e-3), len(models.vs)
+    scaled, size = models._replace(thickness=models.thickness / travel[:, None]), _BLOCK * _BLOCKS * device_count()
+    order, parts = np.argsort(np.count_nonzero(models.thickness, axis=1), kind="stable"), []
+    for start in range(0, count, size):
+        rows = order[np.minimum(np.arange(start, start + size), count - 1)].reshape(-1, _BLOCK)
+        blocks = jax.tree.map(lambda x, rows=rows: x[rows].swapaxes(1, 2).astype(np.float32), scaled)
+        parts.append(_amplification(blocks, (1 / _PERIODS).astype(np.float32)))
+    curves = np.concatenate(parts).swapaxes(1, 2).reshape(-1, len(_PERIODS))[np.argsort(order)]
+    period, height = first_peak(_PERIODS, curves.astype(float))
+    return period * travel, height
+
+
+def products_of(models: LayeredModel, sensed: np.ndarray) -> np.ndarray:
+    """``[model, product]`` of models without water, as the sampler defines them; NaN where a model has none.
+
+    ``sensed`` ``[model, top and bottom]`` are the depths that the data's wavelengths sense.
+    """
+    top, bottom = sensed[:, :1], sensed[:, 1:]
+    basement = basement_depth(models, 0.75 * top, BEYOND * bottom)
+    found = {name: values for name, (_, values) in profile_products(models, basement).items()}
+    found["fundamental period"], found["amplification at that period"] = _resonance(cut_at(models, bottom))
+    found["Moho depth"] = moho_depth(models) if bottom.max() > CRUSTAL_REACH else np.full(len(top), np.nan)
+    return np.column_stack([found[name] for name in PRODUCTS])
+
+
+def events_of(models: LayeredModel, products: np.ndarray) -> np.ndarray:
+    """``[model, event]``: whether it has each product, and whether it is of each of the ``CLASSES``."""
+    classes = site_class.classes(models)
+    return np.column_stack([np.isfinite(products), *(classes[code] == name for code, name in CLASSES)])

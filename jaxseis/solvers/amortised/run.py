@@ -1,0 +1,272 @@
+"""The solver of ``sample`` for a large survey: the network where it can be trusted, and the sampler elsewhere."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from jaxseis.appraisal.statement import prior_statement
+from jaxseis.core.errors import InputError
+from jaxseis.core.layers import LayeredModel, below_water
+from jaxseis.core.units import Units
+from jaxseis.data.dispersion import Dispersion
+from jaxseis.forward.batching import pick
+from jaxseis.priors.unknown_layers import SiteLayering
+from jaxseis.problems.layered import LayeredProblem
+from jaxseis.results.columns import stacked_models
+from jaxseis.results.products import PERCENTILES, spread_sample, vs30, vs_at
+from jaxseis.results.quality import CAUTION, GOOD, at_site
+from jaxseis.results.result import Provenance, Quality, SiteResult
+from jaxseis.results.survey import Survey, SurveyResult, joined, survey_of, taken
+from jaxseis.solvers import keys
+from jaxseis.solvers.amortised import sites as described
+from jaxseis.solvers.amortised.estimator import Estimator
+from jaxseis.solvers.amortised.frequency_grid import examples_of, grid_for, simulation_work
+from jaxseis.solvers.amortised.inference import PROFILES, UNLIKE, Checked, Inference
+from jaxseis.solvers.amortised.quantities import quantities_for
+from jaxseis.solvers.amortised.simulation import GridCurves
+from jaxseis.solvers.amortised.sites import Station
+from jaxseis.solvers.amortised.training import train
+from jaxseis.solvers.monitor import Monitor
+from jaxseis.solvers.sampler.run import PREVIEWED_SITES, Sampler
+from jaxseis.solvers.solver import Preview
+from jaxseis.storage import hdf5
+
+_INFERRED_AT_ONCE, _SAMPLED_AT_ONCE, _WHOLE_RESULTS = 256, 128, 50
+_DEPTHS = 101
+# Profiles stored over all sites, and the fewest for one.
+_STORED_PROFILES, _FEWEST_PROFILES = 400_000, 4
+# The defaults. Costs are in ``simulation_work``, which is about 110 for a soil's dispersion curve.
+_SIMULATION_WORK, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS = 1e8, 80_000, 300_000
+_TRAINING_STEPS = 12_000
+_FALLBACK_WORK, _FALLBACK_PER_SITES, _FEWEST_FALLBACKS = 900, 2500, 2
+_FALLBACK_STEPS = 6000  # a site that has failed its check may never converge, and must not take the whole run's time
+_LEAST_COVERAGE = 0.8
+
+
+class _Sampled(NamedTuple):
+    survey: Survey
+    whole: list[SiteResult]
+    evaluations: int
+
+
+class _Trained(NamedTuple):
+    estimator: Estimator
+    unlike: np.ndarray  # [site]: the outliers, which were left out of the training
+
+
+def _marked_as_unlike(site: SiteResult) -> SiteResult:
+    assert site.quality
+    status = CAUTION if site.quality.status == GOOD else site.quality.status
+    return replace(site, quality=Quality(status, [*site.quality.reasons, UNLIKE.text]))
+
+
+@dataclass(frozen=True)
+class SurveySolver:
+    """For unknown layers. The network takes the ``amortised`` sites, and is trained unless it is ``given``."""
+
+    is_survey: ClassVar[bool] = True
+
+    problem: LayeredProblem
+    sampling: keys.SamplerSettings
+    seed: int
+    precision: str
+    amortised: Sequence[int]
+    given: Estimator | None = None
+
+    def _stations(self, sites: Sequence[int]) -> list[Station]:
+        priors, problem = self.problem.priors, self.problem
+        pairs = [(priors[site], [data.thinned() for data in problem.data_of(site)]) for site in sites]
+        return [Station(prior, curves) for prior, curves in pairs if isinstance(prior, SiteLayering)]
+
+    @cached_property
+    def _work(self) -> float:
+        """That of a typical site."""
+        some = self._stations([self.amortised[index] for index in spread_sample(len(self.amortised), 21)])
+        return float(np.median([sum(map(simulation_work, station.curves)) for station in some]))
+
+    @property
+    def _sizes(self) -> tuple[int, int]:
+        """The numbers of simulations and of training steps."""
+        default = int(np.clip(round(_SIMULATION_WORK / self._work, -4), _FEWEST_SIMULATIONS, _MOST_SIMULATIONS))
+        return self.sampling.simulations or default, self.sampling.training_steps or _TRAINING_STEPS
+
+    @property
+    def budget(self) -> int:
+        """The most sites that go to the sampler after they fail their check."""
+        if self.sampling.fallback_sites is not None:
+            return self.sampling.fallback_sites
+        growth = max(len(self.amortised) / _FALLBACK_PER_SITES, 1)
+        return round(max(_FALLBACK_WORK / self._work, _FEWEST_FALLBACKS) * growth)
+
+    def describe(self) -> str:
+        count, others = len(self.amortised), len(self.problem.sites) - len(self.amortised)
+        if not count:
+            return f"sampling the layering and the noise at {others:,} sites"
+        network = "the saved estimator" if self.given else f"a network trained on {self._sizes[0]:,} simulations"
+        sampler = f"the sampler takes up to {self.budget:,} that fail their check"
+        return f"amortised posteriors at {count:,} site(s), from {network}; {sampler}" + (
+            f" and {others:,} with other data" if others else ""
+        )
+
+    def settings(self) -> dict[str, Any]:
+        found = {"method": "none", "seed": self.seed, "precision": self.precision}
+        found |= self.sampling.model_dump(include={"effective", "steps", "accuracy", "estimator"})
+        if not self.amortised:
+            return found | {"sampling": "mcmc"}
+        sizes = {} if self.given else dict(zip(("simulations", "training_steps"), self._sizes, strict=True))
+        return found | {"sampling": "amortised", "fallback_sites": self.budget} | sizes
+
+    def identity(self) -> list[Any]:
+        settings = {key: x for key, x in self.settings().items() if key != "estimator"}
+        return [settings, self.sampling.temperatures or 0, self.given.layers if self.given else []]
+
+    def _sampler(self, sites: Sequence[int], steps: int | None = None) -> Sampler:
+        sampling = self.sampling.model_copy(update={"steps": self.sampling.steps or steps})
+        return Sampler(self.problem.of_sites(sites), sampling, self.seed, self.precision, None)
+
+    def preview(self, units: Units) -> Preview:
+        return self._sampler(spread_sample(len(self.problem.sites), PREVIEWED_SITES).tolist()).preview(units)
+
+    def _trained(self, monitor: Monitor) -> _Trained:
+        if self.given:
+            return _Trained(self.given, np.zeros(len(self.amortised), bool))
+        if saved := monitor.restored("estimator"):
+            return hdf5.from_tree(_Trained, saved)
+        stations, rng = self._stations(self.amortised), np.random.default_rng([self.seed, 0])
+        grid = grid_for([station.curves for station in stations], described.few_sites(len(stations)))
+        sites = described.on_grid(grid, stations)
+        unlike = described.isolated(sites, rng)
+        if not len(usual := np.flatnonzero(sites.is_covered & ~unlike)):
+            raise InputError('sampling.method: the sites have too little in common for one network; use "mcmc"')
+        templates = described.templates([stations[index] for index in usual], pick(sites, usual), rng)
+        spans = np.exp([station.prior.space.span for station in templates])
+        quantities = quantities_for(spans.min(), spans.max(), len(grid.channels))
+        forward = GridCurves(grid, examples_of([station.curves for station in templates]), templates[0])
+        found = _Trained(train(templates, forward, quantities, self._sizes, self.seed, monitor), unlike)
+        monitor.forget("simulations")
+        monitor.forget("training")
+        monitor.keep("estimator", found)
+        monitor.save()
+        return found
+
+    @cached_property
+    def _prior_models(self) -> LayeredModel:
+        """From the priors of sites all over the survey."""
+        rng, priors = np.random.default_rng(0), self.problem.priors
+        chosen = [priors[site] for site in spread_sample(len(priors), 50)]
+        return stacked_models([prior.models(prior.space.draw(rng, 2000 // len(chosen)).T) for prior in chosen])
+
+    @cached_property
+    def _depth(self) -> np.ndarray:
+        """A few outliers do not set it."""
+        deepest = np.sort([np.exp(prior.space.span[1]) for prior in self.problem.priors])
+        bottom = max(1.1 * deepest[-described.few_sites(len(deepest))], 0.04)
+        return float(f"{bottom:.2g}") * np.linspace(0, 1, _DEPTHS) ** 2
+
+    @property
+    def _kept(self) -> int:
+        return int(np.clip(_STORED_PROFILES // len(self.problem.sites), _FEWEST_PROFILES, PROFILES))
+
+    def _inferred(self, trained: _Trained, monitor: Monitor, units: Units) -> list[Checked]:
+        (estimator, unlike), sites, found = trained, self.amortised, []
+        examples = examples_of([self.problem.data_of(site) for site in sites])
+        forward = GridCurves(estimator.grid, examples, self._stations(sites[:1])[0])
+        inference = Inference(estimator, forward, self._depth, vs30(self._prior_models), self._kept, units)
+        for start in range(0, len(sites), _INFERRED_AT_ONCE):
+            monitor.progress("checking the sites", start, len(sites))
+            if saved := monitor.restored(stage := f"sites from {start + 1}"):
+                found.append(hdf5.from_tree(Checked, saved))
+                continue
+            part = slice(start, start + _INFERRED_AT_ONCE)
+            whole = list(map(self.problem.data_of, sites[part]))
+            found.append(inference.at(self._stations(sites[part]), whole, unlike[part], [self.seed, 6, start]))
+            monitor.keep(stage, found[-1])
+        monitor.progress("checking the sites", 1, 1)
+        return found
+
+    def _sampled(
+        self, others: list[int], failed: list[int], unlike: set[str], monitor: Monitor, provenance: Provenance
+    ) -> list[_Sampled]:
+        """A few sites at a time, each reduced to its columns, so that the memory does not grow with their draws."""
+        found, done = [], 0
+        for sites, steps in ((failed, _FALLBACK_STEPS), (others, None)):
+            for part in (sites[start : start + _SAMPLED_AT_ONCE] for start in range(0, len(sites), _SAMPLED_AT_ONCE)):
+                if saved := monitor.restored(stage := f"sampled from {done + 1}"):
+                    found.append(hdf5.from_tree(_Sampled, saved))
+                else:
+                    with monitor.part(done, len(part), len(others) + len(failed)):
+                        result = self._sampler(part, steps).solve(monitor, provenance)
+                    whole = [_marked_as_unlike(site) if site.name in unlike else site for site in result.sites]
+                    survey = survey_of(whole, self._depth, self._kept)
+                    found.append(_Sampled(survey, whole[: max(_WHOLE_RESULTS - done, 0)], result.evaluations))
+                    monitor.forget("sampling")
+                    monitor.keep(stage, found[-1])
+                done += len(part)
+        return found
+
+    def _account(self, estimator: Estimator, failed: int) -> list[str]:
+        """How the result was made, for the report."""
+        vs = estimator.coverage["quantity"] == "Vs"
+        coverage, count = estimator.coverage["coverage"][vs], estimator.coverage["simulations"][vs].max()
+        sampled = min(failed, self.budget)
+        return [
+            f"The {'saved ' * bool(self.given)}network was trained on {estimator.simulations:,} simulations from the "
+            f"survey's prior and noise model. On {count:,} others, its 90 % intervals held Vs {100 * coverage.mean():.0f} % "
+            f"of the time ({100 * coverage.min():.0f} to {100 * coverage.max():.0f} % by depth).",
+            f"Each site was checked against the exact physics, and {failed:,} of {len(self.amortised):,} failed. "
+            f"The sampler's budget was {self.budget:,} site(s) (sampling.fallback_sites), and it took {sampled:,}."
+            + f" The other {failed - sampled:,} keep the network's result, with a warning."
+            * (failed > sampled),
+        ]
+
+    def _flat_earth(self, survey: Survey) -> list[str]:
+        """The sampler checks this at each site. Here a few sites speak for all."""
+        found = []
+        for site in spread_sample(len(survey), 5):
+            best = pick(survey.models, (site, 0))
+            for data in self.problem.data_of(site):
+                own = data.replace(visible=False).cautions(best) if isinstance(data, Dispersion) else []
+                found += at_site(data.site.name, [f"{data.name}: {text}" for text in own], self.problem.sites)
+        return found[:1]
+
+    def solve(self, monitor: Monitor, provenance: Provenance) -> SurveyResult:
+        units, names, sites = Units(provenance.units), self.problem.sites, np.array(self.amortised, int)
+        trained = self._trained(monitor) if len(sites) else None
+        checked = self._inferred(trained, monitor, units) if trained else []
+        urgency = np.concatenate([np.zeros(0), *(part.urgency for part in checked)])
+        worst = np.argsort(-urgency, kind="stable")[: np.count_nonzero(urgency)]
+        failed = sorted(sites[worst[: self.budget]].tolist()) if trained else []
+        others = np.setdiff1d(np.arange(len(names)), sites).tolist()
+        unlike = {names[site] for site in sites[trained.unlike]} if trained else set()
+        sampled = self._sampled(others, failed, unlike, monitor, provenance)
+        monitor.save()
+        # A site that went to the sampler stands twice in the joined parts, and the later row is taken.
+        rows = np.zeros(len(names), int)
+        rows[sites], rows[failed + others] = np.arange(len(sites)), len(sites) + np.arange(len(failed + others))
+        survey = taken(joined([part.survey for part in (*checked, *sampled)]), rows)
+        weights = np.bincount(survey.curves["site"], survey.curves["weight"])
+        misfit = float(np.average(survey.sites["misfit"], weights=weights))
+        estimator, warnings = trained.estimator if trained else None, self._flat_earth(survey)
+        if estimator and (coverage := estimator.coverage["coverage"].mean()) < _LEAST_COVERAGE:
+            warnings.append(
+                f"the network's 90 % intervals held only {100 * coverage:.0f} % of the simulated truths, so they are too "
+                "narrow; raise sampling.simulations"
+            )
+        return SurveyResult(
+            misfit=misfit,
+            run_misfits=np.array([misfit]),
+            evaluations=sum(part.evaluations for part in sampled) + (estimator.drawn if estimator else 0),
+            warnings=warnings,
+            provenance=provenance,
+            acceptable=survey.misfits.size,
+            survey=survey,
+            sampled=[site for part in sampled for site in part.whole],
+            coverage=estimator.coverage if estimator else {},
+            prior=prior_statement(self.problem.priors[0], self.problem.data_of(0), units),
+            prior_vs=np.percentile(vs_at(below_water(self._prior_models), self._depth), PERCENTILES, axis=0),
+            method=self._account(estimator, len(worst)) if estimator else [],
+            estimator=hdf5.to_tree(estimator) if estimator and not self.given else {},
+        )
