@@ -99,7 +99,7 @@ def _show(result: "Result | BasinResult", notes: int, page: Path) -> None:
         s for part in others if part.title.startswith("Resolution") for s in part.sentences
     ]:
         say(sentence)
-    said = answer.verdict.reasons if answer.verdict else []
+    said = set(answer.verdict.reasons if answer.verdict else ())
     warnings = grouped(warning for warning in result.warnings[notes:] if warning not in said)
     for warning in warnings[:12]:
         complain(f"warning: {warning}")
@@ -238,13 +238,28 @@ def check(
 def report(
     folder: Annotated[Path, typer.Argument(help="A folder with a result.h5.", show_default=False)],
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Also replace files that you have edited.")] = False,
+    slices: Annotated[
+        list[float] | None,
+        typer.Option("--slice", metavar="DEPTH", help="Add a map of Vs at this depth, in the report's units."),
+    ] = None,
+    sections: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--section",
+            metavar="LAT,LON,LAT,LON",
+            help="Add a section between two points; X,Y,X,Y if the maps have those axes. Both may be repeated.",
+        ),
+    ] = None,
 ) -> None:
-    """Draw the figures and report.html again from result.h5."""
+    """Draw the figures and report.html again from result.h5, with any slices and sections that you choose."""
+    from jaxseis.report.chosen import chosen_parts
     from jaxseis.workflows.inverting import load
     from jaxseis.workflows.output_files import write_report
 
     path = folder if folder.is_file() else folder / "result.h5"
     result = load(path)
+    chosen = chosen_parts(result, slices or [], sections or [])
     with reserved(path.parent):
-        write_report(result, path.parent, overwrite)
-    say(f"See {path.parent / 'report.html'}")
+        write_report(result, path.parent, overwrite, chosen)
+    figures = [f"{picture.name}.png" for part in chosen for picture in part.pictures]
+    say(f"See {', '.join([str(path.parent / 'report.html'), *figures])}")

@@ -24,11 +24,14 @@ from jaxseis.report.parts import (
 )
 from jaxseis.report.posterior_parts import posterior_parts
 from jaxseis.report.style import Picture
-from jaxseis.report.survey import BEST_MODELS, section_figure, survey_pictures
+from jaxseis.report.survey import ordered_picture, survey_pictures
+from jaxseis.report.survey_parts import method_part, survey_parts
 from jaxseis.report.verdict import UNRELIABLE_CLASS, is_unreliable, verdict_of
 from jaxseis.results.basin import BasinResult
 from jaxseis.results.result import Result, Saved, SiteResult, Table
-from jaxseis.results.tables import model_table, shown_products, survey_table
+from jaxseis.results.survey import Survey, SurveyResult, columns_of, taken
+from jaxseis.results.survey_tables import survey_table
+from jaxseis.results.tables import model_table, shown_products
 
 
 def _layers(site: SiteResult, units: Units) -> Shown:
@@ -58,9 +61,9 @@ def _layers(site: SiteResult, units: Units) -> Shown:
     )
 
 
-def _overview(sites: list[SiteResult], units: Units) -> Shown:
+def _overview(sites: list[SiteResult], survey: Survey, units: Units) -> Shown:
     """A product has a column if some site resolves it."""
-    every = survey_table(sites, resolved_only=True)
+    every = survey_table(survey, resolved_only=True)
     spread = np.array([site.ensemble.thickness.sum(axis=1, dtype=float).std() for site in sites])
     values = {
         "basement_depth_km": every["basement_depth_km"],
@@ -107,7 +110,9 @@ def _layered(result: Result, units: Units) -> list[Part]:
         answer += [UNRELIABLE_CLASS] if is_unreliable(sites[0]) else class_sentences(sites[0].products.classes)
     answer += water_sentences(result.sites, units)
     answer.append("For intervals that allow for unknown noise and layering, run 'jaxseis sample'.")
-    tables = ([_overview(sites, units)] if many else []) + [_layers(site, units) for site in result.sites]
+    tables = ([_overview(sites, columns_of(result), units)] if many else []) + [
+        _layers(site, units) for site in result.sites
+    ]
     every_fit = [(site.name if many else "", fit) for site in sites for fit in site.fits]
     fit_rows = {"site": [site for site, _ in every_fit]} if many else {}
     fit_rows |= {key: [getattr(fit, key) for _, fit in every_fit] for key in ("name", "kind", "weight", "misfit")}
@@ -116,9 +121,10 @@ def _layered(result: Result, units: Units) -> list[Part]:
         "Acceptable models are all that the search met with a misfit near the least. Their spread shows trade-offs; it "
         "is no probability, and is usually far narrower than the true uncertainty, which 'jaxseis sample' gives."
     )
-    overview, unplaced = survey_pictures(sites, units)
+    overview, left = survey_pictures(columns_of(result), units) if many else ([], np.arange(1))
+    unplaced = [sites[index] for index in left]
     if len(unplaced) > PANELS and result.provenance.search["method"] == "scan":
-        overview.append(Picture("profile", BEST_MODELS, partial(section_figure, unplaced, None, units)))
+        overview.append(ordered_picture("profile", taken(columns_of(result), left), units))
         unplaced = []
     products = [
         table
@@ -189,6 +195,15 @@ def contents(result: Saved) -> list[Part]:
 def _(result: Result) -> list[Part]:
     units = Units(result.provenance.units, any(has_water(site.best) for site in result.sites))
     return posterior_parts(result, units) if result.sites[0].posterior else _layered(result, units)
+
+
+@contents.register
+def _(result: SurveyResult) -> list[Part]:
+    units = Units(result.provenance.units, result.survey.has_water)
+    if len(result.survey) > 1:
+        return survey_parts(result, units)
+    answer, *others = posterior_parts(result, units)
+    return [answer._replace(sentences=answer.sentences + result.method), *method_part(result, units), *others]
 
 
 @contents.register

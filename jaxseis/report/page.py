@@ -19,4 +19,5 @@ def html(result: Saved, parts: Sequence[Part], images: Mapping[str, bytes]) -> s
     encoded = {name: base64.b64encode(image).decode() for name, image in images.items()}
     # A PNG's width is in its header; at half of it the figures' text is about the size of the page's.
     widths = {name: int.from_bytes(image[16:20]) * 55 // 100 for name, image in images.items()}
-    return template("page.html").render(result=result, parts=parts, images=encoded, widths=widths)
+    unstated = set(result.warnings).difference(parts[0].verdict.reasons if parts[0].verdict else ())
+    return template("page.html").render(result=result, parts=parts, images=encoded, widths=widths, unstated=unstated)

@@ -75,7 +75,7 @@ def warnings_part(warnings: list[str]) -> Part:
     return Part("Warnings", grouped(warnings) or ["None."], [], [])
 
 
-def water_sentences(sites: list[SiteResult], units: Units) -> list[str]:
+def water_sentences(sites: Sequence[SiteResult], units: Units) -> list[str]:
     if not any(has_water(site.best) for site in sites):
         return []
     depths = [site.best.thickness[0] * has_water(site.best) * units.scale for site in sites]

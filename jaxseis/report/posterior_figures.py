@@ -1,20 +1,35 @@
 """Figures of a posterior: Vs against depth, the interfaces, the number of layers, and the products."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaxseis.core.units import Units
 from jaxseis.report.profiles import draw_reference
-from jaxseis.report.style import BAND, BEST, DATA, LIMIT, SECOND, StyledFigure, label, legend_below, log_axis, panels
+from jaxseis.report.style import (
+    BAND,
+    BEST,
+    DATA,
+    LIMIT,
+    SECOND,
+    StyledFigure,
+    label,
+    legend_below,
+    log_axis,
+    panels,
+    staircase,
+)
 from jaxseis.results.products import resolved_rows, vs_at
 from jaxseis.results.result import Posterior, SiteResult
 
 Named = tuple[str, Posterior]
+_FEWEST_FOR_DENSITY = 70  # fewer models are drawn one by one
 
 
 def _bottom(posterior: Posterior) -> float:
@@ -36,10 +51,17 @@ def _draw_density(axes: Axes, posterior: Posterior, edges: np.ndarray, units: Un
     low, high = 0.75 * table["p05_km_s"][shown].min(), 1.08 * table["p95_km_s"][shown].max()
     high = high if logarithmic else min(high, 1.6 * table["p50_km_s"][shown].max())
     bins = np.geomspace(low, high, 100) if logarithmic else np.linspace(0 if high > 3 * low else low, high, 100)
-    vs = vs_at(jax.tree.map(np.concatenate, posterior.models), 0.5 * (edges[1:] + edges[:-1]))
-    density = np.array([np.histogram(column, bins)[0] for column in vs.T])
-    density = density / density.max(axis=1, keepdims=True).clip(1)
-    axes.pcolormesh(bins * units.scale, edges * units.scale, density, cmap="Blues", vmin=0, vmax=1.25, rasterized=True)
+    models = jax.tree.map(np.concatenate, posterior.models)
+    if len(models.vs) < _FEWEST_FOR_DENSITY:
+        lines = np.stack(staircase(models.thickness, models.vs, edges[-1]), axis=-1) * units.scale
+        axes.add_collection(LineCollection(list(lines), colors=BAND, linewidths=0.7))
+        axes.plot([], [], color=BAND, label="profiles that fit")
+    else:
+        vs = vs_at(models, 0.5 * (edges[1:] + edges[:-1]))
+        density = np.array([np.histogram(column, bins)[0] for column in vs.T])
+        density = density / density.max(axis=1, keepdims=True).clip(1)
+        colours: dict[str, Any] = {"cmap": "Blues", "vmin": 0, "vmax": 1.25, "rasterized": True}
+        axes.pcolormesh(bins * units.scale, edges * units.scale, density, **colours)
     depths = table["depth_km"] * units.scale
     for key, name, colour, style in (
         ("p50", "median", BEST, "-"),

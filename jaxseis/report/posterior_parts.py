@@ -1,7 +1,6 @@
 """What is said of a result that has a posterior."""
 
 import math
-from dataclasses import replace
 from functools import partial
 
 import jax
@@ -28,6 +27,7 @@ from jaxseis.report.survey import survey_pictures
 from jaxseis.report.verdict import UNRELIABLE_CLASS, is_unreliable, verdict_of
 from jaxseis.results.products import PERCENTILES
 from jaxseis.results.result import Posterior, Product, Result, SiteResult
+from jaxseis.results.survey import columns_of
 from jaxseis.results.tables import model_table, shown_fits, shown_products
 
 _DETAILED = 4  # sites that get a figure of their own marginals
@@ -76,6 +76,8 @@ def _headline(site: SiteResult, posterior: Posterior, units: Units) -> list[str]
 
 
 def _convergence(sites: list[Named], evaluations: int) -> str:
+    if not (sites := [site for site in sites if site[1].diagnostics]):
+        return "The posterior is amortised, so it has no chains, and no R-hat."
     rhat = max(posterior.diagnostics["rhat"].max() for _, posterior in sites)
     size = min(posterior.effective for _, posterior in sites)
     figures = (
@@ -133,22 +135,24 @@ def _noise(name: str, posterior: Posterior) -> Shown:
 
 
 def posterior_parts(result: Result, units: Units) -> list[Part]:
-    whole, result = result.sites, replace(result, sites=[site.ground() for site in result.sites])
-    sites = [(site.name, site.posterior) for site in result.sites if site.posterior]
+    whole = list(result.sites)
+    grounds = [site.ground() for site in whole]
+    sites = [(site.name, site.posterior) for site in grounds if site.posterior]
     many, (name, first) = len(sites) > 1, sites[0]
     convergence = _convergence(sites, result.evaluations)
-    answer = ([] if many else _headline(result.sites[0], first, units)) + water_sentences(whole, units)
+    answer = ([] if many else _headline(grounds[0], first, units)) + water_sentences(whole, units)
     answer = [*answer, convergence] if all(posterior.converged for _, posterior in sites) else [convergence, *answer]
-    tables = [_overview(result.sites, units)] if many else []
-    tables += [table for site in result.sites for table in _products(site, units)]
-    caption = "The density of Vs at each depth."
+    tables = [_overview(grounds, units)] if many else []
+    tables += [table for site in grounds for table in _products(site, units)]
+    caption = "The density of Vs at each depth." if first.diagnostics else "Vs against depth."
     if many:
-        pictures, unplaced = survey_pictures(result.sites, units)
+        pictures, left = survey_pictures(columns_of(result), units)
+        unplaced = [grounds[index] for index in left]
         pictures += paged("profile", caption, unplaced, 30, partial(posterior_figures.sites_figure, units=units))
     else:
         caption += " In the middle, the chance of an interface within 5 % of the depth."
-        pictures = [Picture("profile", caption, partial(posterior_figures.site_figure, result.sites[0], units))]
-    banded = [(site.name if many else "", fit) for site in result.sites for fit in shown_fits(site)]
+        pictures = [Picture("profile", caption, partial(posterior_figures.site_figure, grounds[0], units))]
+    banded = [(site.name if many else "", fit) for site in grounds for fit in shown_fits(site)]
     names = fits.Names("90 % of the predictions", "their median")
     marginals = [
         Picture(
@@ -158,11 +162,11 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
         )
         for number, (name, posterior) in enumerate(sites[:_DETAILED], 1)
     ]
-    amplification = amplification_pictures(result.sites)
+    amplification = amplification_pictures(grounds)
     cut = ["The amplification is of the layers that the data reach."] if first.counts and amplification else []
     every = [f"Of the {len(sites)} sites, the first {_DETAILED} are drawn."] if len(sites) > _DETAILED else []
     return [
-        Part("Answer", answer, tables, pictures, verdict_of(result.sites), tables[:1]),
+        Part("Answer", answer, tables, pictures, verdict_of(grounds), tables[:1]),
         Part(
             "Fits",
             [_THEORY_ERROR] if any(np.any(posterior.noise.get("theory", 0)) for _, posterior in sites) else [],
@@ -172,7 +176,7 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
         Part(
             "Posterior",
             cut + every,
-            [shown(f"{site.name}: the best-fitting model", model_table(site.best), units) for site in result.sites],
+            [shown(f"{site.name}: the best-fitting model", model_table(site.best), units) for site in grounds],
             marginals + amplification,
         ),
         warnings_part(result.warnings),
@@ -183,6 +187,7 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
             [
                 shown(f"{n}: R-hat, and the effective sample sizes of the bulk and the tails", p.diagnostics, units)
                 for n, p in sites
+                if p.diagnostics
             ],
             [],
         ),

@@ -17,6 +17,8 @@ from jaxseis.report.style import Picture
 from jaxseis.results.result import Fit
 from jaxseis.solvers.solver import Preview
 
+_LISTED = 200  # more data sets than this are shown by their kind
+
 
 def _duration(seconds: float) -> str:
     size, unit = (3600, "h") if seconds > 7200 else (60, "min") if seconds > 120 else (1, "s")
@@ -65,6 +67,26 @@ def _data(curves: Sequence[DataSet], units: Units) -> tuple[Shown, list[str]]:
     return shown("Data", table, units), notes
 
 
+def _data_by_kind(curves: Sequence[DataSet], units: Units) -> Shown:
+    """A row for each kind of data, wave and velocity."""
+    groups: dict[str, list[DataSet]] = {}
+    for data in curves:
+        details = data.details()
+        words = [data.kind, *(str(details[key]) for key in ("wave", "velocity", "theory") if key in details)]
+        groups.setdefault(" ".join(words), []).append(data)
+    rows = []
+    for name, group in groups.items():
+        look = KINDS[group[0].kind].look
+        (unit, scale), axis = units.convert(look.unit), "s" if look.columns[0].endswith("_s") else "Hz"
+        stated = [data.sigma for data in group if data.sigma_is_stated]
+        x, observed = (np.concatenate([getattr(data, key) for data in group]) for key in ("x", "observed"))
+        sigma = _span(np.concatenate(stated) * scale) if stated else ""
+        sites, samples = len({data.site.name for data in group}), np.array([len(data.x) for data in group])
+        rows.append((name, sites, _span(samples), _span(x, axis), _span(observed * scale, unit), sigma))
+    keys = ("kind", "sites", "samples", "over", "values", "sigma")
+    return shown("Data", dict(zip(keys, map(np.array, zip(*rows, strict=True)), strict=True)), units)
+
+
 def _outside(fits: Mapping[DataSet, Fit], limit: str) -> list[str]:
     """A note of each curve that lies outside what the models give."""
     notes = []
@@ -78,10 +100,13 @@ def _outside(fits: Mapping[DataSet, Fit], limit: str) -> list[str]:
 
 
 def _of_curves(problem: LayeredProblem, found: Preview, units: Units) -> Part:
-    (table, notes), count = _data(problem.data, units), len(problem.data)
+    if (count := len(problem.data)) > _LISTED:
+        table, notes = _data_by_kind(problem.data, units), _data(problem.data[:2], units)[1]
+    else:
+        table, notes = _data(problem.data, units)
     named = [(data.site.name if len(problem.sites) > 1 else "", fit) for data, fit in found.fits.items()][:12]
     draw = partial(fits_figure, named, units, Names(f"allowed by the {found.limit}"))
-    which = "the data" if count == len(named) else f"the first {len(named)} of {count} curves"
+    which = "the data" if count == len(named) else f"{len(named)} of the {count:,} curves"
     picture = Picture("check", f"The figure shows {which} against the range of the {found.limit}.", draw)
     return Part("", (_outside(found.fits, found.limit) + notes)[:40], [table], [picture])
 

@@ -1,179 +1,122 @@
-"""Many sites together: their table, and a section along their line or a map."""
+"""Which figures show many sites together: a section along their line, or maps, slices and sections."""
 
-from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from jaxseis.core.units import Units
-from jaxseis.forward.batching import pick
-from jaxseis.report.style import (
-    BEST,
-    DATA,
-    NAMED,
-    Picture,
-    StyledFigure,
-    cell_edges,
-    label,
-    log_axis,
-    name_ticks,
-    panels,
-)
-from jaxseis.report.verdict import is_unreliable
-from jaxseis.results.products import vs_at
-from jaxseis.results.result import SiteResult, Table
-from jaxseis.results.tables import is_unconverged, survey_table
+from jaxseis.report import maps
+from jaxseis.report.style import Picture
+from jaxseis.report.survey_sections import deepest_shown, line_figure, sections_figure
+from jaxseis.results.layout import Layout, Trace
+from jaxseis.results.quality import UNRELIABLE
+from jaxseis.results.survey import Survey, taken
 
-BEST_MODELS = "Each site's best model, with the basement in red. Bars span most acceptable models: no error bars."
-_CROSS: dict[str, Any] = {"color": "black", "markeredgecolor": "white", "markersize": 9, "zorder": 5}
+_FEWEST_PLACED, _FEWEST_FOR_SLICES, _SLICES = 3, 12, 6
+_ROUND_DEPTHS = np.outer(10.0 ** np.arange(-4, 4), [1, 1.5, 2, 3, 5, 7]).ravel()
 
 
-def _drawn(table: Table, name: str) -> bool:
-    return bool(np.isfinite(table.get(name, np.nan)).any())
+def arrangement(layout: Layout) -> tuple[np.ndarray, np.ndarray | None]:
+    """The sites that a map or a section can show; and if they lie on a line, their rising distances along it in km."""
+    if len(layout.placed) < _FEWEST_PLACED or not np.ptp(layout.points[layout.placed], axis=0).any():
+        return layout.placed[:0], None
+    if layout.grid:
+        return layout.placed, None
+    from jaxseis.processing.geometry import OFF_LINE, along_line, off_line  # ObsPy takes a while to import
 
-
-def _on_a_plane(sites: Sequence[SiteResult]) -> tuple[list[SiteResult], np.ndarray]:
-    """The sites whose positions are of the same kind as the first, and their east and north in km."""
-    from jaxseis.processing.geometry import local_metres  # ObsPy takes a while to import
-
-    first = next(site.position for site in sites if site.position)
-    keys: list[str] = [key for key in ("x_km", "y_km") if key in first] or ["latitude", "longitude"]
-    placed = [site for site in sites if site.position.keys() >= set(keys)]
-    points = np.array([[*(site.position[key] for key in keys), 0][:2] for site in placed])
-    return placed, points if "x_km" in keys else local_metres(points) / 1000
-
-
-def _widened(values: np.ndarray) -> tuple[float, float]:
-    """Their range, made at least a tenth wide: the rounding of a fixed value should not look like ground."""
-    if not len(values := values[np.isfinite(values)]):
-        return 0, 1
-    low, high = values.min(), values.max()
-    return min(low, 0.475 * (low + high)), max(high, 0.525 * (low + high))
-
-
-def _draw_ranges(axes: Axes, x: np.ndarray, table: Table, name: str, unit: str, scale: float, colour: str) -> None:
-    middle, low, high = (table[f"{name}{end}_{unit}"] * scale for end in ("", "_low", "_high"))
-    axes.vlines(x, low, high, color=colour, linewidth=0.9)
-    axes.plot(x, middle, "o", color=colour, markersize=3.5 if len(x) <= NAMED else 1.5)
-
-
-def section_figure(sites: Sequence[SiteResult], distances: np.ndarray | None, units: Units) -> Figure:
-    """The ``distances`` rise. Without them the sites stand in their order."""
-    table, figure = survey_table(sites, resolved_only=True), StyledFigure(figsize=(9, 6.4), layout="constrained")
-    x = np.arange(len(sites)) if distances is None else distances * units.scale
-    curves = [("f0", "hz", 1.0, "f₀ (Hz)"), ("vs30", "km_s", units.scale, f"Vs30 ({units.speed})")]
-    curves = [curve for curve in curves if _drawn(table, f"{curve[0]}_{curve[1]}")]
-    axes = figure.subplots(len(curves) + 1, 1, sharex=True, squeeze=False, height_ratios=[*[1] * len(curves), 3])[:, 0]
-    ground, interfaces = axes[-1], [name for name in ("basement_depth", "moho_depth") if _drawn(table, f"{name}_km")]
-    deepest = [table[f"{name}{end}_km"] for name in interfaces for end in ("", "_high")]
-    whole = [site.posterior.reach if site.posterior else site.best.thickness.sum() for site in sites]
-    edges = np.linspace(0, 1.15 * np.nanmax(deepest or whole) or 0.03, 241)
-    depths, columns = 0.5 * (edges[1:] + edges[:-1]), []
-    for site in sites:
-        if posterior := site.posterior:
-            median = np.interp(depths, posterior.profile["depth_km"], posterior.profile["p50_km_s"])
-            columns.append(np.where(depths < posterior.reach, median, np.nan))
-        else:
-            columns.append(vs_at(pick(site.ensemble, np.s_[:1]), depths)[0])
-    image = ground.pcolormesh(
-        cell_edges(x),
-        edges * units.scale,
-        np.transpose(columns) * units.scale,
-        norm=LogNorm(),
-        cmap="YlGnBu",
-        rasterized=True,
-    )
-    log_axis(figure.colorbar(image, ax=ground, label=f"Vs ({units.speed})", pad=0.01).ax, "y")
-    for name in interfaces:
-        _draw_ranges(ground, x, table, name, "km", units.scale, BEST)
-    ground.set(ylim=edges[[-1, 0]] * units.scale, ylabel=units.depth_label)
-    ground.grid(False)
-    for panel, (name, unit, scale, title) in zip(axes, curves, strict=False):
-        _draw_ranges(panel, x, table, name, unit, scale, DATA)
-        panel.margins(y=0.15)
-        panel.set(ylim=_widened(np.array(panel.get_ylim())), ylabel=title)
-    if doubtful := [place for place, site in zip(x, sites, strict=True) if is_unreliable(site)]:
-        ground.plot(doubtful, np.zeros(len(doubtful)), "X", clip_on=False, label="unreliable", **_CROSS)
-        ground.legend(loc="lower left")
-    ground.set_xlabel("Site, in the order given" if distances is None else f"Distance ({units.length})")
-    if distances is None or len(sites) <= NAMED:
-        name_ticks((ground if distances is None else axes[0].secondary_xaxis("top")).xaxis, x, [s.name for s in sites])
-    return figure
-
-
-def map_figure(sites: Sequence[SiteResult], points: np.ndarray, units: Units) -> Figure:
-    table, size = survey_table(sites, resolved_only=True), np.ptp(points, axis=0)
-    every = (
-        (f"Basement depth ({units.length})", "basement_depth_km", units.scale, "viridis_r"),
-        (f"Moho depth ({units.length})", "moho_depth_km", units.scale, "viridis_r"),
-        (f"Vs30 ({units.speed})", "vs30_km_s", units.scale, "viridis"),
-        ("f₀ (Hz)", "f0_hz", 1, "viridis"),
-    )
-    shown = [(title, table[key] * scale, colours) for title, key, scale, colours in every if _drawn(table, key)]
-    shown = shown or [("Misfit", table["misfit"], "viridis")]
-    wide, count = size[0] > 2 * size[1], len(shown)
-    figure, axes = panels(count, 1 if wide else count, *((8, 2.8) if wide else (3.6, 5.0)), sharex=True, sharey=True)
-    figure.set_layout_engine("compressed")  # the constrained layout can cut off the titles of maps
-    east, north = points.T * units.scale
-    doubtful = np.array(list(map(is_unreliable, sites)))
-    origin = "" if "x_km" in sites[0].position else f" of {label(sites[0].name, 12)}"
-    for panel, (title, values, colours) in zip(axes, shown, strict=True):
-        dots = panel.scatter(
-            east,
-            north,
-            np.clip(4000 / len(sites), 10, 60),
-            values,
-            cmap=colours,
-            edgecolors=DATA,
-            linewidths=0.3,
-            plotnonfinite=True,
-        )
-        dots.set_clim(_widened(values))
-        panel.plot(east[doubtful], north[doubtful], "X", **_CROSS)
-        figure.colorbar(dots, ax=panel, location="right" if wide else "bottom", shrink=0.85, format="{x:g}")
-        panel.set(
-            title=title,
-            aspect="equal",
-            xlabel=f"East{origin} ({units.length})",
-            ylabel=f"North{origin} ({units.length})",
-        )
-        panel.ticklabel_format(style="plain", useOffset=False)
-        panel.locator_params(nbins=3)
-        panel.margins(0.1)
-        panel.label_outer()
-    for site, *place in zip(sites, east, north, strict=True) if len(sites) <= NAMED else ():
-        axes[0].annotate(label(site.name, 12), tuple(place), (4, 4), textcoords="offset points", fontsize=6.5)
-    return figure
-
-
-def survey_pictures(sites: Sequence[SiteResult], units: Units) -> tuple[list[Picture], list[SiteResult]]:
-    """A section or a map, where three or more sites have positions; and the sites that it does not show."""
-    if sum(bool(site.position) for site in sites) < 3:
-        return [], list(sites)
-    from jaxseis.processing.geometry import OFF_LINE, along_line, off_line
-
-    placed, points = _on_a_plane(sites)
-    x, names = along_line(points), {site.name for site in placed}
-    if len(placed) < 3 or not np.ptp(x):
-        return [], list(sites)
-    sampled, others = placed[0].posterior is not None, [site for site in sites if site.name not in names]
-    unsettled, unreliable = sum(map(is_unconverged, placed)), any(map(is_unreliable, placed))
-    note = " Values that the data do not resolve are left out."
-    note += f" The sampler has not converged at {unsettled} of the sites." if unsettled else ""
-    note += " A cross marks an unreliable site." if unreliable else ""
+    points = layout.on_a_plane()
+    x = along_line(points)
     if off_line(points) > OFF_LINE * np.ptp(x):
-        caption = f"Each site's {'median' if sampled else 'best model'}; sites.csv has the ranges."
-        return [Picture("map", caption + note, partial(map_figure, placed, points, units))], others
-    caption = (
-        "Each site's median Vs, as deep as it is resolved, with the basement or Moho in red. Bars are 90 % intervals."
-        if sampled
-        else BEST_MODELS
-    )
+        return layout.placed, None
     order = np.argsort(x, kind="stable")
-    return [
-        Picture("section", caption + note, partial(section_figure, [placed[i] for i in order], x[order], units))
-    ], others
+    return layout.placed[order], x[order]
+
+
+def slice_depths(survey: Survey) -> list[float]:
+    """Round depths in about equal ratios, down to where the data of many sites end."""
+    reach = np.percentile(survey.sites["reach_km"], 25) if survey.is_sampled else deepest_shown(survey) / 1.5
+    depths = _ROUND_DEPTHS[max(min(reach, survey.depth[-1]), _ROUND_DEPTHS[0]) >= _ROUND_DEPTHS][-9:]
+    return depths[np.unique(np.linspace(0, len(depths) - 1, _SLICES).round().astype(int))].tolist()
+
+
+def slices_figure(survey: Survey, depths: list[float], units: Units) -> Figure:
+    return maps.maps_figure(survey, [maps.vs_field(survey, depth, units) for depth in depths], units)
+
+
+def _widths_figure(survey: Survey, units: Units) -> Figure:
+    return maps.maps_figure(survey, [maps.width_field(survey, depth, units) for depth in slice_depths(survey)], units)
+
+
+def traced_figure(survey: Survey, traces: list[Trace], bottom: float | None, units: Units) -> Figure:
+    """The traces are drawn on a shallow slice."""
+    behind = maps.vs_field(survey, slice_depths(survey)[:2][-1], units)
+    return sections_figure(survey, traces, bottom or deepest_shown(survey), behind, units)
+
+
+def _crossing_figure(survey: Survey, units: Units) -> Figure:
+    """West to east and south to north through the middle site, and from the slowest ground to the farthest site."""
+    layout, vs = survey.layout, maps.vs_field(survey, slice_depths(survey)[:2][-1], units).values
+    points, stretch = layout.points[layout.placed], [1, layout.aspect]
+    middle = points[np.hypot(*((points - np.median(points, axis=0)) * stretch).T).argmin()]
+    low, high = points.min(axis=0), points.max(axis=0)
+    ends = [([low[0], middle[1]], [high[0], middle[1]]), ([middle[0], low[1]], [middle[0], high[1]])]
+    trusted = np.where(survey.sites["quality"] == UNRELIABLE, np.nan, vs)[layout.placed]
+    if np.isfinite(trusted).any():
+        ends += _through(points, points[np.nanargmin(trusted)], middle)
+    traces = [layout.trace(*np.array(pair)) for pair in ends]
+    return traced_figure(survey, [trace for trace in traces if trace.sites.max() >= 0], None, units)
+
+
+def _through(points: np.ndarray, first: np.ndarray, second: np.ndarray) -> list[tuple[list, list]]:
+    """The ends of the line through two points, on the box round all; none if it runs along an axis."""
+    if not (step := second - first).all():
+        return []
+    limits = np.sort([(points.min(axis=0) - first) / step, (points.max(axis=0) - first) / step], axis=0)
+    west, east = sorted((first + share * step).tolist() for share in (limits[0].max(), limits[1].min()))
+    return [(west, east)]
+
+
+def note_on(survey: Survey) -> str:
+    unsettled = np.count_nonzero(~survey.sites["converged"])
+    note = f" The sampler has not converged at {unsettled} of the sites." if unsettled else ""
+    return note + (" A cross marks an unreliable site." if UNRELIABLE in survey.sites["quality"] else "")
+
+
+def slice_caption(survey: Survey) -> str:
+    shown = "Median Vs; grey is below a site's depth of investigation" if survey.is_sampled else "Vs of the best models"
+    return f"{shown}. Each map has its own colour scale.{note_on(survey)}"
+
+
+def section_caption(survey: Survey) -> str:
+    shown = "median Vs, down to its depth of investigation" if survey.is_sampled else "best model"
+    bars = "are 90 % intervals" if survey.is_sampled else "span most acceptable models, and are no error bars"
+    return f"Each site's {shown}. Bars {bars}. Values that the data do not resolve are left out.{note_on(survey)}"
+
+
+def ordered_picture(name: str, survey: Survey, units: Units) -> Picture:
+    """A section of the sites in their order."""
+    return Picture(name, section_caption(survey), partial(line_figure, survey, None, units))
+
+
+def survey_pictures(survey: Survey, units: Units) -> tuple[list[Picture], np.ndarray]:
+    """A section or maps, where three or more sites have positions; and the indices of the sites that are not shown."""
+    placed, distances = arrangement(survey.layout)
+    others = np.setdiff1d(np.arange(len(survey)), placed)
+    if not len(placed):
+        return [], others
+    if distances is not None:
+        line = taken(survey, placed)
+        return [Picture("section", section_caption(line), partial(line_figure, line, distances, units))], others
+    fields = maps.product_fields(survey, units) or [maps.Field("Misfit", survey.sites["misfit"])]
+    caption = f"Each site's {'median' if survey.is_sampled else 'best model'}; sites.csv has the ranges. "
+    caption += f"Grey is a value that the data do not resolve.{note_on(survey)}"
+    pictures = [Picture("map", caption, partial(maps.maps_figure, survey, fields, units))]
+    if len(placed) >= _FEWEST_FOR_SLICES:
+        widths = "The width of the 90 % interval of Vs at the same depths."
+        pictures += [
+            Picture("slices", slice_caption(survey), partial(slices_figure, survey, slice_depths(survey), units)),
+            *[Picture("slice_widths", widths, partial(_widths_figure, survey, units))] * survey.is_sampled,
+            Picture("sections", section_caption(survey), partial(_crossing_figure, survey, units)),
+        ]
+    return pictures, others

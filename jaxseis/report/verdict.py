@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from jaxseis.core.errors import grouped
 from jaxseis.results.quality import CAUTION, GOOD, STATUSES, UNRELIABLE, at_site
 from jaxseis.results.result import SiteResult
+from jaxseis.results.survey import Survey
 
 _MEANINGS = {
     GOOD: "good. The data are fitted, and no check found a problem.",
@@ -22,11 +25,12 @@ class Verdict(NamedTuple):
     status: str
     headline: str
     reasons: list[str]
+    file: str = "summary.json"  # where all the reasons are
 
     def shown_reasons(self) -> list[str]:
         reasons = grouped(self.reasons)
         more = len(reasons) - _MOST_REASONS
-        return reasons[:_MOST_REASONS] + ([f"and {more} more, in summary.json"] if more > 0 else [])
+        return reasons[:_MOST_REASONS] + ([f"and {more} more, in {self.file}"] if more > 0 else [])
 
     def lines(self) -> list[str]:
         return [self.headline, *(f"  - {reason}" for reason in self.shown_reasons())]
@@ -42,9 +46,24 @@ def verdict_of(sites: Sequence[SiteResult]) -> Verdict | None:
     reasons = [text for name, quality in judged for text in at_site(name, quality.reasons, sites)]
     if len(sites) == 1:
         return Verdict(statuses[0], f"Quality: {_MEANINGS[statuses[0]]}", reasons)
-    words = {GOOD: "good", CAUTION: "to be used with caution", UNRELIABLE: "UNRELIABLE"}
-    counts = ", ".join(f"{statuses.count(status)} {words[status]}" for status in dict.fromkeys(statuses))
-    return Verdict(statuses[0], f"Quality of the {len(sites)} sites: {counts}.", reasons)
+    return Verdict(statuses[0], _counted(statuses, len(sites)), reasons)
+
+
+def _counted(statuses: list[str], sites: int) -> str:
+    words = {UNRELIABLE: "UNRELIABLE", CAUTION: "to be used with caution", GOOD: "good"}
+    counts = ", ".join(f"{statuses.count(status):,} {text}" for status, text in words.items() if status in statuses)
+    return f"Quality of the {sites:,} sites: {counts}."
+
+
+def survey_verdict(survey: Survey) -> Verdict:
+    """Of several sites, from their columns."""
+    statuses, owners = survey.sites["quality"], survey.reasons.get("site", np.zeros(0, int))
+    rank = np.select([statuses == status for status in STATUSES], list(range(len(STATUSES))))
+    order = np.argsort(-rank[owners], kind="stable")
+    pairs = zip(survey.sites["site"][owners].tolist(), survey.reasons.get("text", owners).tolist(), strict=True)
+    reasons = [f"site {name}: {text}" for name, text in pairs]
+    headline = _counted(statuses.tolist(), len(survey))
+    return Verdict(STATUSES[rank.max()], headline, [reasons[row] for row in order], "reasons.csv")
 
 
 def is_unreliable(site: SiteResult) -> bool:

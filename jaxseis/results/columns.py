@@ -32,7 +32,7 @@ def _padded(model: LayeredModel, layers: int) -> LayeredModel:
     last = model.vs.shape[-1] - 1
     layer = np.arange(layers)
     padded = LayeredModel(*(x if x is None else x[..., layer.clip(max=last)] for x in model))
-    return padded._replace(thickness=np.where(layer < last, padded.thickness, 0))
+    return padded._replace(thickness=np.where(layer < last, model.thickness[..., layer.clip(max=last)], 0))
 
 
 def stacked_models(models: Sequence[LayeredModel]) -> LayeredModel:

@@ -1,4 +1,4 @@
-"""A result as an xarray Dataset, and a posterior's draws in the form that ArviZ takes."""
+"""A result as an xarray Dataset and as NetCDF, and a posterior's draws in the form that ArviZ takes."""
 
 from functools import singledispatch
 from typing import Any
@@ -10,7 +10,9 @@ import xarray as xr
 from jaxseis.core.layers import below_water
 from jaxseis.results.basin import BasinResult
 from jaxseis.results.products import vs_at
+from jaxseis.results.quality import STATUSES
 from jaxseis.results.result import Posterior, Result, Saved, SiteResult
+from jaxseis.results.survey import AMORTISED, MCMC, PERCENTILE_KEYS, SEARCH, Survey, SurveyResult, columns_of
 from jaxseis.results.tables import identifier, profile_depths, profile_table
 
 _STATISTICS = ["best", "p05", "p50", "p95"]
@@ -61,6 +63,35 @@ def _stacked(sites: list[dict[str, xr.Variable]]) -> dict[str, xr.Variable]:
     return stacked
 
 
+def _depth(depths: np.ndarray) -> xr.Variable:
+    depth = _variable("depth", depths, "km", "depth below the ground or the seafloor")
+    depth.attrs["positive"] = "down"
+    return depth
+
+
+def _by_site(result: Result, variables: dict[str, xr.Variable], depths: np.ndarray, names: Any) -> xr.Dataset:
+    found = xr.Dataset(
+        variables,
+        {"depth": _depth(depths), "statistic": _STATISTICS, "site": names},
+        _attributes(result) | {"percentiles": _OF_POSTERIOR if result.sites[0].posterior else _OF_SEARCH},
+    )
+    found = found.set_coords([name for name, _ in _POSITIONS.values() if name in found])
+    return found.squeeze("site") if len(names) == 1 else found
+
+
+def _survey_variables(survey: Survey) -> dict[str, xr.Variable]:
+    """What ``to_xarray`` and ``model.nc`` share, with ``site`` as the last dimension."""
+    vs = {"best": survey.best_vs(survey.depth)} | dict(zip(PERCENTILE_KEYS, survey.vs.swapaxes(0, 1), strict=True))
+    found = {f"vs_{key}": _variable(("depth", "site"), x.T, "km/s", f"Vs, {key}") for key, x in vs.items()}
+    if survey.is_sampled:
+        found["depth_of_investigation"] = _variable("site", survey.sites["reach_km"], "km", "depth of investigation")
+    found["misfit"] = _variable("site", survey.sites["misfit"], "", "misfit of the best model")
+    for key, values in survey.positions.items():
+        name, unit = _POSITIONS.get(key, (key.removesuffix("_km"), "km"))
+        found[name] = _variable("site", values, unit, name.replace("_", " "))
+    return found
+
+
 @singledispatch
 def dataset(result: Saved) -> xr.Dataset:
     """What ``to_xarray`` returns."""
@@ -70,16 +101,19 @@ def dataset(result: Saved) -> xr.Dataset:
 @dataset.register
 def _(result: Result) -> xr.Dataset:
     depths = max(map(profile_depths, result.sites), key=np.max)
-    sites, names = [_site_variables(site, depths) for site in result.sites], [site.name for site in result.sites]
-    depth = _variable("depth", depths, "km", "depth below the ground or the seafloor")
-    depth.attrs["positive"] = "down"
-    found = xr.Dataset(
-        _stacked(sites),
-        {"depth": depth, "statistic": _STATISTICS, "site": names},
-        _attributes(result) | {"percentiles": _OF_POSTERIOR if result.sites[0].posterior else _OF_SEARCH},
-    )
-    found = found.set_coords([name for name, _ in _POSITIONS.values() if name in found])
-    return found.squeeze("site") if len(sites) == 1 else found
+    sites = [_site_variables(site, depths) for site in result.sites]
+    return _by_site(result, _stacked(sites), depths, [site.name for site in result.sites])
+
+
+@dataset.register
+def _(result: SurveyResult) -> xr.Dataset:
+    survey = result.survey
+    found = _survey_variables(survey) | {key: xr.Variable("site", survey.sites[key]) for key in ("quality", "method")}
+    for name, table in survey.products.items():
+        values = [table[key] for key in _STATISTICS]
+        found[identifier(name)] = _variable(("statistic", "site"), values, survey.units[name], name)
+        found[f"{identifier(name)}_resolved"] = xr.Variable("site", table["resolved"].copy())
+    return _by_site(result, found, survey.depth, survey.sites["site"])
 
 
 @dataset.register
@@ -106,6 +140,57 @@ def _(result: BasinResult) -> xr.Dataset:
         "frequency": _variable("frequency", line.frequencies, "Hz", "frequency"),
     }
     return xr.Dataset(variables, coordinates, _attributes(result) | {"wavefield": result.wavefield})
+
+
+def _flag(values: np.ndarray, meanings: tuple[str, ...], name: str) -> xr.Variable:
+    """A CF flag: the index of each value among the ``meanings``."""
+    codes = np.select([values == meaning for meaning in meanings], list(range(len(meanings))), np.nan)
+    flags = {"flag_values": np.arange(len(meanings), dtype=np.int8), "flag_meanings": " ".join(meanings)}
+    return xr.Variable("site", codes, {"long_name": name} | flags)
+
+
+def _storable(text: str) -> str:
+    return text.replace("\0", " ").encode(errors="backslashreplace").decode()
+
+
+def model_dataset(result: Result) -> xr.Dataset:
+    """The contents of ``model.nc``. Every variable is a number, for programs that draw maps."""
+    survey = columns_of(result)
+    found, layout = _survey_variables(survey), survey.layout
+    for name, table in survey.products.items():
+        key, unit, main = identifier(name), survey.units[name], "p50" if survey.is_sampled else "best"
+        found[key] = _variable("site", table[main], unit, f"{name}, {main}")
+        found |= {f"{key}_{p}": _variable("site", table[p], unit, f"{name}, {p}") for p in PERCENTILE_KEYS}
+        resolved = np.where(table["resolved"], "resolved", "unresolved")
+        found[f"{key}_resolved"] = _flag(resolved, ("unresolved", "resolved"), f"whether the data resolve the {name}")
+    found["quality"] = _flag(survey.sites["quality"], STATUSES, "quality verdict")
+    found["method"] = _flag(survey.sites["method"], (AMORTISED, MCMC, SEARCH), "method")
+    coordinates = {"depth": _depth(survey.depth)}
+    coordinates["depth"].attrs |= {"standard_name": "depth", "axis": "Z"}
+    for name in found.keys() & {"latitude", "longitude", "x", "y"}:
+        found[name].attrs["standard_name"] = name if len(name) > 1 else f"projection_{name}_coordinate"
+    if grid := layout.grid:
+        dims = ("latitude", "longitude") if layout.is_geographic else ("y", "x")
+        for name, values, axis in zip(dims, (grid.north, grid.east), "YX", strict=True):
+            coordinates[name] = xr.Variable(name, values, found.pop(name).attrs | {"axis": axis})
+        found = {name: xr.Variable((*x.dims[:-1], *dims), grid.filled(x.values), x.attrs) for name, x in found.items()}
+    else:
+        coordinates["site"] = xr.Variable("site", list(map(_storable, survey.sites["site"].tolist())))
+    attributes = {"Conventions": "CF-1.8", "title": _storable(result.provenance.title), "source": "jaxseis"}
+    attributes["percentiles"] = _OF_POSTERIOR if survey.is_sampled else _OF_SEARCH
+    attributes |= {"comment": "Below depth_of_investigation, Vs is that of the prior."} if survey.is_sampled else {}
+    model = xr.Dataset(found, coordinates, attributes)
+    return model.set_coords([name for name, _ in _POSITIONS.values() if name in model])
+
+
+def model_file(result: Result) -> bytes:
+    """NetCDF-4, built in memory."""
+    model = model_dataset(result)
+    encoding: dict[Any, dict[str, Any]] = {name: {"_FillValue": None} for name in model.dims}
+    for name, variable in model.data_vars.items():
+        kind = {"dtype": "int8", "_FillValue": -1} if "flag_values" in variable.attrs else {"dtype": "float32"}
+        encoding[name] = kind | {"zlib": True, "complevel": 1}
+    return bytes(model.to_netcdf(engine="h5netcdf", encoding=encoding))
 
 
 def _draws(posterior: Posterior) -> xr.Dataset:

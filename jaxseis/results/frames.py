@@ -9,6 +9,8 @@ import pandas as pd
 from jaxseis.results import tables
 from jaxseis.results.basin import BasinResult
 from jaxseis.results.result import Posterior, Result, Saved, SiteResult, Table, choose
+from jaxseis.results.survey import SurveyResult, columns_of
+from jaxseis.results.survey_tables import TABLES, survey_table
 
 # The details that tell the curves of one data set apart, and their columns.
 _SERIES = {"modes": "mode", "distances": "distance_km"}
@@ -75,6 +77,11 @@ def _builders(site: SiteResult) -> dict[str, Callable[[], pd.DataFrame]]:
     return builders | {"ensemble": lambda: _ensemble(site)}
 
 
+def _site_by_site(result: Result, name: str) -> pd.DataFrame:
+    frames = {site.name: _builders(site)[name]() for site in result.sites}
+    return pd.concat(frames, names=["site"]) if len(frames) > 1 else frames.popitem()[1]
+
+
 @singledispatch
 def dataframe(result: Saved, name: str | None) -> pd.DataFrame:
     """The table of this name, or the main one."""
@@ -84,10 +91,22 @@ def dataframe(result: Saved, name: str | None) -> pd.DataFrame:
 @dataframe.register
 def _(result: Result, name: str | None) -> pd.DataFrame:
     if name == "sites":
-        return _indexed(tables.survey_table(result.sites))
+        return _indexed(survey_table(columns_of(result)))
     key = choose("table", name, {key: key for key in [*_builders(result.sites[0]), "sites"]})
-    frames = {site.name: _builders(site)[key]() for site in result.sites}
-    return pd.concat(frames, names=["site"]) if len(frames) > 1 else frames.popitem()[1]
+    return _site_by_site(result, key)
+
+
+@dataframe.register
+def _(result: SurveyResult, name: str | None) -> pd.DataFrame:
+    others = ["parameters", "amplification", "draws", *(["coverage"] if result.coverage else [])]
+    key = choose("table", name, {key: key for key in [*TABLES, *others]})
+    if key not in TABLES:
+        return _indexed(result.coverage) if key == "coverage" else _site_by_site(result, key)
+    table = TABLES[key](result.survey)
+    if key in ("sites", "reasons"):
+        return _indexed(table)
+    frame = pd.DataFrame(table).set_index(list(table)[:2])
+    return frame if len(result.survey) > 1 else frame.droplevel("site")
 
 
 @dataframe.register

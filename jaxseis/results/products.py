@@ -30,7 +30,8 @@ def vs_at(model: LayeredModel, depths: np.ndarray) -> np.ndarray:
 def interface_probability(model: LayeredModel, depths: np.ndarray) -> np.ndarray:
     """The share of the models in which Vs changes within 5 % of each depth."""
     top, steps = tops(model)[:, 1:], np.diff(model.vs, axis=1) != 0
-    return np.array([np.mean(np.any(steps & (np.abs(top - depth) < 0.05 * depth), axis=1)) for depth in depths])
+    near = np.abs(top[..., None] - depths) < 0.05 * depths
+    return np.any(steps[..., None] & near, axis=1).mean(axis=0)
 
 
 def vs30(model: LayeredModel) -> np.ndarray:

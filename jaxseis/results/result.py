@@ -1,6 +1,7 @@
 """What an inversion returns. Everything is a NumPy array or a plain value, in km, km/s, g/cm³, s and Hz."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import InitVar, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, NoReturn, TypeVar
@@ -271,8 +272,8 @@ class SiteResult:
     borehole_depth: float | None = None
 
     def __post_init__(self) -> None:
-        sampled = self.posterior.products if self.posterior else None
-        object.__setattr__(self, "products", replace(self.products, sampled=sampled))
+        object.__setattr__(self, "products", copy(self.products))
+        object.__setattr__(self.products, "sampled", self.posterior.products if self.posterior else None)
 
     @property
     def product_table(self) -> Table:
@@ -507,6 +508,24 @@ class Result(Saved):
     def quality(self) -> Quality | None:
         """The verdict on the only site; None in a stored result that has none."""
         return self.site().quality
+
+    def plot_slice(self, depth: float | Sequence[float]) -> "Figure":
+        """Draw a map of Vs at a ``depth`` in km, or one for each of several. The sites must have positions.
+
+        It shows the median, blank below each site's depth of investigation; after a search, the best model.
+        """
+        from jaxseis.report import notebook
+
+        return notebook.slice_figure(self, depth)
+
+    def plot_section(self, start: Sequence[float], end: Sequence[float], bottom: float | None = None) -> "Figure":
+        """Draw Vs under the line between two points, from the nearest sites, down to the depth ``bottom`` in km.
+
+        A point is ``(latitude, longitude)``, or ``(x, y)`` in km if the maps have those axes.
+        """
+        from jaxseis.report import notebook
+
+        return notebook.section_figure(self, start, end, bottom)
 
     def __repr__(self) -> str:
         held = "a posterior" if self.sites[0].posterior else f"{self.acceptable} acceptable models"

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
@@ -11,9 +11,10 @@ import jax
 import numpy as np
 
 from jaxseis.core.errors import InputError, listed
-from jaxseis.core.layers import LayeredModel, below_water, has_water
+from jaxseis.core.layers import LayeredModel, below_water
 from jaxseis.forward.batching import pick
 from jaxseis.results.columns import concatenated, rows_of, stacked_models, without_water
+from jaxseis.results.layout import Layout, layout_of
 from jaxseis.results.products import percentile_columns, spread_sample, vs_at
 from jaxseis.results.result import Fit, Result, SiteResult, Table
 from jaxseis.results.survey_sites import Logs, SurveySites, logs_of
@@ -23,7 +24,7 @@ from jaxseis.storage.ownership import protecting_inputs, refuse_existing
 AMORTISED, MCMC, SEARCH = "amortised", "mcmc", "search"
 PERCENTILE_KEYS = ("p05", "p50", "p95")
 # A search's percentiles of Vs are of at most this many of a site's acceptable models, and it has this many depths.
-_SEARCHED_MODELS, _SEARCHED_DEPTHS = 1000, 200
+_SEARCHED_MODELS, _SEARCHED_DEPTHS = 300, 200
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,8 @@ class Survey:
     Attributes
     ----------
     sites : table
-        A row for each site: ``site`` (its name), ``method``, ``quality``, ``misfit`` (of its best profile), ``reach_km``
-        (the depth of investigation), ``shallowest_km`` and ``converged``.
+        A row for each site: ``site`` (its name), ``method``, ``quality``, ``misfit`` (of its best profile),
+        ``reach_km`` (the depth of investigation), ``shallowest_km`` and ``converged``.
     positions : table
         A row for each site, with the columns that any site has of ``x_km``, ``y_km``, ``latitude``, ``longitude``,
         ``elevation_km`` and ``borehole_depth_km``. NaN where a site has none.
@@ -83,10 +84,19 @@ class Survey:
         """Whether its percentiles are those of a posterior, and not of a search's acceptable models."""
         return bool(self.sites["method"][0] != SEARCH)
 
+    @property
+    def has_water(self) -> bool:
+        """Whether any site is under water."""
+        return bool(np.any((self.models.vs[:, 0, 0] == 0) & (self.models.thickness[:, 0, 0] > 0)))
+
     @cached_property
     def sample_edges(self) -> np.ndarray:
         """The first row of ``samples`` for each data set, and then the number of rows."""
         return np.append(0, np.cumsum(self.curves["samples"]))
+
+    @cached_property
+    def layout(self) -> Layout:
+        return layout_of(self.positions, len(self))
 
     def best_vs(self, depths: np.ndarray) -> np.ndarray:
         """Vs of each site's best profile, ``[site, depth]``."""
@@ -304,15 +314,27 @@ class SurveyResult(Result):
         return f"<SurveyResult: {len(self.survey)} site(s), misfit {self.misfit:.4g}, quality: {statuses}>"
 
 
+def _with_logs(survey: Survey, logs: Logs | None) -> Survey:
+    """A site with a reference model has a borehole that is at least as deep as its last interface."""
+    if not logs:
+        return survey
+    depths = survey.positions.get("borehole_depth_km", np.full(len(survey), np.nan)).copy()
+    depths[logs.sites] = np.fmax(depths[logs.sites], without_water(logs.models).thickness.sum(axis=1))
+    return replace(survey, positions=survey.positions | {"borehole_depth_km": depths})
+
+
 def columns_of(result: Result) -> Survey:
     """The sites of any result as columns. Unless it is a survey's, they have only the best profile of each site."""
     if isinstance(result, SurveyResult):
-        return result.survey
-    if "_columns" not in vars(result):
+        return _with_logs(result.survey, result.logs)
+    # A result's files and figures all need them, so they are kept for as long as it has the same sites.
+    sites, survey = vars(result).get("_columns", ((), None))
+    if list(map(id, sites)) != list(map(id, result.sites)):
         if posteriors := [site.posterior for site in result.sites if site.posterior]:
             depth = max((posterior.profile["depth_km"] for posterior in posteriors), key=np.max)
         else:
             bottom = max(site.limits["depth_km"][-1] for site in result.sites)
-            depth = np.linspace(0, max(1.1 * bottom, 0.03), _SEARCHED_DEPTHS)
-        vars(result)["_columns"] = survey_of(result.sites, depth, 1)
-    return vars(result)["_columns"]
+            depth = np.linspace(0, max(bottom, 0.03), _SEARCHED_DEPTHS)
+        survey = _with_logs(survey_of(result.sites, depth, 1), logs_of(dict(enumerate(result.sites))))
+        vars(result)["_columns"] = list(result.sites), survey
+    return survey

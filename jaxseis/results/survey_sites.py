@@ -4,7 +4,8 @@ import json
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, overload
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, cast, overload
 
 import jax
 import numpy as np
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from jaxseis.results.survey import Survey
 
 COORDINATES = ("x_km", "y_km", "latitude", "longitude")
-_NOT_NOISE = ("site", "kind", "name", "weight", "misfit", "samples", "details")
+NOT_NOISE = ("site", "kind", "name", "weight", "misfit", "samples", "details")
 _LOGARITHMIC = ("hv", "spectral_ratio")  # the kinds of data whose sigma is that of the logarithm
 _NORMAL_P95 = 1.645
 _MEAN_LAYERS = 50
@@ -42,7 +43,7 @@ def logs_of(sites: Mapping[int, SiteResult]) -> Logs | None:
         np.concatenate([np.full(len(fit.x), np.nan) if fit.reference is None else fit.reference for fit in site.fits])
         for site in compared.values()
     ]
-    models = stacked_models([pick(site.reference, np.s_[None]) for site in compared.values()])
+    models = stacked_models([pick(site.reference, np.s_[None]) for site in compared.values() if site.reference])
     return Logs(np.array(list(compared)), models, predicted)
 
 
@@ -61,8 +62,12 @@ def fit_and_band(survey: "Survey", row: int) -> tuple[Fit, Table]:
     modes, own = own["mode"].astype(int), {key: column.astype(float) for key, column in own.items()}
     details = {key: np.array(x) if isinstance(x, list) else x for key, x in json.loads(curve["details"]).items()}
     details |= {"modes": modes} if curve["kind"] == "dispersion" and "mode" not in details else {}
-    curves = (own[key] for key in ("x", "observed", "sigma", "predicted", "p05", "p95"))
-    fit = Fit(curve["kind"], curve["name"], curve["weight"], curve["misfit"], *curves, details)  # type: ignore[call-arg]
+    values = {key: own[key] for key in ("x", "observed", "sigma", "predicted")} | {
+        "low": own["p05"],
+        "high": own["p95"],
+    }
+    labels = {key: curve[key] for key in ("kind", "name", "weight", "misfit")}
+    fit = Fit(**labels, **values, details=details)
     scaled, back = (np.log, np.exp) if fit.kind in _LOGARITHMIC else (np.asarray, np.asarray)
     middle, noise = scaled(own["p50"]), _NORMAL_P95 * curve.get("level_p50", 1) * fit.sigma
     band = {key: own[key] for key in ("p05", "p50", "p95")}
@@ -91,14 +96,35 @@ def _class_table(survey: "Survey", index: int) -> Table:
 
 
 def _quantities(ground: LayeredModel, site: dict[str, Any], names: Sequence[str]) -> Quantities:
-    found = products.profile_products(ground, sensed_basement(ground, site["shallowest_km"], site["reach_km"]))
+    """The basement is sought where the sampler seeks it under unknown layers."""
+    basement = basement_depth(ground, 0.75 * site["shallowest_km"], 1.25 * site["reach_km"])
+    found = products.profile_products(ground, basement)
     found |= {"Moho depth": ("km", moho_depth(ground))} if "Moho depth" in names else {}
     return found | {"layers": ("", 1.0 + np.count_nonzero(np.diff(ground.vs, axis=1), axis=1))}
 
 
-def sensed_basement(ground: LayeredModel, shallowest: float, reach: float) -> np.ndarray:
-    """As the sampler seeks it under unknown layers."""
-    return basement_depth(ground, 0.75 * shallowest, 1.25 * reach)
+class _WhenRead:
+    """The field ``amplification``, given as a function. It would take nine tenths of the time of making a site."""
+
+    def __set__(self, record: Any, value: Any) -> None:
+        vars(record)["amplification"] = value
+
+    def __get__(self, record: Any, kind: type) -> Table:
+        if callable(value := vars(record)["amplification"]):
+            vars(record)["amplification"] = value = value()
+        return value
+
+
+class _Posterior(Posterior):
+    amplification: Any = _WhenRead()
+
+
+class _Products(Products):
+    amplification: Any = _WhenRead()
+
+
+def _amplification(ground: LayeredModel, reach: float) -> Table:
+    return products.response_products(cut_at(ground, reach))[1]
 
 
 class SurveySites(Sequence[SiteResult]):
@@ -148,7 +174,7 @@ class SurveySites(Sequence[SiteResult]):
         profile["sigma_ln_vs"] = np.log(profile["p95_km_s"] / profile["p05_km_s"]) / (2 * _NORMAL_P95)
         drawn = np.s_[None, min(1, len(models.vs) - 1) :]  # the first is the best, and no draw
         counts = np.bincount(named["layers"][1][drawn][0].astype(int))[1:]
-        return Posterior(
+        return _Posterior(
             converged=site["converged"],
             prior=self._prior,
             reach=site["reach_km"],
@@ -156,9 +182,9 @@ class SurveySites(Sequence[SiteResult]):
             profile=profile,
             counts={"layers": np.arange(len(counts)) + 1, "prior": counts * np.nan, "posterior": counts / counts.sum()},
             noise={"data": survey.curves["name"][rows]}
-            | {key: column[rows] for key, column in survey.curves.items() if key not in _NOT_NOISE},
+            | {key: column[rows] for key, column in survey.curves.items() if key not in NOT_NOISE},
             bands=bands,
-            amplification=products.response_products(cut_at(ground, site["reach_km"]))[1],
+            amplification=cast(Table, partial(_amplification, ground, site["reach_km"])),
             diagnostics={},
             models=pick(models, drawn),
             quantities=quantities,
@@ -177,6 +203,7 @@ class SurveySites(Sequence[SiteResult]):
         alike = under_water_of(models, on_layers(below_water(models), edges))
         place = {key: float(x[index]) for key, x in survey.positions.items() if np.isfinite(x[index])}
         reasons = [str(survey.reasons["text"][row]) for row in _rows(survey.reasons, index)]
+        values = {key: column for key, column in posterior.products.items() if key != "share"}
         return SiteResult(
             name=str(survey.sites["site"][index]),
             misfit=float(survey.sites["misfit"][index]),
@@ -190,7 +217,7 @@ class SurveySites(Sequence[SiteResult]):
             samples=np.zeros((len(models.vs), 0), np.float32),
             limits={"depth_km": survey.depth, "low_km_s": self._prior_vs[0], "high_km_s": self._prior_vs[-1]},
             fits=list(fits),
-            products=Products({k: x for k, x in posterior.products.items() if k != "share"}, posterior.amplification),
+            products=_Products(values, cast(Table, partial(getattr, posterior, "amplification"))),
             posterior=posterior,
             position={key: place[key] for key in COORDINATES if key in place},
             quality=Quality(str(survey.sites["quality"][index]), reasons),

@@ -1,7 +1,6 @@
 """The tables of a result that its files, its report and its DataFrames share. Everything is in km."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,16 +8,8 @@ import numpy as np
 from jaxseis.core.layers import LayeredModel, has_water
 from jaxseis.forward.batching import pick
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.products import is_resolved, percentile_columns, vs_at
+from jaxseis.results.products import percentile_columns, vs_at
 from jaxseis.results.result import Fit, Product, SiteResult, Table
-
-# The name of each product's columns, its row in a site's table, and the columns' unit.
-_PRODUCTS = (
-    ("basement_depth", "basement depth", "km"),
-    ("vs30", "Vs30", "km_s"),
-    ("f0", "fundamental period", "hz"),
-    ("moho_depth", "Moho depth", "km"),
-)
 
 
 def identifier(name: str) -> str:
@@ -69,10 +60,6 @@ def shown_fits(site: SiteResult) -> list[Fit]:
     return list(map(banded, site.fits, site.posterior.bands)) if site.posterior else site.fits
 
 
-def is_unconverged(site: SiteResult) -> bool:
-    return site.posterior is not None and not site.posterior.converged
-
-
 def likeliest_classes(site: SiteResult) -> dict[str, str]:
     """By code: the posterior's commonest class, or else the best model's."""
     table = (site.posterior or site.products).classes
@@ -80,40 +67,6 @@ def likeliest_classes(site: SiteResult) -> dict[str, str]:
     for code, name in zip(table.get("code", ()), table.get("class", ()), strict=True):
         found.setdefault(str(code), str(name))
     return found
-
-
-def survey_table(sites: Sequence[SiteResult], resolved_only: bool = False) -> Table:
-    """The posterior's median and 90 % interval; or the best model, and where most acceptable models lie.
-
-    For people, ``resolved_only`` puts NaN in place of what the data do not resolve.
-    """
-    table: Table = {"site": np.array([site.name for site in sites])}
-    for key in dict.fromkeys(key for site in sites for key in site.position):
-        table[key] = np.array([site.position.get(key, np.nan) for site in sites])
-    keys = ("p50" if sites[0].posterior else "best", "p05", "p95")
-    products = [shown_products(site) if resolved_only else dict(site.products) for site in sites]
-
-    def columns(name: str, quantity: str, unit: str) -> Table:
-        values = np.array([[getattr(own.get(quantity), key, np.nan) for own in products] for key in keys])
-        values = 1 / values[[0, 2, 1]] if unit == "hz" else values
-        return {f"{name}{end}_{unit}": x for end, x in zip(("", "_low", "_high"), values, strict=True)}
-
-    for product in _PRODUCTS[:-1]:
-        table |= columns(*product)
-    meaning = "90 % of the posterior" if sites[0].posterior else "most acceptable models; no error bar"
-    ranges = [meaning + "; not converged" * is_unconverged(site) for site in sites]
-    table |= {"misfit": np.array([site.misfit for site in sites]), "low_to_high": np.array(ranges)}
-    classes = list(map(likeliest_classes, sites))
-    table |= {
-        "class_" + re.sub(r"\W", "_", code.lower()): np.array([own[code] for own in classes]) for code in classes[0]
-    }
-    crustal = any("Moho depth" in site.products for site in sites)
-    table |= columns(*_PRODUCTS[-1]) if crustal else {}
-    if sites[0].quality:
-        table["quality"] = np.array([site.quality.status if site.quality else "" for site in sites])
-        for name, quantity, _ in _PRODUCTS if crustal else _PRODUCTS[:-1]:
-            table[f"{name}_resolved"] = np.array([is_resolved(site.product_table, quantity) for site in sites])
-    return table
 
 
 def _band_columns(result: BasinResult, x: np.ndarray) -> Table:

@@ -12,6 +12,7 @@ from jaxseis.solvers.monitor import Progress
 from jaxseis.storage import hdf5
 from jaxseis.workflows.definition import Source, read_definition
 from jaxseis.workflows.job import Job, make_job
+from jaxseis.workflows.manifest import ESTIMATOR, written_together
 
 
 def prepare(source: Source, overrides: Mapping[str, Any] | None = None, *, studies: bool = False) -> Job:
@@ -47,8 +48,10 @@ def resolution(
 
 
 def load(path: str | Path) -> Result | BasinResult:
-    """Read a ``result.h5``."""
+    """Read a ``result.h5``. A survey's result also gets the ``estimator.h5`` that was written beside it."""
     kind, tree = hdf5.read(Path(path))
+    if kind == SurveyResult.kind and written_together(Path(path), estimator := Path(path).with_name(ESTIMATOR)):
+        tree["estimator"] = hdf5.read(estimator)[1]
     for record in (Result, SurveyResult, BasinResult):
         if kind == record.kind:
             return hdf5.from_tree(record, tree)

@@ -8,12 +8,24 @@ from typing import Any
 from jaxseis.storage.atomic import SCRATCH
 from jaxseis.storage.ownership import checksum, file_checksum
 
-SUMMARY, CONFIGURATION = "summary.json", "configuration.toml"
+SUMMARY, CONFIGURATION, ESTIMATOR = "summary.json", "configuration.toml", "estimator.h5"
 _COPYING_TIME = 2.0  # s
 
 
-def _text(summary: Mapping[str, Any]) -> bytes:
-    return (json.dumps(summary, indent=1, ensure_ascii=False) + "\n").encode(errors="backslashreplace")
+def _site_lines(summary: Mapping[str, Any]) -> str:
+    """A survey's sites come last, each on one line, which is a third of the size and much quicker."""
+    if "survey" not in summary or not isinstance(sites := summary.get("sites"), dict):
+        return ""
+    encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+    return ",\n".join(f"  {encode(name)}: {encode(site)}" for name, site in sites.items())
+
+
+def _text(summary: Mapping[str, Any], sites: str) -> bytes:
+    text = json.dumps(
+        {key: x for key, x in summary.items() if key != "sites" or not sites}, indent=1, ensure_ascii=False
+    )
+    text = f'{text[:-2]},\n "sites": {{\n{sites}\n }}\n}}' if sites else text
+    return f"{text}\n".encode(errors="backslashreplace")
 
 
 def with_manifest(summary: Mapping[str, Any], checksums: Mapping[str, str | None]) -> bytes:
@@ -23,7 +35,8 @@ def with_manifest(summary: Mapping[str, Any], checksums: Mapping[str, str | None
     """
     others = {name: checksums[name] for name in sorted(checksums) if name != SUMMARY}
     listed = {**summary, "files": sorted({*others, SUMMARY} - {CONFIGURATION}), "checksums": others}
-    return _text(listed | {"checksums": others | {SUMMARY: checksum(_text(listed))}})
+    sites = _site_lines(summary)
+    return _text(listed | {"checksums": others | {SUMMARY: checksum(_text(listed, sites))}}, sites)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -67,3 +80,9 @@ def own_files(folder: Path) -> set[str]:
     A run that was killed while it moved its files into place has left its summary in its scratch folder.
     """
     return set().union(*(_unedited(folder, source) for source in (folder, *folder.glob(f"{SCRATCH}*"))))
+
+
+def written_together(*paths: Path) -> bool:
+    """Whether these files of one folder are all of its summary's result, and unedited."""
+    checksums = read_summary(paths[0].parent).get("checksums", {}) if all(map(Path.is_file, paths)) else {}
+    return all(path.name in checksums and file_checksum(path) == checksums[path.name] for path in paths)

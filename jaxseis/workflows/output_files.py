@@ -1,6 +1,6 @@
 """The files that results, curves and models are written as. No name of the user's is ever part of a path."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from functools import singledispatch
 from pathlib import Path
@@ -19,18 +19,23 @@ from jaxseis.processing.curve import Curve
 from jaxseis.report import contents, page
 from jaxseis.report.curves import curve_figure
 from jaxseis.report.fits import fit_table
+from jaxseis.report.parts import Part
 from jaxseis.report.style import Picture
-from jaxseis.report.verdict import verdict_of
+from jaxseis.report.verdict import survey_verdict, verdict_of
 from jaxseis.results.basin import BasinResult
 from jaxseis.results.result import Fit, Posterior, Result, Saved, SiteResult, Table, site_rows
 from jaxseis.results.site_class import FULL_NAMES
-from jaxseis.results.tables import basin_tables, likeliest_classes, model_table, survey_table
+from jaxseis.results.survey import SurveyResult, columns_of
+from jaxseis.results.survey_tables import survey_table
+from jaxseis.results.tables import basin_tables, likeliest_classes, model_table
 from jaxseis.storage.atomic import reserved, staged
 from jaxseis.storage.ownership import checksum, file_checksum, protecting_inputs
-from jaxseis.workflows.manifest import CONFIGURATION, SUMMARY, own_files, read_summary, with_manifest
+from jaxseis.workflows.manifest import CONFIGURATION, ESTIMATOR, SUMMARY, own_files, read_summary, with_manifest
 from jaxseis.workflows.profile_files import PROFILES, profile_files
+from jaxseis.workflows.survey_files import site_summaries, survey_files, survey_summary
 
 Files = dict[str, str | bytes]
+File = tuple[str, str | bytes]
 
 
 def _by_code(classes: Table) -> dict[str, dict[str, float]]:
@@ -61,7 +66,7 @@ def _site_summary(site: SiteResult) -> dict[str, Any]:
             "reach": posterior.reach,
             "layers": posterior.counts,
             "noise": [{key: x[row] for key, x in noise.items()} for row in range(len(noise["data"]))],
-            "rhat": posterior.diagnostics["rhat"].max(),
+            "rhat": posterior.diagnostics["rhat"].max() if posterior.diagnostics else None,
             "effective": posterior.effective,
             "prior": posterior.prior,
         }
@@ -70,6 +75,7 @@ def _site_summary(site: SiteResult) -> dict[str, Any]:
         **quality,
         "best": {"misfit": site.misfit} | layers(site.best),
         **({"posterior": of_posterior(site.posterior)} if site.posterior else {}),
+        **({"method": site.posterior.method} if site.posterior else {}),
         **({"position": site.position} if site.position else {}),
         "mean": layers(site.mean),
         "spread": layers(site.spread),
@@ -98,7 +104,7 @@ def _answer(result: Saved) -> dict[str, Any]:
 
 
 @_answer.register
-def _(result: Result) -> dict[str, Any]:
+def _layered_answer(result: Result) -> dict[str, Any]:
     if len(result.sites) == 1:
         found = _site_summary(result.sites[0])
         found["best"]["misfit"] = result.misfit
@@ -109,6 +115,20 @@ def _(result: Result) -> dict[str, Any]:
     found |= {"acceptable": result.acceptable, "class_editions": FULL_NAMES}
     findings = {name: study.findings for name, study in result.studies.items()}
     return found | ({"resolution": findings} if findings else {})
+
+
+@_answer.register
+def _(result: SurveyResult) -> dict[str, Any]:
+    if len(result.survey) == 1:
+        return _layered_answer(result) | {"survey": survey_summary(result)}
+    verdict = survey_verdict(result.survey)
+    return {
+        "quality": {"status": verdict.status, "reasons": verdict.shown_reasons()},
+        "best": {"misfit": result.misfit},
+        "survey": survey_summary(result),
+        "acceptable": result.acceptable,
+        "class_editions": FULL_NAMES,
+    }
 
 
 @_answer.register
@@ -125,7 +145,10 @@ def _(result: BasinResult) -> dict[str, Any]:
 def summary(result: Saved) -> dict[str, Any]:
     found = _answer(result)
     found |= {"evaluations": result.evaluations, "run_misfits": result.run_misfits, "warnings": result.warnings}
-    return _jsonable(found | {"search": result.provenance.search, "device": result.provenance.device})
+    found = _jsonable(found | {"search": result.provenance.search, "device": result.provenance.device})
+    if isinstance(result, SurveyResult) and len(result.survey) > 1:
+        found["sites"] = site_summaries(result.survey)
+    return found
 
 
 def _fit_files(number: int, site: SiteResult, fit: Fit, units: Units) -> Files:
@@ -147,17 +170,29 @@ def _csv_files(result: Saved, tables: Mapping[str, Table]) -> Files:
 
 
 @singledispatch
-def _data_files(result: Saved, profiles: int) -> Files:
+def _data_files(result: Saved, profiles: int) -> Iterable[File]:
     raise TypeError(f"{type(result).__name__} has no files")
 
 
 @_data_files.register
-def _(result: BasinResult, profiles: int) -> Files:
-    return _csv_files(result, basin_tables(result))
+def _(result: BasinResult, profiles: int) -> Iterable[File]:
+    return _csv_files(result, basin_tables(result)).items()
+
+
+def _model_file(result: Result) -> Files:
+    from jaxseis.results.datasets import model_file  # one site's search does not wait for xarray to be imported
+
+    return {"model.nc": model_file(result)}
 
 
 @_data_files.register
-def _(result: Result, profiles: int) -> Files:
+def _(result: SurveyResult, profiles: int) -> Iterator[File]:
+    yield from survey_files(result, profiles)
+    yield from _model_file(result).items()
+
+
+@_data_files.register
+def _(result: Result, profiles: int) -> Iterable[File]:
     units, files = Units(result.provenance.units), Files(profile_files(result.sites, profiles))
     names, sites = [site.name for site in result.sites], result.sites
     tables = {
@@ -168,7 +203,8 @@ def _(result: Result, profiles: int) -> Files:
         "amplification": site_rows(names, [site.products.amplification for site in sites]),
     }
     if len(sites) > 1:
-        tables["sites"] = survey_table(sites)
+        tables["sites"] = survey_table(columns_of(result))
+        files |= _model_file(result)
         files |= {"sites.geojson": geojson_text(tables["sites"], units)} if any(s.position for s in sites) else {}
     tables |= {
         f"resolution_{name}_{key}": table
@@ -193,11 +229,12 @@ def _(result: Result, profiles: int) -> Files:
     every_fit = [(site, fit) for site in sites for fit in site.fits]
     for number, (site, fit) in enumerate(every_fit, 1):
         files |= _fit_files(number, site, fit, units)
-    return _csv_files(result, tables) | files
+    return (_csv_files(result, tables) | files).items()
 
 
-def _report_files(result: Saved) -> Files:
-    parts = contents.contents(result)
+def _report_files(result: Saved, chosen: Sequence[Part] = ()) -> Files:
+    answer, *others = contents.contents(result)
+    parts = [answer, *chosen, *others]
     images = {picture.name: picture.png() for part in parts for picture in part.pictures}
     return {f"{name}.png": image for name, image in images.items()} | {"report.html": page.html(result, parts, images)}
 
@@ -216,9 +253,12 @@ def write_files(folder: Path, files: Files, overwrite: bool) -> None:
         _put(scratch, files)
 
 
-def write_report(result: Saved, folder: Path, overwrite: bool) -> None:
-    """The new files join the folder's list, so that they do not outlive the result that they show."""
-    files, own, earlier = _report_files(result), own_files(folder), read_summary(folder)
+def write_report(result: Saved, folder: Path, overwrite: bool, chosen: Sequence[Part] = ()) -> None:
+    """The new files join the folder's list, so that they do not outlive the result that they show.
+
+    The ``chosen`` parts follow the answer.
+    """
+    files, own, earlier = _report_files(result, chosen), own_files(folder), read_summary(folder)
     written = {name: checksum(_as_bytes(content)) for name, content in files.items()}
     # A file that is the same as its replacement loses nothing.
     own |= {name for name in files.keys() - own if file_checksum(folder / name) == written[name]}
@@ -241,17 +281,20 @@ def write_result(
     """With ``resume`` the unedited files of an earlier result are replaced, as they are with ``overwrite``."""
     if not (isinstance(profiles, int) and profiles > 0):
         raise InputError(f"profiles is {profiles}; it must be a positive whole number")
-    files = _data_files(result, profiles)
-    files |= (_report_files(result) if figures else {}) | ({CONFIGURATION: configuration} if configuration else {})
+    files = (_report_files(result) if figures else {}) | ({CONFIGURATION: configuration} if configuration else {})
     own = own_files(folder) if overwrite or resume else set()
     kept = {name: file_checksum(folder / name) for name in own & {CONFIGURATION}}
     obsolete, proven = own - set(kept), "checksums" in read_summary(folder)
     with staged(folder, overwrite=overwrite, own=own, obsolete=obsolete if proven else (), last=SUMMARY) as scratch:
         _put(scratch, files)
+        for name, content in _data_files(result, profiles):  # one at a time, since a survey's are large
+            _put(scratch, {name: content})
         result.save(scratch / "result.h5")
+        if isinstance(result, SurveyResult) and result.estimator:
+            result.save_estimator(scratch / ESTIMATOR)
         written = {path.name: file_checksum(path) for path in scratch.iterdir()}
         _put(scratch, {SUMMARY: with_manifest(summary(result) | {"profiles": profiles}, kept | written)})
-    if not proven and (left := sorted(obsolete - {*files, "result.h5", SUMMARY})):
+    if not proven and (left := sorted(obsolete - {*written, SUMMARY})):
         warn(f"{folder}: files of the earlier result were kept in case you edited them: {listed(left, 30)}")
 
 

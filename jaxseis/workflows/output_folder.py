@@ -12,15 +12,18 @@ from jaxseis.problems.basin import BasinProblem
 from jaxseis.problems.layered import LayeredProblem
 from jaxseis.results.basin import BasinResult
 from jaxseis.results.result import Provenance, Result
+from jaxseis.results.survey import SurveyResult
 from jaxseis.storage.atomic import refuse_locked
 from jaxseis.storage.ownership import checksum, file_checksum, refuse_existing
 from jaxseis.workflows.inverting import load
 from jaxseis.workflows.job import Job
-from jaxseis.workflows.manifest import CONFIGURATION, SUMMARY, own_files, read_summary
+from jaxseis.workflows.manifest import CONFIGURATION, ESTIMATOR, SUMMARY, own_files, read_summary
 from jaxseis.workflows.profile_files import PROFILES
 from jaxseis.workflows.sampling import text_in
+from jaxseis.workflows.survey_files import CSV_TABLES
 
 _RESULT, _CHECKPOINT, _REPORT = "result.h5", "checkpoint.h5", "report.html"
+_MAPS = ("section", "map", "slices", "slice_widths", "sections")
 
 
 def _basin_names(problem: BasinProblem, sampled: bool) -> tuple[list[str], list[str]]:
@@ -51,15 +54,23 @@ def _layered_names(problem: LayeredProblem, sampled: bool) -> tuple[list[str], l
         files += [f"posterior{number}.nc" for number in numbers]
     if len(sites) > 1:
         tables.append("sites")
+        files.append("model.nc")
         figures.append(r"(profile|parameters|marginals)_\d+")
         if any(data.site.position for data in problem.data):
-            files, figures = [*files, "sites.geojson"], [*figures, "section", "map"]
+            files, figures = [*files, "sites.geojson"], [*figures, *_MAPS]
     figures += [r"fits_(\d+|peaks)"] if len(problem.data) > 1 else []
     return files + [f"{name}.csv" for name in tables], figures
 
 
+def _survey_names(problem: LayeredProblem, sampled: bool) -> tuple[list[str], list[str]]:
+    tables = [f"{name}.csv" for name in (*CSV_TABLES, "profiles", "coverage")]
+    figures = [*_MAPS, "checks", "coverage", "profile", r"fits(_\d+|_peaks)?", "marginals", "amplification"]
+    return [*tables, "model.nc", "sites.geojson", ESTIMATOR], figures
+
+
 _NAMES: dict[str, Callable[[Any, bool], tuple[list[str], list[str]]]] = {
     "layers": _layered_names,
+    "survey": _survey_names,
     "basin": _basin_names,
 }
 
@@ -78,7 +89,8 @@ def _asks_more(wanted: Provenance, finished: Provenance) -> bool:
 
 def output_names(job: Job, figures: bool) -> Callable[[str], bool]:
     """A test of whether the job may write a file of that name. It ignores letter case, as many file systems do."""
-    studies, (files, images) = job.studies, _NAMES[job.problem.kind](job.problem, job.command == "sample")
+    kind = SurveyResult.kind if getattr(job.solver, "is_survey", False) else job.problem.kind
+    studies, (files, images) = job.studies, _NAMES[kind](job.problem, job.command == "sample")
     names, patterns = {_RESULT, SUMMARY, "model.csv", *files}, [rf"resolution_{name}_\w+\.csv" for name in studies]
     if figures:
         names.add(_REPORT)
@@ -159,7 +171,7 @@ class OutputFolder:
         refuse_locked(paths)
 
     def write(self, result: Result | BasinResult) -> None:
-        """The checkpoint stays if more steps could continue chains that have not converged."""
+        """The checkpoint stays if more steps could continue chains that have not converged, but not a survey's."""
         from jaxseis.workflows.output_files import write_result  # Matplotlib takes a while to import
 
         options = (self.overwrite, self.figures, self.profiles, self.resume, self._configuration())
@@ -167,8 +179,7 @@ class OutputFolder:
             write_result(result, self.path, *options)
         except InputError as error:
             raise InputError(f"{error}. Once that is put right, add --resume to the command") from error
-        if self.job.command != "sample" or all(
-            x.posterior and x.posterior.converged for x in cast(Result, result).sites
-        ):
+        is_final = self.job.command != "sample" or isinstance(result, SurveyResult)
+        if is_final or all(x.posterior and x.posterior.converged for x in cast(Result, result).sites):
             with suppress(OSError):  # if it is locked, it does no harm
                 self.checkpoint.unlink()

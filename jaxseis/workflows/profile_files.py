@@ -1,15 +1,22 @@
 """Profiles to hand on to a response analysis: a table with pyStrata's columns, and Geopsy's text."""
 
+from collections.abc import Sequence
+
 import jax
 import numpy as np
 
+from jaxseis.core.errors import warn
 from jaxseis.core.layers import GRAVITY, LayeredModel, cut_at, tops
+from jaxseis.forward.batching import pick
 from jaxseis.io.formats.writers import csv_text, geopsy_text
+from jaxseis.results.columns import used_layers, without_water
 from jaxseis.results.products import spread_sample
 from jaxseis.results.result import SiteResult, Table, site_rows
+from jaxseis.results.survey import Survey
 
 PROFILES = 20
 _MEDIAN_LAYERS = 30
+_MOST_LAYERS = 1_500_000  # in a survey's table, which then has some 60 MB
 
 
 def _models(site: SiteResult) -> LayeredModel:
@@ -43,7 +50,7 @@ def _median(models: LayeredModel) -> Table:
     return _table(median) | {"sigma_ln_vs": np.log(values.vs).std(axis=0)}
 
 
-def profile_files(sites: list[SiteResult], count: int) -> dict[str, str]:
+def profile_files(sites: Sequence[SiteResult], count: int) -> dict[str, str]:
     """At most ``count`` a site, evenly chosen: draws of its posterior, or its acceptable models, the best first."""
     names, tables, texts, every = [site.name for site in sites], [], [], list(map(_models, sites))
     for place, models in enumerate(every, 1):
@@ -55,3 +62,17 @@ def profile_files(sites: list[SiteResult], count: int) -> dict[str, str]:
     if sites[0].posterior:
         files["median_profile.csv"] = csv_text(site_rows(names, list(map(_median, every))))
     return files
+
+
+def survey_profiles(survey: Survey, count: int) -> Table:
+    """The same table for a survey: at most ``count`` of each site's profiles, the best first."""
+    sites, held, layers = survey.models.vs.shape
+    if (most := max(_MOST_LAYERS // (sites * layers), 1)) < min(count, held):
+        warn(f"to limit its size, profiles.csv has {most} of each site's profiles; result.h5 has all {held}")
+    chosen = spread_sample(held, min(count, held, most))
+    models = jax.tree.map(np.concatenate, without_water(pick(survey.models, np.s_[:, chosen])))
+    models = cut_at(models, survey.sites["reach_km"].clip(0.03).repeat(len(chosen))[:, None])  # type: ignore[arg-type]
+    used = used_layers(models)
+    site, profile = np.divmod(np.nonzero(used)[0], len(chosen))
+    names = {"site": survey.sites["site"].astype(object)[site]} if sites > 1 else {}
+    return names | {"profile": profile + 1} | {key: x[used] for key, x in _table(models).items()}

@@ -1,6 +1,7 @@
 """A table of sites as GeoJSON points."""
 
 import json
+import math
 
 import numpy as np
 
@@ -20,7 +21,7 @@ def geojson_text(table: Table, units: Units) -> str:
         points = 1000 * np.column_stack([table["x_km"], table.get("y_km", 0 * table["x_km"])])
     for point, *row in zip(points.round(9), *(column.tolist() for column in shown.values()), strict=True):
         geometry = {"type": "Point", "coordinates": point.tolist()} if np.isfinite(point).all() else None
-        values = [None if isinstance(value, float) and not np.isfinite(value) else value for value in row]
+        values = [None if isinstance(value, float) and not math.isfinite(value) else value for value in row]
         features.append({"type": "Feature", "geometry": geometry, "properties": dict(zip(shown, values, strict=True))})
     collection = {"type": "FeatureCollection"} | ({} if geographic else {"crs": _LOCAL})
     return json.dumps(collection | {"features": features}, ensure_ascii=False) + "\n"

@@ -1,6 +1,5 @@
 """Text that other tools read: CSV, model96, Geopsy models and SURF96."""
 
-import csv
 import io
 from collections.abc import Mapping
 from typing import Any
@@ -11,22 +10,40 @@ from jaxseis.core.layers import LayeredModel
 from jaxseis.io.tables.reader import setting_text
 from jaxseis.results.tables import model_table
 
+_ROWS_AT_ONCE = 50_000
+
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
-        return "" if np.isnan(value) else f"{value:.8g}"
+        return "" if value != value else f"{value:.8g}"
     text = " ".join(str(value).splitlines())
     # A spreadsheet would run such text as a formula.
     return f"'{text}" if isinstance(value, str) and text.lstrip()[:1] in tuple("=+-@") else text
 
 
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',"\r\n') else text
+
+
+def _column(values: np.ndarray) -> tuple[str, list[Any]]:
+    """A format and its arguments. One format for a whole row is several times quicker than a call for each cell."""
+    if values.dtype.kind in "iub" or (values.dtype.kind == "f" and not np.isnan(values).any()):
+        return "%.8g" if values.dtype.kind == "f" else "%s", values.tolist()
+    cells = values.tolist()
+    if values.dtype.kind == "f":
+        return "%s", list(map(_cell, cells))
+    texts = {cell: _quoted(_cell(cell)) for cell in set(cells)}
+    return "%s", [texts[cell] for cell in cells]
+
+
 def csv_text(table: Mapping[str, np.ndarray], settings: Mapping[str, Any] | None = None) -> str:
     """Settings in leading ``#`` lines, then one header row."""
-    text = io.StringIO()
+    text, columns = io.StringIO(), [np.asarray(column) for column in table.values()]
     text.writelines(f"# {key} = {setting_text(value)}\n" for key, value in (settings or {}).items())
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(table)
-    writer.writerows(zip(*(map(_cell, np.asarray(column).tolist()) for column in table.values()), strict=True))
+    text.write(",".join(map(_quoted, table)) + "\n")
+    for start in range(0, max(map(len, columns), default=0), _ROWS_AT_ONCE):
+        formats, cells = zip(*(_column(column[start : start + _ROWS_AT_ONCE]) for column in columns), strict=True)
+        text.write("".join(map((",".join(formats) + "\n").__mod__, zip(*cells, strict=True))))
     return text.getvalue()
 
 
