@@ -7,6 +7,7 @@ import pytest
 import jaxseis as js
 from jaxseis.core.layers import with_water
 from tests.helpers import DATA
+from tests.results.surveys import grid_points, survey_result
 
 
 @pytest.fixture(scope="session")
@@ -43,3 +44,8 @@ def diffuse(stored):
     basin = stored["basin"]
     band = np.outer([0.9, 1.2], basin.depth)
     return replace(basin, wavefield="diffuse", band=band, run_depths=basin.depth[None], adjusted=2 * basin.predicted)
+
+
+@pytest.fixture(scope="session")
+def gridded():
+    return survey_result(*grid_points())
