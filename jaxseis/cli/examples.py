@@ -42,13 +42,12 @@ def example(
             from jaxseis.workflows.tutorial_shots import write_shots
 
             write_shots(scratch)
+        if name == "grid":
+            from jaxseis.workflows.tutorial_grid import write_grid
+
+            write_grid(scratch)
     config = folder / configs[name].name
-    say(
-        f"Wrote {config} and its data. "
-        + (
-            "Its first lines say what to run."
-            if name in ("records", "masw")
-            else f"Run it with\n  jaxseis invert {config} -o {folder / 'out'}"
-            + ("" if name == "basin" else "\nor with 'jaxseis sample', for intervals.")
-        )
-    )
+    command = f"jaxseis {'sample' if name == 'grid' else 'invert'} {config} -o {folder / 'out'}"
+    other = "" if name in ("basin", "grid") else "\nor with 'jaxseis sample', for intervals."
+    advice = "Its first lines say what to run." if name in ("records", "masw") else f"Run it with\n  {command}{other}"
+    say(f"Wrote {config} and its data. {advice}")

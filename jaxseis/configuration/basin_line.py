@@ -37,7 +37,7 @@ def _own_curve(path: Path, entry: LineKeys) -> Ratio:
 def _curves(entry: LineKeys, table: Table, folder: Path) -> list[tuple[float, str, Ratio]]:
     x = table.numbers("x")
     names = table.names("station") if "station" in table else [""] * len(x)
-    within(len(np.unique(x)), LIMITS.sites, "stations", table.source)
+    within(len(np.unique(x)), LIMITS.basin_stations, "stations", table.source)
     if "file" not in table:
         _, firsts, place = np.unique(x, return_index=True, return_inverse=True)
         table.require(

@@ -2,18 +2,25 @@
 
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxseis.core.errors import InputError, InputWarning
+from jaxseis.core.limits import LIMITS
 from jaxseis.data.entry import Source
+from jaxseis.io.formats.dispersion_columns import velocity_columns
 from jaxseis.io.formats.dispersion_files import dispersion_table
 from jaxseis.io.formats.ratio_files import hv_table
+from jaxseis.io.maps.netcdf import is_xarray, netcdf_tables
+from jaxseis.io.maps.sources import AXES, form_of, known_columns, read_maps
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.advice import columns_named_by
+from jaxseis.io.tables.headers import meaning
+from jaxseis.io.tables.long_reader import long_table_of, read_long_table
 from jaxseis.io.tables.reader import read_table, table_of
 from jaxseis.io.tables.table import Table
 from jaxseis.io.text import find, read_bytes
@@ -45,10 +52,48 @@ def _is_long(table: Table) -> bool:
     return "frequency" in table and bool(np.any(np.abs(table.numbers("frequency", gaps=True) * 2 * _LONG - 1) < 1))
 
 
+def _hv_entry(table: Table) -> dict[str, Any]:
+    calculated = "ellipticity" in (table.columns["ratio"][1].name, table.setting_text("theory"))
+    return {"kind": "hv", "theory": "ellipticity" if calculated else "diffuse"}
+
+
+@contextmanager
+def _looking() -> Iterator[None]:
+    """Loading the data gives their warnings, and their refusals too, unless a key removes the cause."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning), suppress(InputError):
+        yield
+
+
+def _dispersion_entry(tables: Callable[[], Sequence[Table]]) -> dict[str, Any]:
+    with _looking():
+        if any(_is_long(velocity_columns(table)[0][0]) for table in tables()):
+            return {"kind": "dispersion", "spherical": True}
+    return {"kind": "dispersion"}
+
+
+def _map_entry(tables: Callable[[headers.Vocabulary], Sequence[Table]], may_be_hv: bool = True) -> dict[str, Any]:
+    """``tables`` reads the maps or the arrays. They are dispersion unless they say that they are H/V."""
+    with _looking():
+        if may_be_hv and _says_hv(table := tables(headers.HV_MAP)[0]):
+            return _hv_entry(table)
+    return _dispersion_entry(lambda: tables(headers.DISPERSION_MAP))
+
+
+def _entry_of_maps(path: Path) -> dict[str, Any] | None:
+    """None unless it is NetCDF, or a table with a place and a period in each row."""
+    if (form := form_of(path, headers.DISPERSION_MAP)) == "netcdf":
+        return _map_entry(lambda vocabulary: netcdf_tables(path, vocabulary, None, []))
+    may_be_hv = form_of(path, headers.HV_MAP) == "long"
+    if "long" not in (form, may_be_hv and "long"):
+        return None
+    entry = _map_entry(lambda vocabulary: [read_long_table(path, vocabulary)], may_be_hv)
+    return entry if (entry["kind"] == "dispersion") == (form == "long") else None
+
+
 def _entries(path: Path) -> tuple[list[dict[str, Any]], list[InputError]]:
     """Every kind that the file may be, and why the others' readers refused it."""
     readers = {
-        "dispersion": lambda: dispersion_table(path, None, skim=True),
+        "dispersion": lambda: velocity_columns(dispersion_table(path, None, skim=True))[0][0],
         "hv": lambda: hv_table(path, None, skim=True),
         "receiver_function": lambda: read_table(path, headers.RECEIVER_FUNCTION, skim=True),
         "spac": lambda: read_table(path, headers.SPAC, skim=True),
@@ -64,8 +109,7 @@ def _entries(path: Path) -> tuple[list[dict[str, Any]], list[InputError]]:
             continue
         spectral = bool(names.keys() & {"frequency", "period", "wavelength"})
         if kind == "hv" and spectral and _says_hv(table):
-            calculated = "ellipticity" in (names["ratio"], table.setting_text("theory"))
-            found.append({"kind": kind, "theory": "ellipticity" if calculated else "diffuse"})
+            found.append(_hv_entry(table))
         elif kind == "dispersion" and spectral and names.keys() & {"velocity", "slowness"}:
             found.append({"kind": kind} | ({"spherical": True} if _is_long(table) else {}))
         elif {
@@ -80,6 +124,8 @@ def _entries(path: Path) -> tuple[list[dict[str, Any]], list[InputError]]:
 def _entry(path: Path) -> dict[str, Any]:
     if path.suffix.lower() == ".toml":
         raise InputError(f"{path}: give one configuration, or only curves")
+    if entry := _entry_of_maps(path):
+        return entry | {"file": str(path)}
     if Source(file=str(path)).names_waveforms(Path()):  # type: ignore[arg-type]
         raise InputError(f"{path}: this is a record, not a curve; see 'jaxseis hv', 'array' and 'rf'")
     with warnings.catch_warnings(), columns_named_by(None):  # loading the file gives them
@@ -98,11 +144,62 @@ def _entry(path: Path) -> dict[str, Any]:
 
 
 def is_configuration(path: Path) -> bool:
-    return path.suffix.lower() == ".toml" or (path.is_file() and bool(_OF_CONFIGURATIONS.search(read_bytes(path))))
+    if path.suffix.lower() == ".toml":
+        return True
+    small = path.is_file() and path.stat().st_size <= LIMITS.file_bytes
+    return small and bool(_OF_CONFIGURATIONS.search(read_bytes(path)))
 
 
-def _entry_of_curve(curve: Curve) -> dict[str, Any]:
-    """It is taken as the file that ``write`` makes of it would be."""
+def _is_one_period(path: Path) -> bool:
+    """Whether a file may be the map of one period: it gives positions and no period, or it has no header."""
+    form = None if path.suffix.lower() == ".toml" else form_of(path, headers.DISPERSION_MAP)
+    with _looking():
+        if form == "netcdf":
+            table = netcdf_tables(path, headers.DISPERSION_MAP, None, [])[0]
+            return not known_columns(table.headers, headers.DISPERSION_MAP).keys() & set(AXES)
+        if form == "bare":
+            return not _entries(path)[0]
+    return form == "period"
+
+
+def _entries_of_files(paths: Sequence[Path]) -> list[dict[str, Any]]:
+    """The maps of single periods are one entry, and each other file is its own."""
+    maps = [path for path in paths if _is_one_period(path)]
+    if len(maps) == 1 and form_of(maps[0], headers.DISPERSION_MAP) == "bare":
+        maps = []
+    entries = [_entry(path) for path in paths if path not in maps]
+    if not maps:
+        return entries
+
+    def tables() -> Sequence[Table]:
+        found = read_maps(maps, None, headers.DISPERSION_MAP)
+        return found.tables if found else []
+
+    return [_dispersion_entry(tables) | {"file": list(map(str, maps))}, *entries]
+
+
+def is_table(item: Any) -> bool:
+    """Whether this is a DataFrame, an xarray object or a mapping of columns, and so is not a table of keys."""
+    if is_xarray(item) or (hasattr(item, "columns") and hasattr(item, "keys")):
+        return True
+    if not isinstance(item, Mapping) or item.keys() & {"data", "kind", "basin", "model", "file", "table"}:
+        return False
+    return any(meaning(str(key), headers.DISPERSION) and np.ndim(item[key]) for key in item)
+
+
+def _entry_of_table(data: Any) -> dict[str, Any]:
+    def tables(vocabulary: headers.Vocabulary) -> Sequence[Table]:
+        if is_xarray(data):
+            return netcdf_tables(data, vocabulary, None, [])
+        return [long_table_of(data, vocabulary)]
+
+    return _map_entry(tables) | {"table": data}
+
+
+def _entry_of_curve(curve: Any) -> dict[str, Any]:
+    """A ``Curve`` is taken as the file that ``write`` makes of it would be."""
+    if not isinstance(curve, Curve):
+        return _entry_of_table(curve)
     entry: dict[str, Any] = {"kind": curve.kind, "table": curve}
     for path in curve.inputs:
         note_input(Path(path))
@@ -112,19 +209,20 @@ def _entry_of_curve(curve: Curve) -> dict[str, Any]:
     return entry | ({"spherical": True} if long else {})
 
 
-def entries_of(curve: str | Path | Curve) -> list[dict[str, Any]]:
-    """The ``[[data]]`` tables for a curve, or for the files that a name or a pattern matches."""
-    return [_entry_of_curve(curve)] if isinstance(curve, Curve) else list(map(_entry, find(curve)))
+def entries_of(curve: Any) -> list[dict[str, Any]]:
+    """The ``[[data]]`` tables for a curve, for arrays, or for the files that a name or a pattern matches."""
+    return _entries_of_files(find(curve)) if isinstance(curve, str | Path) else [_entry_of_curve(curve)]
 
 
 def title_of_curves(entries: Sequence[Mapping[str, Any]]) -> str:
-    return next((Path(entry["file"]).stem for entry in entries if isinstance(entry.get("file"), str)), "site")
+    files = next((entry["file"] for entry in entries if "file" in entry), "site")
+    return Path(files).stem if isinstance(files, str) else Path(files[0]).parent.name.strip(".") or "maps"
 
 
-def tree_of_curves(curves: Sequence[str | Path | Curve]) -> dict[str, Any]:
-    """All the curves are of one site, which takes the name of the first file."""
-    named = [curve for curve in curves if not isinstance(curve, Curve)]
-    entries = [_entry_of_curve(curve) for curve in curves if isinstance(curve, Curve)] + list(map(_entry, find(named)))
+def tree_of_curves(curves: Sequence[Any]) -> dict[str, Any]:
+    """Curves that give no places are of one site, which takes the name of the first file."""
+    entries = [_entry_of_curve(curve) for curve in curves if not isinstance(curve, str | Path)]
+    entries += _entries_of_files(find([curve for curve in curves if isinstance(curve, str | Path)]))
     if not entries:
         raise InputError("no configuration and no curve is given")
     return {"title": title_of_curves(entries), "model": {"layers": "auto"}, "data": entries}

@@ -1,15 +1,23 @@
 """From the ``[[data]]`` tables of a 1D configuration to data sets. One with ``stations`` stands for many sites."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from jaxseis.configuration.map_data import map_data
 from jaxseis.core.errors import InputError, located
 from jaxseis.core.limits import LIMITS, within
-from jaxseis.data.dataset import DataSet
+from jaxseis.data.dataset import UNNAMED, DataSet
 from jaxseis.data.entry import Entry
 from jaxseis.data.site import Site
-from jaxseis.io.formats.station_lists import listed_bedrock, listed_files, listed_positions, listed_water
+from jaxseis.io.formats.station_lists import (
+    listed_bedrock,
+    listed_elevations,
+    listed_files,
+    listed_positions,
+    listed_water,
+)
 from jaxseis.io.tables.advice import columns_named_by
 from jaxseis.io.tables.headers import STATIONS
 from jaxseis.io.tables.reader import read_table
@@ -26,12 +34,12 @@ def _rows(entry: Entry, path: Path) -> list[tuple[Entry, Site, str]]:
         named = "station" in table or any(len(own.get("file", ())) != 1 for own in keys)
         names = table.names("station") if named else [Path(own["file"][0]).stem for own in keys]
         table.require_distinct(names, "the station's name is missing or repeated")
-        facts = zip(names, listed_positions(table), listed_bedrock(table), listed_water(table), strict=True)
+        positions = [{key.removesuffix("_km"): x for key, x in own.items()} for own in listed_positions(table)]
+        heights = [None if height != height else height for height in listed_elevations(table).tolist()]
+        facts = zip(names, positions, listed_bedrock(table), listed_water(table), heights, strict=True)
         sites = [
-            Site(
-                name, bedrock=bedrock, water_depth=water, **{key.removesuffix("_km"): x for key, x in position.items()}
-            )
-            for name, position, bedrock, water in facts
+            Site(name, bedrock=bedrock, water_depth=water, elevation=height, **position)
+            for name, position, bedrock, water, height in facts
         ]
         return [
             (entry.model_copy(update=own | {"stations": None}), sites[row], table.place(row))
@@ -64,27 +72,36 @@ def entry_data(entry: Entry, folder: Path, needs_sigma: bool = False) -> list[Da
         return []
     if entry.is_survey():
         return list(_of_stations(entry, folder, needs_sigma))
+    if (found := map_data(entry, folder, needs_sigma)) is not None:
+        return found
     return list(entry.data_sets(folder, Site(entry.site) if entry.site else None, needs_sigma))
 
 
 @contextmanager
-def _at_file(name: str, number: int) -> Iterator[None]:
+def _at_file(names: Sequence[str], number: int) -> Iterator[None]:
     """Where there is no configuration, a refusal names the file, and says how a key is given."""
     try:
-        with located(name):
+        with located(names[0] if len(names) == 1 else ""):
             yield
     except InputError as error:
-        hint = f"; a key is given as --set data.{number}.KEY=VALUE" if "add " in str(error) else ""
+        hint = f"; a key is given as --set data.{number}.KEY=VALUE" if re.search("add |give file_", str(error)) else ""
         raise InputError(f"{error}{hint}") from error.__cause__
 
 
 def data_sets(entries: Sequence[Entry], folder: Path, needs_sigma: bool, alone: bool) -> list[list[DataSet]]:
     """Those of each entry. ``alone`` says that the user gave curves, and no configuration."""
-    named, found = [bool(entry.site or entry.is_survey()) for entry in entries], []
-    if len(set(named)) > 1:
-        raise InputError(f"data[{named.index(False) + 1}].site: other data name their site, so this must too")
+    found = []
     within(len({entry.site for entry in entries}), LIMITS.sites, "sites")
     for number, entry in enumerate(entries, 1):
-        with _at_file(entry.file[0], number) if alone and entry.file else located(f"data[{number}]"):
+        with _at_file(entry.file, number) if alone and entry.file else located(f"data[{number}]"):
             found.append(entry_data(entry, folder, needs_sigma))
+    named = {number: own[0].site is not UNNAMED for number, own in enumerate(found, 1) if own}
+    if len(set(named.values())) > 1:
+        number = next(number for number, has_site in named.items() if not has_site)
+        if alone and (files := entries[number - 1].file):
+            raise InputError(
+                f"{files[0]}: it is one curve, and the other files hold many sites; say which it is of with "
+                f'--set data.{number}.site="NAME"'
+            )
+        raise InputError(f"data[{number}].site: other data name their site, so this must too")
     return found

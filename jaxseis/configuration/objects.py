@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from jaxseis.configuration import schema
 from jaxseis.configuration.basin import BasinInversion, DispersionAt, basin_objects
 from jaxseis.configuration.basin_line import LineKeys, read_line
-from jaxseis.configuration.curves_alone import entries_of
+from jaxseis.configuration.curves_alone import entries_of, is_table
 from jaxseis.configuration.data_entries import data_sets, entry_data
 from jaxseis.configuration.references import Reference
 from jaxseis.core.errors import InputError
@@ -71,7 +71,7 @@ def flattened(data: Any) -> list[Any]:
 
 
 def data_objects(item: Any, wavefield: str | None) -> Iterator[DataSet | HVLine]:
-    """Of an object, a ``Curve``, a file's name, the keys of a ``[[data]]`` table, or a list of these.
+    """Of an object, a ``Curve``, a file's name, arrays, the keys of a ``[[data]]`` table, or a list of these.
 
     A basin has a ``wavefield``.
     """
@@ -82,6 +82,8 @@ def data_objects(item: Any, wavefield: str | None) -> Iterator[DataSet | HVLine]
     elif isinstance(item, list | tuple):
         for part in item:
             yield from data_objects(part, wavefield)
+    elif is_table(item) and not wavefield:
+        yield from _loaded(entries_of(item)[0], wavefield)
     elif isinstance(item, Mapping):
         yield from _loaded(item, wavefield)
     elif isinstance(item, str | Path) and wavefield:

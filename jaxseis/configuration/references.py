@@ -24,13 +24,13 @@ def _checked(model: LayeredModel) -> LayeredModel:
 
 def references(given: Reference, folder: Path, sites: Sequence[str]) -> dict[str, LayeredModel]:
     """By site."""
-    found = {}
+    found, known = {}, set(sites)
     with located("reference"), columns_named_by(None):
         if isinstance(given, _One) and len(sites) > 1:
             example = "log.csv" if isinstance(given, LayeredModel) else given
             raise InputError(f'there are several sites, so name its site, as in {{ "{sites[0]}" = "{example}" }}')
         for site, name in ({sites[0]: given} if isinstance(given, _One) else given or {}).items():
-            if site not in sites:
+            if site not in known:
                 raise InputError(f"there is no site {site!r}; the sites are {listed(sites)}")
             if isinstance(name, LayeredModel):
                 found[site] = _checked(name)

@@ -8,11 +8,14 @@ from jaxseis.core.errors import InputError, warn
 class Limits(NamedTuple):
     file_bytes: int = 64 << 20  # a table, a model or a configuration, also once unpacked
     record_bytes: int = 4 << 30  # a waveform file
+    map_bytes: int = 512 << 20  # a long table of many sites, or a NetCDF file
     rows: int = 500_000
+    map_rows: int = 10_000_000
     columns: int = 256
     layers: int = 200  # sub-layers included
     sites: int = 100_000
     searched_sites: int = 1_000  # with given layers
+    basin_stations: int = 1_000
     samples: int = 20_000  # in one data set
     correlated: int = 3_000  # of those, once the sampler has thinned them
     frequencies: int = 50_000  # behind one synthetic time series

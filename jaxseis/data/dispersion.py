@@ -325,10 +325,16 @@ class Keys(SigmaEntry):
     sigma: Length | None = None
     sigma_relative: Annotated[float, Field(gt=0, le=1)] | None = None
     sigma_floor: Length | None = None
+    file_periods: list[Positive] | None = None
+    variables: dict[str, str] | None = None
 
     @model_validator(mode="after")
     def _exclusive(self) -> Self:
         return self.at_most_one("periods", "frequencies").at_most_one("sigma", "sigma_relative")
+
+    @property
+    def label(self) -> Label:
+        return Label(self.wave or "", self.velocity or "", -1 if self.mode is None else self.mode)
 
     def _table(self, path: Path, columns: Sequence[str] | None) -> Table:
         """A long table is worth reading only if some key will make it shorter."""
@@ -337,8 +343,7 @@ class Keys(SigmaEntry):
 
     def _selected(self, table: Table) -> Points:
         """A key labels the rows that do not say what they are, and selects among those that do."""
-        chosen = Label(self.wave or "", self.velocity or "", -1 if self.mode is None else self.mode)
-        points = dispersion_curve(table, chosen).completed(chosen)
+        points = dispersion_curve(table, self.label).completed(self.label)
         keep = np.ones(len(points.mode), bool)
         for wanted, labels in ((self.wave, points.wave), (self.velocity, points.type), (self.mode, points.mode)):
             keep &= wanted is None or labels == wanted
@@ -352,16 +357,20 @@ class Keys(SigmaEntry):
             )
         return points.only(keep)
 
-    def _aperture(self, points: Points) -> float | None:
+    def effective_aperture(self, table: Table, wavelengths: np.ndarray) -> float:
         """With no geometry, the array is taken to span the longest wavelength."""
+        stated = table.length_setting("aperture")
+        return (self.aperture or stated or float(wavelengths.max())) * _SHARPER.get(
+            table.setting_text("method") or "", 1
+        )
+
+    def _aperture(self, points: Points) -> float | None:
         table = points.table
         if points.mode[0] != EFFECTIVE:
             return self.aperture
         if (points.type != "phase").any():
             raise InputError(f'{table.source}: an effective mode has no group velocity; select velocity = "phase"')
-        stated = table.length_setting("aperture")
-        aperture = self.aperture or stated or float(np.max(points.period * points.velocity))
-        return aperture * _SHARPER.get(table.setting_text("method") or "", 1)
+        return self.effective_aperture(table, points.period * points.velocity)
 
     def load(self, reading: Reading) -> list[Dispersion]:
         with self.read(reading.folder, headers.DISPERSION, self._table) as table:
@@ -371,7 +380,9 @@ class Keys(SigmaEntry):
             aperture, visible = self._aperture(points), must_be_visible(self.visible, table)
             stated = table.flag("spherical", False)
         sigma = self.chosen_sigma(own, points.table.place, reading, "sigma = ... or sigma_relative = 0.05")
-        axis = self.axis or next((key for key in ("period", "frequency", "wavelength") if key in table), "period")
+        axis = self.axis or next(
+            (key for key in ("period", "frequency", "wavelength") if key in points.table), "period"
+        )
         branches, found = sorted({(wave, kind) for wave, kind, _ in points.labels()}, reverse=True), []
         for wave, velocity in branches:
             rows = np.flatnonzero((points.wave == wave) & (points.type == velocity))

@@ -119,11 +119,14 @@ class Entry(Source):
         """The keys that each row of a list of stations gives in place of a file, if this kind can do without one."""
         return []
 
+    def reading(self, folder: Path, site: Site | None, needs_sigma: bool, name: str) -> Reading:
+        """``name`` is for data that the user has not named."""
+        labels = Labels(name=self.name or name, site=site, weight=self.weight, noise=self.noise)
+        return Reading(folder, labels, needs_sigma)
+
     def data_sets(self, folder: Path, site: Site | None, needs_sigma: bool = False) -> Sequence[DataSet]:
-        name = self.name or (self.file[0].replace("\\", "/").rpartition("/")[2] if self.file else self.kind)
-        return self.load(
-            Reading(folder, Labels(name=name, site=site, weight=self.weight, noise=self.noise), needs_sigma)
-        )
+        name = self.file[0].replace("\\", "/").rpartition("/")[2] if self.file else self.kind
+        return self.load(self.reading(folder, site, needs_sigma, name))
 
 
 class SigmaEntry(Entry):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, Unpack
 
 import jax.numpy as jnp
@@ -22,6 +23,7 @@ from jaxseis.data.visibility import must_be_visible, near_limit
 from jaxseis.forward.dispersion import modal_curve
 from jaxseis.forward.ellipticity import surface_motion
 from jaxseis.io.formats.ratio_files import hv_table
+from jaxseis.io.formats.ratio_recipes import Recipe, recipe_of
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table
 from jaxseis.io.toml.document import checked_value
@@ -33,6 +35,7 @@ _FALL = 1.2
 # The step of ln(frequency) on which an approximate spectrum is calculated for smoothing.
 _ROUGH_STEP = 0.07
 Factor = Annotated[Range, ranged(0, 1000)]
+Samples = tuple[np.ndarray, np.ndarray, np.ndarray | None]  # the frequencies, the ratios and their sigmas
 
 
 def _tilt(visible: bool, wave: str, unroll: bool, model: LayeredModel, omega: Array, mode: Array) -> Array:
@@ -198,10 +201,11 @@ class Keys(RatioEntry, TheoryEntry):
     kind: Literal["hv"]
     horizontals: Horizontals | None = None
     factor: Factor = Range(1.0, 1.0)
+    variables: dict[str, str] | None = None
 
-    def _diffuse(self, table: Table, reading: Reading) -> DiffuseHV:
-        horizontals, smoothing, windows = self.recipe(table, reading.folder, self.horizontals)
-        frequency, hv, sigma = self.samples(table, reading)
+    def _diffuse(self, table: Table, path: Path | None, samples: Samples, reading: Reading) -> DiffuseHV:
+        horizontals, smoothing, windows = recipe_of(table, path, Recipe(self.horizontals, self.smoothing, None))
+        frequency, hv, sigma = samples
         silent = {'horizontals = "quadratic"': horizontals or self.factor.searched, 'smoothing = "none"': smoothing}
         if assumed := [key for key, known in silent.items() if not known]:
             warn(
@@ -228,17 +232,22 @@ class Keys(RatioEntry, TheoryEntry):
                 'is the ellipticity itself, say theory = "ellipticity"'
             )
 
-    def load(self, reading: Reading) -> list[DiffuseHV] | list[Ellipticity]:
+    def curve(self, table: Table, path: Path | None, samples: Samples, reading: Reading) -> DiffuseHV | Ellipticity:
+        """``path`` is that of a file that another program may have written, with its own settings."""
+        if self.theory == "diffuse":
+            return self._diffuse(table, path, samples, reading).replace(origin=table.reading())
+        (frequency, hv, sigma), origin = samples, table.reading()
+        table.pass_over("sense")
+        if not self.theory and table.setting_text("theory") != "ellipticity":
+            self._warn_of_peak(frequency, hv, table.source)
+        visible = must_be_visible(self.visible, table)
+        data = Ellipticity(frequency=frequency, hv=hv, sigma=sigma, visible=visible, **reading.labels)
+        return data.replace(origin=origin)
+
+    def load(self, reading: Reading) -> list[DiffuseHV | Ellipticity]:
         with self.read(reading.folder, headers.HV, hv_table) as table:
-            if self.theory == "diffuse":
-                return [self._diffuse(table, reading).replace(origin=table.reading())]
-            (frequency, hv, sigma), origin = self.samples(table, reading), table.reading()
-            table.pass_over("sense")
-            if not self.theory and table.setting_text("theory") != "ellipticity":
-                self._warn_of_peak(frequency, hv, table.source)
-            visible = must_be_visible(self.visible, table)
-            data = Ellipticity(frequency=frequency, hv=hv, sigma=sigma, visible=visible, **reading.labels)
-            return [data.replace(origin=origin)]
+            path = next(iter(self.paths(reading.folder)), None)
+            return [self.curve(table, path, self.samples(table, reading), reading)]
 
 
 KIND = Kind(Keys, Look("Frequency (Hz)", "H/V", ("frequency_hz", "hv", "sigma_ln"), log_x=True, log_y=True))

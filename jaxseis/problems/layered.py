@@ -173,26 +173,36 @@ def _by_site(data: Sequence[DataSet]) -> dict[str, list[int]]:
 
 
 def _with_merged_sites(data: Sequence[DataSet]) -> list[DataSet]:
-    """All the curves of a site get its first position, and its water."""
+    """All the curves of a site get its first position and elevation, and its water."""
     sites: dict[str, Site] = {}
     for item in data:
-        if (first := sites.setdefault(item.site.name, item.site)) == item.site:
+        if (first := sites.setdefault(item.site.name, item.site)) is item.site or first == item.site:
             continue
         waters = {first.water_depth, item.site.water_depth} - {None}
         if len(waters) > 1:
             raise InputError(f"data[{item.entry}]: it gives {first.name} other water than earlier data do")
+        position = first.position
         steps = [
-            (first.position[key] - x) * (1 if key.endswith("_km") else KM_PER_DEGREE)
+            position[key] - x if key.endswith("_km") else math.remainder(position[key] - x, 360) * KM_PER_DEGREE
             for key, x in item.site.position.items()
-            if key in first.position
+            if key in position
         ]
         if (apart := math.hypot(*steps)) > _SAME_PLACE:
             warn(
                 f"data[{item.entry}]: it puts {first.name} some {apart:.2g} km from where earlier data do; they are "
                 "taken as one site"
             )
-        sites[first.name] = replace(first if first.position else item.site, water_depth=next(iter(waters), None))
-    return [item.replace(site=replace(sites[item.site.name], bedrock=item.site.bedrock)) for item in data]
+        placed, water = first if position else item.site, next(iter(waters), None)
+        elevation = item.site.elevation if first.elevation is None else first.elevation
+        same = (placed.water_depth, placed.elevation) == (water, elevation)
+        sites[first.name] = placed if same else replace(placed, water_depth=water, elevation=elevation)
+
+    def merged(item: DataSet) -> DataSet:
+        site = sites[item.site.name]
+        site = site if site.bedrock == item.site.bedrock else replace(site, bedrock=item.site.bedrock)
+        return item if site is item.site else item.replace(site=site)
+
+    return list(map(merged, data))
 
 
 def _calibrating(problem: LayeredProblem) -> LayeredProblem:

@@ -1,14 +1,16 @@
 """A problem with all that is recorded of it, built from objects or from a configuration."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from jaxseis.configuration.joined_sites import joined_sites
 from jaxseis.configuration.objects import Objects, data_objects, objects_of
 from jaxseis.configuration.references import references
-from jaxseis.core.errors import InputError, located, noted
+from jaxseis.core.errors import InputError, listed, located, noted
 from jaxseis.core.layers import LayeredModel
 from jaxseis.data.dataset import UNNAMED, DataSet
 from jaxseis.data.site import Site
@@ -19,6 +21,7 @@ from jaxseis.problems.layered import LayeredProblem, layered_problem
 from jaxseis.storage.ownership import protecting_inputs
 
 Source = str | Path | Mapping[str, Any]
+_MOST_RECORDED = 200  # data sets that a configuration names one by one
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,16 @@ def _with_sites(data: list[DataSet], title: str) -> list[DataSet]:
     return [item.replace(site=only) if item.site is UNNAMED else item for item in data]
 
 
-def data_record(data: Iterable[Any]) -> dict[str, Any]:
-    """What stands for data objects in a configuration."""
-    return {"data": [{"kind": item.kind, "name": item.name} for item in data]}
+def data_record(data: Sequence[Any]) -> dict[str, Any]:
+    """What stands for data objects in a configuration. Very many are only counted, by their kind."""
+    if len(data) <= _MOST_RECORDED:
+        return {"data": [{"kind": item.kind, "name": item.name} for item in data]}
+    return {
+        "data": [
+            {"kind": kind, "name": listed(item.name for item in data if item.kind == kind), "count": count}
+            for kind, count in Counter(item.kind for item in data).items()
+        ]
+    }
 
 
 def _record(objects: Objects, data: list[Any]) -> Config:
@@ -73,7 +83,7 @@ def define(objects: Objects, config: Config | None = None) -> Definition:
                 raise InputError("reference: a basin takes none; give its boreholes to the BasinInterface")
             problem = basin_problem(prior, data)
         else:
-            problem = layered_problem(prior, _with_sites(data, title))
+            problem = layered_problem(prior, _with_sites(joined_sites(data), title))
             logs = references(objects.reference, config.folder if config else Path(), problem.sites)
     return Definition(problem, objects, tuple(data), title, config or _record(objects, data), logs, notes, list(inputs))
 

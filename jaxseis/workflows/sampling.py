@@ -1,14 +1,15 @@
 """``sample``: from a configuration, or from curves alone, to a result with its posterior."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
-from jaxseis.configuration.curves_alone import is_configuration, tree_of_curves
+from jaxseis.configuration.curves_alone import is_configuration, is_table, tree_of_curves
 from jaxseis.configuration.objects import flattened, objects_of
 from jaxseis.core.errors import InputError, noted
+from jaxseis.core.ranges import Range
 from jaxseis.core.units import Units
 from jaxseis.data.dataset import DataSet
 from jaxseis.io.toml.document import Config, read_config
@@ -35,22 +36,26 @@ def text_in(folder: Path, config: Config) -> str:
         except ValueError:  # on another drive
             return Path(name).resolve().as_posix()
 
-    data = [entry | {"file": seen(entry["file"])} for entry in config.tree["data"]]
+    def files(names: str | list[str]) -> str | list[str]:
+        return seen(names) if isinstance(names, str) else list(map(seen, names))
+
+    data = [entry | {"file": files(entry["file"])} for entry in config.tree["data"]]
     log = {"reference": seen(name)} if isinstance(name := config.tree.get("reference"), str) else {}
     return replace(config, tree=config.tree | {"data": data} | log).text()
 
 
 def _with_prior(definition: Definition, free_units: bool) -> Definition:
     """With what followed from the data written into the configuration, where it can be edited."""
-    config, (prior, *others) = definition.config, cast(LayeredProblem, definition.problem).priors
-    if others or not isinstance(prior, SiteLayering):
+    config, priors = definition.config, cast(Sequence[SiteLayering], cast(LayeredProblem, definition.problem).priors)
+    if not isinstance(priors[0], SiteLayering):
         return definition
-    settings = prior.settings._asdict()
-    units = config.tree.get("units", "m" if free_units and settings["depth"].high < _SHALLOW else "km")
-    spans = {key: [float(f"{x * Units(units).scale:.9g}") for x in settings[key]] for key in ("depth", "surface")}
-    config = replace(config, tree=config.tree | {"units": units}).updated(
-        model=spans | {"mean_count": settings["mean_count"]}
-    )
+    shallow = free_units and all(cast(Range, prior.settings.depth).high < _SHALLOW for prior in priors)
+    units = config.tree.get("units", "m" if shallow else "km")
+    config = replace(config, tree=config.tree | {"units": units})
+    if len(priors) == 1:  # of many sites, each has its own
+        settings = priors[0].settings._asdict()
+        spans = {key: [float(f"{x * Units(units).scale:.9g}") for x in settings[key]] for key in ("depth", "surface")}
+        config = config.updated(model=spans | {"mean_count": settings["mean_count"]})
     return replace(definition, config=config, objects=definition.objects._replace(units=units))
 
 
@@ -71,12 +76,13 @@ def _of_objects(data: list[Any], overrides: Mapping[str, Any]) -> Definition:
 
 def prepare_sampling(source: Source | Item | Iterable[Item], overrides: Mapping[str, Any] | None = None) -> Job:
     with noted([]):  # the warnings wait, so that a refusal stands alone
-        if isinstance(source, Mapping):
+        if isinstance(source, Mapping) and not is_table(source):
             return make_job(read_definition(source, overrides), "sample")
-        items = flattened(list(source) if isinstance(source, Iterable) and not isinstance(source, str) else source)
+        several = isinstance(source, Iterable) and not isinstance(source, str) and not is_table(source)
+        items = flattened(list(cast(Iterable[Item], source)) if several else source)
         if len(items) == 1 and isinstance(items[0], str | Path) and is_configuration(Path(items[0])):
             return make_job(read_definition(items[0], overrides), "sample")
-        is_curves = all(isinstance(item, str | Path | Curve) for item in items)
+        is_curves = all(isinstance(item, str | Path | Curve) or is_table(item) for item in items)
         definition = (_of_curves if is_curves else _of_objects)(items, overrides or {})
         definition = _with_prior(definition, not any(key.startswith(("model", "data")) for key in overrides or ()))
         return replace(make_job(definition, "sample"), made=definition.config)
@@ -92,7 +98,8 @@ def sample(
     """The posterior of a 1D problem, with the noise unknown, and the layering too unless ``[model]`` lists layers.
 
     The arguments are those of ``invert``. ``config`` may also be one site's data, or a list of them: files of curves,
-    ``Curve`` objects, or data sets such as ``Dispersion``. Each site of the result has a ``posterior``, and says there
-    whether it has ``converged``.
+    ``Curve`` objects, or data sets such as ``Dispersion``. Or it may be the curves of many sites: a long table with a
+    position or a station in each row, as a file, a DataFrame or a mapping; a file for each period; NetCDF; or an xarray
+    Dataset or DataArray. Each site of the result has a ``posterior``, and says there whether it has ``converged``.
     """
     return prepare_sampling(config, overrides).run_from_python(checkpoint, progress)

@@ -131,7 +131,7 @@ def test_the_user_can_settle_it(file):
         ("dispersion", f"# mode = 0\n# mode = 1\n{CURVE}", "line 2: another curve"),
         ("dispersion", f"# velocity = phase\nT,U (km/s),sigma\n{ROWS}", "labelled as group, phase"),
         ("dispersion", "T,c_km_s,sigma,wave\n1,0.5,0.02,Love\n2,0.7,0.02,\n", "line 3: the wave is missing"),
-        ("hv", "sta,f,hv,sigma\nA,1,2,.1\nA,2,3,.1\nB,1,4,.1\nB,2,3,.1\n", "at one frequency.*'sta'"),
+        ("hv", "day,f,hv,sigma\nA,1,2,.1\nA,2,3,.1\nB,1,4,.1\nB,2,3,.1\n", "at one frequency.*'day'"),
         ("receiver_function", "t,rf,comp\n0,.4,R\n1,.1,R\n0,0,T\n1,0,T\n", "at one time.*'comp'"),
         ("dispersion", f"f,c_m_s,sigma\nHz,ft/s,ft/s\n{ROWS}", "two units"),
         ("dispersion", "# wave = love\nT,c_km_s,sigma,wave\n1,0.5,0.02,R\n", "labelled as wave love, but its column"),

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.io.tables.cells import Row
-from jaxseis.io.tables.headers import meaning
+from jaxseis.io.tables.headers import meaning, wave_and_type
 from jaxseis.io.tables.table import Table, described, setting_of
 
 # The number of the mode that is no one mode, but whichever an array sees.
@@ -21,6 +21,7 @@ _MODE = re.compile(
     rf"(?P<zero>fundamental)|(?P<ordinal>{'|'.join(_ORDINALS)}) (higher mode|overtone)"
     r"|((?<=rayleigh)|(?<=love)|mode( number| no)?|overtone) (?P<number>\d+)\b"
 )
+MODE_IN_NAME = re.compile(r"(?:mode|overtone)[\W_]?(\d)(?![.,]?\d|s(?:ec)?(?![a-z])|hz)", re.IGNORECASE)
 _FILLERS = re.compile(r"\b(rayleigh|love|phase|group|waves?|velocit(y|ies)|dispersion|curve|mode|type|the|of)\b")
 # Words that may mean something other than the default, wherever they stand.
 _CUES = {
@@ -77,12 +78,25 @@ def _of_headers(table: Table) -> list[Label]:
     """Of the velocity's column, by the name that it goes by and by any that the file itself gives it."""
     index, column = table.columns[table.one_of("velocity", "slowness")]
     own = table.replaced.cells[index : index + 1] if table.replaced else []
-    labels = []
-    for name in (found.name for found in (column, *(meaning(header, table.vocabulary) for header in own)) if found):
-        group = "group" in name or name in ("u", "vg", "ug", "群速度")
-        phase = "phase" in name or name in ("vph", "位相速度")
-        labels.append(Label(_only(name, "rayleigh", "love") or "", "group" if group else "phase" if phase else ""))
-    return labels
+    columns = (column, *(meaning(header, table.vocabulary) for header in own))
+    return [Label(*wave_and_type(found)) for found in columns if found]
+
+
+def label_in_name(name: str) -> Label:
+    """What the words of a name such as ``LoveGroup_mode1_10s`` say. Of two waves or two types, neither counts."""
+    text = re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()
+
+    def only(**patterns: str) -> str:
+        found = [key for key, words in patterns.items() if re.search(rf"(?<![a-z])({words})(?![a-z])", text)]
+        return found[0] if len(found) == 1 else ""
+
+    text = re.sub("(rayleigh|love|phase|group)(?=wave|phase|group|vel)", r"\1 ", text)
+    mode = MODE_IN_NAME.search(text)
+    return Label(
+        only(rayleigh="rayleigh|rayl?", love="love?"),
+        only(phase="phase|ph|phv", group="group|grp|grv"),
+        int(mode[1]) if mode else -1,
+    )
 
 
 def _of_settings(table: Table) -> Label:
@@ -130,9 +144,10 @@ def _of_whole(table: Table, chosen: Label) -> Label:
 def _column(table: Table, quantity: str, known: dict[str, str], default: str) -> np.ndarray:
     if quantity not in table:
         return np.full(len(table.rows), default, "U8")
-    cells = [cell.lower() for cell in table.text(quantity)]
-    table.require(np.isin(cells, list(known)), f"the {quantity} must be {' or '.join(sorted(set(known.values()))[1:])}")
-    found = np.array([known[cell] or default for cell in cells], "U8")
+    cells = table.text(quantity)
+    meanings = {cell: known.get(cell.lower(), "?") or default for cell in set(cells)}
+    found = np.array([meanings[cell] for cell in cells], "U8")
+    table.require(found != "?", f"the {quantity} must be {' or '.join(sorted(set(known.values()))[1:])}")
     # Spreadsheets often name only the first row of each block.
     table.require((found != "") | (found == "").all(), f"the {quantity} is missing, and other rows give theirs")
     return found

@@ -1,6 +1,7 @@
 """From a table of dispersion to its points: periods, velocities and sigmas, each with its label."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from jaxseis.core.errors import InputError, warn
 from jaxseis.core.overlap import Run
+from jaxseis.io.formats.dispersion_columns import velocity_columns
 from jaxseis.io.formats.dispersion_files import dispersion_table
 from jaxseis.io.formats.dispersion_labels import EFFECTIVE, Label, row_labels, warn_of_cues
 from jaxseis.io.tables.headers import DISPERSION
@@ -37,6 +39,11 @@ class Points(NamedTuple):
 
     def only(self, keep: np.ndarray) -> "Points":
         return Points(self.table.only(keep), *(values[keep] for values in self[1:]))
+
+    def labelled(self, label: Label) -> "Points":
+        """With the wave and the type of the column that they come from, as far as it has them."""
+        known = {"wave": label.wave, "type": label.velocity}
+        return self._replace(**{key: np.full(len(self.mode), x, "U8") for key, x in known.items() if x})  # type: ignore[arg-type]
 
     def completed(self, chosen: Label) -> "Points":
         """With the user's labels, or else the defaults, where the file gives none."""
@@ -114,8 +121,8 @@ def _with_values(table: Table, quantity: str) -> Table:
     return table.only(~empty)
 
 
-def dispersion_curve(table: Table, chosen: Label = UNSAID) -> Points:
-    """``chosen`` is the user's label, which decides between those of a file that has several."""
+def column_points(table: Table, chosen: Label) -> Points:
+    """Of a table with one column of velocities."""
     quantity = table.one_of("velocity", "slowness")
     table = _with_values(table, quantity)
     value, axis = table.numbers(quantity), table.one_of("period", "frequency", "wavelength")
@@ -129,6 +136,20 @@ def dispersion_curve(table: Table, chosen: Label = UNSAID) -> Points:
     for other, expected in repeated.items():
         table.pass_over(other, expected)
     return Points(table, period, velocity, sigma, *row_labels(table, chosen))
+
+
+def dispersion_curve(table: Table, chosen: Label = UNSAID) -> Points:
+    """``chosen`` is the user's label, which decides between those of a file that has several.
+
+    Of several columns of velocities, each may have empty cells.
+    """
+    if len(columns := velocity_columns(table)) == 1:
+        return column_points(columns[0][0], chosen)
+    filled = [(own.only(~np.isnan(own.numbers("velocity", gaps=True))), label) for own, label in columns]
+    if not (parts := [column_points(own, chosen).labelled(label) for own, label in filled if own.rows]):
+        raise InputError(f"{table.source}: it holds no dispersion points")
+    whole = replace(parts[0].table, rows=[row for part in parts for row in part.table.rows])
+    return Points(whole, *map(np.concatenate, zip(*(part[1:] for part in parts), strict=True)))
 
 
 def read_single_curve(path: Path, columns: Sequence[str] | None) -> Curve:

@@ -53,12 +53,12 @@ def hv_table(path: Path, columns: Sequence[str] | None, skim: bool = False) -> T
     )
 
 
-def _log_sigma(table: Table, value: np.ndarray) -> np.ndarray:
+def log_sigma(table: Table, value: np.ndarray, gaps: bool = False) -> np.ndarray:
     if "sigma_ln" in table:
-        return table.numbers("sigma_ln")
+        return table.numbers("sigma_ln", gaps=gaps)
     for quantity, divisor in (("sigma", value), ("relative", 1), ("percent", 1)):
         if quantity in table:
-            spread = table.numbers(quantity) / divisor
+            spread = table.numbers(quantity, gaps=gaps) / divisor
             return np.sign(spread) * np.sqrt(np.log1p(spread**2))
     if "factor" in table:
         return np.log(np.maximum(table.numbers("factor"), 1e-9))
@@ -67,6 +67,12 @@ def _log_sigma(table: Table, value: np.ndarray) -> np.ndarray:
         table.require((low > 0) & (low <= value) & (value <= high), "the ratio is not between its positive bounds")
         return 0.5 * np.log(high / low)
     return np.full(len(value), np.nan)
+
+
+def log_spaced(frequency: np.ndarray, points: int) -> np.ndarray:
+    """The indices of the sorted frequencies that are nearest to ``points`` log-spaced ones."""
+    targets = np.geomspace(frequency[0], frequency[-1], points)
+    return np.unique(np.interp(targets, frequency, np.arange(len(frequency))).round().astype(int))
 
 
 def ratio_curve(table: Table, band: tuple[float, float] | None = None, points: int | None = None) -> Ratio:
@@ -90,9 +96,8 @@ def ratio_curve(table: Table, band: tuple[float, float] | None = None, points: i
     table.pass_over("period", 1 / frequency)
     every = order
     if points and len(order) > points:
-        targets = np.geomspace(frequency[order[0]], frequency[order[-1]], points)
-        order = order[np.unique(np.interp(targets, frequency[order], np.arange(len(order))).round().astype(int))]
-    sigma = _log_sigma(table.only(order), value[order])
+        order = order[log_spaced(frequency[order], points)]
+    sigma = log_sigma(table.only(order), value[order])
     apart = (np.diff(frequency[every]) == 0) & (np.abs(np.diff(np.log(value[every]))) > _STEP)
     check_one_curve(table, frequency, apart, every, "frequency")
     if not apart.any():

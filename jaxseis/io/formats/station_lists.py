@@ -2,16 +2,24 @@
 
 import glob
 import re
+import unicodedata
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from jaxseis.core.errors import InputError, located
+from jaxseis.core.errors import InputError, located, warn
 from jaxseis.core.layers import DEEPEST_SEA
 from jaxseis.io.tables.table import Table
 from jaxseis.io.text import find
 
 _FILE_NAME = re.compile(r"\S\.[A-Za-z]\w{0,5}$|\w\*|\*\w")
+_NO_HEIGHT = (-999, -9999, -99999, -32767, -32768, 9999, 99999)
+
+
+def _folded(name: str) -> str:
+    """The same for all the spellings that some file system takes as one name."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def listed_files(table: Table, folder: Path, patterns: bool = False) -> list[list[Path]]:
@@ -22,8 +30,20 @@ def listed_files(table: Table, folder: Path, patterns: bool = False) -> list[lis
             raise InputError(f"{table.source}, line {remark.line}: this station has no position")
     found, children = [], [child for child in sorted(folder.iterdir()) if child.is_dir()]
 
+    @cache
+    def holders() -> dict[str, list[Path]]:
+        """For each name a folder down, the folders that hold it."""
+        index: dict[str, list[Path]] = {}
+        for child in children:
+            for key in {_folded(path.name) for path in child.glob("*")}:
+                index.setdefault(key, []).append(child)
+        return index
+
     def matches(name: str) -> list[Path]:
-        return [folder / name] if (folder / name).is_file() else [x / name for x in children if (x / name).is_file()]
+        if (folder / name).is_file():
+            return [folder / name]
+        near = children if name.startswith(".") else holders().get(_folded(name.partition("/")[0]), [])
+        return [x / name for x in near if (x / name).is_file()]
 
     for row, texts in enumerate(zip(table.names("file"), table.text("file"), strict=True)):
         name, plain = (text.replace("\\", "/") for text in texts)
@@ -52,6 +72,29 @@ def listed_positions(table: Table) -> list[dict[str, float]]:
         table.require(np.abs(columns["latitude"]) <= 90, "the latitude is beyond ±90°; is it the longitude?")
         table.require(np.abs(columns["longitude"]) <= 360, "the longitude is not in degrees")
     return [{key: float(values[row]) for key, values in columns.items()} for row in range(len(table.rows))]
+
+
+def listed_elevations(table: Table) -> np.ndarray:
+    """For each row, in km; NaN where it is not given. A column that cannot be read is left out, and so is named."""
+    heights = np.full(len(table.rows), np.nan)
+    if "height" not in table:
+        return heights
+    index, column = table.columns["height"]
+    try:
+        written = table.as_written("height", gaps=True)
+    except InputError:
+        written = None
+    if written is None or not column.unit:
+        table.used_columns.discard(index)
+        return heights
+    heights = np.where(np.isin(written, _NO_HEIGHT) | (np.abs(written) > 1e19), np.nan, written) * (column.size or 1)
+    if (wrong := (heights < -DEEPEST_SEA) | (heights > 9)).any():
+        row = int(wrong.argmax())
+        warn(
+            f"{table.place(row)}: an elevation of {heights[row]:g} km is not possible, so none is used; check its unit"
+        )
+        return np.full(len(heights), np.nan)
+    return heights
 
 
 def listed_bedrock(table: Table) -> list[tuple[float, float] | None]:

@@ -24,11 +24,12 @@ _COMMENT = re.compile(r"""\s*["']?\s*(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t])|%|!|//
 _PLAIN = re.compile(r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?", re.ASCII)
 _ASIDE = re.compile(r"\s# ")
 _UNNAMED_SHEET = re.compile(r"(Sheet|Data|Tabelle|Feuil|Hoja|Foglio|Planilha|Blad|シート|工作表)\s*\d*", re.IGNORECASE)
+WORKBOOK = b"PK\x03\x04"  # how an .xlsx file starts
 _LONGEST_LINE = 100_000
 # Lines that may stand above and below the rows that are counted.
 _OTHER_LINES = 200
 _SKIMMED = 2000
-_INVISIBLE = {0x200B: None, 0xA0: " "}
+INVISIBLE = {0x200B: None, 0xA0: " "}
 _PLAIN_SIGNS = {0x2212: "-", 0x2013: "-", 0x2019: "'", 0x200B: None}
 
 
@@ -123,7 +124,7 @@ def _sheet(raw: bytes, path: Path, most: int) -> tuple[str, list[str]]:
     return next(iter(sheets.items()), ("", []))
 
 
-def _plain(text: str) -> str:
+def plain_text(text: str) -> str:
     """Full-width digits, no-break spaces and typographic signs become the plain ones."""
     return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_PLAIN_SIGNS)
 
@@ -135,6 +136,28 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
     return cells
 
 
+def row_of(number: int, line: str, typed: str, delimiter: str | None, tabs: bool = False) -> Row | None:
+    """None if it is empty. ``line`` is the plain text of what was ``typed``."""
+    mark, differs = _COMMENT.match(line), typed != line
+    line, *aside = [line[mark.end() :]] if mark else _ASIDE.split(line, 1) if "#" in line and not tabs else [line]
+    if not (cells := _cells(line, delimiter)):
+        return None
+    row = Row(number, line.strip(), cells, bool(mark), "".join(aside).strip())
+    if differs:
+        own = _cells(_ASIDE.split(typed, 1)[0] if aside else typed, delimiter)
+        row = row._replace(typed=[cell.translate(INVISIBLE) for cell in own] if len(own) == len(cells) else ())
+    return row
+
+
+def _table_lines(lines: Iterable[str]) -> list[str]:
+    return [line for line in lines if not _COMMENT.match(line) and line.strip(" \t,;")]
+
+
+def delimiter_of(text: str) -> str | None:
+    """The one at which ``rows_of`` splits this text."""
+    return _delimiter(_table_lines(plain_text(text).split("\n")))
+
+
 def rows_of(text: str, path: Path, most: int = LIMITS.rows, *, tabs: bool = False, skim: bool = False) -> list[Row]:
     """The rows that are not empty. A comment's text is without its mark.
 
@@ -142,28 +165,28 @@ def rows_of(text: str, path: Path, most: int = LIMITS.rows, *, tabs: bool = Fals
     only the ends of a long table and a sample of its middle, which is enough to tell what it holds.
     """
     within(count := text.count("\n"), LIMITS.rows, "rows", path)
-    lines = _plain(text).split("\n")
+    lines = plain_text(text).split("\n")
     typed = lines if text.isascii() else text.split("\n")
     within(max(map(len, lines)), _LONGEST_LINE, "characters in one line", path)
     step = max(count // _SKIMMED, 1) if skim else 1
     every = range(len(lines))
     numbers = sorted({*every[:_OTHER_LINES], *every[::step], *every[-_OTHER_LINES:]}) if step > 1 else every
-    marks = [_COMMENT.match(lines[number]) for number in numbers]
-    plain = [lines[n] for n, mark in zip(numbers, marks, strict=True) if not mark and lines[n].strip(" \t,;")]
+    plain = _table_lines(lines[number] for number in numbers)
     delimiter = "\t" if tabs else _delimiter(plain)
     _check_size(len(plain), [], most, path)
     rows = []
-    for number, mark in zip(numbers, marks, strict=True):
-        line = lines[number]
-        line, *aside = [line[mark.end() :]] if mark else _ASIDE.split(line, 1) if "#" in line and not tabs else [line]
-        if cells := _cells(line, delimiter):
-            _check_size(0, [] if mark else cells, most, path)
-            row = Row(number + 1, line.strip(), cells, bool(mark), "".join(aside).strip())
-            if typed[number] != lines[number]:
-                own = _cells(_ASIDE.split(typed[number], 1)[0] if aside else typed[number], delimiter)
-                row = row._replace(typed=[cell.translate(_INVISIBLE) for cell in own] if len(own) == len(cells) else ())
+    for number in numbers:
+        if row := row_of(number + 1, lines[number], typed[number], delimiter, tabs):
+            _check_size(0, [] if row.comment else row.cells, most, path)
             rows.append(row)
     return rows
+
+
+def workbook_text(raw: bytes, path: Path, most: int = LIMITS.rows) -> tuple[list[Row], str]:
+    """The name of its sheet as a comment, if the user gave it one; and its cells, divided by tabs."""
+    name, lines = _sheet(raw, path, most)
+    named = [] if _UNNAMED_SHEET.fullmatch(name) or not name else [Row(0, name, [name], comment=True)]
+    return named, "\n".join(lines)
 
 
 def read_rows(path: Path, most: int = LIMITS.rows, *, skim: bool = False) -> list[Row]:
@@ -171,10 +194,9 @@ def read_rows(path: Path, most: int = LIMITS.rows, *, skim: bool = False) -> lis
     raw = read_bytes(path)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: the old .xls format is not read; save the sheet as .xlsx or CSV")
-    if raw.startswith(b"PK\x03\x04"):
-        name, lines = _sheet(raw, path, most)
-        named = [] if _UNNAMED_SHEET.fullmatch(name) or not name else [Row(0, name, [name], comment=True)]
-        return named + rows_of("\n".join(lines), path, most, tabs=True, skim=skim)
+    if raw.startswith(WORKBOOK):
+        named, text = workbook_text(raw, path, most)
+        return named + rows_of(text, path, most, tabs=True, skim=skim)
     rows, encoding = rows_of(decode(raw, path), path, most, skim=skim), encoding_of(raw)
     if encoding.startswith("cp"):
         return [row if row.text.isascii() else row._replace(code_page=encoding) for row in rows]

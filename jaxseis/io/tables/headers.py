@@ -3,19 +3,25 @@
 import math
 import re
 from collections.abc import Sequence
+from functools import cache
+from itertools import permutations, product
 from typing import NamedTuple
 
 from jaxseis.core.layers import GRAVITY, KM_PER_DEGREE
 
 # Units as they read without punctuation, and their size in km, s and g/cm³.
 _LENGTH = {"km": 1.0, "m": 1e-3, "cm": 1e-5, "ft": 3.048e-4, "meters": 1e-3, "metres": 1e-3}
-_SPEED = {length + time: size for length, size in _LENGTH.items() for time in ("s", "sec", "s1", "ps", "pers")}
-_TIME = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "": 1.0}
+_LENGTH |= {"meter": 1e-3, "metre": 1e-3, "kilometer": 1.0, "kilometers": 1.0, "kilometre": 1.0, "kilometres": 1.0}
+_PER_SECOND = ("s", "sec", "s1", "ps", "pers", "second", "second1", "persecond")
+_SPEED = {length + time: size for length, size in _LENGTH.items() for time in _PER_SECOND}
+_TIME = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "": 1.0}
 _SLOWNESS = {"skm": 1.0, "sm": 1e3, "msm": 1.0, "seckm": 1.0, "sdeg": 1 / KM_PER_DEGREE}
 _DENSITY = {"gcm3": 1, "gcc": 1, "gmcc": 1, "tm3": 1, "mgm3": 1, "kgm3": 1e-3, "knm3": 1 / GRAVITY}
 _PLAIN = {"": 1.0}
 _ANGLE = dict.fromkeys(["", "deg", "degrees", "decimaldegrees", "n", "e", "degn", "dege"], 1.0)
+_ANGLE |= dict.fromkeys(map("".join, product(["degree", "degrees"], ["", "n", "e", "north", "east"])), 1.0)
 _SIGMA = "sigma std stddev stdev sd standarddeviation deviation error err uncertainty σ"
+_LOW, _HIGH = "low lower lowerbound min minimum", "up upper upperbound high max maximum"
 
 
 class Quantity(NamedTuple):
@@ -48,8 +54,8 @@ def _spread(units: dict[str, float], *of: str) -> Vocabulary:
         "relative": Quantity("sigma_relative", "cov cv sigmarelative relativeerror", {"": 1.0, "percent": 0.01}),
         "percent": Quantity("sigma_percent", spellings(_SIGMA), {"percent": 0.01}),
         "factor": Quantity("sigma_factor", "sigmafactor factor", _PLAIN),
-        "low": Quantity("low", spellings("low lower lowerbound min minimum"), own),
-        "high": Quantity("high", spellings("up upper upperbound high max maximum"), own),
+        "low": Quantity("low", spellings(_LOW), own),
+        "high": Quantity("high", spellings(_HIGH), own),
     }
 
 
@@ -61,21 +67,26 @@ _LOG_SIGMA = {"sigma_ln": Quantity("sigma_ln", "sigmaln lnsigma lnstd stdln", _P
 _NAME = Quantity("station", "station name code id sta stationname stationcode site", _PLAIN)
 _X = Quantity("x_km", "x distance position offset", _LENGTH)
 
-# A spelling that starts with a wave or a kind of velocity also labels the rows.
-_VELOCITIES = "velocity vel v c cmean vmean meanvelocity speed vr vph u vg ug 位相速度 群速度 速度 "
-_VELOCITIES += "vphase vgroup meanphasevelocity phasespeed groupspeed " + " ".join(
-    wave + kind + noun
-    for wave in ("", "rayleigh", "rayleighwave", "love", "lovewave")
-    for kind in ("", "phase", "group")
-    for noun in ("velocity", "vel", "")
-)
+# Each spelling of a velocity, with the wave and the kind of velocity that it names.
+_WAVES = {"": "", "rayleigh": "rayleigh", "rayleighwave": "rayleigh", "love": "love", "lovewave": "love"}
+_KINDS = {"": "", "phase": "phase", "group": "group", "c": "", "u": "group"}
+_VELOCITIES = {
+    "".join(words): (_WAVES[wave], _KINDS[kind])
+    for wave, kind, noun in product(_WAVES, _KINDS, ("velocity", "vel", ""))
+    for words in permutations((wave, kind, noun))
+    if any(words)
+}
+_VELOCITIES |= dict.fromkeys(["v", "cmean", "vmean", "meanvelocity", "speed", "vr", "速度"], ("", ""))
+_VELOCITIES |= dict.fromkeys(["vph", "vphase", "meanphasevelocity", "phasespeed", "位相速度"], ("", "phase"))
+_VELOCITIES |= dict.fromkeys(["vg", "ug", "vgroup", "groupspeed", "群速度"], ("", "group"))
+SPREADS = ("sigma", "relative", "percent", "factor", "low", "high")
 
 DISPERSION: Vocabulary = {
     **_AXIS,
     "wavelength": Quantity("wavelength_m", "wavelength lambda λ 波長", _LENGTH),
-    "velocity": Quantity("velocity_km_s", _VELOCITIES, _SPEED),
+    "velocity": Quantity("velocity_km_s", " ".join(_VELOCITIES), _SPEED),
     "slowness": Quantity("slowness_s_m", "slowness", _SLOWNESS),
-    **_spread(_SPEED | _SLOWNESS, "c", "v", "vel", "velocity"),
+    **_spread(_SPEED | _SLOWNESS, *_VELOCITIES),
     "mode": Quantity("mode", "mode modenumber modeno modenum modenr modeindex overtone", _PLAIN),
     "wave": Quantity("wave", "wave wavetype", _PLAIN),
     "type": Quantity("type", "type velocitytype", _PLAIN),
@@ -133,6 +144,18 @@ STATIONS: Vocabulary = {
     "least": Quantity("depth_min_m", "depthmin mindepth depthlow bedrockmin", _LENGTH),
     "most": Quantity("depth_max_m", "depthmax maxdepth depthhigh bedrockmax", _LENGTH),
 }
+# The columns that tell the sites of a long table apart. The vague spellings may mean something else.
+VAGUE = ("name", "code", "id", "position")
+PLACES: Vocabulary = {
+    "station": Quantity("station", f"{_NAME.names} stationid sitename sitecode siteid cell cellid node", _PLAIN),
+    "latitude": COORDINATES["latitude"],
+    "longitude": COORDINATES["longitude"],
+    "x": Quantity("x_m", "x east easting position", _LENGTH),
+    "y": Quantity("y_m", "y north northing", _LENGTH),
+    "height": Quantity("elevation_m", "elevation elev height altitude alt topography z", _LENGTH),
+}
+DISPERSION_MAP: Vocabulary = DISPERSION | PLACES
+HV_MAP: Vocabulary = HV | PLACES
 INTERFACE: Vocabulary = {"x": _X, "depth": Quantity("depth_km", "depth z", _LENGTH)}
 MODEL: Vocabulary = {
     "site": Quantity("site", "site", _PLAIN),
@@ -159,6 +182,11 @@ def squash(header: str) -> str:
     return re.sub(r"[\W_]+", "", re.sub(r"\bin\b", "", header.lower()).replace("%", "percent"))
 
 
+@cache
+def _spellings(names: str) -> frozenset[str]:
+    return frozenset(names.split())
+
+
 def meaning(header: str, vocabulary: Vocabulary) -> Column | None:
     """The longest known name that leaves a known unit, or none, after it."""
     text = squash(header[:80])
@@ -166,11 +194,23 @@ def meaning(header: str, vocabulary: Vocabulary) -> Column | None:
         return None
     found = [
         Column(key, name, unit, quantity.units.get(unit, math.nan))
+        for name, unit in ((text[:end], text[end:]) for end in range(1, len(text) + 1))
         for key, quantity in vocabulary.items()
-        for name in quantity.names.split()
-        if text.startswith(name) and ((unit := text[len(name) :]) in quantity.units or not unit)
+        if (not unit or unit in quantity.units) and name in _spellings(quantity.names)
     ]
     return max(found, key=lambda column: (len(column.name), column.size == column.size), default=None)
+
+
+def named_velocity(column: Column) -> str:
+    """The spelling of the velocity that a column holds, or whose uncertainty it holds; empty if it names none."""
+    words = f"{_SIGMA} {_LOW} {_HIGH}".split() if column.quantity in SPREADS else [""]
+    rests = (rest for word in words for rest in (column.name.removeprefix(word), column.name.removesuffix(word)))
+    return next((rest for rest in rests if rest in _VELOCITIES), "")
+
+
+def wave_and_type(column: Column) -> tuple[str, str]:
+    """What a header such as ``love_group_sigma`` says of them; empty where it says nothing."""
+    return _VELOCITIES.get(named_velocity(column), ("", ""))
 
 
 def with_bounds_named(headers: Sequence[str]) -> list[str]:

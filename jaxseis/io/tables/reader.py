@@ -58,7 +58,7 @@ def _check_columns(path: Path, columns: Sequence[str], own: Sequence[str], vocab
             warn(f"{path}: its header says {header!r}, but that column is read as {name!r}, as columns asks")
 
 
-def _check_widths(path: Path, body: list[Row], expected: int) -> None:
+def check_widths(path: Path, body: list[Row], expected: int) -> None:
     for row in body:
         if len(row.cells) > expected:
             commas = "; if commas are both decimal marks and separators, save the file with semicolons"
@@ -77,6 +77,8 @@ def parse_table(path: Path, rows: list[Row], vocabulary: Vocabulary, columns: Se
     within(max(len(row.cells) for row in body), LIMITS.columns, "columns", path)
     # Empty columns on the left, as in a sheet that starts at B2, are not counted.
     margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in body)
+    if found and any(own[:margin]) and len(own) >= max(len(row.cells) for row in body) and own == rows[start].cells:
+        margin = 0  # these columns have names, and no values
     body = [row._replace(cells=row.cells[margin:], typed=row.typed[margin:]) for row in body] if margin else body
     own, width = own[margin if not any(own[:margin]) else 0 :], max(len(row.cells) for row in body)
     if not found and start >= 0:
@@ -90,7 +92,7 @@ def parse_table(path: Path, rows: list[Row], vocabulary: Vocabulary, columns: Se
         )
     _check_columns(path, columns or (), own, vocabulary)
     headers = list(columns) if columns else own
-    _check_widths(path, body, max(len(headers), len(body[len(body) // 2].cells) if columns else 0))
+    check_widths(path, body, max(len(headers), len(body[len(body) // 2].cells) if columns else 0))
     spaced = re.fullmatch(r"\S+( +\S+)+", body[0].text) and body[0].cells == body[0].text.split()
     if not columns and len(headers) > width and spaced:
         raise InputError(
@@ -126,19 +128,37 @@ def read_table(
     return parse_table(path, read_rows(path, most, skim=skim), vocabulary, columns)
 
 
-def table_of(data: Any, vocabulary: Vocabulary) -> Table:
-    """A table from a mapping of headers to arrays, a DataFrame, or a curve made by ``jaxseis.processing``."""
-    settings = {"jaxseis": __version__} | getattr(data, "settings", {})
-    remarks = [
-        Row(-n, f"{key} = {setting_text(x)}", [], comment=True) for n, (key, x) in enumerate(settings.items(), 1)
-    ]
+def setting_rows(settings: Mapping[str, Any]) -> list[Row]:
+    """Settings that come with arrays, as the lines that a file of jaxseis would have."""
+    every = {"jaxseis": __version__, **settings}
+    return [Row(-n, f"{key} = {setting_text(x)}", [], comment=True) for n, (key, x) in enumerate(every.items(), 1)]
+
+
+def _array(values: Any) -> np.ndarray:
+    """What is masked is missing."""
+    if np.ma.is_masked(values) and values.dtype.kind in "fiu":
+        return np.atleast_1d(np.where(values.mask, np.nan, values.data))
+    return np.atleast_1d(np.asarray(values))
+
+
+def arrays_of(data: Any) -> tuple[dict[str, np.ndarray], list[Row]]:
+    """The columns and the settings of a mapping, a DataFrame, or a curve made by ``jaxseis.processing``."""
+    remarks = setting_rows(getattr(data, "settings", {}))
+    if any(getattr(getattr(data, "index", None), "names", ())):  # a DataFrame's named index holds columns too
+        data = data.reset_index([name for name in data.index.names if name and name not in data])
     data = getattr(data, "table", data)
     if not isinstance(data, Mapping) and not hasattr(data, "keys"):
         raise InputError("table: expected a mapping from column names to arrays")
-    arrays = {str(key): np.atleast_1d(np.asarray(data[key])) for key in data}
+    arrays = {str(key): _array(data[key]) for key in data}
     if len({array.shape for array in arrays.values()}) != 1 or any(a.ndim > 1 or not a.size for a in arrays.values()):
         shapes = ", ".join(f"{key} {list(array.shape)}" for key, array in arrays.items())
         raise InputError(f"table: the columns must be vectors of one length; got {shapes or 'none'}")
+    return arrays, remarks
+
+
+def table_of(data: Any, vocabulary: Vocabulary) -> Table:
+    """A table from a mapping of headers to arrays, a DataFrame, or a curve made by ``jaxseis.processing``."""
+    arrays, remarks = arrays_of(data)
     columns = zip(*(array.tolist() for array in arrays.values()), strict=True)
     rows = [Row(number, "", [str(value) for value in values]) for number, values in enumerate(columns, 1)]
     return Table("table", list(arrays), rows, vocabulary, remarks, "row")

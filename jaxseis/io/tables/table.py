@@ -28,6 +28,8 @@ _SETTING_UNITS = {
     "parzen": {"hz": 1.0},
     "slowness": {"skm": 1.0, "sdeg": 1 / KM_PER_DEGREE},
     "incidence": {"deg": 1.0, "degrees": 1.0},
+    "period": {"s": 1.0, "sec": 1.0, "seconds": 1.0},
+    "frequency": {"hz": 1.0},
     "km": {"km": 1.0},
     "m": {"m": 1.0},
 }
@@ -69,6 +71,7 @@ class Table:
     used_columns: set[int] = field(default_factory=set)
     used_lines: set[int] = field(default_factory=set)
     replaced: Row | None = None  # the file's own header, when the user has named the columns
+    hidden: frozenset[int] = frozenset()  # the columns of other curves, in a table with several velocities
 
     def __enter__(self) -> Self:
         return self
@@ -81,7 +84,7 @@ class Table:
     def columns(self) -> dict[str, tuple[int, Column]]:
         found: dict[str, tuple[int, Column]] = {}
         for index, header in enumerate(with_bounds_named(self.headers)):
-            if column := meaning(header, self.vocabulary):
+            if index not in self.hidden and (column := meaning(header, self.vocabulary)):
                 if column.quantity in found:
                     both = f"{self.headers[found[column.quantity][0]]!r} and {header!r}"
                     raise InputError(f"{self.source}: {both} name the same quantity; {self.advice()}")
@@ -108,8 +111,9 @@ class Table:
 
     def reading(self) -> str:
         """Which column was taken for what."""
-        taken = ((index, key) for key, (index, _) in self.columns.items() if index in self.used_columns)
-        return "read " + ", ".join(f"{self.headers[index]!r} as {key}" for index, key in taken)
+        columns = enumerate(meaning(header, self.vocabulary) for header in with_bounds_named(self.headers))
+        taken = ((index, column) for index, column in columns if column and index in self.used_columns)
+        return "read " + ", ".join(f"{self.headers[index]!r} as {column.quantity}" for index, column in taken)
 
     def column_name(self, index: int) -> str:
         name = self.headers[index] if index < len(self.headers) else ""
@@ -179,26 +183,35 @@ class Table:
             )
         return names
 
+    def _value(self, cell: str, column: Column, gaps: bool) -> float:
+        """Raises ``ValueError`` with the cause."""
+        if cell.endswith("%") and column.quantity in ("percent", "relative"):
+            return self._number(cell[:-1].strip()) / 100 / (column.size or 1)
+        return np.nan if gaps and _GAP.fullmatch(cell) else self._number(cell)
+
+    def as_written(self, quantity: str, *, gaps: bool = False) -> np.ndarray:
+        """A column's numbers in its own unit. They may be infinite."""
+        index, column = self.columns[self.one_of(quantity)]
+        values = np.full(len(self.rows), np.nan)
+        for row, cell in enumerate(self.text(quantity)):
+            try:
+                values[row] = self._value(cell, column, gaps)
+            except ValueError as error:
+                self.fail(row, f"{self.headers[index]}: {error}")
+        return values
+
     def numbers(self, quantity: str, *, like: str | None = None, gaps: bool = False) -> np.ndarray:
         """A column with no unit of its own takes that of ``like``. With ``gaps``, a missing value is NaN."""
         index, column = self.columns[self.one_of(quantity)]
         size = self.columns[like or quantity][1].size if column.size is None else column.size
         if size is not None and math.isnan(size):
             raise InputError(f"{self.source}: the column {self.headers[index]!r} has no unit; {self.advice()}")
-        values, number = np.full(len(self.rows), np.nan), self._number
-        for row, cell in enumerate(self.text(quantity)):
-            try:
-                if cell.endswith("%") and quantity in ("percent", "relative"):
-                    values[row] = number(cell[:-1].strip()) / 100 / (size or 1)
-                    continue
-                values[row] = np.nan if gaps and _GAP.fullmatch(cell) else number(cell)
-            except ValueError as error:
-                self.fail(row, f"{self.headers[index]}: {error}")
+        values = self.as_written(quantity, gaps=gaps)
         usable = (np.abs(values) < 1e30) | (gaps & np.isnan(values))
         self.require(usable, f"{self.headers[index]} is NaN or infinite; give a number, or remove the row")
         return values * (size or 1)
 
-    def only(self, keep: np.ndarray) -> "Table":
+    def only(self, keep: np.ndarray) -> Self:
         """The rows chosen by a mask or by their indices."""
         chosen = replace(self, rows=[self.rows[index] for index in np.arange(len(self.rows))[keep].tolist()])
         chosen.__dict__["_number"] = self._number  # the whole file decides what its decimal mark is
