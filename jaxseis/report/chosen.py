@@ -42,10 +42,8 @@ def _extent(layout: Layout, given: Units) -> str:
 def slice_picture(name: str, result: Saved, depth: Any, given: Units | None = None) -> Picture:
     """``depth`` is one or several, in the ``given`` units or else in km."""
     (survey, units), given = _placed(result), given or Units()
-    depths, deepest = (
-        _numbers(depth) / given.scale,
-        min(survey.depth[-1], np.nan_to_num(survey.sites["reach_km"].max(), nan=np.inf)),
-    )
+    depths = _numbers(depth) / given.scale
+    deepest = min(survey.depth[-1], np.nan_to_num(survey.sites["reach_km"], nan=np.inf).max())
     if not len(depths) or depths.min() < 0 or depths.max() > deepest:
         limit = f"{number_text(deepest * given.scale, 3)} {given.length}"
         raise InputError(f"the depth of a slice is from 0 to {limit}, as deep as any site is known; got {depth!r}")

@@ -93,8 +93,10 @@ def draw_map(axes: Axes, layout: Layout, field: Field, units: Units) -> None:
     names = ("Longitude (°)", "Latitude (°)") if layout.is_geographic else (f"{x} ({units.length})" for x in "xy")
     axes.set(title=field.title, aspect=layout.aspect, **dict(zip(("xlabel", "ylabel"), names, strict=True)))
     axes.ticklabel_format(style="plain", useOffset=False)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    # Labels such as 512000 and -118.25 need room.
+    is_crowded = map_shape(layout) > 0.9 and max(len(f"{x:.8g}") for x in axes.get_xticks()) > 4
+    axes.xaxis.set_major_locator(MaxNLocator(3 if is_crowded else 5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
 def map_shape(layout: Layout) -> float:
@@ -109,7 +111,7 @@ def maps_figure(survey: Survey, fields: Sequence[Field], units: Units, crosses: 
     columns = min(count, 1 if shape < 0.4 else 2 if shape < 0.9 or count == 4 else 3)
     width = min(_WIDTH / columns, 7.5, 1.5 + (5 if count == 1 else 3.6) / shape)
     figure, axes = panels(count, columns, width, (width - 1.3) * shape + 0.75, sharex=True, sharey=True)
-    figure.set_layout_engine("compressed")  # the constrained layout can cut off the titles of maps
+    figure.set_layout_engine("compressed", w_pad=0.08)  # the constrained layout can cut off the titles of maps
     points = layout.points * map_scale(layout, units)
     doubtful = points[(survey.sites["quality"] == UNRELIABLE) & crosses]
     for number, (panel, field) in enumerate(zip(axes, fields, strict=True)):
@@ -146,7 +148,7 @@ def width_field(survey: Survey, depth: float, units: Units) -> Field:
 
 
 def product_fields(survey: Survey, units: Units) -> list[Field]:
-    """Those that some site resolves."""
+    """Those that some site resolves; but the depth to a Vs only if a tenth of the sites do."""
     table = survey_table(survey, resolved_only=True)
     every = [
         (f"Basement depth ({units.length})", table["basement_depth_km"] * units.scale, "viridis_r"),
@@ -157,7 +159,7 @@ def product_fields(survey: Survey, units: Units) -> list[Field]:
     for name, own in survey.products.items():
         if name.startswith("depth to") and survey.is_sampled:
             depths = np.where(own["resolved"], own["p50"], np.nan) * units.scale
-            every += [(f"D{name[1:]} ({units.length})", depths, "viridis_r")] if (depths > 0).any() else []
+            every += [(f"D{name[1:]} ({units.length})", depths, "viridis_r")] if np.mean(depths > 0) >= 0.1 else []
     return [Field(*field) for field in every if np.isfinite(field[1]).any()]
 
 

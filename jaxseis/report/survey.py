@@ -35,7 +35,7 @@ def arrangement(layout: Layout) -> tuple[np.ndarray, np.ndarray | None]:
 
 def slice_depths(survey: Survey) -> list[float]:
     """Round depths in about equal ratios, down to where the data of many sites end."""
-    reach = np.percentile(survey.sites["reach_km"], 25) if survey.is_sampled else deepest_shown(survey) / 1.5
+    reach = np.nanpercentile(survey.sites["reach_km"], 25) if survey.is_sampled else deepest_shown(survey) / 1.5
     depths = _ROUND_DEPTHS[max(min(reach, survey.depth[-1]), _ROUND_DEPTHS[0]) >= _ROUND_DEPTHS][-9:]
     return depths[np.unique(np.linspace(0, len(depths) - 1, _SLICES).round().astype(int))].tolist()
 

@@ -44,7 +44,8 @@ def _answer(result: SurveyResult, units: Units) -> list[str]:
     counts = " and ".join(f"{np.sum(methods == key):,} by {name}" for key, name in _METHODS.items() if key in methods)
     counts = f"all by {_METHODS[methods[0]]}" if np.all(methods == methods[0]) else counts
     where = f", on a grid of {len(grid.east)} by {len(grid.north)} cells" if (grid := layout.grid) else ""
-    rms = np.nanmean(np.sqrt(survey.sites["misfit"]))
+    misfits = survey.sites["misfit"]
+    rms = np.sqrt(misfits[np.isfinite(misfits)]).mean()
     sentences = [
         f"There are {len(survey):,} sites{where}: {counts}.",
         f"The rms residual over sigma of each site's best profile is {rms:.2f} on average.",
@@ -103,6 +104,8 @@ def method_part(result: SurveyResult, units: Units) -> list[Part]:
 def _sample(result: SurveyResult) -> list[SiteResult]:
     """The worst-fitted sites, then some with a log, then others from the worst-fitted to the best."""
     order = np.argsort(-np.nan_to_num(result.survey.sites["misfit"], nan=np.inf), kind="stable")
+    is_known = np.isfinite(result.survey.vs.sum(axis=(1, 2)) + result.survey.sites["reach_km"])
+    order = order[is_known[order]]
     first = dict.fromkeys([*order[:_WORST], *(result.logs.sites[:_LOGGED] if result.logs else ())])
     rest = order[~np.isin(order, list(first))]
     places = ((np.arange(count := min(PANELS - len(first), len(rest))) + 0.5) / max(count, 1) * len(rest)).astype(int)

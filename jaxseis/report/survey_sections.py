@@ -31,9 +31,8 @@ def _drawn(table: Table, name: str) -> bool:
 def deepest_shown(survey: Survey) -> float:
     """In km: below the interfaces, if most sites resolve one, and else as deep as most sites' data reach."""
     table = survey_table(survey, resolved_only=True)
-    depths = np.fmax.reduce(
-        [table[key] for name in _INTERFACES for key in table if key.startswith(name) and "_km" in key]
-    )
+    keys = [f"{name}{end}_km" for name in _INTERFACES for end in ("", "_high")]
+    depths = np.fmax.reduce([table[key] for key in keys if key in table])
     if np.isfinite(depths).mean() < 0.5:
         ground = survey.models.thickness[:, 0] * (survey.models.vs[:, 0] > 0)
         depths = survey.sites["reach_km"] if survey.is_sampled else ground.sum(axis=1)

@@ -102,7 +102,7 @@ def _(result: SurveyResult, name: str | None) -> pd.DataFrame:
     key = choose("table", name, {key: key for key in [*TABLES, *others]})
     if key not in TABLES:
         return _indexed(result.coverage) if key == "coverage" else _site_by_site(result, key)
-    table = TABLES[key](result.survey)
+    table = TABLES[key](columns_of(result))
     if key in ("sites", "reasons"):
         return _indexed(table)
     frame = pd.DataFrame(table).set_index(list(table)[:2])

@@ -19,9 +19,9 @@ _PERIODS, _BATCH, AMPLIFIED_MODELS = 400, 32, 256
 
 
 def vs_at(model: LayeredModel, depths: np.ndarray) -> np.ndarray:
-    """``[model, depth]``; at an interface, the layer below."""
+    """``[model, depth]``; at an interface, the layer below. Each model may have its own row of ``depths``."""
     top = tops(model)
-    vs = np.repeat(model.vs[:, :1], len(depths), axis=1)
+    vs = np.repeat(model.vs[:, :1], np.shape(depths)[-1], axis=1)
     for layer in range(1, top.shape[1]):
         vs = np.where(depths >= top[:, layer, None], model.vs[:, layer, None], vs)
     return vs

@@ -66,8 +66,7 @@ def fit_and_band(survey: "Survey", row: int) -> tuple[Fit, Table]:
         "low": own["p05"],
         "high": own["p95"],
     }
-    labels = {key: curve[key] for key in ("kind", "name", "weight", "misfit")}
-    fit = Fit(**labels, **values, details=details)
+    fit = Fit(curve["kind"], curve["name"], curve["weight"], curve["misfit"], **values, details=details)
     scaled, back = (np.log, np.exp) if fit.kind in _LOGARITHMIC else (np.asarray, np.asarray)
     middle, noise = scaled(own["p50"]), _NORMAL_P95 * curve.get("level_p50", 1) * fit.sigma
     band = {key: own[key] for key in ("p05", "p50", "p95")}

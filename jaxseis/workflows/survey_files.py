@@ -13,7 +13,7 @@ from jaxseis.io.formats.geojson import geojson_text
 from jaxseis.io.formats.writers import csv_text
 from jaxseis.results.columns import used_layers
 from jaxseis.results.result import Table
-from jaxseis.results.survey import PERCENTILE_KEYS, Survey, SurveyResult
+from jaxseis.results.survey import PERCENTILE_KEYS, Survey, SurveyResult, columns_of
 from jaxseis.results.survey_sites import COORDINATES, NOT_NOISE
 from jaxseis.results.survey_tables import TABLES, likeliest_classes
 from jaxseis.workflows.profile_files import survey_profiles
@@ -63,7 +63,7 @@ def _predicted(table: Table, units: Units) -> Table:
 
 def survey_files(result: SurveyResult, profiles: int) -> Iterator[tuple[str, str]]:
     """Each file's name and text, one at a time."""
-    survey, units = result.survey, Units(result.provenance.units)
+    survey, units = columns_of(result), Units(result.provenance.units)
     settings = {"jaxseis": __version__, "misfit": result.misfit}
     for name, key in CSV_TABLES.items():
         if key == "profile" and not _has_profiles_as_text(survey):

@@ -10,6 +10,7 @@ import jaxseis as js
 from jaxseis.core.layers import KM_PER_DEGREE
 from jaxseis.report.contents import contents
 from jaxseis.results.survey import taken
+from tests.helpers import DATA
 from tests.results.surveys import BASIN, REACH, ROCK, SEDIMENT, basement, grid_points, survey_result
 
 WEST, EAST = (BASIN[0], -118.5), (BASIN[0], -117.0)
@@ -65,6 +66,13 @@ def test_a_section_hangs_from_the_elevations_and_marks_a_borehole(gridded, is_su
     np.testing.assert_allclose(np.where(vs < 2, height, 99).min(axis=0), x / 2 - 6, atol=0.2)
     (borehole,) = (line for line in axes.lines if line.get_label() == "borehole")
     assert borehole.get_xydata().tolist() == [[4, 2]] and axes.get_ylabel() == "Elevation (km)"
+
+
+def test_a_search_shows_its_best_models():
+    result = js.load(DATA / "format1/layers.h5")
+    best, sites = result.best, [replace(result.site(), name=str(n), position={"x_km": n}) for n in range(3)]
+    _, depth, vs = cells(replace(result, sites=sites).plot_section((0, 0), (2, 0), bottom=4).axes[1])
+    np.testing.assert_allclose(vs, best.vs[np.searchsorted(best.thickness[:-1].cumsum(), depth)], rtol=1e-6)
 
 
 def test_scattered_sites_are_dots_in_the_reports_units(gridded):
