@@ -250,6 +250,9 @@ def report(
             help="Add a section between two points; X,Y,X,Y if the maps have those axes. Both may be repeated.",
         ),
     ] = None,
+    bottom: Annotated[
+        float | None, typer.Option(metavar="DEPTH", help="The depth at which your sections end, in the report's units.")
+    ] = None,
 ) -> None:
     """Draw the figures and report.html again from result.h5, with any slices and sections that you choose."""
     from jaxseis.report.chosen import chosen_parts
@@ -258,7 +261,7 @@ def report(
 
     path = folder if folder.is_file() else folder / "result.h5"
     result = load(path)
-    chosen = chosen_parts(result, slices or [], sections or [])
+    chosen = chosen_parts(result, slices or [], sections or [], bottom)
     with reserved(path.parent):
         write_report(result, path.parent, overwrite, chosen)
     figures = [f"{picture.name}.png" for part in chosen for picture in part.pictures]

@@ -53,7 +53,7 @@ def slice_picture(name: str, result: Saved, depth: Any, given: Units | None = No
 def section_picture(
     name: str, result: Saved, start: Any, end: Any, bottom: Any = None, given: Units | None = None
 ) -> Picture:
-    """The ends are (latitude, longitude), or (x, y) in the ``given`` units or else in km."""
+    """The ends are (latitude, longitude), or (x, y). Lengths are in the ``given`` units, or else in km."""
     (survey, units), given = _placed(result), given or Units()
     layout, points = survey.layout, [_numbers(start), _numbers(end)]
     form = "(latitude, longitude)" if layout.is_geographic else f"(x, y) in {given.length}"
@@ -61,23 +61,23 @@ def section_picture(
     if any(len(point) != 2 or (layout.is_geographic and abs(point[0]) > 90) for point in points):
         raise InputError(f"no section from {start!r} to {end!r}: {advice}")
     if bottom is not None and not (len(_numbers(bottom)) == 1 and _numbers(bottom)[0] > 0):
-        raise InputError(f"bottom is {bottom!r}; it must be a positive depth in km")
+        raise InputError(f"bottom is {bottom!r}; it must be a positive depth in {given.length}")
     trace = layout.trace(*(point[::-1] if layout.is_geographic else point / given.scale for point in points))
     ends = " to ".join(f"({point[0]:.8g}, {point[1]:.8g})" for point in points)
     if trace.edges[-1] < 1e-9:
         raise InputError(f"the section from {ends} has no length")
     if trace.sites.max() < 0:
         raise InputError(f"the section from {ends} passes no site: {advice}")
-    draw = partial(traced_figure, survey, [trace], bottom and float(_numbers(bottom)[0]), units)
+    draw = partial(traced_figure, survey, [trace], bottom and float(_numbers(bottom)[0]) / given.scale, units)
     return Picture(name, f"From {ends}. {section_caption(survey)}", draw)
 
 
-def chosen_parts(result: Saved, slices: Sequence[float], sections: Sequence[str]) -> list[Part]:
+def chosen_parts(result: Saved, slices: Sequence[float], sections: Sequence[str], bottom: float | None) -> list[Part]:
     """From a command's options, which are in the report's units. A section is four numbers with commas between."""
     units = Units(result.provenance.units)
     pictures = [slice_picture(f"slice_{n}", result, depth, units) for n, depth in enumerate(slices, 1)]
     for number, text in enumerate(sections, 1):
         if len(ends := _numbers(text.replace(",", " ").split()).tolist()) != 4:
             raise InputError(f"--section {text}: expected four numbers, as in 34.2,-118.6,33.1,-115.4")
-        pictures.append(section_picture(f"section_{number}", result, ends[:2], ends[2:], None, units))
+        pictures.append(section_picture(f"section_{number}", result, ends[:2], ends[2:], bottom, units))
     return [Part("Your slices and sections", [], [], pictures)] if pictures else []

@@ -148,7 +148,7 @@ def width_field(survey: Survey, depth: float, units: Units) -> Field:
 
 
 def product_fields(survey: Survey, units: Units) -> list[Field]:
-    """Those that some site resolves; but the depth to a Vs only if a tenth of the sites do."""
+    """Those that at least 1 % of the sites resolve; but the depth to a Vs only if 10 % do."""
     table = survey_table(survey, resolved_only=True)
     every = [
         (f"Basement depth ({units.length})", table["basement_depth_km"] * units.scale, "viridis_r"),
@@ -160,7 +160,7 @@ def product_fields(survey: Survey, units: Units) -> list[Field]:
         if name.startswith("depth to") and survey.is_sampled:
             depths = np.where(own["resolved"], own["p50"], np.nan) * units.scale
             every += [(f"D{name[1:]} ({units.length})", depths, "viridis_r")] if np.mean(depths > 0) >= 0.1 else []
-    return [Field(*field) for field in every if np.isfinite(field[1]).any()]
+    return [Field(*field) for field in every if np.isfinite(field[1]).mean() >= 0.01]
 
 
 def check_fields(survey: Survey, units: Units) -> list[Field]:

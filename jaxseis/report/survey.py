@@ -14,7 +14,7 @@ from jaxseis.results.quality import UNRELIABLE
 from jaxseis.results.survey import Survey, taken
 
 _FEWEST_PLACED, _FEWEST_FOR_SLICES, _SLICES = 3, 12, 6
-_ROUND_DEPTHS = np.outer(10.0 ** np.arange(-4, 4), [1, 1.5, 2, 3, 5, 7]).ravel()
+_ROUND_DEPTHS = np.outer(10.0 ** np.arange(-4, 4), [1, 2, 3, 5]).ravel()
 
 
 def arrangement(layout: Layout) -> tuple[np.ndarray, np.ndarray | None]:
@@ -34,10 +34,10 @@ def arrangement(layout: Layout) -> tuple[np.ndarray, np.ndarray | None]:
 
 
 def slice_depths(survey: Survey) -> list[float]:
-    """Round depths in about equal ratios, down to where the data of many sites end."""
-    reach = np.nanpercentile(survey.sites["reach_km"], 25) if survey.is_sampled else deepest_shown(survey) / 1.5
-    depths = _ROUND_DEPTHS[max(min(reach, survey.depth[-1]), _ROUND_DEPTHS[0]) >= _ROUND_DEPTHS][-9:]
-    return depths[np.unique(np.linspace(0, len(depths) - 1, _SLICES).round().astype(int))].tolist()
+    """Round depths, down to half the usual depth of investigation, below which the data see little."""
+    bottom = np.nanmedian(survey.sites["reach_km"]) / 2 if survey.is_sampled else deepest_shown(survey) / 1.5
+    count = np.searchsorted(_ROUND_DEPTHS, min(bottom, survey.depth[-1]), "right")
+    return _ROUND_DEPTHS[: max(count, 1)][-_SLICES:].tolist()
 
 
 def slices_figure(survey: Survey, depths: list[float], units: Units) -> Figure:
@@ -50,13 +50,13 @@ def _widths_figure(survey: Survey, units: Units) -> Figure:
 
 def traced_figure(survey: Survey, traces: list[Trace], bottom: float | None, units: Units) -> Figure:
     """The traces are drawn on a shallow slice."""
-    behind = maps.vs_field(survey, slice_depths(survey)[:2][-1], units)
+    behind = maps.vs_field(survey, slice_depths(survey)[:3][-1], units)
     return sections_figure(survey, traces, bottom or deepest_shown(survey), behind, units)
 
 
 def _crossing_figure(survey: Survey, units: Units) -> Figure:
-    """West to east and south to north through the middle site, and from the slowest ground to the farthest site."""
-    layout, vs = survey.layout, maps.vs_field(survey, slice_depths(survey)[:2][-1], units).values
+    """Through the middle site: from west to east, from south to north, and through the slowest ground."""
+    layout, vs = survey.layout, maps.vs_field(survey, slice_depths(survey)[:3][-1], units).values
     points, stretch = layout.points[layout.placed], [1, layout.aspect]
     middle = points[np.hypot(*((points - np.median(points, axis=0)) * stretch).T).argmin()]
     low, high = points.min(axis=0), points.max(axis=0)
@@ -65,7 +65,14 @@ def _crossing_figure(survey: Survey, units: Units) -> Figure:
     if np.isfinite(trusted).any():
         ends += _through(points, points[np.nanargmin(trusted)], middle)
     traces = [layout.trace(*np.array(pair)) for pair in ends]
-    return traced_figure(survey, [trace for trace in traces if trace.sites.max() >= 0], None, units)
+    return traced_figure(survey, [_trimmed(layout, x) for x in traces if x.sites.max() >= 0], None, units)
+
+
+def _trimmed(layout: Layout, trace: Trace) -> Trace:
+    """Without its empty ends."""
+    assert trace.path is not None
+    ends = trace.edges[np.flatnonzero(trace.sites >= 0)[[0, -1]] + np.array([0, 1])] / (trace.edges[-1] or 1)
+    return layout.trace(*trace.path[np.rint(ends * (len(trace.path) - 1)).astype(int)])
 
 
 def _through(points: np.ndarray, first: np.ndarray, second: np.ndarray) -> list[tuple[list, list]]:

@@ -20,7 +20,7 @@ from jaxseis.results.survey import Survey, taken
 from jaxseis.results.survey_tables import survey_table
 
 _ROWS, _MOST_COLUMNS = 300, 1500
-_INTERFACES = {"basement_depth": ("basement", "o"), "moho_depth": ("Moho", "s")}
+_INTERFACES = {"basement_depth": ("basement", "o"), "moho_depth": ("Moho", "D")}
 _OUTLINED = [withStroke(linewidth=2.5, foreground="white")]
 
 
@@ -55,7 +55,7 @@ def _draw_marks(axes: Axes, survey: Survey, x: np.ndarray, heights: np.ndarray, 
         if _drawn(table, f"{key}_km"):
             middle, low, high = ((table[f"{key}{end}_km"] - heights) * scale for end in ("", "_low", "_high"))
             axes.vlines(x, low, high, color=DATA, linewidth=0.9 if few else 0.5, alpha=1 if len(x) < 200 else 0.2)
-            dots: dict[str, Any] = {"markersize": 4.5 if few else 2, "markeredgewidth": 0.6 * few, "label": name}
+            dots: dict[str, Any] = {"markersize": 4.5 if few else 2.5, "markeredgewidth": 0.6 * few, "label": name}
             axes.plot(x, middle, marker, **CROSS, **dots)
     if (drilled := np.isfinite(depths := survey.positions.get("borehole_depth_km", np.full(len(x), np.nan)))).any():
         top, base = -heights[drilled] * scale, (depths - heights)[drilled] * scale

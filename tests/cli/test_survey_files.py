@@ -121,6 +121,7 @@ def test_the_report_draws_chosen_slices_and_sections(cli, result, monkeypatch):
     south = {"latitude": -grid_points()[0], "longitude": grid_points()[1]}
     replace(result, survey=replace(result.survey, positions=south)).save("result.h5")
     assert "expected four numbers" in cli("report", ".", "--section", "1,2,3", status=2)
+    assert "bottom is -1" in cli("report", ".", "--section", "-34,-118,-34,-117", "--bottom", -1, status=2)
     assert "slice_1.png, section_1.png" in cli("report", ".", "--slice", 2, "--section", "-34,-118.5,-34.2,-117")
     assert "From (-34, -118.5) to (-34.2, -117)" in Path("report.html").read_text()
     assert {"slice_1.png", "section_1.png"} < own_files(Path())
