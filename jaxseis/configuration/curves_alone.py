@@ -20,9 +20,10 @@ from jaxseis.io.maps.sources import AXES, form_of, known_columns, read_maps
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.advice import columns_named_by
 from jaxseis.io.tables.headers import meaning
-from jaxseis.io.tables.long_reader import long_table_of, read_long_table
+from jaxseis.io.tables.heading import is_data
+from jaxseis.io.tables.long_reader import head_rows, long_table_of, read_long_table
 from jaxseis.io.tables.reader import read_table, table_of
-from jaxseis.io.tables.table import Table
+from jaxseis.io.tables.table import Table, setting_of
 from jaxseis.io.text import find, read_bytes
 from jaxseis.processing.curve import Curve
 from jaxseis.storage.ownership import note_input
@@ -139,7 +140,7 @@ def _entry(path: Path) -> dict[str, Any]:
     raise InputError(
         f"{path}: {held}; name its columns as in frequency_hz,velocity_m_s or frequency_hz,hv or time_s,amplitude, "
         "or frequency_hz,ratio under a line '# depth_m = ...' for a borehole; or give its kind and "
-        "columns in a configuration"
+        "columns in a configuration. Maps of single periods are given all together, as lon lat velocity"
     )
 
 
@@ -157,8 +158,8 @@ def _is_one_period(path: Path) -> bool:
         if form == "netcdf":
             table = netcdf_tables(path, headers.DISPERSION_MAP, None, [])[0]
             return not known_columns(table.headers, headers.DISPERSION_MAP).keys() & set(AXES)
-        if form == "bare":
-            return not _entries(path)[0]
+        if form == "bare":  # unless a line of text is the header of another kind of data
+            return all(is_data(row) or setting_of(row) for row in head_rows(path)) or not _entries(path)[0]
     return form == "period"
 
 

@@ -6,22 +6,15 @@ from itertools import groupby
 import numpy as np
 
 from jaxseis.core.errors import warn
-from jaxseis.core.layers import KM_PER_DEGREE
 from jaxseis.data.dataset import DataSet
 from jaxseis.data.site import Site
-from jaxseis.io.maps.places import SAME_PLACE, is_position_name, longitudes_like
-
-# Positions are one place if they are within this share of the distance to the next site, and within SAME_PLACE.
-_NEAR = 0.1
+from jaxseis.io.maps.places import NEAR, SAME_PLACE, in_space, is_position_name, longitudes_like
 
 
 def _points(sites: list[Site], geographic: bool) -> np.ndarray:
-    """In km."""
-    if not geographic:
-        return np.array([[site.x, site.y or 0.0] for site in sites])
-    north, east = np.radians([[site.latitude, site.longitude] for site in sites]).T
-    on_sphere = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-    return np.degrees(KM_PER_DEGREE) * np.column_stack(on_sphere)
+    pairs = [(site.latitude, site.longitude) if geographic else (site.x, site.y or 0.0) for site in sites]
+    first, second = np.array(pairs, float).T
+    return in_space(first, second, geographic)
 
 
 def _matches(new: list[Site], known: list[Site]) -> dict[str, Site]:
@@ -35,7 +28,7 @@ def _matches(new: list[Site], known: list[Site]) -> dict[str, Site]:
     points = _points(new, geographic)
     distances, nearest = KDTree(_points(known, geographic)).query(points, 2)
     spacing = np.minimum(distances[:, 1], KDTree(points).query(points, 2)[0][:, 1])
-    close = np.flatnonzero(distances[:, 0] <= np.minimum(_NEAR * spacing, SAME_PLACE))
+    close = np.flatnonzero(distances[:, 0] <= np.minimum(NEAR * spacing, SAME_PLACE))
     pairs = ((new[at], known[nearest[at, 0]]) for at in close)
     return {one.name: other for one, other in pairs if is_position_name(one.name) or is_position_name(other.name)}
 

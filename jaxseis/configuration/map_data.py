@@ -14,7 +14,7 @@ from jaxseis.data.site import Site
 from jaxseis.data.visibility import must_be_visible
 from jaxseis.io.formats.dispersion_labels import EFFECTIVE, Label
 from jaxseis.io.formats.ratio_files import log_spaced
-from jaxseis.io.maps.places import Places
+from jaxseis.io.maps.places import Places, is_position_name
 from jaxseis.io.maps.samples import BRANCHES, Survey, dispersion_survey, ratio_survey
 from jaxseis.io.maps.sources import AXES, Maps, read_maps
 from jaxseis.io.tables.headers import DISPERSION_MAP, HV_MAP
@@ -147,6 +147,14 @@ def _hv(maps: Maps, keys: hv.Keys, reading: Reading) -> list[DataSet]:
     return found
 
 
+def _warn_of_strays(data: Sequence[DataSet], source: str) -> None:
+    """A misspelt name, or a row of totals, makes a station with one value."""
+    counts = {item.site.name: len(item.x) for item in sorted(data, key=lambda item: len(item.x))}
+    strays = [name for name, count in counts.items() if count == 1 and not is_position_name(name)]
+    if strays and np.median(list(counts.values())) >= 3:
+        warn(f"{source}: only one row is of the station {listed(map(repr, strays))}; check that it is a station's name")
+
+
 def _name(paths: Sequence[Path]) -> str:
     """Of a set of files."""
     return PurePath(paths[0]).parent.name.strip(".") or "maps"
@@ -166,6 +174,7 @@ def map_data(entry: Entry, folder: Path, needs_sigma: bool) -> list[DataSet] | N
     reading = entry.reading(folder, None, needs_sigma, name)
     found = _dispersion(maps, entry, reading) if isinstance(entry, dispersion.Keys) else _hv(maps, entry, reading)
     first = maps.tables[0].source
+    _warn_of_strays(found, first)
     if maps.notes:
         more = f" and {len(paths) - 1} more" * (len(paths) > 1)
         warn(f"{first}{more}: {'; '.join(dict.fromkeys(maps.notes))}")

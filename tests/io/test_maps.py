@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -89,11 +89,11 @@ def in_files(data, fill):
     return names
 
 
-@settings(max_examples=8)
+@settings(max_examples=8, phases=[Phase.generate])  # shrinking would take minutes
 @given(
     st.integers(0, 1000),
     st.sampled_from([(32.7, -116.85), (-0.05, -0.05), (-41.3, 174.7)]),
-    st.sampled_from([0.05, 0.03125, 1 / 3]),
+    st.sampled_from([0.05, 0.0625, 1 / 3]),
     st.sampled_from(["NaN", "-999", "0", "9999"]),
 )
 def test_every_form_gives_the_same_data_sets(seed, start, step, fill):
@@ -123,6 +123,7 @@ def test_every_form_gives_the_same_data_sets(seed, start, step, fill):
         [table.set_index(["lat", "lon"])],
         in_files(data, fill),
         [data],
+        [data.stack(site=["lon", "lat"])],
         ["classic.nc"],
         ["sites.nc"],
     ]
@@ -245,6 +246,24 @@ def test_fill_values_and_repeats_are_said_once():
     assert "4 repeated values" in notes[1]
     (first, _), notes = load(write("a.csv", "x_m,period,velocity_m_s\n0,1,999\n5,1,900\n"))
     assert (first.observed, notes) == ([0.999], [])
+
+
+def test_a_station_with_one_row_is_named():
+    rows = [f"{name},{period},2" for name in "AB" for period in (1, 2, 3)]
+    _, (note,) = load(write("a.csv", "\n".join(["station,period,velocity_km_s", *rows, "Total,12,12"])))
+    assert "only one row is of the station 'Total'" in note
+
+
+def test_maps_that_round_their_coordinates_differently_have_the_same_sites():
+    write("5s.txt", "-116.81875 32.33333 3\n-116.5 32.33333 3\n")
+    data, _ = load("5s.txt", write("8s.txt", "243.18124 32.333 3.2\n243.5 32.333 3.2\n244 32.333 3.2\n"))
+    assert [(x.site.longitude, len(x.x)) for x in data] == [(-116.81875, 2), (-116.5, 2), (-116, 1)]
+
+
+def test_a_map_whose_header_gives_no_unit():
+    data, (note,) = load(*(write(f"{x}s.txt", "# lon lat vel err\n" + MAP.format(300)) for x in (1, 2)))
+    assert_allclose([data[0].observed, data[0].sigma], [[0.3, 0.3], [1e-4, 1e-4]])
+    assert "read in m/s" in note
 
 
 def test_an_empty_first_column_keeps_its_place():

@@ -47,6 +47,8 @@ def _decoded(data: Any) -> Any:
 
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name="values" if data.name is None else data.name)
+    if stacked := [dim for dim in data.dims if dim in data.indexes and data.indexes[dim].nlevels > 1]:
+        data = data.reset_index(stacked)
     with warnings.catch_warnings(action="ignore"):  # of a variable with two fill values, both of which are applied
         return xr.decode_cf(data, decode_times=False, decode_timedelta=False)
 

@@ -11,7 +11,7 @@ from jaxseis.core.errors import InputError, listed
 from jaxseis.io.formats.dispersion_labels import MODE_IN_NAME
 from jaxseis.io.maps.missing import speed_unit
 from jaxseis.io.tables.cells import Row, is_number
-from jaxseis.io.tables.headers import DISPERSION_MAP
+from jaxseis.io.tables.headers import DISPERSION_MAP, meaning
 from jaxseis.io.tables.heading import first_header, is_data
 from jaxseis.io.tables.long_reader import read_long_table
 from jaxseis.io.tables.long_table import LongTable
@@ -102,6 +102,26 @@ def is_bare_map(rows: list[Row]) -> bool:
     return len(typical) in (3, 4) and all(map(is_number, typical)) and not first_header(rows, DISPERSION_MAP)
 
 
+def _speed_unit(tables: Sequence[LongTable]) -> str:
+    units = [speed_unit(table.as_written("velocity", gaps=True)) for table in tables]
+    unit = next(filter(None, units), "km/s")
+    for table, own in zip(tables, units, strict=True):
+        if own and own != unit:
+            raise InputError(f"{table.source}: its velocities seem to be in {own}, and those before it in {unit}")
+    return unit
+
+
+def with_speed_unit(table: LongTable, notes: list[str]) -> LongTable:
+    """A map's header, such as "lon lat vel", often gives no unit."""
+    named = [(at, meaning(header, table.vocabulary)) for at, header in enumerate(table.headers)]
+    speeds = [(at, column) for at, column in named if column and column.quantity == "velocity"]
+    if len(speeds) != 1 or speeds[0][1].unit:
+        return table
+    unit = _speed_unit([table])
+    notes.append(f"velocities with no unit were read in {unit} (columns gives another)")
+    return replace(table, headers=[f"{x} ({unit})" if at == speeds[0][0] else x for at, x in enumerate(table.headers)])
+
+
 def bare_maps(paths: Sequence[Path], notes: list[str]) -> list[LongTable]:
     """Longitude, latitude, velocity and sigma, as GMT has them. The latitude is first if the second cannot be one."""
     tables = [read_long_table(path, DISPERSION_MAP, _BARE) for path in paths]
@@ -112,11 +132,7 @@ def bare_maps(paths: Sequence[Path], notes: list[str]) -> list[LongTable]:
             'columns = ["x_m", "y_m", "velocity_m_s"]'
         )
     order = _BARE[1::-1] if second > 90 else _BARE[:2]
-    units = [speed_unit(table.as_written("velocity", gaps=True)) for table in tables]
-    unit = next(filter(None, units), "km/s")
-    for path, own in zip(paths, units, strict=True):
-        if own and own != unit:
-            raise InputError(f"{path}: its velocities seem to be in {own}, and those of the files before it in {unit}")
+    unit = _speed_unit(tables)
     has_sigma = any(np.isfinite(table.as_written("sigma", gaps=True)).any() for table in tables)
     notes.append(
         f"with no header, the columns were read as {', '.join(order)}, velocity in {unit}{', sigma' * has_sigma} "

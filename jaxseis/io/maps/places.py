@@ -15,6 +15,7 @@ from jaxseis.io.tables.long_table import LongTable
 
 POSITION = ("latitude", "longitude", "x", "y")
 SAME_PLACE = 0.1  # km; two positions of one station that are further apart mean two places
+NEAR = 0.1  # positions in different files are one place if they are also within this share of the spacing
 # A name has four decimals of a degree or a km. It has six if that would join positions that differ by more than a
 # float32 longitude can be off.
 _DECIMALS, _FINE_DECIMALS, _ROUNDING = 4, 6, 1.6e-5
@@ -46,6 +47,15 @@ def longitudes_like(longitude: np.ndarray, others: np.ndarray) -> np.ndarray:
     if (others > 180).any():
         return np.where(longitude < 0, (longitude + 360).round(10), longitude)
     return np.where(longitude > 180, (longitude - 360).round(10), longitude) if (others < 0).any() else longitude
+
+
+def in_space(first: np.ndarray, second: np.ndarray, geographic: bool) -> np.ndarray:
+    """Points ``[site, axis]`` in km, from latitudes and longitudes or from x and y."""
+    if not geographic:
+        return np.column_stack([first, second])
+    north, east = np.radians(first), np.radians(second)
+    on_sphere = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    return np.degrees(KM_PER_DEGREE) * np.column_stack(on_sphere)
 
 
 def numbered(*keys: np.ndarray) -> np.ndarray:
@@ -92,6 +102,21 @@ def _is_dense(coordinates: list[np.ndarray]) -> bool:
     codes = numbered(*(_rounded(x, _DECIMALS) for x in coordinates))
     first = _firsts(codes)[codes]
     return any(np.abs(x - x[first]).max() > _ROUNDING for x in coordinates)
+
+
+def _without_twins(codes: np.ndarray, ends: np.ndarray, position: dict[str, np.ndarray]) -> np.ndarray:
+    """Files that round a cell's coordinates differently still give one site. Their rows end at ``ends``."""
+    from scipy.spatial import KDTree
+
+    first, second, *_ = [values[_firsts(codes)] for values in _naming(position)] + [np.zeros(codes.max() + 1)]
+    points = in_space(first, second, "latitude" in position)
+    distances, nearest = KDTree(points).query(points, 3)
+    sites, twins = np.arange(len(points)), nearest[:, 1].clip(max=len(points) - 1)
+    same = (twins < sites) & (distances[:, 1] <= np.minimum(NEAR * distances[:, 2], SAME_PLACE))
+    for own in np.split(codes, ends[:-1]) if same.any() else ():
+        present = np.bincount(own, minlength=len(sites)) > 0
+        same &= ~(present & present[twins])
+    return numbered(np.where(same, twins, sites)[codes])
 
 
 def _names(rounded: list[np.ndarray], decimals: int, geographic: bool) -> list[str]:
@@ -150,6 +175,7 @@ def places_of(tables: Sequence[LongTable]) -> Places:
         if "longitude" in own and table is not tables[0]:
             own["longitude"] = longitudes_like(own["longitude"], positions[0]["longitude"])
     position = {key: np.concatenate([own[key] for own in positions]) for key in positions[0]}
+    ends = np.cumsum([len(table.rows) for table in tables])
     if stations[0] is not None:
         every = np.concatenate([names for names in stations if names is not None])
         codes = numbered(every)
@@ -158,11 +184,11 @@ def places_of(tables: Sequence[LongTable]) -> Places:
     elif position:
         decimals = _FINE_DECIMALS if any(_is_dense(_naming(own)) for own in positions) else _DECIMALS
         rounded = [_rounded(values, decimals) for values in _naming(position)]
-        codes = numbered(*rounded)
+        codes = numbered(*rounded) if len(tables) == 1 else _without_twins(numbered(*rounded), ends, position)
         within(int(codes.max()) + 1, LIMITS.sites, "sites", tables[0].source)
         found = _names([values[_firsts(codes)] for values in rounded], decimals, "latitude" in position)
     else:
-        codes, found = np.zeros(sum(len(table.rows) for table in tables), np.int32), [""]
+        codes, found = np.zeros(ends[-1], np.int32), [""]
     within(len(found), LIMITS.sites, "sites", tables[0].source)
     facts = {key: values[_firsts(codes)] for key, values in position.items()}
     if any("height" in table for table in tables):
@@ -170,4 +196,4 @@ def places_of(tables: Sequence[LongTable]) -> Places:
         given = np.flatnonzero(~np.isnan(heights))
         sites, rows = np.unique(codes[given], return_index=True)
         facts["elevation"][sites] = heights[given[rows]]
-    return Places(found, facts, np.split(codes, np.cumsum([len(table.rows) for table in tables])[:-1]))
+    return Places(found, facts, np.split(codes, ends[:-1]))

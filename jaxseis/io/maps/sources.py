@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxseis.core.errors import InputError, InputWarning
 from jaxseis.io.maps.netcdf import is_netcdf, is_xarray, netcdf_tables
-from jaxseis.io.maps.period_files import bare_maps, is_bare_map, periods_of
+from jaxseis.io.maps.period_files import bare_maps, is_bare_map, periods_of, with_speed_unit
 from jaxseis.io.maps.places import POSITION, numbered
 from jaxseis.io.tables.headers import DISPERSION_MAP, VAGUE, Column, Vocabulary, meaning
 from jaxseis.io.tables.heading import find_heading
@@ -131,7 +131,8 @@ def read_maps(
             if form == "netcdf":
                 tables += netcdf_tables(path, vocabulary, variables, notes)
             else:
-                tables.append(read[path] if form == "bare" else read_long_table(path, vocabulary, columns))
+                table = read[path] if form == "bare" else read_long_table(path, vocabulary, columns)
+                tables.append(with_speed_unit(table, notes) if form == "period" else table)
     tables = _with_periods(tables, periods, notes)
     plain = len(tables) == 1 and not (columns or is_xarray(data) or "netcdf" in forms)
     return None if plain and _is_one_site(tables[0]) else Maps(tables, notes)

@@ -98,7 +98,9 @@ class LongTable(Table):
         return any(cells.holds(",") for cells in self.stored)
 
     def advice(self, *wanted: str) -> str:
-        return self.own_advice or super().advice(*wanted)
+        if self.own_advice or not self.is_one_period:
+            return self.own_advice or super().advice(*wanted)
+        return replace(self, headers=self.headers[:-1], is_one_period=False).advice(*wanted)
 
     def place(self, row: int) -> str:
         return f"{self.source}, {self.locate(self.rows[row].line)}" if self.locate else super().place(row)

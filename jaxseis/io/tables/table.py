@@ -96,6 +96,8 @@ class Table:
         return Numbers(cell for row in self.rows for cell in row.cells)
 
     def advice(self, *wanted: str) -> str:
+        if self.hidden:
+            return "name the columns and their true units in the header, as in phase_velocity_km_s,group_sigma_km_s"
         return advice(self.headers, self.vocabulary, wanted)
 
     def __contains__(self, quantity: str) -> bool:
