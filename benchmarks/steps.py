@@ -7,8 +7,12 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+import jaxseis as js
 from benchmarks.measure import EXAMPLES, ROOT
+from jaxseis.algorithms import quantile_network
 from jaxseis.core.units import Units
+from jaxseis.data.dataset import Accuracy, Peers
+from jaxseis.data.predicting import in_precision, stacked
 from jaxseis.forward.basin import green, response, updates
 from jaxseis.forward.basin.prism import COARSE
 from jaxseis.forward.batching import pick
@@ -16,6 +20,7 @@ from jaxseis.forward.compiling import CompileLevel
 from jaxseis.forward.devices import targeting
 from jaxseis.problems import evaluator
 from jaxseis.problems import misfit as objective
+from jaxseis.problems.many_curves import predict_blocks
 from jaxseis.solvers.basin_ga.stages import LevelSearch, level_grid
 from jaxseis.solvers.keys import Resolution
 from jaxseis.solvers.sampler import batch
@@ -124,6 +129,25 @@ def generation(name, survey=True, **overrides):
     return Step(build, lambda result: result[1].cost[0], 1e-2, survey=survey)
 
 
+def simulation(population):
+    """The phase velocities of models from the prior of unknown layers."""
+    data = js.Dispersion(frequency=F, velocity=F**-0.3)
+    blocks, size = (2, population) if population else (256, 256)
+    problem = js.Problem(js.UnknownLayers(), data)
+    models = jax.tree.map(lambda x: x.reshape(blocks, size, -1).mT, problem.model(problem.draw(blocks * size)))
+    arrays = in_precision(stacked([data.arrays(Peers([data], Accuracy.STANDARD))] * blocks), np.float32)
+    arguments = data.kernel(Accuracy.STANDARD), models, np.zeros((blocks, 1), np.float32), arrays
+    return predict_blocks, arguments, 1, blocks * size
+
+
+def training(population):
+    steps, size = (2, population) if population else (50, 512)
+    rng = np.random.default_rng(0)
+    batches = quantile_network.Examples(*(rng.random((steps, size, width), np.float32) for width in (120, 45, 25)))
+    state = quantile_network.untrained(120, 45, 25, rng)._replace(step=np.int32(0))
+    return quantile_network.advance, (state, batches, np.float32(100)), 0, size, steps
+
+
 def study(population):
     """A generation of the seeds study."""
     plan = job("kanto", population).solver.plan
@@ -212,6 +236,8 @@ STEPS = {
     "sampler: effective mode": sampler("kanto", survey=True, model={}, data=MIXED_MODES[:1]),
     "sampler: shared sites": sampler("multisite"),
     "sampler: shared Vs": sampler("kanto", survey=True, **{"model.shared": ["vs"]}),
+    "amortised: simulation": Step(simulation),
+    "amortised: training": Step(training, lambda state: state.layers, 1e-2),
     "polish": comparison("kanto", lambda plan: polishing_evaluator(plan, objective.Variation())),
     "scan": comparison("peak", scanning_evaluator),
     "basin: set-up": exact(basin("set-up")),

@@ -81,7 +81,8 @@ def _measured_profiles(least_depth):
 
 def _measured_model(rng, number, least_depth):
     """The half-space is a tenth faster than the fastest layer. All models are padded to one size."""
-    h, vs = _measured_profiles(least_depth)[number]
+    profiles = _measured_profiles(least_depth)
+    h, vs = profiles[number % len(profiles)]
     padding = (0, _MEASURED_LAYERS - len(h))
     return _soil(rng, np.pad(h, padding), np.pad(vs, padding, constant_values=1.1 * vs.max()))
 

@@ -109,4 +109,5 @@ def advance(state: Training, batches: Examples, steps: Array) -> Training:
         layers = jax.tree.map(lambda x, dx: x - rate * (dx + _DECAY * x), state.layers, change)
         return Training(layers, moments.mu, moments.nu, moments.count), None
 
-    return everywhere(lax.scan(step, state, batches)[0])
+    with jax.default_matmul_precision("highest"):
+        return everywhere(lax.scan(step, state, batches)[0])

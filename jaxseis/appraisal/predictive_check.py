@@ -51,7 +51,7 @@ def trial_depths(deepest: float, count: int, ratio: float) -> np.ndarray:
 
 
 def deepest_noticed(depths: np.ndarray, change: np.ndarray) -> float:
-    """The depth of investigation, from the ``change`` ``[depth, step, model]`` of ln(likelihood) at ``trial_depths``."""
+    """The depth of investigation, from the ``change`` ``[depth, step, model]`` of ln(likelihood) in the trials."""
     # A soft layer can be a channel whose waves displace the fitted ones from any depth. Such a trial is void.
     change = np.where(change[-1] > _UNNOTICED, 0, change[:-1]).max(axis=1)
     change = np.minimum(change, 4 * _UNNOTICED).mean(axis=1)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxseis.data.dataset import DataSet
+from jaxseis.results.boundaries import BEYOND
 from jaxseis.results.result import Quantities
 
 VS30_DEPTH = 0.03
@@ -17,8 +18,6 @@ _WIDEST = 5.0  # the ratio of the ends of a resolved product's 90 % interval
 CRUSTAL_REACH = 10.0  # km: data that reach this deep may show a Moho
 # In the logarithm, a resolved quantity's interval is under this share of the prior's, or under this width.
 _NARROWED, _NARROW = 0.6, 0.3
-# The depth of investigation varies between seeds, so the basement may lie this many times as deep.
-BEYOND = 1.25
 
 
 class Depths(NamedTuple):

@@ -165,7 +165,7 @@ def mean_vs(model: LayeredModel, depth: np.ndarray | float) -> np.ndarray:
     return within.sum(axis=-1) / np.sum(within / model.vs, axis=-1)
 
 
-def cut_at(model: LayeredModel, depth: float) -> LayeredModel:
+def cut_at(model: LayeredModel, depth: np.ndarray | float) -> LayeredModel:
     """Models ``[model, layer]`` in which the layer at that depth has become the half-space."""
     last = np.sum(tops(model) <= depth, axis=1, keepdims=True) - 1
     layer = np.arange(model.vs.shape[1])

@@ -42,7 +42,7 @@ class HVLine:
         stations: Sequence[str] | None = None,
     ) -> None:
         x, frequency = vector("x", x), vector("frequency", frequency, positive=True)
-        within(len(x), LIMITS.sites, "stations", self.name)
+        within(len(x), LIMITS.basin_stations, "stations", self.name)
         if (np.diff(x) < 0).any() or (np.diff(frequency) <= 0).any():
             raise InputError(f"{self.name}: x and frequency must rise")
         names = np.array([str(name) for name in (range(1, len(x) + 1) if stations is None else stations)])

@@ -281,11 +281,11 @@ def drawn_errors(data: DataSet, count: int, rng: np.random.Generator) -> DrawnEr
     tail = min(noise.tail, 1e6)
     innovations = rng.standard_t(tail, (count, size)) * math.sqrt(1 - 2 / tail) * deviations[shape, level]
     errors = np.einsum("dsi,di->ds", np.linalg.inv(whitening)[shape], innovations)
-    return DrawnErrors(errors, noise.levels[level], noise.lengths[shape])
+    return DrawnErrors(errors, np.take(noise.levels, level), np.take(noise.lengths, shape))
 
 
 def covariance_at(data: DataSet, level: float, length: float) -> np.ndarray:
-    """Of a curve's errors, in the form of ``DrawnErrors``, if their level is known and their correlation exponential."""
+    """Of a curve's errors, in the form of ``DrawnErrors``, at a known level and with an exponential correlation."""
     errors = data.errors()
     apart = np.abs(errors.positions[:, None] - errors.positions)
     sigma = level * data.fitted()[1] / (data.observed if errors.are_factors else 1)

@@ -12,6 +12,8 @@ _FAST_CRUST = 15.0  # km: the thickest lower crust that is as fast as the slowes
 _LOWER_CRUST = 3.8  # only the part of a contrast above this Vs counts, so that a step within the crust is not taken
 # The Vs above and below an interface are averaged over these km, so that a thin layer does not count.
 _ABOVE, _BELOW = 5.0, 10.0
+# The depth of investigation varies between seeds, so the basement may lie this many times as deep.
+BEYOND = 1.25
 
 
 def _mean_between(model: LayeredModel, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
@@ -44,7 +46,7 @@ def moho_depth(model: LayeredModel) -> np.ndarray:
     return _largest(depth, np.diff(model.vs.clip(_LOWER_CRUST), axis=1), allowed)
 
 
-def basement_depth(model: LayeredModel, top: float, bottom: float) -> np.ndarray:
+def basement_depth(model: LayeredModel, top: np.ndarray | float, bottom: np.ndarray | float) -> np.ndarray:
     """The largest velocity contrast from sediment to rock between two depths.
 
     The ground below it is rock on average down to 1.5 times its depth, so a stiff lens is no basement.
@@ -52,6 +54,11 @@ def basement_depth(model: LayeredModel, top: float, bottom: float) -> np.ndarray
     depth, upper, lower = tops(model)[:, 1:], model.vs[:, :-1], model.vs[:, 1:]
     allowed = (depth >= top) & (depth <= bottom) & (upper < _SEDIMENT)
     return _largest(depth, lower - upper, allowed & (_mean_between(model, depth, 1.5 * depth) >= ROCK))
+
+
+def sensed_basement(model: LayeredModel, shallowest: np.ndarray | float, deepest: np.ndarray | float) -> np.ndarray:
+    """Under unknown layers the basement is sought only where the data sense. A depth is a number or ``[model, 1]``."""
+    return basement_depth(model, 0.75 * shallowest, BEYOND * deepest)
 
 
 def has_mantle(model: LayeredModel) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from jaxseis.core.layers import LayeredModel, below_water, cut_at, under_water_of
 from jaxseis.forward.batching import pick
 from jaxseis.results import products
-from jaxseis.results.boundaries import basement_depth, moho_depth
+from jaxseis.results.boundaries import moho_depth, sensed_basement
 from jaxseis.results.columns import on_layers, stacked_models, used_layers
 from jaxseis.results.result import Fit, Posterior, Products, Quality, Quantities, SiteResult, Table
 
@@ -95,8 +95,7 @@ def _class_table(survey: "Survey", index: int) -> Table:
 
 
 def _quantities(ground: LayeredModel, site: dict[str, Any], names: Sequence[str]) -> Quantities:
-    """The basement is sought where the sampler seeks it under unknown layers."""
-    basement = basement_depth(ground, 0.75 * site["shallowest_km"], 1.25 * site["reach_km"])
+    basement = sensed_basement(ground, site["shallowest_km"], site["reach_km"])
     found = products.profile_products(ground, basement)
     found |= {"Moho depth": ("km", moho_depth(ground))} if "Moho depth" in names else {}
     return found | {"layers": ("", 1.0 + np.count_nonzero(np.diff(ground.vs, axis=1), axis=1))}

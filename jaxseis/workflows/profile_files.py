@@ -71,7 +71,7 @@ def survey_profiles(survey: Survey, count: int) -> Table:
         warn(f"to limit its size, profiles.csv has {most} of each site's profiles; result.h5 has all {held}")
     chosen = spread_sample(held, min(count, held, most))
     models = jax.tree.map(np.concatenate, without_water(pick(survey.models, np.s_[:, chosen])))
-    models = cut_at(models, survey.sites["reach_km"].clip(0.03).repeat(len(chosen))[:, None])  # type: ignore[arg-type]
+    models = cut_at(models, survey.sites["reach_km"].clip(0.03).repeat(len(chosen))[:, None])
     used = used_layers(models)
     site, profile = np.divmod(np.nonzero(used)[0], len(chosen))
     names = {"site": survey.sites["site"].astype(object)[site]} if sites > 1 else {}

@@ -236,3 +236,16 @@ def test_an_outlier_in_a_ratio_is_still_forgiven_beside_its_theory_error():
         return -np.diff(noise_of(data).log_likelihood(residuals))[0]
 
     assert cost(6) < 0.4 * cost("gaussian")
+
+
+@pytest.mark.parametrize("kind", ["dispersion", "hv"])
+def test_drawn_errors_follow_the_likelihood(kind):
+    """Then the true level has a uniform rank in its posterior, and the posterior mean of the length is unbiased."""
+    f, rng = np.geomspace(2, 30, 20), np.random.default_rng(0)
+    data = js.DiffuseHV(frequency=f, hv=1 + 3 / f) if kind == "hv" else js.Dispersion(frequency=f[::-1], velocity=1 / f)
+    noise, (errors, levels, lengths) = noise_of(data), noise_module.drawn_errors(data, 3000, rng)
+    residuals = errors if kind == "hv" else data.observed * np.expm1(errors)
+    posterior = softmax(noise.terms(residuals.T), axis=(0, 1))
+    below, at = (np.sum(posterior * test(noise.levels[:, None], levels), axis=(0, 1)) for test in (np.less, np.equal))
+    assert stats.kstest(below + rng.random(len(at)) * at, "uniform").pvalue > 0.01
+    assert noise.lengths @ posterior.sum(axis=1).mean(axis=1) == pytest.approx(lengths.mean(), rel=0.05)

@@ -172,7 +172,7 @@ def _table(data: Any, where: str, vocabulary: Vocabulary, headers: dict[Any, str
     stored = [column_of(data[key].values, data[key].dims) for key in own]
     told = {dim for key in own if columns[key].quantity not in (*_VALUES, *SPREADS) for dim in data[key].dims}
     for dim in (dim for dim in dims if dim not in told and sizes[dim] > 1):
-        counted = (column := meaning(str(dim), PLACES)) and column.quantity == "station"
+        counted = (place := meaning(str(dim), PLACES)) and place.quantity == "station"
         if not counted or any(x.quantity in PLACES for x in columns.values()):
             raise InputError(
                 f"{where}: no coordinate says what the dimension {dim!r} of {values[0]!r} is; select one value of it, "

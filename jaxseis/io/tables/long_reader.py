@@ -130,10 +130,10 @@ class _Body:
             if row.line < lines[-1] and not all(cell.lower() in ("", "nan") for cell in row.cells):
                 raise InputError(f"{head.source}, line {row.line}: {row.text[:60]!r} is not a row of numbers")
         self._remark([row for row in self.texts if row.line > lines[-1]])
-        stored = [Cells(*map(np.concatenate, parts)) for parts in zip(self.values, self.codes, strict=True)]
+        stored = [Cells(np.concatenate(x), np.concatenate(y)) for x, y in zip(self.values, self.codes, strict=True)]
         stored = stored[self.margin :] + stored[: self.margin]
         headers = [*head.headers, *[""] * (self.width - len(head.headers))]
-        own = {"rows": Rows.at(lines), "headers": headers, "remarks": self.remarks}
+        own: dict[str, Any] = {"rows": Rows.at(lines), "headers": headers, "remarks": self.remarks}
         same = {field.name: getattr(head, field.name) for field in fields(head)}
         return LongTable(**same | own, stored=stored, code_page=code_page)
 

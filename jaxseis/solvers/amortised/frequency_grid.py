@@ -35,8 +35,8 @@ def accuracy_of(data: DataSet) -> Accuracy:
 
 
 def simulation_work(data: DataSet) -> float:
-    """As ``DataSet.work``. A group velocity costs three times as much as a phase velocity."""
-    return data.work(accuracy_of(data)) * (3 if isinstance(data, Dispersion) and data.velocity_type == "group" else 1)
+    """As ``DataSet.work``. A group velocity takes two phase velocities."""
+    return data.work(accuracy_of(data)) * (2 if isinstance(data, Dispersion) and data.velocity_type == "group" else 1)
 
 
 def series_of(data: DataSet) -> Iterator[tuple[str, np.ndarray]]:
@@ -56,19 +56,13 @@ def _channel(*labels: object) -> str:
     return json.dumps(labels, default=dict)
 
 
-def in_logarithm(data: DataSet, fitted: np.ndarray) -> np.ndarray:
-    """Values in the fitted form, as logarithms."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.log(fitted) if isinstance(data, Dispersion) else fitted
-
-
 def _interpolation(to: np.ndarray, source: np.ndarray) -> np.ndarray:
-    """The matrix ``[to, source]`` of linear interpolation. It extrapolates by at most half a step."""
+    """The matrix ``[to, source]`` of linear interpolation. It extrapolates by at most one step."""
     matrix = np.zeros((len(to), len(source)), np.float32)
     if len(source) == 1:
         return matrix + 1
     upper, rows = np.searchsorted(source, to).clip(1, len(source) - 1), np.arange(len(to))
-    share = np.clip((to - source[upper - 1]) / np.maximum(source[upper] - source[upper - 1], 1e-9), -0.5, 1.5)
+    share = np.clip((to - source[upper - 1]) / np.maximum(source[upper] - source[upper - 1], 1e-9), -1, 2)
     share = np.where(np.abs(share - share.round()) < 1e-4, share.round(), share)
     matrix[rows, upper - 1], matrix[rows, upper] = 1 - share, share
     return matrix

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from jaxseis.appraisal.fit_findings import fit_findings
-from jaxseis.appraisal.resolved import BEYOND, CRUSTAL_REACH, Depths, resolved_by_posterior, sensed_depths
+from jaxseis.appraisal.resolved import CRUSTAL_REACH, Depths, resolved_by_posterior, sensed_depths
 from jaxseis.core.layers import LayeredModel, below_water
 from jaxseis.core.units import Units
 from jaxseis.data.dataset import Accuracy, DataSet, relative_theory_error
@@ -18,15 +18,16 @@ from jaxseis.data.site import Site
 from jaxseis.forward.batching import pick
 from jaxseis.problems.many_curves import ManyCurves
 from jaxseis.problems.noise import covariance_at
+from jaxseis.results.boundaries import BEYOND
 from jaxseis.results.columns import concatenated
 from jaxseis.results.products import PERCENTILES, vs_at
 from jaxseis.results.quality import CAUTION, UNRELIABLE, Finding, verdict
 from jaxseis.results.result import Table
 from jaxseis.results.survey import AMORTISED, PERCENTILE_KEYS, Survey
 from jaxseis.solvers.amortised.estimator import Estimator
+from jaxseis.solvers.amortised.grid_curves import GridCurves
 from jaxseis.solvers.amortised.profiles import Fitting
 from jaxseis.solvers.amortised.quantities import CLASSES, PRODUCTS, products_of
-from jaxseis.solvers.amortised.simulation import GridCurves
 from jaxseis.solvers.amortised.sites import Station, described
 from jaxseis.solvers.sampler.findings import noise_findings, resolution_findings
 

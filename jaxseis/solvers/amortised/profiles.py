@@ -19,7 +19,7 @@ from jaxseis.forward.batching import pick
 from jaxseis.priors.layer_moves import UNUSED
 from jaxseis.priors.layering import Layering
 from jaxseis.solvers.amortised.frequency_grid import Placed
-from jaxseis.solvers.amortised.simulation import GridCurves, models_of
+from jaxseis.solvers.amortised.grid_curves import GridCurves, models_of
 from jaxseis.solvers.amortised.sites import Station
 
 # A profile changes by triangular functions of the layer's number: so many for Vs, and so many for the depths. Surface
@@ -29,7 +29,7 @@ _CHANGES = _SPEEDS + _DEPTHS + _SHARED
 # One unit of change: of the prior's w, which is ln Vs in soil; of ln(depth); and of a shared unknown's range.
 _SPEED_UNIT, _DEPTH_UNIT, _SHARED_UNIT = 0.2, 0.15, 0.15
 _DIFFERENCE = 0.03  # in those units, for the derivatives
-_STEPS, _BEST_STEPS = 4, 5
+_STEPS, _BEST_STEPS = 4, 3
 _BEST_FREEDOM = 2.0  # the best profile may move this many times as far from its start
 _TRIED_MODELS, _TRIED_DEPTHS, _TRIED_RATIO = 5, 7, 15
 
@@ -119,9 +119,9 @@ class Fitting:
         curves = np.zeros((len(models.vs), self._forward.grid.size), np.float32)
         rows = slice(None) if wanted is None else wanted
         curves[rows] = self._forward.predict(pick(models, rows))
-        curves = curves.reshape(len(self._spaces), -1, curves.shape[-1])
-        missing = np.isnan(curves).astype(np.float32) @ np.abs(self._to_samples) > 0
-        values = np.nan_to_num(curves) @ self._to_samples - self._observed[:, None]
+        by_site = curves.reshape(len(self._spaces), -1, curves.shape[-1])
+        missing = np.isnan(by_site).astype(np.float32) @ np.abs(self._to_samples) > 0
+        values = np.nan_to_num(by_site) @ self._to_samples - self._observed[:, None]
         return _Residuals(np.where(missing, 0, values), missing.sum(axis=-1))
 
     def _jacobian(self, starts: np.ndarray, changes: np.ndarray, base: _Residuals, wanted: np.ndarray) -> np.ndarray:
@@ -162,7 +162,7 @@ class Fitting:
     def profiles(self, starts: np.ndarray, rng: np.random.Generator) -> LayeredModel:
         """``[site × model, layer]``: for each site the best one, and then one for each of its ``starts``."""
         noise = rng.standard_normal((*starts.shape[:2], self._whitening.shape[1]), np.float32)
-        fitted = self._fitted(starts, self._whitening, noise * self._whitening.any(axis=2)[:, None])
+        fitted = self._fitted(starts, self._whitening, noise * self._whitening.any(axis=2, keepdims=True).mT)
         plain, found = (
             _padded([_plain_weights(own.curves) for own in self._stations]),
             self._residuals(self._models(fitted)),

@@ -6,13 +6,13 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxseis.appraisal.resolved import BEYOND, CRUSTAL_REACH
+from jaxseis.appraisal.resolved import CRUSTAL_REACH
 from jaxseis.core.layers import LayeredModel, cut_at
 from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.devices import device_count, map_over_devices
 from jaxseis.forward.sh import transfer
 from jaxseis.results import site_class
-from jaxseis.results.boundaries import basement_depth, moho_depth
+from jaxseis.results.boundaries import moho_depth, sensed_basement
 from jaxseis.results.products import first_peak, profile_products, vs_at
 
 PRODUCTS = {
@@ -26,6 +26,9 @@ PRODUCTS = {
 }
 CLASSES = [(code, name) for code, names in site_class.class_names().items() for name in names]
 _DEPTHS = 36
+# Soil has thin beds that neither the waves nor the prior's layers show. This is their scatter of ln(Vs), which fades
+# out round this Vs in km/s. On measured logs the 90 % intervals hold Vs 84 % of the time without it, and 87 % with it.
+_THIN_BEDS, _SOIL = 0.045, 1.0
 # In vertical travel times to the half-space; a uniform layer resonates at 4.
 _PERIODS = np.geomspace(0.25, 12, 64)
 _BLOCK, _BLOCKS = 256, 4
@@ -51,9 +54,11 @@ class Quantities(NamedTuple):
         products = [self.depths[0] * (unit == "km") for unit in PRODUCTS.values()]
         return np.concatenate([0 * self.depths, products, np.repeat([0, 0.05], self.channels)])
 
-    def of_models(self, models: LayeredModel, products: np.ndarray) -> np.ndarray:
-        """``[model, quantity]`` without the noise."""
-        values = np.hstack([vs_at(models, self.depths), products])
+    def of_models(self, models: LayeredModel, products: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """``[model, quantity]`` without the noise. In soil, Vs at a depth scatters round that of its layer."""
+        vs = vs_at(models, self.depths)
+        scatter = _THIN_BEDS / (1 + (vs / _SOIL) ** 4) * rng.standard_normal(vs.shape, np.float32)
+        values = np.hstack([vs * np.exp(scatter), products])
         return np.log(values + self.offsets()[: self.products.stop]).astype(np.float32)
 
 
@@ -90,7 +95,7 @@ def products_of(models: LayeredModel, sensed: np.ndarray) -> np.ndarray:
     ``sensed`` ``[model, top and bottom]`` are the depths that the data's wavelengths sense.
     """
     top, bottom = sensed[:, :1], sensed[:, 1:]
-    basement = basement_depth(models, 0.75 * top, BEYOND * bottom)
+    basement = sensed_basement(models, top, bottom)
     found = {name: values for name, (_, values) in profile_products(models, basement).items()}
     found["fundamental period"], found["amplification at that period"] = _resonance(cut_at(models, bottom))
     found["Moho depth"] = moho_depth(models) if bottom.max() > CRUSTAL_REACH else np.full(len(top), np.nan)

@@ -24,9 +24,9 @@ from jaxseis.solvers import keys
 from jaxseis.solvers.amortised import sites as described
 from jaxseis.solvers.amortised.estimator import Estimator
 from jaxseis.solvers.amortised.frequency_grid import examples_of, grid_for, simulation_work
+from jaxseis.solvers.amortised.grid_curves import GridCurves
 from jaxseis.solvers.amortised.inference import PROFILES, UNLIKE, Checked, Inference
 from jaxseis.solvers.amortised.quantities import quantities_for
-from jaxseis.solvers.amortised.simulation import GridCurves
 from jaxseis.solvers.amortised.sites import Station
 from jaxseis.solvers.amortised.training import train
 from jaxseis.solvers.monitor import Monitor
@@ -40,10 +40,11 @@ _DEPTHS = 101
 _STORED_PROFILES, _FEWEST_PROFILES = 400_000, 4
 # The defaults. Costs are in ``simulation_work``, which is about 110 for a soil's dispersion curve.
 _SIMULATION_WORK, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS = 1e8, 80_000, 300_000
-_TRAINING_STEPS = 12_000
+_TRAINING_STEPS = 9000
 _FALLBACK_WORK, _FALLBACK_PER_SITES, _FEWEST_FALLBACKS = 900, 2500, 2
 _FALLBACK_STEPS = 6000  # a site that has failed its check may never converge, and must not take the whole run's time
 _LEAST_COVERAGE = 0.8
+_NOT_TRAINED_FOR = 2.0  # the isolation from which a site is no template, since it would waste simulations
 
 
 class _Sampled(NamedTuple):
@@ -54,7 +55,7 @@ class _Sampled(NamedTuple):
 
 class _Trained(NamedTuple):
     estimator: Estimator
-    unlike: np.ndarray  # [site]: the outliers, which were left out of the training
+    unlike: np.ndarray  # [site]: the outliers
 
 
 def _marked_as_unlike(site: SiteResult) -> SiteResult:
@@ -138,14 +139,14 @@ class SurveySolver:
         stations, rng = self._stations(self.amortised), np.random.default_rng([self.seed, 0])
         grid = grid_for([station.curves for station in stations], described.few_sites(len(stations)))
         sites = described.on_grid(grid, stations)
-        unlike = described.isolated(sites, rng)
-        if not len(usual := np.flatnonzero(sites.is_covered & ~unlike)):
+        isolation = described.isolation(sites, rng)
+        if not len(usual := np.flatnonzero(sites.is_covered & (isolation < _NOT_TRAINED_FOR))):
             raise InputError('sampling.method: the sites have too little in common for one network; use "mcmc"')
         templates = described.templates([stations[index] for index in usual], pick(sites, usual), rng)
         spans = np.exp([station.prior.space.span for station in templates])
         quantities = quantities_for(spans.min(), spans.max(), len(grid.channels))
         forward = GridCurves(grid, examples_of([station.curves for station in templates]), templates[0])
-        found = _Trained(train(templates, forward, quantities, self._sizes, self.seed, monitor), unlike)
+        found = _Trained(train(templates, forward, quantities, self._sizes, self.seed, monitor), isolation > 1)
         monitor.forget("simulations")
         monitor.forget("training")
         monitor.keep("estimator", found)
@@ -214,8 +215,8 @@ class SurveySolver:
         sampled = min(failed, self.budget)
         return [
             f"The {'saved ' * bool(self.given)}network was trained on {estimator.simulations:,} simulations from the "
-            f"survey's prior and noise model. On {count:,} others, its 90 % intervals held Vs {100 * coverage.mean():.0f} % "
-            f"of the time ({100 * coverage.min():.0f} to {100 * coverage.max():.0f} % by depth).",
+            f"survey's prior and noise model. On {count:,} others, its 90 % intervals held Vs "
+            f"{100 * coverage.mean():.0f} % of the time ({100 * coverage.min():.0f} to {100 * coverage.max():.0f} % by depth).",
             f"Each site was checked against the exact physics, and {failed:,} of {len(self.amortised):,} failed. "
             f"The sampler's budget was {self.budget:,} site(s) (sampling.fallback_sites), and it took {sampled:,}."
             + f" The other {failed - sampled:,} keep the network's result, with a warning."
@@ -246,14 +247,14 @@ class SurveySolver:
         # A site that went to the sampler stands twice in the joined parts, and the later row is taken.
         rows = np.zeros(len(names), int)
         rows[sites], rows[failed + others] = np.arange(len(sites)), len(sites) + np.arange(len(failed + others))
-        survey = taken(joined([part.survey for part in (*checked, *sampled)]), rows)
+        survey = taken(joined([part.survey for part in checked] + [part.survey for part in sampled]), rows)
         weights = np.bincount(survey.curves["site"], survey.curves["weight"])
         misfit = float(np.average(survey.sites["misfit"], weights=weights))
         estimator, warnings = trained.estimator if trained else None, self._flat_earth(survey)
         if estimator and (coverage := estimator.coverage["coverage"].mean()) < _LEAST_COVERAGE:
             warnings.append(
-                f"the network's 90 % intervals held only {100 * coverage:.0f} % of the simulated truths, so they are too "
-                "narrow; raise sampling.simulations"
+                f"the network's 90 % intervals held only {100 * coverage:.0f} % of the simulated truths, so they are "
+                "too narrow; raise sampling.simulations"
             )
         return SurveyResult(
             misfit=misfit,

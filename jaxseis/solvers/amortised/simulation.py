@@ -1,61 +1,25 @@
 """The training set: models from the priors of a survey's sites, with their curves from the exact physics."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from jaxseis.appraisal.resolved import sensed_depths
 from jaxseis.core.errors import InputError
-from jaxseis.core.layers import LayeredModel, below_water
-from jaxseis.data.dataset import DataSet
+from jaxseis.core.layers import below_water
 from jaxseis.forward.batching import pick
-from jaxseis.priors.layering import Layering
-from jaxseis.problems.many_curves import ManyCurves
-from jaxseis.solvers.amortised.frequency_grid import FrequencyGrid, accuracy_of, in_logarithm, simulation_work
+from jaxseis.solvers.amortised.grid_curves import GridCurves, models_of
 from jaxseis.solvers.amortised.quantities import Quantities, events_of, products_of
 from jaxseis.solvers.amortised.sites import NEAR, Described, Station, squared_distances
 from jaxseis.solvers.monitor import Monitor
 from jaxseis.storage import hdf5
 
-_BLOCK = 256
-_TRIAL_LAYERS = 2  # that the trials for the depth of investigation add
 # A round draws at most this many models from each template's prior.
 _ROUND = 64
 # The drawing stops when this many times the wanted number have been drawn, however few are near the data.
 _MOST_DRAWS = 12
 _FEWEST = 500
-
-
-def models_of(spaces: Sequence[Layering], site: np.ndarray, parameters: np.ndarray) -> LayeredModel:
-    """``[model, layer]``, with any water, for ``[parameter, model]`` under the prior of each model's ``site``."""
-    limits = np.stack([space.limits for space in spaces], axis=-1).astype(parameters.dtype)
-    return jax.tree.map(np.transpose, replace(spaces[0], limits=limits[..., site]).model(parameters))
-
-
-class GridCurves:
-    """Predictions at the nodes of a grid. A channel with no example stays NaN."""
-
-    def __init__(self, grid: FrequencyGrid, examples: dict[str, DataSet], station: Station) -> None:
-        layers = station.prior.whole_models(station.prior.spanning_points(1)).vs.shape[1] + _TRIAL_LAYERS
-        self.grid, self._data = grid, grid.curves(examples)
-        self._curves = {index: ManyCurves([[data]], accuracy_of, layers) for index, data in self._data.items()}
-
-    def cheapest_first(self) -> list[int]:
-        return sorted(self._data, key=lambda index: (simulation_work(self._data[index]), index))
-
-    def predict(self, models: LayeredModel, channels: Sequence[int] | None = None) -> np.ndarray:
-        """The logarithms ``[model, node]``. Models with like numbers of layers are computed together."""
-        count, order = len(models.vs), np.argsort(np.count_nonzero(models.thickness, axis=1), kind="stable")
-        found = np.full((count, self.grid.size), np.nan, np.float32)
-        blocks = pick(models, order[np.arange(count + -count % _BLOCK).clip(0, count - 1)].reshape(-1, _BLOCK))
-        for index in self._data if channels is None else channels:
-            values = self._curves[index].predict(blocks, np.zeros(len(blocks.vs), int))
-            values = in_logarithm(self._data[index], values.reshape(-1, values.shape[-1])[:count])
-            found[order, self.grid.slices[index]] = np.where(np.isfinite(values), values, np.nan)
-        return found
 
 
 class Simulations(NamedTuple):
@@ -91,14 +55,14 @@ def _round(
         curves[kept, part] = forward.predict(pick(models, kept), [channel])[:, part]
         share = np.count_nonzero(sites.weights[:, part], axis=1) / np.count_nonzero(sites.weights, axis=1).clip(1)
         squares = squared_distances(sites.values[:, part], sites.weights[:, part], curves[kept, part])
-        near &= squares.T <= (NEAR**2 * share).astype(np.float32)
+        near &= (NEAR**2 * share).astype(np.float32) >= squares.T
         kept, near = kept[some := near.any(axis=1)], near[some]
         if not len(kept):
             kept, near = np.zeros(1, int), np.ones((1, len(spaces)), bool)  # one model, so that no array is empty
     kept = rng.permutation(kept)
     ground, sensed = below_water(pick(models, kept)), np.array([sensed_depths(own.curves) for own in templates])
     products = products_of(ground, sensed[template[kept]])
-    labels = quantities.of_models(ground, products), events_of(ground, products)
+    labels = quantities.of_models(ground, products, rng), events_of(ground, products)
     return Simulations(parameters.T[kept], curves[kept], template[kept], *labels)
 
 

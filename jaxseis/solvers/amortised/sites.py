@@ -83,8 +83,8 @@ def few_sites(count: int) -> int:
     return int(np.clip(count // 100, min(3, (count + 1) // 2), 10))
 
 
-def isolated(sites: Described, rng: np.random.Generator) -> np.ndarray:
-    """Which sites have curves that are unlike those of all but a few others."""
+def isolation(sites: Described, rng: np.random.Generator) -> np.ndarray:
+    """How far each site's curves are from those of all but a few others. Above 1, the site is unlike the others."""
     others = sites.values[rng.permutation(len(sites.values))[:_COMPARED_SITES]]
     rank, found = min(few_sites(len(others)), len(others) - 1), []
     for start in range(0, len(sites.values), _ROWS):
@@ -93,7 +93,7 @@ def isolated(sites: Described, rng: np.random.Generator) -> np.ndarray:
             np.partition(squared_distances(sites.values[rows], sites.weights[rows], others), rank)[:, rank].copy()
         )
     squares = np.concatenate(found)
-    return squares > max(NEAR**2, _UNUSUAL**2 * np.median(squares))
+    return np.sqrt(squares.clip(0) / max(NEAR**2, _UNUSUAL**2 * np.median(squares)))
 
 
 def _far_apart(features: np.ndarray, taken: np.ndarray, count: int) -> list[int]:

@@ -10,20 +10,21 @@ import numpy as np
 from jaxseis.algorithms import quantile_network
 from jaxseis.algorithms.quantile_network import Examples, Training
 from jaxseis.forward.batching import pick
-from jaxseis.forward.devices import device_count, on_cpu
+from jaxseis.forward.devices import device_count
 from jaxseis.problems.noise import drawn_errors
 from jaxseis.results.result import Table
 from jaxseis.solvers.amortised.estimator import Estimator, Scaling
 from jaxseis.solvers.amortised.frequency_grid import FrequencyGrid, Placed
+from jaxseis.solvers.amortised.grid_curves import GridCurves
 from jaxseis.solvers.amortised.quantities import PRODUCTS, Quantities
-from jaxseis.solvers.amortised.simulation import GridCurves, Simulations, simulate
+from jaxseis.solvers.amortised.simulation import Simulations, simulate
 from jaxseis.solvers.amortised.sites import Described, Station, described, prior_name
 from jaxseis.solvers.monitor import Monitor
 from jaxseis.storage import hdf5
 
 _ERRORS = 256  # draws of the noise for each template
 # A batch has this many models for each of its templates. A call to the device takes this many batches.
-_MODELS, _CPU_TEMPLATES, _GPU_TEMPLATES, _STEPS = 8, 64, 512, 50
+_MODELS, _TEMPLATES, _STEPS = 8, 64, 50
 _HELD_OUT, _MOST_HELD_OUT = 0.1, 10_000
 _STORED = 1 << 17
 _LEAST_SPREAD = 0.02  # of a logarithm: smaller differences are not magnified further
@@ -71,7 +72,7 @@ def _observed(curves: np.ndarray, how: Measurements, rows: np.ndarray, rng: np.r
     template, draw = rng.integers(len(how.errors), size=len(rows)), rng.integers(_ERRORS, size=rows.shape)
     resampling, own = how.resampling[template], curves[rows]
     missing = np.isnan(own)
-    is_possible = ~np.any(missing & resampling.any(axis=2)[:, None], axis=2)
+    is_possible = ~np.any(missing & resampling.any(axis=2, keepdims=True).mT, axis=2)
     sign = rng.choice(np.array([-1, 1], np.float32), (*rows.shape, 1))
     values = np.where(missing, 0, own) @ resampling + sign * how.errors[template[:, None], draw]
     noise = how.noise[template[:, None], draw].reshape(rows.size, -1)
@@ -104,8 +105,7 @@ def _scaling(simulations: Simulations, how: Measurements, rng: np.random.Generat
 
 
 def _batches(simulations: Simulations, how: Measurements, scaling: Scaling, seed: list[int]) -> Examples:
-    rng, size = np.random.default_rng(seed), _CPU_TEMPLATES if on_cpu() else _GPU_TEMPLATES
-    size += -size % device_count()
+    rng, size = np.random.default_rng(seed), _TEMPLATES + -_TEMPLATES % device_count()
     rows = rng.integers(len(simulations.curves), size=(_STEPS * size, _MODELS))
     found = _observed(simulations.curves, how, rows, rng)
     setting = _setting(scaling.of_setting(how.sites.setting()), how.sites.conditions.shape[1], found, simulations)

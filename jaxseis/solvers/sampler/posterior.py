@@ -6,16 +6,16 @@ import jax
 import numpy as np
 
 from jaxseis.appraisal.predictive_check import PredictiveCheck
-from jaxseis.appraisal.resolved import BEYOND, CRUSTAL_REACH, resolved_by_posterior, sensed_depths
+from jaxseis.appraisal.resolved import CRUSTAL_REACH, resolved_by_posterior, sensed_depths
 from jaxseis.appraisal.statement import prior_statement
-from jaxseis.core.layers import LayeredModel, cut_at, tops
+from jaxseis.core.layers import LayeredModel, cut_at
 from jaxseis.core.units import Units, number_text
 from jaxseis.data.dataset import scales
 from jaxseis.priors.site_prior import SitePrior
 from jaxseis.problems.evaluator import Comparison
 from jaxseis.problems.layered import Task
 from jaxseis.results import products
-from jaxseis.results.boundaries import basement_depth, has_mantle, moho_depth
+from jaxseis.results.boundaries import has_mantle, moho_depth, sensed_basement
 from jaxseis.results.products import percentile_columns, spread_sample, vs30, vs_at
 from jaxseis.results.result import Posterior, Table
 from jaxseis.results.site_class import class_table
@@ -46,15 +46,13 @@ def watched(task: Task, units: Units) -> tuple[list[str], Callable[[np.ndarray],
 
 def _profile_table(profile: LayeredModel, prior: LayeredModel, depths: np.ndarray) -> Table:
     """Percentiles of Vs by depth. ``interface`` is the probability of an interface within 5 % of that depth."""
-    top, steps = tops(profile)[:, 1:], np.diff(profile.vs, axis=1) != 0
-    chance = [np.mean(np.any(steps & (np.abs(top - depth) < 0.05 * depth), axis=1)) for depth in depths]
     vs = vs_at(profile, depths)
     before = {f"prior_{key}": x for key, x in percentile_columns(vs_at(prior, depths), "_km_s").items()}
     return (
         {"depth_km": depths}
         | percentile_columns(vs, "_km_s")
         | before
-        | {"interface": np.array(chance), "sigma_ln_vs": np.log(vs).std(axis=0)}
+        | {"interface": products.interface_probability(profile, depths), "sigma_ln_vs": np.log(vs).std(axis=0)}
     )
 
 
@@ -80,7 +78,7 @@ def posterior_of(
     depths, counts = sensed_depths(check.data)._replace(bottom=reach), _count_table(prior, layers[1:])
     if counts:
         # The half-space is then only where the prior ends, so the basement and the response are of what the data sense.
-        profile, basement = fine, basement_depth(fine, 0.75 * depths.top, BEYOND * reach)
+        profile, basement = fine, sensed_basement(fine, depths.top, reach)
         sensed, crustal = cut_at(models, reach), reach > CRUSTAL_REACH
     else:
         profile, basement, sensed, crustal = models, models.thickness.sum(axis=1), models, has_mantle(models)
