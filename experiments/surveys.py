@@ -13,17 +13,13 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from jaxseis.cli.runtime import start_jax
+import numpy as np
+import pandas as pd
 
-start_jax()
-
-import numpy as np  # noqa: E402
-import pandas as pd  # noqa: E402
-
-import jaxseis as js  # noqa: E402
-from experiments import sites  # noqa: E402
-from jaxseis.results.products import vs30, vs_at  # noqa: E402
-from tests.helpers import member  # noqa: E402
+import jaxseis as js
+from experiments import sites
+from jaxseis.results.products import vs30, vs_at
+from tests.helpers import member
 
 case, folder = sys.argv[1], Path(sys.argv[2])
 count, settings = int((sys.argv[3:] or [1000])[0]), [f"--set={pair}" for pair in sys.argv[4:]]
@@ -88,7 +84,7 @@ def written(frames):
 def planted(models, frames):
     """Four of each fault, at the first sites. The noise of a curve is kept."""
     faults = {}
-    for number, (model, frame) in enumerate(zip(models[:24], frames, strict=False)):
+    for number, (model, frame) in enumerate(zip(models[:28], frames, strict=False)):
         f, c = frame["frequency_hz"].to_numpy(), frame["velocity_km_s"].to_numpy()
         fundamental, overtone = np.asarray(js.phase_velocity(model, 1 / f, mode=[0, 1]))
         higher, rock = c * overtone / fundamental, js.LayeredModel([0.005, 0], [2.2, 3.8], [1.2, 2.1], [2.2, 2.5])
@@ -98,7 +94,8 @@ def planted(models, frames):
             "a jump to the overtone": {"velocity_km_s": np.where(f > np.median(f), higher, c)},
             "the overtone alone": {"velocity_km_s": higher},
             "rock": {"velocity_km_s": c / fundamental * np.asarray(js.phase_velocity(rock, 1 / f))},
-            "a tenth of the velocity": {"velocity_km_s": c / 10},
+            "m/s as km/s": {"velocity_km_s": c * 1000},
+            "km/s as m/s": {"velocity_km_s": c / 1000},
         }
         faults[str(number)], change = list(changes.items())[number % len(changes)]
         frames[number] = frame.assign(**change).dropna()

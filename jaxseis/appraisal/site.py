@@ -61,5 +61,5 @@ def site_result(
         products=products,
         position=site.position,
         elevation=site.elevation,
-        borehole_depth=site.bedrock.low if site.bedrock and site.bedrock.low == site.bedrock.high else None,
+        borehole_depth=site.borehole_depth,
     )

@@ -14,6 +14,7 @@ from jaxseis.data.site import Site
 from jaxseis.data.visibility import must_be_visible
 from jaxseis.io.formats.dispersion_labels import EFFECTIVE, Label
 from jaxseis.io.formats.ratio_files import log_spaced
+from jaxseis.io.maps.missing import FASTEST
 from jaxseis.io.maps.places import Places, is_position_name
 from jaxseis.io.maps.samples import BRANCHES, Survey, dispersion_survey, ratio_survey
 from jaxseis.io.maps.sources import AXES, Maps, read_maps
@@ -100,11 +101,12 @@ def _dispersion(maps: Maps, keys: dispersion.Keys, reading: Reading) -> list[Dat
             if effective or branch not in firsts:  # each effective curve has its own aperture
                 (wave, kind), place = BRANCHES[branch], survey.place(rows.start)
                 name = reading.name if len(sigmas) == 1 else f"{reading.name} ({Label(wave, kind)})"
+                slowed = 1 if velocity.max() <= FASTEST else 1 / velocity.max()  # the reader has let this site pass
                 with located(place):
                     firsts[branch] = dispersion.Dispersion(
                         period=period,
-                        velocity=velocity,
-                        sigma=None if sigma is None else sigma[rows],
+                        velocity=slowed * velocity,
+                        sigma=None if sigma is None else slowed * sigma[rows],
                         wave=wave,
                         mode="effective" if effective else modes[rows],
                         group=kind == "group",

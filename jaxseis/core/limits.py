@@ -24,6 +24,14 @@ class Limits(NamedTuple):
 
 
 LIMITS = Limits()
+# From this many sites on, the amortised method saves time. Its training costs as much as sampling 15 to 20 soil sites,
+# and the sampler's intervals are a little better.
+LARGE_SURVEY = 50
+
+
+def is_tolerated(faulty: int, sites: int) -> bool:
+    """Whether a survey goes on although that many of its sites have impossible data. They are then unreliable."""
+    return sites >= LARGE_SURVEY and faulty <= 0.05 * sites
 
 
 def check_sensor_depth(depth: float, where: str) -> None:

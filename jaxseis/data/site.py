@@ -69,6 +69,11 @@ class Site:
             object.__setattr__(self, "bedrock", Range(float(ends.flat[0]), float(ends.flat[-1])))
 
     @property
+    def borehole_depth(self) -> float | None:
+        """The depth of the bedrock, if it is given as one number."""
+        return self.bedrock.low if self.bedrock and self.bedrock.low == self.bedrock.high else None
+
+    @property
     def position(self) -> dict[str, float]:
         """The coordinates that are given, by their names in tables."""
         every = {"x_km": self.x, "y_km": self.y, "latitude": self.latitude, "longitude": self.longitude}

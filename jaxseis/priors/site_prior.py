@@ -76,6 +76,7 @@ class SitePrior(ABC):
     space: Any  # a pytree, whose ``model`` takes parameters ``[parameter, model]`` in NumPy or JAX
     layers: int  # above the half-space; at least 1
     is_borehole = False
+    refusal = ""  # why no model could give its data, if a large survey goes on in spite of that
 
     def __init__(self, own: Sequence[Parameter], data: Sequence[DataSet]) -> None:
         settings = [Parameter(kind, item.entry, r) for item in data for kind, r in item.settings.items() if r.searched]

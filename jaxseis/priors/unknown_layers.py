@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.layers import DEEPEST_SEA, LayeredModel, velocity_ratio
+from jaxseis.core.limits import is_tolerated
 from jaxseis.core.ranges import Range
 from jaxseis.core.units import Units
 from jaxseis.data.dataset import DataSet, check_data, scales
@@ -19,6 +20,7 @@ from jaxseis.priors.layer_moves import UNUSED
 from jaxseis.priors.layering import Layering, LayeringSettings, layering
 from jaxseis.priors.layering_statement import layering_statement
 from jaxseis.priors.site_prior import ModelPrior, Parameter, SitePrior
+from jaxseis.results.quality import at_site
 
 _SOIL_KEYS = ("water_table", "dry_ratio", "rock_ratio")
 _PLAIN_KEYS = ("vs", "depth", "mean_count", "surface", "step", "jump", "jumps", "reversals", "water_depth", *_SOIL_KEYS)
@@ -187,5 +189,13 @@ class UnknownLayers(ModelPrior):
                 )
             if (key := prior.rounded()) not in spanning:
                 spanning[key] = prior.models(prior.spanning_points(512))
-            check_data(curves, spanning[key])
+            try:
+                check_data(curves, spanning[key])
+            except InputError as error:
+                prior.refusal = str(error)
+        refused = [at_site(name, [x.refusal], found)[0] for name, x in zip(data, found, strict=True) if x.refusal]
+        if refused and not is_tolerated(len(refused), len(found)):
+            raise InputError(refused[0])
+        for text in refused:
+            warn(text)
         return found

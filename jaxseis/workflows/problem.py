@@ -225,7 +225,8 @@ class Problem:
         Parameters
         ----------
         **sampling
-            The keys of ``[sampling]``: ``effective``, ``steps``, ``temperatures`` and ``accuracy``.
+            The keys of ``[sampling]``: ``effective``, ``steps``, ``temperatures`` and ``accuracy``. For a large survey
+            also ``method``, ``simulations``, ``training_steps``, ``fallback_sites`` and ``estimator``.
         seed : int, optional
         search : dict, optional
             The keys of ``[search]``, for the search from which the chains of given layers start, and ``precision``.

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 from typing import Any, cast
 
 from jaxseis.configuration.curves_alone import is_configuration, is_table, tree_of_curves
@@ -49,7 +50,7 @@ def _with_prior(definition: Definition, free_units: bool) -> Definition:
     config, priors = definition.config, cast(Sequence[SiteLayering], cast(LayeredProblem, definition.problem).priors)
     if not isinstance(priors[0], SiteLayering):
         return definition
-    shallow = free_units and all(cast(Range, prior.settings.depth).high < _SHALLOW for prior in priors)
+    shallow = free_units and median(cast(Range, prior.settings.depth).high for prior in priors) < _SHALLOW
     units = config.tree.get("units", "m" if shallow else "km")
     config = replace(config, tree=config.tree | {"units": units})
     if len(priors) == 1:  # of many sites, each has its own
@@ -101,5 +102,6 @@ def sample(
     ``Curve`` objects, or data sets such as ``Dispersion``. Or it may be the curves of many sites: a long table with a
     position or a station in each row, as a file, a DataFrame or a mapping; a file for each period; NetCDF; or an xarray
     Dataset or DataArray. Each site of the result has a ``posterior``, and says there whether it has ``converged``.
+    A large survey gives a ``SurveyResult``, by the amortised method.
     """
     return prepare_sampling(config, overrides).run_from_python(checkpoint, progress)

@@ -60,14 +60,6 @@ def test_a_band_or_a_wave_that_few_sites_have_is_left_out():
     assert not any(grid.placed(curves).is_covered for curves in odd)
 
 
-def test_only_the_odd_sites_are_isolated():
-    rng = np.random.default_rng(0)
-    speeds = [*rng.uniform(0.4, 0.7, 100), 1.5, 1.51, 0.25]
-    stations = [station(power_law(PERIODS, speed)) for speed in speeds]
-    found = sites.isolation(sites.on_grid(grid_for([own.curves for own in stations], 3), stations), rng)
-    assert np.flatnonzero(found > 1).tolist() == [100, 101, 102]
-
-
 @pytest.mark.slow
 def test_group_and_phase_velocities_on_the_grid_are_those_of_the_exact_derivative():
     own = station(*(power_law(PERIODS, 2, group=group, spherical=True) for group in (False, True)), increasing=True)

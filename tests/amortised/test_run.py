@@ -20,7 +20,7 @@ from tests.test_devices import finish, start
 pytestmark = pytest.mark.slow
 F, SITES = np.geomspace(3, 40, 18), 60
 BRIEF = {"simulations": 12_000, "training_steps": 500, "fallback_sites": 0}
-OUTLIERS = ["feet", "overtone", "rock"]
+OUTLIERS = ["feet", "jump", "overtone", "rock"]
 
 
 def ground(count, seed=0):
@@ -44,7 +44,7 @@ def measured(velocities, names, seed=0, **keys):
 @pytest.fixture(scope="module")
 def problem():
     both = np.asarray(js.phase_velocity(ground(SITES), 1 / F, mode=[0, 1]))
-    odd = [both[0, 0] / 0.3048, np.where(F > 12, both[1, 1], both[1, 0]), 1.6 + 1 / F]
+    odd = [both[0, 0] / 0.3048, np.where(F > 12, both[1, 1], both[1, 0]), both[2, 1], 1.6 + 1 / F]
     return js.Problem(js.UnknownLayers(), measured([*both[:, 0], *odd], [*range(SITES), *OUTLIERS]))
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple, NoReturn, cast
 import numpy as np
 
 from jaxseis.core.errors import InputError, listed, warn
+from jaxseis.core.limits import is_tolerated
 from jaxseis.io.formats.dispersion_columns import velocity_columns
 from jaxseis.io.formats.dispersion_labels import Label, label_in_name
 from jaxseis.io.formats.dispersion_points import DEFAULT, Points, column_points
@@ -136,9 +137,6 @@ def dispersion_survey(maps: Maps, chosen: Label) -> Survey:
             if (own := _assumed(points, named, chosen)).known() and (table.is_one_period or not own.agrees(DEFAULT)):
                 assumed.append(str(own))
             points = points.completed(named)
-            if (fast := points.velocity > FASTEST).any():
-                speed = points.velocity[fast.argmax()]
-                points.table.fail(int(fast.argmax()), f"{speed:g} km/s is faster than any rock; check its unit")
             branch = (2 * (points.wave == "love") + (points.type == "group")).astype(np.int8)
             arrays = branch, points.mode.astype(np.int16), points.period, points.velocity, points.sigma
             parts.append((number, cast(LongTable, points.table), arrays))
@@ -147,7 +145,13 @@ def dispersion_survey(maps: Maps, chosen: Label) -> Survey:
         maps.notes.append(
             f"by name or by default, the values were taken as {listed(assumed)} (wave, velocity and mode give others)"
         )
-    return _survey(maps, parts)
+    found = _survey(maps, parts)
+    if (fast := found.samples.value > FASTEST).any():
+        cause = f"{found.samples.value[fast.argmax()]:g} km/s is faster than any rock; check its unit"
+        if not is_tolerated(len(np.unique(found.samples.site[fast])), len(found.places.names)):
+            found.fail(int(fast.argmax()), cause)
+        warn(f"{found.place(int(fast.argmax()))}: {cause}")
+    return found
 
 
 def ratio_survey(maps: Maps) -> Survey:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jaxseis.algorithms.method import Optimiser
 from jaxseis.core.errors import InputError, listed, located, warn
-from jaxseis.core.limits import LIMITS
+from jaxseis.core.limits import LARGE_SURVEY, LIMITS
 from jaxseis.priors.unknown_layers import SiteLayering
 from jaxseis.problems.layered import LayeredProblem
 from jaxseis.solvers import keys
@@ -15,8 +15,6 @@ from jaxseis.solvers.amortised.run import SurveySolver
 from jaxseis.solvers.amortised.sites import prior_name
 from jaxseis.solvers.sampler.run import Sampler, sampler
 
-# Training takes about as long as the sampler does for 30 soil sites, and the sampler's intervals are a little better.
-AMORTISED_FROM = 50
 _SAMPLER_KEYS = {"effective", "steps", "temperatures", "accuracy"}
 _SUPPORTED = "dispersion curves of labelled modes, and diffuse-field H/V with a fixed factor"
 
@@ -39,7 +37,7 @@ def _amortised_sites(problem: LayeredProblem, settings: keys.LayeredSettings, gi
     sampling, count = settings.sampling, len(problem.sites)
     is_asked = sampling.method == "amortised" or bool(sampling.model_fields_set & set(keys.AMORTISED_KEYS))
     is_tuned = bool(sampling.model_fields_set & _SAMPLER_KEYS) or settings.search.precision == "float64"
-    least = LIMITS.searched_sites + 1 if is_tuned else AMORTISED_FROM
+    least = LIMITS.searched_sites + 1 if is_tuned else LARGE_SURVEY
     if sampling.method == "mcmc" or not (is_asked or count >= least):
         return []
     if problem.in_unit_box:
@@ -52,7 +50,7 @@ def _amortised_sites(problem: LayeredProblem, settings: keys.LayeredSettings, gi
             "sampling.estimator: it was trained for other kinds of data, or another noise model or [model]; leave it "
             "out, to train a new one"
         )
-    sites = sites if is_asked or len(sites) >= AMORTISED_FROM else []
+    sites = sites if is_asked or len(sites) >= LARGE_SURVEY else []
     if others := sorted(set(range(count)) - set(sites)):
         names = listed((problem.sites[site] for site in others), 4)
         takes = (
@@ -73,6 +71,9 @@ def posterior_solver(
     with located("sampling.estimator"):
         given = read_estimator(folder / settings.sampling.estimator) if settings.sampling.estimator else None
     plain, sites = sampler(problem, settings, own), _amortised_sites(problem, settings, given)
+    for site in sorted(set(range(len(problem.sites))) - set(sites)):
+        if refusal := problem.priors[site].refusal:
+            raise InputError(f"site {problem.sites[site]}: {refusal}")
     if not sites and len(problem.sites) <= LIMITS.searched_sites:
         return plain
     return SurveySolver(problem, settings.sampling, plain.seed, plain.precision, sites, given)

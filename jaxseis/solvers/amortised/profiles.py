@@ -8,6 +8,7 @@ their spread resembles the posterior's. The best profile is fitted to the data a
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -172,8 +173,9 @@ class Fitting:
         return self._models(np.concatenate([best, fitted], axis=1))
 
     def depths_of_investigation(self, profiles: LayeredModel) -> np.ndarray:
-        """As the sampler defines it, from a few of the ``profiles``, with Gaussian errors of the estimated size."""
-        stations, count = self._stations, len(profiles.vs) // len(self._stations)
+        """As the sampler defines it, from a few ``profiles`` ``[site, profile, layer]``, with Gaussian errors."""
+        stations, count = self._stations, profiles.vs.shape[1]
+        profiles = jax.tree.map(np.concatenate, profiles)
         deepest = [max(np.exp(own.prior.space.span[1]), *(x.long for x in scales(own.curves))) for own in stations]
         depths = np.array([trial_depths(depth, _TRIED_DEPTHS, _TRIED_RATIO) for depth in deepest], np.float32)
         members = count * np.arange(len(stations))[:, None] + 1 + np.arange(_TRIED_MODELS)

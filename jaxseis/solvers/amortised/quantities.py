@@ -28,7 +28,7 @@ CLASSES = [(code, name) for code, names in site_class.class_names().items() for 
 _DEPTHS = 36
 # Soil has thin beds that neither the waves nor the prior's layers show. This is their scatter of ln(Vs), which fades
 # out round this Vs in km/s. On measured logs the 90 % intervals hold Vs 84 % of the time without it, and 87 % with it.
-_THIN_BEDS, _SOIL = 0.045, 1.0
+_THIN_BEDS, _SOIL = 0.04, 1.0
 # In vertical travel times to the half-space; a uniform layer resonates at 4.
 _PERIODS = np.geomspace(0.25, 12, 64)
 _BLOCK, _BLOCKS = 256, 4
@@ -92,7 +92,7 @@ def _resonance(models: LayeredModel) -> tuple[np.ndarray, np.ndarray]:
 def products_of(models: LayeredModel, sensed: np.ndarray) -> np.ndarray:
     """``[model, product]`` of models without water, as the sampler defines them; NaN where a model has none.
 
-    ``sensed`` ``[model, top and bottom]`` are the depths that the data's wavelengths sense.
+    ``sensed`` ``[model, top and bottom]`` are the depths that the data resolve.
     """
     top, bottom = sensed[:, :1], sensed[:, 1:]
     basement = sensed_basement(models, top, bottom)

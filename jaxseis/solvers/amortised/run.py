@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from jaxseis.appraisal.statement import prior_statement
-from jaxseis.core.errors import InputError
+from jaxseis.core.errors import InputError, listed
 from jaxseis.core.layers import LayeredModel, below_water
 from jaxseis.core.units import Units
 from jaxseis.data.dispersion import Dispersion
@@ -17,7 +17,7 @@ from jaxseis.priors.unknown_layers import SiteLayering
 from jaxseis.problems.layered import LayeredProblem
 from jaxseis.results.columns import stacked_models
 from jaxseis.results.products import PERCENTILES, spread_sample, vs30, vs_at
-from jaxseis.results.quality import CAUTION, GOOD, at_site
+from jaxseis.results.quality import CAUTION, GOOD, UNRELIABLE, Finding, at_site
 from jaxseis.results.result import Provenance, Quality, SiteResult
 from jaxseis.results.survey import Survey, SurveyResult, joined, survey_of, taken
 from jaxseis.solvers import keys
@@ -25,7 +25,8 @@ from jaxseis.solvers.amortised import sites as described
 from jaxseis.solvers.amortised.estimator import Estimator
 from jaxseis.solvers.amortised.frequency_grid import examples_of, grid_for, simulation_work
 from jaxseis.solvers.amortised.grid_curves import GridCurves
-from jaxseis.solvers.amortised.inference import PROFILES, UNLIKE, Checked, Inference
+from jaxseis.solvers.amortised.inference import PROFILES, Checked, Inference
+from jaxseis.solvers.amortised.outliers import Isolation, few_sites, isolation, mode_jumps
 from jaxseis.solvers.amortised.quantities import quantities_for
 from jaxseis.solvers.amortised.sites import Station
 from jaxseis.solvers.amortised.training import train
@@ -41,7 +42,7 @@ _STORED_PROFILES, _FEWEST_PROFILES = 400_000, 4
 # The defaults. Costs are in ``simulation_work``, which is about 110 for a soil's dispersion curve.
 _SIMULATION_WORK, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS = 1e8, 80_000, 300_000
 _TRAINING_STEPS = 9000
-_FALLBACK_WORK, _FALLBACK_PER_SITES, _FEWEST_FALLBACKS = 900, 2500, 2
+_FALLBACK_WORK, _FALLBACK_PER_SITES, _FEWEST_FALLBACKS = 600, 2500, 2
 _FALLBACK_STEPS = 6000  # a site that has failed its check may never converge, and must not take the whole run's time
 _LEAST_COVERAGE = 0.8
 _NOT_TRAINED_FOR = 2.0  # the isolation from which a site is no template, since it would waste simulations
@@ -55,13 +56,14 @@ class _Sampled(NamedTuple):
 
 class _Trained(NamedTuple):
     estimator: Estimator
-    unlike: np.ndarray  # [site]: the outliers
+    isolation: Isolation
 
 
-def _marked_as_unlike(site: SiteResult) -> SiteResult:
+def _with_cautions(site: SiteResult, cautions: Sequence[Finding]) -> SiteResult:
+    """The sampler cannot clear a site whose data are suspect."""
     assert site.quality
-    status = CAUTION if site.quality.status == GOOD else site.quality.status
-    return replace(site, quality=Quality(status, [*site.quality.reasons, UNLIKE.text]))
+    status = CAUTION if cautions and site.quality.status == GOOD else site.quality.status
+    return replace(site, quality=Quality(status, [*site.quality.reasons, *(x.text for x in cautions)]))
 
 
 @dataclass(frozen=True)
@@ -121,32 +123,33 @@ class SurveySolver:
         return found | {"sampling": "amortised", "fallback_sites": self.budget} | sizes
 
     def identity(self) -> list[Any]:
-        settings = {key: x for key, x in self.settings().items() if key != "estimator"}
+        """As for the sampler, the effective size and the steps may be raised on resuming."""
+        settings = {key: x for key, x in self.settings().items() if key not in ("estimator", "effective", "steps")}
         return [settings, self.sampling.temperatures or 0, self.given.layers if self.given else []]
 
     def _sampler(self, sites: Sequence[int], steps: int | None = None) -> Sampler:
         sampling = self.sampling.model_copy(update={"steps": self.sampling.steps or steps})
-        return Sampler(self.problem.of_sites(sites), sampling, self.seed, self.precision, None)
+        return Sampler(self.problem.of_sites(sites), sampling, self.seed, self.precision, None, in_survey=True)
 
     def preview(self, units: Units) -> Preview:
         return self._sampler(spread_sample(len(self.problem.sites), PREVIEWED_SITES).tolist()).preview(units)
 
     def _trained(self, monitor: Monitor) -> _Trained:
         if self.given:
-            return _Trained(self.given, np.zeros(len(self.amortised), bool))
+            return _Trained(self.given, Isolation(*np.zeros((3, len(self.amortised)))))
         if saved := monitor.restored("estimator"):
             return hdf5.from_tree(_Trained, saved)
         stations, rng = self._stations(self.amortised), np.random.default_rng([self.seed, 0])
-        grid = grid_for([station.curves for station in stations], described.few_sites(len(stations)))
+        grid = grid_for([station.curves for station in stations], few_sites(len(stations)))
         sites = described.on_grid(grid, stations)
-        isolation = described.isolation(sites, rng)
-        if not len(usual := np.flatnonzero(sites.is_covered & (isolation < _NOT_TRAINED_FOR))):
+        apart = isolation(stations, sites, rng)
+        if not len(usual := np.flatnonzero(sites.is_covered & (apart.curves < _NOT_TRAINED_FOR))):
             raise InputError('sampling.method: the sites have too little in common for one network; use "mcmc"')
         templates = described.templates([stations[index] for index in usual], pick(sites, usual), rng)
         spans = np.exp([station.prior.space.span for station in templates])
         quantities = quantities_for(spans.min(), spans.max(), len(grid.channels))
         forward = GridCurves(grid, examples_of([station.curves for station in templates]), templates[0])
-        found = _Trained(train(templates, forward, quantities, self._sizes, self.seed, monitor), isolation > 1)
+        found = _Trained(train(templates, forward, quantities, self._sizes, self.seed, monitor), apart)
         monitor.forget("simulations")
         monitor.forget("training")
         monitor.keep("estimator", found)
@@ -164,15 +167,26 @@ class SurveySolver:
     def _depth(self) -> np.ndarray:
         """A few outliers do not set it."""
         deepest = np.sort([np.exp(prior.space.span[1]) for prior in self.problem.priors])
-        bottom = max(1.1 * deepest[-described.few_sites(len(deepest))], 0.04)
+        bottom = max(1.1 * deepest[-few_sites(len(deepest))], 0.04)
         return float(f"{bottom:.2g}") * np.linspace(0, 1, _DEPTHS) ** 2
 
     @property
     def _kept(self) -> int:
         return int(np.clip(_STORED_PROFILES // len(self.problem.sites), _FEWEST_PROFILES, PROFILES))
 
-    def _inferred(self, trained: _Trained, monitor: Monitor, units: Units) -> list[Checked]:
-        (estimator, unlike), sites, found = trained, self.amortised, []
+    def _suspect(self, apart: Isolation) -> list[list[Finding]]:
+        """For each of the network's sites, what is wrong with its data."""
+        found = []
+        for number, site in enumerate(self.amortised):
+            refusal = self.problem.priors[site].refusal
+            impossible = [Finding(UNRELIABLE, refusal)] if refusal else []
+            found.append(impossible + mode_jumps(self.problem.data_of(site)) + apart.findings(number))
+        return found
+
+    def _inferred(
+        self, estimator: Estimator, suspect: list[list[Finding]], monitor: Monitor, units: Units
+    ) -> list[Checked]:
+        sites, found = self.amortised, []
         examples = examples_of([self.problem.data_of(site) for site in sites])
         forward = GridCurves(estimator.grid, examples, self._stations(sites[:1])[0])
         inference = Inference(estimator, forward, self._depth, vs30(self._prior_models), self._kept, units)
@@ -182,14 +196,20 @@ class SurveySolver:
                 found.append(hdf5.from_tree(Checked, saved))
                 continue
             part = slice(start, start + _INFERRED_AT_ONCE)
-            whole = list(map(self.problem.data_of, sites[part]))
-            found.append(inference.at(self._stations(sites[part]), whole, unlike[part], [self.seed, 6, start]))
+            # Copies, so that what their kernels cache goes with them.
+            whole = [[data.replace() for data in self.problem.data_of(site)] for site in sites[part]]
+            found.append(inference.at(self._stations(sites[part]), whole, suspect[part], [self.seed, 6, start]))
             monitor.keep(stage, found[-1])
         monitor.progress("checking the sites", 1, 1)
         return found
 
     def _sampled(
-        self, others: list[int], failed: list[int], unlike: set[str], monitor: Monitor, provenance: Provenance
+        self,
+        others: list[int],
+        failed: list[int],
+        suspect: dict[str, list[Finding]],
+        monitor: Monitor,
+        provenance: Provenance,
     ) -> list[_Sampled]:
         """A few sites at a time, each reduced to its columns, so that the memory does not grow with their draws."""
         found, done = [], 0
@@ -200,7 +220,7 @@ class SurveySolver:
                 else:
                     with monitor.part(done, len(part), len(others) + len(failed)):
                         result = self._sampler(part, steps).solve(monitor, provenance)
-                    whole = [_marked_as_unlike(site) if site.name in unlike else site for site in result.sites]
+                    whole = [_with_cautions(site, suspect.get(site.name, ())) for site in result.sites]
                     survey = survey_of(whole, self._depth, self._kept)
                     found.append(_Sampled(survey, whole[: max(_WHOLE_RESULTS - done, 0)], result.evaluations))
                     monitor.forget("sampling")
@@ -208,19 +228,17 @@ class SurveySolver:
                 done += len(part)
         return found
 
-    def _account(self, estimator: Estimator, failed: int) -> list[str]:
+    def _account(self, estimator: Estimator, failed: int, sampled: int) -> list[str]:
         """How the result was made, for the report."""
         vs = estimator.coverage["quantity"] == "Vs"
-        coverage, count = estimator.coverage["coverage"][vs], estimator.coverage["simulations"][vs].max()
-        sampled = min(failed, self.budget)
+        percent, count = 100 * estimator.coverage["coverage"][vs], estimator.coverage["simulations"][vs].max()
+        rest = f" The other {failed - sampled:,} keep the network's result, with a warning." if failed > sampled else ""
         return [
-            f"The {'saved ' * bool(self.given)}network was trained on {estimator.simulations:,} simulations from the "
-            f"survey's prior and noise model. On {count:,} others, its 90 % intervals held Vs "
-            f"{100 * coverage.mean():.0f} % of the time ({100 * coverage.min():.0f} to {100 * coverage.max():.0f} % by depth).",
-            f"Each site was checked against the exact physics, and {failed:,} of {len(self.amortised):,} failed. "
-            f"The sampler's budget was {self.budget:,} site(s) (sampling.fallback_sites), and it took {sampled:,}."
-            + f" The other {failed - sampled:,} keep the network's result, with a warning."
-            * (failed > sampled),
+            f"The {'saved network' if self.given else 'network'} was trained on {estimator.simulations:,} simulations "
+            f"from the survey's prior and noise model. On {count:,} others, its 90 % intervals held Vs "
+            f"{percent.mean():.0f} % of the time ({percent.min():.0f} to {percent.max():.0f} % by depth).",
+            f"Each site was checked against the exact physics, and {failed:,} of {len(self.amortised):,} failed. The "
+            f"sampler's budget was {self.budget:,} site(s) (sampling.fallback_sites), and it took {sampled:,}.{rest}",
         ]
 
     def _flat_earth(self, survey: Survey) -> list[str]:
@@ -236,13 +254,15 @@ class SurveySolver:
     def solve(self, monitor: Monitor, provenance: Provenance) -> SurveyResult:
         units, names, sites = Units(provenance.units), self.problem.sites, np.array(self.amortised, int)
         trained = self._trained(monitor) if len(sites) else None
-        checked = self._inferred(trained, monitor, units) if trained else []
+        suspect = self._suspect(trained.isolation) if trained else []
+        checked = self._inferred(trained.estimator, suspect, monitor, units) if trained else []
         urgency = np.concatenate([np.zeros(0), *(part.urgency for part in checked)])
         worst = np.argsort(-urgency, kind="stable")[: np.count_nonzero(urgency)]
-        failed = sorted(sites[worst[: self.budget]].tolist()) if trained else []
+        possible = [site for site in sites[worst].tolist() if not self.problem.priors[site].refusal]
+        failed = sorted(possible[: self.budget]) if trained else []
         others = np.setdiff1d(np.arange(len(names)), sites).tolist()
-        unlike = {names[site] for site in sites[trained.unlike]} if trained else set()
-        sampled = self._sampled(others, failed, unlike, monitor, provenance)
+        by_name = {names[site]: found for site, found in zip(sites, suspect, strict=True) if found}
+        sampled = self._sampled(others, failed, by_name, monitor, provenance)
         monitor.save()
         # A site that went to the sampler stands twice in the joined parts, and the later row is taken.
         rows = np.zeros(len(names), int)
@@ -256,6 +276,8 @@ class SurveySolver:
                 f"the network's 90 % intervals held only {100 * coverage:.0f} % of the simulated truths, so they are "
                 "too narrow; raise sampling.simulations"
             )
+        if unreliable := survey.sites["site"][survey.sites["quality"] == UNRELIABLE].tolist():
+            warnings.append(f"the result is unreliable at {len(unreliable):,} site(s): {listed(unreliable)}")
         return SurveyResult(
             misfit=misfit,
             run_misfits=np.array([misfit]),
@@ -268,6 +290,6 @@ class SurveySolver:
             coverage=estimator.coverage if estimator else {},
             prior=prior_statement(self.problem.priors[0], self.problem.data_of(0), units),
             prior_vs=np.percentile(vs_at(below_water(self._prior_models), self._depth), PERCENTILES, axis=0),
-            method=self._account(estimator, len(worst)) if estimator else [],
+            method=self._account(estimator, len(worst), len(failed)) if estimator else [],
             estimator=hdf5.to_tree(estimator) if estimator and not self.given else {},
         )

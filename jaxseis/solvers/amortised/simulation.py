@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxseis.appraisal.resolved import sensed_depths
 from jaxseis.core.errors import InputError
 from jaxseis.core.layers import below_water
 from jaxseis.forward.batching import pick
@@ -60,7 +59,7 @@ def _round(
         if not len(kept):
             kept, near = np.zeros(1, int), np.ones((1, len(spaces)), bool)  # one model, so that no array is empty
     kept = rng.permutation(kept)
-    ground, sensed = below_water(pick(models, kept)), np.array([sensed_depths(own.curves) for own in templates])
+    ground, sensed = below_water(pick(models, kept)), np.array([own.depths() for own in templates])
     products = products_of(ground, sensed[template[kept]])
     labels = quantities.of_models(ground, products, rng), events_of(ground, products)
     return Simulations(parameters.T[kept], curves[kept], template[kept], *labels)

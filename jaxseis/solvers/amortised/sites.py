@@ -6,16 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxseis.appraisal.resolved import sensed_depths
-from jaxseis.data.dataset import DataSet
+from jaxseis.appraisal.resolved import Depths, sensed_depths
+from jaxseis.data.dataset import DataSet, scales
 from jaxseis.priors.unknown_layers import SiteLayering
 from jaxseis.solvers.amortised.frequency_grid import FrequencyGrid, Placed
 
 # Curves are near each other within this rms difference, in tolerances: 14 % for dispersion with the typical sigma.
 NEAR = 3.5
-# A site is unlike the others if its few nearest are further than ``NEAR``, and than this many times the usual distance.
-_UNUSUAL = 3.0
-_COMPARED_SITES, _ROWS = 8192, 1024
+_USUAL_REACH = 0.75  # the sampler's median depth of investigation in soil, over the longest wavelength
 # The templates, and the most of them that are sites as they stand. The others are changed a little.
 _TEMPLATES, _UNCHANGED = 512, 384
 
@@ -26,12 +24,17 @@ class Station(NamedTuple):
     prior: SiteLayering
     curves: Sequence[DataSet]
 
+    def depths(self) -> Depths:
+        """Those that data of such wavelengths usually resolve."""
+        longest = max(scale.long for scale in scales(self.curves))
+        return sensed_depths(self.curves)._replace(bottom=_USUAL_REACH * longest)
+
     def conditions(self) -> np.ndarray:
         """The logarithms that set this site's prior apart from other sites', and the depths that its data sense."""
         space = self.prior.space
         count = np.log(self.prior.settings.mean_count or 1)
         limits = np.log(np.ravel(space.limits) + 1e-3)
-        return np.concatenate([space.span, space.surface, [count], np.log(sensed_depths(self.curves)), limits])
+        return np.concatenate([space.span, space.surface, [count], np.log(self.depths()), limits])
 
 
 def prior_name(prior: SiteLayering) -> str:
@@ -76,24 +79,6 @@ def squared_distances(values: np.ndarray, weights: np.ndarray, curves: np.ndarra
     values, curves = np.nan_to_num(values), np.nan_to_num(curves, nan=10, neginf=10)
     sites = np.hstack([weights, -2 * weights * values, np.sum(weights * values**2, axis=1, keepdims=True)])
     return sites @ np.hstack([curves**2, curves, np.ones_like(curves[:, :1])]).T
-
-
-def few_sites(count: int) -> int:
-    """So many sites, or fewer, may share a fault."""
-    return int(np.clip(count // 100, min(3, (count + 1) // 2), 10))
-
-
-def isolation(sites: Described, rng: np.random.Generator) -> np.ndarray:
-    """How far each site's curves are from those of all but a few others. Above 1, the site is unlike the others."""
-    others = sites.values[rng.permutation(len(sites.values))[:_COMPARED_SITES]]
-    rank, found = min(few_sites(len(others)), len(others) - 1), []
-    for start in range(0, len(sites.values), _ROWS):
-        rows = slice(start, start + _ROWS)
-        found.append(
-            np.partition(squared_distances(sites.values[rows], sites.weights[rows], others), rank)[:, rank].copy()
-        )
-    squares = np.concatenate(found)
-    return np.sqrt(squares.clip(0) / max(NEAR**2, _UNUSUAL**2 * np.median(squares)))
 
 
 def _far_apart(features: np.ndarray, taken: np.ndarray, count: int) -> list[int]:

@@ -58,10 +58,12 @@ def resolution_findings(
 ) -> list[Finding]:
     """``depths`` end at the depth of investigation."""
     from_prior = only_hv(curves) and not given_layers
-    found = [hv_warning("the prior")] if from_prior else _resolution(products, depths, curves, units)
-    if not found and not len(resolved_rows(products)["quantity"]):
-        found.append("the data resolve neither Vs30, the basement nor the Moho; use the profile, or add other data")
-    return cautions(found)
+    return cautions([hv_warning("the prior")] if from_prior else _resolution(products, depths, curves, units))
+
+
+def product_findings(products: Table) -> list[Finding]:
+    text = "the data resolve neither Vs30, the basement nor the Moho; use the profile, or add other data"
+    return [] if len(resolved_rows(products)["quantity"]) else cautions([text])
 
 
 def count_findings(counts: Table) -> list[Finding]:

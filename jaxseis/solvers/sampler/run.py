@@ -28,7 +28,13 @@ from jaxseis.solvers.monitor import Monitor
 from jaxseis.solvers.sampler import posterior as summary
 from jaxseis.solvers.sampler.batch import run_chains
 from jaxseis.solvers.sampler.chains import Draws, Sampling, StoppingRule
-from jaxseis.solvers.sampler.findings import convergence_findings, count_findings, noise_findings, resolution_findings
+from jaxseis.solvers.sampler.findings import (
+    convergence_findings,
+    count_findings,
+    noise_findings,
+    product_findings,
+    resolution_findings,
+)
 from jaxseis.solvers.search.plan import search_plan
 from jaxseis.solvers.search.run import Search
 from jaxseis.solvers.search.runner import Outcome
@@ -95,7 +101,7 @@ def _site_of_posterior(sampled: _Sampled) -> SiteResult:
     )
 
 
-def _findings(sampled: _Sampled, site: SiteResult, units: Units) -> list[Finding]:
+def _findings(sampled: _Sampled, site: SiteResult, units: Units, in_survey: bool) -> list[Finding]:
     """The fit comes first, since a misfit is often the cause of the rest. The search has judged the bounds."""
     posterior, data = sampled.posterior, sampled.check.data
     fitted = all(finding.status != UNRELIABLE for finding in sampled.fit)
@@ -105,7 +111,8 @@ def _findings(sampled: _Sampled, site: SiteResult, units: Units) -> list[Finding
         + (noise_findings(posterior.noise) if fitted else [])
     )
     depths = Depths(posterior.shallowest, posterior.reach)
-    found += resolution_findings(posterior.products, depths, data, units, given_layers=not posterior.counts)
+    unresolved = resolution_findings(posterior.products, depths, data, units, given_layers=not posterior.counts)
+    found += unresolved or ([] if in_survey else product_findings(posterior.products))
     return found + count_findings(posterior.counts) + cautions(site.quality.reasons if site.quality else [])
 
 
@@ -118,6 +125,7 @@ class Sampler:
     seed: int
     precision: str
     search: Search | None
+    in_survey: bool = False  # whose main result is Vs itself, so that a site need resolve no product
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -194,7 +202,8 @@ class Sampler:
         for sampled in self._sampled(monitor, units, outcome):
             name = sampled.check.task.sites[sampled.check.site]
             site = found[name] if searched else _site_of_posterior(sampled)
-            found[name] = replace(site, posterior=sampled.posterior, quality=verdict(_findings(sampled, site, units)))
+            quality = verdict(_findings(sampled, site, units, self.in_survey))
+            found[name] = replace(site, posterior=sampled.posterior, quality=quality)
             evaluations += 0 if sampled.check.site else sampled.draws.evaluations
         sites = [found[name] for name in self.problem.sites]
         warnings = [text for site in sites if site.quality for text in at_site(site.name, site.quality.reasons, sites)]

@@ -1,0 +1,121 @@
+"""Sites whose data are suspect before any model is fitted: they are unlike the others, or jump between modes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.spatial import KDTree
+
+from jaxseis.core.layers import KM_PER_DEGREE
+from jaxseis.data.dataset import DataSet, scales
+from jaxseis.data.dispersion import Dispersion
+from jaxseis.data.site import Site
+from jaxseis.results.quality import CAUTION, Finding
+from jaxseis.solvers.amortised.sites import NEAR, Described, Station, squared_distances
+
+# A site stands out if its distance is this many times the survey's median, and above a least distance too.
+_UNUSUAL = 3.0
+_LEAST_RATIO = 1.25  # between longest wavelengths
+_COMPARED_SITES, _ROWS = 8192, 1024
+# Of a site's neighbours on the map, the third most similar counts. So the edge of a basin is no outlier.
+_NEIGHBOURS, _SIMILAR = 8, 3
+# A jump is a rise of ln(velocity) with frequency by this much, beyond a slope that one mode might have, and by this
+# many times the curve's own scatter. It must last for some samples.
+_JUMP, _SLOPE, _SCATTERS, _LASTING = 0.1, 0.3, 5.0, 3
+_UNLIKE = (
+    "its curves are unlike those of the other sites",
+    "its longest wavelength is unlike those of the other sites",
+    "its curves are unlike those of its neighbours",
+)
+
+
+class Isolation(NamedTuple):
+    """How far each site is from others, ``[site]``. Above 1 it stands out."""
+
+    curves: np.ndarray  # from the curves of all but a few sites
+    wavelength: np.ndarray  # likewise, by its longest wavelength
+    neighbours: np.ndarray  # from the curves of its neighbours on the map
+
+    def findings(self, site: int) -> list[Finding]:
+        found = [text for text, own in zip(_UNLIKE, self, strict=True) if own[site] > 1]
+        return [Finding(CAUTION, f"{text}; check its units and its mode") for text in found[:1]]
+
+
+def few_sites(count: int) -> int:
+    """So many sites, or fewer, may share a fault."""
+    return int(np.clip(count // 100, min(3, (count + 1) // 2), 10))
+
+
+def _relative(distances: np.ndarray, least: float) -> np.ndarray:
+    return distances / max(least, _UNUSUAL * float(np.median(distances)))
+
+
+def _of_curves(sites: Described, rng: np.random.Generator) -> np.ndarray:
+    others = sites.values[rng.permutation(len(sites.values))[:_COMPARED_SITES]]
+    rank, found = min(few_sites(len(others)), len(others) - 1), np.zeros(len(sites.values))
+    for rows in (slice(start, start + _ROWS) for start in range(0, len(found), _ROWS)):
+        found[rows] = np.partition(squared_distances(sites.values[rows], sites.weights[rows], others), rank)[:, rank]
+    return _relative(np.sqrt(found.clip(0)), NEAR)
+
+
+def _of_wavelengths(stations: Sequence[Station]) -> np.ndarray:
+    """One survey's arrays are alike, so they reach like wavelengths on any ground. A wrong unit changes those."""
+    logs = np.log([[max(scale.long for scale in scales(station.curves))] for station in stations])
+    rank = min(few_sites(len(logs)) + 1, len(logs))
+    return _relative(KDTree(logs).query(logs, [rank])[0][:, 0], np.log(_LEAST_RATIO))
+
+
+def _points(places: Sequence[Site]) -> np.ndarray:
+    """``[site, 3]`` in km; NaN where a site has no position of the commoner kind."""
+    x, y, latitude, longitude = np.array([(x.x, x.y or 0, x.latitude, x.longitude) for x in places], float).T
+    if np.isfinite(x).sum() >= np.isfinite(latitude).sum():
+        return np.column_stack([x, y, 0 * x])
+    north, east = np.radians([latitude, longitude])
+    on_sphere = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    return np.degrees(KM_PER_DEGREE) * np.column_stack(on_sphere)
+
+
+def _of_neighbours(sites: Described, points: np.ndarray) -> np.ndarray:
+    found, placed = np.zeros(len(points)), np.flatnonzero(np.isfinite(points).all(axis=1))
+    if len(placed) <= _NEIGHBOURS:
+        return found
+    values, weights = sites.values[placed], sites.weights[placed]
+    nearest = KDTree(points[placed]).query(points[placed], _NEIGHBOURS + 1)[1]
+    squares = [np.nansum(weights * (values[column] - values) ** 2, axis=1) for column in nearest.T]
+    found[placed] = _relative(np.sqrt(np.sort(squares, axis=0)[_SIMILAR]), NEAR)
+    return found
+
+
+def isolation(stations: Sequence[Station], sites: Described, rng: np.random.Generator) -> Isolation:
+    points = _points([station.curves[0].site for station in stations])
+    return Isolation(_of_curves(sites, rng), _of_wavelengths(stations), _of_neighbours(sites, points))
+
+
+def _jump(period: np.ndarray, velocity: np.ndarray) -> tuple[float, float] | None:
+    """The period and the relative size of the largest jump, if there is one. The periods rise."""
+    logs, steps = np.log(velocity), np.diff(np.log(period))
+    rises = -np.diff(logs)
+    if len(logs) < 2 * _LASTING + 2 or rises.max() < _JUMP:
+        return None
+    # The median of a normal error's size is 0.675 sigma, and a difference of two has √2 times their sigma.
+    scatter = np.median(np.abs(np.diff(rises))) / (0.675 * 2**0.5)
+    levels = np.median(sliding_window_view(np.pad(logs, _LASTING - 1, "reflect"), _LASTING), axis=1)
+    lasting = levels[: len(rises)] - levels[_LASTING:]
+    found = np.where((rises > np.maximum(_JUMP + _SLOPE * steps, _SCATTERS * scatter)) & (lasting > _JUMP), rises, 0)
+    return (period[found.argmax()], np.expm1(found.max())) if found.any() else None
+
+
+def mode_jumps(curves: Sequence[DataSet]) -> list[Finding]:
+    """Layers with a velocity reversal can imitate such a jump roughly, so the fit alone does not show it."""
+    found = []
+    for data in curves:
+        for mode in np.unique(data.modes) if isinstance(data, Dispersion) and data.velocity_type == "phase" else ():
+            rows = data.errors().series == mode
+            if jump := _jump(data.x[rows], data.observed[rows]):
+                text = (
+                    f"{data.name}: its velocity jumps up by {100 * jump[1]:.0f} % at {1 / jump[0]:.3g} Hz, as it does "
+                    'onto a higher mode; label that part, leave it out, or use mode = "effective"'
+                )
+                found.append(Finding(CAUTION, text))
+    return found
