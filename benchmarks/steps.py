@@ -236,7 +236,7 @@ STEPS = {
     "sampler: effective mode": sampler("kanto", survey=True, model={}, data=MIXED_MODES[:1]),
     "sampler: shared sites": sampler("multisite"),
     "sampler: shared Vs": sampler("kanto", survey=True, **{"model.shared": ["vs"]}),
-    "amortised: simulation": Step(simulation),
+    "amortised: simulation": Step(simulation, np.nan_to_num),
     "amortised: training": Step(training, lambda state: state.layers, 1e-2),
     "polish": comparison("kanto", lambda plan: polishing_evaluator(plan, objective.Variation())),
     "scan": comparison("peak", scanning_evaluator),

@@ -65,10 +65,11 @@ def test_group_and_phase_velocities_on_the_grid_are_those_of_the_exact_derivativ
     own = station(*(power_law(PERIODS, 2, group=group, spherical=True) for group in (False, True)), increasing=True)
     grid, models = grid_for([own.curves], 1), own.prior.models(own.prior.spanning_points(300))
     group, phase = np.split(np.exp(GridCurves(grid, examples_of([own.curves]), own).predict(models)), 2, axis=1)
-    with jax.enable_x64(True):
-        assert_allclose(phase, js.phase_velocity(models, PERIODS, spherical=True), rtol=3e-3)
-        error = np.abs(group / np.asarray(js.group_velocity(models, PERIODS, spherical=True)) - 1)
-    assert np.nanpercentile(error, 99) < 2e-3 and np.nanmax(error) < 0.05 and np.isnan(error).mean() < 0.01
+    for found, function in ((phase, js.phase_velocity), (group, js.group_velocity)):
+        with jax.enable_x64(True):
+            error = np.abs(found / np.asarray(function(models, PERIODS, spherical=True)) - 1)
+        # The largest errors are at the kink of a curve over a very strong contrast.
+        assert np.nanpercentile(error, 99) < 1e-3 and np.nanmax(error) < 0.05 and np.isnan(error).mean() < 0.01
 
 
 @given(st.integers(0, 2**31), st.booleans())

@@ -146,7 +146,8 @@ def test_other_kinds_of_data(case):
     truth, names = ground(40), range(40)
     prior, model = js.UnknownLayers(), truth
     if case == "water":
-        prior, model = js.UnknownLayers(water_depth=0.01), with_water(truth, 0.01, 1.5, 1.03)
+        saturated = truth._replace(vp=np.hypot(truth.vp, 1.45))
+        prior, model = js.UnknownLayers(water_depth=0.01), with_water(saturated, 0.01, 1.5, 1.03)
     data = measured(js.phase_velocity(model, 1 / F), names) if case != "hv" else []
     if case == "love and group":
         data += measured(js.group_velocity(model, 1 / F, "love"), names, 1, wave="love", group=True)[::2]
