@@ -92,6 +92,8 @@ def output_names(job: Job, figures: bool) -> Callable[[str], bool]:
     kind = SurveyResult.kind if getattr(job.solver, "is_survey", False) else job.problem.kind
     studies, (files, images) = job.studies, _NAMES[kind](job.problem, job.command == "sample")
     names, patterns = {_RESULT, SUMMARY, "model.csv", *files}, [rf"resolution_{name}_\w+\.csv" for name in studies]
+    if getattr(job.solver, "given", None):  # it reads an estimator, and writes none
+        names.discard(ESTIMATOR)
     if figures:
         names.add(_REPORT)
         patterns += [rf"{name}\.png" for name in (*images, *(f"resolution_{name}" for name in studies))]

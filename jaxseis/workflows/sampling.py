@@ -42,7 +42,9 @@ def text_in(folder: Path, config: Config) -> str:
 
     data = [entry | {"file": files(entry["file"])} for entry in config.tree["data"]]
     log = {"reference": seen(name)} if isinstance(name := config.tree.get("reference"), str) else {}
-    return replace(config, tree=config.tree | {"data": data} | log).text()
+    sampling = config.tree.get("sampling", {})
+    network = {"sampling": sampling | {"estimator": seen(name)}} if (name := sampling.get("estimator")) else {}
+    return replace(config, tree=config.tree | {"data": data} | log | network).text()
 
 
 def _with_prior(definition: Definition, free_units: bool) -> Definition:

@@ -25,7 +25,6 @@ def solver(data, **sampling):
         (3, {"method": "amortised"}, 3),
         (3, {"simulations": 5000}, 3),
         (50, {"method": "mcmc"}, 0),
-        (50, {"effective": 400}, 0),
         (1001, {"effective": 400}, 1001),
     ],
 )
@@ -41,6 +40,16 @@ def test_other_data_go_to_the_sampler_with_a_note():
         assert solver([*survey(4), effective], method="amortised").amortised == [0, 1, 3]
     with pytest.warns(js.InputWarning, match=r"sampler takes 2 site\(s\)"):
         assert not hasattr(solver(survey(2, mode="effective"), method="amortised"), "amortised")
+
+
+def test_a_tuned_sampler_is_kept_with_a_note():
+    with pytest.warns(js.InputWarning, match="since its own keys are set"):
+        assert not hasattr(solver(survey(50), effective=400), "amortised")
+
+
+def test_sites_with_a_rare_curve_go_to_the_sampler():
+    with pytest.warns(js.InputWarning, match=r"sampler takes 2 site\(s\) \(s0, s1\)"):
+        assert solver(survey(7) + survey(2, wave="love"), method="amortised").amortised == [2, 3, 4, 5, 6]
 
 
 def test_refusals(tmp_path):

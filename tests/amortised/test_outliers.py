@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxseis as js
+from jaxseis.configuration.objects import flattened
 from jaxseis.solvers.amortised import outliers
 from jaxseis.solvers.amortised.frequency_grid import grid_for
 from jaxseis.solvers.amortised.sites import on_grid
@@ -14,7 +15,7 @@ F = np.geomspace(3, 40, 30)
 
 
 def standing_out(curves):
-    stations = list(map(station, curves))
+    stations = [station(*flattened(own)) for own in curves]
     sites = on_grid(grid_for([own.curves for own in stations], 3), stations)
     return [np.flatnonzero(x > 1).tolist() for x in outliers.isolation(stations, sites, np.random.default_rng(0))]
 
@@ -23,6 +24,11 @@ def test_sites_with_other_velocities_or_wavelengths_stand_out():
     speeds = [*np.random.default_rng(0).uniform(0.4, 0.7, 100), 1.5, 1.51, 0.25]
     curves = [power_law(PERIODS, speed) for speed in speeds] + [power_law(PERIODS[:8], 0.5)]
     assert standing_out(curves) == [[100, 101, 102], [100, 101, 102, 103], []]
+
+
+def test_a_further_curve_makes_no_outlier():
+    plain, love = power_law(PERIODS, 0.5), power_law(PERIODS, 0.5, wave="love")
+    assert standing_out([[plain, love]] * 3 + [plain] * 4) == [[], [], []]
 
 
 @pytest.mark.parametrize("keys", [("x", "y"), ("latitude", "longitude")])

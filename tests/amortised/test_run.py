@@ -125,10 +125,19 @@ def test_a_saved_estimator_serves_later_sites(result, cli, tmp_path):
     assert json.loads((tmp_path / "out/summary.json").read_text())["sites"]["e"]["quality"]["status"] == "unreliable"
     with xr.open_dataset(tmp_path / "out/model.nc") as model:
         assert_allclose(model.vs30[:4], vs30(later), rtol=0.08)
+    assert "the saved estimator" in cli("check", "out/configuration.toml")
+    assert "trained for other" in cli("check", "later.csv", *options[1:], "--set", "model.dry_ratio=[2, 3]", status=2)
     assert "already holds" in cli("sample", "later.csv", "-o", "out", *options, "--resume")
     assert "trained for other" in cli(
         "sample", "later.csv", "-o", "x", *options, "--set", "data.1.wave='love'", status=2
     )
+
+
+def test_a_site_with_far_fewer_samples_is_outside_the_training_set(problem, result, tmp_path):
+    result.save_estimator(tmp_path / "soil.h5")
+    data = [problem.data[0], problem.data[1].take([0, -1]), problem.data[2].take(np.arange(6))]
+    found = js.Problem(js.UnknownLayers(), data).sample(estimator=str(tmp_path / "soil.h5"), fallback_sites=0)
+    assert found.survey.sites["quality"].tolist() == ["good", "unreliable", "unreliable"]
 
 
 def test_the_sampler_takes_the_worst_site_within_its_budget(problem, result, tmp_path):

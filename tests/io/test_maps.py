@@ -388,3 +388,34 @@ def test_the_southern_california_grid(field):
     data, notes = load(field / "socal-grid/curves.csv")
     assert (len(data), sum(len(x.x) for x in data), notes) == (2 * 4077, 2 * 69309, [])
     assert (data[1].site.name, data[1].observed[0], data[1].sigma[0]) == ("32.7N 116.85W", 2.7903, 0.116)
+
+
+def test_a_folder_labels_its_maps_however_it_is_named(monkeypatch):
+    names = [Path(write(f"love_group/{period}s.txt", MAP.format(3))).name for period in (5, 10)]
+    Path("love_group/out").mkdir()
+    for folder, prefix in (("love_group", ""), ("out", "../")):
+        monkeypatch.chdir(folder)
+        data, _ = load(*(prefix + name for name in names))
+        assert (data[0].wave, data[0].velocity_type) == ("love", "group")
+
+
+@pytest.mark.parametrize(
+    ("title", "label", "is_said"),
+    [
+        ("Maps from the Seismology Group", ("rayleigh", "phase"), False),
+        ("Love wave group velocities", ("love", "group"), True),
+        ("Rayleigh and Love wave phase velocity", ("rayleigh", "phase"), True),
+    ],
+)
+def test_a_title_labels_maps_only_by_a_clear_phrase_and_says_so(title, label, is_said):
+    velocity = (("period", "lat", "lon"), np.full((2, 2, 1), 3.0), {"units": "km/s"})
+    maps = xr.Dataset({"c": velocity}, {"period": [5, 10], "lat": [34, 35], "lon": [-118]}, {"title": title})
+    data, notes = load(maps)
+    assert (data[0].wave, data[0].velocity_type) == label
+    assert any("by the title" in note for note in notes) == is_said
+
+
+def test_a_long_table_gives_each_site_its_water():
+    rows = [f"{row},{depth}" for row, depth in zip(ROWS.split(), (20, 20, "", ""), strict=True)]
+    data, _ = load(write("maps.csv", "\n".join([HEADER.strip() + ",water_depth_m", *rows])))
+    assert [item.site.water_depth for item in data] == [0.02, None]

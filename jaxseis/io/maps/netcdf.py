@@ -105,13 +105,21 @@ def _with_unit(header: str, variable: Any, vocabulary: Vocabulary, where: str, n
     return joined
 
 
-def _labelled(name: str, variable: Any, title: str, vocabulary: Vocabulary) -> str:
+def _labelled(name: str, variable: Any, title: str, vocabulary: Vocabulary, notes: list[str]) -> str:
     """A variable ``c`` that is described as "Love wave phase velocity" is that."""
     if (column := meaning(name, vocabulary)) is None or column.quantity != "velocity":
         return name
     own = label = Label(*wave_and_type(column))
-    for text in (variable.attrs.get("wave", ""), variable.attrs.get("long_name", ""), title):
+    for text in (variable.attrs.get("wave", ""), variable.attrs.get("long_name", "")):
         label = label.with_rest(label_in_name(str(text))._replace(mode=-1))
+    # A title is free text, in which "Group" or "Phase" may name a team or a project.
+    said = label_in_name(title)._replace(mode=-1)
+    said = said if re.search(r"(phase|group)[\W_]*(vel|speed)", title.lower()) else said._replace(velocity="")
+    if label.with_rest(said) != label or (not label.wave and "love" in title.lower()):
+        label = label.with_rest(said)
+        notes.append(
+            f"by the title {title[:60]!r}, {name!r} was taken as {label.with_rest(Label('rayleigh', 'phase'))}"
+        )
     return name if label == own else "_".join(filter(None, [*label[:2], "velocity", column.unit]))
 
 
@@ -139,7 +147,7 @@ def _headers(
         if key in given and column and (column.unit or column.quantity in ("latitude", "longitude")):
             headers[key] = name
         elif name:
-            name = _labelled(name, data[key], title, vocabulary)
+            name = _labelled(name, data[key], title, vocabulary, notes)
             headers[key] = _with_unit(name, data[key], vocabulary, where, notes)
     return headers
 

@@ -9,7 +9,7 @@ import numpy as np
 from jaxseis.core.errors import InputError
 from jaxseis.core.layers import KM_PER_DEGREE
 from jaxseis.core.limits import LIMITS, within
-from jaxseis.io.formats.station_lists import listed_elevations
+from jaxseis.io.formats.station_lists import listed_elevations, listed_water
 from jaxseis.io.tables.headers import VAGUE
 from jaxseis.io.tables.long_table import LongTable
 
@@ -191,9 +191,10 @@ def places_of(tables: Sequence[LongTable]) -> Places:
         codes, found = np.zeros(ends[-1], np.int32), [""]
     within(len(found), LIMITS.sites, "sites", tables[0].source)
     facts = {key: values[_firsts(codes)] for key, values in position.items()}
-    if any("height" in table for table in tables):
-        heights, facts["elevation"] = np.concatenate(list(map(listed_elevations, tables))), np.full(len(found), np.nan)
-        given = np.flatnonzero(~np.isnan(heights))
-        sites, rows = np.unique(codes[given], return_index=True)
-        facts["elevation"][sites] = heights[given[rows]]
+    for column, fact, read in (("height", "elevation", listed_elevations), ("water", "water_depth", listed_water)):
+        if any(column in table for table in tables):
+            values = np.concatenate([np.array(read(table), float) for table in tables])
+            given, facts[fact] = np.flatnonzero(~np.isnan(values)), np.full(len(found), np.nan)
+            sites, rows = np.unique(codes[given], return_index=True)
+            facts[fact][sites] = values[given[rows]]
     return Places(found, facts, np.split(codes, ends[:-1]))

@@ -1,7 +1,7 @@
 """From long tables to the samples of each site's curves, in flat arrays."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import PurePath
+from pathlib import Path
 from typing import NamedTuple, NoReturn, cast
 
 import numpy as np
@@ -107,11 +107,13 @@ def _labels_by_name(tables: Sequence[LongTable], chosen: Label) -> list[Label]:
 
     A key overrules the names, unless they differ. Then it selects among them, as it does among labelled rows.
     """
-    paths = [PurePath(table.source) for table in tables]
+    paths = [Path(table.source).absolute() for table in tables]
     named = [label_in_name(path.name) for path in paths]
     differ = [len(set(said) - {"", -1}) > 1 for said in zip(*named, strict=True)]
     overruling = Label._make(none if own else x for x, none, own in zip(chosen, Label(), differ, strict=True))
-    folders = [label_in_name(path.parent.name * x.is_one_period) for path, x in zip(paths, tables, strict=True)]
+    folders = [
+        label_in_name(path.parent.resolve().name * x.is_one_period) for path, x in zip(paths, tables, strict=True)
+    ]
     return [
         overruling.with_rest(own).with_rest(chosen).with_rest(folder)
         for own, folder in zip(named, folders, strict=True)

@@ -153,6 +153,7 @@ PLACES: Vocabulary = {
     "x": Quantity("x_m", "x east easting position", _LENGTH),
     "y": Quantity("y_m", "y north northing", _LENGTH),
     "height": Quantity("elevation_m", "elevation elev height altitude alt topography z", _LENGTH),
+    "water": STATIONS["water"],
 }
 DISPERSION_MAP: Vocabulary = DISPERSION | PLACES
 HV_MAP: Vocabulary = HV | PLACES

@@ -103,6 +103,7 @@ def product_table(
 ) -> Table:
     """A row for each of the ``PRODUCTS``, resolved by the sampler's rules. A Moho that the data do not reach is NaN."""
     names = np.array(list(PRODUCTS))
+    shares = np.where(names == "Vs30", 1, shares)  # every model has one
     absent = np.where((names == "Moho depth") & (depths.bottom <= CRUSTAL_REACH), np.nan, 0)
     table = {"quantity": names, "best": best + absent, "share": shares + absent}
     table |= dict(zip(PERCENTILE_KEYS, np.where(shares < _RARE, np.nan, quantiles + absent), strict=True))

@@ -11,6 +11,7 @@ from jaxseis.problems.layered import LayeredProblem
 from jaxseis.solvers import keys
 from jaxseis.solvers.amortised.estimator import Estimator, read_estimator
 from jaxseis.solvers.amortised.frequency_grid import is_supported, series_of
+from jaxseis.solvers.amortised.outliers import few_sites
 from jaxseis.solvers.amortised.run import SurveySolver
 from jaxseis.solvers.amortised.sites import prior_name
 from jaxseis.solvers.sampler.run import Sampler, sampler
@@ -20,16 +21,17 @@ _SUPPORTED = "dispersion curves of labelled modes, and diffuse-field H/V with a 
 
 
 def _supported_sites(problem: LayeredProblem, given: Estimator | None) -> list[int]:
-    """Those whose data the network can take, and that have its kind of prior, or else the commonest kind."""
-    names = {}
+    """Those that have the network's kind of prior and of data; or, if it is yet to be trained, common kinds."""
+    names, channels = {}, {}
     for site, prior in enumerate(problem.priors):
         curves = problem.data_of(site)
-        if not (isinstance(prior, SiteLayering) and all(map(is_supported, curves))):
-            continue
-        if not given or all(name in given.grid.channels for data in curves for name, _ in series_of(data)):
-            names[site] = prior_name(prior)
+        if isinstance(prior, SiteLayering) and all(map(is_supported, curves)):
+            names[site], channels[site] = prior_name(prior), {name for data in curves for name, _ in series_of(data)}
     wanted = given.prior if given else next((name for name, _ in Counter(names.values()).most_common(1)), None)
-    return [site for site, name in names.items() if name == wanted]
+    sites = [site for site, name in names.items() if name == wanted]
+    users = Counter(name for site in sites for name in channels[site])
+    common = set(given.grid.channels) if given else {name for name in users if users[name] >= few_sites(len(sites))}
+    return [site for site in sites if channels[site] <= common]
 
 
 def _amortised_sites(problem: LayeredProblem, settings: keys.LayeredSettings, given: Estimator | None) -> list[int]:
@@ -37,8 +39,7 @@ def _amortised_sites(problem: LayeredProblem, settings: keys.LayeredSettings, gi
     sampling, count = settings.sampling, len(problem.sites)
     is_asked = sampling.method == "amortised" or bool(sampling.model_fields_set & set(keys.AMORTISED_KEYS))
     is_tuned = bool(sampling.model_fields_set & _SAMPLER_KEYS) or settings.search.precision == "float64"
-    least = LIMITS.searched_sites + 1 if is_tuned else LARGE_SURVEY
-    if sampling.method == "mcmc" or not (is_asked or count >= least):
+    if sampling.method == "mcmc" or not (is_asked or count >= LARGE_SURVEY):
         return []
     if problem.in_unit_box:
         if is_asked:
@@ -51,12 +52,15 @@ def _amortised_sites(problem: LayeredProblem, settings: keys.LayeredSettings, gi
             "out, to train a new one"
         )
     sites = sites if is_asked or len(sites) >= LARGE_SURVEY else []
+    if sites and is_tuned and not is_asked and count <= LIMITS.searched_sites:
+        warn('sampling: the sampler takes every site, since its own keys are set; method = "amortised" is far faster')
+        return []
     if others := sorted(set(range(count)) - set(sites)):
         names = listed((problem.sites[site] for site in others), 4)
         takes = (
             "what the estimator was trained for"
             if given
-            else f"{_SUPPORTED}, at sites that are all dry or all under water"
+            else f"{_SUPPORTED}, if enough sites have them, all on land or all under water"
         )
         warn(
             f"sampling: the slower sampler takes {len(others):,} site(s) ({names}); the amortised method takes {takes}"

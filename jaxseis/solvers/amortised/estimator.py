@@ -22,8 +22,9 @@ KIND = "estimator"
 VERSION = 1
 # A site needs this many of the stored simulations near its curves.
 _LEAST_SUPPORT = 20
-# How far a sigma or a condition of the prior may lie beyond those of the templates, in the logarithm.
-_MARGIN = 0.5
+# How far a site may lie beyond the templates, in the logarithm: in a sigma or a condition of the prior, by half of
+# their range but within these limits; and in the ends of a band and its number of samples.
+_MARGINS, _BAND_MARGIN = (0.05, 0.5), 0.25
 _LARGEST_INPUT = 12.0
 _ROWS = 128
 
@@ -65,7 +66,8 @@ class Estimator:
     quantities: Quantities
     scaling: Scaling
     layers: list[Layer]
-    limits: np.ndarray  # [least and most, feature] of the templates' settings
+    limits: np.ndarray  # [least and most, feature] of the templates' sigmas and conditions
+    bands: np.ndarray  # of the templates, as ``Described.bands``
     parameters: np.ndarray  # [model, parameter]: some of the simulations, from which a site's profiles start
     curves: np.ndarray  # [model, node]
     coverage: Table
@@ -81,14 +83,16 @@ class Estimator:
         return Inferred(np.maximum(np.exp(logarithms) - self.quantities.offsets(), 0), expit(found.logits))
 
     def was_trained_for(self, sites: Described) -> np.ndarray:
-        """Whether each site's frequencies, sigmas and prior are like those of the templates."""
-        setting, nodes = sites.setting(), self.grid.size
-        beyond = (setting < self.limits[0] - _MARGIN) | (setting > self.limits[1] + _MARGIN)
-        return (
-            sites.is_covered
-            & ~beyond[:, nodes:].any(axis=1)
-            & ~np.any((sites.counts > 0) & (self.limits[1, :nodes] == 0), axis=1)
-        )
+        """Whether each site's sigmas and prior are like the templates', and its bands like those of the templates
+        that have the same channels."""
+        setting, (low, high) = sites.setting()[:, self.grid.size :], self.limits
+        margin = np.clip(0.5 * (high - low), *_MARGINS)
+        found = sites.is_covered & ~np.any((setting < low - margin) | (setting > high + margin), axis=1)
+        for site, bands in enumerate(sites.bands(self.grid)):
+            alike = self.bands[np.all(np.isnan(self.bands) == np.isnan(bands), axis=(1, 2))]
+            low, high = alike.min(axis=0, initial=np.inf), alike.max(axis=0, initial=-np.inf)
+            found[site] &= bool(len(alike)) and not np.any((bands < low - _BAND_MARGIN) | (bands > high + _BAND_MARGIN))
+        return found
 
     def neighbours(self, sites: Described, count: int) -> Neighbours:
         """For each site, the nearest simulation in each of ``count`` equal parts of those that are stored."""

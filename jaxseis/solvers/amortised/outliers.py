@@ -52,11 +52,17 @@ def _relative(distances: np.ndarray, least: float) -> np.ndarray:
 
 
 def _of_curves(sites: Described, rng: np.random.Generator) -> np.ndarray:
+    """Two sites are compared in the channels that both have. A site that shares none with enough others gets 0."""
     others = sites.values[rng.permutation(len(sites.values))[:_COMPARED_SITES]]
+    has, others = np.isfinite(others).astype(np.float32), np.nan_to_num(others)
     rank, found = min(few_sites(len(others)), len(others) - 1), np.zeros(len(sites.values))
     for rows in (slice(start, start + _ROWS) for start in range(0, len(found), _ROWS)):
-        found[rows] = np.partition(squared_distances(sites.values[rows], sites.weights[rows], others), rank)[:, rank]
-    return _relative(np.sqrt(found.clip(0)), NEAR)
+        values, weights = np.nan_to_num(sites.values[rows]), sites.weights[rows]
+        # A lacking value stands as 0, so its part of the distance is taken off again.
+        squares = squared_distances(values, weights, others) - (weights * values**2) @ (1 - has).T
+        share = ((weights > 0) / np.count_nonzero(weights, axis=1, keepdims=True).clip(1)).astype(np.float32) @ has.T
+        found[rows] = np.partition(np.where(share > 0, squares / share.clip(1e-9), np.inf), rank)[:, rank]
+    return _relative(np.sqrt(np.nan_to_num(found, posinf=0).clip(0)), NEAR)
 
 
 def _of_wavelengths(stations: Sequence[Station]) -> np.ndarray:

@@ -45,6 +45,7 @@ _TRAINING_STEPS = 9000
 _FALLBACK_WORK, _FALLBACK_PER_SITES, _FEWEST_FALLBACKS = 600, 2500, 2
 _FALLBACK_STEPS = 6000  # a site that has failed its check may never converge, and must not take the whole run's time
 _LEAST_COVERAGE = 0.8
+_NOTHING_IN_COMMON = 'sampling.method: the sites have too little in common for one network; use "mcmc"'
 _NOT_TRAINED_FOR = 2.0  # the isolation from which a site is no template, since it would waste simulations
 
 
@@ -123,8 +124,7 @@ class SurveySolver:
         return found | {"sampling": "amortised", "fallback_sites": self.budget} | sizes
 
     def identity(self) -> list[Any]:
-        """As for the sampler, the effective size and the steps may be raised on resuming."""
-        settings = {key: x for key, x in self.settings().items() if key not in ("estimator", "effective", "steps")}
+        settings = {key: x for key, x in self.settings().items() if key != "estimator"}
         return [settings, self.sampling.temperatures or 0, self.given.layers if self.given else []]
 
     def _sampler(self, sites: Sequence[int], steps: int | None = None) -> Sampler:
@@ -135,16 +135,18 @@ class SurveySolver:
         return self._sampler(spread_sample(len(self.problem.sites), PREVIEWED_SITES).tolist()).preview(units)
 
     def _trained(self, monitor: Monitor) -> _Trained:
-        if self.given:
-            return _Trained(self.given, Isolation(*np.zeros((3, len(self.amortised)))))
         if saved := monitor.restored("estimator"):
             return hdf5.from_tree(_Trained, saved)
         stations, rng = self._stations(self.amortised), np.random.default_rng([self.seed, 0])
-        grid = grid_for([station.curves for station in stations], few_sites(len(stations)))
+        grid = self.given.grid if self.given else grid_for([own.curves for own in stations], few_sites(len(stations)))
+        if not grid.size:
+            raise InputError(_NOTHING_IN_COMMON)
         sites = described.on_grid(grid, stations)
         apart = isolation(stations, sites, rng)
+        if self.given:
+            return _Trained(self.given, apart)
         if not len(usual := np.flatnonzero(sites.is_covered & (apart.curves < _NOT_TRAINED_FOR))):
-            raise InputError('sampling.method: the sites have too little in common for one network; use "mcmc"')
+            raise InputError(_NOTHING_IN_COMMON)
         templates = described.templates([stations[index] for index in usual], pick(sites, usual), rng)
         spans = np.exp([station.prior.space.span for station in templates])
         quantities = quantities_for(spans.min(), spans.max(), len(grid.channels))

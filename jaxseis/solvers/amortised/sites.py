@@ -39,8 +39,8 @@ class Station(NamedTuple):
 
 def prior_name(prior: SiteLayering) -> str:
     """What the priors of one estimator's sites must have in common."""
-    space = prior.space
-    return json.dumps([space.layout, space.vs.tolist(), space.steps.round(9).tolist(), prior.settings.counts])
+    text = json.dumps([prior.space.layout, prior.given._replace(water_depth=None)])
+    return json.dumps(json.loads(text, parse_float=lambda x: f"{float(x):.6g}"))  # the same in any unit
 
 
 class Described(NamedTuple):
@@ -56,6 +56,15 @@ class Described(NamedTuple):
     def setting(self) -> np.ndarray:
         """``[site, feature]``: all that the network is told of a site but its values. NaN where there is no sigma."""
         return np.hstack([self.counts.clip(0, 3), np.where(self.counts > 0, self.log_sigma, np.nan), self.conditions])
+
+    def bands(self, grid: FrequencyGrid) -> np.ndarray:
+        """``[site, channel, 3]``: the first and last node that each site has, and ln(samples); NaN if it has none."""
+        found = []
+        for nodes, part in zip(grid.nodes, grid.slices, strict=True):
+            has = np.where(self.counts[:, part] > 0, nodes, np.nan)
+            ends = np.fmin.reduce(has, axis=1), np.fmax.reduce(has, axis=1)
+            found.append(np.column_stack([*ends, np.log(self.counts[:, part].sum(axis=1).clip(1)) + 0 * ends[0]]))
+        return np.stack(found, axis=1)
 
 
 def described(stations: Iterable[Station], placed: Iterable[Placed]) -> Described:

@@ -174,14 +174,15 @@ def train(
     every, drawn = simulate(templates, how.sites, forward, quantities, sizes[0], seed, monitor)
     count, steps = min(int(_HELD_OUT * len(every.curves)), _MOST_HELD_OUT), sizes[1] + -sizes[1] % _STEPS
     held_out, simulations = pick(every, np.s_[:count]), pick(every, np.s_[count:])
-    scaling, setting = _scaling(simulations, how, rng), np.ma.masked_invalid(how.sites.setting())
+    scaling, setting = _scaling(simulations, how, rng), how.sites.setting()[:, forward.grid.size :]
     estimator = Estimator(
         forward.grid,
         prior_name(templates[0].prior),
         quantities,
         scaling,
         _trained(simulations, how, scaling, steps, seed, monitor).layers,
-        np.array([setting.min(axis=0).filled(np.nan), setting.max(axis=0).filled(np.nan)]),
+        np.array([np.fmin.reduce(setting), np.fmax.reduce(setting)]),
+        how.sites.bands(forward.grid),
         simulations.parameters[:_STORED].copy(),
         simulations.curves[:_STORED].copy(),
         {},

@@ -16,7 +16,9 @@ _FEW_EFFECTIVE = 100
 _WIDE_VS30 = 1.6  # the ratio of an interval's ends, which then spans about two site classes
 
 
-def convergence_findings(posterior: Posterior, rule: StoppingRule, fitted: bool) -> list[Finding]:
+def convergence_findings(
+    posterior: Posterior, rule: StoppingRule, fitted: bool, in_survey: bool = False
+) -> list[Finding]:
     """More steps are advised only if the data are ``fitted``, since they cannot mend a misfit."""
     table = posterior.diagnostics
     sizes = table["effective"].clip(max=table["tail_effective"])
@@ -25,6 +27,7 @@ def convergence_findings(posterior: Posterior, rule: StoppingRule, fitted: bool)
         text = f"the effective sample size of {name} is only {size:.0f}; raise sampling.effective"
         return [Finding(CAUTION, text)] if size < _FEW_EFFECTIVE else []
     remedy = f"raise sampling.steps, as with --resume --set sampling.steps={3 * rule.steps}"
+    remedy = "sample this site alone, with more steps if it needs them" if in_survey else remedy
     faults = [f"R-hat is up to {rhat:.3f} ({RHAT} is allowed)"] if rhat > RHAT else []
     if size < rule.effective:
         faults.append(f"the effective sample size of {name} is {size:.0f} ({rule.effective} is wanted)")

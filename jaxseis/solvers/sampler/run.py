@@ -107,7 +107,7 @@ def _findings(sampled: _Sampled, site: SiteResult, units: Units, in_survey: bool
     fitted = all(finding.status != UNRELIABLE for finding in sampled.fit)
     found = (
         sampled.fit
-        + convergence_findings(posterior, sampled.rule, fitted)
+        + convergence_findings(posterior, sampled.rule, fitted, in_survey)
         + (noise_findings(posterior.noise) if fitted else [])
     )
     depths = Depths(posterior.shallowest, posterior.reach)
