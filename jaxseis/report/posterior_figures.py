@@ -40,7 +40,13 @@ def _shade_unseen(axes: Axes, posterior: Posterior, bottom: float, units: Units)
     if posterior.reach < bottom:
         span = posterior.reach * units.scale, bottom * units.scale
         axes.axhspan(
-            *span, facecolor="none", edgecolor=LIMIT, hatch="//", linewidth=0, alpha=0.5, label="the data say nothing"
+            *span,
+            facecolor="none",
+            edgecolor=LIMIT,
+            hatch="//",
+            linewidth=0,
+            alpha=0.5,
+            label="below the depth of investigation",
         )
 
 
@@ -67,7 +73,7 @@ def _draw_density(axes: Axes, posterior: Posterior, edges: np.ndarray, units: Un
         ("p50", "median", BEST, "-"),
         ("p05", "90 % interval", DATA, "-"),
         ("p95", "_", DATA, "-"),
-        ("prior_p05", "that of the prior", LIMIT, "--"),
+        ("prior_p05", "prior 90 % interval", LIMIT, "--"),
         ("prior_p95", "_", LIMIT, "--"),
     ):
         width = 1.6 if key == "p50" else 0.7

@@ -18,8 +18,7 @@ from jaxseis.solvers.amortised.sites import NEAR, Described, Station, squared_di
 _UNUSUAL = 3.0
 _LEAST_RATIO = 1.25  # between longest wavelengths
 _COMPARED_SITES, _ROWS = 8192, 1024
-# Of a site's neighbours on the map, the third most similar counts. So the edge of a basin is no outlier.
-_NEIGHBOURS, _SIMILAR = 8, 3
+_NEIGHBOURS = 8
 # A jump is a rise of ln(velocity) with frequency by this much, beyond a slope that one mode might have, and by this
 # many times the curve's own scatter. It must last for some samples.
 _JUMP, _SLOPE, _SCATTERS, _LASTING = 0.1, 0.3, 5.0, 3
@@ -47,8 +46,8 @@ def few_sites(count: int) -> int:
     return int(np.clip(count // 100, min(3, (count + 1) // 2), 10))
 
 
-def _relative(distances: np.ndarray, least: float) -> np.ndarray:
-    return distances / max(least, _UNUSUAL * float(np.median(distances)))
+def _relative(distances: np.ndarray, least: float, usual: np.ndarray | None = None) -> np.ndarray:
+    return distances / max(least, _UNUSUAL * float(np.median(distances if usual is None else usual)))
 
 
 def _of_curves(sites: Described, rng: np.random.Generator) -> np.ndarray:
@@ -83,13 +82,19 @@ def _points(places: Sequence[Site]) -> np.ndarray:
 
 
 def _of_neighbours(sites: Described, points: np.ndarray) -> np.ndarray:
+    """How far a site's curves lie outside the range of its neighbours', without the fastest and the slowest of those.
+
+    So a site on the slope or the edge of a basin is no outlier, and two faulty neighbours do not hide each other.
+    """
     found, placed = np.zeros(len(points)), np.flatnonzero(np.isfinite(points).all(axis=1))
     if len(placed) <= _NEIGHBOURS:
         return found
     values, weights = sites.values[placed], sites.weights[placed]
     nearest = KDTree(points[placed]).query(points[placed], _NEIGHBOURS + 1)[1]
-    squares = [np.nansum(weights * (values[column] - values) ** 2, axis=1) for column in nearest.T]
-    found[placed] = _relative(np.sqrt(np.sort(squares, axis=0)[_SIMILAR]), NEAR)
+    differences = np.sort([np.nan_to_num(values[column] - values) for column in nearest.T[1:]], axis=0)
+    outside = differences[1].clip(0) + differences[-2].clip(None, 0)
+    usual = np.sqrt(np.median(np.sum(weights * differences**2, axis=2), axis=0))
+    found[placed] = _relative(np.sqrt(np.sum(weights * outside**2, axis=1)), NEAR, usual)
     return found
 
 

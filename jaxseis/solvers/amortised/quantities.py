@@ -25,7 +25,8 @@ PRODUCTS = {
     "Moho depth": "km",
 }
 CLASSES = [(code, name) for code, names in site_class.class_names().items() for name in names]
-_DEPTHS = 36
+# The step of ln(depth) at which Vs is learned, and the fewest and most depths.
+_STEP, _DEPTHS = 0.12, (32, 72)
 # Soil has thin beds that neither the waves nor the prior's layers show. This is their scatter of ln(Vs), which fades
 # out round this Vs in km/s. On measured logs the 90 % intervals hold Vs 84 % of the time without it, and 87 % with it.
 _THIN_BEDS, _SOIL = 0.04, 1.0
@@ -63,8 +64,10 @@ class Quantities(NamedTuple):
 
 
 def quantities_for(top: float, bottom: float, channels: int) -> Quantities:
-    """Vs is learned where interfaces may lie, at steps that grow with depth."""
-    return Quantities(top + (bottom - top) * np.expm1(np.linspace(0, 4, _DEPTHS)) / np.expm1(4), channels)
+    """Vs is learned where interfaces may lie. The steps are equal near the top, and then grow in proportion."""
+    shift = 4 * top
+    count = int(np.clip(np.log((bottom + shift) / (top + shift)) / _STEP + 1, *_DEPTHS))
+    return Quantities(np.geomspace(top + shift, bottom + shift, count) - shift, channels)
 
 
 @compiled(level=CompileLevel.SHORT_LOOPS)

@@ -36,7 +36,7 @@ from jaxseis.solvers.solver import Preview
 from jaxseis.storage import hdf5
 
 _INFERRED_AT_ONCE, _SAMPLED_AT_ONCE, _WHOLE_RESULTS = 256, 128, 50
-_DEPTHS = 101
+_DEPTHS = 121
 # Profiles stored over all sites, and the fewest for one.
 _STORED_PROFILES, _FEWEST_PROFILES = 400_000, 4
 # The defaults. Costs are in ``simulation_work``, which is about 110 for a soil's dispersion curve.
@@ -170,7 +170,7 @@ class SurveySolver:
         """A few outliers do not set it."""
         deepest = np.sort([np.exp(prior.space.span[1]) for prior in self.problem.priors])
         bottom = max(1.1 * deepest[-few_sites(len(deepest))], 0.04)
-        return float(f"{bottom:.2g}") * np.linspace(0, 1, _DEPTHS) ** 2
+        return float(f"{bottom:.2g}") * np.linspace(0, 1, _DEPTHS) ** 2.5
 
     @property
     def _kept(self) -> int:
