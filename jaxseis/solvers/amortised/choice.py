@@ -17,7 +17,10 @@ from jaxseis.solvers.amortised.sites import prior_name
 from jaxseis.solvers.sampler.run import Sampler, sampler
 
 _SAMPLER_KEYS = {"effective", "steps", "temperatures", "accuracy"}
-_SUPPORTED = "dispersion curves of labelled modes, and diffuse-field H/V with a fixed factor"
+_SUPPORTED = (
+    "dispersion curves of labelled modes and diffuse-field H/V with a fixed factor, if enough sites have them, all on "
+    "land or all under water"
+)
 
 
 def _supported_sites(problem: LayeredProblem, given: Estimator | None) -> list[int]:
@@ -57,11 +60,7 @@ def _amortised_sites(problem: LayeredProblem, settings: keys.LayeredSettings, gi
         return []
     if others := sorted(set(range(count)) - set(sites)):
         names = listed((problem.sites[site] for site in others), 4)
-        takes = (
-            "what the estimator was trained for"
-            if given
-            else f"{_SUPPORTED}, if enough sites have them, all on land or all under water"
-        )
+        takes = "what the estimator was trained for" if given else _SUPPORTED
         warn(
             f"sampling: the slower sampler takes {len(others):,} site(s) ({names}); the amortised method takes {takes}"
         )

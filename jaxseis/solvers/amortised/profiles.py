@@ -109,11 +109,9 @@ class Fitting:
 
     def _moved(self, starts: np.ndarray, changes: np.ndarray) -> np.ndarray:
         """Both are ``[site, model, ...]``."""
-        span, flat = (
-            np.repeat(self._spans, starts.shape[1], axis=1),
-            (x.reshape(-1, x.shape[-1]).T for x in (starts, changes)),
-        )
-        return moved(self._spaces[0], span, *map(np.ascontiguousarray, flat)).T.reshape(starts.shape)
+        span = np.repeat(self._spans, starts.shape[1], axis=1)
+        columns = (np.ascontiguousarray(x.reshape(-1, x.shape[-1]).T) for x in (starts, changes))
+        return moved(self._spaces[0], span, *columns).T.reshape(starts.shape)
 
     def _residuals(self, models: LayeredModel, wanted: np.ndarray | None = None) -> _Residuals:
         """Of ``[site × model, layer]``. Those that are not ``wanted`` are not computed."""
@@ -144,8 +142,9 @@ class Fitting:
             if noise is None or not last:
                 jacobian = self._jacobian(starts, changes, found, active) @ whitening.swapaxes(1, 2)[:, None]
             else:
-                jacobian, step, missing = last[0], changes - last[1], last[3]
-                error = residuals - last[2] - (step[:, :, None] @ jacobian)[:, :, 0]
+                jacobian, earlier_changes, earlier_residuals, missing = last
+                step = changes - earlier_changes
+                error = residuals - earlier_residuals - (step[:, :, None] @ jacobian)[:, :, 0]
                 share = (found.missing == missing) / (np.sum(step**2, axis=-1) + 1e-3)
                 jacobian = jacobian + (share[..., None] * step)[..., None] * error[:, :, None]
             last[:] = jacobian, changes, residuals, found.missing
@@ -164,10 +163,8 @@ class Fitting:
         """``[site × model, layer]``: for each site the best one, and then one for each of its ``starts``."""
         noise = rng.standard_normal((*starts.shape[:2], self._whitening.shape[1]), np.float32)
         fitted = self._fitted(starts, self._whitening, noise * self._whitening.any(axis=2, keepdims=True).mT)
-        plain, found = (
-            _padded([_plain_weights(own.curves) for own in self._stations]),
-            self._residuals(self._models(fitted)),
-        )
+        plain = _padded([_plain_weights(own.curves) for own in self._stations])
+        found = self._residuals(self._models(fitted))
         nearest = found.cost(found.whitened(plain)).argmin(axis=1)
         best = self._fitted(fitted[np.arange(len(fitted)), nearest][:, None], plain, None)
         return self._models(np.concatenate([best, fitted], axis=1))

@@ -29,7 +29,7 @@ CLASSES = [(code, name) for code, names in site_class.class_names().items() for 
 _STEP, _DEPTHS = 0.12, (32, 72)
 # Soil has thin beds that neither the waves nor the prior's layers show. This is their scatter of ln(Vs), which fades
 # out round this Vs in km/s. On measured logs the 90 % intervals hold Vs 84 % of the time without it, and 87 % with it.
-_THIN_BEDS, _SOIL = 0.04, 1.0
+_THIN_BEDS, _SOIL = 0.05, 1.0
 # In vertical travel times to the half-space; a uniform layer resonates at 4.
 _PERIODS = np.geomspace(0.25, 12, 64)
 _BLOCK, _BLOCKS = 256, 4

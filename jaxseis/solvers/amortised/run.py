@@ -21,14 +21,13 @@ from jaxseis.results.quality import CAUTION, GOOD, UNRELIABLE, Finding, at_site
 from jaxseis.results.result import Provenance, Quality, SiteResult
 from jaxseis.results.survey import Survey, SurveyResult, joined, survey_of, taken
 from jaxseis.solvers import keys
-from jaxseis.solvers.amortised import sites as described
 from jaxseis.solvers.amortised.estimator import Estimator
 from jaxseis.solvers.amortised.frequency_grid import examples_of, grid_for, simulation_work
 from jaxseis.solvers.amortised.grid_curves import GridCurves
 from jaxseis.solvers.amortised.inference import PROFILES, Checked, Inference
 from jaxseis.solvers.amortised.outliers import Isolation, few_sites, isolation, mode_jumps
 from jaxseis.solvers.amortised.quantities import quantities_for
-from jaxseis.solvers.amortised.sites import Station
+from jaxseis.solvers.amortised.sites import Station, on_grid, templates_of
 from jaxseis.solvers.amortised.training import train
 from jaxseis.solvers.monitor import Monitor
 from jaxseis.solvers.sampler.run import PREVIEWED_SITES, Sampler
@@ -111,9 +110,8 @@ class SurveySolver:
             return f"sampling the layering and the noise at {others:,} sites"
         network = "the saved estimator" if self.given else f"a network trained on {self._sizes[0]:,} simulations"
         sampler = f"the sampler takes up to {self.budget:,} that fail their check"
-        return f"amortised posteriors at {count:,} site(s), from {network}; {sampler}" + (
-            f" and {others:,} with other data" if others else ""
-        )
+        sampler += f", and {others:,} with other data" if others else ""
+        return f"amortised posteriors at {count:,} site(s), from {network}; {sampler}"
 
     def settings(self) -> dict[str, Any]:
         found = {"method": "none", "seed": self.seed, "precision": self.precision}
@@ -141,13 +139,13 @@ class SurveySolver:
         grid = self.given.grid if self.given else grid_for([own.curves for own in stations], few_sites(len(stations)))
         if not grid.size:
             raise InputError(_NOTHING_IN_COMMON)
-        sites = described.on_grid(grid, stations)
+        sites = on_grid(grid, stations)
         apart = isolation(stations, sites, rng)
         if self.given:
             return _Trained(self.given, apart)
         if not len(usual := np.flatnonzero(sites.is_covered & (apart.curves < _NOT_TRAINED_FOR))):
             raise InputError(_NOTHING_IN_COMMON)
-        templates = described.templates([stations[index] for index in usual], pick(sites, usual), rng)
+        templates = templates_of([stations[index] for index in usual], pick(sites, usual), rng)
         spans = np.exp([station.prior.space.span for station in templates])
         quantities = quantities_for(spans.min(), spans.max(), len(grid.channels))
         forward = GridCurves(grid, examples_of([station.curves for station in templates]), templates[0])

@@ -112,7 +112,7 @@ def _varied(station: Station, rng: np.random.Generator) -> Station:
     return Station(SiteLayering(station.prior.given, curves), curves)
 
 
-def templates(stations: Sequence[Station], sites: Described, rng: np.random.Generator) -> list[Station]:
+def templates_of(stations: Sequence[Station], sites: Described, rng: np.random.Generator) -> list[Station]:
     """Sites whose priors, bands and sigmas the simulations take. Two thirds are typical, and the rest the rarest."""
     chosen = rng.permutation(len(stations))
     if len(chosen) > _UNCHANGED:
