@@ -161,7 +161,7 @@ def sampler(name, survey=False, **overrides):
     """A few steps of a GPU's arrangement of chains, or of a small one with that many chains for each task."""
 
     def build(population, sites=1):
-        solver = prepare_sampling(*config(name, sites, **overrides)).solver
+        solver = prepare_sampling(*config(name, sites, **overrides, **{"sampling.method": "mcmc"})).solver
         work = [solver.chains_of(number, task, Units()) for number, task in enumerate(solver.problem.tasks())]
         rungs = work[0].rule.temperatures
         arrangement = (

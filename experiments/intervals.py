@@ -39,7 +39,7 @@ made = [make(np.random.default_rng([seed, number]), number) for number in range(
 data = [entry | {"site": str(number)} for number, (_, entries) in enumerate(made) for entry in entries]
 warnings.simplefilter("ignore", js.InputWarning)
 began = time.perf_counter()
-result = js.sample({"data": data}, dict(map(parse_override, sys.argv[4:])))
+result = js.sample({"data": data}, {"sampling.method": "mcmc"} | dict(map(parse_override, sys.argv[4:])))
 seconds, z = time.perf_counter() - began, np.array(depths) / 1000
 
 truths, intervals, resolved = [], [], []
