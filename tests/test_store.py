@@ -22,7 +22,7 @@ def test_a_result_comes_back_whole(kanto, tmp_path):
     assert isinstance(loaded.best, js.LayeredModel)
 
 
-@pytest.mark.parametrize("name", ["layers", "basin", "posterior"])
+@pytest.mark.parametrize("name", ["layers", "basin", "posterior", "survey"])
 def test_files_of_format_1_open_and_report(name, tmp_path):
     result, expected = js.load(DATA / f"format1/{name}.h5"), json.loads((DATA / f"format1/{name}.json").read_text())
     found = summary(result)
@@ -91,3 +91,10 @@ def test_overwriting_removes_only_the_earlier_results_files(kanto, tmp_path):
         True,
         True,
     ]
+
+
+def test_a_stored_surveys_sites_keep_their_values():
+    result = js.load(DATA / "format1/survey.h5")
+    site = result.site("s2")
+    assert site.products["Vs30"][:4] == pytest.approx((0.28949666, 0.28590602, 0.30122152, 0.32734779))
+    assert (site.elevation, site.posterior.method, result.site("p").posterior.method) == (0.02, "amortised", "mcmc")
