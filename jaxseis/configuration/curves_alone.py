@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxseis.configuration.map_data import name_of_maps
 from jaxseis.core.errors import InputError, InputWarning
 from jaxseis.core.limits import LIMITS
 from jaxseis.data.entry import Source
@@ -217,7 +218,7 @@ def entries_of(curve: Any) -> list[dict[str, Any]]:
 
 def title_of_curves(entries: Sequence[Mapping[str, Any]]) -> str:
     files = next((entry["file"] for entry in entries if "file" in entry), "site")
-    return Path(files).stem if isinstance(files, str) else Path(files[0]).parent.name.strip(".") or "maps"
+    return Path(files).stem if isinstance(files, str) else name_of_maps(files[0])
 
 
 def tree_of_curves(curves: Sequence[Any]) -> dict[str, Any]:

@@ -6,15 +6,16 @@ from itertools import groupby
 import numpy as np
 
 from jaxseis.core.errors import warn
+from jaxseis.core.positions import SAME_PLACE, cartesian
 from jaxseis.data.dataset import DataSet
 from jaxseis.data.site import Site
-from jaxseis.io.maps.places import NEAR, SAME_PLACE, in_space, is_position_name, longitudes_like
+from jaxseis.io.maps.places import NEAR, is_position_name, longitudes_like
 
 
 def _points(sites: list[Site], geographic: bool) -> np.ndarray:
     pairs = [(site.latitude, site.longitude) if geographic else (site.x, site.y or 0.0) for site in sites]
     first, second = np.array(pairs, float).T
-    return in_space(first, second, geographic)
+    return cartesian(first, second, geographic)
 
 
 def _matches(new: list[Site], known: list[Site]) -> dict[str, Site]:

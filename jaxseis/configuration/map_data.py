@@ -7,6 +7,7 @@ from pathlib import Path, PurePath
 import numpy as np
 
 from jaxseis.core.errors import InputError, listed, located, warn
+from jaxseis.core.limits import FASTEST_WAVE
 from jaxseis.data import dispersion, hv
 from jaxseis.data.dataset import UNNAMED, DataSet
 from jaxseis.data.entry import Entry, Reading
@@ -14,7 +15,6 @@ from jaxseis.data.site import Site
 from jaxseis.data.visibility import must_be_visible
 from jaxseis.io.formats.dispersion_labels import EFFECTIVE, Label
 from jaxseis.io.formats.ratio_files import log_spaced
-from jaxseis.io.maps.missing import FASTEST
 from jaxseis.io.maps.places import Places, is_position_name
 from jaxseis.io.maps.samples import BRANCHES, Survey, dispersion_survey, ratio_survey
 from jaxseis.io.maps.sources import AXES, Maps, read_maps
@@ -101,7 +101,8 @@ def _dispersion(maps: Maps, keys: dispersion.Keys, reading: Reading) -> list[Dat
             if effective or branch not in firsts:  # each effective curve has its own aperture
                 (wave, kind), place = BRANCHES[branch], survey.place(rows.start)
                 name = reading.name if len(sigmas) == 1 else f"{reading.name} ({Label(wave, kind)})"
-                slowed = 1 if velocity.max() <= FASTEST else 1 / velocity.max()  # the reader has let this site pass
+                # A large survey may hold a few sites that are too fast, which Dispersion would refuse.
+                slowed = 1 if velocity.max() <= FASTEST_WAVE else 1 / velocity.max()
                 with located(place):
                     firsts[branch] = dispersion.Dispersion(
                         period=period,
@@ -157,9 +158,9 @@ def _warn_of_strays(data: Sequence[DataSet], source: str) -> None:
         warn(f"{source}: only one row is of the station {listed(map(repr, strays))}; check that it is a station's name")
 
 
-def _name(paths: Sequence[Path]) -> str:
-    """Of a set of files."""
-    return PurePath(paths[0]).parent.name.strip(".") or "maps"
+def name_of_maps(path: str | Path) -> str:
+    """The name of a set of files, from one of them."""
+    return PurePath(path).parent.name.strip(".") or "maps"
 
 
 def map_data(entry: Entry, folder: Path, needs_sigma: bool) -> list[DataSet] | None:
@@ -172,7 +173,7 @@ def map_data(entry: Entry, folder: Path, needs_sigma: bool) -> list[DataSet] | N
         if periods:
             raise InputError("file_periods: it is for maps with a file for each period")
         return None
-    name = _name(paths) if len(paths) > 1 else paths[0].name if paths else entry.kind
+    name = name_of_maps(paths[0]) if len(paths) > 1 else paths[0].name if paths else entry.kind
     reading = entry.reading(folder, None, needs_sigma, name)
     found = _dispersion(maps, entry, reading) if isinstance(entry, dispersion.Keys) else _hv(maps, entry, reading)
     first = maps.tables[0].source

@@ -24,6 +24,7 @@ class Limits(NamedTuple):
 
 
 LIMITS = Limits()
+FASTEST_WAVE = 15.0  # km/s; a faster surface wave was given in m/s
 # From this many sites on, the amortised method saves time. Its training costs as much as sampling 15 to 20 soil sites,
 # and the sampler's intervals are a little better.
 LARGE_SURVEY = 50

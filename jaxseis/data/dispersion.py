@@ -13,7 +13,7 @@ from pydantic import Field, PlainValidator, model_validator
 from jaxseis.core.arrays import AnyArray, ArrayLike
 from jaxseis.core.errors import InputError, located, warn
 from jaxseis.core.layers import LayeredModel
-from jaxseis.core.limits import LIMITS
+from jaxseis.core.limits import FASTEST_WAVE, LIMITS
 from jaxseis.data.dataset import Accuracy, DataSet, Kernel, Labels, Peers, Scale, vector
 from jaxseis.data.entry import Kind, Look, Reading, SigmaEntry
 from jaxseis.data.error_model import ErrorModel
@@ -38,7 +38,6 @@ _SHARPER = {"capon": 2.0, "spac": 1.4}
 # The sampler fits means over this step of ln(period), or this many if that is more.
 _SAMPLED_STEP, _SAMPLED_POINTS = 0.12, 20
 Wave = Literal["rayleigh", "love"]
-_FASTEST = 15.0  # km/s; a faster surface wave was given in m/s
 
 
 @dataclass(frozen=True)
@@ -148,7 +147,7 @@ class Dispersion(DataSet):
         else:
             raise InputError("give either period (s) or frequency (Hz)")
         super().__init__(x, vector("velocity", np.atleast_1d(velocity), len(x), positive=True), sigma, **labels)
-        if self.observed.max() > _FASTEST:
+        if self.observed.max() > FASTEST_WAVE:
             raise InputError(f"velocity: {self.observed.max():g} km/s is faster than any rock; give it in km/s")
         if np.median(self.sigma / self.observed) > 0.5:
             warn(f"{self.name}: sigma is over half the velocity, so nearly any model fits; check its unit")

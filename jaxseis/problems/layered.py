@@ -11,14 +11,13 @@ import numpy as np
 from jaxseis.core.errors import InputError, located, warn
 from jaxseis.core.layers import KM_PER_DEGREE, LayeredModel, below_water
 from jaxseis.core.limits import LIMITS, within
+from jaxseis.core.positions import SAME_PLACE
 from jaxseis.data.custom import CustomData
 from jaxseis.data.dataset import Accuracy, DataSet, scales
 from jaxseis.data.site import Site
 from jaxseis.io.toml.values import METRES
 from jaxseis.priors.site_prior import Distribution, ModelPrior, Parameter, SitePrior
 
-# Two positions of one site that are further apart than this, in km, may mean two places.
-_SAME_PLACE = 0.1
 _UNSEEN = 5.0  # a top layer of this many of the longest wavelengths was probably given in m
 
 
@@ -187,7 +186,7 @@ def _with_merged_sites(data: Sequence[DataSet]) -> list[DataSet]:
             for key, x in item.site.position.items()
             if key in position
         ]
-        if (apart := math.hypot(*steps)) > _SAME_PLACE:
+        if (apart := math.hypot(*steps)) > SAME_PLACE:
             warn(
                 f"data[{item.entry}]: it puts {first.name} some {apart:.2g} km from where earlier data do; they are "
                 "taken as one site"

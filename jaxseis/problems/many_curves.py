@@ -15,6 +15,7 @@ from jaxseis.forward.batching import pick
 from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.devices import device_count, map_over_devices, on_cpu
 from jaxseis.forward.water import Submerged
+from jaxseis.results.columns import with_layers
 
 # The models of one call, for each device. All calls are of one size, so that they share one program.
 _CPU_MODELS, _GPU_MODELS = 1024, 65536
@@ -30,11 +31,6 @@ def predict_blocks(kernel: Kernel, models: LayeredModel, settings: Array, arrays
 
     samples = max(x.shape[1] for x in jax.tree.leaves(arrays) if x.ndim > 1)
     return map_over_devices(of_block, (models, settings, arrays), _SAMPLE_BYTES * models.vs.shape[-1] * samples)
-
-
-def with_layers(models: LayeredModel, count: int) -> LayeredModel:
-    """``[..., layer]`` with copies of the half-space added, which have no thickness."""
-    return jax.tree.map(lambda x: x[..., np.minimum(np.arange(count), x.shape[-1] - 1)], models)
 
 
 class _Group(NamedTuple):

@@ -28,7 +28,8 @@ def rows_of(edges: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return np.arange(sizes.sum()) + (edges[groups] - (np.cumsum(sizes) - sizes))[owners], owners
 
 
-def _padded(model: LayeredModel, layers: int) -> LayeredModel:
+def with_layers(model: LayeredModel, layers: int) -> LayeredModel:
+    """``[..., layer]`` with copies of the half-space added, which have no thickness."""
     last = model.vs.shape[-1] - 1
     layer = np.arange(layers)
     padded = LayeredModel(*(x if x is None else x[..., layer.clip(max=last)] for x in model))
@@ -41,7 +42,7 @@ def stacked_models(models: Sequence[LayeredModel]) -> LayeredModel:
     Water stays the first layer of those that have it.
     """
     layers = max(model.vs.shape[-1] for model in models)
-    models = [_padded(model, layers) for model in models]
+    models = [with_layers(model, layers) for model in models]
 
     def column(name: str) -> np.ndarray | None:
         parts = [getattr(model, name) for model in models]

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxseis.core.layers import KM_PER_DEGREE
+from jaxseis.core.positions import EARTH_RADIUS, cartesian
 from jaxseis.results.result import Table
 
-_RADIUS = KM_PER_DEGREE * 180 / np.pi
 # Coordinates in a file are rounded, so a grid's may be off by this share of its step.
 _ROUNDING = 0.05
 # Sites fill at least this share of a grid's cells. Fewer are scattered sites whose positions were rounded.
@@ -94,10 +94,7 @@ class Layout:
 
     def _in_space(self, points: np.ndarray) -> np.ndarray:
         """Cartesian coordinates in km."""
-        if not self.is_geographic:
-            return points
-        east, north = np.radians(points.T)
-        return _RADIUS * np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+        return cartesian(points[:, 1], points[:, 0], geographic=True) if self.is_geographic else points
 
     def on_a_plane(self) -> np.ndarray:
         """East and north in km of the ``placed`` sites. Distances from the centre are true."""
@@ -105,8 +102,8 @@ class Layout:
             return self.points[self.placed]
         longitude, latitude = self.centre
         up, east, north = self._in_space(np.array([self.centre, [longitude + 90, 0], [longitude, latitude + 90]]))
-        points = self._in_space(self.points[self.placed]) / _RADIUS
-        angle = np.arccos((points @ up / _RADIUS).clip(-1, 1))
+        points = self._in_space(self.points[self.placed]) / EARTH_RADIUS
+        angle = np.arccos((points @ up / EARTH_RADIUS).clip(-1, 1))
         return np.column_stack([points @ east, points @ north]) / np.sinc(angle / np.pi)[:, None]
 
     @cached_property
@@ -130,8 +127,8 @@ class Layout:
         first, last = self._in_space(np.array([start, end], float))
         path = line = np.linspace(first, last, 2 * _TRACE_POINTS + 1)
         if self.is_geographic:
-            line = _RADIUS * line / np.linalg.norm(line, axis=1, keepdims=True).clip(1e-9)
-            east, north = np.degrees([np.arctan2(line[:, 1], line[:, 0]), np.arcsin(line[:, 2] / _RADIUS)])
+            line = EARTH_RADIUS * line / np.linalg.norm(line, axis=1, keepdims=True).clip(1e-9)
+            east, north = np.degrees([np.arctan2(line[:, 1], line[:, 0]), np.arcsin(line[:, 2] / EARTH_RADIUS)])
             path = np.column_stack([(east - self.centre[0] + 180) % 360 - 180 + self.centre[0], north])
         edges = np.append(0, np.cumsum(np.linalg.norm(np.diff(line[::2], axis=0), axis=1)))
         apart, nearest = self._tree.query(line[1::2])

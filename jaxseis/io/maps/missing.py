@@ -5,10 +5,10 @@ from collections import Counter
 import numpy as np
 
 from jaxseis.core.errors import listed, warn
+from jaxseis.core.limits import FASTEST_WAVE
 from jaxseis.io.tables.headers import SPREADS
 from jaxseis.io.tables.long_table import LongTable
 
-FASTEST = 15.0  # km/s; a faster surface wave was given in m/s
 _SMALL_NINES = (99, 99.9, 99.99, 99.999, 999, 999.9, 999.99)
 _NINES = (9999, 9999.9, 9999.99, 9999.999, 99999, 999999)
 _BELOW_ZERO = (1, 9, 9.9, 9.99, 9.999, 999.25, 12345, 32767, 32768, *_SMALL_NINES, *_NINES)
@@ -23,7 +23,7 @@ def is_fill(values: np.ndarray, size: float) -> np.ndarray:
 def speed_unit(values: np.ndarray) -> str:
     """The only one in which these can be speeds of surface waves; empty if there are no values."""
     real = values[(values > 0) & ~is_fill(values, 1.0)]
-    return "" if not real.size else "m/s" if np.median(real) > FASTEST else "km/s"
+    return "" if not real.size else "m/s" if np.median(real) > FASTEST_WAVE else "km/s"
 
 
 class Fills:

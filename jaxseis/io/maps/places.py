@@ -9,12 +9,13 @@ import numpy as np
 from jaxseis.core.errors import InputError
 from jaxseis.core.layers import KM_PER_DEGREE
 from jaxseis.core.limits import LIMITS, within
+from jaxseis.core.positions import SAME_PLACE, cartesian
 from jaxseis.io.formats.station_lists import listed_elevations, listed_water
 from jaxseis.io.tables.headers import VAGUE
 from jaxseis.io.tables.long_table import LongTable
 
 POSITION = ("latitude", "longitude", "x", "y")
-SAME_PLACE = 0.1  # km; two positions of one station that are further apart mean two places
+
 NEAR = 0.1  # positions in different files are one place if they are also within this share of the spacing
 # A name has four decimals of a degree or a km. It has six if that would join positions that differ by more than a
 # float32 longitude can be off.
@@ -47,15 +48,6 @@ def longitudes_like(longitude: np.ndarray, others: np.ndarray) -> np.ndarray:
     if (others > 180).any():
         return np.where(longitude < 0, (longitude + 360).round(10), longitude)
     return np.where(longitude > 180, (longitude - 360).round(10), longitude) if (others < 0).any() else longitude
-
-
-def in_space(first: np.ndarray, second: np.ndarray, geographic: bool) -> np.ndarray:
-    """Points ``[site, axis]`` in km, from latitudes and longitudes or from x and y."""
-    if not geographic:
-        return np.column_stack([first, second])
-    north, east = np.radians(first), np.radians(second)
-    on_sphere = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-    return np.degrees(KM_PER_DEGREE) * np.column_stack(on_sphere)
 
 
 def numbered(*keys: np.ndarray) -> np.ndarray:
@@ -109,7 +101,7 @@ def _without_twins(codes: np.ndarray, ends: np.ndarray, position: dict[str, np.n
     from scipy.spatial import KDTree
 
     first, second, *_ = [values[_firsts(codes)] for values in _naming(position)] + [np.zeros(codes.max() + 1)]
-    points = in_space(first, second, "latitude" in position)
+    points = cartesian(first, second, "latitude" in position)
     distances, nearest = KDTree(points).query(points, 3)
     sites, twins = np.arange(len(points)), nearest[:, 1].clip(max=len(points) - 1)
     same = (twins < sites) & (distances[:, 1] <= np.minimum(NEAR * distances[:, 2], SAME_PLACE))

@@ -7,12 +7,12 @@ from typing import NamedTuple, NoReturn, cast
 import numpy as np
 
 from jaxseis.core.errors import InputError, listed, warn
-from jaxseis.core.limits import is_tolerated
+from jaxseis.core.limits import FASTEST_WAVE, is_tolerated
 from jaxseis.io.formats.dispersion_columns import velocity_columns
 from jaxseis.io.formats.dispersion_labels import Label, label_in_name
 from jaxseis.io.formats.dispersion_points import DEFAULT, Points, column_points
 from jaxseis.io.formats.ratio_files import log_sigma
-from jaxseis.io.maps.missing import FASTEST, Fills
+from jaxseis.io.maps.missing import Fills
 from jaxseis.io.maps.places import Places, places_of
 from jaxseis.io.maps.sources import Maps
 from jaxseis.io.tables.long_table import LongTable
@@ -148,7 +148,7 @@ def dispersion_survey(maps: Maps, chosen: Label) -> Survey:
             f"by name or by default, the values were taken as {listed(assumed)} (wave, velocity and mode give others)"
         )
     found = _survey(maps, parts)
-    if (fast := found.samples.value > FASTEST).any():
+    if (fast := found.samples.value > FASTEST_WAVE).any():
         cause = f"{found.samples.value[fast.argmax()]:g} km/s is faster than any rock; check its unit"
         if not is_tolerated(len(np.unique(found.samples.site[fast])), len(found.places.names)):
             found.fail(int(fast.argmax()), cause)

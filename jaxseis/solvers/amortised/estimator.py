@@ -73,7 +73,6 @@ class Estimator:
     coverage: Table
     simulations: int
     drawn: int
-    steps: int
     version: int = VERSION
 
     def infer(self, values: np.ndarray, setting: np.ndarray) -> Inferred:

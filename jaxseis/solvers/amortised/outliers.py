@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial import KDTree
 
-from jaxseis.core.layers import KM_PER_DEGREE
+from jaxseis.core.positions import cartesian
 from jaxseis.data.dataset import DataSet, scales
 from jaxseis.data.dispersion import Dispersion
 from jaxseis.data.site import Site
@@ -72,13 +72,10 @@ def _of_wavelengths(stations: Sequence[Station]) -> np.ndarray:
 
 
 def _points(places: Sequence[Site]) -> np.ndarray:
-    """``[site, 3]`` in km; NaN where a site has no position of the commoner kind."""
+    """``[site, axis]`` in km; NaN where a site has no position of the commoner kind."""
     x, y, latitude, longitude = np.array([(x.x, x.y or 0, x.latitude, x.longitude) for x in places], float).T
-    if np.isfinite(x).sum() >= np.isfinite(latitude).sum():
-        return np.column_stack([x, y, 0 * x])
-    north, east = np.radians([latitude, longitude])
-    on_sphere = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-    return np.degrees(KM_PER_DEGREE) * np.column_stack(on_sphere)
+    geographic = bool(np.isfinite(latitude).sum() > np.isfinite(x).sum())
+    return cartesian(*((latitude, longitude) if geographic else (x, y)), geographic)
 
 
 def _of_neighbours(sites: Described, points: np.ndarray) -> np.ndarray:

@@ -188,6 +188,5 @@ def train(
         {},
         len(simulations.curves),
         drawn,
-        steps,
     )
     return replace(estimator, coverage=_coverage(estimator, held_out, how, rng))
