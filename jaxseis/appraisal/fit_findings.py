@@ -14,6 +14,7 @@ from jaxseis.core.errors import listed
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.overlap import Run, gap_between
 from jaxseis.data.dataset import DataSet, theory_sigma
+from jaxseis.data.predicting import equivalent
 from jaxseis.results.quality import CAUTION, UNRELIABLE, Finding, cautions
 
 # The thresholds are in tolerances. They are set so that curves with correlated errors of up to 7 % and no sigma are
@@ -128,11 +129,15 @@ def _missing_modes(data: DataSet, best: np.ndarray) -> list[Finding]:
 
 
 def fit_findings(
-    curves: Sequence[DataSet], predicted: Sequence[np.ndarray], best: LayeredModel | None, given_layers: bool
+    curves: Sequence[DataSet],
+    predicted: Sequence[np.ndarray],
+    best: LayeredModel | None,
+    given_layers: bool,
+    xi: np.ndarray | None = None,
 ) -> list[Finding]:
     """For one site. ``predicted`` has each curve's ``[sample, model]`` in the fitted form, the best model's first.
 
-    Without the ``best`` model, the checks that compute more of its curves are left out.
+    Without the ``best`` model, the checks that compute more of its curves are left out. ``xi`` is its anisotropy.
     """
     every = list(map(_residuals, curves, predicted))
     (found, explained), misfits = _contradictions(every), list(map(_misfit, every))
@@ -146,5 +151,7 @@ def fit_findings(
                 sentences.append("The layers may also be too few, or their ranges too narrow")
             found.append(Finding(misfit[0], ". ".join(sentences)))
         found += _missing_modes(data, predicted[index][:, 0])
-        found += cautions(f"{data.name}: {text}" for text in (data.cautions(best) if best else ()))
+        found += cautions(
+            f"{data.name}: {text}" for text in (data.cautions(equivalent(data, best, xi)) if best else ())
+        )
     return found

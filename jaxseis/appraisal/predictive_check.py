@@ -75,9 +75,14 @@ class PredictiveCheck(NamedTuple):
     def _arguments(self, parameters: np.ndarray, depth: np.ndarray | float, step: np.ndarray | float) -> list[tuple]:
         """For each curve. Every model gets the trial layers, so that it compiles once."""
         ones, whole = np.ones(parameters.shape[1]), self.task.whole_models(self.site, parameters)
-        own = parameters[self.task.places[self.site]]
+        own, xi = parameters[self.task.places[self.site]], self.task.anisotropy(self.site, parameters)
+
+        def trial(model: LayeredModel, split: bool) -> LayeredModel:
+            return as_columns(under_water_of(model, changed(below_water(model), depth * ones, step * ones, split)))
+
+        # A trial keeps each layer's xi as it keeps its density, so xi passes through it in that place.
         columns = {
-            split: as_columns(under_water_of(whole, changed(below_water(whole), depth * ones, step * ones, split)))
+            split: (trial(whole, split), None if xi is None else trial(whole._replace(density=xi), split).density)
             for split in {data.any_layering for data in self.data}
         }
         return [(self.task, data, columns[data.any_layering], own) for data in self.data]

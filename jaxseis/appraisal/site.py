@@ -44,7 +44,7 @@ def site_result(
     ensemble, samples = prior.whole_models(parameters), prior.values(parameters)
     alike = ensemble if edges is None else under_water_of(ensemble, on_layers(below_water(ensemble), edges))
     used = np.append((ensemble.thickness[0, :-1] > 0) | (edges is None), True)
-    site = curves[0].site
+    site, xi = curves[0].site, prior.anisotropy(parameters)
     statistics = {"best": samples[0], "mean": samples.mean(axis=0), "std": samples.std(axis=0)}
     return SiteResult(
         name=site.name,
@@ -62,4 +62,6 @@ def site_result(
         position=site.position,
         elevation=site.elevation,
         borehole_depth=site.borehole_depth,
+        xi=None if xi is None else xi[0, used],
+        ensemble_xi=None if xi is None else xi.astype(np.float32),
     )

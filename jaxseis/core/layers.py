@@ -5,6 +5,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from jaxseis.core.arrays import ArrayLike, Numeric
+from jaxseis.core.ranges import Range
 
 Field = TypeVar("Field", covariant=True)
 
@@ -15,6 +16,8 @@ SEA_VP, SEA_DENSITY, DEEPEST_SEA = 1.5, 1.03, 12.0
 CORE_DEPTH, CORE_VS = 2800.0, 0.01
 # A quality factor that stands for "elastic" beside damped layers.
 NO_DAMPING = 1e9
+# Of the radial anisotropy (Vsh/Vsv)² in a configuration or a file. A value beyond them is probably a percentage.
+XI_LIMITS = Range(0.4, 2.5)
 
 
 class LayeredModel(NamedTuple, Generic[Field]):

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxseis.core.arrays import ArrayLike
-from jaxseis.core.errors import InputError
+from jaxseis.core.errors import InputError, warn
 from jaxseis.core.layers import LayeredModel, below_water, has_water, under_water_of
 from jaxseis.data.dataset import Accuracy, DataSet, Kernel, Labels, Peers, vector
 from jaxseis.data.entry import Kind, Look
@@ -136,6 +136,9 @@ class CustomData(DataSet):
 
     def details(self) -> dict[str, Any]:
         return {"x_label": self.x_label}
+
+    def check_anisotropy(self, where: str) -> None:
+        warn(f"{where}: its function gets the model without xi, so the Vs that it sees is Vsv")
 
     def likely_cause(self) -> str:
         return "Check its function, its units and its sigma"

@@ -55,6 +55,13 @@ class Kernel(ABC):
         ``unroll`` only chooses the form of the loops: it is true for a population, and false for derivatives.
         """
 
+    def equivalent(self, model: LayeredModel, xi: Array, arrays: Any) -> LayeredModel:
+        """The isotropic models that give what ``model`` does with the radial anisotropy ``xi`` ``[layer, model]``.
+
+        Data without oblique SH waves see Vsv alone, which is the model's Vs.
+        """
+        return model
+
     def stand_in(self, model: LayeredModel, observed: AnyArray) -> Array:
         """What to compare with where the prediction is missing, on top of a fixed penalty."""
         return jnp.zeros_like(model.vs[-1]) + observed
@@ -167,7 +174,7 @@ class DataSet(ABC):
         return 5.0 * len(self.x)
 
     def sees(self) -> set[str]:
-        """Which of "vp", "qp" and "qs" the prediction depends on. Every kind sees Vs, thickness and density."""
+        """Which of "vp", "qp", "qs" and "xi" the data depend on. Every kind sees Vs, thickness and density."""
         return {"vp", "qp", "qs"}
 
     def scale(self) -> Scale | None:
@@ -208,8 +215,11 @@ class DataSet(ABC):
     def check(self, models: LayeredModel, where: str) -> None:  # noqa: B027
         """Refuse, or warn of, data that none of these ``[model, layer]``, which span the prior, could give."""
 
+    def check_anisotropy(self, where: str) -> None:  # noqa: B027
+        """For a prior with xi: refuse, or warn of, data that may depend on it but are predicted without it."""
+
     def cautions(self, best: LayeredModel) -> list[str]:
-        """What the user should know of how the best model explains these data."""
+        """What the user should know of how the best model, or its isotropic equivalent, explains these data."""
         return []
 
     def likely_cause(self) -> str:

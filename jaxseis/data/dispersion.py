@@ -19,6 +19,7 @@ from jaxseis.data.entry import Kind, Look, Reading, SigmaEntry
 from jaxseis.data.error_model import ErrorModel
 from jaxseis.data.predicting import predictions
 from jaxseis.data.visibility import must_be_visible, near_limit
+from jaxseis.forward.anisotropy import sh_equivalent
 from jaxseis.forward.dispersion import Velocity, modal_curve
 from jaxseis.forward.medium_response import NEGLIGIBLE, guided_velocity, is_hidden
 from jaxseis.forward.mode_mixing import effective_velocity, velocity_near
@@ -66,6 +67,9 @@ class _Modes(Kernel):
     def __call__(self, model: LayeredModel, settings: Array, arrays: tuple[Array, ...], unroll: bool) -> Array:
         periods, modes, observed = arrays
         return modal_curve(partial(self._of_mode, observed), self.wave, model, periods, modes, unroll)
+
+    def equivalent(self, model: LayeredModel, xi: Array, arrays: Any) -> LayeredModel:
+        return sh_equivalent(model, xi, self.spherical) if self.wave == "love" else model
 
     def stand_in(self, model: LayeredModel, observed: AnyArray) -> Array:
         """A mode is lost when it reaches the half-space Vs, so the distance from there still points the way."""
@@ -217,7 +221,7 @@ class Dispersion(DataSet):
         return labels | {"modes": self.modes, "axis": self.axis} | ({"spherical": "true"} if self.spherical else {})
 
     def sees(self) -> set[str]:
-        return {"vp"} if self.wave == "rayleigh" else set()
+        return {"vp"} if self.wave == "rayleigh" else {"xi"}
 
     def cautions(self, best: LayeredModel) -> list[str]:
         return (near_limit(self.wave, best, self.x, self.modes) if self.visible else []) + self._flatness(best)

@@ -18,7 +18,7 @@ from jaxseis.data.dataset import Accuracy, Kernel, Labels, Peers
 from jaxseis.data.entry import Kind, Look, RatioEntry, Reading
 from jaxseis.data.error_model import Discrepancy, ErrorModel, TheoryError
 from jaxseis.data.families import Ratio, checked_smoothing, padded_smoother
-from jaxseis.data.hv_theory import STEP, Horizontals, TheoryEntry, expected_scale, log_ratio
+from jaxseis.data.hv_theory import STEP, Horizontals, TheoryEntry, anisotropy_error, expected_scale, log_ratio
 from jaxseis.data.visibility import must_be_visible, near_limit
 from jaxseis.forward.dispersion import modal_curve
 from jaxseis.forward.ellipticity import surface_motion
@@ -192,6 +192,12 @@ class DiffuseHV(_HV):
     def details(self) -> dict[str, Any]:
         measured = {"horizontals": self.horizontals, "windows": self.windows} | self.smoothing.settings()
         return {"theory": "diffuse"} | measured | super().details()
+
+    def sees(self) -> set[str]:
+        return {"vp", "xi"}
+
+    def check_anisotropy(self, where: str) -> None:
+        raise anisotropy_error(where)
 
     def likely_cause(self) -> str:
         return "Machinery, wind or sloping ground can shape H/V; leave out that band with frequencies = [low, high]"

@@ -16,7 +16,7 @@ from jaxseis.data.dataset import Accuracy, DataSet, Kernel, Labels, Peers, Scale
 from jaxseis.data.entry import Kind, Look, Reading
 from jaxseis.data.error_model import Discrepancy, ErrorModel, TheoryError
 from jaxseis.data.families import checked_smoothing, padded_smoother, resonance_scale
-from jaxseis.data.hv_theory import STEP, Theory, TheoryEntry, log_ratio
+from jaxseis.data.hv_theory import STEP, Theory, TheoryEntry, anisotropy_error, log_ratio
 from jaxseis.forward.elementary import vertex
 from jaxseis.forward.ellipticity import peak_frequency
 from jaxseis.forward.water import elastic
@@ -133,7 +133,11 @@ class HVPeak(DataSet):
         return 50.0 * (_COARSE + len(self.near.frequencies)) if self.theory == "diffuse" else 400.0
 
     def sees(self) -> set[str]:
-        return {"vp"}
+        return {"vp", "xi"} if self.theory == "diffuse" else {"vp"}
+
+    def check_anisotropy(self, where: str) -> None:
+        if self.theory == "diffuse":
+            raise anisotropy_error(where)
 
     def scale(self) -> Scale:
         short, long, _ = resonance_scale(self.x)

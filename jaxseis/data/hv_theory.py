@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from pydantic import model_validator
 
+from jaxseis.core.errors import InputError
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.smoothing import Smoother
 from jaxseis.data.dataset import Accuracy
@@ -49,6 +50,13 @@ def log_ratio(model: LayeredModel, smoother: Smoother, accuracy: Accuracy) -> Ar
     powers = green_at_source(model, smoother.frequencies, _POINTS[accuracy], True, padded=True)
     horizontal, vertical = smoothed(jnp.sqrt(powers), smoother)
     return jnp.log(horizontal / vertical)
+
+
+def anisotropy_error(where: str) -> InputError:
+    return InputError(
+        f"{where}: the H/V of a diffuse field holds Love waves, and is computed only for isotropic layers; remove xi "
+        "from the model, or leave out these data"
+    )
 
 
 class TheoryEntry(Entry):

@@ -18,6 +18,7 @@ from jaxseis.data.entry import Entry, Kind, Look, Reading
 from jaxseis.data.error_model import ErrorModel
 from jaxseis.data.families import TimeSeries
 from jaxseis.forward import synthesis
+from jaxseis.forward.anisotropy import sh_equivalent
 from jaxseis.forward.elementary import vertex
 from jaxseis.forward.receiver import incidence_slowness
 from jaxseis.forward.sh import sh_velocity
@@ -69,6 +70,9 @@ class _Aligned(Kernel):
         a, b, c, d = (jnp.take_along_axis(wave, rows + step, axis=0, mode="clip") for step in range(-1, 3))
         shifted = ((t + 1) * (t - 2) * ((t - 1) * b - t * c) * 3 + t * (t - 1) * ((t + 1) * d - (t - 2) * a)) / 6
         return jnp.where(jnp.take_along_axis(overlap, best[None], axis=0) < 0, -shifted, shifted)
+
+    def equivalent(self, model: LayeredModel, xi: Array, arrays: Alignment) -> LayeredModel:
+        return sh_equivalent(model, xi)
 
 
 class SHWaveform(TimeSeries):
@@ -160,7 +164,7 @@ class SHWaveform(TimeSeries):
         return Scale(0.2 / self.band[1], 0.75 * (self.picks[2] - self.picks[0]))
 
     def sees(self) -> set[str]:
-        return {"qs"}
+        return {"qs", "xi"} if self.settings["incidence"].high else {"qs"}
 
     def arrays(self, group: Peers[Self]) -> Alignment:
         plan = self.padded_plan(group)

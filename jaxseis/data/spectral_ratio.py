@@ -17,8 +17,10 @@ from jaxseis.data.dataset import Accuracy, Kernel, Labels, Peers, Scale
 from jaxseis.data.entry import Kind, Look, RatioEntry, Reading, fixed_incidence
 from jaxseis.data.error_model import Discrepancy, ErrorModel, TheoryError
 from jaxseis.data.families import Ratio, checked_smoothing, padded_smoother, smoothed
+from jaxseis.forward.anisotropy import sh_equivalent
 from jaxseis.forward.receiver import incidence_slowness
 from jaxseis.forward.sh import transfer
+from jaxseis.forward.water import ground
 from jaxseis.io.formats.ratio_recipes import stated_smoothing
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table
@@ -44,6 +46,14 @@ class _LogRatio(Kernel):
             model, incidence_slowness(settings[0], model.vs[-1]), smoother.frequencies, jnp.asarray(depth), unroll
         )
         return -jnp.log(smoothed(1 / jnp.sqrt(jnp.maximum(ratio.norm(), 1e-20)), smoother))
+
+    def equivalent(self, model: LayeredModel, xi: Array, arrays: Sampling) -> LayeredModel:
+        """The equivalent layers would move the sensor. All lengths and speeds are scaled alike to bring it back."""
+        thickness = ground(model).thickness
+        above = jnp.clip(arrays.depth - (jnp.cumsum(thickness, axis=0) - thickness), 0, thickness.at[-1].set(jnp.inf))
+        scale = arrays.depth / jnp.sum(above * jnp.sqrt(xi[-len(above) :]), axis=0)
+        model = sh_equivalent(model, xi)
+        return model._replace(thickness=model.thickness * scale, vp=model.vp * scale, vs=model.vs * scale)
 
 
 class SpectralRatio(Ratio):
@@ -115,7 +125,7 @@ class SpectralRatio(Ratio):
         return Scale(min(super().scale().short, self.depth / 4), self.depth)
 
     def sees(self) -> set[str]:
-        return {"qs"}
+        return {"qs", "xi"} if self.settings["incidence"].high else {"qs"}
 
     def arrays(self, group: Peers[Self]) -> Sampling:
         return Sampling(padded_smoother(self, group, lambda data: data.smoother), np.array(self.depth))

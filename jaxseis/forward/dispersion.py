@@ -14,8 +14,9 @@ from jaxseis.core.arrays import ArrayLike
 from jaxseis.core.errors import InputError
 from jaxseis.core.layers import LayeredModel
 from jaxseis.forward import secular
-from jaxseis.forward.batching import chunk_size, in_chunks, over_population, samples
-from jaxseis.forward.compiling import compiled, is_traced
+from jaxseis.forward.anisotropy import sh_equivalent
+from jaxseis.forward.batching import as_arrays, chunk_size, in_chunks, over_population, samples
+from jaxseis.forward.compiling import CompileLevel, compiled, is_traced
 from jaxseis.forward.devices import on_cpu
 from jaxseis.forward.roots import counted_root, run_count
 from jaxseis.forward.sphere import curvature, flattened
@@ -140,19 +141,52 @@ def _mode_numbers(mode: Modes) -> np.ndarray:
     return np.array(plain, np.int32)
 
 
-def checked_curves(kernel: ModeKernel, model: LayeredModel, periods: ArrayLike, wave: str, mode: Modes) -> Array:
+def _checked_xi(model: LayeredModel, xi: ArrayLike) -> Array:
+    shape = np.broadcast_shapes(*(x.shape for x in jax.tree.leaves(as_arrays(model))))
+    try:
+        values = jnp.asarray(xi)
+        return jnp.broadcast_to(values, (*np.broadcast_shapes(shape, values.shape)[:-1], shape[-1]))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"xi: expected one number, or one for each layer of a model of shape {list(shape)}; got {str(xi)[:60]}"
+        ) from None
+
+
+@compiled(0, 1, level=CompileLevel.HASTY)
+def _equivalent(wave: str, spherical: bool, model: LayeredModel[Array], xi: Array) -> LayeredModel[Array]:
+    """The isotropic models ``[..., layer]`` that have the same waves; ``xi`` has their whole shape."""
+    model = jax.tree.map(lambda x: jnp.broadcast_to(x, xi.shape), model)
+    if wave != "love":
+        return model
+    columns, own = jax.tree.map(lambda x: x.reshape(-1, xi.shape[-1]).T, (model, xi))
+    return jax.tree.map(lambda x: x.T.reshape(xi.shape), sh_equivalent(columns, own, spherical))
+
+
+def checked_curves(
+    kernel: ModeKernel, model: LayeredModel, periods: ArrayLike, wave: str, mode: Modes, xi: ArrayLike | None = None
+) -> Array:
     """The public form of a kernel: arguments checked, and the population on the leading axes."""
     check_wave(wave)
     modes, periods = _mode_numbers(mode), samples(periods, "periods", positive=True)
 
     def curves(arrays: LayeredModel[Array]) -> Array:
-        return _curves(kernel, wave, cored(arrays) if may_end_in_core(model) else arrays, periods, modes)
+        arrays = cored(arrays) if may_end_in_core(model) else arrays
+        if xi is not None:
+            arrays = _equivalent(wave, isinstance(kernel, Velocity) and kernel.spherical, elastic(arrays), arrays.qs)
+        return _curves(kernel, wave, arrays, periods, modes)
 
-    return on_land_or_sea(curves, model)
+    # Q is ignored, so xi takes its place, and gets a row for any water that is added.
+    return on_land_or_sea(curves, model if xi is None else model._replace(qs=_checked_xi(model, xi)))
 
 
 def phase_velocity(
-    model: LayeredModel, periods: ArrayLike, wave: str = "rayleigh", mode: Modes = 0, *, spherical: bool = False
+    model: LayeredModel,
+    periods: ArrayLike,
+    wave: str = "rayleigh",
+    mode: Modes = 0,
+    *,
+    spherical: bool = False,
+    xi: ArrayLike | None = None,
 ) -> Array:
     """Phase velocity of Rayleigh or Love waves.
 
@@ -171,6 +205,9 @@ def phase_velocity(
         0 is the fundamental mode.
     spherical : bool
         Treat the layers as shells of the Earth. The half-space may then be its fluid core, with a Vs of 0.001.
+    xi : float or array_like, optional
+        The radial anisotropy (Vsh/Vsv)², ``[..., layer]`` or one value for all layers. The model's ``vs`` is then Vsv.
+        It changes Love waves only, since P waves stay isotropic. A value for water is ignored.
 
     Returns
     -------
@@ -187,11 +224,17 @@ def phase_velocity(
     [[0.58 1.73]
      [1.04  nan]]
     """
-    return checked_curves(Velocity("phase", bool(spherical)), model, periods, wave, mode)
+    return checked_curves(Velocity("phase", bool(spherical)), model, periods, wave, mode, xi)
 
 
 def group_velocity(
-    model: LayeredModel, periods: ArrayLike, wave: str = "rayleigh", mode: Modes = 0, *, spherical: bool = False
+    model: LayeredModel,
+    periods: ArrayLike,
+    wave: str = "rayleigh",
+    mode: Modes = 0,
+    *,
+    spherical: bool = False,
+    xi: ArrayLike | None = None,
 ) -> Array:
     """Group velocity of Rayleigh or Love waves.
 
@@ -199,7 +242,7 @@ def group_velocity(
 
     Parameters
     ----------
-    model, periods, wave, mode, spherical
+    model, periods, wave, mode, spherical, xi
         As for ``phase_velocity``; periods are in s.
 
     Returns
@@ -215,4 +258,4 @@ def group_velocity(
     >>> print(np.array(js.group_velocity(model, [0.5, 3.0], wave="love")).round(2))
     [0.58 1.55]
     """
-    return checked_curves(Velocity("group", bool(spherical)), model, periods, wave, mode)
+    return checked_curves(Velocity("group", bool(spherical)), model, periods, wave, mode, xi)

@@ -34,6 +34,7 @@ class Layer:
     qp: Range | None = None
     qs: Range | None = None
     sublayers: int = 1
+    xi: Range | None = None
 
 
 class Sea(NamedTuple):
@@ -50,7 +51,8 @@ class Bounds:
 
     ``q`` is (a, b) of Q = (V/a)·f^b for the layers with no Q of their own. Vs may not fall with depth from the layer
     with index ``increasing`` down. ``shared`` names the parameters that have one value for all sites.
-    Those that ``unseen`` names, of "vp", "qp", "qs" and the law "q", stay at the middle of their ranges.
+    Those that ``unseen`` names, of "vp", "qp", "qs" and the law "q", stay at the middle of their ranges. If it
+    names "xi", a layer whose xi would be searched is isotropic.
     """
 
     layers: tuple[Layer, ...]

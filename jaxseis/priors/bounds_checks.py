@@ -22,11 +22,16 @@ def without_unseen(bounds: Bounds, data: Sequence[DataSet]) -> Bounds:
     seen = set().union(*(item.sees() for item in data))
     seen |= {"vp"} if any(layer.density == "nafe-drake" for layer in bounds.layers) else set()
     seen |= {"q"} if seen & {"qp", "qs"} else set()
-    unseen = replace(bounds, unseen=tuple(name for name in ("vp", "qp", "qs", "q") if name not in seen))
+    unseen = replace(bounds, unseen=tuple(name for name in ("vp", "qp", "qs", "q", "xi") if name not in seen))
     kept = build_space(unseen)[1]
     if not (idle := [parameter.name for parameter in build_space(bounds)[1] if parameter not in kept]):
         return bounds
-    warn(f"model: no data set can see {listed(idle, 12)}; each is held at the middle of its range, and not searched")
+    if held := [name for name in idle if not name.startswith("xi")]:
+        warn(
+            f"model: no data set can see {listed(held, 12)}; each is held at the middle of its range, and not searched"
+        )
+    if held != idle:
+        warn("model: no data set can see xi, so it is not searched, and is 1 wherever it has a range; add Love waves")
     return unseen
 
 

@@ -66,6 +66,9 @@ class Box:
     def model(self, parameters: Any, site: AnyArray | int = 0) -> LayeredModel:
         return of_site(self.spaces, site).model(parameters)
 
+    def anisotropy(self, parameters: Any, site: AnyArray | int = 0) -> Any:
+        return of_site(self.spaces, site).anisotropy(parameters)
+
     def features(self, parameters: AnyArray) -> AnyArray:
         """None: the data constrain nearly every parameter, so cheap moves would gain little."""
         return parameters[:0]

@@ -92,6 +92,9 @@ class _Transformed:
         model = model._replace(thickness=model.thickness.at[-1].set(0))
         return Submerged(*model) if self.under_water else model
 
+    def anisotropy(self, parameters: Any, site: Any = 0) -> None:
+        return None
+
 
 class _SitePrior(BoxPrior):
     def __init__(self, space: _Transformed, own: Sequence[Parameter], data: Sequence[DataSet]) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
+from jaxseis.core.layers import XI_LIMITS
 from jaxseis.core.limits import LIMITS
 from jaxseis.core.ranges import ZERO, Range
 from jaxseis.io.toml.values import METRES, Section, checked_range, km_per_unit, ranged
@@ -62,6 +63,17 @@ def _density(value: Any, info: ValidationInfo) -> Law | str:
     return _relation(value, "ludwig", "nafe-drake") if isinstance(value, str) else _law(value, info, speed=False)
 
 
+def _xi(value: Any) -> Range:
+    found = checked_range(value, -math.inf)
+    if not XI_LIMITS.low <= found.low <= found.high <= XI_LIMITS.high:
+        raise ValueError(
+            f"expected (Vsh/Vsv)² from {XI_LIMITS.low:g} to {XI_LIMITS.high:g}, which is 1 in isotropic ground and 1.1 "
+            f"if Vsh is 5 % faster; got {value!r}"
+        )
+    return found
+
+
+Xi = Annotated[Range, PlainValidator(_xi)]
 Quality = Annotated[Range, ranged(0)]
 Poisson = Annotated[Range, ranged(-1, 0.5)]
 Speed = Annotated[Law, PlainValidator(lambda value, info: _law(value, info, speed=True))]
@@ -78,6 +90,7 @@ class Material(Section):
     density: Density = None
     qp: Quality | None = None
     qs: Quality | None = None
+    xi: Xi | None = None
 
 
 class Layer(Material):

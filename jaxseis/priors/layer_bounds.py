@@ -65,6 +65,7 @@ def _layer(layer: keys.Layer, model: keys.Model, last: bool) -> Layer:
         qp=layer.qp or layer.q or model.qp or constant_q,
         qs=layer.qs or layer.q or model.qs or constant_q,
         sublayers=layer.sublayers or (_SUBLAYERS if varies else 1),
+        xi=layer.xi or model.xi,
     )
 
 

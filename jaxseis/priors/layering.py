@@ -185,6 +185,9 @@ class Layering:
         edges = xp.concatenate([xp.zeros_like(bases[:1]), xp.minimum(bases, deepest), deepest[None]])
         return layered_model(xp.diff(edges, axis=0), vs, self.layout.rules, given)
 
+    def anisotropy(self, parameters: Any, site: AnyArray | int = 0) -> Any:
+        return None
+
     def features(self, parameters: AnyArray) -> AnyArray:
         """The stack's own, and the dry share of the ground above some depths."""
         xp, found = parameters.__array_namespace__(), self.stack(parameters).averages(self.span)

@@ -71,6 +71,8 @@ class Layers(ModelPrior):
         Of each layer's base, in km, instead of its thickness or besides it. None leaves one out.
     poisson, q, qp, qs, sublayers : optional
         As in a configuration. Without Q the layers are elastic.
+    xi : optional
+        The radial anisotropy (Vsh/Vsv)², with ``vs`` as Vsv. Without it, or for None, a layer is isotropic.
     increasing : bool or int
         Whether Vs may not fall with depth; or the number of the layer, from 1, below which it may not.
     shared : list of str
@@ -98,12 +100,13 @@ class Layers(ModelPrior):
         qp: Any = None,
         qs: Any = None,
         sublayers: Any = None,
+        xi: Any = None,
         increasing: bool | int = False,
         shared: Sequence[str] = (),
         sites: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         columns = {"vs": vs, "thickness": thickness, "depth": depth, "sublayers": sublayers, "vp": vp}
-        columns |= {"density": density, "poisson": poisson, "q": q, "qp": qp, "qs": qs}
+        columns |= {"density": density, "poisson": poisson, "q": q, "qp": qp, "qs": qs, "xi": xi}
         self.keys = plain(_model_keys(columns) | {"increasing": increasing or None, "shared": shared or None})
         own = {name: checked_keys(keys.OwnBounds, x, f"sites.{name}") for name, x in (sites or {}).items()}
         self._set(checked_keys(keys.Model, self.keys, "Layers"), own)

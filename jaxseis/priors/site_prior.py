@@ -61,6 +61,9 @@ class Distribution(Moving, Protocol):
     def model(self, parameters: Any, site: AnyArray | int = 0) -> LayeredModel:
         """``[layer, model]`` of one site's parameters, in NumPy or JAX."""
 
+    def anisotropy(self, parameters: Any, site: AnyArray | int = 0) -> Any:
+        """xi = (Vsh/Vsv)² ``[layer, model]``, with the rows of ``model``; None for an isotropic prior."""
+
     def cost(self, parameters: Array) -> Array:
         """A measure of each model's cost. Models of similar cost are evaluated together."""
 
@@ -73,7 +76,7 @@ class SitePrior(ABC):
     """
 
     in_unit_box: ClassVar[bool] = True  # and uniform there, which is what a search needs
-    space: Any  # a pytree, whose ``model`` takes parameters ``[parameter, model]`` in NumPy or JAX
+    space: Any  # a pytree, whose ``model`` and ``anisotropy`` take parameters ``[parameter, model]`` in NumPy or JAX
     layers: int  # above the half-space; at least 1
     is_borehole = False
     refusal = ""  # why no model could give its data, if a large survey goes on in spite of that
@@ -113,6 +116,14 @@ class SitePrior(ABC):
     def whole_models(self, parameters: np.ndarray) -> LayeredModel:
         """The models ``[model, layer]``, with any water."""
         return jax.tree.map(np.transpose, self.space.model(parameters.T.astype(float)))
+
+    def anisotropy(self, parameters: np.ndarray) -> np.ndarray | None:
+        """xi = (Vsh/Vsv)² ``[model, layer]`` of ``whole_models``; None for an isotropic prior."""
+        return jax.tree.map(np.transpose, self.space.anisotropy(parameters.T.astype(float)))
+
+    @property
+    def is_anisotropic(self) -> bool:
+        return self.anisotropy(np.full((1, max(len(self.names()), 1)), 0.5)) is not None
 
     def models(self, parameters: np.ndarray) -> LayeredModel:
         """The same without any water."""

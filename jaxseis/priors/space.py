@@ -24,6 +24,7 @@ _WATER = ("water_depth", "water_vp", "water_density")
 _LAWS = ("vs", "vp", "density")
 # The thinnest layer that bounds on depth alone may leave, in km.
 _THINNEST = 1e-5
+_ISOTROPIC = Range(1.0, 1.0)
 
 
 class _Layout(NamedTuple):
@@ -49,6 +50,15 @@ class Space:
 
     def model(self, parameters: Any) -> LayeredModel:
         return self.decode(parameters)[0]
+
+    def anisotropy(self, parameters: Any, site: AnyArray | int = 0) -> Any:
+        """xi ``[layer, model]`` for the rows of ``model``; None if no layer has one."""
+        if "xi" not in self.slots:
+            return None
+        xp, (low, high) = parameters.__array_namespace__(), self.slots["xi"]
+        xi = low + (high - low) * parameters[np.array(dict(self.layout.rows)["xi"])]
+        xi = xi[np.repeat(np.arange(len(xi)), self.layout.sublayers)]
+        return xp.concatenate([xp.ones_like(xi[:1]), xi]) if "water_depth" in self.slots else xi
 
     def decode(self, parameters: AnyArray) -> tuple[LayeredModel, dict[str, AnyArray]]:
         """Models ``[layer, model]`` from ``[parameter, model]``, and every slot's values. In NumPy or JAX."""
@@ -153,12 +163,15 @@ def build_space(bounds: Bounds) -> tuple[Space, list[Parameter]]:
     layers = bounds.layers
     rows = [_ranges(layer) for layer in layers]
     rows[-1]["thickness"] = ZERO
+    xi = [None if x.xi and x.xi.searched and "xi" in (bounds.unseen or ()) else x.xi for x in layers]
+    if any(xi):
+        rows = [row | {"xi": own or _ISOTROPIC} for row, own in zip(rows, xi, strict=True)]
     for number, row in enumerate(rows, bounds.first):
         if row["vs"].low > row["vs"].high:
             raise InputError(f"model.layers[{number}]: no Vs and Vp within their bounds meet the bounds on poisson")
     orderings = _orderings(bounds, rows)
 
-    held = [slot for name in bounds.unseen or () for slot in _SLOTS_OF[name]]
+    held = [slot for name in bounds.unseen or () for slot in _SLOTS_OF.get(name, ())]
     parameters: list[Parameter] = []
     places: dict[str, list[int]] = {}
     for index, (layer, row) in enumerate(zip(layers, rows, strict=True)):

@@ -42,7 +42,7 @@ def comparisons(
     size: int, unroll: bool, objective: Objective, parameters: Array, run: Array
 ) -> list[tuple[Array, Array]]:
     def one(space: Space, curve: Group, parameters: Array) -> tuple[Array, Array]:
-        return compared(space.model(parameters), curve, parameters, unroll)
+        return compared(space.model(parameters), space.anisotropy(parameters), curve, parameters, unroll)
 
     return over_curves(objective, parameters, run, one, size)
 

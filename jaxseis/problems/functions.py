@@ -52,7 +52,8 @@ class _Curves(NamedTuple):
     def compared(self, parameters: Array, unroll: bool) -> list[tuple[Array, Array]]:
         def one(curve: Group) -> tuple[Array, Array]:
             own = parameters[self.places[curve.site]]
-            return compared(self.prior.model(own, curve.site), curve, own, unroll)
+            model, xi = self.prior.model(own, curve.site), self.prior.anisotropy(own, curve.site)
+            return compared(model, xi, curve, own, unroll)
 
         return [over_group(one, group, parameters.shape[-1]) for group in self.groups]
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from jaxseis.core.errors import InputError, located, warn
+from jaxseis.core.errors import InputError, listed, located, warn
 from jaxseis.core.layers import KM_PER_DEGREE, LayeredModel, below_water
 from jaxseis.core.limits import LIMITS, within
 from jaxseis.core.positions import SAME_PLACE
@@ -57,6 +57,9 @@ class Task(NamedTuple):
 
     def whole_models(self, site: int, parameters: np.ndarray) -> LayeredModel:
         return self.site_priors[site].whole_models(self.of_site(site, parameters))
+
+    def anisotropy(self, site: int, parameters: np.ndarray) -> np.ndarray | None:
+        return self.site_priors[site].anisotropy(self.of_site(site, parameters))
 
     def models(self, site: int, parameters: np.ndarray) -> LayeredModel:
         return below_water(self.whole_models(site, parameters))
@@ -241,6 +244,20 @@ def _warn_of_metres(prior: SitePrior, curves: Sequence[DataSet]) -> None:
         )
 
 
+def _check_anisotropy(problem: LayeredProblem) -> None:
+    blind = []
+    for site, prior in enumerate(problem.priors):
+        if not prior.is_anisotropic:
+            continue
+        for data in (curves := problem.data_of(site)):
+            data.check_anisotropy(f"data[{data.entry}] ({data.name})")
+        is_searched = any(p.kind.startswith("xi") and not prior.is_shared(p) for p in prior.parameters)
+        if is_searched and not any("xi" in data.sees() for data in curves):
+            blind.append(problem.sites[site])
+    if blind:
+        warn(f"model.xi: no data of {listed(blind, 6)} can see it, so its value there means nothing; add Love waves")
+
+
 def layered_problem(prior: ModelPrior, given: Sequence[DataSet]) -> LayeredProblem:
     """Join a prior and its data, and check them. The problem's data sets have their samples in order."""
     for item in given:
@@ -258,4 +275,5 @@ def layered_problem(prior: ModelPrior, given: Sequence[DataSet]) -> LayeredProbl
         for index in indices:
             data[index] = _tried(data[index], own)
     _warn_of_metres(priors[0], [data[index] for index in next(iter(sites.values()))])
-    return _calibrating(LayeredProblem(tuple(data), tuple(priors)))
+    _check_anisotropy(problem := LayeredProblem(tuple(data), tuple(priors)))
+    return _calibrating(problem)

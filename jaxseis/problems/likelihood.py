@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -35,6 +35,7 @@ _BATCH = 32  # models whose whole curves are predicted at once
 
 
 Curves = tuple[Group, Noise]
+Models = tuple[LayeredModel, Any]  # ``[layer, model]`` arrays, and their xi or None
 
 
 @jax.tree_util.register_dataclass
@@ -51,7 +52,8 @@ class Target:
         def of_curve(pair: Curves) -> Array:
             curve, noise = pair
             own = parameters[self.places[curve.site]] if len(self.places) > 1 else parameters
-            residuals, predicted = compared(self.prior.model(own, curve.site), curve, own, unroll)
+            model, xi = self.prior.model(own, curve.site), self.prior.anisotropy(own, curve.site)
+            residuals, predicted = compared(model, xi, curve, own, unroll)
             # Without this a model with no such mode would pass for one with an outlier.
             missing = jnp.sum(jnp.where(jnp.isfinite(predicted), 0, curve.scale), axis=0)
             return noise.log_likelihood(residuals, unroll and on_cpu()) - 0.5 * curve.kernel.missing**2 * missing
@@ -77,8 +79,8 @@ class Target:
         return lax.fori_loop(0, -(-total // width), chunk, jnp.zeros((len(self.places), count), parameters.dtype))
 
 
-def _compared(model: LayeredModel, curve: Group, parameters: Array) -> tuple[Array, Array]:
-    return compared(model, curve, parameters, True)
+def _compared(models: Models, curve: Group, parameters: Array) -> tuple[Array, Array]:
+    return compared(*models, curve, parameters, True)
 
 
 _COMPARED = by_level(_compared)
@@ -149,20 +151,20 @@ class Likelihood:
         """As ``DataSet.work``, for one proposal."""
         return sum(self._prepared[id(data)].thin.work(self._accuracy) for data in task.data)
 
-    def _batches(self, task: Task, data: DataSet, models: LayeredModel, parameters: np.ndarray) -> Iterator[tuple]:
+    def _batches(self, task: Task, data: DataSet, models: Models, parameters: np.ndarray) -> Iterator[tuple]:
         peers = next(group.whole for group in self._groups if id(data) in group.members)
         curve, count = self._member(task, data, peers), parameters.shape[1]
         for start in range(0, count, _BATCH):
             members = np.minimum(np.arange(start, start + _BATCH), count - 1)
             yield in_precision((pick(models, np.s_[:, members]), curve, parameters[:, members]), self._dtype)
 
-    def compile_ahead(self, task: Task, data: DataSet, models: LayeredModel, parameters: np.ndarray) -> None:
+    def compile_ahead(self, task: Task, data: DataSet, models: Models, parameters: np.ndarray) -> None:
         """Compile what ``compared`` needs for such arguments, in the background."""
         with jax.enable_x64(self._dtype is np.float64):
             self._compared.ahead(*next(self._batches(task, data, models, parameters)))
 
-    def compared(self, task: Task, data: DataSet, models: LayeredModel, parameters: np.ndarray) -> Comparison:
-        """The whole curve's differences and predictions, for ``[layer, model]`` arrays and the site's parameters."""
+    def compared(self, task: Task, data: DataSet, models: Models, parameters: np.ndarray) -> Comparison:
+        """The whole curve's differences and predictions, for the site's models and parameters."""
         with jax.enable_x64(self._dtype is np.float64):
             parts = [self._compared(*arguments) for arguments in self._batches(task, data, models, parameters)]
         whole = (np.concatenate(x, axis=1, dtype=float) for x in zip(*parts, strict=True))

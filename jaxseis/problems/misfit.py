@@ -128,8 +128,11 @@ def build_objective(problem: LayeredProblem, variation: Variation, dtype: type, 
     return in_precision(Objective(spaces, groups, wanted), dtype)
 
 
-def compared(model: LayeredModel, curve: Group, parameters: Array, unroll: bool) -> tuple[Array, Array]:
-    """Residuals and predictions ``[sample, model]`` of one curve, for its site's models and their parameters."""
+def compared(
+    model: LayeredModel, xi: Array | None, curve: Group, parameters: Array, unroll: bool
+) -> tuple[Array, Array]:
+    """Residuals and predictions ``[sample, model]`` of one curve, for its site's models, their xi and parameters."""
+    model = model if xi is None else curve.kernel.equivalent(model, xi, curve.arrays)
     low, high = curve.limits[..., None]
     predicted = curve.kernel(model, low + (high - low) * parameters[curve.row], curve.arrays, unroll)
     missing = ~jnp.isfinite(predicted)
@@ -204,7 +207,8 @@ def site_misfits(objective: Objective, parameters: Array, run: Array) -> Array:
     size = _cpu_chunk(count) if on_cpu() else min(GPU_CHUNK, -(-count // device_count()))
 
     def misfit(space: Space, curve: Group, parameters: Array) -> Array:
-        return jnp.sum(compared(space.model(parameters), curve, parameters, True)[0] ** 2, axis=0)
+        residuals, _ = compared(space.model(parameters), space.anisotropy(parameters), curve, parameters, True)
+        return jnp.sum(residuals**2, axis=0)
 
     parts = over_curves(objective, parameters, run, misfit, size)
     sites = jnp.concatenate([group.site for group in objective.groups])

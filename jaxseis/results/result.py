@@ -187,6 +187,8 @@ class Posterior:
     method : str
         "mcmc", or "amortised". An amortised posterior has no ``diagnostics``. Its percentiles are the network's, and
         its ``models`` are one short chain of profiles that fit the data.
+    xi : ndarray or None
+        The radial anisotropy (Vsh/Vsv)² of ``models``, ``[chain, draw, layer]``. None if the prior is isotropic.
     """
 
     converged: bool
@@ -205,6 +207,7 @@ class Posterior:
     classes: Table = field(default_factory=dict)
     shallowest: float = 0.0
     method: str = "mcmc"
+    xi: np.ndarray | None = None
 
     @property
     def effective(self) -> float:
@@ -250,6 +253,9 @@ class SiteResult:
         The verdict. None in a stored result that has none.
     elevation, borehole_depth : float or None
         In km: the height of the ground or the seafloor, and the depth of the bedrock in a borehole at the site.
+    xi, ensemble_xi : ndarray or None
+        The radial anisotropy (Vsh/Vsv)² of each layer of ``best`` and of ``ensemble``, whose Vs is then Vsv. None if
+        the prior is isotropic.
     """
 
     name: str
@@ -270,6 +276,8 @@ class SiteResult:
     quality: Quality | None = None
     elevation: float | None = None
     borehole_depth: float | None = None
+    xi: np.ndarray | None = None
+    ensemble_xi: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "products", copy(self.products))
@@ -291,8 +299,15 @@ class SiteResult:
         if not has_water(self.best):
             return site
         best, mean, spread, ensemble = map(below_water, (self.best, self.mean, self.spread, self.ensemble))
-        posterior = self.posterior and replace(self.posterior, models=below_water(self.posterior.models))
+        posterior = self.posterior and replace(
+            self.posterior, models=below_water(self.posterior.models), xi=_dry(self.posterior.xi)
+        )
+        site = replace(site, xi=_dry(self.xi), ensemble_xi=_dry(self.ensemble_xi))
         return replace(site, best=best, mean=mean, spread=spread, ensemble=ensemble, posterior=posterior)
+
+
+def _dry(xi: np.ndarray | None) -> np.ndarray | None:
+    return None if xi is None else xi[..., 1:]
 
 
 @dataclass(frozen=True)

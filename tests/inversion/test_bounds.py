@@ -52,7 +52,8 @@ def test_each_kind_sees_just_what_it_says(name):
         arrays = in_precision(data.arrays(Peers([data], Accuracy.PRECISE)), np.float32)
         predict = jax.jit(partial(data.kernel(Accuracy.PRECISE), settings=settings, arrays=arrays, unroll=False))
         moved = {key: predict(model._replace(**{key: 1.3 * getattr(model, key)})) for key in ("vp", "qp", "qs")}
-        assert {key for key, x in moved.items() if not np.array_equal(x, predict(model), equal_nan=True)} == data.sees()
+        seen = {key for key, x in moved.items() if not np.array_equal(x, predict(model), equal_nan=True)}
+        assert seen == data.sees() - {"xi"}
 
 
 @pytest.mark.parametrize(

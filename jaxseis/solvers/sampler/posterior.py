@@ -112,6 +112,7 @@ def posterior_of(
         draws=np.stack([x[1:].reshape(shape) for _, x in named.values()], axis=-1).astype(np.float32),
         classes=class_table(jax.tree.map(lambda x: x[1:], fine)),
         shallowest=depths.top,
+        xi=jax.tree.map(lambda x: x[1:].reshape(*shape, -1).astype(np.float32), prior.anisotropy(own)),
     )
 
 

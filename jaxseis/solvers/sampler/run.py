@@ -73,9 +73,10 @@ def _summarised(
     parameters, comparisons = parameters[:, order], [Comparison(*pick(c[:2], np.s_[:, order])) for c in comparisons]
     best = parameters[:, 0] if best is None else best
     model = pick(check.task.whole_models(check.site, best[:, None]), 0)
+    xi = pick(check.task.anisotropy(check.site, best[:, None]), 0)
     # Checking the fit is mostly compiling, which can use another core.
     with ThreadPoolExecutor(1) as beside:
-        fit = beside.submit(fit_findings, check.data, [c.predicted for c in comparisons], model, is_searched)
+        fit = beside.submit(fit_findings, check.data, [c.predicted for c in comparisons], model, is_searched, xi)
         posterior = summary.posterior_of(check, draws, comparisons, best, units)
     return _Sampled(check, draws, posterior, parameters, comparisons, rule, fit.result())
 

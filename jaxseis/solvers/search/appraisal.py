@@ -83,7 +83,7 @@ def _speed_is_free(problem: LayeredProblem, site: int) -> bool:
 
 def _site_findings(curves: Sequence[DataSet], predicted: Sequence[np.ndarray], site: SiteResult) -> list[Finding]:
     """The findings on the best model's fit, and on what the data resolve."""
-    found = fit_findings(curves, [values[:, :1] for values in predicted], site.best, given_layers=True)
+    found = fit_findings(curves, [values[:, :1] for values in predicted], site.best, given_layers=True, xi=site.xi)
     found += cautions(
         f"{fit.name}: the best model misses the data by {fit.misfit**0.5:.1f} sigma (rms)"
         for fit, data in zip(site.fits, curves, strict=True)

@@ -26,13 +26,15 @@ def obstacle(problem: LayeredProblem) -> str | None:
     layers = prior.bounds.layers
     if len(problem.sites) > 1 or len(layers) < 2 or any(layer.sublayers > 1 for layer in layers):
         return "it needs one site with uniform layers over the half-space"
-    if any(p.kind in ("vp", "density", "ratio", "poisson", "qp", "qs") for p in problem.parameters[0]):
-        return "it varies Vs and thickness only, so Vp, density and each layer's Q must be fixed or follow a relation"
+    if any(p.kind in ("vp", "density", "ratio", "poisson", "qp", "qs", "xi") for p in problem.parameters[0]):
+        return (
+            "it varies Vs and thickness only, so Vp, density, xi and each layer's Q must be fixed or follow a relation"
+        )
     if not all(isinstance(layer.vp, str) for layer in layers[:-1]):
         return "it needs Vp to follow from Vs, by a relation or a ratio"
     ways = {(x.vp, x.density if isinstance(x.density, str) else "", x.qp is None, x.qs is None) for x in layers[:-1]}
-    if len(ways) > 1:
-        return "it needs Vp, density and Q given in the same way in all layers above the half-space"
+    if len(ways) > 1 or len({x.xi is None for x in layers[:-1]}) > 1:
+        return "it needs Vp, density, Q and xi given in the same way in all layers above the half-space"
     return None
 
 
