@@ -87,6 +87,18 @@ def percentile_columns(values: np.ndarray, suffix: str = "") -> Table:
     return {f"p{percent:02}{suffix}": row for percent, row in zip(PERCENTILES, rows, strict=True)}
 
 
+def profile_percentiles(profile: LayeredModel, prior: LayeredModel, depths: np.ndarray) -> Table:
+    """Percentiles of Vs by depth. ``interface`` is the probability of an interface within 5 % of that depth."""
+    vs = vs_at(profile, depths)
+    before = {f"prior_{key}": x for key, x in percentile_columns(vs_at(prior, depths), "_km_s").items()}
+    return (
+        {"depth_km": depths}
+        | percentile_columns(vs, "_km_s")
+        | before
+        | {"interface": interface_probability(profile, depths), "sigma_ln_vs": np.log(vs).std(axis=0)}
+    )
+
+
 def profile_products(model: LayeredModel, basement: np.ndarray) -> Quantities:
     return {
         "basement depth": ("km", basement),

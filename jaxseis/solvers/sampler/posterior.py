@@ -16,7 +16,7 @@ from jaxseis.problems.evaluator import Comparison
 from jaxseis.problems.layered import Task
 from jaxseis.results import products
 from jaxseis.results.boundaries import has_mantle, moho_depth, sensed_basement
-from jaxseis.results.products import percentile_columns, spread_sample, vs30, vs_at
+from jaxseis.results.products import spread_sample, vs30, vs_at
 from jaxseis.results.result import Posterior, Table
 from jaxseis.results.site_class import class_table
 from jaxseis.solvers.sampler.chains import Draws
@@ -42,18 +42,6 @@ def watched(task: Task, units: Units) -> tuple[list[str], Callable[[np.ndarray],
 
     places = (f"Vs at {number_text(depth * units.scale, 2)} {units.length}" for depth in depths)
     return ["Vs30", "layers", *places], values
-
-
-def _profile_table(profile: LayeredModel, prior: LayeredModel, depths: np.ndarray) -> Table:
-    """Percentiles of Vs by depth. ``interface`` is the probability of an interface within 5 % of that depth."""
-    vs = vs_at(profile, depths)
-    before = {f"prior_{key}": x for key, x in percentile_columns(vs_at(prior, depths), "_km_s").items()}
-    return (
-        {"depth_km": depths}
-        | percentile_columns(vs, "_km_s")
-        | before
-        | {"interface": products.interface_probability(profile, depths), "sigma_ln_vs": np.log(vs).std(axis=0)}
-    )
 
 
 def _count_table(prior: SitePrior, counts: np.ndarray) -> Table:
@@ -96,7 +84,7 @@ def posterior_of(
         reach=reach,
         products=products.product_table(every, resolved)
         | {"share": np.array([np.isfinite(x).mean() for _, x in every.values()])},
-        profile=_profile_table(profile, before, bottom * np.linspace(0, 1, _DEPTHS) ** 2.5),
+        profile=products.profile_percentiles(profile, before, bottom * np.linspace(0, 1, _DEPTHS) ** 2.5),
         counts=counts,
         noise=noise,
         bands=bands,
