@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from jaxseis.data.hv import Ellipticity as Ellipticity
     from jaxseis.data.hv_line import HVLine as HVLine
     from jaxseis.data.hv_peak import HVPeak as HVPeak
+    from jaxseis.data.log import Log as Log
     from jaxseis.data.receiver_function import ReceiverFunction as ReceiverFunction
     from jaxseis.data.sh_waveform import SHWaveform as SHWaveform
     from jaxseis.data.site import Site as Site
@@ -76,6 +77,7 @@ _MODULES = {
     "data.hv": "DiffuseHV Ellipticity",
     "data.hv_line": "HVLine",
     "data.hv_peak": "HVPeak",
+    "data.log": "Log",
     "data.receiver_function": "ReceiverFunction",
     "data.sh_waveform": "SHWaveform",
     "data.site": "Site",

@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxseis.appraisal.log_misfit import log_misfit
 from jaxseis.core.errors import listed
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.overlap import Run, gap_between
 from jaxseis.data.dataset import DataSet, theory_sigma
+from jaxseis.data.log import Log
 from jaxseis.data.predicting import equivalent
 from jaxseis.results.quality import CAUTION, UNRELIABLE, Finding, cautions
 
@@ -140,7 +142,9 @@ def fit_findings(
     Without the ``best`` model, the checks that compute more of its curves are left out. ``xi`` is its anisotropy.
     """
     every = list(map(_residuals, curves, predicted))
-    (found, explained), misfits = _contradictions(every), list(map(_misfit, every))
+    found, explained = _contradictions(every)
+    pairs = zip(every, predicted, strict=True)
+    misfits = [log_misfit(own.data, x) if isinstance(own.data, Log) else _misfit(own) for own, x in pairs]
     for index, (data, misfit) in enumerate(zip(curves, misfits, strict=True)):
         if misfit and index not in explained:
             sentences = [f"{data.name} is {'not' if misfit[0] == UNRELIABLE else 'poorly'} fitted: {misfit[1]}"]

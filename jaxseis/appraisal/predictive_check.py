@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 
 from jaxseis.core.layers import LayeredModel, below_water, tops, under_water_of
 from jaxseis.data.dataset import DataSet, relative_theory_error, theory_sigma
+from jaxseis.data.log import Log, logged_depth
 from jaxseis.forward.water import as_columns
 from jaxseis.problems.evaluator import Comparison
 from jaxseis.problems.layered import Task
@@ -106,13 +107,18 @@ class PredictiveCheck(NamedTuple):
         return np.asarray(self.likelihood.noise(data).terms(np.nan_to_num(residuals.T).clip(-1e6, 1e6)))
 
     def _log_likelihoods(self, comparisons: list[Comparison]) -> np.ndarray:
-        """The log likelihood ``[curve, model]``."""
-        pairs = zip(self.data, comparisons, strict=True)
+        """The log likelihood ``[curve, model]``, of all data but logs."""
+        pairs = (pair for pair in zip(self.data, comparisons, strict=True) if not isinstance(pair[0], Log))
         return np.array([logsumexp(self._terms(*pair), axis=(0, 1)) for pair in pairs])
 
     def depth_of_investigation(self, parameters: np.ndarray, deepest: float) -> float:
-        """The depth, up to ``deepest``, below which the data would not notice much stiffer or softer ground."""
+        """The depth, up to ``deepest``, below which the data would not notice much stiffer or softer ground.
+
+        A log needs no trial: it senses the depths that it covers.
+        """
         depths = trial_depths(deepest, _DEPTHS, 100)
+        if all(isinstance(data, Log) for data in self.data):
+            return logged_depth(self.data, 0) or float(depths[0])
         parameters = parameters[:, spread_sample(parameters.shape[1], _MODELS)]
         depth, step, member = np.meshgrid(depths, TRIAL_STEPS, np.arange(parameters.shape[1]), indexing="ij")
         trials, moved = self.compared(parameters[:, member.ravel()], depth.ravel(), step.ravel()), []
@@ -123,7 +129,7 @@ class PredictiveCheck(NamedTuple):
             residuals = base.residual[:, None, None] + residuals - residuals[:, :, :1]
             moved.append(trial._replace(residual=residuals.reshape(trial.residual.shape)))
         after = self._log_likelihoods(moved).reshape(-1, *member.shape)
-        return deepest_noticed(depths, np.abs(after[:, :, 1:] - after[:, :, :1]).sum(axis=0))
+        return logged_depth(self.data, deepest_noticed(depths, np.abs(after[:, :, 1:] - after[:, :, :1]).sum(axis=0)))
 
     def noise_and_bands(self, comparisons: list[Comparison]) -> tuple[Table, list[Table]]:
         """Each curve's level and correlation length; and its predictions' percentiles, without and with that noise."""
@@ -149,7 +155,7 @@ class PredictiveCheck(NamedTuple):
         table = {
             "data": np.array([data.name for data in self.data]),
             "sigma": np.array(["stated" if data.sigma_is_stated else "typical" for data in self.data]),
-            "over": np.array(["s" if data.errors().passband else "ln f" for data in self.data]),
+            "over": np.array(["s" if data.errors().passband else data.errors().axis for data in self.data]),
         }
         theory = {"theory": np.array([relative_theory_error(data) for data in self.data])}
         return table | dict(zip(keys, np.array(rows).T, strict=True)) | theory, bands

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxseis.data.dataset import DataSet
+from jaxseis.data.log import Log, logged_depth, vs_logs
 from jaxseis.results.boundaries import BEYOND
 from jaxseis.results.result import Quantities
 
@@ -33,24 +34,37 @@ class Depths(NamedTuple):
 
 
 def sensed_depths(curves: Sequence[DataSet]) -> Depths:
-    """From the wavelengths alone. A surface wave senses from a third to about half of its length."""
-    if not (known := [(scale, data.kind) for data in curves if (scale := data.scale())]):
-        return Depths(0.0, np.inf)
-    bottom = max(scale.long / (2 if kind == "dispersion" else 1) for scale, kind in known)
-    return Depths(min(scale.short for scale, _ in known) / 3, bottom)
+    """From the wavelengths alone. A surface wave senses from a third to about half of its length, and a log of Vs
+    the depths that it covers."""
+    waves = [data for data in curves if not isinstance(data, Log)]
+    known = [(scale, data.kind) for data in waves if (scale := data.scale())]
+    if not (tops := [scale.short / 3 for scale, _ in known] + [float(log.top.min()) for log in vs_logs(curves)]):
+        return Depths(0.0, np.inf if waves else 0.0)
+    bottom = max((scale.long / (2 if kind == "dispersion" else 1) for scale, kind in known), default=0.0)
+    return Depths(min(tops), logged_depth(curves, bottom))
 
 
 def depth_warning(curves: Sequence[DataSet], source: str) -> list[str]:
-    if not all(data.kind == "dispersion" for data in curves) or (depth := sensed_depths(curves).bottom) >= VS30_DEPTH:
+    kinds = {data.kind for data in curves}
+    if kinds - {"dispersion", "log"} or (depth := sensed_depths(curves).bottom) >= VS30_DEPTH:
         return []
+    if only_vp(curves):
+        return [f"only Vp is measured, so Vs rests on {source}; add a dispersion curve or a log of Vs"]
+    senses = "the data sense" if "log" in kinds else f"the longest wave, of {2000 * depth:.0f} m, senses"
     return [
-        f"the longest wave, of {2000 * depth:.0f} m, senses to about {1000 * depth:.0f} m and not to 30 m, so Vs30 "
-        f"and the site class rest partly on {source}; add a longer spread, an array or H/V"
+        f"{senses} to about {1000 * depth:.0f} m and not to 30 m, so Vs30 and the site class rest partly on {source}; "
+        "add a longer spread, an array or H/V"
     ]
 
 
+def only_vp(curves: Sequence[DataSet]) -> bool:
+    return {data.kind for data in curves} == {"log"} and not vs_logs(curves)
+
+
 def only_hv(curves: Sequence[DataSet]) -> bool:
-    return {data.kind for data in curves} <= {"hv", "hv_peak"}
+    """Beside logs of Vp, if any."""
+    kinds = {data.kind for data in curves} - {"log"}
+    return bool(kinds) and kinds <= {"hv", "hv_peak"} and not vs_logs(curves)
 
 
 def hv_warning(source: str) -> str:

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -42,6 +42,16 @@ def _says_hv(table: Table) -> bool:
 def _says_borehole(table: Table) -> bool:
     """By its depth, or by the count of earthquakes that ``hv --borehole`` writes."""
     return bool(table.length_setting("depth") or (table.setting_text("jaxseis") and table.setting_text("events")))
+
+
+def _says_log(quantities: Collection[str]) -> bool:
+    return all(set(quantities) & one for one in ({"vs", "vp"}, {"depth", "top", "base", "thickness"}))
+
+
+def _names_log(table: Any) -> bool:
+    """For a DataFrame, whose depths may be its index, or a mapping of columns."""
+    names = [*table.keys(), *getattr(getattr(table, "index", None), "names", ())]
+    return _says_log([column.quantity for name in names if (column := meaning(str(name), headers.LOG))])
 
 
 def _is_long(table: Table) -> bool:
@@ -100,6 +110,7 @@ def _entries(path: Path) -> tuple[list[dict[str, Any]], list[InputError]]:
         "receiver_function": lambda: read_table(path, headers.RECEIVER_FUNCTION, skim=True),
         "spac": lambda: read_table(path, headers.SPAC, skim=True),
         "spectral_ratio": lambda: read_table(path, headers.SPECTRAL_RATIO, skim=True),
+        "log": lambda: read_table(path, headers.LOG, skim=True),
     }
     found, refusals = list[dict[str, Any]](), []
     for kind, reader in readers.items():
@@ -118,6 +129,7 @@ def _entries(path: Path) -> tuple[list[dict[str, Any]], list[InputError]]:
             "receiver_function": names.keys() >= {"time", "amplitude"},
             "spac": spectral and "coefficient" in names,
             "spectral_ratio": spectral and names.get("ratio", "").endswith("ratio") and _says_borehole(table),
+            "log": not found and _says_log(names),
         }.get(kind):
             found.append({"kind": kind})
     return found, refusals
@@ -139,8 +151,8 @@ def _entry(path: Path) -> dict[str, Any]:
         raise causes[0]
     held = f"it could be {' or '.join(entry['kind'] for entry in found)}" if found else "no header says what it holds"
     raise InputError(
-        f"{path}: {held}; name its columns as in frequency_hz,velocity_m_s or frequency_hz,hv or time_s,amplitude, "
-        "or frequency_hz,ratio under a line '# depth_m = ...' for a borehole; or give its kind and "
+        f"{path}: {held}; name its columns as in frequency_hz,velocity_m_s or frequency_hz,hv or time_s,amplitude "
+        "or depth_m,vs_m_s, or frequency_hz,ratio under a line '# depth_m = ...' for a borehole; or give its kind and "
         "columns in a configuration. Maps of single periods are given all together, as lon lat velocity"
     )
 
@@ -186,7 +198,7 @@ def is_table(item: Any) -> bool:
         return True
     if not isinstance(item, Mapping) or item.keys() & {"data", "kind", "basin", "model", "file", "table"}:
         return False
-    return any(meaning(str(key), headers.DISPERSION) and np.ndim(item[key]) for key in item)
+    return _names_log(item) or any(meaning(str(key), headers.DISPERSION) and np.ndim(item[key]) for key in item)
 
 
 def _entry_of_table(data: Any) -> dict[str, Any]:
@@ -195,7 +207,7 @@ def _entry_of_table(data: Any) -> dict[str, Any]:
             return netcdf_tables(data, vocabulary, None, [])
         return [long_table_of(data, vocabulary)]
 
-    return _map_entry(tables) | {"table": data}
+    return ({"kind": "log"} if not is_xarray(data) and _names_log(data) else _map_entry(tables)) | {"table": data}
 
 
 def _entry_of_curve(curve: Any) -> dict[str, Any]:

@@ -37,7 +37,7 @@ def references(given: Reference, folder: Path, sites: Sequence[str]) -> dict[str
                 continue
             if len(paths := find(name, folder)) > 1:
                 raise InputError(f"{len(paths)} files match {name!r}, and one model is expected")
-            found[site] = log = read_log(paths[0])
+            found[site] = log = read_log(paths[0], site)
             if np.any((tops(ground := below_water(log)) > 3) & (ground.vs < 0.5)):
                 warn(f"{paths[0]}: it has Vs below 0.5 km/s at a depth of over 3 km; check the units in its header")
             given_values = {"Vp": log.vp, "density": log.density}

@@ -37,13 +37,14 @@ class Look(NamedTuple):
     x_label: str
     y_label: str
     columns: tuple[str, str, str]
-    style: Literal["line", "points", "rings", "one value"] = "line"
+    style: Literal["line", "points", "rings", "one value", "log"] = "line"
     unit: str = ""
     log_x: bool = False
     log_y: bool = False
     exports: Callable[[Fit], Mapping[str, str]] = lambda fit: {}
     series: tuple[str, str] = ("", "")
     own_labels: Callable[[Fit], tuple[str, str]] | None = None
+    own_table: Callable[[Fit], dict[str, np.ndarray]] | None = None
 
     def labels(self, fit: Fit) -> tuple[str, str]:
         return self.own_labels(fit) if self.own_labels else (self.x_label, self.y_label.format_map(fit.details))

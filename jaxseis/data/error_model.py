@@ -45,6 +45,7 @@ class ErrorModel(NamedTuple):
     are_factors: bool = False
     white: float = 0.0  # a white part of those factors at a noise level of 1, so that no curve is fitted too closely
     quantity: Hashable = None  # two curves of one quantity must agree where they overlap
+    axis: str = "ln f"  # what the positions are, unless they are times
 
 
 def _tail(value: Any) -> float:

@@ -12,6 +12,7 @@ _FILES = (
     "hv_peak",
     "spectral_ratio",
     "sh_waveform",
+    "log",
     "custom",
 )
 KINDS: dict[str, Kind] = {name: import_module(f"jaxseis.data.{name}").KIND for name in _FILES}

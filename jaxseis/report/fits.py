@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from jaxseis.core.units import Units, number_text
 from jaxseis.data.kinds import KINDS
+from jaxseis.report.logs import draw_log_fit
 from jaxseis.report.parts import PANELS, paged
 from jaxseis.report.style import (
     BAND,
@@ -32,6 +33,8 @@ from jaxseis.results.result import Fit, Table
 def fit_table(fit: Fit) -> Table:
     """The prediction under the names that ``invert`` reads, and the observations beside it."""
     look = KINDS[fit.kind].look
+    if look.own_table:
+        return look.own_table(fit)
     (x, value, sigma), (series, column) = look.columns, look.series
     table = {x: fit.x, value: fit.predicted, sigma: fit.sigma, f"observed_{value}": fit.observed}
     table |= {column: fit.details[series]} if series in fit.details else {}
@@ -126,6 +129,9 @@ def _y_label(fit: Fit, unit: str) -> str:
 
 def draw_fit(axes: Axes, fit: Fit, units: Units, names: Names) -> None:
     look = KINDS[fit.kind].look
+    if look.style == "log":
+        draw_log_fit(axes, fit, units, *names)
+        return
     (_draw_rings if look.style == "rings" else _draw_curves)(axes, fit, units, names)
     axes.set(xlabel=_abscissa(fit, units)[1], ylabel=_y_label(fit, units.convert(look.unit)[0]))
     if look.log_y:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxseis.core.units import Units, number_text
 from jaxseis.data.dataset import DataSet
 from jaxseis.data.kinds import KINDS
+from jaxseis.data.log import Log
 from jaxseis.problems.basin import BasinProblem
 from jaxseis.problems.layered import LayeredProblem
 from jaxseis.report.fits import Names, fits_figure
@@ -30,12 +31,20 @@ def _span(values: np.ndarray, unit: str = "") -> str:
     return f"{' to '.join(ends)} {unit}".strip()
 
 
+def _extent(curves: Sequence[DataSet], units: Units) -> str:
+    """The periods, times, frequencies or depths of data of one kind."""
+    if logs := [data for data in curves if isinstance(data, Log)]:
+        return _span(np.concatenate([z for log in logs for z in (log.top, log.bottom)]) * units.scale, units.length)
+    axis = "s" if KINDS[curves[0].kind].look.columns[0].endswith("_s") else "Hz"
+    return _span(np.concatenate([data.x for data in curves]), axis)
+
+
 def _data(curves: Sequence[DataSet], units: Units) -> tuple[Shown, list[str]]:
     """What was read, and a note of how."""
     rows, notes, many = [], [], len({data.site.name for data in curves}) > 1
     for data in curves:
         look = KINDS[data.kind].look
-        (unit, scale), axis = units.convert(look.unit), "s" if look.columns[0].endswith("_s") else "Hz"
+        unit, scale = units.convert(look.unit)
         sigma = _span(data.sigma * scale) if data.sigma_is_stated else ""
         rows.append(
             (
@@ -43,12 +52,13 @@ def _data(curves: Sequence[DataSet], units: Units) -> tuple[Shown, list[str]]:
                 data.name,
                 data.kind,
                 len(data.x),
-                _span(data.x, axis),
+                _extent([data], units),
                 _span(data.observed * scale, unit),
                 sigma,
             )
         )
         details = {key: np.unique(value) if key == look.series[0] else value for key, value in data.details().items()}
+        details.pop("thicknesses", None)
         for key in details.keys() & {"distances", "aperture_km"}:
             details[f"{key.removesuffix('_km')} ({units.length})"] = details.pop(key) * units.scale
         words = [
@@ -77,12 +87,12 @@ def _data_by_kind(curves: Sequence[DataSet], units: Units) -> Shown:
     rows = []
     for name, group in groups.items():
         look = KINDS[group[0].kind].look
-        (unit, scale), axis = units.convert(look.unit), "s" if look.columns[0].endswith("_s") else "Hz"
+        unit, scale = units.convert(look.unit)
         stated = [data.sigma for data in group if data.sigma_is_stated]
-        x, observed = (np.concatenate([getattr(data, key) for data in group]) for key in ("x", "observed"))
+        observed = np.concatenate([data.observed for data in group])
         sigma = _span(np.concatenate(stated) * scale) if stated else ""
         sites, samples = len({data.site.name for data in group}), np.array([len(data.x) for data in group])
-        rows.append((name, sites, _span(samples), _span(x, axis), _span(observed * scale, unit), sigma))
+        rows.append((name, sites, _span(samples), _extent(group, units), _span(observed * scale, unit), sigma))
     keys = ("kind", "sites", "samples", "over", "values", "sigma")
     return shown("Data", dict(zip(keys, map(np.array, zip(*rows, strict=True)), strict=True)), units)
 

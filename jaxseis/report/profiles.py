@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from jaxseis.core.units import Units
+from jaxseis.report.logs import draw_vs_logs, logged_bottom
 from jaxseis.report.style import (
     BAND,
     BEST,
@@ -47,13 +48,15 @@ def draw_layers(axes: Axes, thickness: np.ndarray, vs: np.ndarray, bottom: float
 
 
 def draw_reference(axes: Axes, site: SiteResult, bottom: float, units: Units) -> None:
+    """The logs of Vs that were fitted, and the model that the site is compared with."""
+    draw_vs_logs(axes, site.fits, units)
     if log := site.reference:
         draw_layers(axes, log.thickness, log.vs, bottom, units, color=REFERENCE, linewidth=1.5, label="reference")
 
 
 def _bottom(sites: Sequence[SiteResult]) -> float:
     depths = [max(np.quantile(site.ensemble.thickness.sum(axis=1), 0.99), site.best.thickness.sum()) for site in sites]
-    return 1.25 * max(*depths, 0.02)
+    return 1.25 * max(*depths, *(logged_bottom(site.fits) for site in sites), 0.02)
 
 
 def draw_profile(axes: Axes, site: SiteResult, bottom: float, units: Units) -> None:

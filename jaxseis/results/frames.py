@@ -13,7 +13,7 @@ from jaxseis.results.survey import SurveyResult, columns_of
 from jaxseis.results.survey_tables import TABLES, survey_table
 
 # The details that tell the curves of one data set apart, and their columns.
-_SERIES = {"modes": "mode", "distances": "distance_km"}
+_SERIES = {"modes": "mode", "distances": "distance_km", "thicknesses": "thickness_km"}
 
 
 def _indexed(table: Table) -> pd.DataFrame:

@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from jaxseis.core.errors import InputError, warn
+from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.layers import (
     NO_DAMPING,
     LayeredModel,
@@ -18,14 +17,14 @@ from jaxseis.core.layers import (
     velocity_ratio,
 )
 from jaxseis.core.limits import LIMITS, within
+from jaxseis.io.formats.layer_depths import layer_thickness
 from jaxseis.io.tables.cells import Row, read_rows
-from jaxseis.io.tables.headers import MODEL, Quantity, meaning
+from jaxseis.io.tables.headers import LOG, MODEL, Quantity, meaning
 from jaxseis.io.tables.heading import first_header
 from jaxseis.io.tables.reader import parse_table
 from jaxseis.io.tables.table import Table
 
 _CORE_VS = 0.001  # as CPS's models have it
-_RANGE = re.compile(r"[\d.,]+ ?- ?[\d.,]+")
 _WATER_VP = (1.3, 1.7)
 _MODEL96 = ["thickness_km", "vp_km_s", "vs_km_s", "density_g_cm3", "qp", "qs", "etap", "etas", "frefp", "frefs"]
 _VOCABULARY = MODEL | {name: Quantity(name, name, {"": 1.0}) for name in (*_MODEL96[6:], "damping")}
@@ -39,10 +38,10 @@ def _model96(path: Path, rows: list[Row]) -> tuple[Table, dict[str, np.ndarray]]
     for line, wanted in ((2, "ISOTROPIC"), (3, "KGS"), (5, "1-D"), (6, "CONSTANT")):
         if not header.get(line, "").startswith(wanted):
             raise InputError(f"{path}, line {rows[0].line + line}: only model96 files that say {wanted} here are read")
-    body = [row._replace(cells=row.text.split()) for row in rows if row.line - rows[0].line >= 12 and not row.comment]
-    table = Table(str(path), _MODEL96, body, _VOCABULARY)
+    body = [row for row in rows if row.line - rows[0].line >= 12 and not row.comment]
     # A negative thickness marks a layer above the reference level.
-    values = {"thickness": np.abs(table.numbers("thickness"))}
+    table = Table(str(path), _MODEL96, [row._replace(cells=row.text.lstrip(" -").split()) for row in body], _VOCABULARY)
+    values = {"thickness": table.numbers("thickness")}
     exponent = table.numbers("etas")
     if np.any(exponent != table.numbers("etap")):
         warn(f"{path}: ETAP differs from ETAS; ETAS is used for both")
@@ -90,61 +89,14 @@ def _pystrata(path: Path, rows: list[Row], header: list[str]) -> tuple[Table, di
     return table, {"qs": 0.5 / damping.clip(0.5 / NO_DAMPING)} if damping.any() else {}
 
 
-def _thickness(table: Table, is_log: bool, wet: bool) -> np.ndarray:
-    """From that column, or from the depth of each layer's top or base. The half-space's is 0, whatever is given."""
-    given = table.one_of("thickness", "top", "base", "depth")
-    if is_log and given == "thickness" and "top" in table:
-        with suppress(InputError):  # a log that starts below the surface is placed by its tops
-            given = "top" if table.numbers("top")[0] > 0 else given
-        table.used_columns.discard(table.columns["top"][0])
-    table.require(
-        np.array([not _RANGE.fullmatch(cell) for cell in table.text(given)]),
-        "this is a range of depths; give the top and the base in two columns, such as from_m and to_m",
-    )
-    upper = table.only(np.arange(len(table.rows) - 1))
-    values = np.append(upper.numbers(given, gaps=given == "thickness"), 0)
-    if given == "depth" and values[0] > 0:
-        warn(f"{table.source}: its depths do not start at 0, so each is taken as that of the layer's base")
-    if given == "top" or (given == "depth" and values[0] <= 0):
-        tops = table.numbers(given)
-        if is_log and tops[0] > 0:
-            warn(f"{table.place(0)}: the log starts {1000 * tops[0]:g} m down; its first layer is extended up to 0")
-            tops[0] = 0
-        table.require((tops[:1] == 0) | (wet and tops[1] == 0), "the first layer's top must be at 0")
-        values = np.diff(tops, append=0)
-    elif given != "thickness":
-        values = np.diff(values, prepend=0)
-    values[-1] = 0
-    table.require(values >= 0, "the layer's thickness is missing or negative; list the layers from the top down")
-    table.require(
-        (values[:1] > 0) | (not wet or given == "thickness"), "the water has no depth; give its top or thickness"
-    )
-    if re.search("aver|mean|total|sum", table.text(given)[-1].lower()):
-        table.fail(len(values) - 1, "the last row must be the half-space; remove this one")
-    if given == "thickness" and not values[:-1].all():
-        warn(
-            f"{table.place(int(values.argmin()))}: it has no thickness, as a half-space would, but the last row is "
-            "taken as the half-space; give one model, from the top down"
-        )
-    base = np.cumsum(values)
-    numbering = [str(number + 1) for number in range(len(values))]
-    table.used_columns.update(index for index in table.unused_columns() if table.cells(index) == numbering)
-    for other in ("top", "depth"):
-        table.pass_over(other, base - values)
-    table.pass_over("top", base - values - values[0])  # from a seafloor
-    for other in ("base", "depth"):
-        upper.pass_over(other, base[:-1])
-    return values
-
-
-def _measured(table: Table, key: str, is_log: bool) -> np.ndarray:
+def measured(table: Table, key: str, is_log: bool) -> np.ndarray:
     """NaN where there is no value. A log may mark that by 0 or a negative number too."""
     gaps = is_log or (key == "vp" and "poisson" in table)
     values = table.numbers(key, gaps=gaps) if key in table or not gaps else np.full(len(table.rows), np.nan)
     return np.where(values > 0, values, np.nan) if is_log else values
 
 
-def _has_water(table: Table, vs: float, vp: float, density: float, is_log: bool) -> bool:
+def starts_with_water(table: Table, vs: float, vp: float, density: float, is_log: bool) -> bool:
     """Whether the first layer is water. Some programs mark it by a negative Vs, which in a log may also be a gap."""
     if len(table.rows) < 2 or not vs <= 0:
         return False
@@ -168,9 +120,9 @@ def _model(table: Table, values: dict[str, np.ndarray], is_log: bool) -> Layered
     """``values`` are those that the file's format has already settled."""
     if "site" in table:
         table.require(np.array(table.text("site")) == table.text("site")[0], "another site starts here; give one model")
-    vs, vp, density = table.numbers("vs", gaps=is_log), *(_measured(table, key, is_log) for key in ("vp", "density"))
-    wet = int(_has_water(table, vs[0], vp[0], density[0], is_log))
-    thickness = values.pop("thickness") if "thickness" in values else _thickness(table, is_log, bool(wet))
+    vs, vp, density = table.numbers("vs", gaps=is_log), *(measured(table, key, is_log) for key in ("vp", "density"))
+    wet = int(starts_with_water(table, vs[0], vp[0], density[0], is_log))
+    thickness = values.pop("thickness") if "thickness" in values else layer_thickness(table, is_log, bool(wet))
     thickness[-1], vs[:wet] = 0, 0
     if is_core(LayeredModel(thickness, None, vs, None))[-1] and not vs[-1]:
         vs[-1] = _CORE_VS
@@ -206,15 +158,11 @@ def read_model(path: str | Path, columns: Sequence[str] | None = None) -> Layere
     return model
 
 
-def read_log(path: Path) -> LayeredModel:
-    """As ``read_model``, but Vp and density are None if the file has none and NaN in gaps; any core is left out."""
-    return above_core(read_model_and_shape(path, None, is_log=True)[0])
-
-
-def read_model_and_shape(path: Path, columns: Sequence[str] | None, is_log: bool = False) -> tuple[LayeredModel, bool]:
-    """The model, and whether a model96 file says that it is spherical."""
-    rows = read_rows(path)
-    plain = [row for row in rows if not row.comment]
+def _layer_table(
+    path: Path, rows: list[Row], columns: Sequence[str] | None, is_log: bool
+) -> tuple[Table, dict[str, np.ndarray]]:
+    """In any of the formats, with the values that the format itself settles."""
+    plain, vocabulary = [row for row in rows if not row.comment], LOG if is_log else MODEL
     first = plain[0].text if plain else ""
     values: dict[str, np.ndarray] = {}
     counted = re.fullmatch(r"\d{1,6}", first) and columns is None
@@ -233,11 +181,41 @@ def read_model_and_shape(path: Path, columns: Sequence[str] | None, is_log: bool
         table, values = _pystrata(path, rows, header)
     else:
         bayhunter = first.split() == ["z", "vp", "vs", "rho", "qp", "qs"]
-        table = parse_table(path, rows, MODEL, columns or (["top_km", *_MODEL96[1:6]] if bayhunter else None))
+        table = parse_table(path, rows, vocabulary, columns or (["top_km", *_MODEL96[1:6]] if bayhunter else None))
     if not table.rows:
         raise InputError(f"{path}: it holds no layers")
     within(len(table.rows), LIMITS.samples if is_log else LIMITS.layers, "layers", path)
+    return table, values
 
-    spherical = first.upper().startswith("MODEL") and any(x.text.upper().startswith("SPHERICAL") for x in plain[3:5])
+
+def read_model_and_shape(path: Path, columns: Sequence[str] | None) -> tuple[LayeredModel, bool]:
+    """The model, and whether a model96 file says that it is spherical."""
+    rows = read_rows(path)
+    table, values = _layer_table(path, rows, columns, is_log=False)
+    lines = [row.text.upper() for row in rows if not row.comment]
+    spherical = lines[0].startswith("MODEL") and any(line.startswith("SPHERICAL") for line in lines[3:5])
     with table:
-        return _model(table, values, is_log), spherical
+        return _model(table, values, is_log=False), spherical
+
+
+def log_table(path: Path, columns: Sequence[str] | None) -> Table:
+    return _layer_table(path, read_rows(path), columns, is_log=True)[0]
+
+
+def rows_of_site(table: Table, site: str) -> Table:
+    """The whole table, unless a column names several sites."""
+    if "site" not in table or len(names := dict.fromkeys(own := table.names("site"))) == 1:
+        return table
+    if site not in names:
+        raise InputError(f"{table.source}: it holds the sites {listed(names, 6)}, and not {site!r}")
+    return table.only(np.array(own) == site)
+
+
+def read_log(path: Path, site: str | None = None) -> LayeredModel:
+    """As ``read_model``, but Vp and density are None if the file has none and NaN in gaps; any core is left out."""
+    table, values = _layer_table(path, read_rows(path), None, is_log=True)
+    if "vs" not in table and "vp" in table and len(table.columns) == len(table.headers):
+        raise InputError(f'{path}: it has no Vs to draw; a log of Vp can be fitted, as [[data]] of kind = "log"')
+    with table:
+        table.pass_over_all(table.columns.keys() & (LOG.keys() - MODEL.keys()))  # its errors are not drawn
+        return above_core(_model(rows_of_site(table, site) if site and not values else table, values, is_log=True))

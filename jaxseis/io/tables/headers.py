@@ -177,6 +177,27 @@ MODEL: Vocabulary = {
     "qs": Quantity("qs", "qs", _PLAIN),
     "q_exponent": Quantity("q_exponent", "qexponent", _PLAIN),
 }
+LOG_ERRORS = ("sigma", "relative", "percent")
+
+
+def _log_errors(velocity: str) -> Vocabulary:
+    """The error of "vs" or of "vp"; or with "", that of whichever a log holds."""
+
+    def spellings(words: str) -> str:
+        return " ".join(f"{velocity}{word} {word}{velocity}" for word in words.split())
+
+    start, relative = (
+        f"{velocity}_" * bool(velocity),
+        f"cov cv sigmarelative relativeerror {_LOG_SIGMA['sigma_ln'].names}",
+    )
+    return {
+        f"{start}sigma": Quantity(f"{start}sigma", spellings(_SIGMA), {**_SPEED, "": None}),
+        f"{start}relative": Quantity(f"{start}sigma_relative", spellings(relative), {"": 1.0, "percent": 0.01}),
+        f"{start}percent": Quantity(f"{start}sigma_percent", spellings(_SIGMA), {"percent": 0.01}),
+    }
+
+
+LOG: Vocabulary = MODEL | _log_errors("") | _log_errors("vs") | _log_errors("vp")
 
 
 def squash(header: str) -> str:

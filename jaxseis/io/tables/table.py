@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -155,6 +155,10 @@ class Table:
                     return
             self.used_columns.discard(self.columns[quantity][0])
 
+    def pass_over_all(self, quantities: Iterable[str]) -> None:
+        """Known columns that are not needed, whatever they hold."""
+        self.used_columns.update(self.columns[quantity][0] for quantity in quantities)
+
     def place(self, row: int) -> str:
         return f"{self.source}, {self.row_word} {self.rows[row].line}"
 
@@ -187,7 +191,7 @@ class Table:
 
     def _value(self, cell: str, column: Column, gaps: bool) -> float:
         """Raises ``ValueError`` with the cause."""
-        if cell.endswith("%") and column.quantity in ("percent", "relative"):
+        if cell.endswith("%") and column.quantity.endswith(("percent", "relative")):
             return self._number(cell[:-1].strip()) / 100 / (column.size or 1)
         return np.nan if gaps and _GAP.fullmatch(cell) else self._number(cell)
 

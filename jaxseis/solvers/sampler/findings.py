@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from jaxseis.appraisal.resolved import VS30_DEPTH, Depths, depth_warning, hv_warning, only_hv
+from jaxseis.appraisal.resolved import VS30_DEPTH, Depths, depth_warning, hv_warning, only_hv, only_vp
 from jaxseis.core.units import Units, number_text
 from jaxseis.data.dataset import DataSet
 from jaxseis.results.products import resolved_rows
@@ -45,6 +45,8 @@ def noise_findings(noise: Table) -> list[Finding]:
 
 
 def _resolution(products: Table, depths: Depths, curves: Sequence[DataSet], units: Units) -> list[str]:
+    if only_vp(curves):
+        return depth_warning(curves, "the prior")
     if not depths.near_surface:
         return []
     if depths.bottom < VS30_DEPTH:

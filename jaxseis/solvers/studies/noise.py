@@ -61,7 +61,7 @@ def _variation(plan: SearchPlan, best: np.ndarray, settings: Studies) -> Variati
         # One sample cannot be resampled, so a peak frequency gets noise instead.
         resampled = [np.tile(data.fitted()[0][:, None], settings.copies) for data in problem.data]
         for data, values in zip(problem.data, resampled, strict=True):
-            values += data.sigma * rng.standard_normal(settings.copies) if len(values) == 1 else 0
+            values += data.fitted()[1] * rng.standard_normal(settings.copies) if len(values) == 1 else 0
         sizes = [len(data.x) for data in problem.data]
         return Variation(resampled, [rng.multinomial(n, np.full(n, 1 / n), settings.copies).T for n in sizes])
     fits = Evaluator(problem, Variation(), 1)(by_site(problem, best).swapaxes(1, 2), np.zeros(1, int))
