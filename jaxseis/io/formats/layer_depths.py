@@ -10,6 +10,7 @@ from jaxseis.core.errors import InputError, warn
 from jaxseis.io.tables.table import Table
 
 _RANGE = re.compile(r"[\d.,]+ ?- ?[\d.,]+")
+_AS_BASES = "its depths do not start at 0, so each is taken as that of the layer's base"
 _UNORDERED = "the layer's thickness is missing or negative; list the layers from the top down"
 
 
@@ -76,6 +77,7 @@ def row_depths(table: Table, is_log: bool) -> RowDepths:
         table.fail(len(table.rows) - 1, "the last row must be the half-space; remove this one")
     values = table.numbers(given) if given == "top" else _open_ended(table, given, gaps=given == "thickness")
     if given == "depth" and values[0] > 0 and not values[-1] >= values[-2:][0]:
+        warn(f"{table.source}: {_AS_BASES}")
         given = "base"  # only a half-space has no depth
     if given == "thickness":
         top, thickness = np.cumsum([0, *values[:-1]]), values
@@ -106,7 +108,7 @@ def layer_thickness(table: Table, is_log: bool, wet: bool) -> np.ndarray:
     """Of layers that fill all depths. The half-space's is 0, whatever is given."""
     given, top, thickness = rows = row_depths(table, is_log)
     if given == "depth" and top[0] > 0:
-        warn(f"{table.source}: its depths do not start at 0, so each is taken as that of the layer's base")
+        warn(f"{table.source}: {_AS_BASES}")
         thickness = np.diff(top, prepend=0)
     elif given in ("top", "depth"):
         if is_log and top[0] > 0:
