@@ -76,7 +76,7 @@ def row_depths(table: Table, is_log: bool) -> RowDepths:
     if re.search("aver|mean|total|sum", table.text(given)[-1].lower()):
         table.fail(len(table.rows) - 1, "the last row must be the half-space; remove this one")
     values = table.numbers(given) if given == "top" else _open_ended(table, given, gaps=given == "thickness")
-    if given == "depth" and values[0] > 0 and not values[-1] >= values[-2:][0]:
+    if given == "depth" and values[0] > 0 and not values[-1] >= (1e-9 if is_log else values[-2:][0]):
         warn(f"{table.source}: {_AS_BASES}")
         given = "base"  # only a half-space has no depth
     if given == "thickness":
