@@ -69,7 +69,7 @@ class Voronoi(NamedTuple):
     span: np.ndarray
 
     def stack(self, parameters):
-        return Stack(parameters[:1], parameters[1 : CELLS[1]], parameters[CELLS[1] :])
+        return Stack(parameters[:1], parameters[1 : CELLS[1]], parameters[CELLS[1] :], parameters[:0])
 
     def nuclei(self, parameters):
         xp, stack = parameters.__array_namespace__(), self.stack(parameters)
@@ -106,10 +106,10 @@ class Voronoi(NamedTuple):
         return self.stack(parameters).used.astype(parameters.dtype)
 
     def moves(self):
-        return layer_moves.moves(self.stack, self.span)
+        return layer_moves.moves(self.stack, self.span, has_known=False)
 
     def schedule(self):
-        return layer_moves.SCHEDULE
+        return layer_moves.schedule(has_known=False)
 
     def numbers(self):
         return layer_moves.NUMBERS

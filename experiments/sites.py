@@ -114,11 +114,10 @@ def borehole(rng, number):
     return model, [{"kind": "spectral_ratio", "table": points, "depth": depth, "smoothing": 40, "sigma": 0.2}]
 
 
-def crust(rng, number):
+def _crustal_model(rng):
     """Four layers of crust, of which the first is sediment in half, on four of mantle. The Moho is 22 to 55 km deep.
 
-    In a third, the mantle starts at 4.2 to 4.3 km/s and steps up below. Rayleigh waves of 5 to 80 s have correlated
-    errors of 0.5 to 1.5 %. The receiver function has a wrong amplitude and baseline, besides its noise.
+    In a third, the mantle starts at 4.2 to 4.3 km/s and steps up below.
     """
     top = rng.uniform([0.5, 1.5], [3, 2.8]) if rng.random() < 0.5 else rng.uniform([1, 2.9], [5, 3.3])
     h = [top[0], *(rng.uniform(22, 55) - top[0]) * rng.dirichlet([4, 4, 4]), *rng.uniform(20, 60, 3), 0]
@@ -126,13 +125,39 @@ def crust(rng, number):
     mantle = lid + np.cumsum([0, rng.uniform(*steps), rng.uniform(-0.25, 0.15), rng.uniform(0.1, 0.35)])
     vs = np.array([top[1], *rng.uniform([3.25, 3.4, 3.65], [3.6, 3.8, min(4.05, lid - 0.3)]), *mantle.clip(4.1, 4.9)])
     vp = vs * np.repeat([1.75 + 0.25 * (top[1] < 2.8), rng.uniform(1.68, 1.82), rng.uniform(1.74, 1.82)], [1, 3, 4])
-    model, periods = js.LayeredModel(np.array(h), vp, vs, 0.77 + 0.32 * vp), np.geomspace(5, 80, 24)
+    return js.LayeredModel(np.array(h), vp, vs, 0.77 + 0.32 * vp)
+
+
+def _long_curve(model, rng, wave="rayleigh", xi=None):
+    """Phase velocities of 5 to 80 s, with correlated errors of 0.5 to 1.5 %."""
+    periods = np.geomspace(5, 80, 24)
     with jax.enable_x64(True):
-        velocity = np.asarray(js.phase_velocity(model, periods, spherical=True))
+        velocity = np.asarray(js.phase_velocity(model, periods, wave, spherical=True, xi=xi))
     correlation = np.exp(-np.abs(np.log(periods[:, None] / periods)) / rng.uniform(0.1, 0.4))
     errors = rng.uniform(0.005, 0.015) * np.linalg.cholesky(correlation) @ rng.standard_normal(len(periods))
     points = {"period_s": periods, "velocity_km_s": velocity * np.exp(errors)}
+    return {"kind": "dispersion", "table": points, "wave": wave, "sigma_relative": 0.01, "spherical": True}
+
+
+def long_waves(rng, number):
+    model = _crustal_model(rng)
+    return model, [_long_curve(model, rng)]
+
+
+def true_xi(number):
+    """Of the crust and of the mantle. Every second site is isotropic."""
+    return np.random.default_rng(number).uniform([0.92, 1.0], [1.2, 1.15]) if number % 2 else np.ones(2)
+
+
+def anisotropic_crust(rng, number):
+    model = _crustal_model(rng)
+    return model, [_long_curve(model, rng, wave, true_xi(number).repeat(4)) for wave in ("rayleigh", "love")]
+
+
+def crust(rng, number):
+    """The receiver function has a wrong amplitude and baseline, besides its noise."""
+    model, curves = long_waves(rng, number)
     stack = _stack(model, rng, np.arange(-3, 27, 0.1), (0.02, 0.06))
     trace = stack["table"]["amplitude"]
     stack["table"]["amplitude"] = rng.uniform(0.85, 1.15) * trace - rng.uniform(0, 0.04) * trace.max()
-    return model, [{"kind": "dispersion", "table": points, "sigma_relative": 0.01, "spherical": True}, stack]
+    return model, [*curves, stack]

@@ -16,9 +16,9 @@ _LEAST_FOR_VS30 = 0.025
 # A product is resolved only if this share of the models has it, and a depth only where the data see.
 _SHARE = 0.85
 _WIDEST = 5.0  # the ratio of the ends of a resolved product's 90 % interval
-CRUSTAL_REACH = 10.0  # km: data that reach this deep may show a Moho
 # In the logarithm, a resolved quantity's interval is under this share of the prior's, or under this width.
 _NARROWED, _NARROW = 0.6, 0.3
+_FIXED = 1e-4  # a narrower interval is that of a value which the prior fixes
 
 
 class Depths(NamedTuple):
@@ -105,25 +105,38 @@ def resolved_products(
     return found | {height: found[period] and found["basement depth"] and _is_narrow(values[height])}
 
 
-def _is_narrowed(values: np.ndarray, prior: np.ndarray) -> bool:
-    """Whether the data have narrowed a quantity's interval, or the prior was narrow already."""
-    after, before = (np.ptp(np.log(np.percentile(x, [5, 95]).clip(1e-9))) for x in (values, prior))
-    return bool(after < max(_NARROWED * before, _NARROW))
+def _is_narrowed(values: np.ndarray, prior: np.ndarray, narrow: float = _NARROW) -> bool:
+    """Whether the data have narrowed a quantity's interval, or it is under ``narrow`` anyway."""
+    if np.isfinite(values).mean() < _SHARE:
+        return False
+    after, before = (np.ptp(np.log(np.nanpercentile(x, [5, 95]).clip(1e-9))) for x in (values, prior))
+    return bool(after < narrow or _FIXED < after < _NARROWED * before)
 
 
 def resolved_by_posterior(
-    products: Quantities, depths: Depths, curves: Sequence[DataSet], prior: Mapping[str, np.ndarray], given_layers: bool
+    products: Quantities,
+    depths: Depths,
+    curves: Sequence[DataSet],
+    prior: Mapping[str, np.ndarray],
+    given_layers: bool,
+    is_constrained: bool = False,
 ) -> dict[str, bool]:
-    """``prior`` has the prior's draws of Vs30, and with given layers of the basement depth.
+    """``prior`` has the prior's draws of Vs30, and of the products that are parameters of the prior.
 
     An interface just below the resolved ground is resolved with it.
     """
-    basement = products["basement depth"][1]
-    # With unknown layers the basement was sought only where it can be resolved.
-    near = given_layers and np.median(basement) <= BEYOND * depths.bottom
-    seen = not given_layers or bool(near and _is_narrowed(basement, prior["basement depth"]))
-    found = resolved_products(products, depths, curves, seen)
-    found["Vs30"] &= _is_narrowed(products["Vs30"][1], prior["Vs30"])
-    if only_hv(curves) and not given_layers:
+    # A depth may have been known beforehand. Other products have narrow ranges by nature.
+    narrowed = {
+        name: _is_narrowed(products[name][1], x, _NARROW if name == "Vs30" or name.endswith(" depth") else 0)
+        for name, x in prior.items()
+    }
+    # Unless it is a parameter, the basement was sought only where it can be resolved.
+    basement = "basement depth"
+    seen = basement not in prior or (narrowed[basement] and np.median(products[basement][1]) <= BEYOND * depths.bottom)
+    found = resolved_products(products, depths, curves, bool(seen))
+    found |= {name: found.get(name, True) and is_narrowed for name, is_narrowed in narrowed.items()}
+    if basement in prior and not given_layers:
+        found[basement] = narrowed[basement]
+    if only_hv(curves) and not (given_layers or is_constrained):
         return {name: resolved and name == "fundamental period" for name, resolved in found.items()}
     return found

@@ -48,7 +48,7 @@ def objects_of(config: Config, searched: bool = False, alone: bool = False, give
         checked = config.checked(schema.UnlayeredWithoutData if given else schema.Unlayered)
         if searched:
             raise InputError(NEEDS_LAYERS)
-        prior = UnknownLayers._from_keys(checked.model)
+        prior = UnknownLayers._from_keys(checked.model, checked.sites)
     prior.keys = {"from": config.source}
     data = given or data_sets(checked.data, config.folder, searched, alone)
     return Objects(prior, data, checked.title, checked.units, checked.reference)

@@ -9,7 +9,7 @@ from pydantic import Field, PlainValidator
 from jaxseis.data.entry import Entry
 from jaxseis.data.kinds import KINDS
 from jaxseis.io.toml.values import Section
-from jaxseis.priors.keys import Model, OwnBounds, UnknownModel, refusing
+from jaxseis.priors.keys import Model, OwnBounds, OwnKnown, UnknownModel
 from jaxseis.solvers.keys import LayeredSettings
 
 
@@ -46,8 +46,7 @@ class Layered(Curves):
 
 class Unlayered(Curves):
     model: UnknownModel = Field(default_factory=UnknownModel)
-
-    _no_sites = refusing("sites", "sites: it needs given layers; a list of stations can give each its water_depth_m")
+    sites: dict[str, OwnKnown] = {}
 
 
 class LayeredWithoutData(Layered):

@@ -14,6 +14,7 @@ GRAVITY = 9.80665
 SEA_VP, SEA_DENSITY, DEEPEST_SEA = 1.5, 1.03, 12.0
 # A layer below this depth, and slower than this, is the Earth's outer core.
 CORE_DEPTH, CORE_VS = 2800.0, 0.01
+LEAST_RATIO = 1.155  # of Vp to Vs, at which the bulk modulus is zero
 # A quality factor that stands for "elastic" beside damped layers.
 NO_DAMPING = 1e9
 # Of the radial anisotropy (Vsh/Vsv)² in a configuration or a file. A value beyond them is probably a percentage.

@@ -34,7 +34,7 @@ class Site:
     latitude, longitude : float, optional
         In degrees.
     bedrock : float or (low, high), optional
-        The depth of the half-space in km. One number is a borehole. It is used with given layers only.
+        The depth of the bedrock in km, which under given layers is the top of the half-space. One number is a borehole.
     water_depth : float, optional
         In km.
     elevation : float, optional

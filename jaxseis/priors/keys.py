@@ -1,7 +1,7 @@
 """The keys of ``[model]`` and ``[sites]``, which are also the arguments of the priors in Python."""
 
 import math
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
@@ -12,6 +12,7 @@ from jaxseis.io.toml.values import METRES, Section, checked_range, km_per_unit, 
 from jaxseis.priors.bounds import Law
 
 _MOST_LAYERS = 40  # where their number is unknown
+_KNOWN_IS_FOR = "known is for unknown layers; here give the ranges in the layers, as their depth, vs or vp"
 
 
 class Tied(NamedTuple):
@@ -137,6 +138,8 @@ class Model(Material):
         "water_depth", "water_depth is for unknown layers; here make the first { vs = 0, thickness = ... }"
     )
 
+    _no_known = refusing("known", _KNOWN_IS_FOR)
+
     @field_validator("layers", mode="before")
     @classmethod
     def _no_other_word(cls, value: Any) -> Any:
@@ -160,10 +163,50 @@ def _interval(value: Any, info: ValidationInfo) -> Range:
 
 Interval = Annotated[Range, PlainValidator(_interval)]
 Step = Annotated[float, Field(ge=0.01, le=3)]
+Depths = Annotated[Range, ranged(0, length=True)]
+
+
+def _from_zero(value: Any, info: ValidationInfo) -> Range:
+    """A range that may start at 0 and end at infinity."""
+    is_open = isinstance(value, list) and len(value) == 2 and value[1] == math.inf
+    found = checked_range(value[0] if is_open else value, 0, scale=km_per_unit(info), closed=True)
+    return Range(found.low, math.inf) if is_open else found
+
+
+def _speeds(value: Any, info: ValidationInfo) -> Range:
+    if not (found := _from_zero(value, info)).searched:
+        raise ValueError(f'expected a pair [low, high]; got {value!r}. A measured value is data, with kind = "log"')
+    if (speed := found.high if found.high < math.inf else found.low) > 20:
+        raise ValueError(f"{speed:g} km/s is faster than any rock; {METRES}")
+    return Range(found.low, min(found.high, 20))
+
+
+class Constraint(Section):
+    """One entry of ``known``."""
+
+    bedrock: Depths | None = None
+    moho: Depths | None = None
+    interface: Depths | None = None
+    depth: Annotated[Range, PlainValidator(_from_zero)] | None = None
+    vs: Annotated[Range, PlainValidator(_speeds)] | None = None
+    vp: Annotated[Range, PlainValidator(_speeds)] | None = None
+
+    @model_validator(mode="after")
+    def _is_one_form(self) -> Self:
+        forms = [{"bedrock"}, {"moho"}, {"interface"}, {"depth", "vs"}, {"depth", "vp"}, {"depth", "vs", "vp"}]
+        if self.model_fields_set not in forms:
+            raise ValueError(
+                "each entry is one of { bedrock = ... }, { moho = ... }, { interface = ... }, or { depth = [top, "
+                f"bottom] }} with vs or vp; got {', '.join(sorted(self.model_fields_set)) or 'nothing'}"
+            )
+        return self
+
+
+Constraints = Annotated[list[Constraint], Field(max_length=_MOST_LAYERS // 2)]
 
 
 class UnknownModel(Section):
-    """``[model]`` for the sampler; see ``layering.LayeringSettings``."""
+    """``[model]`` for the sampler; see ``LayeringSettings``."""
 
     layers: Literal["auto"] = "auto"
     vs: Interval | None = None
@@ -185,6 +228,23 @@ class UnknownModel(Section):
     poisson: Poisson | None = None
     density: Density = None
     q: Annotated[QLaw | Range | None, PlainValidator(_q)] = None
+    known: Constraints = []
+    crust: bool | None = None
+    mantle_ratio: Annotated[Range, ranged(1.155, 20)] | None = None
+    xi: Xi | None = None
+    mantle_xi: Xi | None = None
+
+    _no_moho = refusing("moho", "moho: give it as known = [{ moho = [low, high] }]")
+    _no_bedrock = refusing("bedrock", "bedrock: give it as known = [{ bedrock = [low, high] }]")
+
+
+class OwnKnown(Section):
+    """``[sites.NAME]`` under unknown layers."""
+
+    bedrock: Depths | None = None
+    known: Constraints = []
+
+    _no_layers = refusing("layers", "layers: [model] gives none; with unknown layers a site may have known and bedrock")
 
 
 class OwnLayer(Material):
@@ -199,3 +259,5 @@ class OwnLayer(Material):
 class OwnBounds(Section):
     bedrock: Annotated[Range, ranged(0, length=True)] | None = None
     layers: list[OwnLayer] = []
+
+    _no_known = refusing("known", _KNOWN_IS_FOR)

@@ -1,7 +1,8 @@
 """Reversible jumps (Green 1995) and other moves for a stack of layers whose number is unknown.
 
 Data fix averages and travel times far better than single layers, so most moves can change a layer while they keep one
-of these. They know nothing of the prior but the range of depth.
+of these. They know nothing of the prior but the range of depth. A known interface, such as the Moho, moves like any
+other, but never dies.
 """
 
 from collections.abc import Callable, Sequence
@@ -28,6 +29,7 @@ class Stack(NamedTuple):
     unit: AnyArray  # parameters in the unit box
     depths: AnyArray  # ln(depth) of the interfaces, rising
     speeds: AnyArray  # ln(Vs) of the layers
+    known: AnyArray  # for each known interface, its row in ``depths``
 
     @property
     def used(self) -> Array:
@@ -38,6 +40,16 @@ class Stack(NamedTuple):
     def layer(self) -> Array:
         """The layer that each row of ``speeds`` stands for."""
         return jnp.minimum(jnp.arange(len(self.speeds))[:, None], self.used)
+
+    @property
+    def is_known(self) -> AnyArray:
+        """``[known interface, row, model]``: whether that is its row."""
+        return self.known[:, None] == np.arange(len(self.depths), dtype=self.known.dtype)[:, None]
+
+    @property
+    def known_depths(self) -> AnyArray:
+        """ln(depth) ``[known interface, model]``."""
+        return (self.is_known * self.depths).sum(axis=1)
 
     def within(self, span: AnyArray) -> Array:
         above = jnp.concatenate([jnp.zeros_like(self.depths[:1]) + span[0], self.depths[:-1]])
@@ -116,9 +128,11 @@ def _jump(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
     depths = jnp.where(birth & (jnp.arange(len(depths))[:, None] == index), new, depths)
     layer = stack._replace(depths=depths).layer
     speeds = jnp.where(birth & (layer == index + 1), upper + contrast, shifted(stack.speeds, index, stack.speeds[-1:]))
-    possible = jnp.where(birth, count < len(depths), count > 0)
+    possible = jnp.where(birth, count < len(depths), (count > 0) & jnp.all(stack.known != index, axis=0))
+    known = stack.known + (stack.known >= index) * jnp.where(birth, 1, -1)
     log_ratio = jnp.where(birth, -1, 1) * (log_density + jnp.log((count + birth).astype(new.dtype)))
-    return Stack(stack.unit, depths, jnp.where(layer == index, upper, speeds)), jnp.where(possible, log_ratio, -jnp.inf)
+    speeds = jnp.where(layer == index, upper, speeds)
+    return Stack(stack.unit, depths, speeds, known), jnp.where(possible, log_ratio, -jnp.inf)
 
 
 def _speed(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
@@ -141,7 +155,7 @@ def _interface(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
     upper, lower = jnp.clip(2 * u[2] - 0.7, 0, 1), jnp.clip(2 * u[3] - 1, 0, 1)
     speeds = stack.speeds + jnp.where((layer == index) & (count > 0), upper * _at(growth, index), 0)
     speeds += jnp.where((layer == index + 1) & (index + 1 < count), lower * _at(growth, index + 1), 0)
-    return Stack(stack.unit, depths, speeds), 0.0
+    return stack._replace(depths=depths, speeds=speeds), 0.0
 
 
 def _stretch(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
@@ -178,7 +192,7 @@ def _along(stack: Stack, inputs: ProposalInputs, span: AnyArray, first: Stack, s
     change = factor * (averaged(first, theirs[0]) - averaged(second, theirs[1]))
     change = jnp.where(stack.layer < stack.used, change, _at(change, stack.used))
     unit = stack.unit + factor * (first.unit - second.unit)
-    moved, log_ratio = _grown(Stack(unit, stack.depths, stack.speeds + change), jnp.where(by_time, change, 0))
+    moved, log_ratio = _grown(stack._replace(unit=unit, speeds=stack.speeds + change), jnp.where(by_time, change, 0))
     return moved, jnp.where(in_unit_box(unit), log_ratio, -jnp.inf)
 
 
@@ -191,10 +205,19 @@ def _shared(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
     return stack._replace(unit=unit), 0.0
 
 
-SCHEDULE = (0, 1, 2, 3, 0, 4, 2, 0, 3, 5)
+def _relabel(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
+    """Let the interface above or below a known one take its part. If that is known too, the two trade parts."""
+    u = inputs.uniform
+    old, step = _at(stack.known, _whole(u[0], len(stack.known))), jnp.where(u[1] < 0.5, -1, 1)
+    known = stack.known + jnp.where(stack.known == old, step, 0) - jnp.where(stack.known == old + step, step, 0)
+    return stack._replace(known=known), 0.0
 
 
-def moves(split: Callable[[AnyArray], Stack], span: AnyArray) -> Sequence[Move]:
+def schedule(has_known: bool) -> tuple[int, ...]:
+    return (0, 1, 2, 3, 0, 4, 2, 0, 3, 5) + ((4, 6) if has_known else ())
+
+
+def moves(split: Callable[[AnyArray], Stack], span: AnyArray, has_known: bool) -> Sequence[Move]:
     """``split`` makes a stack of parameters."""
 
     def along(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
@@ -207,4 +230,5 @@ def moves(split: Callable[[AnyArray], Stack], span: AnyArray) -> Sequence[Move]:
 
         return proposed
 
-    return [of_parameters(move) for move in (_jump, _speed, _interface, _stretch, along, _shared)]
+    every = [_jump, _speed, _interface, _stretch, along, _shared, *([_relabel] if has_known else [])]
+    return list(map(of_parameters, every))

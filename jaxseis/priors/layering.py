@@ -1,13 +1,14 @@
 """The prior of ground whose layers are unknown.
 
-The number of interfaces is Poisson, and each is uniform in ln(depth). Going down, w = ln[(Vs − least)/(most − Vs)]
-walks at random: a small step up, a smaller one down, or a jump up. In soil w is ln Vs; in rock it slows towards the
-fastest that is allowed. Vp, density and Q follow from Vs through a few unknowns that the whole site shares.
+The number of interfaces is Poisson, and each is uniform in ln(depth). A known interface is one more, within its own
+range. Vs follows a random walk down the layers. Vp, density and Q follow from Vs through a few unknowns that the whole
+site shares. Bounds on Vs or Vp restrict all this to the models that meet them.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
@@ -15,18 +16,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxseis.algorithms import subset_simulation
 from jaxseis.algorithms.moves import Move
+from jaxseis.algorithms.subset_simulation import POPULATION
 from jaxseis.core.arrays import AnyArray
-from jaxseis.core.errors import InputError
 from jaxseis.core.layers import SEA_DENSITY, SEA_VP, LayeredModel
-from jaxseis.core.ranges import ZERO, Range
-from jaxseis.data.dataset import DataSet, Scale, scales
-from jaxseis.forward.batching import together
+from jaxseis.core.ranges import Range
+from jaxseis.data.predicting import in_precision
 from jaxseis.forward.elementary import column_sums
 from jaxseis.priors import layer_moves
 from jaxseis.priors.box import in_unit_box
+from jaxseis.priors.crust import CrustalWalk, is_mantle
+from jaxseis.priors.known import BEDROCK, MOHO
 from jaxseis.priors.layer_moves import UNUSED, Stack
+from jaxseis.priors.layering_settings import LayeringSettings
 from jaxseis.priors.materials import Rules, layered_model
+from jaxseis.priors.walk import Interfaces, RandomWalk, Walk, step_table, surface_of
+from jaxseis.results.boundaries import CRUST
 
 _CONSTANTS = {
     "least_ratio": math.sqrt(2),
@@ -35,67 +41,8 @@ _CONSTANTS = {
     "water_vp": SEA_VP,
     "water_density": SEA_DENSITY,
 }
-_FALL = 0.75  # a step down, as a share of one up
-
-
-def _rounded(low: float, high: float) -> Range:
-    return Range(float(f"{low:.3g}"), float(f"{high:.3g}"))
-
-
-class LayeringSettings(NamedTuple):
-    """What the prior assumes; see docs/sampling.md. None follows from the data. Counts include the half-space."""
-
-    vs: Range = Range(0.03, 5.0)
-    depth: Range | None = None
-    counts: tuple[int, int] = (2, 16)
-    mean_count: float | None = None
-    surface: Range | None = None  # holds the top layer's Vs nine times in ten
-    step: float = 0.3
-    jump: float = 1.2
-    jumps: float = 0.12
-    reversals: float = 0.35
-    water_table: Range = Range(0.0005, 0.05)
-    vp: str = "water table"  # or a relation, or "ratio"
-    ratio: Range = Range(1.75, 1.75)
-    dry_ratio: Range = Range(1.55, 2.3)
-    rock_ratio: Range = Range(1.65, 1.9)
-    density: str | Range = "ludwig"
-    q: tuple[Range, Range] = (Range(1.0, 50.0), ZERO)  # a and b of the law
-    constant_q: Range | None = None
-    water_depth: Range | None = None
-
-    def scaled(self, data: Sequence[DataSet]) -> "LayeringSettings":
-        if not (known := scales(data)):
-            if not self.depth:
-                raise InputError("model.depth: the data do not say how deep they sense, so give the interfaces' range")
-            known = [Scale(*self.depth)]
-        short, long = min(s.short for s in known), max(s.long for s in known)
-        # Even long waves leave room for a soft cover, and even short ones for Vs30's depth.
-        depth = self.depth or _rounded(max(min(short / 6, 0.01), short / 30), max(0.8 * long, 0.04))
-        seen = min((s for s in known if s.surface), default=None)
-        if seen and seen.surface:
-            unseen = (seen.short / 4 / depth.low) ** 0.25 if seen.short > 4 * depth.low else 1
-            suggested = Range(seen.surface / 2 / unseen, seen.surface * 1.7)
-        else:
-            suggested = Range(0.08, 0.6 + 3 * min(20 * depth.low, 1))
-        # Whatever the data suggest, the range lies within the bounds, and is not empty.
-        least, most = (self.vs.low + np.ptp(self.vs) * np.array(shares) for shares in ([1e-3, 0.01], [0.7, 0.9]))
-        inside = Range(*np.clip(_rounded(*suggested), least, most).tolist())
-        mean = self.mean_count or round(float(np.clip(1 + 2 * math.log(depth.high / depth.low), 9, 12)), 1)
-        water = self.water_depth if (own := data[0].site.water_depth) is None else Range(own, own) if own else None
-        return self._replace(water_depth=water, depth=depth, surface=self.surface or inside, mean_count=mean)
-
-    def shared(self, data: Sequence[DataSet]) -> dict[str, Range]:
-        """The values that hold for the whole site. Q is left out where no data see it."""
-        keys = {"ratio": ("ratio",), "water table": ("dry_ratio", "rock_ratio", "water_table")}.get(self.vp, ())
-        found = {key: getattr(self, key) for key in keys}
-        if self.water_depth:
-            found = {key: x for key, x in found.items() if key != "water_table"} | {"water_depth": self.water_depth}
-        found |= {} if isinstance(self.density, str) else {"density": self.density}
-        if any(item.sees() & {"qp", "qs"} for item in data):
-            found |= {"q": self.constant_q} if self.constant_q else {"q.a": self.q[0]}
-            found |= {"q.b": self.q[1]} if self.q[1] != ZERO and not self.constant_q else {}
-        return found
+# If at least this share of the models meets the bounds, draws are made by rejection, which makes them independent.
+_LEAST_FOR_REJECTION = 0.01
 
 
 class _Layout(NamedTuple):
@@ -103,64 +50,117 @@ class _Layout(NamedTuple):
     shared: tuple[str, ...]
     settings: int  # of the data sets
     rules: Rules
+    known: tuple[str, ...]  # the kind of each known interface
+    bounded: tuple[str, ...]  # the quantity of each bound
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Layering:
-    """Parameters are a ``Stack``: those in the unit box, the interfaces' ln(depth), and the layers' ln(Vs)."""
+    """Parameters are a ``Stack``: those in the unit box, the interfaces' ln(depth), the layers' ln(Vs), and the row of
+    each known interface."""
 
-    vs: AnyArray
+    walk: Walk
     span: AnyArray  # of ln(depth)
     log_counts: AnyArray  # [interfaces + 1]: the chance of each number of interfaces
-    surface: AnyArray  # the mean and deviation of the top layer's w
-    steps: AnyArray  # [down, up and jump; chance and size]
     limits: AnyArray  # [shared, low and high]
+    known: AnyArray  # [known interface, low and high]: of ln(depth)
+    bounds: AnyArray  # [bound; top, bottom, least and most]
     layout: _Layout = field(metadata={"static": True})
 
     @property
     def size(self) -> int:
-        return len(self.layout.shared) + self.layout.settings + 2 * self.layout.interfaces + 1
+        return len(self.layout.shared) + self.layout.settings + 2 * self.layout.interfaces + 1 + len(self.layout.known)
 
     def stack(self, parameters: AnyArray) -> Stack:
-        unit = len(self.layout.shared) + self.layout.settings
+        unit, rows = len(self.layout.shared) + self.layout.settings, self.layout.interfaces
+        known = unit + 2 * rows + 1
         return Stack(
-            parameters[:unit],
-            parameters[unit : unit + self.layout.interfaces],
-            parameters[unit + self.layout.interfaces :],
+            parameters[:unit], parameters[unit : unit + rows], parameters[unit + rows : known], parameters[known:]
         )
 
-    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+    def interfaces(self, depths: AnyArray, known: AnyArray) -> Interfaces:
+        """From those fields of a ``Stack``."""
+        rows, of = np.arange(len(depths), dtype=depths.dtype)[:, None], dict(zip(self.layout.known, known, strict=True))
+        is_bedrock = of[BEDROCK] == rows if BEDROCK in of else None
+        return Interfaces(depths, is_bedrock, *((of[MOHO] == rows, of[MOHO] < rows) if MOHO in of else (None, None)))
+
+    def _unrestricted_draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         size, chances = self.layout.interfaces, np.exp(np.asarray(self.log_counts, float))
-        used = rng.choice(size + 1, count, p=chances / chances.sum())
-        depths = np.where(
-            np.arange(size)[:, None] < used, rng.uniform(self.span[0], self.span[1], (size, count)), UNUSED
-        )
-        chances, sizes = np.asarray(self.steps, float).T
-        kinds = rng.choice(3, (size, count), p=chances / chances.sum())
-        steps = np.where(depths < UNUSED, (sizes * [-1, 1, 1])[kinds] * np.abs(rng.standard_normal(kinds.shape)), 0)
-        w = np.cumsum(np.vstack([rng.normal(self.surface[0], self.surface[1], count), steps]), axis=0).clip(-12, 12)
-        unit = rng.random((len(self.layout.shared) + self.layout.settings, count))
-        return np.vstack([unit, np.sort(depths, axis=0), np.log(self.vs[0] + np.ptp(self.vs) / (1 + np.exp(-w)))])
+        used, ranges = rng.choice(size + 1, count, p=chances / chances.sum()), np.tile(self.span, (size, 1))
+        ranges[: len(self.known)] = self.known
+        depths = rng.uniform(ranges[:, :1], ranges[:, 1:], (size, count))
+        depths = np.where(np.arange(size)[:, None] < used, depths, UNUSED)
+        known = np.sum(depths < depths[: len(self.known), None], axis=1)
+        depths = np.sort(depths, axis=0)
+        speeds = self.walk.draw(rng, self.interfaces(depths, known))
+        return np.vstack([rng.random((len(self.layout.shared) + self.layout.settings, count)), depths, speeds, known])
+
+    def _restriction(self) -> "_Restriction":
+        leaves, tree = jax.tree.flatten(in_precision(self, np.float32))
+        with jax.ensure_compile_time_eval(), jax.enable_x64(False):
+            return _restriction(tree, tuple((x.tobytes(), x.shape) for x in leaves))
+
+    def unmet_bounds(self) -> list[int]:
+        """Empty if some model meets all the bounds. Otherwise those that could not be met together."""
+        if not self.layout.bounded or (found := self._restriction()).share >= _LEAST_FOR_REJECTION:
+            return []
+        return np.flatnonzero(np.mean(self.violation(found.population) > 1e-6, axis=1) > 0.2).tolist()
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        if not self.layout.bounded:
+            return self._unrestricted_draw(rng, count)
+        (share, population), parts = self._restriction(), list[np.ndarray]()
+        while (missing := count - sum(part.shape[1] for part in parts)) > 0:
+            if share >= _LEAST_FOR_REJECTION:
+                trials = self._unrestricted_draw(rng, min(math.ceil(1.2 * missing / share) + 16, 100_000))
+                parts.append(trials[:, ~self.violation(trials).any(axis=0)])
+            elif parts:
+                with jax.enable_x64(False):
+                    parts.append(subset_simulation.refreshed(in_precision(self, np.float32), parts[-1], rng))
+            else:
+                parts.append(rng.permutation(population, axis=1))
+        return np.hstack([population[:, :0], *parts], dtype=float)[:, :count]
 
     def contains(self, parameters: Array) -> Array:
         stack = self.stack(parameters)
         padded = stack.speeds == jnp.take_along_axis(stack.speeds, stack.layer, axis=0)
-        return in_unit_box(stack.unit) & padded.all(axis=0) & jnp.isfinite(self.log_density(parameters))
+        distinct = stack.is_known.any(axis=0).sum(axis=0) == len(stack.known)
+        return in_unit_box(stack.unit) & padded.all(axis=0) & distinct & jnp.isfinite(self.log_density(parameters))
+
+    def unrestricted_log_density(self, parameters: Array) -> Array:
+        stack = self.stack(parameters)
+        count, rows = stack.used, jnp.arange(1, len(stack.depths) + 1, dtype=parameters.dtype)[:, None]
+        # Sorted depths have k! times the density of k independent ones. The known ones are told apart.
+        order = jnp.where(rows <= count - len(stack.known), jnp.log(rows / (self.span[1] - self.span[0])), 0)
+        total = column_sums(order) + self.log_counts[count]
+        total += self.walk.log_density(stack.speeds, self.interfaces(stack.depths, stack.known))
+        inside = stack.within(self.span) & jnp.isfinite(total)
+        if self.layout.known:
+            depths, (low, high) = stack.known_depths, self.known.T[..., None]
+            inside &= jnp.all((depths >= low) & (depths <= high) & (stack.known >= 0) & (stack.known < count), axis=0)
+        return jnp.where(inside, total, -jnp.inf)
+
+    def violation(self, parameters: Any) -> AnyArray:
+        """``[bound, model]``: by what share Vs or Vp lies outside each bound, weighted by the share of its depths."""
+        xp, (tops, model) = parameters.__array_namespace__(), self._layers(parameters, with_water=False)
+        bases, found = xp.concatenate([tops[1:], xp.full_like(tops[:1], np.inf)]), []
+        for quantity, (top, bottom, least, most) in zip(self.layout.bounded, self.bounds, strict=True):
+            velocity, inside = getattr(model, quantity), xp.minimum(bases, bottom) - xp.maximum(tops, top)
+            outside = xp.maximum(xp.maximum(least / velocity, velocity / most) - 1, 0)
+            weight = 0.01 + inside / (bottom - top + 1e-9)
+            found.append(
+                xp.sum(xp.where((bases > tops) & (bases > top) & (tops <= bottom), weight * outside, 0), axis=0)
+            )
+        return xp.stack(found)
 
     def log_density(self, parameters: Array) -> Array:
-        stack = self.stack(parameters)
-        used, count, vs = stack.depths < UNUSED, stack.used, jnp.exp(stack.speeds)
-        above, below = vs - self.vs[0], self.vs[1] - vs
-        w, log_slope = together((jnp.log(above / below), jnp.log(vs * (self.vs[1] - self.vs[0]) / (above * below))))
-        step = jnp.diff(w, axis=0)
-        down, up, jump = (p / size * jnp.exp(-0.5 * (step / size) ** 2) for p, size in self.steps)
-        walk = jnp.log(jnp.where(step < 0, down, up + jump) * math.sqrt(2 / math.pi)) + log_slope[1:]
-        # Sorted depths have k! times the density of independent ones.
-        order = jnp.log(jnp.arange(1, len(used) + 1, dtype=parameters.dtype)[:, None] / (self.span[1] - self.span[0]))
-        total = column_sums(jnp.where(used, walk + order, 0)) + self.log_counts[count]
-        total += log_slope[0] - 0.5 * ((w[0] - self.surface[0]) / self.surface[1]) ** 2
-        return jnp.where(stack.within(self.span) & jnp.isfinite(total), total, -jnp.inf)
+        density = self.unrestricted_log_density(parameters)
+        return (
+            jnp.where(self.violation(parameters).sum(axis=0) == 0, density, -jnp.inf)
+            if self.layout.bounded
+            else density
+        )
 
     def values(self, parameters: AnyArray) -> dict[str, AnyArray]:
         """The shared unknowns, each ``[model]``: log-uniform, but for a range that starts at 0."""
@@ -170,23 +170,43 @@ class Layering:
             for name, (low, high), parameter in zip(self.layout.shared, self.limits, parameters, strict=False)
         }
 
-    def model(self, parameters: Any, site: AnyArray | int = 0) -> LayeredModel:
-        """Unused layers lie on the half-space, and are of its material. The water table splits a layer."""
+    def _by_layer(self, parameters: Any) -> tuple[Any, dict[str, Any]]:
+        """The tops of the layers, and Vs and the shared values for each. The water table splits a layer."""
         xp, stack, values = parameters.__array_namespace__(), self.stack(parameters), self.values(parameters)
-        bases, vs = xp.exp(stack.depths), xp.exp(stack.speeds)
+        bases, own = xp.exp(stack.depths), {"vs": xp.exp(stack.speeds)}
+        if MOHO in self.layout.known:
+            below = is_mantle(self.interfaces(stack.depths, stack.known))
+            for key, of_mantle in (("rock_ratio", "mantle_ratio"), ("xi", "mantle_xi")):
+                own |= {key: xp.where(below, values[of_mantle], values.get(key, 1))} if of_mantle in values else {}
         deepest = xp.max(xp.where(stack.depths < UNUSED, bases, 0), axis=0)
-        given = values | _CONSTANTS | ({"qp": values["q"], "qs": values["q"]} if "q" in values else {})
         if "water_table" in values:
             table = values["water_table"]
             edges = xp.concatenate([xp.zeros_like(bases[:1]), bases, xp.full_like(bases[:1], np.inf)])
-            given["dry"] = edges < table
-            vs = xp.where(given["dry"], xp.concatenate([vs, vs[-1:]]), xp.concatenate([vs[:1], vs]))
-            bases, deepest = xp.clip(table, edges[:-1], edges[1:]), xp.maximum(deepest, table)
-        edges = xp.concatenate([xp.zeros_like(bases[:1]), xp.minimum(bases, deepest), deepest[None]])
-        return layered_model(xp.diff(edges, axis=0), vs, self.layout.rules, given)
+            dry = edges < table
+            own = {
+                key: xp.where(dry, xp.concatenate([x, x[-1:]]), xp.concatenate([x[:1], x])) for key, x in own.items()
+            }
+            own["dry"], bases, deepest = dry, xp.clip(table, edges[:-1], edges[1:]), xp.maximum(deepest, table)
+        return xp.concatenate([xp.zeros_like(bases[:1]), xp.minimum(bases, deepest)]), values | own
+
+    def _layers(self, parameters: Any, with_water: bool = True) -> tuple[Any, LayeredModel]:
+        """The tops of the layers below any water, and the models."""
+        xp, (tops, values) = parameters.__array_namespace__(), self._by_layer(parameters)
+        given = _CONSTANTS | {key: x for key, x in values.items() if with_water or key != "water_depth"}
+        given |= {"qp": values["q"], "qs": values["q"]} if "q" in values else {}
+        thickness = xp.diff(xp.concatenate([tops, tops[-1:]]), axis=0)
+        return tops, layered_model(thickness, values["vs"], self.layout.rules, given)
+
+    def model(self, parameters: Any, site: AnyArray | int = 0) -> LayeredModel:
+        """Unused layers lie on the half-space, and are of its material."""
+        return self._layers(parameters)[1]
 
     def anisotropy(self, parameters: Any, site: AnyArray | int = 0) -> Any:
-        return None
+        if not {"xi", "mantle_xi"} & set(self.layout.shared):
+            return None
+        xp, values = parameters.__array_namespace__(), self._by_layer(parameters)[1]
+        xi = xp.broadcast_to(values["xi"], values["vs"].shape)
+        return xp.concatenate([xp.ones_like(xi[:1]), xi]) if "water_depth" in values else xi
 
     def features(self, parameters: AnyArray) -> AnyArray:
         """The stack's own, and the dry share of the ground above some depths."""
@@ -200,32 +220,60 @@ class Layering:
         return self.stack(parameters).used.astype(parameters.dtype)
 
     def moves(self) -> Sequence[Move]:
-        return layer_moves.moves(self.stack, self.span)
+        return layer_moves.moves(self.stack, self.span, bool(self.layout.known))
 
     def schedule(self) -> Sequence[int]:
-        return layer_moves.SCHEDULE
+        return layer_moves.schedule(bool(self.layout.known))
 
     def numbers(self) -> int:
         return layer_moves.NUMBERS
 
 
+class _Restriction(NamedTuple):
+    share: float  # of the unrestricted models, those that meet the bounds
+    population: np.ndarray  # [parameter, model]: if that share is small, models that meet them or come nearest
+
+
+@lru_cache(256)
+def _restriction(tree: Any, leaves: tuple[tuple[bytes, tuple[int, ...]], ...]) -> _Restriction:
+    """Of a ``Layering`` in float32, in a form that the cache can hold."""
+    prior = jax.tree.unflatten(tree, [np.frombuffer(x, np.float32).reshape(shape) for x, shape in leaves])
+    population = prior._unrestricted_draw(rng := np.random.default_rng(0), POPULATION).astype(np.float32)
+    if (share := float(np.mean(~prior.violation(population).any(axis=0)))) >= _LEAST_FOR_REJECTION:
+        return _Restriction(share, population[:, :0].copy())
+    return _Restriction(share, subset_simulation.simulate(prior, population, rng))
+
+
+def _log_counts(counts: tuple[int, int], mean: float, known: int) -> np.ndarray:
+    free = np.arange(counts[1]) - known
+    poisson = free * math.log(max(mean - 1 - known, 1e-3)) - np.cumsum(np.log(free.clip(1)))
+    return np.where((free >= 0) & (free + known + 1 >= counts[0]), poisson, -np.inf)
+
+
 def layering(settings: LayeringSettings, shared: Mapping[str, Range], searched: int) -> Layering:
     """For ``settings`` that are scaled to a site's data, which have that many ``searched`` settings of their own."""
-    assert settings.depth and settings.surface and settings.mean_count
-    counts = np.arange(settings.counts[1])
-    log_counts = counts * math.log(max(settings.mean_count - 1, 1e-3)) - np.cumsum(np.log(counts.clip(1)))
-    low, high = (math.log((v - settings.vs.low) / (settings.vs.high - v)) for v in settings.surface)
-    rising = max(1 - settings.reversals - settings.jumps, 0)
+    assert settings.depth and settings.surface and settings.mean_count and settings.counts
+    (interfaces, bounds), deepest = settings.known, 2 * settings.depth.high
+    top = surface_of(settings.surface, Range(settings.vs.low, CRUST) if settings.crust else settings.vs)
+    steps = step_table(settings.step, settings.jump, settings.jumps, settings.reversals)
+    vp = "crust" if settings.crust and settings.vp == "water table" else settings.vp
     density = settings.density if isinstance(settings.density, str) else "value"
     quality = "law" if "q.a" in shared else "value" if "q" in shared else "elastic"
+    # Below the deepest interface that there can be, a bound holds for the half-space.
+    rows = [(top, min(bottom, max(deepest, top)), *bound.velocity) for bound in bounds for top, bottom in [bound.depth]]
     return Layering(
-        np.array(settings.vs),
+        (CrustalWalk if settings.crust else RandomWalk)(np.array(settings.vs), top, steps),
         np.log(settings.depth),
-        np.where(counts + 1 >= settings.counts[0], log_counts, -np.inf),
-        np.array([(low + high) / 2, (high - low) / 3.29]),
-        np.array(
-            [[settings.reversals, _FALL * settings.step], [rising, settings.step], [settings.jumps, settings.jump]]
-        ),
+        _log_counts(settings.counts, settings.mean_count, len(interfaces)),
         np.array(list(shared.values())).reshape(-1, 2),
-        _Layout(len(counts) - 1, tuple(shared), searched, Rules((settings.vp,), (density,), (quality,), (quality,))),
+        np.log([item.depth for item in interfaces]).reshape(-1, 2),
+        np.array(rows, float).reshape(-1, 4),
+        _Layout(
+            settings.counts[1] - 1,
+            tuple(shared),
+            searched,
+            Rules((vp,), (density,), (quality,), (quality,)),
+            tuple(item.kind for item in interfaces),
+            tuple(bound.quantity for bound in bounds),
+        ),
     )

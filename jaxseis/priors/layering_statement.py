@@ -1,10 +1,14 @@
 """The prior of unknown layers in words, for the report. The key that sets each part follows it in brackets."""
 
+import math
 from collections.abc import Mapping
 
 from jaxseis.core.ranges import Range, span_text
 from jaxseis.core.units import Units
-from jaxseis.priors.layering import LayeringSettings
+from jaxseis.priors.crust import FASTEST_LID, SLOWEST_MANTLE
+from jaxseis.priors.known import BEDROCK, INTERFACE, MOHO, Known
+from jaxseis.priors.layering_settings import LayeringSettings
+from jaxseis.results.boundaries import CRUST, MANTLE, SEDIMENT
 
 _RELATIONS = {
     "kitsunezaki": "Kitsunezaki's",
@@ -14,14 +18,54 @@ _RELATIONS = {
 }
 
 
+def _crust(prior: LayeringSettings, units: Units) -> list[str]:
+    if not (moho := prior.known.find(MOHO)):
+        return []
+
+    def speed(*ends: float) -> str:
+        return span_text((ends[0], ends[-1]), units.speed, units.scale)
+
+    return [
+        f"The prior is crustal (crust): a crust lies on a mantle, and the Moho is at "
+        f"{span_text(moho.depth, units.length, units.scale)} (moho in known). Vs is below {speed(CRUST)} in the crust, "
+        f"{speed(MANTLE, min(FASTEST_LID, prior.vs.high))} just below the Moho, and above {speed(SLOWEST_MANTLE)} in "
+        f"the mantle. There may be sediment on top, whose Vs is below {speed(SEDIMENT)}. Only sediment has jumps."
+    ]
+
+
+def _known(known: Known, units: Units) -> list[str]:
+    """The interfaces that bounds imply are not named."""
+    names, parts = {BEDROCK: "the bedrock, where Vs rises,", INTERFACE: "an interface"}, []
+    for item in known.interfaces:
+        depth = span_text(item.depth, units.length, units.scale)
+        parts += [f"{names[item.kind]} lies at {depth}"] if item.kind in names else []
+    for quantity, (top, bottom), velocity, _ in known.bounds:
+        depth = span_text((top, top if math.isinf(bottom) else bottom), units.length, units.scale)
+        where = f"{'below' if math.isinf(bottom) else 'at'} {depth}"
+        parts.append(f"{quantity.capitalize()} is {span_text(velocity, units.speed, units.scale)} {where}")
+    return [f"It is known that {'; '.join(parts)} (known)."] if parts else []
+
+
+def _anisotropy(shared: Mapping[str, Range]) -> list[str]:
+    places = {"xi": " in the crust" if "mantle_xi" in shared else "", "mantle_xi": " in the mantle"}
+    parts = [f"{span_text(shared[key])}{place} ({key})" for key, place in places.items() if key in shared]
+    return [f"Vs is Vsv. The radial anisotropy (Vsh/Vsv)² is {' and '.join(parts)}."] if parts else []
+
+
 def layering_statement(prior: LayeringSettings, shared: Mapping[str, Range], units: Units) -> list[str]:
-    assert prior.depth and prior.surface
+    assert prior.depth and prior.surface and prior.counts and prior.dry_ratio and prior.rock_ratio
     length, speed = (units.length, units.scale), (units.speed, units.scale)
     if prior.vp == "water table":
         table = f"below a depth of {span_text(prior.water_table, *length)} (water_table)"
+        rock = f" and {span_text(prior.rock_ratio)} in rock (rock_ratio)"
+        if prior.mantle_ratio:
+            rock = (
+                f", {span_text(prior.rock_ratio)} in the crust (rock_ratio) and {span_text(prior.mantle_ratio)} in the "
+                "mantle (mantle_ratio)"
+            )
         vp = (
-            f"Vp/Vs is {span_text(prior.dry_ratio)} in dry soil (dry_ratio) and {span_text(prior.rock_ratio)} in rock "
-            f"(rock_ratio); soil is saturated {'throughout' if prior.water_depth else table}."
+            f"Vp/Vs is {span_text(prior.dry_ratio)} in dry soil (dry_ratio){rock}; soil is saturated "
+            f"{'throughout' if prior.water_depth else table}."
         )
     else:
         vp = (
@@ -39,6 +83,8 @@ def layering_statement(prior: LayeringSettings, shared: Mapping[str, Range], uni
     sea = [f"The water is {span_text(prior.water_depth, *length)} deep (water_depth)."] if prior.water_depth else []
     return [
         *sea,
+        *_crust(prior, units),
+        *_known(prior.known, units),
         f"There are {span_text(prior.counts)} layers with the half-space (count), by a Poisson law with a mean of "
         f"{prior.mean_count:g} (mean_count). Interfaces lie at {span_text(prior.depth, *length)}, evenly in ln(depth) "
         "(depth).",
@@ -47,4 +93,5 @@ def layering_statement(prior: LayeringSettings, shared: Mapping[str, Range], uni
         f"of {prior.jumps:.0%} (jumps), and else steps up. In soil, steps in ln Vs are of size {prior.step:g} (step) "
         f"and jumps of {prior.jump:g} (jump).",
         f"{vp} Density {density} (density).{q}",
+        *_anisotropy(shared),
     ]

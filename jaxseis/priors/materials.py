@@ -11,15 +11,16 @@ from jaxseis.forward.water import Submerged
 
 _PORE_WATER = 1.45  # km/s: what the water in the pores adds to Vp, in quadrature
 _ROCK = 1.8  # km/s: the Vs at which soil's Vp has half given way to rock's
+_CRYSTALLINE = (2.4, 3.0)  # km/s: in a crust, what is left of soil's Vp fades out over this range of Vs
 _VP_RELATIONS = {"kitsunezaki": relations.kitsunezaki_vp, "brocher": relations.brocher_vp}
 
 
 class Rules(NamedTuple):
     """How each layer gets each property; one rule serves all layers. The names in brackets are the values needed.
 
-    ``vp`` is "value" (vp), "ratio" (ratio), a relation (least_ratio, most_ratio), or "water table" (dry_ratio,
-    rock_ratio, dry). ``density`` is "value" (density) or a relation. ``qp`` and ``qs`` are "value" (qp, qs), "law"
-    (q.a, and perhaps q.b) or "elastic".
+    ``vp`` is "value" (vp), "ratio" (ratio), a relation (least_ratio, most_ratio), or "water table" or "crust"
+    (dry_ratio, rock_ratio, dry). ``density`` is "value" (density) or a relation. ``qp`` and ``qs`` are "value"
+    (qp, qs), "law" (q.a, and perhaps q.b) or "elastic".
     """
 
     vp: tuple[str, ...]
@@ -30,8 +31,10 @@ class Rules(NamedTuple):
 
 def _vp(rule: str, vs: Any, values: Mapping[str, Any]) -> Any:
     xp = vs.__array_namespace__()
-    if rule == "water table":
+    if rule in ("water table", "crust"):
         soil = 1 / (1 + (vs / _ROCK) ** 4)
+        if rule == "crust":
+            soil = soil * xp.clip((_CRYSTALLINE[1] - vs) / (_CRYSTALLINE[1] - _CRYSTALLINE[0]), 0, 1)
         ratio = values["rock_ratio"] + soil * (values["dry_ratio"] - values["rock_ratio"])
         return xp.sqrt((ratio * vs) ** 2 + xp.where(values["dry"], 0, soil * _PORE_WATER**2))
     if rule in _VP_RELATIONS:

@@ -1,6 +1,6 @@
 """Bounds that one site of a survey has for itself, and boreholes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,19 +12,22 @@ from jaxseis.priors import keys
 from jaxseis.priors.bounds import Bounds
 from jaxseis.priors.bounds_checks import check_rock
 from jaxseis.priors.given_layers import GivenLayers
+from jaxseis.priors.known import held
 from jaxseis.priors.layer_bounds import layer_bounds
 
-# A borehole's depth may move by this share of itself.
-_BOREHOLE = 0.01
 
-
-def _bedrock_depths(data: Mapping[str, Sequence[DataSet]]) -> dict[str, Range]:
+def bedrock_depths(data: Mapping[str, Sequence[DataSet]]) -> dict[str, Range]:
     found: dict[str, Range] = {}
     for name, curves in data.items():
         for item in curves:
             if item.site.bedrock and found.setdefault(name, item.site.bedrock) != item.site.bedrock:
                 raise InputError(f"data[{item.entry}]: it gives {name} another depth than earlier data do")
     return found
+
+
+def check_site_names(sites: Iterable[str], data: Mapping[str, Sequence[DataSet]]) -> None:
+    if unknown := [name for name in sites if name not in data]:
+        raise InputError(f"sites.{unknown[0]}: there is no such site; the sites are {listed(data, 8)}")
 
 
 def _replaced(model: keys.Model, own: keys.OwnBounds) -> keys.Model:
@@ -48,8 +51,7 @@ def _with_bedrock(bounds: Bounds, depth: Range) -> Bounds:
         )
     if not usual.searched:
         raise InputError("the model fixes the depth of bedrock, so no site can have its own; give it a range")
-    if not depth.searched:
-        depth = Range((1 - _BOREHOLE) * depth.low, (1 + _BOREHOLE) * depth.low)
+    depth = held(depth)
     depth = Range(depth.low or usual.low, depth.high if np.isfinite(depth.high) else usual.high)
     if not depth.searched:
         raise InputError("its one bound on the depth of bedrock lies beyond the model's other; give both")
@@ -76,9 +78,8 @@ def site_priors(
     bounds: Bounds, model: keys.Model, sites: Mapping[str, keys.OwnBounds], data: Mapping[str, Sequence[DataSet]]
 ) -> list[GivenLayers]:
     """``bounds`` are those of ``model``, and ``sites`` what some sites replace of it."""
-    if unknown := [name for name in sites if name not in data]:
-        raise InputError(f"sites.{unknown[0]}: there is no such site; the sites are {listed(data, 8)}")
-    depths = _bedrock_depths(data) | {name: own.bedrock for name, own in sites.items() if own.bedrock}
+    check_site_names(sites, data)
+    depths = bedrock_depths(data) | {name: own.bedrock for name, own in sites.items() if own.bedrock}
     waters = {name: depth for name, curves in data.items() if (depth := curves[0].site.water_depth) is not None}
     if waters and (not bounds.water or bounds.water.depth.searched):
         raise InputError(

@@ -14,7 +14,7 @@ from jaxseis.core.layers import LayeredModel, below_water
 from jaxseis.core.ranges import Range
 from jaxseis.core.units import Units
 from jaxseis.data.dataset import DataSet
-from jaxseis.results.result import Table
+from jaxseis.results.result import Quantities, Table
 
 _UNITS = {"thickness": "km", "depth": "km", "vs": "km/s", "vp": "km/s", "density": "g/cm³", "vs_gradient": "1/s"}
 _UNITS |= {"vp_gradient": "1/s", "density_gradient": "g/cm³/km", "rise_time": "s", "incidence": "degrees"}
@@ -162,6 +162,18 @@ class SitePrior(ABC):
     def count_probabilities(self) -> np.ndarray:
         """The prior probability of 1, 2, 3 and more layers; empty if their number is given."""
         return np.zeros(0)
+
+    def products(self, parameters: np.ndarray) -> Quantities:
+        """Those that the prior defines itself, such as the depth of an explicit Moho."""
+        return {}
+
+    def conflicts(self, parameters: np.ndarray) -> list[str]:
+        """Where these draws of a posterior show that the data ask for what the prior does not allow."""
+        return []
+
+    def constraints(self) -> Table:
+        """What the user knows of the ground, for the figures."""
+        return {}
 
     def depth_range(self) -> Range | None:
         """Where interfaces may lie, if the layering is unknown."""

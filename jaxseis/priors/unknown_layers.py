@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from jaxseis.core.errors import InputError, listed, warn
+from jaxseis.core.errors import InputError, warn
 from jaxseis.core.layers import DEEPEST_SEA, LayeredModel, velocity_ratio
 from jaxseis.core.limits import is_tolerated
 from jaxseis.core.ranges import Range
@@ -16,14 +16,23 @@ from jaxseis.io.toml.document import checked_keys, plain
 from jaxseis.io.toml.values import METRES
 from jaxseis.priors import keys
 from jaxseis.priors.bounds import Law
+from jaxseis.priors.crust import senses_moho
+from jaxseis.priors.known import BEDROCK, JOIN, MOHO, Known, KnownInterface, check_known, held, known_of
 from jaxseis.priors.layer_moves import UNUSED
-from jaxseis.priors.layering import Layering, LayeringSettings, layering
+from jaxseis.priors.layering import Layering, layering
+from jaxseis.priors.layering_products import conflicts, own_products
+from jaxseis.priors.layering_settings import USUAL_COUNTS, LayeringSettings
 from jaxseis.priors.layering_statement import layering_statement
+from jaxseis.priors.site_bounds import bedrock_depths, check_site_names
 from jaxseis.priors.site_prior import ModelPrior, Parameter, SitePrior
+from jaxseis.results.boundaries import CRUSTAL_REACH
 from jaxseis.results.quality import at_site
+from jaxseis.results.result import Quantities, Table
 
-_SOIL_KEYS = ("water_table", "dry_ratio", "rock_ratio")
-_PLAIN_KEYS = ("vs", "depth", "mean_count", "surface", "step", "jump", "jumps", "reversals", "water_depth", *_SOIL_KEYS)
+_SOIL_KEYS = ("water_table", "dry_ratio", "rock_ratio", "mantle_ratio")
+_PLAIN_KEYS = ("vs", "depth", "mean_count", "surface", "step", "jump", "jumps", "reversals", "water_depth")
+_CRUSTAL_KEYS = ("crust", "mantle_ratio", "mantle_xi")
+_DEEPEST_BOREHOLE = 3.0  # km: under data that sense far less, a deeper constraint was given in m
 
 
 def _materials(model: keys.UnknownModel) -> dict[str, Any]:
@@ -47,13 +56,14 @@ def _materials(model: keys.UnknownModel) -> dict[str, Any]:
 
 
 def _settings(model: keys.UnknownModel) -> LayeringSettings:
-    given = {key: value for key in _PLAIN_KEYS if (value := getattr(model, key)) is not None}
+    plain_keys = (*_PLAIN_KEYS, *_SOIL_KEYS, "xi", "mantle_xi")
+    given = {key: value for key in plain_keys if (value := getattr(model, key)) is not None}
     if model.shared:
         raise InputError("model.shared: sites can share only layers that are given; remove it, or list the layers")
     if model.increasing and model.reversals:
         raise InputError("model.reversals: increasing allows none; give only one of them")
     given |= ({"counts": model.count} if model.count else {}) | ({"reversals": 0.0} if model.increasing else {})
-    prior = LayeringSettings(**given | _materials(model))
+    prior = LayeringSettings(**given | _materials(model), known=known_of(model.known, "model"))
     if prior.vs.high > 10:
         raise InputError(f"model.vs: {prior.vs.high:g} km/s is faster than any rock; {METRES}")
     if prior.depth and prior.depth.high > 1000:
@@ -68,7 +78,36 @@ def _settings(model: keys.UnknownModel) -> LayeringSettings:
         raise InputError("model.surface: it must lie inside model.vs")
     if prior.reversals + prior.jumps > 1:
         raise InputError(f"model.reversals: with jumps = {prior.jumps:g}, the chances sum to more than 1")
+    if model.crust is False and (crustal := [key for key in _CRUSTAL_KEYS if getattr(model, key)]):
+        raise InputError(f"model.{crustal[0]}: it needs a crust and a mantle; remove it, or crust = false")
+    check_known(prior.known, prior.vs, may_fall=prior.reversals > 0)
     return prior
+
+
+def _longest(curves: Sequence[DataSet]) -> float:
+    return max((scale.long for scale in scales(curves)), default=np.inf)
+
+
+def _crustal_sites(data: Mapping[str, Sequence[DataSet]]) -> set[str]:
+    """The sites whose data reach into the crust decide together, so that one survey has one prior."""
+    deep = [name for name, curves in data.items() if CRUSTAL_REACH < _longest(curves) < np.inf]
+    return set(deep) if 2 * sum(senses_moho(data[name]) for name in deep) >= len(deep) else set()
+
+
+def _check_depths(settings: LayeringSettings, name: str, curves: Sequence[DataSet]) -> None:
+    """Refuse depths that were probably given in the wrong unit."""
+    depth, longest = settings.depth, _longest(curves)
+    too_deep = f"lies far below what the data of {name} can sense, {longest:.2g} km at most; {METRES}"
+    if depth and (depth.low > longest or depth.high > max(30 * longest, 0.3)):
+        raise InputError(f"model.depth: {depth.low:g} to {depth.high:g} km {too_deep}")
+    for item in settings.known.entries:
+        deepest = max(end for end in item.depth if end < np.inf)
+        if deepest > max(30 * longest, _DEEPEST_BOREHOLE) or deepest > 1000:
+            raise InputError(f"{item.key}: {deepest:g} km {too_deep}")
+        if item.depth.low > 3 * longest:
+            warn(f"{item.key}: {item.depth.low:g} km {too_deep}")
+    if (moho := settings.known.find(MOHO)) and moho.depth.high < 1:
+        raise InputError(f"{moho.key}: no Moho lies {moho.depth.high:g} km deep; it is in the configuration's units")
 
 
 class SiteLayering(SitePrior):
@@ -81,11 +120,12 @@ class SiteLayering(SitePrior):
         self._shared = self.settings.shared(data)
         super().__init__([Parameter(name, 0, bounds) for name, bounds in self._shared.items()], data)
         self.space = layering(self.settings, self._shared, len(self.parameters) - self._own)
-        self.layers = self.settings.counts[1] - 1
+        self.layers = self.space.layout.interfaces
 
     def names(self) -> list[str]:
         depths = [f"ln_depth.{number + 1}" for number in range(self.layers)]
-        return super().names() + depths + [f"ln_vs.{number + 1}" for number in range(self.layers + 1)]
+        speeds = [f"ln_vs.{number + 1}" for number in range(self.layers + 1)]
+        return super().names() + depths + speeds + [f"known.{n + 1}" for n in range(len(self.space.layout.known))]
 
     def distribution(self, sites: Sequence[SitePrior], shared: np.ndarray) -> Layering:
         return self.space
@@ -96,7 +136,8 @@ class SiteLayering(SitePrior):
 
     def rounded(self) -> Hashable:
         """Equal for priors whose ranges of depth and of the surface's Vs agree to some 30 %."""
-        return self.space.layout, *np.rint(3 * np.append(self.space.span, self.space.surface)).tolist()
+        ranges = np.rint(3 * np.append(self.space.span, self.space.walk.surface)).tolist()
+        return self.space.layout, self.settings.known, *ranges
 
     def statement(self, units: Units) -> list[str]:
         return layering_statement(self.settings, self._shared, units)
@@ -117,7 +158,35 @@ class SiteLayering(SitePrior):
         return self.space.stack(parameters.T).used + 1
 
     def count_probabilities(self) -> np.ndarray:
+        if self.settings.known.bounds:
+            return np.bincount(self.layer_counts(self.spanning_points(2000)) - 1, minlength=self.layers + 1) / 2000
         return np.exp(self.space.log_counts) / np.exp(self.space.log_counts).sum()
+
+    def products(self, parameters: np.ndarray) -> Quantities:
+        return own_products(self.space, parameters.T.astype(float), self.models(parameters))
+
+    def conflicts(self, parameters: np.ndarray) -> list[str]:
+        return conflicts(self.space, self.settings.known, parameters.T.astype(float), self.models(parameters))
+
+    def constraints(self) -> Table:
+        interfaces, bounds = self.settings.known
+        rows = [(item.kind, *item.depth, np.nan, np.nan) for item in interfaces if item.key and item.kind != JOIN]
+        rows += [(bound.quantity, *bound.depth, *bound.velocity) for bound in bounds]
+        columns = map(np.array, zip(*rows, strict=True))
+        return dict(zip(("kind", "top_km", "bottom_km", "low_km_s", "high_km_s"), columns, strict=False))
+
+    def check_bounds(self) -> None:
+        """Refuse bounds on Vs or Vp that no model meets."""
+        if not (unmet := [self.settings.known.bounds[row] for row in self.space.unmet_bounds()]):
+            return
+        if any(bound.quantity == "vp" for bound in unmet):
+            cause = "Vp follows from Vs by the keys water_table, dry_ratio, rock_ratio or vp; widen those"
+        elif self.settings.crust:
+            cause = "the crust is slower than 4.2 km/s and the mantle faster than 3.7 km/s, unless crust = false"
+        else:
+            cause = "allow more layers with count, a wider depth, or reversals"
+        places = " and ".join(dict.fromkeys(bound.key for bound in unmet))
+        raise InputError(f"{places}: no model of the prior meets this together with all else that is known; {cause}")
 
     def depth_range(self) -> Range | None:
         return self.settings.depth
@@ -139,9 +208,19 @@ class UnknownLayers(ModelPrior):
         The number of layers, with the half-space.
     increasing : bool
         Whether Vs may not fall with depth.
+    known : list of dict, optional
+        Constraints, in km and km/s: ``{"bedrock": (low, high)}``, and likewise ``"interface"`` and ``"moho"``; or
+        ``{"depth": (top, bottom), "vs": (low, high)}``, and likewise ``"vp"``. See docs/known.md.
+    sites : dict, optional
+        What is known of single sites, as in ``{"A": {"known": [...]}}``.
+    crust : bool, optional
+        Whether there is a crust on a mantle, with an explicit Moho. By default there is, if the data sense that deep.
+    xi : (low, high), optional
+        Radial anisotropy, (Vsh/Vsv)². A crust and a mantle each get their own value within this range.
     **more
         The other keys of ``[model]``: ``mean_count``, ``step``, ``jump``, ``jumps``, ``reversals``, ``water_depth``,
-        ``water_table``, ``dry_ratio``, ``rock_ratio``, ``vp``, ``poisson``, ``density`` and ``q``.
+        ``water_table``, ``dry_ratio``, ``rock_ratio``, ``mantle_ratio``, ``mantle_xi``, ``vp``, ``poisson``,
+        ``density`` and ``q``.
 
     Examples
     --------
@@ -158,36 +237,66 @@ class UnknownLayers(ModelPrior):
         count: tuple[int, int] | None = None,
         surface: tuple[float, float] | None = None,
         increasing: bool = False,
+        known: Sequence[Mapping[str, Any]] | None = None,
+        sites: Mapping[str, Mapping[str, Any]] | None = None,
+        crust: bool | None = None,
+        xi: float | tuple[float, float] | None = None,
         **more: Any,
     ) -> None:
         given = {"vs": vs, "depth": depth, "count": count, "surface": surface, "increasing": increasing or None}
-        self.keys = plain({"layers": "auto"} | given | more)
-        self._settings = _settings(checked_keys(keys.UnknownModel, self.keys, "UnknownLayers"))
+        self.keys = plain({"layers": "auto"} | given | {"known": known, "crust": crust, "xi": xi} | more)
+        own = {name: checked_keys(keys.OwnKnown, x, f"sites.{name}") for name, x in (sites or {}).items()}
+        self._set(checked_keys(keys.UnknownModel, self.keys, "UnknownLayers"), own)
 
     @classmethod
-    def _from_keys(cls, model: keys.UnknownModel) -> Self:
+    def _from_keys(cls, model: keys.UnknownModel, sites: Mapping[str, keys.OwnKnown]) -> Self:
         layers = cls.__new__(cls)
-        layers._settings = _settings(model)
+        layers._set(model, sites)
         return layers
 
+    def _set(self, model: keys.UnknownModel, sites: Mapping[str, keys.OwnKnown]) -> None:
+        self._settings, self._sites = _settings(model), sites
+        self._crust = True if any(getattr(model, key) for key in _CRUSTAL_KEYS) else model.crust
+
     def __repr__(self) -> str:
-        return "<UnknownLayers: {} to {} layers>".format(*self._settings.counts)
+        return "<UnknownLayers: {} to {} layers>".format(*self._settings.counts or USUAL_COUNTS)
+
+    def _own_known(self, name: str, listed: Range | None) -> Known:
+        """``listed`` is the depth of bedrock that comes with the site's data. That under ``[sites]`` replaces it."""
+        own, section = self._sites.get(name), f"sites.{name}"
+        known = known_of(own.known, section) if own else Known()
+        if own and own.bedrock:
+            bedrock = KnownInterface(BEDROCK, held(own.bedrock), f"{section}.bedrock")
+        elif listed and not known.find(BEDROCK):
+            bedrock = KnownInterface(BEDROCK, held(listed), f"the bedrock listed for {name}")
+        else:
+            return known
+        return known._replace(interfaces=(*known.interfaces, bedrock))
+
+    def _of_site(self, name: str, listed: Range | None, senses_crust: bool) -> LayeringSettings:
+        settings = self._settings
+        if (own := self._own_known(name, listed)).entries:
+            settings = settings._replace(known=settings.known.with_own(own))
+            check_known(settings.known, settings.vs, may_fall=settings.reversals > 0)
+        moho, fault = settings.known.find(MOHO), settings.crust_fault()
+        if moho and self._crust is False:
+            raise InputError(f"{moho.key}: a Moho needs a crust and a mantle; remove it, or crust = false")
+        if (moho or self._crust) and fault:
+            raise InputError(f"{moho.key if moho else 'model.crust'}: for a crust and a mantle, {fault}")
+        return settings._replace(
+            crust=bool(moho or self._crust or (self._crust is None and senses_crust and not fault))
+        )
 
     def for_sites(self, data: Mapping[str, Sequence[DataSet]]) -> list[SitePrior]:
-        if drilled := [name for name, curves in data.items() if any(item.site.bedrock for item in curves)]:
-            warn(f"with unknown layers none is the bedrock, so the depths listed for {listed(drilled, 6)} are not used")
-        found: list[SitePrior] = []
+        check_site_names(self._sites, data)
+        bedrock, crustal, found = bedrock_depths(data), _crustal_sites(data), list[SitePrior]()
         # Drawing models takes most of the time for each site, so sites whose priors are nearly equal share them.
         spanning: dict[Hashable, LayeredModel] = {}
         for name, curves in data.items():
-            found.append(prior := SiteLayering(self._settings, curves))
-            depth, longest = self._settings.depth, max((scale.long for scale in scales(curves)), default=np.inf)
-            if depth and (depth.low > longest or depth.high > max(30 * longest, 0.3)):
-                raise InputError(
-                    f"model.depth: {depth.low:g} to {depth.high:g} km lies far below what the data of {name} can "
-                    f"sense, {longest:.2g} km at most; {METRES}"
-                )
+            _check_depths(settings := self._of_site(name, bedrock.get(name), name in crustal), name, curves)
+            found.append(prior := SiteLayering(settings, curves))
             if (key := prior.rounded()) not in spanning:
+                prior.check_bounds()
                 spanning[key] = prior.models(prior.spanning_points(512))
             try:
                 check_data(curves, spanning[key])

@@ -160,6 +160,10 @@ def product_fields(survey: Survey, units: Units) -> list[Field]:
         if name.startswith("depth to") and survey.is_sampled:
             depths = np.where(own["resolved"], own["p50"], np.nan) * units.scale
             every += [(f"D{name[1:]} ({units.length})", depths, "viridis_r")] if np.mean(depths > 0) >= 0.1 else []
+        elif name.startswith(("crustal ", "mantle ")):
+            unit, scale = units.convert(survey.units[name])
+            title = name[0].upper() + name[1:] + (f" ({unit})" if unit else "")
+            every.append((title, np.where(own["resolved"], own["p50"], np.nan) * scale, "viridis"))
     return [Field(*field) for field in every if np.isfinite(field[1]).mean() >= 0.01]
 
 

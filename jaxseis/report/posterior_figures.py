@@ -8,13 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaxseis.core.units import Units
+from jaxseis.report.crust import has_crust
 from jaxseis.report.profiles import draw_reference
 from jaxseis.report.style import (
     BAND,
     BEST,
+    CYCLE,
     DATA,
     LIMIT,
     SECOND,
@@ -29,6 +32,8 @@ from jaxseis.results.products import resolved_rows, vs_at
 from jaxseis.results.result import Posterior, SiteResult
 
 Named = tuple[str, Posterior]
+_THIN_SEDIMENT = 0.2  # km: if data of a crust resolve less than this, its top is drawn on logarithmic axes
+_KNOWN, _MOHO = CYCLE[4], CYCLE[3]
 _FEWEST_FOR_DENSITY = 70  # fewer models are drawn one by one
 
 
@@ -50,10 +55,31 @@ def _shade_unseen(axes: Axes, posterior: Posterior, bottom: float, units: Units)
         )
 
 
+def _draw_known(axes: Axes, posterior: Posterior, units: Units) -> None:
+    """The known interfaces and the bounds on Vs; and the interval of an explicit Moho."""
+    names = {"bedrock": "known bedrock", "interface": "known interface", "vs": "known range of Vs"}
+    known, table = posterior.known, posterior.quantities
+    for row, kind in enumerate(known.get("kind", np.zeros(0)).tolist()):
+        top, bottom, low, high = (
+            known[key][row] * units.scale for key in ("top_km", "bottom_km", "low_km_s", "high_km_s")
+        )
+        style: dict[str, Any] = {"edgecolor": _KNOWN, "label": names.pop(kind, "_")}
+        if kind == "vs":
+            corner, height = (max(low, 1e-6), max(top, 1e-6)), min(bottom, 1e7) - top
+            axes.add_artist(Rectangle(corner, high - low, height, fill=False, linewidth=1.2, **style))
+        elif kind in ("bedrock", "interface"):
+            axes.axhspan(top, bottom, facecolor=_KNOWN, alpha=0.3, linewidth=0.8, **style)
+    if has_crust(posterior):
+        top, bottom = (table[key][table["quantity"] == "Moho depth"][0] * units.scale for key in ("p05", "p95"))
+        axes.axhspan(top, bottom, color=_MOHO, alpha=0.25, linewidth=0, label="Moho, 90 % interval")
+
+
 def _draw_density(axes: Axes, posterior: Posterior, edges: np.ndarray, units: Units, logarithmic: bool) -> None:
     """``edges`` are the depths between rows. Each row is scaled to its own peak."""
     table = posterior.profile
     shown = (table["depth_km"] >= edges[0]) & (table["depth_km"] <= edges[-1])
+    if has_crust(posterior):  # the unresolved top would take most of the axis
+        shown &= table["depth_km"] >= min(posterior.shallowest, edges[-1] / 30)
     low, high = 0.75 * table["p05_km_s"][shown].min(), 1.08 * table["p95_km_s"][shown].max()
     high = high if logarithmic else min(high, 1.6 * table["p50_km_s"][shown].max())
     bins = np.geomspace(low, high, 100) if logarithmic else np.linspace(0 if high > 3 * low else low, high, 100)
@@ -78,6 +104,9 @@ def _draw_density(axes: Axes, posterior: Posterior, edges: np.ndarray, units: Un
     ):
         width = 1.6 if key == "p50" else 0.7
         axes.plot(table[f"{key}_km_s"] * units.scale, depths, style, color=colour, linewidth=width, label=name)
+    if "vsh_p50_km_s" in table:
+        axes.plot(table["vsh_p50_km_s"] * units.scale, depths, "-.", color=BEST, label="median Vsh")
+    _draw_known(axes, posterior, units)
     _shade_unseen(axes, posterior, edges[-1], units)
     axes.set(xlim=bins[[0, -1]] * units.scale, ylim=edges[[-1, 0]] * units.scale, xlabel=f"Vs ({units.speed})")
     axes.grid(False)
@@ -90,15 +119,17 @@ def site_figure(site: SiteResult, units: Units) -> Figure:
     name, posterior = site.name, site.posterior
     assert posterior
     figure, bottom = StyledFigure(figsize=(9, 5.4), layout="constrained"), _bottom(posterior)
-    linear, interfaces, logarithmic = figure.subplots(1, 3, width_ratios=(3, 1.2, 3))
+    linear, interfaces, closer = figure.subplots(1, 3, width_ratios=(3, 1.2, 3))
     _draw_density(linear, posterior, np.linspace(0, bottom, 240), units, False)
-    _draw_density(
-        logarithmic, posterior, np.geomspace(min(bottom / 50, max(bottom / 1000, 0.001)), bottom, 240), units, True
-    )
-    for panel in (linear, logarithmic):
+    if has_crust(posterior) and posterior.shallowest > _THIN_SEDIMENT:
+        depths = np.linspace(0, min(1.5 * np.median(posterior.draws_of("Moho depth")), bottom), 240)
+    else:
+        depths = np.geomspace(min(bottom / 50, max(bottom / 1000, 0.001)), bottom, 240)
+    _draw_density(closer, posterior, depths, units, logarithmic=depths[0] > 0)
+    for panel in (linear, closer):
         draw_reference(panel, site, bottom, units)
     linear.set(title=label(name, 40), ylabel=units.depth_label)
-    logarithmic.set_title("On logarithmic axes")
+    closer.set_title("On logarithmic axes" if depths[0] else "The crust")
     table = posterior.profile
     interfaces.fill_betweenx(table["depth_km"] * units.scale, table["interface"], color=SECOND, linewidth=0)
     _shade_unseen(interfaces, posterior, bottom, units)
@@ -128,10 +159,13 @@ def marginals_figure(posterior: Posterior, units: Units) -> Figure:
     scales = [units.convert(unit)[1] for unit in posterior.quantities["unit"].tolist()]
     hidden = np.setdiff1d(posterior.products["quantity"], resolved_rows(posterior.products)["quantity"])
     common = (np.isfinite(draws).mean(axis=0) > 0.5) & ~np.isin(table["quantity"], hidden)
+    # A product may be one of the parameters under another name.
+    ends = np.column_stack([posterior.quantities[key] for key in ("p05", "p50", "p95")])
     rows = [
         i
         for i, name in enumerate(table["quantity"])
-        if common[i] and table["p95"][i] > table["p05"][i] and name != "layers"
+        if common[i] and ends[i, 2] > ends[i, 0] + 1e-9 and name != "layers"
+        if not (posterior.counts and np.isclose(ends[:i], ends[i], rtol=2e-3, atol=0).all(axis=1)[common[:i]].any())
     ][:23]
     figure, axes = panels(max(len(rows) + bool(posterior.counts), 1), 4, 2.3, 1.9)
     if counts := posterior.counts:

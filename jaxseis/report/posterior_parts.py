@@ -11,6 +11,7 @@ from jaxseis.core.layers import mean_vs
 from jaxseis.core.units import Units, number_text
 from jaxseis.report import fits, posterior_figures
 from jaxseis.report.amplification import amplification_pictures
+from jaxseis.report.crust import crust_figure, crust_sentences, has_crust
 from jaxseis.report.parts import (
     Part,
     Shown,
@@ -57,13 +58,15 @@ def _headline(site: SiteResult, posterior: Posterior, units: Units) -> list[str]
     near_surface = posterior.shallowest <= VS30_DEPTH
     if "Vs30" not in products and near_surface and posterior.reach < VS30_DEPTH:
         found.append(_top_average(posterior, units))
-    basement = "the basement" if posterior.counts else "the half-space"
+    is_known = "bedrock" in posterior.known.get("kind", ())
+    basement = "the known bedrock" if is_known else "the basement" if posterior.counts else "the half-space"
     wanted = {"Vs30": "Vs30 is", "basement depth": f"{basement} lies at", "Moho depth": "the Moho lies at"}
     for quantity in [name for name in wanted if name in products]:
         middle, interval, unit = _interval(products[quantity], units)
         found += [f"{wanted[quantity]} {middle} {unit} (90 %: {interval})"] if interval else []
     sentence = f"{'in this unreliable result, ' if is_unreliable(site) else ''}{', and '.join(found)}."
     sentences = [sentence[0].upper() + sentence[1:]] if found else []
+    sentences += [] if is_unreliable(site) else crust_sentences(dict(site.products.items()), units)
     if not posterior.counts and len(site.best.vs) > 1 and not {"basement depth", "Moho depth"} & set(products):
         sentences.append("The data do not resolve the depth of the half-space.")
     top, reach = (number_text(x * units.scale, n) for x, n in ((posterior.shallowest, 2), (posterior.reach, 3)))
@@ -152,6 +155,9 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
     else:
         caption += " In the middle, the chance of an interface within 5 % of the depth."
         pictures = [Picture("profile", caption, partial(posterior_figures.site_figure, grounds[0], units))]
+        if has_crust(first):
+            caption = "The draws of the crust and the uppermost mantle, with their medians and 90 % intervals."
+            pictures.append(Picture("crust", caption, partial(crust_figure, first, units)))
     banded = [(site.name if many else "", fit) for site in grounds for fit in shown_fits(site)]
     names = fits.Names("90 % of the predictions", "their median")
     marginals = [

@@ -5,15 +5,16 @@ import numpy as np
 from jaxseis.core.layers import LayeredModel, tops
 
 # Vs in km/s: the slowest rock, which is the limit of the building codes' class B, and the fastest sediment.
-ROCK, _SEDIMENT = 0.76, 2.5
+ROCK, SEDIMENT = 0.76, 2.5
 # The crust is slower than this, and the mantle is faster than that. The Moho is sought within these depths, in km.
-_CRUST, _MANTLE, _MOHO_DEPTHS = 4.2, 4.0, (5.0, 80.0)
+CRUST, MANTLE, _MOHO_DEPTHS = 4.2, 4.0, (5.0, 80.0)
 _FAST_CRUST = 15.0  # km: the thickest lower crust that is as fast as the slowest mantle
 _LOWER_CRUST = 3.8  # only the part of a contrast above this Vs counts, so that a step within the crust is not taken
 # The Vs above and below an interface are averaged over these km, so that a thin layer does not count.
 _ABOVE, _BELOW = 5.0, 10.0
 # The depth of investigation varies between seeds, so the basement may lie this many times as deep.
 BEYOND = 1.25
+CRUSTAL_REACH = 10.0  # km: data that reach this deep may show a Moho
 
 
 def _mean_between(model: LayeredModel, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
@@ -41,8 +42,8 @@ def moho_depth(model: LayeredModel) -> np.ndarray:
         faster = deep & (np.minimum(below, model.vs[:, 1:]) > vs)
         return np.where(faster, depth, np.inf).min(axis=1, keepdims=True, initial=np.inf)
 
-    mantle = np.minimum(first_faster_than(_CRUST), first_faster_than(_MANTLE) + _FAST_CRUST)
-    allowed = deep & (depth <= mantle) & (above < _CRUST) & (below > _MANTLE)
+    mantle = np.minimum(first_faster_than(CRUST), first_faster_than(MANTLE) + _FAST_CRUST)
+    allowed = deep & (depth <= mantle) & (above < CRUST) & (below > MANTLE)
     return _largest(depth, np.diff(model.vs.clip(_LOWER_CRUST), axis=1), allowed)
 
 
@@ -52,7 +53,7 @@ def basement_depth(model: LayeredModel, top: np.ndarray | float, bottom: np.ndar
     The ground below it is rock on average down to 1.5 times its depth, so a stiff lens is no basement.
     """
     depth, upper, lower = tops(model)[:, 1:], model.vs[:, :-1], model.vs[:, 1:]
-    allowed = (depth >= top) & (depth <= bottom) & (upper < _SEDIMENT)
+    allowed = (depth >= top) & (depth <= bottom) & (upper < SEDIMENT)
     return _largest(depth, lower - upper, allowed & (_mean_between(model, depth, 1.5 * depth) >= ROCK))
 
 
@@ -63,4 +64,4 @@ def sensed_basement(model: LayeredModel, shallowest: np.ndarray | float, deepest
 
 def has_mantle(model: LayeredModel) -> bool:
     """Whether the half-space of these models is typically the mantle."""
-    return bool(np.median(model.vs[:, -1]) > _MANTLE and np.median(tops(model)[:, -1]) >= _MOHO_DEPTHS[0])
+    return bool(np.median(model.vs[:, -1]) > MANTLE and np.median(tops(model)[:, -1]) >= _MOHO_DEPTHS[0])

@@ -189,6 +189,8 @@ class Posterior:
         its ``models`` are one short chain of profiles that fit the data.
     xi : ndarray or None
         The radial anisotropy (Vsh/Vsv)² of ``models``, ``[chain, draw, layer]``. None if the prior is isotropic.
+    known : table
+        The constraints of a prior with unknown layers: known interfaces, and bounds on Vs or Vp.
     """
 
     converged: bool
@@ -208,6 +210,7 @@ class Posterior:
     shallowest: float = 0.0
     method: str = "mcmc"
     xi: np.ndarray | None = None
+    known: Table = field(default_factory=dict)
 
     @property
     def effective(self) -> float:

@@ -1,21 +1,21 @@
 """One site's verdict: how its profiles fit, whether they agree with the network, and which products are resolved."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from jaxseis.appraisal.fit_findings import fit_findings
-from jaxseis.appraisal.resolved import CRUSTAL_REACH, Depths, resolved_by_posterior
+from jaxseis.appraisal.resolved import Depths, resolved_by_posterior
 from jaxseis.core.layers import LayeredModel
 from jaxseis.data.dataset import Accuracy, DataSet
-from jaxseis.results.boundaries import BEYOND
+from jaxseis.results.boundaries import BEYOND, CRUSTAL_REACH
 from jaxseis.results.products import vs_at
 from jaxseis.results.quality import CAUTION, UNRELIABLE, Finding
 from jaxseis.results.result import Table
 from jaxseis.results.survey import PERCENTILE_KEYS
-from jaxseis.solvers.amortised.quantities import PRODUCTS
+from jaxseis.solvers.amortised.quantities import Quantities
 
 # The check fails if the network's 90 % intervals hold under this share of the profiles' Vs, where the data resolve it.
 _LEAST_HELD = 0.5
@@ -94,22 +94,29 @@ def _draws(table: Table) -> np.ndarray:
 
 
 def product_table(
+    layout: Quantities,
     best: np.ndarray,
     quantiles: np.ndarray,
     shares: np.ndarray,
     depths: Depths,
     curves: Sequence[DataSet],
-    prior_vs30: np.ndarray,
+    prior: Mapping[str, np.ndarray],
+    is_constrained: bool,
 ) -> Table:
-    """A row for each of the ``PRODUCTS``, resolved by the sampler's rules. A Moho that the data do not reach is NaN."""
-    names = np.array(list(PRODUCTS))
-    shares = np.where(names == "Vs30", 1, shares)  # every model has one
-    absent = np.where((names == "Moho depth") & (depths.bottom <= CRUSTAL_REACH), np.nan, 0)
+    """A row for each product, resolved by the sampler's rules. A Moho that the data do not reach is NaN.
+
+    ``prior`` has the prior's draws of Vs30 and of its own products, which every model has.
+    """
+    names = np.array(layout.names)
+    shares = np.where(np.isin(names, list(prior)), 1, shares)
+    absent = np.where(
+        (names == "Moho depth") & (depths.bottom <= CRUSTAL_REACH and "Moho depth" not in prior), np.nan, 0
+    )
     table = {"quantity": names, "best": best + absent, "share": shares + absent}
     table |= dict(zip(PERCENTILE_KEYS, np.where(shares < _RARE, np.nan, quantiles + absent), strict=True))
-    draws = {name: (unit, row) for (name, unit), row in zip(PRODUCTS.items(), _draws(table), strict=True)}
+    draws = {name: (unit, row) for name, unit, row in zip(layout.names, layout.units, _draws(table), strict=True)}
     # The network sought the basement as deep as such wavelengths usually reach, which these data may not.
     basement = draws["basement depth"][1]
-    basement[basement > BEYOND * depths.bottom] = np.nan
-    resolved = resolved_by_posterior(draws, depths, curves, {"Vs30": prior_vs30}, given_layers=False)
-    return table | {"resolved": np.array([resolved[name] for name in PRODUCTS])}
+    basement[(basement > BEYOND * depths.bottom) & ("basement depth" not in prior)] = np.nan
+    resolved = resolved_by_posterior(draws, depths, curves, prior, False, is_constrained)
+    return table | {"resolved": np.array([resolved[name] for name in layout.names])}

@@ -19,8 +19,13 @@ from jaxseis.solvers.sampler.run import Sampler, sampler
 _SAMPLER_KEYS = {"effective", "steps", "temperatures", "accuracy"}
 _SUPPORTED = (
     "dispersion curves of labelled modes and diffuse-field H/V with a fixed factor, if enough sites have them, all on "
-    "land or all under water, and isotropic layers"
+    "land or all under water, with the same known interfaces, and with no bounds in known and no anisotropy"
 )
+
+
+def _is_simulated(prior: SiteLayering) -> bool:
+    """The simulations are isotropic, and the fitting of the profiles would not keep within bounds on Vs or Vp."""
+    return not (prior.settings.known.bounds or prior.is_anisotropic)
 
 
 def _supported_sites(problem: LayeredProblem, given: Estimator | None) -> list[int]:
@@ -28,7 +33,7 @@ def _supported_sites(problem: LayeredProblem, given: Estimator | None) -> list[i
     names, channels = {}, {}
     for site, prior in enumerate(problem.priors):
         curves = problem.data_of(site)
-        if isinstance(prior, SiteLayering) and not prior.is_anisotropic and all(map(is_supported, curves)):
+        if isinstance(prior, SiteLayering) and _is_simulated(prior) and all(map(is_supported, curves)):
             names[site], channels[site] = prior_name(prior), {name for data in curves for name, _ in series_of(data)}
     wanted = given.prior if given else next((name for name, _ in Counter(names.values()).most_common(1)), None)
     sites = [site for site, name in names.items() if name == wanted]

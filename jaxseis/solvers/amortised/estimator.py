@@ -19,7 +19,7 @@ from jaxseis.storage.ownership import note_input
 
 KIND = "estimator"
 # Raise this when the network, its inputs or its outputs change, so that older files are refused.
-VERSION = 1
+VERSION = 2
 # A site needs this many of the stored simulations near its curves.
 _LEAST_SUPPORT = 20
 # How far a site may lie beyond the templates, in the logarithm: in a sigma or a condition of the prior, by half of

@@ -22,10 +22,14 @@ _TRIAL_LAYERS = 2  # that the trials for the depth of investigation add
 _SIDE = 0.02
 
 
+def space_of(spaces: Sequence[Layering], site: np.ndarray) -> Layering:
+    """One space that turns the parameters of each model into values as the prior of its ``site`` does."""
+    return replace(spaces[0], limits=np.stack([space.limits for space in spaces], axis=-1, dtype=np.float32)[..., site])
+
+
 def models_of(spaces: Sequence[Layering], site: np.ndarray, parameters: np.ndarray) -> LayeredModel:
     """``[model, layer]``, with any water, for ``[parameter, model]`` under the prior of each model's ``site``."""
-    limits = np.stack([space.limits for space in spaces], axis=-1).astype(parameters.dtype)
-    return jax.tree.map(np.transpose, replace(spaces[0], limits=limits[..., site]).model(parameters))
+    return jax.tree.map(np.transpose, space_of(spaces, site).model(parameters))
 
 
 def _is_group(data: DataSet) -> bool:

@@ -19,9 +19,9 @@ from jaxseis.results.quality import Finding, verdict
 from jaxseis.results.survey import AMORTISED, Survey
 from jaxseis.solvers.amortised import checks, tables
 from jaxseis.solvers.amortised.estimator import Estimator, Inferred
-from jaxseis.solvers.amortised.grid_curves import GridCurves
+from jaxseis.solvers.amortised.grid_curves import GridCurves, space_of
 from jaxseis.solvers.amortised.profiles import Fitting
-from jaxseis.solvers.amortised.quantities import PRODUCTS, products_of
+from jaxseis.solvers.amortised.quantities import products_of
 from jaxseis.solvers.amortised.sites import Station, described
 from jaxseis.solvers.sampler.findings import noise_findings, resolution_findings
 
@@ -42,18 +42,19 @@ class _Found(NamedTuple):
     noise: list[np.ndarray]  # [percentile, level and length, curve]
     is_inside: np.ndarray  # the training set
     models: LayeredModel  # [profile, layer]
+    best: np.ndarray  # [parameter]
     fits: list[checks.Compared]
     depths: list[Depths]
 
 
 @dataclass(frozen=True)
 class Inference:
-    """``kept`` profiles of each site are stored. ``prior_vs30`` are draws from the priors of the survey."""
+    """``kept`` profiles of each site are stored. ``prior`` has draws of some products from the survey's priors."""
 
     estimator: Estimator
     forward: GridCurves
     depth: np.ndarray
-    prior_vs30: np.ndarray
+    prior: dict[str, np.ndarray]
     kept: int
     units: Units
 
@@ -67,7 +68,7 @@ class Inference:
         covariances = [list(map(covariance_at, own.curves, *x[1])) for own, x in zip(stations, noise, strict=True)]
 
         fitting, near = Fitting(stations, placed, covariances, self.forward), estimator.neighbours(sites, PROFILES - 1)
-        flat = fitting.profiles(near.parameters, np.random.default_rng(seed))
+        flat = fitting.models(parameters := fitting.profiles(near.parameters, np.random.default_rng(seed)))
         models = jax.tree.map(lambda x: x.reshape(len(stations), PROFILES, -1), flat)
         # The profiles were fitted on the common frequencies, and are judged on each site's own samples.
         predicted = ManyCurves(whole, lambda _: Accuracy.STANDARD, flat.vs.shape[1]).predict(models, numbers)
@@ -75,7 +76,10 @@ class Inference:
         models = pick(models, (numbers[:, None], np.array([fit.order for fit in fits])))
         reach = fitting.depths_of_investigation(models)
         depths = [Depths(sensed_depths(curves).top, bottom) for curves, bottom in zip(whole, reach, strict=True)]
-        return _Found(network, noise, near.is_supported & estimator.was_trained_for(sites), models, fits, depths)
+        is_inside = near.is_supported & estimator.was_trained_for(sites)
+        return _Found(
+            network, noise, is_inside, models, parameters[numbers, [fit.order[0] for fit in fits]], fits, depths
+        )
 
     def at(
         self,
@@ -88,16 +92,18 @@ class Inference:
         found, layout = self._found(stations, whole, seed), self.estimator.quantities
         (quantiles, chances), ground = found.network, below_water(found.models)
         vs, of_products = quantiles[..., : len(layout.depths)], quantiles[..., layout.products]
-        shares, of_classes = np.split(chances, [len(PRODUCTS)], axis=1)
-        best = products_of(pick(ground, np.s_[:, 0]), np.array(found.depths))
+        shares, of_classes = np.split(chances, [len(layout.names)], axis=1)
+        space = space_of([own.prior.space for own in stations], np.arange(len(stations)))
+        is_constrained = bool(stations[0].prior.constraints())
+        best = products_of(space, found.best.T, pick(ground, np.s_[:, 0]), np.array(found.depths))
         curves, products, verdicts, urgency = [], [], [], []
         for site, (fit, depths) in enumerate(zip(found.fits, found.depths, strict=True)):
             curves.append(noise := tables.curves(site, fit, found.noise[site]))
             estimates = best[site], of_products[site], shares[site]
-            products.append(checks.product_table(*estimates, depths, fit.curves, self.prior_vs30))
+            products.append(checks.product_table(layout, *estimates, depths, fit.curves, self.prior, is_constrained))
             is_agreed = checks.agrees(vs[site], layout.depths, pick(ground, site), depths.bottom)
             failed = suspect[site] + checks.failures(fit, found.is_inside[site], is_agreed)
-            unresolved = resolution_findings(products[-1], depths, fit.curves, self.units, given_layers=False)
+            unresolved = resolution_findings(products[-1], depths, fit.curves, self.units, is_constrained)
             verdicts.append(verdict(failed + noise_findings(noise | {"data": noise["name"]}) + unresolved))
             urgency.append(checks.urgency(failed))
 
@@ -118,7 +124,7 @@ class Inference:
             depth=self.depth,
             vs=np.array([[np.interp(self.depth, layout.depths, x) for x in own] for own in vs], np.float32),
             products=tables.products(products),
-            units=PRODUCTS,
+            units=dict(zip(layout.names, layout.units, strict=True)),
             classes=tables.classes(of_classes),
             models=jax.tree.map(lambda x: x[:, : self.kept].astype(np.float32), found.models),
             misfits=misfits[:, : self.kept].astype(np.float32),

@@ -45,18 +45,26 @@ def _triangles(position: np.ndarray, changes: np.ndarray) -> np.ndarray:
 
 def moved(space: Layering, span: np.ndarray, parameters: np.ndarray, changes: np.ndarray) -> np.ndarray:
     """``[parameter, model]`` after ``changes`` ``[change, model]``, within the prior and each model's own ``span``."""
-    (unit, depths, speeds), (low, high) = space.stack(parameters), space.vs.astype(parameters.dtype)
+    stack = unit, depths, speeds, known = space.stack(parameters)
+    low, high = (np.asarray(x, parameters.dtype) for x in space.walk.limits(space.interfaces(depths, known)))
     of_speeds, of_depths, of_shared = np.split(changes.astype(parameters.dtype), [_SPEEDS, _SPEEDS + _DEPTHS])
     used = np.sum(depths < UNUSED, axis=0)
     position = (np.arange(len(speeds))[:, None] / used.clip(1)).astype(parameters.dtype)
     share = np.clip((np.exp(speeds) - low) / (high - low), 1e-5, 1 - 1e-5)
     odds = share / (1 - share) * np.exp(_SPEED_UNIT * _triangles(position, of_speeds))
-    odds = odds if space.steps[0, 0] else np.maximum.accumulate(odds)  # the prior may allow no reversal
+    vs = low + (high - low) * odds / (1 + odds)
+    vs = vs if space.walk.steps[0, 0] else np.maximum.accumulate(vs)  # the prior may allow no reversal
     shifted = np.clip(depths + _DEPTH_UNIT * _triangles(position[1:], of_depths), *span)
     unit = unit.copy()
     unit[:_SHARED] = np.clip(unit[:_SHARED] + _SHARED_UNIT * of_shared[: len(unit)], 0, 1)
     depths = np.sort(np.where(depths < UNUSED, shifted, UNUSED), axis=0)
-    return np.vstack([unit, depths, np.log(low + (high - low) * odds / (1 + odds))], dtype=parameters.dtype)
+    rows = np.arange(len(depths))[:, None]
+    for row, (top, bottom) in zip(stack.known, space.known, strict=True):
+        # A known interface stays within its range, and the others on their side of it.
+        depths = np.where(
+            (rows <= row) & (depths > bottom), bottom, np.where((rows >= row) & (depths < top), top, depths)
+        )
+    return np.vstack([unit, depths, np.log(vs), known], dtype=parameters.dtype)
 
 
 def _padded(arrays: Sequence[np.ndarray]) -> np.ndarray:
@@ -102,7 +110,7 @@ class Fitting:
         self._observed = observed * self._to_samples.any(axis=1)
         self._whitening = _padded([np.linalg.inv(np.linalg.cholesky(block_diag(*own))) for own in covariances])
 
-    def _models(self, parameters: np.ndarray) -> LayeredModel:
+    def models(self, parameters: np.ndarray) -> LayeredModel:
         """``[site × model, layer]`` for ``[site, model, parameter]``."""
         site = np.repeat(np.arange(len(parameters)), parameters.shape[1])
         return models_of(self._spaces, site, np.ascontiguousarray(parameters.reshape(len(site), -1).T))
@@ -126,7 +134,7 @@ class Fitting:
     def _jacobian(self, starts: np.ndarray, changes: np.ndarray, base: _Residuals, wanted: np.ndarray) -> np.ndarray:
         """``[site, model, change, sample]``, by forward differences. A change that loses a mode has none."""
         nudged = (changes[:, :, None] + _DIFFERENCE * np.eye(_CHANGES)).reshape(len(starts), -1, _CHANGES)
-        trials = self._models(self._moved(np.repeat(starts, _CHANGES, axis=1), nudged))
+        trials = self.models(self._moved(np.repeat(starts, _CHANGES, axis=1), nudged))
         found, shape = self._residuals(trials, np.repeat(wanted, _CHANGES)), (*starts.shape[:2], _CHANGES)
         slopes = (found.values.reshape(*shape, -1) - base.values[:, :, None]) / _DIFFERENCE
         return slopes * (found.missing.reshape(shape) == base.missing[..., None])[..., None]
@@ -137,7 +145,7 @@ class Fitting:
 
         def linearise(points: np.ndarray, active: np.ndarray) -> Local:
             changes = points.reshape(*starts.shape[:2], _CHANGES)
-            found = self._residuals(self._models(self._moved(starts, changes)), active)
+            found = self._residuals(self.models(self._moved(starts, changes)), active)
             residuals = found.whitened(whitening) - (0 if noise is None else noise)
             if noise is None or not last:
                 jacobian = self._jacobian(starts, changes, found, active) @ whitening.swapaxes(1, 2)[:, None]
@@ -159,15 +167,15 @@ class Fitting:
         found = minimise(linearise, start, region, steps=steps, negligible=0.05 if noise is None else 0.5)
         return self._moved(starts, found.points.reshape(*starts.shape[:2], _CHANGES))
 
-    def profiles(self, starts: np.ndarray, rng: np.random.Generator) -> LayeredModel:
-        """``[site × model, layer]``: for each site the best one, and then one for each of its ``starts``."""
+    def profiles(self, starts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """``[site, model, parameter]``: for each site the best one, and then one for each of its ``starts``."""
         noise = rng.standard_normal((*starts.shape[:2], self._whitening.shape[1]), np.float32)
         fitted = self._fitted(starts, self._whitening, noise * self._whitening.any(axis=2, keepdims=True).mT)
         plain = _padded([_plain_weights(own.curves) for own in self._stations])
-        found = self._residuals(self._models(fitted))
+        found = self._residuals(self.models(fitted))
         nearest = found.cost(found.whitened(plain)).argmin(axis=1)
         best = self._fitted(fitted[np.arange(len(fitted)), nearest][:, None], plain, None)
-        return self._models(np.concatenate([best, fitted], axis=1))
+        return np.concatenate([best, fitted], axis=1)
 
     def depths_of_investigation(self, profiles: LayeredModel) -> np.ndarray:
         """As the sampler defines it, from a few ``profiles`` ``[site, profile, layer]``, with Gaussian errors."""

@@ -6,16 +6,18 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxseis.appraisal.resolved import CRUSTAL_REACH
 from jaxseis.core.layers import LayeredModel, cut_at
 from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.devices import device_count, map_over_devices
 from jaxseis.forward.sh import transfer
+from jaxseis.priors.layering import Layering
+from jaxseis.priors.layering_products import own_products
+from jaxseis.priors.site_prior import SitePrior
 from jaxseis.results import site_class
-from jaxseis.results.boundaries import moho_depth, sensed_basement
+from jaxseis.results.boundaries import CRUSTAL_REACH, moho_depth, sensed_basement
 from jaxseis.results.products import first_peak, profile_products, vs_at
 
-PRODUCTS = {
+_PRODUCTS = {
     "basement depth": "km",
     "Vs30": "km/s",
     "depth to Vs 1.0 km/s": "km",
@@ -40,10 +42,12 @@ class Quantities(NamedTuple):
 
     depths: np.ndarray
     channels: int
+    names: list[str]  # of the products
+    units: list[str]
 
     @property
     def products(self) -> slice:
-        return slice(len(self.depths), len(self.depths) + len(PRODUCTS))
+        return slice(len(self.depths), len(self.depths) + len(self.names))
 
     @property
     def noise(self) -> slice:
@@ -52,7 +56,7 @@ class Quantities(NamedTuple):
 
     def offsets(self) -> np.ndarray:
         """What is added to each quantity before its logarithm is taken, since a depth or a length may be 0."""
-        products = [self.depths[0] * (unit == "km") for unit in PRODUCTS.values()]
+        products = [self.depths[0] * (unit == "km") for unit in self.units]
         return np.concatenate([0 * self.depths, products, np.repeat([0, 0.05], self.channels)])
 
     def of_models(self, models: LayeredModel, products: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -63,11 +67,13 @@ class Quantities(NamedTuple):
         return np.log(values + self.offsets()[: self.products.stop]).astype(np.float32)
 
 
-def quantities_for(top: float, bottom: float, channels: int) -> Quantities:
+def quantities_for(top: float, bottom: float, channels: int, prior: SitePrior) -> Quantities:
     """Vs is learned where interfaces may lie. The steps are equal near the top, and then grow in proportion."""
     shift = 4 * top
     count = int(np.clip(np.log((bottom + shift) / (top + shift)) / _STEP + 1, *_DEPTHS))
-    return Quantities(np.geomspace(top + shift, bottom + shift, count) - shift, channels)
+    units = _PRODUCTS | {name: unit for name, (unit, _) in prior.products(prior.spanning_points(1)).items()}
+    depths = np.geomspace(top + shift, bottom + shift, count) - shift
+    return Quantities(depths, channels, list(units), list(units.values()))
 
 
 @compiled(level=CompileLevel.SHORT_LOOPS)
@@ -92,17 +98,18 @@ def _resonance(models: LayeredModel) -> tuple[np.ndarray, np.ndarray]:
     return period * travel, height
 
 
-def products_of(models: LayeredModel, sensed: np.ndarray) -> np.ndarray:
+def products_of(space: Layering, parameters: np.ndarray, models: LayeredModel, sensed: np.ndarray) -> np.ndarray:
     """``[model, product]`` of models without water, as the sampler defines them; NaN where a model has none.
 
-    ``sensed`` ``[model, top and bottom]`` are the depths that the data resolve.
+    ``parameters`` are ``[parameter, model]``. ``sensed`` ``[model, top and bottom]`` are the resolved depths.
     """
     top, bottom = sensed[:, :1], sensed[:, 1:]
     basement = sensed_basement(models, top, bottom)
     found = {name: values for name, (_, values) in profile_products(models, basement).items()}
     found["fundamental period"], found["amplification at that period"] = _resonance(cut_at(models, bottom))
     found["Moho depth"] = moho_depth(models) if bottom.max() > CRUSTAL_REACH else np.full(len(top), np.nan)
-    return np.column_stack([found[name] for name in PRODUCTS])
+    own = {name: values for name, (_, values) in own_products(space, parameters, models).items()}
+    return np.column_stack(list(({name: found[name] for name in _PRODUCTS} | own).values()))
 
 
 def events_of(models: LayeredModel, products: np.ndarray) -> np.ndarray:

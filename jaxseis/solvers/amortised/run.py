@@ -147,7 +147,7 @@ class SurveySolver:
             raise InputError(_NOTHING_IN_COMMON)
         templates = templates_of([stations[index] for index in usual], pick(sites, usual), rng)
         spans = np.exp([station.prior.space.span for station in templates])
-        quantities = quantities_for(spans.min(), spans.max(), len(grid.channels))
+        quantities = quantities_for(spans.min(), spans.max(), len(grid.channels), templates[0].prior)
         forward = GridCurves(grid, examples_of([station.curves for station in templates]), templates[0])
         found = _Trained(train(templates, forward, quantities, self._sizes, self.seed, monitor), apart)
         monitor.forget("simulations")
@@ -189,7 +189,11 @@ class SurveySolver:
         sites, found = self.amortised, []
         examples = examples_of([self.problem.data_of(site) for site in sites])
         forward = GridCurves(estimator.grid, examples, self._stations(sites[:1])[0])
-        inference = Inference(estimator, forward, self._depth, vs30(self._prior_models), self._kept, units)
+        prior = self.problem.priors[sites[0]]
+        before = {name: x for name, (_, x) in prior.products(prior.spanning_points(2000)).items()}
+        inference = Inference(
+            estimator, forward, self._depth, before | {"Vs30": vs30(self._prior_models)}, self._kept, units
+        )
         for start in range(0, len(sites), _INFERRED_AT_ONCE):
             monitor.progress("checking the sites", start, len(sites))
             if saved := monitor.restored(stage := f"sites from {start + 1}"):

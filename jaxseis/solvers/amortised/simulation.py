@@ -8,7 +8,7 @@ import numpy as np
 from jaxseis.core.errors import InputError
 from jaxseis.core.layers import below_water
 from jaxseis.forward.batching import pick
-from jaxseis.solvers.amortised.grid_curves import GridCurves, models_of
+from jaxseis.solvers.amortised.grid_curves import GridCurves, models_of, space_of
 from jaxseis.solvers.amortised.quantities import Quantities, events_of, products_of
 from jaxseis.solvers.amortised.sites import NEAR, Described, Station, squared_distances
 from jaxseis.solvers.monitor import Monitor
@@ -60,7 +60,7 @@ def _round(
             kept, near = np.zeros(1, int), np.ones((1, len(spaces)), bool)  # one model, so that no array is empty
     kept = rng.permutation(kept)
     ground, sensed = below_water(pick(models, kept)), np.array([own.depths() for own in templates])
-    products = products_of(ground, sensed[template[kept]])
+    products = products_of(space_of(spaces, template[kept]), parameters[:, kept], ground, sensed[template[kept]])
     labels = quantities.of_models(ground, products, rng), events_of(ground, products)
     return Simulations(parameters.T[kept], curves[kept], template[kept], *labels)
 

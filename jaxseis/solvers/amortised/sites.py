@@ -34,7 +34,7 @@ class Station(NamedTuple):
         space = self.prior.space
         count = np.log(self.prior.settings.mean_count or 1)
         limits = np.log(np.ravel(space.limits) + 1e-3)
-        return np.concatenate([space.span, space.surface, [count], np.log(self.depths()), limits])
+        return np.concatenate([space.span, space.walk.surface, [count], np.log(self.depths()), limits])
 
 
 def prior_name(prior: SiteLayering) -> str:

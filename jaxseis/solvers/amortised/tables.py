@@ -12,7 +12,7 @@ from jaxseis.results.products import PERCENTILES
 from jaxseis.results.result import Quality, Table
 from jaxseis.results.survey import PERCENTILE_KEYS
 from jaxseis.solvers.amortised.checks import Compared
-from jaxseis.solvers.amortised.quantities import CLASSES, PRODUCTS
+from jaxseis.solvers.amortised.quantities import CLASSES
 
 _UNLIKELY = 0.002  # a class with a smaller chance is left out
 
@@ -67,7 +67,9 @@ def products(tables: Sequence[Table]) -> dict[str, Table]:
     """From each site's table of products. One that no site has is left out."""
     keys = ("best", *PERCENTILE_KEYS, "share", "resolved")
     columns = {key: np.array([table[key] for table in tables]).T for key in keys}
-    found = {name: {key: x[row] for key, x in columns.items()} for row, name in enumerate(PRODUCTS)}
+    found = {
+        name: {key: x[row] for key, x in columns.items()} for row, name in enumerate(tables[0]["quantity"].tolist())
+    }
     return {name: table for name, table in found.items() if np.isfinite(table["share"]).any()}
 
 

@@ -16,7 +16,7 @@ from jaxseis.results.result import Table
 from jaxseis.solvers.amortised.estimator import Estimator, Scaling
 from jaxseis.solvers.amortised.frequency_grid import FrequencyGrid, Placed
 from jaxseis.solvers.amortised.grid_curves import GridCurves
-from jaxseis.solvers.amortised.quantities import PRODUCTS, Quantities
+from jaxseis.solvers.amortised.quantities import Quantities
 from jaxseis.solvers.amortised.simulation import Simulations, simulate
 from jaxseis.solvers.amortised.sites import Described, Station, described, prior_name
 from jaxseis.solvers.monitor import Monitor
@@ -152,8 +152,8 @@ def _coverage(estimator: Estimator, held_out: Simulations, how: Measurements, rn
     slack = 1e-3 * quantities.offsets()[: quantities.products.stop]  # a depth of 0 is not rounded out of its interval
     widths = np.ma.masked_array((high - low) / np.maximum(middle, 1e-9), ~known)
     table = {
-        "quantity": np.array(["Vs"] * len(quantities.depths) + list(PRODUCTS)),
-        "depth_km": np.append(quantities.depths, np.full(len(PRODUCTS), np.nan)),
+        "quantity": np.array(["Vs"] * len(quantities.depths) + quantities.names),
+        "depth_km": np.append(quantities.depths, np.full(len(quantities.names), np.nan)),
         "coverage": np.sum((low - slack <= truth) & (truth <= high + slack), axis=0) / known.sum(axis=0).clip(1),
         "width": np.ma.median(widths, axis=0).filled(np.nan),
         "simulations": known.sum(axis=0),

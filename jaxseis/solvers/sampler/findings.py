@@ -59,10 +59,10 @@ def _resolution(products: Table, depths: Depths, curves: Sequence[DataSet], unit
 
 
 def resolution_findings(
-    products: Table, depths: Depths, curves: Sequence[DataSet], units: Units, given_layers: bool
+    products: Table, depths: Depths, curves: Sequence[DataSet], units: Units, is_constrained: bool
 ) -> list[Finding]:
-    """``depths`` end at the depth of investigation."""
-    from_prior = only_hv(curves) and not given_layers
+    """``depths`` end at the depth of investigation. The prior ``is_constrained`` by given layers or by ``known``."""
+    from_prior = only_hv(curves) and not is_constrained
     return cautions([hv_warning("the prior")] if from_prior else _resolution(products, depths, curves, units))
 
 

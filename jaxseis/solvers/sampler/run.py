@@ -112,8 +112,12 @@ def _findings(sampled: _Sampled, site: SiteResult, units: Units, in_survey: bool
         + (noise_findings(posterior.noise) if fitted else [])
     )
     depths = Depths(posterior.shallowest, posterior.reach)
-    unresolved = resolution_findings(posterior.products, depths, data, units, given_layers=not posterior.counts)
+    unresolved = resolution_findings(
+        posterior.products, depths, data, units, not posterior.counts or bool(posterior.known)
+    )
     found += unresolved or ([] if in_survey else product_findings(posterior.products))
+    _, task, number = sampled.check
+    found += cautions(task.site_priors[number].conflicts(task.of_site(number, sampled.parameters)))
     return found + count_findings(posterior.counts) + cautions(site.quality.reasons if site.quality else [])
 
 
