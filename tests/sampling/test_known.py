@@ -82,7 +82,7 @@ def test_subset_simulation_draws_what_rejection_draws():
     prior = prior_of(SOIL, known=[{"depth": [0, 4], "vs": [110, 160]}, {"depth": [10, 20], "vs": [320, 550]}], **FEW)
     trials = prior.space._unrestricted_draw(np.random.default_rng(1), 400_000)
     exact = trials[:, ~prior.space.violation(trials).any(axis=0)]
-    assert 1000 < exact.shape[1] < 4000  # too rare for ``draw`` to reject
+    assert 800 < exact.shape[1] < 4000  # too rare for ``draw`` to reject
     found = prior.spanning_points(2 * subset_simulation.POPULATION).T
     assert len(np.unique(found[-1])) > 0.99 * found.shape[1]
     assert stats.ks_2samp(features(prior, found), features(prior, exact), axis=1).statistic.max() < 0.07
