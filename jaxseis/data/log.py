@@ -140,7 +140,8 @@ class Log(DataSet):
         return _Intervals(group.padded(self.bottom), group.padded(self.bottom - self.top))
 
     def work(self, accuracy: Accuracy) -> float:
-        return 0.1 * len(self.x)
+        """Never less than a short dispersion curve's, so that the sampler judges the two in one stage."""
+        return max(0.1 * len(self.x), 100.0)
 
     def sees(self) -> set[str]:
         return {self.velocity_type} - {"vs"}
