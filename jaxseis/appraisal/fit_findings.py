@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxseis.appraisal.log_misfit import log_misfit
+from jaxseis.appraisal.love_rayleigh import disagreement
 from jaxseis.core.errors import listed
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.overlap import Run, gap_between
@@ -145,6 +146,7 @@ def fit_findings(
     found, explained = _contradictions(every)
     pairs = zip(every, predicted, strict=True)
     misfits = [log_misfit(own.data, x) if isinstance(own.data, Log) else _misfit(own) for own, x in pairs]
+    found += disagreement(curves, best) if best and xi is None else []
     for index, (data, misfit) in enumerate(zip(curves, misfits, strict=True)):
         if misfit and index not in explained:
             sentences = [f"{data.name} is {'not' if misfit[0] == UNRELIABLE else 'poorly'} fitted: {misfit[1]}"]

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from jaxseis.appraisal.love_rayleigh import disagreement
 from jaxseis.appraisal.statement import prior_statement
 from jaxseis.core.errors import InputError, listed
 from jaxseis.core.layers import LayeredModel, below_water
@@ -52,6 +53,8 @@ class _Sampled(NamedTuple):
     survey: Survey
     whole: list[SiteResult]
     evaluations: int
+# Love and Rayleigh curves are compared at this many sites. One alone among them may disagree by chance.
+_TRIED_FOR_XI = 12
 
 
 class _Trained(NamedTuple):
@@ -255,6 +258,15 @@ class SurveySolver:
                 found += at_site(data.site.name, [f"{data.name}: {text}" for text in own], self.problem.sites)
         return found[:1]
 
+    def _anisotropy(self, survey: Survey) -> list[str]:
+        """Likewise. The check would take far longer than the network at every site."""
+        tried = [self.amortised[index] for index in spread_sample(len(self.amortised), _TRIED_FOR_XI)]
+        found = {site: disagreement(self.problem.data_of(site), pick(survey.models, (site, 0))) for site in tried}
+        if len(flagged := [site for site in found if found[site]]) <= len(found) // _TRIED_FOR_XI:
+            return []
+        first = self.problem.sites[flagged[0]]
+        return [f"at {len(flagged)} of {len(found)} sites that were tried, such as {first}, {found[flagged[0]][0].text}"]
+
     def solve(self, monitor: Monitor, provenance: Provenance) -> SurveyResult:
         units, names, sites = Units(provenance.units), self.problem.sites, np.array(self.amortised, int)
         trained = self._trained(monitor) if len(sites) else None
@@ -275,6 +287,7 @@ class SurveySolver:
         weights = np.bincount(survey.curves["site"], survey.curves["weight"])
         misfit = float(np.average(survey.sites["misfit"], weights=weights))
         estimator, warnings = trained.estimator if trained else None, self._flat_earth(survey)
+        warnings += self._anisotropy(survey) if estimator else []
         if estimator and (coverage := estimator.coverage["coverage"].mean()) < _LEAST_COVERAGE:
             warnings.append(
                 f"the network's 90 % intervals held only {100 * coverage:.0f} % of the simulated truths, so they are "
