@@ -1,4 +1,4 @@
-"""Radial anisotropy: the errors of the Love waves, and how often the verdict says that Love and Rayleigh curves disagree.
+"""Radial anisotropy: the errors of Love waves, and how often Love and Rayleigh curves are said to disagree.
 
 Usage: python -m experiments.anisotropy [SEED [SITES]]
 """

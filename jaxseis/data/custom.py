@@ -54,6 +54,7 @@ class CustomData(DataSet):
         Takes a ``LayeredModel`` of arrays ``[..., layer]``, and returns ``[..., sample]``. It must work under
         ``jax.jit``, and treat each model on its own. The half-space has a thickness of 0, and so have the layers that
         an unknown layering does not use. Any water is the first layer, with a Vs of 0. NaN rules a model out.
+        If the prior has ``xi``, the function does not get it, and Vs is Vsv.
     observed : array
     sigma : float or array
     x : array, optional

@@ -9,11 +9,12 @@ the same SH motion and traction at both faces, and the isotropic kernels serve.
 import jax.numpy as jnp
 from jax import Array
 
+from jaxseis.core.arrays import AnyArray
 from jaxseis.core.layers import LayeredModel
 from jaxseis.forward.sphere import flattened, unflattened
 
 
-def sh_equivalent(model: LayeredModel[Array], xi: Array, spherical: bool = False) -> LayeredModel[Array]:
+def sh_equivalent(model: LayeredModel[Array], xi: AnyArray, spherical: bool = False) -> LayeredModel[Array]:
     """The isotropic ``[layer, model]`` arrays that have the same SH waves. Water keeps its depth.
 
     The equivalence holds for flat layers. So shells are flattened first, and the equivalent layers are made shells

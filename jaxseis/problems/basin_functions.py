@@ -66,6 +66,9 @@ class BasinFunctions:
         arrays = (ordered := curve.take(order)).arrays(Peers([ordered], Accuracy.PRECISE))
         return _velocities(curve.kernel(Accuracy.PRECISE), columns, in_precision(arrays, x.dtype))[np.argsort(order)].T
 
+    def anisotropy(self, x: Array, site: str | None) -> None:
+        return None
+
     def predict(self, x: Array) -> list[Array]:
         return [self._ratios(x) if isinstance(data, HVLine) else self._dispersion(x, data) for data in self._data]
 

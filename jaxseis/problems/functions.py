@@ -35,6 +35,8 @@ class Functions(Protocol):
 
     def model(self, x: Array, site: str | None) -> Any: ...
 
+    def anisotropy(self, x: Array, site: str | None) -> Array | None: ...
+
     def predict(self, x: Array) -> list[Array]: ...
 
     def misfit(self, x: Array) -> Array: ...
@@ -163,18 +165,25 @@ class LayeredFunctions:
             [task.prior.draw(rng, count)[:size] for task, size in zip(self._tasks, self._sizes, strict=True)]
         ).T
 
-    def model(self, x: Array, site: str | None) -> LayeredModel:
+    def _at_sites(self, function: Callable[[Any, Array], Any], x: Array, site: str | None) -> Any:
+        """``function`` of a site's space and parameters, from ``[layer, model]`` to ``[model, site, layer]``."""
         sites, models = self._problem.sites, []
         if site is not None and site not in sites:
             raise InputError(f"there is no site {site!r}; the sites are {listed(sites)}")
         for task, columns in zip(self._tasks, self._columns, strict=True):
             for name, prior, places in zip(task.sites, task.site_priors, task.places, strict=True):
                 if site in (None, name):
-                    model = jax.tree.map(jnp.asarray, in_precision(prior.space, x.dtype)).model(x.T[columns[places]])
-                    models.append(LayeredModel(*jax.tree.map(jnp.transpose, model)))
-        if len({(jax.tree.structure(model), model.vs.shape) for model in models}) > 1:
+                    space = jax.tree.map(jnp.asarray, in_precision(prior.space, x.dtype))
+                    models.append(jax.tree.map(jnp.transpose, function(space, x.T[columns[places]])))
+        if len({(jax.tree.structure(model), *map(np.shape, jax.tree.leaves(model))) for model in models}) > 1:
             raise InputError("the models of these sites have different shapes; name one, as in model(x, site=...)")
         return models[0] if len(models) == 1 else jax.tree.map(lambda *own: jnp.stack(own, axis=1), *models)
+
+    def model(self, x: Array, site: str | None) -> LayeredModel:
+        return self._at_sites(lambda space, own: LayeredModel(*space.model(own)), x, site)
+
+    def anisotropy(self, x: Array, site: str | None) -> Array | None:
+        return self._at_sites(lambda space, own: space.anisotropy(own), x, site)
 
     def predict(self, x: Array) -> list[Array]:
         (stacks, starts), found = self._curves(x.dtype), {}

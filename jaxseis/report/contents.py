@@ -56,9 +56,9 @@ def _layers(site: SiteResult, units: Units) -> Shown:
         f"Vp {speed}": plain(best.vp),
         "density (g/cm³)": plain(best.density, 1),
     }
-    return Shown(
-        f"{site.name}: the best model", list(columns), list(map(list, zip(*columns.values(), strict=True))), [True] * 8
-    )
+    columns |= {} if site.xi is None else {"xi = (Vsh/Vs)²": plain(site.xi, 1)}
+    rows = list(map(list, zip(*columns.values(), strict=True)))
+    return Shown(f"{site.name}: the best model", list(columns), rows, [True] * len(columns))
 
 
 def _overview(sites: list[SiteResult], survey: Survey, units: Units) -> Shown:

@@ -182,7 +182,7 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
         Part(
             "Posterior",
             cut + every,
-            [shown(f"{site.name}: the best-fitting model", model_table(site.best), units) for site in grounds],
+            [shown(f"{site.name}: the best-fitting model", model_table(site.best, site.xi), units) for site in grounds],
             marginals + amplification,
         ),
         warnings_part(result.warnings),

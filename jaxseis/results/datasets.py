@@ -194,7 +194,7 @@ def model_file(result: Result) -> bytes:
 
 
 def _draws(posterior: Posterior) -> xr.Dataset:
-    """Vs is given at every fifth depth of the profile."""
+    """Vs, and Vsh if it differs, are given at every fifth depth of the profile."""
     chains, draws, _ = posterior.draws.shape
     depths, models = posterior.profile["depth_km"][::5], below_water(jax.tree.map(np.concatenate, posterior.models))
     variables = {}
@@ -203,6 +203,10 @@ def _draws(posterior: Posterior) -> xr.Dataset:
         variables[identifier(name)] = xr.Variable(("chain", "draw"), values, {"units": unit} if unit else {})
     vs = vs_at(models, depths).reshape(chains, draws, -1)
     variables["vs"] = xr.Variable(("chain", "draw", "depth"), vs, {"units": "km/s"})
+    if posterior.xi is not None:
+        xi = np.concatenate(posterior.xi)[:, -models.vs.shape[1] :]
+        vsh = vs_at(models._replace(vs=models.vs * np.sqrt(xi)), depths)
+        variables["vsh"] = variables["vs"].copy(data=vsh.reshape(vs.shape))
     coordinates = {"chain": np.arange(chains), "draw": np.arange(draws), "depth": ("depth", depths, {"units": "km"})}
     return xr.Dataset(variables, coordinates, {"inference_library": "jaxseis"})
 

@@ -28,7 +28,7 @@ def _columns(names: np.ndarray, units: np.ndarray, values: np.ndarray) -> Table:
 
 
 def _model(site: SiteResult) -> pd.DataFrame:
-    return _indexed({"layer": np.arange(len(site.best.vs)) + 1} | tables.model_table(site.best))
+    return _indexed({"layer": np.arange(len(site.best.vs)) + 1} | tables.model_table(site.best, site.xi))
 
 
 def _parameters(site: SiteResult) -> pd.DataFrame:

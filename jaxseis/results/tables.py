@@ -17,7 +17,7 @@ def identifier(name: str) -> str:
     return re.sub(r"\W+", "_", name.lower())
 
 
-def model_table(model: LayeredModel) -> Table:
+def model_table(model: LayeredModel, xi: np.ndarray | None = None) -> Table:
     thickness = np.append(np.asarray(model.thickness)[:-1], 0)
     table = {
         "top_km": np.cumsum(np.append(-thickness[0] * has_water(model) + 0.0, thickness[:-1])),
@@ -26,6 +26,7 @@ def model_table(model: LayeredModel) -> Table:
         "vs_km_s": model.vs,
     }
     table |= {"density_g_cm3": model.density, "qp": model.qp, "qs": model.qs, "q_exponent": model.q_exponent}
+    table["xi"] = xi
     return {key: np.broadcast_to(np.asarray(x, float), thickness.shape) for key, x in table.items() if x is not None}
 
 

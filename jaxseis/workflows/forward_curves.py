@@ -14,6 +14,7 @@ from jaxseis.core.layers import LayeredModel, above_core, below_water
 from jaxseis.core.limits import LIMITS, within
 from jaxseis.core.units import Units
 from jaxseis.core.version import __version__
+from jaxseis.forward.anisotropy import sh_equivalent
 from jaxseis.forward.basin.ratio import basin_hv
 from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.diffuse import diffuse_hv
@@ -24,8 +25,8 @@ from jaxseis.forward.mode_mixing import effective_velocity
 from jaxseis.forward.receiver import receiver_function
 from jaxseis.forward.sh import sh_transfer
 from jaxseis.forward.water import as_columns
-from jaxseis.io.formats.model_files import read_model_and_shape
-from jaxseis.io.formats.writers import csv_text, geopsy_text, model96_text, surf96_text
+from jaxseis.io.formats.model_files import read_model_file
+from jaxseis.io.formats.writers import csv_text, model_texts, surf96_text
 from jaxseis.io.toml.document import read_config
 from jaxseis.report.curves import forward_figure
 from jaxseis.report.sections import forward_section_figure
@@ -91,18 +92,32 @@ def _visibility(wave: str, model: LayeredModel, periods: np.ndarray, modes: np.n
     return {"visible": "false"} if len(periods) and hidden_samples(wave, model, periods, modes).any() else {}
 
 
+def _seen_by(wave: str, model: LayeredModel, xi: np.ndarray | None) -> LayeredModel:
+    """The flat isotropic layers that have the same waves, without any core."""
+    model = above_core(model)
+    if xi is None or wave != "love":
+        return model
+    return jax.tree.map(np.asarray, sh_equivalent(model, xi[: len(model.vs)]))
+
+
 def _dispersion(
-    model: LayeredModel, periods: np.ndarray, modes: int, spherical: bool, units: Units, files: Files
+    model: LayeredModel,
+    xi: np.ndarray | None,
+    periods: np.ndarray,
+    modes: int,
+    spherical: bool,
+    units: Units,
+    files: Files,
 ) -> Panels:
     """Adds each wave's tables to ``files``."""
     panels, surf96 = Panels(), ""
     for kind, function in (("phase", phase_velocity), ("group", group_velocity)):
         lines = panels["Period (s)", f"{kind.title()} velocity ({units.speed})"] = {}
         for name in ("rayleigh", "love"):
-            velocity = np.array([function(model, periods, name, mode, spherical=spherical) for mode in range(modes)])
+            velocity = np.array([function(model, periods, name, n, spherical=spherical, xi=xi) for n in range(modes)])
             mode, row = np.nonzero(np.isfinite(velocity))
             curve = {"period_s": periods[row], "velocity_km_s": velocity[mode, row], "mode": mode}
-            labels = {"wave": name, "velocity": kind} | _visibility(name, above_core(model), periods[row], mode)
+            labels = {"wave": name, "velocity": kind} | _visibility(name, _seen_by(name, model, xi), periods[row], mode)
             labels |= {"spherical": str(spherical).lower()}
             files[f"{name}_{kind}.csv"] = csv_text(units.table(curve), _MADE_BY | labels)
             surf96 += surf96_text(periods[row], velocity[mode, row], 0.001, mode, name, kind, observed=False)
@@ -112,12 +127,15 @@ def _dispersion(
     return panels
 
 
-def _effective_curves(model: LayeredModel, periods: np.ndarray, aperture: float, units: Units, files: Files) -> Lines:
+def _effective_curves(
+    model: LayeredModel, xi: np.ndarray | None, periods: np.ndarray, aperture: float, units: Units, files: Files
+) -> Lines:
     """Likewise; ``aperture`` is in ``units``."""
-    lines, length, one = Lines(), aperture / units.scale, as_columns(model)
+    lines, length = Lines(), aperture / units.scale
     if length > _LONGEST_ARRAY * max(model.thickness.sum(), model.vs.max() * periods.max()):
         warn(f"--aperture: {aperture:g} {units.length} is very long for this model; its unit is that of --units")
     for name in ("rayleigh", "love"):
+        one = as_columns(_seen_by(name, model, xi))
         velocity = np.asarray(_effective(name, one, 1 / periods, np.full(len(periods), length), False))[:, 0]
         found = np.isfinite(velocity)
         curve = {"period_s": periods[found], "velocity_km_s": velocity[found]}
@@ -146,7 +164,9 @@ def layered_files(
     aperture: float | None,
     spherical: bool | None,
 ) -> Files:
-    (whole, stated), units = read_model_and_shape(path, columns), Units(length)
+    (whole, stated, xi), units = read_model_file(path, columns), Units(length)
+    if xi is not None:
+        warn(f"{path}: hv.csv, model.mod and model.geopsy.txt are without xi: those of isotropic layers with Vsv")
     model = above_core(whole)  # which only dispersion can take
     spherical, ground = stated if spherical is None else spherical, below_water(model)
     travel = float(np.sum(ground.thickness / ground.vs)) or 1.0
@@ -154,18 +174,20 @@ def layered_files(
     periods, files = 1 / f[::-1], Files()
     with jax.enable_x64(True):
         table, settings = _receiver_function(model, min(travel, _CRUSTAL_TIME), wave)
-        panels = _dispersion(whole, periods, modes, spherical, units, files)
+        panels = _dispersion(whole, xi, periods, modes, spherical, units, files)
         if aperture:
             phase = "Period (s)", f"Phase velocity ({units.speed})"
-            panels[phase] |= _effective_curves(model, periods, aperture, units, files)
+            panels[phase] |= _effective_curves(model, xi, periods, aperture, units, files)
         diffuse = np.asarray(diffuse_hv(model, f, points=_DIFFUSE_POINTS))
         ratio, transfer = (
             np.asarray(ellipticity(model, 1 / f)),
             np.abs(np.asarray(sh_transfer(model, f, reference="incident"))),
         )
     panels[wave.components.labels()] = {"": (table["time_s"], table["amplitude"])}
-    panels["Frequency (Hz)", "H/V"] = {"diffuse field": (f, diffuse), "ellipticity": (f, np.abs(ratio))}
+    label = "diffuse field" if xi is None else "diffuse field, without xi"
+    panels["Frequency (Hz)", "H/V"] = {label: (f, diffuse), "ellipticity": (f, np.abs(ratio))}
     panels["Period (s)", "Surface / incident SH"] = {"": (1 / f, transfer)}
+    files["model.mod"], files["model.geopsy.txt"] = model_texts(whole, xi, spherical=spherical)
     return files | {
         "receiver_function.csv": csv_text(table, _MADE_BY | settings),
         "hv.csv": csv_text({"frequency_hz": f, "hv": diffuse}, _MADE_BY | _UNMEASURED),
@@ -174,8 +196,6 @@ def layered_files(
             _MADE_BY | {"theory": "ellipticity"} | _visibility("rayleigh", model, 1 / f, 0),
         ),
         "amplification.csv": csv_text({"period_s": periods, "amplification": transfer[::-1]}, _MADE_BY),
-        "model.mod": model96_text(whole, spherical=spherical),
-        "model.geopsy.txt": geopsy_text(whole),
         "forward.png": Picture("", "", partial(forward_figure, model, panels, units)).png(),
     }
 

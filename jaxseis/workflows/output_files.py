@@ -73,7 +73,7 @@ def _site_summary(site: SiteResult) -> dict[str, Any]:
 
     return {
         **quality,
-        "best": {"misfit": site.misfit} | layers(site.best),
+        "best": {"misfit": site.misfit} | layers(site.best) | ({} if site.xi is None else {"xi": site.xi}),
         **({"posterior": of_posterior(site.posterior)} if site.posterior else {}),
         **({"method": site.posterior.method} if site.posterior else {}),
         **({"position": site.position} if site.position else {}),
@@ -195,8 +195,12 @@ def _(result: SurveyResult, profiles: int) -> Iterator[File]:
 def _(result: Result, profiles: int) -> Iterable[File]:
     units, files = Units(result.provenance.units), Files(profile_files(result.sites, profiles))
     names, sites = [site.name for site in result.sites], result.sites
+    xi = [site.xi for site in sites]
+    if any(own is not None for own in xi):
+        xi = [np.ones(len(site.best.vs)) if site.xi is None else site.xi for site in sites]
+        warn("model.csv has xi; the mean model, the profiles, and model96 and Geopsy files have Vsv without it")
     tables = {
-        "model": site_rows(names, [model_table(site.best) for site in sites]),
+        "model": site_rows(names, [model_table(site.best, own) for site, own in zip(sites, xi, strict=True)]),
         "mean_model": site_rows(names, [model_table(site.mean) for site in sites]),
         "parameters": site_rows(names, [site.parameters for site in sites]),
         "products": site_rows(names, [site.products.values for site in sites]),
@@ -213,12 +217,8 @@ def _(result: Result, profiles: int) -> Iterable[File]:
     }
     for number, site in enumerate(sites, 1):
         stem = "model" + f"_{number}" * (len(sites) > 1)
-        files |= {
-            f"{stem}.mod": writers.model96_text(
-                site.best, site.name, any("spherical" in fit.details for fit in site.fits)
-            ),
-            f"{stem}.geopsy.txt": writers.geopsy_text(site.best),
-        }
+        texts = writers.model_texts(site.best, site.xi, site.name, any("spherical" in x.details for x in site.fits))
+        files[f"{stem}.mod"], files[f"{stem}.geopsy.txt"] = texts
     if posteriors := [site.posterior for site in sites if site.posterior]:
         from jaxseis.results.datasets import draws_file  # a search does not wait for xarray to be imported
 

@@ -140,6 +140,10 @@ class Problem:
         """
         return self._applied(lambda rows: self._functions.model(rows, site), x)
 
+    def xi(self, x: ArrayLike, site: str | None = None) -> Array | None:
+        """The radial anisotropy (Vsh/Vsv)² of each layer of ``model``; None if the prior is isotropic."""
+        return self._applied(lambda rows: self._functions.anisotropy(rows, site), x)
+
     def predict(self, x: ArrayLike) -> list[Array]:
         """One array ``[..., sample]`` for each data set, in its units and its order of samples.
 

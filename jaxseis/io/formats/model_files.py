@@ -3,12 +3,14 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.layers import (
     NO_DAMPING,
+    XI_LIMITS,
     LayeredModel,
     above_core,
     impossible_rock,
@@ -145,6 +147,27 @@ def _model(table: Table, values: dict[str, np.ndarray], is_log: bool) -> Layered
     return LayeredModel(thickness=thickness, vs=vs, **given, **values)
 
 
+def _anisotropy(table: Table, model: LayeredModel) -> np.ndarray | None:
+    """From a column of xi or of Vsh. None if every layer is isotropic, as fluids always are."""
+    if "xi" not in table and "vsh" not in table:
+        return None
+    solid = (model.vs > 0) & ~is_core(model)
+    values = table.numbers(key := table.one_of("xi", "vsh"), gaps=True)
+    xi = values if key == "xi" else (values.clip(0) / np.where(solid, model.vs, 1)) ** 2
+    xi = np.where(solid, xi, 1)
+    table.require(
+        (xi >= XI_LIMITS.low) & (xi <= XI_LIMITS.high),
+        f"xi = (Vsh/Vsv)² must be from {XI_LIMITS.low:g} to {XI_LIMITS.high:g}; it is 1 in an isotropic layer",
+    )
+    return None if (xi == 1).all() else xi
+
+
+class ModelFile(NamedTuple):
+    model: LayeredModel
+    spherical: bool  # whether a model96 file says so
+    xi: np.ndarray | None
+
+
 def read_model(path: str | Path, columns: Sequence[str] | None = None) -> LayeredModel:
     """Read a layered model from a table or a model96, Geopsy, BayHunter or SEIS_FILO file, in km, km/s and g/cm³.
 
@@ -152,10 +175,12 @@ def read_model(path: str | Path, columns: Sequence[str] | None = None) -> Layere
     and ``density_g_cm3``, in these or other units, and may have ``qp``, ``qs`` and ``q_exponent``. ``columns`` names
     them for a file with no header. A first layer whose Vs is 0 or negative is water.
     """
-    model, spherical = read_model_and_shape(Path(path), columns)
-    if spherical:
+    found = read_model_file(Path(path), columns)
+    if found.spherical:
         warn(f"{path}: the model is for a spherical Earth; its dispersion is so only if you ask for spherical")
-    return model
+    if found.xi is not None:
+        warn(f"{path}: its radial anisotropy is left out here, so the layers are isotropic, with Vsv as their Vs")
+    return found.model
 
 
 def _layer_table(
@@ -188,14 +213,14 @@ def _layer_table(
     return table, values
 
 
-def read_model_and_shape(path: Path, columns: Sequence[str] | None) -> tuple[LayeredModel, bool]:
-    """The model, and whether a model96 file says that it is spherical."""
+def read_model_file(path: Path, columns: Sequence[str] | None) -> ModelFile:
     rows = read_rows(path)
     table, values = _layer_table(path, rows, columns, is_log=False)
     lines = [row.text.upper() for row in rows if not row.comment]
     spherical = lines[0].startswith("MODEL") and any(line.startswith("SPHERICAL") for line in lines[3:5])
     with table:
-        return _model(table, values, is_log=False), spherical
+        model = _model(table, values, is_log=False)
+        return ModelFile(model, spherical, _anisotropy(table, model))
 
 
 def log_table(path: Path, columns: Sequence[str] | None) -> Table:

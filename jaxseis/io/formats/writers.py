@@ -11,6 +11,7 @@ from jaxseis.io.tables.reader import setting_text
 from jaxseis.results.tables import model_table
 
 _ROWS_AT_ONCE = 50_000
+_NO_XI = "Vs is Vsv, and xi is left out"
 
 
 def _cell(value: Any) -> str:
@@ -80,6 +81,15 @@ def geopsy_text(model: LayeredModel) -> str:
     table = model_table(model)
     rows = 1000 * np.column_stack([table[key] for key in ("thickness_km", "vp_km_s", "vs_km_s", "density_g_cm3")])
     return "\n".join([str(len(rows)), *(" ".join(f"{x:.8g}" for x in row) for row in rows)]) + "\n"
+
+
+def model_texts(
+    model: LayeredModel, xi: np.ndarray | None, title: str = "jaxseis", spherical: bool = False
+) -> tuple[str, str]:
+    """model96 and Geopsy text. Neither can hold ``xi``, so each says if it is left out."""
+    if xi is None:
+        return model96_text(model, title, spherical), geopsy_text(model)
+    return model96_text(model, f"{_NO_XI}; {title}", spherical), f"# {_NO_XI}\n{geopsy_text(model)}"
 
 
 def surf96_text(

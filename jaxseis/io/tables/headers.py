@@ -170,12 +170,14 @@ MODEL: Vocabulary = {
     ),
     "depth": Quantity("depth_km", "depth z", _LENGTH),
     "vp": Quantity("vp_km_s", "vp pwavevelocity", _SPEED),
-    "vs": Quantity("vs_km_s", "vs swavevelocity shearwavevelocity", _SPEED),
+    "vs": Quantity("vs_km_s", "vs vsv swavevelocity shearwavevelocity", _SPEED),
     "density": Quantity("density_g_cm3", "density rho dens ρ", _DENSITY),
     "poisson": Quantity("poisson", "poisson poissonratio poissonsratio nu ν", _PLAIN),
     "qp": Quantity("qp", "qp", _PLAIN),
     "qs": Quantity("qs", "qs", _PLAIN),
     "q_exponent": Quantity("q_exponent", "qexponent", _PLAIN),
+    "xi": Quantity("xi", "xi ξ", _PLAIN),
+    "vsh": Quantity("vsh_km_s", "vsh", _SPEED),
 }
 LOG_ERRORS = ("sigma", "relative", "percent")
 

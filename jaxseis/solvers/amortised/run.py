@@ -53,6 +53,8 @@ class _Sampled(NamedTuple):
     survey: Survey
     whole: list[SiteResult]
     evaluations: int
+
+
 # Love and Rayleigh curves are compared at this many sites. One alone among them may disagree by chance.
 _TRIED_FOR_XI = 12
 
@@ -265,7 +267,9 @@ class SurveySolver:
         if len(flagged := [site for site in found if found[site]]) <= len(found) // _TRIED_FOR_XI:
             return []
         first = self.problem.sites[flagged[0]]
-        return [f"at {len(flagged)} of {len(found)} sites that were tried, such as {first}, {found[flagged[0]][0].text}"]
+        return [
+            f"at {len(flagged)} of {len(found)} sites that were tried, such as {first}, {found[flagged[0]][0].text}"
+        ]
 
     def solve(self, monitor: Monitor, provenance: Provenance) -> SurveyResult:
         units, names, sites = Units(provenance.units), self.problem.sites, np.array(self.amortised, int)
@@ -288,6 +292,8 @@ class SurveySolver:
         misfit = float(np.average(survey.sites["misfit"], weights=weights))
         estimator, warnings = trained.estimator if trained else None, self._flat_earth(survey)
         warnings += self._anisotropy(survey) if estimator else []
+        if any(self.problem.priors[site].is_anisotropic for site in others):
+            warnings.append("the models of so large a survey are kept without xi, so their Vs is Vsv")
         if estimator and (coverage := estimator.coverage["coverage"].mean()) < _LEAST_COVERAGE:
             warnings.append(
                 f"the network's 90 % intervals held only {100 * coverage:.0f} % of the simulated truths, so they are "
