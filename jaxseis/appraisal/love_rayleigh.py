@@ -35,6 +35,7 @@ _STEP, _XI_SPREAD, _XI_CORRELATION = 0.08, 0.2, 0.6
 _ROCK_OFFSET, _SOIL_OFFSET = 0.005, 0.015
 # Isotropy is rejected at this distance in sigmas. Three Gaussian unknowns lie further out 3 times in 1,000.
 _SIGNIFICANT = 3.7
+_WORST_MISFIT = 0.06  # a smooth profile that misses the curves by more than this share says nothing of xi
 _POINTS, _FEWEST_POINTS = 16, 4
 _FIRST_ERROR = 0.015  # of each sample, until the noise has been estimated
 _DIFFERENCE = 1e-6
@@ -125,6 +126,7 @@ def _expected_covariance(noise: Noise, residual: np.ndarray, explained: np.ndarr
 class _Estimate(NamedTuple):
     xi: float  # its mean, weighted by the sensitivity of the Love waves
     sigmas: float  # the distance of all nodes from isotropy
+    misfit: float  # the rms residual of ln(velocity)
 
 
 def _estimate(curves: Sequence[Dispersion], sea: LayeredModel) -> _Estimate:
@@ -155,10 +157,11 @@ def _estimate(curves: Sequence[Dispersion], sea: LayeredModel) -> _Estimate:
             block = np.ix_(own, own)
             explained = jacobian @ spread @ jacobian.T + offsets[block]
             covariance[block] = _expected_covariance(noise, residual + jacobian @ step, explained) + offsets[block]
-    step, spread = posterior(every)
-    mean, spread = (point + step)[_XI], spread[_XI, _XI]
-    weights = np.abs(profile.linearised(*point)[1][:, _XI]).sum(axis=0) + 1e-9
-    return _Estimate(np.exp(np.average(mean, weights=weights)), np.sqrt(mean @ np.linalg.solve(spread, mean)))
+    (step, spread), (residual, jacobian) = posterior(every), profile.linearised(*point)
+    # The fit may have stopped short, or the last step may be too long to be linear. So both ends must differ from 1.
+    squares = min(x @ np.linalg.solve(spread[_XI, _XI], x) for x in (point[_XI], (point + step)[_XI]))
+    mean = np.average(point[_XI], weights=np.abs(jacobian[:, _XI]).sum(axis=0) + 1e-9)
+    return _Estimate(np.exp(mean), np.sqrt(squares), np.sqrt(np.mean(residual**2)))
 
 
 def _fundamentals(curves: Sequence[DataSet], wave: str) -> list[Dispersion]:
@@ -172,8 +175,8 @@ def disagreement(curves: Sequence[DataSet], best: LayeredModel) -> list[Finding]
     """For the data of one site with an isotropic prior. The ``best`` model gives only the water."""
     if not (love := _fundamentals(curves, "love")) or not (rayleigh := _fundamentals(curves, "rayleigh")):
         return []
-    xi, sigmas = _estimate([data.averaged(_POINTS).replace(visible=False) for data in love + rayleigh], best)
-    if not sigmas > _SIGNIFICANT:
+    xi, sigmas, misfit = _estimate([data.averaged(_POINTS).replace(visible=False) for data in love + rayleigh], best)
+    if not (sigmas > _SIGNIFICANT and misfit < _WORST_MISFIT):
         return []
     names = listed((data.name for data in love + rayleigh), 4)
     text = (

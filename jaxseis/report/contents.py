@@ -56,7 +56,7 @@ def _layers(site: SiteResult, units: Units) -> Shown:
         f"Vp {speed}": plain(best.vp),
         "density (g/cm³)": plain(best.density, 1),
     }
-    columns |= {} if site.xi is None else {"xi = (Vsh/Vs)²": plain(site.xi, 1)}
+    columns |= {} if site.xi is None else {"xi": plain(site.xi, 1)}
     rows = list(map(list, zip(*columns.values(), strict=True)))
     return Shown(f"{site.name}: the best model", list(columns), rows, [True] * len(columns))
 

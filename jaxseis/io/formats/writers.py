@@ -11,7 +11,7 @@ from jaxseis.io.tables.reader import setting_text
 from jaxseis.results.tables import model_table
 
 _ROWS_AT_ONCE = 50_000
-_NO_XI = "Vs is Vsv, and xi is left out"
+_NO_XI = "Vs is Vsv and xi is left out"
 
 
 def _cell(value: Any) -> str:
@@ -89,7 +89,7 @@ def model_texts(
     """model96 and Geopsy text. Neither can hold ``xi``, so each says if it is left out."""
     if xi is None:
         return model96_text(model, title, spherical), geopsy_text(model)
-    return model96_text(model, f"{_NO_XI}; {title}", spherical), f"# {_NO_XI}\n{geopsy_text(model)}"
+    return model96_text(model, f"{_NO_XI} - {title}", spherical), f"# {_NO_XI}\n{geopsy_text(model)}"
 
 
 def surf96_text(
