@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import jaxseis as js
 from jaxseis.core.layers import below_water
 from jaxseis.forward.sphere import flattened, unflattened
-from tests.helpers import OCEAN, cast
+from tests.helpers import OCEAN
 from tests.love_waves import CRUST, XI, finite_elements, one_layer, toroidal
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -54,6 +54,8 @@ def test_on_a_sphere_anisotropy_changes_the_velocity_as_it_does_that_of_toroidal
         np.testing.assert_allclose(again, first, rtol=1e-12)
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_rayleigh_waves_see_vsv_alone_and_xi_may_hold_the_population():
     xi = np.stack([XI, np.ones(5)])
     np.testing.assert_allclose(js.phase_velocity(CRUST, PERIODS, xi=xi), [js.phase_velocity(CRUST, PERIODS)] * 2)
@@ -61,22 +63,26 @@ def test_rayleigh_waves_see_vsv_alone_and_xi_may_hold_the_population():
     np.testing.assert_array_equal(love(CRUST, 1.2), love(CRUST, np.full(5, 1.2)))
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_water_has_no_xi_and_the_half_space_traps_waves_up_to_its_vsh():
     xi, periods = np.array([2.0, 1.3, 0.9, 1.2]), np.geomspace(1, 200, 8)
     found = love(OCEAN, xi, periods)
     np.testing.assert_allclose(found, love(below_water(OCEAN), xi[1:], periods), rtol=1e-10)
+    traced = jax.jit(lambda model, xi: js.phase_velocity(model, periods, "love", MODES, xi=xi))(OCEAN, xi)
+    np.testing.assert_allclose(traced, found, rtol=1e-10)
     assert OCEAN.vs[-1] < found[0, -1] < OCEAN.vs[-1] * xi[-1] ** 0.5
 
 
 def test_it_is_pure_and_its_derivative_by_xi_is_that_of_finite_elements():
-    def velocity(xi, model=CRUST):
-        return js.phase_velocity(model, [20.0], "love", xi=xi)[0]
+    def velocity(xi):
+        return js.phase_velocity(CRUST, [20.0], "love", xi=xi)[0]
 
     def expected(xi):
         return finite_elements(CRUST, xi, 20.0, 1)[0, 0]
 
     slopes = [(expected(XI + step) - expected(XI - step)) / 2e-3 for step in 1e-3 * np.eye(5)]
-    value, gradient = jax.jit(jax.vmap(jax.value_and_grad(velocity), (0, None)))(XI[None], cast(CRUST, float))
+    value, gradient = jax.jit(jax.vmap(jax.value_and_grad(velocity)))(XI[None])
     assert value[0] == pytest.approx(expected(XI), rel=1e-6)
     np.testing.assert_allclose(gradient[0], slopes, atol=1e-5)
 

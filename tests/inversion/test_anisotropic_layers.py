@@ -74,6 +74,8 @@ def test_data_that_cannot_honour_xi_or_cannot_see_it_get_a_message():
         layers_of(CRUST, (-5, 5))
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_sites_share_xi_or_have_their_own_and_the_problem_predicts_with_it():
     xi, own = [XI[0], (0.6, 1.1), XI[2], None, XI[4]], {"B": {"layers": [{"xi": 1.0}]}}
     problem = js.Problem(layers_of(CRUST, xi, shared=["xi"], sites=own), [love(site="A"), love(site="B")])
@@ -94,7 +96,7 @@ def test_a_search_finds_xi_and_its_files_keep_it_or_say_that_they_do_not(tmp_pat
         np.testing.assert_allclose(xi, XI, atol=2e-3)
     assert finite_elements(written.model, written.xi, PERIODS[0], 1)[0, 0] == pytest.approx(site.fits[0].predicted[0])
     for name in ("model.mod", "model.geopsy.txt"):
-        assert "xi is left out" in (tmp_path / name).read_text()
+        assert "anisotropy is left out" in (tmp_path / name).read_text()
         np.testing.assert_allclose(js.read_model(tmp_path / name).vs, CRUST.vs)
     with pytest.warns(UserWarning, match="its radial anisotropy is left out"):
         js.read_model(tmp_path / "model.csv")
@@ -114,6 +116,7 @@ def test_a_table_gives_xi_or_vsh_and_a_percentage_or_a_gap_is_refused(tmp_path):
             read("xi", [1, bad, 1])
 
 
+@pytest.mark.slow
 @pytest.mark.long
 def test_the_posterior_keeps_xi_and_holds_the_true_one():
     result = js.Problem(layers_of(CRUST, [XI[0], (0.7, 1.3), *XI[2:]]), [love()]).sample()
@@ -125,6 +128,7 @@ def test_the_posterior_keeps_xi_and_holds_the_true_one():
     np.testing.assert_allclose((draws.vsh / draws.vs)[..., 0], XI[0] ** 0.5, rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.long
 def test_the_forward_command_honours_xi_in_single_and_effective_modes(cli, tmp_path):
     (tmp_path / "m.csv").write_text(csv_text(model_table(CRUST, XI)))

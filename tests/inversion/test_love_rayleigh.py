@@ -50,6 +50,7 @@ def test_nothing_is_computed_without_the_fundamental_mode_of_both_waves(monkeypa
         assert not disagreement(data, KANTO)
 
 
+@pytest.mark.slow
 @pytest.mark.long
 def test_the_verdict_says_so_after_a_search_and_after_sampling_unknown_layers():
     data = curves(PLAIN, 1.12)

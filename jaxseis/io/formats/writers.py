@@ -11,7 +11,8 @@ from jaxseis.io.tables.reader import setting_text
 from jaxseis.results.tables import model_table
 
 _ROWS_AT_ONCE = 50_000
-_NO_XI = "Vs is Vsv and xi is left out"
+# It names no column, so that it is never read as a header.
+_NO_XI = "Radial anisotropy is left out"
 
 
 def _cell(value: Any) -> str:
