@@ -16,12 +16,13 @@ from jaxseis.data.entry import Source
 from jaxseis.io.formats.dispersion_columns import velocity_columns
 from jaxseis.io.formats.dispersion_files import dispersion_table
 from jaxseis.io.formats.ratio_files import hv_table
+from jaxseis.io.formats.station_lists import lists_peaks
 from jaxseis.io.maps.netcdf import is_xarray, netcdf_tables
 from jaxseis.io.maps.sources import AXES, form_of, known_columns, read_maps
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.advice import columns_named_by
 from jaxseis.io.tables.headers import meaning
-from jaxseis.io.tables.heading import is_data
+from jaxseis.io.tables.heading import find_heading, is_data
 from jaxseis.io.tables.long_reader import head_rows, long_table_of, read_long_table
 from jaxseis.io.tables.reader import read_table, table_of
 from jaxseis.io.tables.table import Table, setting_of
@@ -135,9 +136,21 @@ def _entries(path: Path) -> tuple[list[dict[str, Any]], list[InputError]]:
     return found, refusals
 
 
+def _is_peak_list(path: Path) -> bool:
+    with _looking():
+        return (
+            lists_peaks(heading.headers)
+            if (heading := find_heading(path, head_rows(path), headers.STATIONS))
+            else False
+        )
+    return False
+
+
 def _entry(path: Path) -> dict[str, Any]:
     if path.suffix.lower() == ".toml":
         raise InputError(f"{path}: give one configuration, or only curves")
+    if _is_peak_list(path):
+        return {"kind": "hv_peak", "stations": str(path)}
     if entry := _entry_of_maps(path):
         return entry | {"file": str(path)}
     if Source(file=str(path)).names_waveforms(Path()):  # type: ignore[arg-type]
@@ -178,7 +191,7 @@ def _is_one_period(path: Path) -> bool:
 
 def _entries_of_files(paths: Sequence[Path]) -> list[dict[str, Any]]:
     """The maps of single periods are one entry, and each other file is its own."""
-    maps = [path for path in paths if _is_one_period(path)]
+    maps = [path for path in paths if _is_one_period(path) and not _is_peak_list(path)]
     if len(maps) == 1 and form_of(maps[0], headers.DISPERSION_MAP) == "bare":
         maps = []
     entries = [_entry(path) for path in paths if path not in maps]
@@ -198,7 +211,8 @@ def is_table(item: Any) -> bool:
         return True
     if not isinstance(item, Mapping) or item.keys() & {"data", "kind", "basin", "model", "file", "table"}:
         return False
-    return _names_log(item) or any(meaning(str(key), headers.DISPERSION) and np.ndim(item[key]) for key in item)
+    vocabulary = headers.STATIONS | headers.DISPERSION
+    return _names_log(item) or any(meaning(str(key), vocabulary) and np.ndim(item[key]) for key in item)
 
 
 def _entry_of_table(data: Any) -> dict[str, Any]:
@@ -207,7 +221,11 @@ def _entry_of_table(data: Any) -> dict[str, Any]:
             return netcdf_tables(data, vocabulary, None, [])
         return [long_table_of(data, vocabulary)]
 
-    return ({"kind": "log"} if not is_xarray(data) and _names_log(data) else _map_entry(tables)) | {"table": data}
+    if is_xarray(data):
+        return _map_entry(tables) | {"table": data}
+    if lists_peaks([*map(str, data), *map(str, getattr(getattr(data, "index", ()), "names", ()))]):
+        return {"kind": "hv_peak", "table": data}
+    return ({"kind": "log"} if _names_log(data) else _map_entry(tables)) | {"table": data}
 
 
 def _entry_of_curve(curve: Any) -> dict[str, Any]:
@@ -229,14 +247,18 @@ def entries_of(curve: Any) -> list[dict[str, Any]]:
 
 
 def title_of_curves(entries: Sequence[Mapping[str, Any]]) -> str:
-    files = next((entry["file"] for entry in entries if "file" in entry), "site")
+    files = next((entry[key] for entry in entries for key in ("file", "stations") if key in entry), "site")
     return Path(files).stem if isinstance(files, str) else name_of_maps(files[0])
 
 
 def tree_of_curves(curves: Sequence[Any]) -> dict[str, Any]:
-    """Curves that give no places are of one site, which takes the name of the first file."""
+    """Curves that give no places are of one site, which takes the name of the first file.
+
+    Lists of peaks get no ``[model]``, since their layers follow from their boreholes.
+    """
     entries = [_entry_of_curve(curve) for curve in curves if not isinstance(curve, str | Path)]
     entries += _entries_of_files(find([curve for curve in curves if isinstance(curve, str | Path)]))
     if not entries:
         raise InputError("no configuration and no curve is given")
-    return {"title": title_of_curves(entries), "model": {"layers": "auto"}, "data": entries}
+    model = {} if all(entry["kind"] == "hv_peak" for entry in entries) else {"model": {"layers": "auto"}}
+    return {"title": title_of_curves(entries), **model, "data": entries}

@@ -20,21 +20,24 @@ from jaxseis.io.formats.station_lists import (
 )
 from jaxseis.io.tables.advice import columns_named_by
 from jaxseis.io.tables.headers import STATIONS
-from jaxseis.io.tables.reader import read_table
+from jaxseis.io.tables.reader import read_table, table_of
 from jaxseis.io.text import find
 
 
-def _rows(entry: Entry, path: Path) -> list[tuple[Entry, Site, str]]:
-    """Each row as an entry of its own, with its site, and its place in the list."""
-    with columns_named_by("station_columns"), read_table(path, STATIONS, entry.station_columns) as table:
+def _rows(entry: Entry, path: Path | None) -> list[tuple[Entry, Site, str]]:
+    """Each row as an entry of its own, with its site, and its place in the list; which is a file, or else arrays."""
+    with (
+        columns_named_by("station_columns"),
+        read_table(path, STATIONS, entry.station_columns) if path else table_of(entry.table, STATIONS) as table,
+    ):
         within(len(table.rows), LIMITS.sites, "stations", table.source)
-        keys = entry.listed_values(table) or [
-            {"file": list(map(str, files))} for files in listed_files(table, path.parent, patterns=True)
-        ]
+        values, folder = entry.listed_values(table), path.parent if path else Path()
+        keys = values or [{"file": list(map(str, files))} for files in listed_files(table, folder, patterns=True)]
         named = "station" in table or any(len(own.get("file", ())) != 1 for own in keys)
         names = table.names("station") if named else [Path(own["file"][0]).stem for own in keys]
         table.require_distinct(names, "the station's name is missing or repeated")
-        positions = [{key.removesuffix("_km"): x for key, x in own.items()} for own in listed_positions(table)]
+        places = listed_positions(table, needed=not values)
+        positions = [{key.removesuffix("_km"): x for key, x in own.items()} for own in places]
         heights = [None if height != height else height for height in listed_elevations(table).tolist()]
         facts = zip(names, positions, listed_bedrock(table), listed_water(table), heights, strict=True)
         sites = [
@@ -42,19 +45,20 @@ def _rows(entry: Entry, path: Path) -> list[tuple[Entry, Site, str]]:
             for name, position, bedrock, water, height in facts
         ]
         return [
-            (entry.model_copy(update=own | {"stations": None}), sites[row], table.place(row))
+            (entry.model_copy(update=own | {"stations": None, "table": None}), sites[row], table.place(row))
             for row, own in enumerate(keys)
         ]
 
 
 def _of_stations(entry: Entry, folder: Path, needs_sigma: bool) -> Iterator[DataSet]:
-    if given := [key for key in ("file", "table", "site", "frequency") if getattr(entry, key, None) is not None]:
+    single = ("file", "site", "frequency", *(["table"] if entry.stations else []))
+    if given := [key for key in single if getattr(entry, key, None) is not None]:
         raise InputError(f"{given[0]}: the list in stations gives it for each site; remove one of the two")
-    path, *others = find(entry.stations or [], folder)
-    if others:
+    paths = find(entry.stations or [], folder)
+    if len(paths) > 1:
         raise InputError("stations: several files match, and one list is expected; give each its own [[data]]")
     try:
-        rows = _rows(entry, path)
+        rows = _rows(entry, next(iter(paths), None))
     except InputError as error:
         hint = "; each station needs a position, as in station,x_m,file" * str(error).endswith("no rows of numbers")
         raise InputError(f"{error}{hint}") from error.__cause__

@@ -25,6 +25,7 @@ class Limits(NamedTuple):
 
 LIMITS = Limits()
 FASTEST_WAVE = 15.0  # km/s; a faster surface wave was given in m/s
+DEEPEST_BOREHOLE = 13  # km
 # From this many sites on, the amortised method saves time. Its training costs as much as sampling 15 to 20 soil sites,
 # and the sampler's intervals are a little better.
 LARGE_SURVEY = 50
@@ -35,9 +36,17 @@ def is_tolerated(faulty: int, sites: int) -> bool:
     return sites >= LARGE_SURVEY and faulty <= 0.05 * sites
 
 
+def check_searched_sites(count: int) -> None:
+    if count > LIMITS.searched_sites:
+        raise InputError(
+            f"{count:,} sites; the limit with given layers is {LIMITS.searched_sites:,}. With no layers in [model], "
+            f"'jaxseis sample' takes up to {LIMITS.sites:,}"
+        )
+
+
 def check_sensor_depth(depth: float, where: str) -> None:
     """In km. No borehole is over 13 km deep, and no seismic sensor is known below 4 km."""
-    if depth > 13:
+    if depth > DEEPEST_BOREHOLE:
         raise InputError(f"{where}: no borehole is {depth:g} km deep; if that is in m, it is {depth / 1000:g} km")
     if not 0.001 <= depth <= 4:
         warn(f"{where}: a sensor {depth:g} km deep is unlikely; check the unit")

@@ -12,6 +12,7 @@ from jaxseis.core.arrays import AnyArray
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.smoothing import UNSMOOTHED, Smoother
+from jaxseis.core.units import number_text
 from jaxseis.data.dataset import Accuracy, DataSet, Kernel, Labels, Peers, Scale, vector
 from jaxseis.data.entry import Kind, Look, Reading
 from jaxseis.data.error_model import Discrepancy, ErrorModel, TheoryError
@@ -21,7 +22,9 @@ from jaxseis.forward.elementary import vertex
 from jaxseis.forward.ellipticity import peak_frequency
 from jaxseis.forward.water import elastic
 from jaxseis.io.formats.ratio_files import Ratio, hv_table, ratio_curve
+from jaxseis.io.formats.station_lists import lists_peaks
 from jaxseis.io.tables import headers
+from jaxseis.io.tables.reader import arrays_of
 from jaxseis.io.tables.table import Table
 from jaxseis.io.toml.document import checked_value
 from jaxseis.io.toml.values import Positive, ascending
@@ -31,6 +34,8 @@ from jaxseis.processing.sesame import clear_peaks, highest_peak
 _SIGMA = 0.05
 # A diffuse field's peak is sought at this many frequencies across the band, and then at these round the highest.
 _COARSE, _FINE = 24, 11
+# The mean Vs above the bedrock that any ground can have, in km/s.
+_SLOWEST, _FASTEST = 0.02, 5.0
 PeakBand = Annotated[tuple[float, float], ascending(2, 1e-4)]
 
 
@@ -158,6 +163,17 @@ class HVPeak(DataSet):
         return "Check that this peak is the resonance of the layers, and not of machinery or of a deeper basin"
 
 
+def possible_boreholes(frequency: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    """Which of them give a possible Vs by the quarter-wavelength rule. Most must."""
+    speeds = 4 * frequency * depth
+    if (wrong := (speeds < _SLOWEST) | (speeds > _FASTEST)).mean() >= 0.5:
+        raise InputError(
+            f"{wrong.sum()} of the {len(wrong)} boreholes give a mean Vs (4 × depth × f₀) that no ground has, such as "
+            f"{number_text(1000 * speeds[wrong][0], 3)} m/s; check the units of the depths and of f₀"
+        )
+    return ~wrong
+
+
 def _resonance(curve: Ratio) -> tuple[float, float]:
     """The lowest clear peak, or else the highest point; and the trough after it, if another clear peak follows."""
     f, source, highest = curve.frequency, curve.table.source, int(curve.value.argmax())
@@ -186,14 +202,20 @@ class Keys(TheoryEntry):
     sigma: Positive | None = None
     frequencies: PeakBand | None = None
 
+    def is_survey(self) -> bool:
+        return bool(self.stations) or (self.table is not None and lists_peaks(list(arrays_of(self.table)[0])))
+
     def listed_values(self, stations: Table) -> list[dict[str, Any]]:
         if "file" in stations:
             return []
         stations.one_of("file", "frequency")
-        keys = ["frequency"] + ["sigma"] * ("sigma" in stations and not self.sigma)
-        columns = np.column_stack([stations.numbers(key) for key in keys])
-        stations.require(columns.min(axis=1) > 0, f"the {' and '.join(keys)} must be positive")
-        return [dict(zip(keys, row, strict=True)) for row in columns.tolist()]
+        frequency = stations.numbers("frequency")
+        stations.require(frequency > 0, "the frequency must be positive")
+        has_sigma = "sigma" in stations and not self.sigma
+        sigma = stations.numbers("sigma", gaps=True) if has_sigma else frequency * np.nan
+        stations.require(~(sigma <= 0), "the sigma must be positive; leave it empty if unknown")
+        pairs = zip(frequency.tolist(), sigma.tolist(), strict=True)
+        return [{"frequency": f} | ({"sigma": own} if own > 0 else {}) for f, own in pairs]
 
     def load(self, reading: Reading) -> list[HVPeak]:
         if (self.frequency is None) == (self.file is None and self.table is None):

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxseis.core.errors import InputError, listed, located, warn
 from jaxseis.core.layers import KM_PER_DEGREE, LayeredModel, below_water
-from jaxseis.core.limits import LIMITS, within
+from jaxseis.core.limits import LIMITS, check_searched_sites, within
 from jaxseis.core.positions import SAME_PLACE
 from jaxseis.data.custom import CustomData
 from jaxseis.data.dataset import Accuracy, DataSet, scales
@@ -266,11 +266,8 @@ def layered_problem(prior: ModelPrior, given: Sequence[DataSet]) -> LayeredProbl
     data = [item.take(item.order()) for item in _with_merged_sites(given)]
     within(len(sites := _by_site(data)), LIMITS.sites, "sites")
     priors = prior.for_sites({name: [data[index] for index in own] for name, own in sites.items()})
-    if priors[0].in_unit_box and len(sites) > LIMITS.searched_sites:
-        raise InputError(
-            f"{len(sites):,} sites; the limit with given layers is {LIMITS.searched_sites:,}. With no layers in "
-            f"[model], 'jaxseis sample' takes up to {LIMITS.sites:,}"
-        )
+    if priors[0].in_unit_box and any(item.kind != "hv_peak" for item in data):  # calibrated peaks need no search
+        check_searched_sites(len(sites))
     for own, indices in zip(priors, sites.values(), strict=True):
         for index in indices:
             data[index] = _tried(data[index], own)

@@ -11,6 +11,7 @@ from jaxseis.core.units import Units, number_text
 from jaxseis.report import fits, profiles, studies
 from jaxseis.report.amplification import amplification_pictures
 from jaxseis.report.basin_parts import basin_parts
+from jaxseis.report.depth_law import with_depth_law
 from jaxseis.report.parts import (
     PANELS,
     Part,
@@ -194,14 +195,16 @@ def contents(result: Saved) -> list[Part]:
 @contents.register
 def _(result: Result) -> list[Part]:
     units = Units(result.provenance.units, any(has_water(site.best) for site in result.sites))
-    return posterior_parts(result, units) if result.sites[0].posterior else _layered(result, units)
+    if not result.sites[0].posterior:
+        return _layered(result, units)
+    return with_depth_law(posterior_parts(result, units), result, units)
 
 
 @contents.register
 def _(result: SurveyResult) -> list[Part]:
     units = Units(result.provenance.units, result.survey.has_water)
     if len(result.survey) > 1:
-        return survey_parts(result, units)
+        return with_depth_law(survey_parts(result, units), result, units)
     answer, *others = posterior_parts(result, units)
     return [answer._replace(sentences=answer.sentences + result.method), *method_part(result, units), *others]
 

@@ -14,6 +14,7 @@ from jaxseis.core.units import Units, number_text
 from jaxseis.report.style import BAND, BEST, CYCLE, DATA, NAMED, SECOND, cell_edges, label, log_axis, panels
 from jaxseis.results.layout import Layout
 from jaxseis.results.quality import STATUSES, UNRELIABLE
+from jaxseis.results.result import CALIBRATION
 from jaxseis.results.survey import AMORTISED, MCMC, Survey
 from jaxseis.results.survey_tables import survey_table
 
@@ -172,9 +173,10 @@ def check_fields(survey: Survey, units: Units) -> list[Field]:
         index = np.select([survey.sites[key] == name for name in colours], list(range(len(colours))), np.nan)
         return Field(title, index, classes=colours)
 
+    methods = {CALIBRATION: BAND} if CALIBRATION in survey.sites["method"] else {AMORTISED: BAND, MCMC: SECOND}
     return [
         Field(f"Depth of investigation ({units.length})", survey.sites["reach_km"] * units.scale, "viridis_r"),
         Field("Rms residual over sigma", np.sqrt(survey.sites["misfit"]), "magma_r"),
         classes("Quality", "quality", dict(zip(STATUSES, (CYCLE[2], CYCLE[4], BEST), strict=True))),
-        classes("Method", "method", {AMORTISED: BAND, MCMC: SECOND}),
+        classes("Method", "method", methods),
     ]

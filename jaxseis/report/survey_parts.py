@@ -14,14 +14,14 @@ from jaxseis.report.survey import arrangement, ordered_picture, survey_pictures
 from jaxseis.report.survey_sections import fields_figure
 from jaxseis.report.verdict import survey_verdict
 from jaxseis.results.products import PERCENTILES, spread_sample
-from jaxseis.results.result import SiteResult, Table
+from jaxseis.results.result import CALIBRATION, SiteResult, Table
 from jaxseis.results.survey import AMORTISED, MCMC, Survey, SurveyResult, columns_of, taken
 from jaxseis.results.tables import shown_fits
 
 _NOMINAL = 0.9
 _WORST, _LOGGED = 2, 4  # of the sites that are drawn, the worst-fitted and those with a log
 _MOST_WARNINGS = 40
-_METHODS = {AMORTISED: "the amortised method", MCMC: "the MCMC sampler"}
+_METHODS = {AMORTISED: "the amortised method", MCMC: "the MCMC sampler", CALIBRATION: "calibration on boreholes"}
 
 
 def _overview(survey: Survey, units: Units) -> Shown:

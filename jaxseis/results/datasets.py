@@ -11,7 +11,7 @@ from jaxseis.core.layers import below_water
 from jaxseis.results.basin import BasinResult
 from jaxseis.results.products import vs_at
 from jaxseis.results.quality import STATUSES
-from jaxseis.results.result import Posterior, Result, Saved, SiteResult
+from jaxseis.results.result import CALIBRATION, Posterior, Result, Saved, SiteResult
 from jaxseis.results.survey import AMORTISED, MCMC, PERCENTILE_KEYS, SEARCH, Survey, SurveyResult, columns_of
 from jaxseis.results.tables import identifier, profile_depths, profile_table
 
@@ -164,7 +164,7 @@ def model_dataset(result: Result) -> xr.Dataset:
         resolved = np.where(table["resolved"], "resolved", "unresolved")
         found[f"{key}_resolved"] = _flag(resolved, ("unresolved", "resolved"), f"whether the data resolve the {name}")
     found["quality"] = _flag(survey.sites["quality"], STATUSES, "quality verdict")
-    found["method"] = _flag(survey.sites["method"], (AMORTISED, MCMC, SEARCH), "method")
+    found["method"] = _flag(survey.sites["method"], (AMORTISED, MCMC, SEARCH, CALIBRATION), "method")
     coordinates = {"depth": _depth(survey.depth)}
     coordinates["depth"].attrs |= {"standard_name": "depth", "axis": "Z"}
     for name in found.keys() & {"latitude", "longitude", "x", "y"}:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxseis.results import tables
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.result import Posterior, Result, Saved, SiteResult, Table, choose
+from jaxseis.results.result import CALIBRATION, Posterior, Result, Saved, SiteResult, Table, choose
 from jaxseis.results.survey import SurveyResult, columns_of
 from jaxseis.results.survey_tables import TABLES, survey_table
 
@@ -72,9 +72,15 @@ def _builders(site: SiteResult) -> dict[str, Callable[[], pd.DataFrame]]:
         "amplification": lambda: _indexed(site.amplification_table),
         "fits": lambda: _fits(site),
     }
-    if posterior := site.posterior:
-        return builders | {"draws": lambda: _draws(posterior), "noise": lambda: _indexed(posterior.noise)}
-    return builders | {"ensemble": lambda: _ensemble(site)}
+    if not (posterior := site.posterior) or posterior.method == CALIBRATION:
+        builders["ensemble"] = lambda: _ensemble(site)
+    if posterior:
+        builders |= {"draws": lambda: _draws(posterior), "noise": lambda: _indexed(posterior.noise)}
+    return builders
+
+
+def _law_tables(result: Result) -> dict[str, Table]:
+    return {"cross_validation": result.depth_law.boreholes} if result.depth_law else {}
 
 
 def _site_by_site(result: Result, name: str) -> pd.DataFrame:
@@ -92,16 +98,18 @@ def dataframe(result: Saved, name: str | None) -> pd.DataFrame:
 def _(result: Result, name: str | None) -> pd.DataFrame:
     if name == "sites":
         return _indexed(survey_table(columns_of(result)))
-    key = choose("table", name, {key: key for key in [*_builders(result.sites[0]), "sites"]})
-    return _site_by_site(result, key)
+    whole = _law_tables(result)
+    key = choose("table", name, {key: key for key in [*_builders(result.sites[0]), "sites", *whole]})
+    return _indexed(whole[key]) if key in whole else _site_by_site(result, key)
 
 
 @dataframe.register
 def _(result: SurveyResult, name: str | None) -> pd.DataFrame:
-    others = ["parameters", "amplification", "draws", *(["coverage"] if result.coverage else [])]
+    whole = ({"coverage": result.coverage} if result.coverage else {}) | _law_tables(result)
+    others = ["parameters", "amplification", "draws", *whole]
     key = choose("table", name, {key: key for key in [*TABLES, *others]})
     if key not in TABLES:
-        return _indexed(result.coverage) if key == "coverage" else _site_by_site(result, key)
+        return _indexed(whole[key]) if key in whole else _site_by_site(result, key)
     table = TABLES[key](columns_of(result))
     if key in ("sites", "reasons"):
         return _indexed(table)

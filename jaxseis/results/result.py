@@ -23,6 +23,7 @@ T = TypeVar("T")
 Table = dict[str, np.ndarray]
 # By name: the unit, and a value for each model.
 Quantities = dict[str, tuple[str, np.ndarray]]
+CALIBRATION = "calibration"  # the method that gives depth from f₀ and boreholes
 
 
 def site_rows(names: list[str], tables: list[Table]) -> Table:
@@ -185,8 +186,8 @@ class Posterior:
     draws : ndarray
         Their values, ``[chain, draw, quantity]``. ``draws_of`` selects one by name.
     method : str
-        "mcmc", or "amortised". An amortised posterior has no ``diagnostics``. Its percentiles are the network's, and
-        its ``models`` are one short chain of profiles that fit the data.
+        "mcmc", "amortised" or "calibration". Only the first has ``diagnostics``. Amortised percentiles are the
+        network's, and its ``models`` are one short chain of profiles that fit the data.
     xi : ndarray or None
         The radial anisotropy (Vsh/Vsv)² of ``models``, ``[chain, draw, layer]``. None if the prior is isotropic.
     known : table
@@ -247,7 +248,7 @@ class SiteResult:
     products : Products
         ``products["Vs30"]`` gives a ``Product``, from the posterior if there is one.
     posterior : Posterior or None
-        None after a search.
+        None after a search. Depths that are calibrated on boreholes have one after ``invert`` too.
     position : dict
         What the list of stations gave of ``x_km``, ``y_km``, ``latitude`` and ``longitude``.
     reference : LayeredModel or None
@@ -323,6 +324,49 @@ class Study:
 
 
 @dataclass(frozen=True)
+class DepthLaw:
+    """Depth against f₀, as a survey's boreholes give it: about ``a`` × f₀^``b``.
+
+    Attributes
+    ----------
+    a, b : float
+        The power law that fits best. ``a`` is the depth at 1 Hz, in km. The predictions may bend away from it.
+    scatter : float
+        The rms of ln(drilled / predicted depth), with each borehole left out in turn and without the outliers. With
+        one or two boreholes it is assumed.
+    median_error, coverage : float
+        With each borehole left out in turn, outliers included: the median of |predicted / drilled − 1|, and the share
+        that the 90 % intervals hold. NaN with one or two boreholes.
+    boreholes : table
+        Each one's ``f0_hz`` and ``borehole_depth_km``; the ``depth_km``, ``depth_low_km`` and ``depth_high_km`` that
+        the others predict; and whether it is an ``outlier``, which the law does not use.
+    curve : table
+        The median depth and its 90 % interval, against ``f0_hz``.
+    shared : table
+        The values that the layers of all sites share, and their percentiles.
+    """
+
+    a: float
+    b: float
+    scatter: float
+    median_error: float
+    coverage: float
+    boreholes: Table
+    curve: Table
+    shared: Table = field(default_factory=dict)
+
+    @property
+    def vs_exponent(self) -> float:
+        """x in Vs = ``vs_at_1_m`` × (z / 1 m)^x, by the quarter-wavelength rule. NaN if ``b`` is no resonance's."""
+        return 1 + 1 / self.b if self.b < -0.5 else np.nan
+
+    @property
+    def vs_at_1_m(self) -> float:
+        """In km/s."""
+        return 0.004 * (1000 * self.a) ** (1 - self.vs_exponent) / (1 - self.vs_exponent)
+
+
+@dataclass(frozen=True)
 class Provenance:
     title: str
     units: str
@@ -392,9 +436,10 @@ class Saved:
         ----------
         table : str, optional
             For layers: "products" (the default), "model" (the best), "parameters", "profile", "amplification", "fits"
-            or "sites"; also "ensemble" after a search, and "draws" and "noise" after ``sample``. For a basin: "model"
-            (the interface, and the default), "stations", "predicted_hv", or the name of another of its CSV files. An
-            unknown name raises an InputError that lists the names.
+            or "sites"; also "ensemble" after a search, and "draws" and "noise" after ``sample``; and
+            "cross_validation" for depths that are calibrated on boreholes. For a basin: "model" (the interface, and
+            the default), "stations", "predicted_hv", or the name of another of its CSV files. An unknown name
+            raises an InputError that lists the names.
 
         Returns
         -------
@@ -473,6 +518,8 @@ class Result(Saved):
         Misfits ``[run, generation]`` at the listed ``generations``. They are empty if there was no search.
     studies : dict of Study
         The resolution studies, by name.
+    depth_law : DepthLaw or None
+        Depth against f₀ and its cross-validated error, if boreholes calibrated a survey of H/V peaks.
     """
 
     kind: ClassVar[str] = "layers"
@@ -483,6 +530,7 @@ class Result(Saved):
     best_history: np.ndarray = field(default_factory=lambda: np.zeros((1, 0)))
     median_history: np.ndarray = field(default_factory=lambda: np.zeros((1, 0)))
     studies: dict[str, Study] = field(default_factory=dict)
+    depth_law: DepthLaw | None = None
 
     def site(self, name: str | None = None) -> SiteResult:
         """The site of this name, or the only one."""

@@ -29,6 +29,15 @@ def likeliest_classes(survey: Survey) -> Table:
     return found
 
 
+def _observed_peaks(survey: Survey) -> Table:
+    """Each site's first H/V peak, if any site has one."""
+    rows = np.flatnonzero(survey.curves["kind"] == "hv_peak")[::-1]
+    observed = np.full(len(survey), np.nan)
+    # The samples are float32, whose shortest text is the number that was given.
+    observed[survey.curves["site"][rows]] = survey.samples["observed"][survey.sample_edges[rows]].astype(str)
+    return {"f0_observed_hz": observed} if len(rows) else {}
+
+
 def survey_table(survey: Survey, resolved_only: bool = False) -> Table:
     """The posterior's median and 90 % interval; or the best model, and where most acceptable models lie.
 
@@ -56,7 +65,8 @@ def survey_table(survey: Survey, resolved_only: bool = False) -> Table:
         table["quality"] = sites["quality"]
         for name, quantity, _ in _PRODUCTS if crustal else _PRODUCTS[:-1]:
             table[f"{name}_resolved"] = survey.products.get(quantity, absent)["resolved"]
-    return table | {key: x for key, x in survey.positions.items() if key not in COORDINATES}
+    table |= {key: x for key, x in survey.positions.items() if key not in COORDINATES}
+    return table | _observed_peaks(survey)
 
 
 def _sites(survey: Survey) -> Table:

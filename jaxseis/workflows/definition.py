@@ -9,6 +9,7 @@ from typing import Any
 
 from jaxseis.configuration.joined_sites import joined_sites
 from jaxseis.configuration.objects import Objects, data_objects, objects_of
+from jaxseis.configuration.peak_surveys import with_peak_layers
 from jaxseis.configuration.references import references
 from jaxseis.core.errors import InputError, listed, located, noted
 from jaxseis.core.layers import LayeredModel
@@ -97,6 +98,7 @@ def read_definition(
         with noted(notes):
             config = read_config(source, overrides)
             with nullcontext() if alone else located(config.source):
+                config = with_peak_layers(config, alone)
                 objects = objects_of(config, searched, alone)
         with nullcontext() if alone else located(config.source):
             found = define(objects._replace(title=objects.title or config.stem), config)

@@ -13,6 +13,7 @@ import jax
 from jaxseis.algorithms.method import Optimiser
 from jaxseis.appraisal.reference import with_references
 from jaxseis.core.errors import InputError, listed, located, noted, warn
+from jaxseis.core.limits import check_searched_sites
 from jaxseis.core.version import __version__
 from jaxseis.forward.devices import device_bytes
 from jaxseis.io.toml.document import Config
@@ -23,6 +24,7 @@ from jaxseis.results.result import Provenance, Result
 from jaxseis.solvers import keys
 from jaxseis.solvers.basin_ga.plan import level_plan
 from jaxseis.solvers.basin_ga.run import BasinGA
+from jaxseis.solvers.calibration.choice import calibration
 from jaxseis.solvers.monitor import Monitor, Progress
 from jaxseis.solvers.search.plan import search_plan
 from jaxseis.solvers.search.run import Search
@@ -109,6 +111,10 @@ def _basin_solver(definition: Definition, command: Command, own: Optimiser | Non
 def _layered_solver(definition: Definition, command: Command, own: Optimiser | None) -> tuple[Solver, tuple[str, ...]]:
     """Also the names of its studies."""
     problem, settings = cast(LayeredProblem, definition.problem), definition.config.sections(keys.LayeredSettings)
+    if command != "resolution" and own is None and (calibrated := calibration(problem, settings, command == "sample")):
+        return calibrated, ()
+    if problem.in_unit_box:
+        check_searched_sites(len(problem.sites))
     if command == "sample":
         from jaxseis.solvers.amortised.choice import posterior_solver  # SciPy takes a moment to import
 

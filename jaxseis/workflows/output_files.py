@@ -23,7 +23,7 @@ from jaxseis.report.parts import Part
 from jaxseis.report.style import Picture
 from jaxseis.report.verdict import survey_verdict, verdict_of
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.result import Fit, Posterior, Result, Saved, SiteResult, Table, site_rows
+from jaxseis.results.result import DepthLaw, Fit, Posterior, Result, Saved, SiteResult, Table, site_rows
 from jaxseis.results.site_class import FULL_NAMES
 from jaxseis.results.survey import SurveyResult, columns_of
 from jaxseis.results.survey_tables import survey_table
@@ -45,22 +45,32 @@ def _by_code(classes: Table) -> dict[str, dict[str, float]]:
     return found
 
 
+def _rows(table: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    first, *others = table
+    return {name: {key: table[key][row] for key in others} for row, name in enumerate(table[first].tolist())}
+
+
+def _law_summary(law: DepthLaw) -> dict[str, Any]:
+    names, outlier = law.boreholes["site"], law.boreholes["outlier"]
+    return {key: getattr(law, key) for key in ("a", "b", "vs_at_1_m", "vs_exponent", "scatter")} | {
+        "cross_validation": {"boreholes": len(names), "median_error": law.median_error, "coverage": law.coverage},
+        "outliers": names[outlier],
+        "shared": _rows(law.shared),
+    }
+
+
 def _site_summary(site: SiteResult) -> dict[str, Any]:
     quality = {"quality": asdict(site.quality)} if site.quality else {}
 
     def layers(model: LayeredModel) -> dict[str, Any]:
         return {key: value for key, value in model._asdict().items() if value is not None}
 
-    def rows(table: Mapping[str, np.ndarray]) -> dict[str, Any]:
-        first, *others = table
-        return {name: {key: table[key][row] for key in others} for row, name in enumerate(table[first].tolist())}
-
     def of_posterior(posterior: Posterior) -> dict[str, Any]:
         noise, profile = posterior.noise, posterior.profile
         return {
             **quality,
             "converged": posterior.converged,
-            "products": rows({key: x for key, x in posterior.products.items() if key != "best"}),
+            "products": _rows({key: x for key, x in posterior.products.items() if key != "best"}),
             "profile": {key.removesuffix("_km_s").removesuffix("_km"): x for key, x in profile.items()},
             **({"classes": _by_code(posterior.classes)} if posterior.classes else {}),
             "reach": posterior.reach,
@@ -79,8 +89,8 @@ def _site_summary(site: SiteResult) -> dict[str, Any]:
         **({"position": site.position} if site.position else {}),
         "mean": layers(site.mean),
         "spread": layers(site.spread),
-        "parameters": rows(site.parameters),
-        "products": rows(site.products.values),
+        "parameters": _rows(site.parameters),
+        "products": _rows(site.products.values),
         "classes": likeliest_classes(site),
         "data": [{"name": fit.name, "kind": fit.kind, "weight": fit.weight, "misfit": fit.misfit} for fit in site.fits],
     }
@@ -144,6 +154,8 @@ def _(result: BasinResult) -> dict[str, Any]:
 
 def summary(result: Saved) -> dict[str, Any]:
     found = _answer(result)
+    if isinstance(result, Result) and (law := result.depth_law):
+        found["depth_law"] = _law_summary(law)
     found |= {"evaluations": result.evaluations, "run_misfits": result.run_misfits, "warnings": result.warnings}
     found = _jsonable(found | {"search": result.provenance.search, "device": result.provenance.device})
     if isinstance(result, SurveyResult) and len(result.survey) > 1:
@@ -185,10 +197,14 @@ def _model_file(result: Result) -> Files:
     return {"model.nc": model_file(result)}
 
 
+def _law_files(result: Result) -> Files:
+    return _csv_files(result, {"cross_validation": result.depth_law.boreholes}) if result.depth_law else {}
+
+
 @_data_files.register
 def _(result: SurveyResult, profiles: int) -> Iterator[File]:
     yield from survey_files(result, profiles)
-    yield from _model_file(result).items()
+    yield from (_model_file(result) | _law_files(result)).items()
 
 
 @_data_files.register
@@ -229,7 +245,7 @@ def _(result: Result, profiles: int) -> Iterable[File]:
     every_fit = [(site, fit) for site in sites for fit in site.fits]
     for number, (site, fit) in enumerate(every_fit, 1):
         files |= _fit_files(number, site, fit, units)
-    return (_csv_files(result, tables) | files).items()
+    return (_csv_files(result, tables) | _law_files(result) | files).items()
 
 
 def _report_files(result: Saved, chosen: Sequence[Part] = ()) -> Files:

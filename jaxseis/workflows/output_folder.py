@@ -11,7 +11,7 @@ from jaxseis.core.errors import InputError
 from jaxseis.problems.basin import BasinProblem
 from jaxseis.problems.layered import LayeredProblem
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.result import Provenance, Result
+from jaxseis.results.result import CALIBRATION, Provenance, Result
 from jaxseis.results.survey import SurveyResult
 from jaxseis.storage.atomic import refuse_locked
 from jaxseis.storage.ownership import checksum, file_checksum, refuse_existing
@@ -90,7 +90,10 @@ def _asks_more(wanted: Provenance, finished: Provenance) -> bool:
 def output_names(job: Job, figures: bool) -> Callable[[str], bool]:
     """A test of whether the job may write a file of that name. It ignores letter case, as many file systems do."""
     kind = SurveyResult.kind if getattr(job.solver, "is_survey", False) else job.problem.kind
-    studies, (files, images) = job.studies, _NAMES[kind](job.problem, job.command == "sample")
+    is_calibrated = job.provenance.search.get("method") == CALIBRATION
+    studies, (files, images) = job.studies, _NAMES[kind](job.problem, job.command == "sample" or is_calibrated)
+    if is_calibrated:
+        files, images = [*files, "cross_validation.csv"], [*images, "depth_law"]
     names, patterns = {_RESULT, SUMMARY, "model.csv", *files}, [rf"resolution_{name}_\w+\.csv" for name in studies]
     if getattr(job.solver, "given", None):  # it reads an estimator, and writes none
         names.discard(ESTIMATOR)

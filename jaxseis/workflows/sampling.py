@@ -9,6 +9,7 @@ from typing import Any, cast
 
 from jaxseis.configuration.curves_alone import is_configuration, is_table, tree_of_curves
 from jaxseis.configuration.objects import flattened, objects_of
+from jaxseis.configuration.peak_surveys import with_layers_for, with_peak_layers
 from jaxseis.core.errors import InputError, noted
 from jaxseis.core.ranges import Range
 from jaxseis.core.units import Units
@@ -40,7 +41,10 @@ def text_in(folder: Path, config: Config) -> str:
     def files(names: str | list[str]) -> str | list[str]:
         return seen(names) if isinstance(names, str) else list(map(seen, names))
 
-    data = [entry | {"file": files(entry["file"])} for entry in config.tree["data"]]
+    data = [
+        entry | {key: files(entry[key]) for key in ("file", "stations") if key in entry}
+        for entry in config.tree["data"]
+    ]
     log = {"reference": seen(name)} if isinstance(name := config.tree.get("reference"), str) else {}
     sampling = config.tree.get("sampling", {})
     network = {"sampling": sampling | {"estimator": seen(name)}} if (name := sampling.get("estimator")) else {}
@@ -65,6 +69,16 @@ def _with_prior(definition: Definition, free_units: bool) -> Definition:
 def _of_curves(curves: list[Any], overrides: Mapping[str, Any]) -> Definition:
     with protecting_inputs() as inputs:
         tree = tree_of_curves(curves)
+    if "model" not in tree and not isinstance(overrides.get("model.layers"), str):
+        # The layers are made first, so that a key of theirs can be set.
+        others = {key: value for key, value in overrides.items() if not key.startswith(("model", "sites"))}
+        tree = with_peak_layers(read_config(tree, others), alone=True).tree
+        if "model" not in tree:
+            raise InputError(
+                f"{tree['data'][0].get('stations', 'table')}: f₀ alone cannot tell depth from velocity; give "
+                "borehole_depth_m at one or more of several stations, or give the layers' Vs in a configuration, as "
+                "in 'jaxseis example peak'"
+            )
     found = read_definition(tree, overrides, alone=True)
     return replace(found, inputs=[*found.inputs, *inputs])
 
@@ -72,7 +86,9 @@ def _of_curves(curves: list[Any], overrides: Mapping[str, Any]) -> Definition:
 def _of_objects(data: list[Any], overrides: Mapping[str, Any]) -> Definition:
     if changed := [key for key in overrides if key.startswith("data")]:
         raise InputError(f"cannot set {changed[0]}: the data are objects, so give it to their class")
-    config = read_config({"model": {"layers": "auto"}}, overrides)
+    config = Config("configuration", Path(), {"units": overrides["units"]} if "units" in overrides else {})
+    config = config if any(key.startswith("model") for key in overrides) else with_layers_for(config, data)
+    config = read_config({"model": {"layers": "auto"}} | config.tree, overrides)
     found = define(objects_of(config, given=data), config)
     return replace(found, config=replace(config, tree=config.tree | data_record(found.data)))
 
@@ -104,6 +120,7 @@ def sample(
     ``Curve`` objects, or data sets such as ``Dispersion``. Or it may be the curves of many sites: a long table with a
     position or a station in each row, as a file, a DataFrame or a mapping; a file for each period; NetCDF; or an xarray
     Dataset or DataArray. Each site of the result has a ``posterior``, and says there whether it has ``converged``.
-    A large survey gives a ``SurveyResult``, by the amortised method.
+    A large survey gives a ``SurveyResult``, by the amortised method. A list of stations with ``f0_hz`` and some
+    ``borehole_depth_m`` gives depths that are calibrated on the boreholes, and the result's ``depth_law``.
     """
     return prepare_sampling(config, overrides).run_from_python(checkpoint, progress)

@@ -3,6 +3,7 @@
 import glob
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
@@ -10,6 +11,8 @@ import numpy as np
 
 from jaxseis.core.errors import InputError, located, warn
 from jaxseis.core.layers import DEEPEST_SEA
+from jaxseis.core.limits import DEEPEST_BOREHOLE
+from jaxseis.io.tables.headers import DISPERSION, HV, STATIONS, meaning
 from jaxseis.io.tables.table import Table
 from jaxseis.io.text import find
 
@@ -20,6 +23,18 @@ _NO_HEIGHT = (-999, -9999, -99999, -32767, -32768, 9999, 99999)
 def _folded(name: str) -> str:
     """The same for all the spellings that some file system takes as one name."""
     return unicodedata.normalize("NFC", name).casefold()
+
+
+def lists_peaks(names: Sequence[str]) -> bool:
+    """Whether these are the headers of stations with f₀, or with a file and a borehole; and not those of curves."""
+    listed, values = (
+        {column.quantity for name in names if (column := meaning(name, vocabulary))}
+        for vocabulary in (STATIONS, DISPERSION | {"ratio": HV["ratio"]})
+    )
+    if {"frequency", "borehole"} <= listed and any(name.strip().lower().startswith(("f0", "f₀")) for name in names):
+        return True  # beside f₀, an amplitude or a velocity is no curve
+    is_list = any(set(keys) <= listed for keys in (("frequency", "station"), ("file", "borehole")))
+    return is_list and not values & {"velocity", "slowness", "ratio"}
 
 
 def listed_files(table: Table, folder: Path, patterns: bool = False) -> list[list[Path]]:
@@ -57,13 +72,14 @@ def listed_files(table: Table, folder: Path, patterns: bool = False) -> list[lis
     return found
 
 
-def listed_positions(table: Table) -> list[dict[str, float]]:
+def listed_positions(table: Table, needed: bool = True) -> list[dict[str, float]]:
     """For each row, what the list has of ``x_km``, ``y_km``, ``latitude`` and ``longitude``."""
     table.pass_over("height")
-    table.one_of("x", "latitude")
+    if needed:
+        table.one_of("x", "latitude")
     for row in table.unused_remarks():  # a last row with no number has been taken for a footnote
         if len(row.cells) > 1 and not row.comment and row.line > table.first_line:
-            raise InputError(f"{table.source}, line {row.line}: this station has no position")
+            raise InputError(f"{table.source}, line {row.line}: this station has no {'position' if needed else 'f₀'}")
     columns = {}
     if "x" in table or "y" in table:
         columns = {"x_km": table.numbers("x")} | ({"y_km": table.numbers("y")} if "y" in table else {})
@@ -104,6 +120,7 @@ def listed_bedrock(table: Table) -> list[tuple[float, float] | None]:
         for key in ("borehole", "least", "most")
     )
     table.require(~((borehole <= 0) | (least < 0) | (most <= 0)), "a depth must be positive; leave it empty if unknown")
+    table.require(~(borehole > DEEPEST_BOREHOLE), f"no borehole is over {DEEPEST_BOREHOLE} km deep; check its unit")
     table.require(~(least >= most), "the least depth is not below the greatest")
     table.require(~((borehole < least) | (borehole > most)), "the borehole's depth is outside this station's bounds")
     ends = np.where(np.isnan(borehole), [np.nan_to_num(least), np.where(np.isnan(most), np.inf, most)], borehole)

@@ -1,0 +1,118 @@
+"""What is said of depths that were calibrated on boreholes: the law, its cross-validation, and its figure."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from jaxseis.core.units import Units, number_text
+from jaxseis.report.parts import Part, Shown, shown
+from jaxseis.report.style import BAND, BEST, DATA, LIMIT, SECOND, Picture, label, legend_below, log_axis, panels
+from jaxseis.results.result import DepthLaw, Result, Table
+from jaxseis.results.survey import columns_of
+from jaxseis.results.survey_tables import survey_table
+
+_NAMED_OUTLIERS, _MOST_ROWS = 8, 400
+
+
+def law_sentences(law: DepthLaw, units: Units) -> list[str]:
+    holes, outliers = law.boreholes, law.boreholes["outlier"]
+    used, f0 = np.sum(~outliers), holes["f0_hz"][~outliers]
+    span = " to ".join(dict.fromkeys(f"{x:.3g}" for x in (f0.min(), f0.max())))
+    sentences = [
+        f"Depth = {number_text(law.a * units.scale, 3)} {units.length} × f₀^{law.b:.2f}, from {used:,} "
+        f"borehole{'s' * int(used > 1)} with f₀ of {span} Hz"
+        + f"; {outliers.sum():,} more did not follow it." * bool(outliers.any())
+        + "." * (not outliers.any())
+    ]
+    if np.isfinite(law.vs_exponent):
+        sentences.append(
+            f"By the quarter-wavelength rule, that is Vs = {number_text(law.vs_at_1_m * units.scale, 3)} {units.speed} "
+            f"× (z / 1 m)^{law.vs_exponent:.2f}."
+        )
+    if np.isnan(law.median_error):
+        return [*sentences, "The boreholes are too few to measure the scatter between sites, or to cross-validate."]
+    return [
+        *sentences,
+        f"The sites scatter about it by {100 * law.scatter:.0f} % in depth, and the intervals include that.",
+        f"With each borehole left out in turn, the median error is {100 * law.median_error:.1f} %, and the 90 % "
+        f"intervals hold {round(law.coverage * len(outliers)):,} of the {len(outliers):,} drilled depths "
+        f"({100 * law.coverage:.0f} %).",
+    ]
+
+
+def _law_figure(law: DepthLaw, sites: Table, units: Units) -> Figure:
+    figure, axes = panels(1 + np.isfinite(law.median_error), 2, 4.8, 4.2)
+    main, curve, holes, scale = axes[0], law.curve, law.boreholes, units.scale
+    f, f0, drilled, outlier = curve["f0_hz"], holes["f0_hz"], holes["borehole_depth_km"] * scale, holes["outlier"]
+    band = (curve[key] * scale for key in ("depth_low_km", "depth_high_km"))
+    main.fill_between(f, *band, color=BAND, alpha=0.5, linewidth=0, label="90 % interval")
+    main.plot(f, curve["depth_km"] * scale, color=SECOND, label="Median prediction")
+    main.plot(f, law.a * scale * f**law.b, "--", color=LIMIT, label="Power law")
+    if (rows := np.isnan(sites["borehole_depth_km"])).any():
+        predicted = sites["f0_observed_hz"][rows], sites["basement_depth_km"][rows] * scale
+        main.plot(*predicted, "o", color=SECOND, markerfacecolor="white", markersize=4, label="Predicted site")
+    values = [drilled]
+    if len(axes) > 1:
+        low, high = (holes[key] / holes["depth_km"] for key in ("depth_low_km", "depth_high_km"))
+        axes[1].vlines(f0, low, high, color=BAND, linewidth=2)
+        axes[1].axhline(1, color=SECOND)
+        axes[1].set(ylabel="Drilled depth / predicted depth", title="Each borehole left out in turn")
+        values.append(holes["borehole_depth_km"] / holes["depth_km"])
+    for panel, y in zip(axes, values, strict=True):
+        panel.plot(f0[~outlier], y[~outlier], "o", color=DATA, markersize=3, label="Borehole")
+        if outlier.any():
+            panel.plot(f0[outlier], y[outlier], "X", color=BEST, label="Borehole left out of the law")
+        panel.set_xlabel("Observed f₀ (Hz)")
+        log_axis(panel, "x")
+        log_axis(panel, "y")
+    for row in np.flatnonzero(outlier)[:_NAMED_OUTLIERS]:
+        main.annotate(label(holes["site"][row], 12), (f0[row], drilled[row]), (5, 3), textcoords="offset points")
+    main.set(ylabel=units.depth_label, title="Depth of the bedrock")
+    legend_below(figure, axes)
+    return figure
+
+
+def _depths(sites: Table, units: Units) -> Shown:
+    """The predicted sites come first."""
+    drilled = np.isfinite(sites["borehole_depth_km"])
+    rows = np.argsort(drilled, kind="stable")
+    depth, low, high = (
+        [number_text(x * units.scale, 3) for x in sites[f"basement_depth{end}_km"]] for end in ("", "_low", "_high")
+    )
+    cells = [
+        [
+            str(sites["site"][row]),
+            str(sites["quality"][row]),
+            number_text(sites["f0_observed_hz"][row], 3),
+            depth[row],
+            "borehole" if drilled[row] else f"{low[row]} to {high[row]}",
+        ]
+        for row in rows[:_MOST_ROWS]
+    ]
+    caption = "The depth of the bedrock" + f" at {len(cells)} of the sites; sites.csv has all" * (
+        len(cells) < len(rows)
+    )
+    headings = ["site", "quality", "f₀ (Hz)", f"depth ({units.length})", "90% interval"]
+    return Shown(caption, headings, cells, [False, False, True, True, True])
+
+
+def with_depth_law(parts: list[Part], result: Result, units: Units) -> list[Part]:
+    """The ``parts`` of a posterior, with the law as their answer if the result has one. It then has no chains."""
+    if not (law := result.depth_law):
+        return parts
+    (answer, *others), sites = parts, survey_table(columns_of(result))
+    caption = "Depth against f₀. The prediction follows the power law, but may bend where the boreholes ask for it."
+    picture, depths = Picture("depth_law", caption, partial(_law_figure, law, sites, units)), _depths(sites, units)
+    answer = answer._replace(
+        sentences=law_sentences(law, units),
+        tables=[depths, *answer.tables[:1]],
+        pictures=[picture, *answer.pictures],
+        summary_tables=[depths],
+    )
+    holes = {key: x[:_MOST_ROWS] for key, x in law.boreholes.items()}
+    tables = [
+        shown("The shared values of the layers; each site's Vs is theirs times its vs_factor", law.shared, units),
+        shown("Each borehole as the others predict it, with the 90 % interval", holes, units),
+    ]
+    return [answer, Part("Calibration", [], tables, []), *(part for part in others if part.title != "Convergence")]

@@ -1,0 +1,1 @@
+"""Depth from f₀, calibrated on boreholes."""

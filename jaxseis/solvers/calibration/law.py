@@ -1,0 +1,136 @@
+"""The law of depth against f₀, learned from boreholes.
+
+    ln(depth) = ln(a) + b·ln(f₀) + bend(ln f₀) + scatter
+
+The power law is that of Vs which grows as a power of depth (Ibs-von Seht and Wohlenberg 1999). Other profiles bend it,
+so its slope may drift along ln f₀ as a random walk. That also widens the intervals beyond the boreholes. The scatter is
+normal. Its size is unknown, and may change as a power of f₀.
+"""
+
+from functools import partial
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxseis.algorithms.kriging import Kriging, Student
+from jaxseis.data.hv_peak import possible_boreholes
+from jaxseis.results.products import spread_sample
+from jaxseis.results.result import DepthLaw, Table
+
+# The prior of the scatter in ln(depth): its median, and the deviation of its logarithm. It decides the intervals only
+# when the boreholes are few. Nine tenths of it lie between 5 and 47 %.
+_SCATTER, _SCATTER_DOUBT = 0.15, 0.7
+_SIZES = np.geomspace(0.005, 2, 60)
+# The drift of the slope over a unit of ln f₀, and the powers of f₀ in the scatter with their prior deviation.
+_BENDS, _GROWTHS, _GROWTH_DOUBT = (0.1, 0.4), (-0.5, -0.25, 0, 0.25, 0.5), 0.3
+_LEVEL_DOUBT, _BOREHOLE_ERROR = 2.0, 0.01
+# An outlier misses the other boreholes' prediction by this factor, and by so much that it has less than this chance.
+_OUTLYING, _CHANCE = 2.0, 0.002
+_MOST_FITTED, _FEWEST_SCREENED, _CURVE_POINTS = 400, 4, 60
+
+
+class Peaks(NamedTuple):
+    """One value for each site. ``sigma`` is that of ln f₀, and ``drilled`` is NaN without a borehole."""
+
+    names: np.ndarray
+    frequency: np.ndarray
+    sigma: np.ndarray
+    drilled: np.ndarray
+
+
+class Slope(NamedTuple):
+    """The prior of b."""
+
+    mean: float
+    deviation: float
+
+
+class Fitted(NamedTuple):
+    """``depths`` are of ln(depth) at every site, and never use the site's own borehole."""
+
+    law: DepthLaw
+    depths: Student
+    used: np.ndarray
+    outlying: np.ndarray
+
+
+def _predicted(x: np.ndarray, sigma: np.ndarray, y: np.ndarray, used: np.ndarray, slope: Slope) -> Student:
+    """At every point. ``x`` is ln f₀ and ``y`` is ln(depth)."""
+    x = x - x[used].mean()
+    trend, within = y[used].mean() + slope.mean * x, x.clip(x[used].min(), x[used].max())
+    # The usual error of f₀ is part of the scatter, so only what exceeds it is added.
+    own = _BOREHOLE_ERROR**2 + slope.mean**2 * np.maximum(sigma**2 - np.median(sigma[used]) ** 2, 0)
+
+    def covariance(bend: float, growth: float, i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        near, far = np.minimum(abs(x[i]), abs(x[j])), np.maximum(abs(x[i]), abs(x[j]))
+        drift = (x[i] * x[j] > 0) * near**2 * (3 * far - near) / 6
+        known = _LEVEL_DOUBT**2 + slope.deviation**2 * x[i] * x[j] + bend**2 * drift + (i == j) * own[i]
+        return known, (i == j) * np.exp(2 * growth * within[i])
+
+    forms = list(product(_BENDS, _GROWTHS))
+    doubts = (np.array(forms)[:, 1:] / _GROWTH_DOUBT) ** 2 + (np.log(_SIZES / _SCATTER) / _SCATTER_DOUBT) ** 2
+    functions = [partial(covariance, *form) for form in forms]
+    kriging = Kriging(np.flatnonzero(used), (y - trend)[used], functions, _SIZES, -0.5 * doubts)
+    found = np.zeros((3, len(x)))
+    found[:, used], found[:, ~used] = kriging.left_out(), kriging.predicted(np.flatnonzero(~used))
+    return Student(found[0] + trend, *found[1:])
+
+
+def _suspects(x: np.ndarray, y: np.ndarray, slope: Slope) -> np.ndarray:
+    """Points far from Siegel's repeated-median line, which several wrong points cannot move."""
+    if len(x) < _FEWEST_SCREENED:
+        return np.zeros(len(x), bool)
+    run, rise = x[:, None] - x, y[:, None] - y
+    # The slope between close points is mostly noise, so it is drawn to the prior's.
+    close = (_SCATTER / slope.deviation) ** 2
+    slopes = ((run * rise + close * slope.mean) / (run**2 + close))[~np.eye(len(x), dtype=bool)]
+    residuals = y - np.median(np.median(slopes.reshape(len(x), -1), axis=1)) * x
+    distances = np.abs(residuals - np.median(residuals))
+    return distances > max(np.log(_OUTLYING), 3 * 1.4826 * np.median(distances))
+
+
+def _power_law(x: np.ndarray, y: np.ndarray, slope: Slope, scatter: float) -> tuple[float, float]:
+    """a and b by least squares. The prior of b counts only where the boreholes span little."""
+    run, weight = x - x.mean(), (scatter / slope.deviation) ** 2
+    b = (run @ y + weight * slope.mean) / (run @ run + weight)
+    return float(np.exp(y.mean() - b * x.mean())), float(b)
+
+
+def _interval(depths: Student, rows: np.ndarray) -> Table:
+    ends = {"depth_km": 0.5, "depth_low_km": 0.05, "depth_high_km": 0.95}
+    return {key: np.exp(depths.quantile(share))[rows] for key, share in ends.items()}
+
+
+def fitted_law(peaks: Peaks, slope: Slope) -> Fitted:
+    count, holes = len(peaks.frequency), np.flatnonzero(np.isfinite(peaks.drilled))
+    possible = holes[possible_boreholes(peaks.frequency[holes], peaks.drilled[holes])]
+    chosen = possible[np.argsort(peaks.frequency[possible], kind="stable")]
+    chosen = chosen[spread_sample(len(chosen), _MOST_FITTED)]
+    # The points of the drawn curve follow those of the sites.
+    curve = np.geomspace(peaks.frequency.min() / 1.1, peaks.frequency.max() * 1.1, _CURVE_POINTS)
+    x, y = np.log(np.append(peaks.frequency, curve)), np.log(np.append(peaks.drilled, curve * np.nan))
+    sigma, index = np.append(peaks.sigma, 0 * curve), np.arange(len(x))
+    cleared = np.isin(index, chosen[~_suspects(x[chosen], y[chosen], slope)])
+    found = _predicted(x, sigma, y, cleared, slope)
+    is_far = (np.abs(y - found.centre) > np.log(_OUTLYING)) & (np.abs(found.cdf(y) - 0.5) > 0.5 - _CHANCE / 2)
+    outlying = (is_far & ~cleared) | np.isin(index, np.setdiff1d(holes, possible))
+    if ((used := np.isin(index, chosen) & ~outlying) != cleared).any():
+        found = _predicted(x, sigma, y, used, slope)
+
+    table = {"site": peaks.names[holes], "f0_hz": peaks.frequency[holes], "borehole_depth_km": peaks.drilled[holes]}
+    table |= _interval(found, holes) | {"outlier": outlying[holes]}
+    # With one borehole nothing is left to predict it from, and with two only the prior's slope.
+    is_validated, misses = used.sum() > 2, (y - found.centre)[used]
+    scatter = float(np.sqrt(np.mean(misses**2))) if is_validated else _SCATTER
+    a, b = _power_law(x[used], y[used], slope, scatter)
+    law = DepthLaw(
+        a=a,
+        b=b,
+        scatter=scatter,
+        median_error=float(np.median(np.abs(np.expm1(found.centre - y)[holes]))) if is_validated else np.nan,
+        coverage=float(np.mean(np.abs(found.cdf(y)[holes] - 0.5) <= 0.45)) if is_validated else np.nan,
+        boreholes=table if is_validated else table | dict.fromkeys(_interval(found, holes), holes * np.nan),
+        curve={"f0_hz": curve} | _interval(found, index[count:]),
+    )
+    return Fitted(law, Student(*(part[:count] for part in found)), used[:count], outlying[:count])

@@ -1,0 +1,199 @@
+"""The solver for a survey of H/V peaks with boreholes, under both ``invert`` and ``sample``.
+
+The depths come from the law that the boreholes give. The given layers then make a physical model for each depth: their
+shared values are fitted to the boreholes, and each site's Vs is the shared Vs times a factor of its own.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from typing import Any, cast
+
+import numpy as np
+from scipy.special import ndtri
+
+from jaxseis.algorithms.kriging import Student
+from jaxseis.appraisal.site import envelope_only, fit_of
+from jaxseis.core.layers import LayeredModel
+from jaxseis.core.units import Units
+from jaxseis.forward.batching import pick
+from jaxseis.priors.given_layers import GivenLayers
+from jaxseis.priors.scaled_layers import ScaledLayers
+from jaxseis.priors.site_prior import parameter_table
+from jaxseis.problems.layered import LayeredProblem
+from jaxseis.results.products import PERCENTILES, quantity_table, spread_sample, vs_at
+from jaxseis.results.quality import at_site, verdict
+from jaxseis.results.result import CALIBRATION, Provenance, Result, SiteResult, Table
+from jaxseis.results.survey import SurveyResult, joined, survey_of
+from jaxseis.solvers.calibration import findings
+from jaxseis.solvers.calibration.law import Fitted, Peaks, Slope, fitted_law
+from jaxseis.solvers.calibration.models import (
+    CHECKED,
+    Shared,
+    Station,
+    matched,
+    peak_frequencies,
+    shared_values,
+    slope_of,
+    with_shared,
+)
+from jaxseis.solvers.calibration.sites import VS30_REACH, calibrated_site, profile_depths
+from jaxseis.solvers.monitor import Monitor
+from jaxseis.solvers.solver import Preview
+
+_FITTED_BOREHOLES = 32  # to which the shared values are fitted
+_SURVEY_DRAWS, _SURVEY_PROFILES, _SITES_AT_ONCE, _PREVIEWED = 40, 21, 100, 12
+_LEAST_SHARE = 1e-9
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """With ``is_survey`` the result is kept as columns, and each site has fewer draws."""
+
+    problem: LayeredProblem
+    seed: int
+    effective: int
+    is_survey: bool
+
+    def _station(self, site: int) -> Station:
+        data = self.problem.data_of(site)
+        return Station(ScaledLayers(cast(GivenLayers, self.problem.priors[site]), data), data[0])
+
+    @cached_property
+    def _peaks(self) -> Peaks:
+        sites, priors = range(len(self.problem.sites)), self.problem.priors
+        frequency, sigma = np.array(
+            [(x.observed[0], x.sigma[0]) for site in sites for x in self.problem.data_of(site)]
+        ).T
+        drilled = [
+            np.mean(self._station(site).prior.depth_limits()) if priors[site].is_borehole else np.nan for site in sites
+        ]
+        return Peaks(np.array(self.problem.sites), frequency, sigma / frequency, np.round(drilled, 9))
+
+    @cached_property
+    def _slope(self) -> Slope:
+        holes = np.argsort(self._peaks.drilled)[: np.isfinite(self._peaks.drilled).sum()]
+        return slope_of(self._station(holes[len(holes) // 2]).prior)
+
+    @cached_property
+    def fitted(self) -> Fitted:
+        return fitted_law(self._peaks, self._slope)
+
+    @cached_property
+    def _shares(self) -> np.ndarray:
+        """The quantile of each model's depth, the median first. They are in equal steps, 5 and 95 % among them."""
+        steps = _SURVEY_DRAWS if self.is_survey else 20 * -(-self.effective // 20)
+        return np.roll(np.linspace(0, 1, steps + 1).clip(0.25 / steps, 1 - 0.25 / steps), -(steps // 2))
+
+    @cached_property
+    def _shared(self) -> Shared:
+        law, holes = self.fitted.law, np.flatnonzero(self.fitted.used)
+        holes = holes[np.argsort(self._peaks.frequency[holes], kind="stable")]
+        stations = [self._station(site) for site in holes[spread_sample(len(holes), _FITTED_BOREHOLES)]]
+        scatter = law.scatter / max(-law.b, 1)
+        return shared_values(stations, scatter, len(self._shares), np.random.default_rng([self.seed, 0]))
+
+    @cached_property
+    def _before(self) -> LayeredModel:
+        """Models of the prior at a site with no borehole, if there is one."""
+        prior = self._station(int(np.isfinite(self._peaks.drilled).argmin())).prior
+        return prior.models(prior.with_factor(np.random.default_rng(0).random((200, len(prior.parameters))), 1))
+
+    def describe(self) -> str:
+        count = np.isfinite(self._peaks.drilled).sum()
+        boreholes = f"{count:,} borehole{'s' * int(count > 1)}"
+        return f"depth from f₀ at {len(self.problem.sites):,} sites, calibrated on {boreholes}"
+
+    def settings(self) -> dict[str, Any]:
+        return {"method": CALIBRATION, "seed": self.seed, "draws": len(self._shares) - 1}
+
+    def identity(self) -> list[Any]:
+        return [self.settings()]
+
+    def _statement(self) -> list[str]:
+        return [
+            "The depth is a power of f₀, which may bend, with a scatter between sites. Before the boreholes are seen, "
+            f"the exponent is {self._slope.mean:.2f} ± {self._slope.deviation:.2f}, as the given layers suggest, and "
+            "the scatter is about 15 %. Each site's depth stays within its bounds.",
+            "The shared values of the layers are fitted to the boreholes within their bounds. Each site's Vs above the "
+            "half-space is the shared Vs times its own vs_factor, which gives its f₀ at its depth. The other searched "
+            "values are drawn from their bounds, since f₀ cannot determine them.",
+        ]
+
+    def preview(self, units: Units) -> Preview:
+        fits, stations = {}, list(map(self._station, range(min(len(self.problem.sites), _PREVIEWED))))
+        for station in stations:
+            found = peak_frequencies(station, station.prior.with_factor(station.prior.spanning_points(CHECKED), 1))
+            fits[station.peak] = envelope_only(fit_of(station.peak, np.nan, found[None]))
+        table = parameter_table(self._station(int(np.isfinite(self._peaks.drilled).argmin())).prior.parameters)
+        return Preview({"Bounds": table}, self._statement(), fits=fits)
+
+    def _depths(self, site: int, prior: ScaledLayers, shares: np.ndarray) -> tuple[np.ndarray, float]:
+        """At these quantiles within the site's bounds; and the share of the law's probability that lies there."""
+        low, high = prior.depth_limits()
+        if prior.is_borehole:
+            return low + (high - low) * shares, 1.0
+        law = Student(*pick(self.fitted.depths, site))
+        first, last = law.cdf(np.log([max(low, 1e-9), high]))
+        within = np.clip(first + (last - first) * shares, _LEAST_SHARE, 1 - _LEAST_SHARE)
+        return np.exp(law.quantile(within)).clip(low, high), last - first
+
+    def _site(self, site: int, units: Units) -> SiteResult:
+        station, rng = self._station(site), np.random.default_rng([self.seed, 1, site])
+        prior, peaks, fitted, shared = station.prior, self._peaks, self.fitted, self._shared
+        shares = np.append(0.5, rng.permutation(self._shares[1:]))
+        depths, allowed = self._depths(site, prior, shares)
+        own, noise = rng.random((len(shares), len(prior.parameters))), ndtri(rng.permutation(self._shares))
+        own[0], noise[0] = 0.5, 0
+        # The error of f₀ explains a part of the depth's: a true f₀ that is lower goes with a greater depth.
+        sigma = min(peaks.sigma[site], 0.5)
+        tie = min(-fitted.law.b * sigma / np.log(depths).std(), 0.95) * (not prior.is_borehole) if np.ptp(depths) else 0
+        tie = max(tie, 0)
+        targets = peaks.frequency[site] * np.exp(sigma * (np.sqrt(1 - tie**2) * noise - tie * ndtri(shares)))
+        parameters = prior.at_depths(with_shared(prior, shared.draws, own), depths)
+        ratio = np.interp(np.log(peaks.frequency[site]), np.log(shared.frequency), shared.ratio)
+        parameters, checked = matched(station, parameters, targets, ratio)
+        checked = np.nan_to_num(checked / targets[:CHECKED], nan=0.0)
+        frequencies = targets * np.append(checked, np.full(len(targets) - len(checked), np.median(checked)))
+        knows_top = peaks.drilled[fitted.used].min() <= VS30_REACH and not findings.layers_miss_trend(shared)
+        result = calibrated_site(station, parameters, frequencies, self._before, self._statement(), knows_top)
+        if prior.is_borehole:
+            found = findings.borehole_findings(peaks, fitted, site, units)
+            result = replace(result, borehole_depth=float(peaks.drilled[site]))
+        else:
+            found = findings.law_findings(peaks, fitted)
+            found += findings.depth_findings(peaks, fitted, site, allowed, station.peak.site.bedrock is not None)
+        return replace(result, quality=verdict(found + findings.model_findings(result) * (not fitted.outlying[site])))
+
+    def _sites(self, monitor: Monitor, units: Units) -> Iterator[SiteResult]:
+        for site in range(count := len(self.problem.sites)):
+            yield self._site(site, units)
+            monitor.progress("models", site + 1, count)
+
+    def _shared_table(self, prior: ScaledLayers) -> Table:
+        values = prior.values(with_shared(prior, self._shared.draws)).T
+        return quantity_table(
+            {p.name: (p.unit, x) for p, x in zip(prior.parameters, values, strict=True) if prior.is_shared(p)}
+        )
+
+    def solve(self, monitor: Monitor, provenance: Provenance) -> Result:
+        prior, count = self._station(0).prior, len(self.problem.sites)
+        sites, warnings = self._sites(monitor, Units(provenance.units)), findings.layer_warnings(prior, self._shared)
+        common: dict[str, Any] = {"provenance": provenance, "evaluations": count * len(self._shares)}
+        common["depth_law"] = replace(self.fitted.law, shared=self._shared_table(prior))
+        if not self.is_survey:
+            whole = list(sites)
+            warnings += [text for x in whole if x.quality for text in at_site(x.name, x.quality.reasons, whole)]
+            misfit = float(np.mean([site.misfit for site in whole]))
+            common |= {"misfit": misfit, "run_misfits": np.array([misfit]), "warnings": warnings}
+            return Result(sites=whole, acceptable=common["evaluations"], **common)
+        depth = profile_depths(min(self.fitted.law.curve["depth_high_km"].max(), self._before.thickness.sum(1).max()))
+        parts = iter(lambda: list(islice(sites, _SITES_AT_ONCE)), [])
+        survey = joined([survey_of(part, depth, _SURVEY_PROFILES) for part in parts])
+        misfit = float(survey.sites["misfit"].mean())
+        common |= {"misfit": misfit, "run_misfits": np.array([misfit]), "warnings": warnings}
+        prior_vs = np.percentile(vs_at(self._before, depth), PERCENTILES, axis=0)
+        return SurveyResult(
+            survey=survey, prior_vs=prior_vs, prior=self._statement(), acceptable=survey.misfits.size, **common
+        )
