@@ -15,7 +15,6 @@ from jaxseis.priors.box import BoxPrior
 from jaxseis.priors.site_prior import Parameter
 from jaxseis.priors.space import Space, build_space
 
-_FINE_LAYERS = 1000
 # What else a name in ``shared`` covers.
 _FAMILIES = {"vs": ("vs_gradient", "vs_exponent"), "vp": ("vp_gradient", "vp_exponent", "ratio", "poisson")}
 _FAMILIES |= {"density": ("density_gradient", "density_exponent"), "q": ("q.a", "q.b", "qp", "qs")}
@@ -30,6 +29,8 @@ def covers(name: str, parameter: Parameter) -> bool:
 
 
 class GivenLayers(BoxPrior):
+    _fine_layers = 1000
+
     def __init__(self, bounds: Bounds, data: Sequence[DataSet] = (), is_borehole: bool = False) -> None:
         self.bounds, self.is_borehole, (self.space, own) = bounds, is_borehole, _built(bounds)
         self.layers = max(sum(layer.sublayers for layer in bounds.layers) - 1, 1)
@@ -50,7 +51,7 @@ class GivenLayers(BoxPrior):
 
     @cached_property
     def _fine(self) -> Space:
-        layers = tuple(replace(x, sublayers=_FINE_LAYERS) if x.vs.varies else x for x in self.bounds.layers)
+        layers = tuple(replace(x, sublayers=self._fine_layers) if x.vs.varies else x for x in self.bounds.layers)
         return _built(replace(self.bounds, layers=layers))[0]
 
     def profiles(self, parameters: np.ndarray) -> LayeredModel:

@@ -34,6 +34,8 @@ def _scaled(space: Space, parameters: np.ndarray) -> LayeredModel:
 class ScaledLayers(GivenLayers):
     """The factor is the last parameter. The methods take parameters ``[model, parameter]``, and only NumPy arrays."""
 
+    _fine_layers = 150  # a survey has many sites, and this gives Vs30 to about 1 % even above 2 km of sediment
+
     def __init__(self, given: GivenLayers, data: Sequence[DataSet]) -> None:
         super().__init__(given.bounds, data, given.is_borehole)
         self.parameters = [*self.parameters, FACTOR]

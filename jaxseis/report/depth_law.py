@@ -6,13 +6,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxseis.core.units import Units, number_text
-from jaxseis.report.parts import Part, Shown, shown
+from jaxseis.report.parts import PANELS, Part, Shown, shown
 from jaxseis.report.style import BAND, BEST, DATA, LIMIT, SECOND, Picture, label, legend_below, log_axis, panels
 from jaxseis.results.result import DepthLaw, Result, Table
 from jaxseis.results.survey import columns_of
 from jaxseis.results.survey_tables import survey_table
 
 _NAMED_OUTLIERS, _MOST_ROWS = 8, 400
+# All sites have the same form of profile, so among many sites these figures would say nothing new.
+_REPEATING = ("marginals_2", "marginals_3", "marginals_4", "slice_widths")
 
 
 def law_sentences(law: DepthLaw, units: Units) -> list[str]:
@@ -115,4 +117,6 @@ def with_depth_law(parts: list[Part], result: Result, units: Units) -> list[Part
         shown("The shared values of the layers; each site's Vs is theirs times its vs_factor", law.shared, units),
         shown("Each borehole as the others predict it, with the 90 % interval", holes, units),
     ]
-    return [answer, Part("Calibration", [], tables, []), *(part for part in others if part.title != "Convergence")]
+    parts = [answer, Part("Calibration", [], tables, []), *(part for part in others if part.title != "Convergence")]
+    left_out = _REPEATING * (len(sites["site"]) > PANELS)
+    return [part._replace(pictures=[x for x in part.pictures if x.name not in left_out]) for part in parts]

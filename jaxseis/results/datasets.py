@@ -1,8 +1,11 @@
 """A result as an xarray Dataset and as NetCDF, and a posterior's draws in the form that ArviZ takes."""
 
+import io
+from collections.abc import Iterator, Sequence
 from functools import singledispatch
 from typing import Any
 
+import h5py
 import jax
 import numpy as np
 import xarray as xr
@@ -211,11 +214,21 @@ def _draws(posterior: Posterior) -> xr.Dataset:
     return xr.Dataset(variables, coordinates, {"inference_library": "jaxseis"})
 
 
-def draws_file(posterior: Posterior) -> bytes:
-    """NetCDF-4 with the group ``posterior``. It is built in memory, since HDF5 does not recover from a full disk."""
-    draws = _draws(posterior)
-    encoding = {name: {"zlib": True, "_FillValue": None} for name in draws.variables}
-    return bytes(draws.to_netcdf(group="posterior", engine="h5netcdf", encoding=encoding))
+def draws_files(posteriors: Sequence[Posterior]) -> Iterator[bytes]:
+    """NetCDF-4 with the group ``posterior``. Each is built in memory, since HDF5 does not recover from a full disk.
+
+    Laying a file out takes far longer than filling it, so posteriors of one form share an empty one.
+    """
+    empty: dict[str, bytes] = {}
+    for draws in map(_draws, posteriors):
+        if (form := repr([(name, x.shape, x.dtype, x.attrs) for name, x in draws.variables.items()])) not in empty:
+            encoding = {name: {"zlib": True, "_FillValue": None} for name in draws.variables}
+            zeros = draws.copy(data={name: np.zeros_like(x) for name, x in draws.data_vars.items()})
+            empty[form] = bytes(zeros.to_netcdf(group="posterior", engine="h5netcdf", encoding=encoding))
+        with h5py.File(image := io.BytesIO(empty[form]), "r+") as file:
+            for name, variable in draws.variables.items():
+                file["posterior"][name][...] = variable.values
+        yield image.getvalue()
 
 
 def for_arviz(posterior: Posterior) -> Any:

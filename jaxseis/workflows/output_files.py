@@ -236,12 +236,12 @@ def _(result: Result, profiles: int) -> Iterable[File]:
         texts = writers.model_texts(site.best, site.xi, site.name, any("spherical" in x.details for x in site.fits))
         files[f"{stem}.mod"], files[f"{stem}.geopsy.txt"] = texts
     if posteriors := [site.posterior for site in sites if site.posterior]:
-        from jaxseis.results.datasets import draws_file  # a search does not wait for xarray to be imported
+        from jaxseis.results.datasets import draws_files  # a search does not wait for xarray to be imported
 
         for key in ("products", "profile", "noise"):
             tables[f"posterior_{key}"] = site_rows(names, [getattr(posterior, key) for posterior in posteriors])
-        for number, posterior in enumerate(posteriors, 1):
-            files[f"posterior_{number}.nc" if len(sites) > 1 else "posterior.nc"] = draws_file(posterior)
+        for number, content in enumerate(draws_files(posteriors), 1):
+            files[f"posterior_{number}.nc" if len(sites) > 1 else "posterior.nc"] = content
     every_fit = [(site, fit) for site in sites for fit in site.fits]
     for number, (site, fit) in enumerate(every_fit, 1):
         files |= _fit_files(number, site, fit, units)

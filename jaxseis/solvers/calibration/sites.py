@@ -8,12 +8,13 @@ import numpy as np
 from jaxseis.appraisal.resolved import VS30_DEPTH, Depths, resolved_products
 from jaxseis.appraisal.site import fit_of, site_result
 from jaxseis.core.layers import LayeredModel
+from jaxseis.forward.batching import pick
 from jaxseis.results import products
 from jaxseis.results.result import CALIBRATION, Posterior, Products, SiteResult, Table
 from jaxseis.results.site_class import class_table
 from jaxseis.solvers.calibration.models import Station
 
-_DEPTHS = 100
+_DEPTHS, _AMPLIFIED = 60, 32
 # The travel time to the bedrock says little of the top 30 m if the bedrock is over this many times as deep.
 VS30_REACH = 2 * VS30_DEPTH
 
@@ -45,7 +46,7 @@ def calibrated_site(
     prior, peak = station
     models, fine = prior.models(parameters), prior.profiles(parameters)
     depth = models.thickness.sum(axis=1)
-    response, curves = products.response_products(models)
+    response, curves = products.response_products(pick(models, np.s_[:_AMPLIFIED]))
     found = products.profile_products(fine, depth)
     resolved = resolved_products(found | response, Depths(0, np.inf), [peak], basement=True)
     # What depends on the Vs of the bedrock is assumed, and not measured.
@@ -57,7 +58,7 @@ def calibrated_site(
     band = products.percentile_columns(frequencies[:, None])
     band |= {"low": np.fmin(band["p05"], peak.observed - 1.645 * peak.sigma)}
     band |= {"high": np.fmax(band["p95"], peak.observed + 1.645 * peak.sigma)}
-    classes, best = class_table(fine), class_table(jax.tree.map(lambda x: x[:1], fine))
+    classes, best = class_table(fine), class_table(pick(fine, np.s_[:1]))
     best = {"code": best["code"], "class": best["class"], "resolved": np.full(len(best["code"]), resolved["Vs30"])}
     misfits = ((frequencies - peak.observed) / peak.sigma) ** 2
     limits = {"depth_km": profile["depth_km"], "low_km_s": profile["prior_p05_km_s"]}
