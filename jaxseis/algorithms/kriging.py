@@ -27,6 +27,10 @@ class Student(NamedTuple):
     def cdf(self, values: np.ndarray | float) -> np.ndarray:
         return special.stdtr(self.degrees, (values - self.centre) / self.scale)
 
+    @property
+    def variance(self) -> np.ndarray:
+        return self.scale**2 / (1 - 2 / self.degrees)
+
     def quantile(self, share: np.ndarray | float) -> np.ndarray:
         return self.centre + self.scale * special.stdtrit(self.degrees, share)
 
@@ -64,17 +68,17 @@ class Kriging:
         self._log_weights = log_prior + 0.5 * fit + np.linalg.slogdet(self._vectors)[1][:, None]
         self.weights = special.softmax(self._log_weights)
 
-    def left_out(self) -> Student:
-        """Each fitted point as the others predict it. The weights are found without it too."""
+    def left_out(self, noise: np.ndarray | float = 0) -> Student:
+        """Each fitted point as the others predict it, less a variance ``noise``. The weights are without it too."""
         transposed = self._vectors.swapaxes(1, 2)
         variances = 1 / np.concatenate(self._gains @ transposed**2)
         errors = np.concatenate((self._gains * self._projected) @ transposed) * variances
         log_weights = self._log_weights.reshape(-1, 1) + 0.5 * (np.log(variances) + errors**2 / variances)
-        return _matched(special.softmax(log_weights, axis=0), self._values - errors, variances)
+        return _matched(special.softmax(log_weights, axis=0), self._values - errors, variances - noise)
 
     def _predicted(self, points: np.ndarray) -> Student:
         used, means, variances = np.flatnonzero(self.weights.sum(axis=1) > _NEGLIGIBLE), [], []
-        for index in used:
+        for index in used.tolist():
             form, gains, squares = self._forms[index], self._gains[index], self._squares
             known, scatter = (self._vectors[index].T @ x for x in form(self._points[:, None], points))
             own_known, own_scatter = form(points, points)

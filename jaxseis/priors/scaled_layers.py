@@ -13,7 +13,7 @@ from jaxseis.priors.given_layers import GivenLayers
 from jaxseis.priors.site_prior import Parameter
 from jaxseis.priors.space import Space
 
-FACTOR = Parameter("vs_factor", 0, Range(0.25, 4.0))
+FACTOR = Parameter("vs_factor", 0, Range(0.1, 4.0))
 _BISECTIONS = 14
 
 

@@ -47,8 +47,8 @@ def _law_figure(law: DepthLaw, sites: Table, units: Units) -> Figure:
     figure, axes = panels(1 + np.isfinite(law.median_error), 2, 4.8, 4.2)
     main, curve, holes, scale = axes[0], law.curve, law.boreholes, units.scale
     f, f0, drilled, outlier = curve["f0_hz"], holes["f0_hz"], holes["borehole_depth_km"] * scale, holes["outlier"]
-    band = (curve[key] * scale for key in ("depth_low_km", "depth_high_km"))
-    main.fill_between(f, *band, color=BAND, alpha=0.5, linewidth=0, label="90 % interval")
+    low, high = (curve[key] * scale for key in ("depth_low_km", "depth_high_km"))
+    main.fill_between(f, low, high, color=BAND, alpha=0.5, linewidth=0, label="90 % interval")
     main.plot(f, curve["depth_km"] * scale, color=SECOND, label="Median prediction")
     main.plot(f, law.a * scale * f**law.b, "--", color=LIMIT, label="Power law")
     if (rows := np.isnan(sites["borehole_depth_km"])).any():

@@ -113,7 +113,8 @@ def bedrock(result):
 
 def test_one_borehole_calibrates_a_shared_velocity_for_all_sites(curves):
     given = peaks(DEPTHS, borehole_depth_m=["", 40, "", ""])
-    unknown = {"model.layers.1.vs": [0.15, 0.4], "model.shared": ["vs"], "search": {"runs": 1, "generations": 60}}
+    unknown = {"model.layers.1.vs": [0.15, 0.4], "model.shared": ["vs"]}
+    unknown["search"] = {"method": "de", "runs": 1, "generations": 60}
     result = js.invert(given, unknown)
     assert bedrock(result) == pytest.approx(DEPTHS, rel=0.02)
     assert not [text for text in result.warnings if "bound" in text]

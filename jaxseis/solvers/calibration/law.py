@@ -7,11 +7,13 @@ so its slope may drift along ln f₀ as a random walk. That also widens the inte
 normal. Its size is unknown, and may change as a power of f₀.
 """
 
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import truncnorm
 
 from jaxseis.algorithms.kriging import Kriging, Student
 from jaxseis.data.hv_peak import possible_boreholes
@@ -27,16 +29,22 @@ _BENDS, _GROWTHS, _GROWTH_DOUBT = (0.1, 0.4), (-0.5, -0.25, 0, 0.25, 0.5), 0.3
 _LEVEL_DOUBT, _BOREHOLE_ERROR = 2.0, 0.01
 # An outlier misses the other boreholes' prediction by this factor, and by so much that it has less than this chance.
 _OUTLYING, _CHANCE = 2.0, 0.002
+# A bound that leaves this share of a prediction says nothing. The others are brought in by damped passes.
+_IDLE, _PASSES, _DAMPING = 0.99, 8, 0.6
 _MOST_FITTED, _FEWEST_SCREENED, _CURVE_POINTS = 400, 4, 60
 
 
 class Peaks(NamedTuple):
-    """One value for each site. ``sigma`` is that of ln f₀, and ``drilled`` is NaN without a borehole."""
+    """One value for each site. ``sigma`` is that of ln f₀, and ``drilled`` is NaN without a borehole.
+
+    ``bounds`` ``[2, site]`` are what is otherwise known of a depth, such as that a borehole ended above it.
+    """
 
     names: np.ndarray
     frequency: np.ndarray
     sigma: np.ndarray
     drilled: np.ndarray
+    bounds: np.ndarray
 
 
 class Slope(NamedTuple):
@@ -55,12 +63,13 @@ class Fitted(NamedTuple):
     outlying: np.ndarray
 
 
-def _predicted(x: np.ndarray, sigma: np.ndarray, y: np.ndarray, used: np.ndarray, slope: Slope) -> Student:
-    """At every point. ``x`` is ln f₀ and ``y`` is ln(depth)."""
-    x = x - x[used].mean()
-    trend, within = y[used].mean() + slope.mean * x, x.clip(x[used].min(), x[used].max())
+def _predicted(x: np.ndarray, sigma: np.ndarray, y: np.ndarray, noise: np.ndarray, slope: Slope) -> Student:
+    """At every point. ``x`` is ln f₀, and ``y`` is ln(depth) with a variance ``noise``, which is infinite if unused."""
+    used, drilled, noise = np.isfinite(noise), noise == 0, np.nan_to_num(noise, posinf=0)
+    x = x - x[drilled].mean()
+    trend, within = y[drilled].mean() + slope.mean * x, x.clip(x[drilled].min(), x[drilled].max())
     # The usual error of f₀ is part of the scatter, so only what exceeds it is added.
-    own = _BOREHOLE_ERROR**2 + slope.mean**2 * np.maximum(sigma**2 - np.median(sigma[used]) ** 2, 0)
+    own = _BOREHOLE_ERROR**2 + slope.mean**2 * np.maximum(sigma**2 - np.median(sigma[drilled]) ** 2, 0) + noise
 
     def covariance(bend: float, growth: float, i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         near, far = np.minimum(abs(x[i]), abs(x[j])), np.maximum(abs(x[i]), abs(x[j]))
@@ -73,8 +82,34 @@ def _predicted(x: np.ndarray, sigma: np.ndarray, y: np.ndarray, used: np.ndarray
     functions = [partial(covariance, *form) for form in forms]
     kriging = Kriging(np.flatnonzero(used), (y - trend)[used], functions, _SIZES, -0.5 * doubts)
     found = np.zeros((3, len(x)))
-    found[:, used], found[:, ~used] = kriging.left_out(), kriging.predicted(np.flatnonzero(~used))
+    found[:, used], found[:, ~used] = kriging.left_out(noise[used]), kriging.predicted(np.flatnonzero(~used))
     return Student(found[0] + trend, *found[1:])
+
+
+def _with_bounds(
+    predict: Callable[[np.ndarray, np.ndarray], Student], y: np.ndarray, noise: np.ndarray, bounds: np.ndarray
+) -> Student:
+    """The prediction, once the ``bounds`` on some of the unused ``y`` have informed it.
+
+    Boreholes that reach the bedrock are the shallow ones, so a law that ignored the others would be too shallow. By
+    expectation propagation (Minka 2001), each bound becomes the noisy value that moves and narrows its site's
+    prediction as the bound does. A bound in plain conflict with the law is left out.
+    """
+    found, y, noise = predict(y, noise), y.copy(), noise.copy()
+    allowed = found.cdf(bounds[1]) - found.cdf(bounds[0])
+    rows = np.flatnonzero(np.isinf(noise) & (allowed > _CHANCE / 100) & (allowed < _IDLE))
+    if not len(rows := rows[spread_sample(len(rows), min(len(rows), _MOST_FITTED))]):
+        return found
+    precision, pull = np.zeros((2, len(rows)))
+    for _ in range(_PASSES):
+        mean, deviation = found.centre[rows], np.sqrt(found.variance[rows])
+        shift, variance = truncnorm.stats(*np.clip((bounds[:, rows] - mean) / deviation, [[-50], [-5]], [[5], [50]]))
+        variance = variance.clip(1e-3, _IDLE)
+        precision += _DAMPING * ((1 / variance - 1) / deviation**2 - precision)
+        pull += _DAMPING * (((mean + shift * deviation) / variance - mean) / deviation**2 - pull)
+        y[rows], noise[rows] = pull / precision, 1 / precision
+        found = predict(y, noise)
+    return found
 
 
 def _suspects(x: np.ndarray, y: np.ndarray, slope: Slope) -> np.ndarray:
@@ -111,12 +146,18 @@ def fitted_law(peaks: Peaks, slope: Slope) -> Fitted:
     curve = np.geomspace(peaks.frequency.min() / 1.1, peaks.frequency.max() * 1.1, _CURVE_POINTS)
     x, y = np.log(np.append(peaks.frequency, curve)), np.log(np.append(peaks.drilled, curve * np.nan))
     sigma, index = np.append(peaks.sigma, 0 * curve), np.arange(len(x))
-    cleared = np.isin(index, chosen[~_suspects(x[chosen], y[chosen], slope)])
-    found = _predicted(x, sigma, y, cleared, slope)
-    is_far = (np.abs(y - found.centre) > np.log(_OUTLYING)) & (np.abs(found.cdf(y) - 0.5) > 0.5 - _CHANCE / 2)
-    outlying = (is_far & ~cleared) | np.isin(index, np.setdiff1d(holes, possible))
-    if ((used := np.isin(index, chosen) & ~outlying) != cleared).any():
-        found = _predicted(x, sigma, y, used, slope)
+    predict, is_chosen = partial(_predicted, x, sigma, slope=slope), np.isin(index, chosen)
+    used = np.isin(index, chosen[~_suspects(x[chosen], y[chosen], slope)])
+    while True:  # suspects return for as long as the others can explain them
+        found = predict(y, np.where(used, 0, np.inf))
+        is_far = (np.abs(y - found.centre) > np.log(_OUTLYING)) & (np.abs(found.cdf(y) - 0.5) > 0.5 - _CHANCE / 2)
+        if not (cleared := is_chosen & ~used & ~is_far).any():
+            break
+        used |= cleared
+    outlying = (is_far & ~used) | np.isin(index, np.setdiff1d(holes, possible))
+    bounds = np.hstack([peaks.bounds, np.tile([[0], [np.inf]], len(curve))])
+    with np.errstate(divide="ignore"):
+        found = _with_bounds(predict, y, np.where(used, 0, np.inf), np.log(bounds))
 
     table = {"site": peaks.names[holes], "f0_hz": peaks.frequency[holes], "borehole_depth_km": peaks.drilled[holes]}
     table |= _interval(found, holes) | {"outlier": outlying[holes]}

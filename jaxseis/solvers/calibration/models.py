@@ -12,7 +12,8 @@ from jax import Array
 from scipy.special import ndtr, ndtri
 
 from jaxseis.core.layers import LayeredModel
-from jaxseis.data.dataset import Accuracy, DataSet, Kernel, Peers
+from jaxseis.data.dataset import Accuracy, Kernel, Peers
+from jaxseis.data.hv_peak import HVPeak
 from jaxseis.data.predicting import in_precision
 from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.water import as_columns
@@ -21,7 +22,9 @@ from jaxseis.solvers.calibration.law import Slope
 
 CHECKED = 16  # models of a site whose peak is computed
 # The best model's f₀ is corrected at most this many times, until it is this near the observed one in the logarithm.
-_CORRECTIONS, _NEAR = 5, 0.004
+_CORRECTIONS, _NEAR, _MET = 5, 0.004, 0.05
+# The peak is sought within this factor of the observed one, since a shallow layer may have a higher peak of its own.
+_BAND = 1.8
 # The layers are an idealisation, so the slope of the law may differ from theirs by about this much.
 _SLOPE_DOUBT = 0.3
 _STEPS, _DIFFERENCE, _LEAST_SCATTER = 12, 1e-4, 0.02
@@ -29,7 +32,7 @@ _STEPS, _DIFFERENCE, _LEAST_SCATTER = 12, 1e-4, 0.02
 
 class Station(NamedTuple):
     prior: ScaledLayers
-    peak: DataSet
+    peak: HVPeak
 
 
 @compiled(0, level=CompileLevel.BRIEF)
@@ -39,8 +42,8 @@ def _peaks(kernel: Kernel, model: LayeredModel, settings: Array, arrays: Any) ->
 
 def peak_frequencies(station: Station, parameters: np.ndarray) -> np.ndarray:
     """Of at most ``CHECKED`` models, by the theory of the station's peak."""
-    peak = station.peak.replace()  # a copy, so that what its kernel caches goes with it
-    models = station.prior.whole_models(parameters[np.arange(CHECKED) % len(parameters)])
+    prior, peak = station
+    models = prior.whole_models(parameters[np.arange(CHECKED) % len(parameters)])
     arguments = as_columns(models), np.zeros((0, CHECKED)), peak.arrays(Peers([peak], Accuracy.STANDARD))
     found = _peaks(peak.kernel(Accuracy.STANDARD), *in_precision(arguments, np.float32))
     return np.asarray(found, float)[: len(parameters)]
@@ -64,9 +67,11 @@ def with_shared(prior: ScaledLayers, shared: np.ndarray, own: np.ndarray | float
 def matched(station: Station, parameters: np.ndarray, targets: np.ndarray, ratio: float) -> tuple[np.ndarray, ...]:
     """The parameters with the factors that give the ``targets`` as f₀, and the f₀ of the first ``CHECKED`` models.
 
-    ``ratio`` is a guess of c. Where the first model's peak jumps, its closest trial is kept.
+    ``ratio`` is a guess of c, which is kept if the first model's peak cannot be brought near its target.
     """
-    prior, trials = station.prior, []
+    (prior, peak), trials = station, []
+    band = max(peak.band[0], peak.observed[0] / _BAND), min(peak.band[1], peak.observed[0] * _BAND)
+    station = Station(prior, peak.replace(band=band))
     factors = 4 * prior.travel_times(parameters) * targets / ratio
     for _ in range(_CORRECTIONS):
         parameters = prior.with_factor(parameters, factors)
@@ -76,7 +81,8 @@ def matched(station: Station, parameters: np.ndarray, targets: np.ndarray, ratio
         if not abs(miss) > _NEAR:
             break
         factors = factors * np.exp(-np.clip(miss, -0.3, 0.3))
-    return min(trials, key=lambda trial: trial[0])[1:]
+    closest = min(trials, key=lambda trial: trial[0])
+    return (closest if closest[0] < _MET else trials[0])[1:]
 
 
 def _least_squares(
@@ -120,7 +126,7 @@ def shared_values(boreholes: Sequence[Station], scatter: float, count: int, rng:
     for number, station in enumerate(boreholes):
         guess = ratio[max(number - 1, 0)]
         parameters, found = matched(station, with_shared(station.prior, best), frequency[[number]], guess)
-        is_met = abs(np.log(found[0] / frequency[number])) < 0.05
+        is_met = abs(np.log(found[0] / frequency[number])) < _MET
         ratio[number] = 4 * found[0] * station.prior.travel_times(parameters)[0] if is_met else guess
     targets = np.log(ratio / (4 * frequency))
     best, residuals = _least_squares(boreholes, origin, targets, scatter)

@@ -16,7 +16,9 @@ from scipy.special import ndtri
 from jaxseis.algorithms.kriging import Student
 from jaxseis.appraisal.site import envelope_only, fit_of
 from jaxseis.core.layers import LayeredModel
+from jaxseis.core.ranges import ANY
 from jaxseis.core.units import Units
+from jaxseis.data.hv_peak import HVPeak
 from jaxseis.forward.batching import pick
 from jaxseis.priors.given_layers import GivenLayers
 from jaxseis.priors.scaled_layers import ScaledLayers
@@ -58,18 +60,18 @@ class Calibration:
 
     def _station(self, site: int) -> Station:
         data = self.problem.data_of(site)
-        return Station(ScaledLayers(cast(GivenLayers, self.problem.priors[site]), data), data[0])
+        return Station(ScaledLayers(cast(GivenLayers, self.problem.priors[site]), data), cast(HVPeak, data[0]))
 
     @cached_property
     def _peaks(self) -> Peaks:
-        sites, priors = range(len(self.problem.sites)), self.problem.priors
-        frequency, sigma = np.array(
-            [(x.observed[0], x.sigma[0]) for site in sites for x in self.problem.data_of(site)]
-        ).T
-        drilled = [
-            np.mean(self._station(site).prior.depth_limits()) if priors[site].is_borehole else np.nan for site in sites
-        ]
-        return Peaks(np.array(self.problem.sites), frequency, sigma / frequency, np.round(drilled, 9))
+        rows = []
+        for site, prior in enumerate(self.problem.priors):
+            (peak,) = self.problem.data_of(site)
+            drilled = np.mean(self._station(site).prior.depth_limits()) if prior.is_borehole else np.nan
+            bounds = ANY if prior.is_borehole else peak.site.bedrock or ANY
+            rows.append((peak.observed[0], peak.sigma[0] / peak.observed[0], round(drilled, 9), *bounds))
+        columns = np.array(rows).T
+        return Peaks(np.array(self.problem.sites), columns[0], columns[1], columns[2], columns[3:])
 
     @cached_property
     def _slope(self) -> Slope:
@@ -147,9 +149,8 @@ class Calibration:
         own, noise = rng.random((len(shares), len(prior.parameters))), ndtri(rng.permutation(self._shares))
         own[0], noise[0] = 0.5, 0
         # The error of f₀ explains a part of the depth's: a true f₀ that is lower goes with a greater depth.
-        sigma = min(peaks.sigma[site], 0.5)
-        tie = min(-fitted.law.b * sigma / np.log(depths).std(), 0.95) * (not prior.is_borehole) if np.ptp(depths) else 0
-        tie = max(tie, 0)
+        sigma, spread = min(peaks.sigma[site], 0.5), np.sqrt(fitted.depths.variance[site])
+        tie = 0 if prior.is_borehole else np.clip(-fitted.law.b * sigma / spread, 0, 0.95)
         targets = peaks.frequency[site] * np.exp(sigma * (np.sqrt(1 - tie**2) * noise - tie * ndtri(shares)))
         parameters = prior.at_depths(with_shared(prior, shared.draws, own), depths)
         ratio = np.interp(np.log(peaks.frequency[site]), np.log(shared.frequency), shared.ratio)
