@@ -17,7 +17,7 @@ from jaxseis.workflows.output_folder import output_names
 from jaxseis.workflows.sampling import prepare_sampling
 
 SLOPE = Slope(-1.3, 0.4)
-LAYERS = [{"vs": [0.1, 0.6], "thickness": [0.004, 0.2]}, {"vs": 1.5}]
+LAYERS = [{"vs": [0.1, 0.6], "thickness": [0.004, 0.2]}, {"vs": 2.5}]
 MODEL = {"vp": {"ratio": 2.5}, "density": 2, "shared": ["vs"], "layers": LAYERS}
 
 
@@ -136,7 +136,7 @@ def test_given_layers_predict_the_observed_peak_at_the_calibrated_depth(monkeypa
     for site, observed in zip(result.sites, table.f0_hz, strict=True):
         f = observed * np.geomspace(0.7, 1.4, 300)
         assert f[np.abs(js.ellipticity(site.best, 1 / f)).argmax()] == pytest.approx(observed, rel=0.01)
-        assert site.best.thickness.sum() == pytest.approx(sites.basement_depth_km[site.name]) and site.best.vs[1] == 1.5
+        assert site.best.thickness.sum() == pytest.approx(sites.basement_depth_km[site.name]) and site.best.vs[1] == 2.5
     law = prepare(config).solver.fitted.depths
     ends = sites[["basement_depth_low_km", "basement_depth_high_km"]].to_numpy()
     assert ends[9:11] == pytest.approx(np.exp([law.quantile(0.05), law.quantile(0.95)]).T[9:11], rel=1e-3)
@@ -212,7 +212,7 @@ def test_every_way_of_giving_peaks_is_calibrated_unless_another_method_is_asked_
         ("station,f0_hz,borehole_depth_m\nA,1,0.09\nB,2,0.03\nC,3,", "list.csv: 2 of the 2 boreholes give a mean Vs"),
         ("station,f0_hz,borehole_depth_km\nA,1,90\nB,2,", "line 2: no borehole is over 13 km"),
         ("station,f0_hz,borehole_depth_m\nA,1,90\nB,,40\nC,2,", "line 3: f0_hz"),
-        ("station,f0_hz,borehole_depth_m\nA,1,90\nB,2,\nC,,", "line 4: this station has no f₀"),
+        ("station,f0_hz,borehole_depth_m\nA,1,90\nB,2,\nC,none,", "line 4: this station has no f₀"),
         ("station,f0_hz,sigma_hz,borehole_depth_m\nA,1,0,90\nB,2,0.1,", "line 2: the sigma must be positive"),
     ],
 )

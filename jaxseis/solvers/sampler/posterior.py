@@ -8,7 +8,7 @@ import numpy as np
 from jaxseis.appraisal.predictive_check import PredictiveCheck
 from jaxseis.appraisal.resolved import resolved_by_posterior, sensed_depths
 from jaxseis.appraisal.statement import prior_statement
-from jaxseis.core.layers import cut_at
+from jaxseis.core.layers import LayeredModel, cut_at
 from jaxseis.core.units import Units, number_text
 from jaxseis.data.dataset import scales
 from jaxseis.priors.site_prior import SitePrior
