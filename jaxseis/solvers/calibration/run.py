@@ -18,6 +18,7 @@ from jaxseis.appraisal.site import envelope_only, fit_of
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.ranges import ANY
 from jaxseis.core.units import Units
+from jaxseis.data.dataset import DataSet
 from jaxseis.data.hv_peak import HVPeak
 from jaxseis.forward.batching import pick
 from jaxseis.priors.given_layers import GivenLayers
@@ -26,7 +27,7 @@ from jaxseis.priors.site_prior import parameter_table
 from jaxseis.problems.layered import LayeredProblem
 from jaxseis.results.products import PERCENTILES, quantity_table, spread_sample, vs_at
 from jaxseis.results.quality import at_site, verdict
-from jaxseis.results.result import CALIBRATION, Provenance, Result, SiteResult, Table
+from jaxseis.results.result import CALIBRATION, Fit, Provenance, Result, SiteResult, Table
 from jaxseis.results.survey import SurveyResult, joined, survey_of
 from jaxseis.solvers.calibration import findings
 from jaxseis.solvers.calibration.law import Fitted, Peaks, Slope, fitted_law
@@ -124,8 +125,8 @@ class Calibration:
         ]
 
     def preview(self, units: Units) -> Preview:
-        fits, stations = {}, list(map(self._station, range(min(len(self.problem.sites), _PREVIEWED))))
-        for station in stations:
+        fits: dict[DataSet, Fit] = {}
+        for station in map(self._station, range(min(len(self.problem.sites), _PREVIEWED))):
             found = peak_frequencies(station, station.prior.with_factor(station.prior.spanning_points(CHECKED), 1))
             fits[station.peak] = envelope_only(fit_of(station.peak, np.nan, found[None]))
         table = parameter_table(self._station(int(np.isfinite(self._peaks.drilled).argmin())).prior.parameters)
