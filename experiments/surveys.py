@@ -1,6 +1,6 @@
 """The amortised method on a real grid and on a soil survey, through the command, and beside the sampler.
 
-Usage: python -m experiments.surveys grid|soils|outliers FOLDER [SITES [KEY=VALUE ...]]
+Usage: python -m experiments.surveys grid|soils|crusts|outliers FOLDER [SITES [KEY=VALUE ...]]
 
 It needs JAXSEIS_FIELD_DATA. The sampler's results are kept in FOLDER, since they take longer than the rest.
 """
@@ -118,6 +118,17 @@ elif case == "soils":
     held = (low <= truth) & (truth <= high)
     print(f"The intervals hold Vs30 {held[:, -1].mean():.1%} of the time, and Vs(z) {held[:, :-1].mean():.1%}.")
     beside_sampler(result.sites[:60], sampled("soils", table[table["station"].astype(int) < 60]), SOIL_DEPTHS)
+elif case == "crusts":
+    made = [sites.long_waves(np.random.default_rng([0, number]), number) for number in range(count)]
+    table = pd.concat([pd.DataFrame({"station": str(n)} | data[0]["table"]) for n, (_, data) in enumerate(made)])
+    (table := table.eval("sigma_km_s = 0.01 * velocity_km_s")).to_csv(folder / "crusts.csv", index=False)
+    result, depths = timed(folder / "crusts.csv"), np.array([5, 10, 20, 40, 60, 100.0])
+    truth = np.array([vs_at(member(model, None), depths)[0] for model, _ in made])
+    moho, found = np.array([model.thickness[:4].sum() for model, _ in made]), result.survey.products["Moho depth"]
+    low, _, high = intervals(result.sites, depths)[..., :-1]
+    print(f"The intervals hold the Moho {np.mean((found['p05'] <= moho) & (moho <= found['p95'])):.1%} of the time,")
+    print(f"and Vs at {depths} km {np.mean((low <= truth) & (truth <= high), axis=0).round(2)} of the time.")
+    beside_sampler(result.sites[:6], sampled("crusts", table[table["station"].astype(int) < 6]), depths)
 else:
     models, frames = soil_table()
     faults = planted(models, frames)

@@ -16,6 +16,7 @@ _LEAST_FOR_VS30 = 0.025
 # A product is resolved only if this share of the models has it, and a depth only where the data see.
 _SHARE = 0.85
 _WIDEST = 5.0  # the ratio of the ends of a resolved product's 90 % interval
+CRUSTAL_REACH = 10.0  # km: data that reach this deep may show a Moho
 # In the logarithm, a resolved quantity's interval is under this share of the prior's, or under this width.
 _NARROWED, _NARROW = 0.6, 0.3
 _FIXED = 1e-4  # a narrower interval is that of a value which the prior fixes

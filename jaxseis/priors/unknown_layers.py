@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxseis.core.errors import InputError, warn
 from jaxseis.core.layers import DEEPEST_SEA, LayeredModel, velocity_ratio
-from jaxseis.core.limits import is_tolerated
+from jaxseis.core.limits import LARGE_SURVEY, is_tolerated
 from jaxseis.core.ranges import Range
 from jaxseis.core.units import Units
 from jaxseis.data.dataset import DataSet, check_data, scales
@@ -25,7 +25,6 @@ from jaxseis.priors.layering_settings import USUAL_COUNTS, LayeringSettings
 from jaxseis.priors.layering_statement import layering_statement
 from jaxseis.priors.site_bounds import bedrock_depths, check_site_names
 from jaxseis.priors.site_prior import ModelPrior, Parameter, SitePrior
-from jaxseis.results.boundaries import CRUSTAL_REACH
 from jaxseis.results.quality import at_site
 from jaxseis.results.result import Quantities, Table
 
@@ -84,19 +83,15 @@ def _settings(model: keys.UnknownModel) -> LayeringSettings:
     return prior
 
 
-def _longest(curves: Sequence[DataSet]) -> float:
-    return max((scale.long for scale in scales(curves)), default=np.inf)
-
-
 def _crustal_sites(data: Mapping[str, Sequence[DataSet]]) -> set[str]:
-    """The sites whose data reach into the crust decide together, so that one survey has one prior."""
-    deep = [name for name, curves in data.items() if CRUSTAL_REACH < _longest(curves) < np.inf]
-    return set(deep) if 2 * sum(senses_moho(data[name]) for name in deep) >= len(deep) else set()
+    """A large survey follows most of its sites, so that one network serves them all."""
+    found = {name for name, curves in data.items() if senses_moho(curves)}
+    return found if len(data) < LARGE_SURVEY else set(data) if 2 * len(found) > len(data) else set()
 
 
 def _check_depths(settings: LayeringSettings, name: str, curves: Sequence[DataSet]) -> None:
     """Refuse depths that were probably given in the wrong unit."""
-    depth, longest = settings.depth, _longest(curves)
+    depth, longest = settings.depth, max((scale.long for scale in scales(curves)), default=np.inf)
     too_deep = f"lies far below what the data of {name} can sense, {longest:.2g} km at most; {METRES}"
     if depth and (depth.low > longest or depth.high > max(30 * longest, 0.3)):
         raise InputError(f"model.depth: {depth.low:g} to {depth.high:g} km {too_deep}")

@@ -14,7 +14,6 @@ _LOWER_CRUST = 3.8  # only the part of a contrast above this Vs counts, so that 
 _ABOVE, _BELOW = 5.0, 10.0
 # The depth of investigation varies between seeds, so the basement may lie this many times as deep.
 BEYOND = 1.25
-CRUSTAL_REACH = 10.0  # km: data that reach this deep may show a Moho
 
 
 def _mean_between(model: LayeredModel, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:

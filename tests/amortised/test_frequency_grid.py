@@ -80,8 +80,19 @@ def test_a_changed_profile_keeps_the_priors_bounds(seed, increasing):
     )
     before, span = space.draw(rng, 50), space.span[:, None]
     assert_allclose(moved(space, span, before, np.zeros((16, 50))), before, atol=1e-3)
-    unit, depths, speeds = space.stack(moved(space, span, before, 5 * rng.standard_normal((16, 50))))
+    unit, depths, speeds, _ = space.stack(moved(space, span, before, 5 * rng.standard_normal((16, 50))))
     used = depths[space.stack(before).depths < 20]
     assert np.all((unit >= 0) & (unit <= 1)) and np.all((used >= span[0]) & (used <= span[1]))
     assert np.all(np.diff(depths, axis=0) >= 0) and np.all((speeds > np.log(0.5)) & (speeds < np.log(3)))
     assert not increasing or np.all(np.diff(speeds, axis=0) >= 0)
+
+
+@given(st.integers(0, 2**31))
+def test_a_changed_crust_keeps_its_known_interfaces_and_its_mantle(seed):
+    rng, prior = np.random.default_rng(seed), station(power_law(PERIODS, 2), known=[{"bedrock": (1, 2)}]).prior
+    before, span = prior.space.draw(rng, 50), prior.space.span[:, None]
+    after = moved(prior.space, span, before, 5 * rng.standard_normal((16, 50)))
+    stack, (low, high) = prior.space.stack(after), prior.space.known.T[..., None]
+    assert np.all((stack.known_depths >= low) & (stack.known_depths <= high)) and np.diff(stack.depths.T).min() >= 0
+    is_mantle, vs = np.arange(len(stack.speeds))[:, None] > stack.known[1], np.exp(stack.speeds)
+    assert vs[~is_mantle].max() <= 4.2 and vs[is_mantle].min() >= 3.7

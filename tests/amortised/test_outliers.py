@@ -15,7 +15,7 @@ F = np.geomspace(3, 40, 30)
 
 
 def standing_out(curves):
-    stations = [station(*flattened(own)) for own in curves]
+    stations = [station(*flattened(own), crust=False) for own in curves]
     sites = on_grid(grid_for([own.curves for own in stations], 3), stations)
     return [np.flatnonzero(x > 1).tolist() for x in outliers.isolation(stations, sites, np.random.default_rng(0))]
 

@@ -151,8 +151,8 @@ def test_the_wavelengths_choose_the_prior_and_the_report_says_so():
     assert is_crustal(LONG) == is_crustal(short, crust=True) == is_crustal(short, known=[{"moho": 30e3}]) == [True]
     assert is_crustal(SOIL) == is_crustal(short) == is_crustal(LONG, crust=False) == [False]
     assert is_crustal(LONG, vs=[100, 4000]) == is_crustal(LONG, depth=[100, 20e3]) == [False]
-    sites = [data | {"site": str(number)} for number, data in enumerate([LONG, LONG, short, SOIL])]
-    assert is_crustal(sites) == [True, True, True, False]
+    sites = [(LONG if number % 3 else short) | {"site": str(number)} for number in range(50)]
+    assert is_crustal(sites[:3]) == [False, True, True] and all(is_crustal(sites))
 
 
 def test_a_site_adds_to_what_is_known_and_its_bedrock_replaces_the_common_one():

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from jaxseis.appraisal.fit_findings import fit_findings
-from jaxseis.appraisal.resolved import Depths, resolved_by_posterior
+from jaxseis.appraisal.resolved import CRUSTAL_REACH, Depths, resolved_by_posterior
 from jaxseis.core.layers import LayeredModel
 from jaxseis.data.dataset import Accuracy, DataSet
-from jaxseis.results.boundaries import BEYOND, CRUSTAL_REACH
+from jaxseis.results.boundaries import BEYOND
 from jaxseis.results.products import vs_at
 from jaxseis.results.quality import CAUTION, UNRELIABLE, Finding
 from jaxseis.results.result import Table

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxseis.appraisal.resolved import CRUSTAL_REACH
 from jaxseis.core.layers import LayeredModel, cut_at
 from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.devices import device_count, map_over_devices
@@ -14,7 +15,7 @@ from jaxseis.priors.layering import Layering
 from jaxseis.priors.layering_products import own_products
 from jaxseis.priors.site_prior import SitePrior
 from jaxseis.results import site_class
-from jaxseis.results.boundaries import CRUSTAL_REACH, moho_depth, sensed_basement
+from jaxseis.results.boundaries import moho_depth, sensed_basement
 from jaxseis.results.products import first_peak, profile_products, vs_at
 
 _PRODUCTS = {

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from jaxseis.appraisal.predictive_check import PredictiveCheck
-from jaxseis.appraisal.resolved import resolved_by_posterior, sensed_depths
+from jaxseis.appraisal.resolved import CRUSTAL_REACH, resolved_by_posterior, sensed_depths
 from jaxseis.appraisal.statement import prior_statement
 from jaxseis.core.layers import LayeredModel, cut_at
 from jaxseis.core.units import Units, number_text
@@ -15,7 +15,7 @@ from jaxseis.priors.site_prior import SitePrior
 from jaxseis.problems.evaluator import Comparison
 from jaxseis.problems.layered import Task
 from jaxseis.results import products
-from jaxseis.results.boundaries import CRUSTAL_REACH, has_mantle, moho_depth, sensed_basement
+from jaxseis.results.boundaries import has_mantle, moho_depth, sensed_basement
 from jaxseis.results.products import spread_sample, vs30, vs_at
 from jaxseis.results.result import Posterior, Table
 from jaxseis.results.site_class import class_table
