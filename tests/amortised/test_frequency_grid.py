@@ -62,7 +62,8 @@ def test_a_band_or_a_wave_that_few_sites_have_is_left_out():
 
 @pytest.mark.slow
 def test_group_and_phase_velocities_on_the_grid_are_those_of_the_exact_derivative():
-    own = station(*(power_law(PERIODS, 2, group=group, spherical=True) for group in (False, True)), increasing=True)
+    curves = [power_law(PERIODS, 2, group=group, spherical=True) for group in (False, True)]
+    own = station(*curves, increasing=True, crust=False)
     grid, models = grid_for([own.curves], 1), own.prior.models(own.prior.spanning_points(300))
     group, phase = np.split(np.exp(GridCurves(grid, examples_of([own.curves]), own).predict(models)), 2, axis=1)
     for found, function in ((phase, js.phase_velocity), (group, js.group_velocity)):
