@@ -130,6 +130,8 @@ class Log(DataSet):
         super().__init__((self.top + self.bottom) / 2, values, sigma, **labels)
         if np.any((self.bottom > 3) & (values < 0.5)):
             warn(f"{self.name}: it has velocities below 0.5 km/s at a depth of over 3 km; check the unit of its depths")
+        if 0 < self.bottom.max() < 0.0003:
+            warn(f"{self.name}: it ends {1000 * self.bottom.max():.3g} m down; check the unit of its depths")
         if np.median(self.sigma / values) > 0.5:
             warn(f"{self.name}: sigma is over half the velocity, so nearly any model fits; check its unit")
 

@@ -176,9 +176,10 @@ def test_refusals(keys, message):
         js.Problem(js.UnknownLayers(), [js.Log(**keys)])
 
 
-def test_depths_in_metres_are_queried():
+@pytest.mark.parametrize("factor", [1, 1e-6])
+def test_depths_in_a_wrong_unit_are_queried(factor):
     with pytest.warns(js.InputWarning, match="check the unit of its depths"):
-        js.Log(depth=[2, 4, 6], vs=[0.15, 0.2, 0.25])
+        js.Log(depth=factor * np.array([2, 4, 6]), vs=[0.15, 0.2, 0.25])
 
 
 def test_in_a_large_survey_the_sites_with_a_log_go_to_the_sampler():

@@ -77,8 +77,8 @@ def study(plan: SearchPlan, best: np.ndarray, settings: Studies, monitor: Monito
     prior = cast(GivenLayers, problem.priors[0])
     variants = [GivenLayers(stack(prior, count, counts.max()), problem.data) for count in counts]
     space = jax.tree.map(lambda *x: np.repeat(np.concatenate(x, axis=-1), runs, axis=-1), *(v.space for v in variants))
-    # A likelihood counts every sample alike, whichever curve it is in.
-    samples = [np.count_nonzero(data.shares()) for data in problem.data]
+    # A likelihood counts every sample alike, whichever curve it is in. A dense log counts as its blocks.
+    samples = [np.count_nonzero((x.thinned() if x.kind == "log" else x).shares()) for x in problem.data]
     weights = [np.array([n / data.shares().sum()]) for n, data in zip(samples, problem.data, strict=True)]
     batch = replace(plan, problem=replace(problem, priors=(variants[-1],))).changed(runs=runs * len(counts))
     outcome, _ = solve(batch, Variation(weight=weights, space=space), monitor, "layers")
