@@ -49,9 +49,6 @@ def at_depths(model):
 CASES = {
     "curve": lambda vs, site: [],
     "log": lambda vs, site: [js.Log(depth=DEPTHS, vs=vs, site=site)],
-    "every metre": lambda vs, site: [js.Log(depth=DEPTHS[::10], vs=vs[::10], site=site)],
-    "sigma 2 %": lambda vs, site: [js.Log(depth=DEPTHS, vs=vs, sigma=0.02 * vs, site=site)],
-    "15 % fast": lambda vs, site: [js.Log(depth=DEPTHS, vs=1.15 * vs, sigma=0.23 * vs, site=site)],
     "50 % fast": lambda vs, site: [js.Log(depth=DEPTHS, vs=1.5 * vs, site=site)],
     "independent": lambda vs, site: [js.CustomData(at_depths, vs, 0.1 * vs, site=site)],
 }
@@ -72,7 +69,8 @@ def scores(site, truth):
 folder, count, seed = Path(sys.argv[1]), *(int(x) for x in [*sys.argv[2:4], *(10, 0)[len(sys.argv[2:4]) :]])
 rng = np.random.default_rng(seed)
 truths = list(profiles(folder, count, rng))
-curves = [measured(truth, rng, (1, 50), 0.09) | {"site": str(n)} for n, truth in enumerate(truths)]
+# Under a stiff crust the calculated fundamental mode does not move the surface.
+curves = [measured(truth, rng, (1, 50), 0.09) | {"site": str(n), "visible": False} for n, truth in enumerate(truths)]
 logs = [noisy_log(truth, rng) for truth in truths]
 warnings.simplefilter("ignore", js.InputWarning)
 parts = [f"{name}: {key}" for name in ("Vs30", "1-15 m", "15-30 m") for key in ("width", "error", "held")]
