@@ -36,7 +36,7 @@ def law_sentences(law: DepthLaw, units: Units) -> list[str]:
         return [*sentences, "The boreholes are too few to measure the scatter between sites, or to cross-validate."]
     return [
         *sentences,
-        f"The sites scatter about it by {100 * law.scatter:.0f} % in depth, and the intervals include that.",
+        f"At a typical f₀ the depths scatter by {100 * law.scatter:.0f} % between sites; the intervals include that.",
         f"With each borehole left out in turn, the median error is {100 * law.median_error:.1f} %, and the 90 % "
         f"intervals hold {round(law.coverage * len(outliers)):,} of the {len(outliers):,} drilled depths "
         f"({100 * law.coverage:.0f} %).",

@@ -332,8 +332,8 @@ class DepthLaw:
     a, b : float
         The power law that fits best. ``a`` is the depth at 1 Hz, in km. The predictions may bend away from it.
     scatter : float
-        The rms of ln(drilled / predicted depth), with each borehole left out in turn and without the outliers. With
-        one or two boreholes it is assumed.
+        The standard deviation of ln(depth) between sites, at the boreholes' typical f₀. With few boreholes it is
+        mostly assumed.
     median_error, coverage : float
         With each borehole left out in turn, outliers included: the median of |predicted / drilled − 1|, and the share
         that the 90 % intervals hold. NaN with one or two boreholes.

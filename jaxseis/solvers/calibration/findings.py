@@ -53,7 +53,7 @@ def law_findings(peaks: Peaks, fitted: Fitted) -> list[Finding]:
     return found
 
 
-def layers_miss_trend(shared: Shared) -> bool:
+def _misses_trend(shared: Shared) -> bool:
     """Whether the factor on Vs changes with f₀, so that the given layers do not describe how Vs grows with depth."""
     slope, error = _slope(x := np.log(shared.frequency), shared.log_factor)
     return bool(abs(slope) > 2 * error and abs(slope) * np.ptp(x) > np.log(_TREND))
@@ -64,8 +64,9 @@ def layer_warnings(prior: ScaledLayers, shared: Shared) -> list[str]:
     rest = "The depths do not depend on it, since each site's vs_factor makes up the difference; Vs(z) and Vs30 do"
     if len(held := names[np.abs(shared.draws[0] - 0.5) > 0.5 - _ON_BOUND]):
         return [f"the shared {listed(held.tolist())} ends on a bound; widen it. {rest}"]
-    if layers_miss_trend(shared):
-        law = "vs = { surface = [low, high], exponent = [0, 0.5] }"
+    if _misses_trend(shared):
+        is_power = any(p.kind == "vs_exponent" for p in prior.parameters)
+        law = "wider bounds" if is_power else "vs = { surface = [low, high], exponent = [0, 0.5] }"
         return [f"the given layers cannot follow how the boreholes' mean Vs changes with depth; try {law}. {rest}"]
     return []
 

@@ -63,7 +63,12 @@ class Fitted(NamedTuple):
     outlying: np.ndarray
 
 
-def _predicted(x: np.ndarray, sigma: np.ndarray, y: np.ndarray, noise: np.ndarray, slope: Slope) -> Student:
+class _Prediction(NamedTuple):
+    depths: Student
+    scatter: float  # at the boreholes' mean ln f₀
+
+
+def _predicted(x: np.ndarray, sigma: np.ndarray, y: np.ndarray, noise: np.ndarray, slope: Slope) -> _Prediction:
     """At every point. ``x`` is ln f₀, and ``y`` is ln(depth) with a variance ``noise``, which is infinite if unused."""
     used, drilled, noise = np.isfinite(noise), noise == 0, np.nan_to_num(noise, posinf=0)
     x = x - x[drilled].mean()
@@ -83,12 +88,13 @@ def _predicted(x: np.ndarray, sigma: np.ndarray, y: np.ndarray, noise: np.ndarra
     kriging = Kriging(np.flatnonzero(used), (y - trend)[used], functions, _SIZES, -0.5 * doubts)
     found = np.zeros((3, len(x)))
     found[:, used], found[:, ~used] = kriging.left_out(noise[used]), kriging.predicted(np.flatnonzero(~used))
-    return Student(found[0] + trend, *found[1:])
+    scatter = float(np.exp(kriging.weights.sum(axis=0) @ np.log(_SIZES)))
+    return _Prediction(Student(found[0] + trend, *found[1:]), scatter)
 
 
 def _with_bounds(
-    predict: Callable[[np.ndarray, np.ndarray], Student], y: np.ndarray, noise: np.ndarray, bounds: np.ndarray
-) -> Student:
+    predict: Callable[[np.ndarray, np.ndarray], _Prediction], y: np.ndarray, noise: np.ndarray, bounds: np.ndarray
+) -> _Prediction:
     """The prediction, once the ``bounds`` on some of the unused ``y`` have informed it.
 
     Boreholes that reach the bedrock are the shallow ones, so a law that ignored the others would be too shallow. By
@@ -96,13 +102,13 @@ def _with_bounds(
     prediction as the bound does. A bound in plain conflict with the law is left out.
     """
     found, y, noise = predict(y, noise), y.copy(), noise.copy()
-    allowed = found.cdf(bounds[1]) - found.cdf(bounds[0])
+    allowed = found.depths.cdf(bounds[1]) - found.depths.cdf(bounds[0])
     rows = np.flatnonzero(np.isinf(noise) & (allowed > _CHANCE / 100) & (allowed < _IDLE))
     if not len(rows := rows[spread_sample(len(rows), min(len(rows), _MOST_FITTED))]):
         return found
     precision, pull = np.zeros((2, len(rows)))
     for _ in range(_PASSES):
-        mean, deviation = found.centre[rows], np.sqrt(found.variance[rows])
+        mean, deviation = found.depths.centre[rows], np.sqrt(found.depths.variance[rows])
         shift, variance = truncnorm.stats(*np.clip((bounds[:, rows] - mean) / deviation, [[-50], [-5]], [[5], [50]]))
         variance = variance.clip(1e-3, _IDLE)
         precision += _DAMPING * ((1 / variance - 1) / deviation**2 - precision)
@@ -149,7 +155,7 @@ def fitted_law(peaks: Peaks, slope: Slope) -> Fitted:
     predict, is_chosen = partial(_predicted, x, sigma, slope=slope), np.isin(index, chosen)
     used = np.isin(index, chosen[~_suspects(x[chosen], y[chosen], slope)])
     while True:  # suspects return for as long as the others can explain them
-        found = predict(y, np.where(used, 0, np.inf))
+        found = predict(y, np.where(used, 0, np.inf)).depths
         is_far = (np.abs(y - found.centre) > np.log(_OUTLYING)) & (np.abs(found.cdf(y) - 0.5) > 0.5 - _CHANCE / 2)
         if not (cleared := is_chosen & ~used & ~is_far).any():
             break
@@ -157,13 +163,12 @@ def fitted_law(peaks: Peaks, slope: Slope) -> Fitted:
     outlying = (is_far & ~used) | np.isin(index, np.setdiff1d(holes, possible))
     bounds = np.hstack([peaks.bounds, np.tile([[0], [np.inf]], len(curve))])
     with np.errstate(divide="ignore"):
-        found = _with_bounds(predict, y, np.where(used, 0, np.inf), np.log(bounds))
+        found, scatter = _with_bounds(predict, y, np.where(used, 0, np.inf), np.log(bounds))
 
     table = {"site": peaks.names[holes], "f0_hz": peaks.frequency[holes], "borehole_depth_km": peaks.drilled[holes]}
     table |= _interval(found, holes) | {"outlier": outlying[holes]}
     # With one borehole nothing is left to predict it from, and with two only the prior's slope.
-    is_validated, misses = used.sum() > 2, (y - found.centre)[used]
-    scatter = float(np.sqrt(np.mean(misses**2))) if is_validated else _SCATTER
+    is_validated = used.sum() > 2
     a, b = _power_law(x[used], y[used], slope, scatter)
     law = DepthLaw(
         a=a,

@@ -41,7 +41,7 @@ from jaxseis.solvers.calibration.models import (
     slope_of,
     with_shared,
 )
-from jaxseis.solvers.calibration.sites import VS30_REACH, calibrated_site, profile_depths
+from jaxseis.solvers.calibration.sites import calibrated_site, profile_depths
 from jaxseis.solvers.monitor import Monitor
 from jaxseis.solvers.solver import Preview
 
@@ -158,8 +158,7 @@ class Calibration:
         parameters, checked = matched(station, parameters, targets, ratio)
         checked = np.nan_to_num(checked / targets[:CHECKED], nan=0.0)
         frequencies = targets * np.append(checked, np.full(len(targets) - len(checked), np.median(checked)))
-        knows_top = peaks.drilled[fitted.used].min() <= VS30_REACH and not findings.layers_miss_trend(shared)
-        result = calibrated_site(station, parameters, frequencies, self._before, self._statement(), knows_top)
+        result = calibrated_site(station, parameters, frequencies, self._before, self._statement())
         if prior.is_borehole:
             found = findings.borehole_findings(peaks, fitted, site, units)
             result = replace(result, borehole_depth=float(peaks.drilled[site]))

@@ -16,11 +16,12 @@ from jaxseis.solvers.calibration.models import Station
 
 _DEPTHS, _AMPLIFIED = 60, 32
 # The travel time to the bedrock says little of the top 30 m if the bedrock is over this many times as deep.
-VS30_REACH = 2 * VS30_DEPTH
+_VS30_REACH = 2 * VS30_DEPTH
+_BELOW = 1.2  # the peak senses the top of the bedrock too
 
 
 def profile_depths(bottom: float) -> np.ndarray:
-    return max(1.1 * bottom, 0.04) * np.linspace(0, 1, _DEPTHS) ** 2
+    return max(_BELOW * bottom, 0.04) * np.linspace(0, 1, _DEPTHS) ** 2
 
 
 def _noise(station: Station) -> Table:
@@ -32,16 +33,11 @@ def _noise(station: Station) -> Table:
 
 
 def calibrated_site(
-    station: Station,
-    parameters: np.ndarray,
-    frequencies: np.ndarray,
-    before: LayeredModel,
-    statement: list[str],
-    knows_top: bool,
+    station: Station, parameters: np.ndarray, frequencies: np.ndarray, before: LayeredModel, statement: list[str]
 ) -> SiteResult:
     """The first model is the best, and has the median depth. ``frequencies`` are the models' f₀.
 
-    ``before`` are models of the prior. ``knows_top`` says that the boreholes give Vs near the surface.
+    ``before`` are models of the prior.
     """
     prior, peak = station
     models, fine = prior.models(parameters), prior.profiles(parameters)
@@ -51,7 +47,7 @@ def calibrated_site(
     resolved = resolved_products(found | response, Depths(0, np.inf), [peak], basement=True)
     # What depends on the Vs of the bedrock is assumed, and not measured.
     resolved = {name: x and not name.startswith(("depth to", "amplification")) for name, x in resolved.items()}
-    resolved["Vs30"] &= bool(knows_top or depth[0] <= VS30_REACH)
+    resolved["Vs30"] &= bool(depth[0] <= _VS30_REACH)
     table = products.product_table(found | response, resolved)
     named = found | {p.name: (p.unit, x) for p, x in zip(prior.parameters, prior.values(parameters).T, strict=True)}
     profile = products.profile_percentiles(models, before, profile_depths(depth.max()))
@@ -68,7 +64,7 @@ def calibrated_site(
     posterior = Posterior(
         converged=True,
         prior=statement,
-        reach=float(np.percentile(depth, 95)),
+        reach=float(_BELOW * np.percentile(depth, 95)),
         products=table | {"share": np.array([np.isfinite(x).mean() for _, x in (found | response).values()])},
         profile=profile,
         counts={},
