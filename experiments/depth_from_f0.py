@@ -1,11 +1,13 @@
 """Depth from f₀: the error and the coverage at held-out sites, beside a log-log regression on the same boreholes.
 
 Usage: python -m experiments.depth_from_f0 [SURVEYS]
-The Brussels rows need JAXSEIS_FIELD_DATA. Only the law is fitted, since the depths do not depend on the models.
+The Brussels rows need JAXSEIS_FIELD_DATA. For the table only the law is fitted, since the depths need no models.
 """
 
 import os
+import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -65,9 +67,22 @@ def synthetic(rng, resonance, boreholes, scatter=0.08, choose=None, rig=np.inf, 
     return held_out(f0, 0.04 * f0, depth, drilled, rig)
 
 
-table("Survey", "Median error", "Regression's", "Coverage", "Regression's", "High over low end")
+def timed(sites):
+    """The whole command, with its figures and an empty compilation cache."""
+    with tempfile.TemporaryDirectory() as folder:
+        sites.to_csv(Path(folder) / "sites.csv", index=False)
+        command = [sys.executable, "-m", "jaxseis", "sample", f"{folder}/sites.csv", "-o", f"{folder}/out"]
+        before = os.times()
+        subprocess.run(command, env=os.environ | {"XDG_CACHE_HOME": folder}, check=True, capture_output=True)
+        *_, user, system, wall = np.subtract(os.times(), before)
+    print(f"Brussels, odd rows drilled, took {wall:.0f} s, and {user + system:.0f} s of CPU.")
+
+
 if folder := os.environ.get("JAXSEIS_FIELD_DATA"):
     sites = pd.read_csv(Path(folder) / "brussels-boreholes/sites.csv")
+    timed(sites.assign(borehole_depth_m=sites.borehole_depth_m[::2]))
+table("Survey", "Median error", "Regression's", "Coverage", "Regression's", "High over low end")
+if folder:
     columns = [sites.f0_hz.to_numpy(), sites.sigma_hz.to_numpy(), sites.borehole_depth_m.to_numpy() / 1000]
     order, rng = np.arange(len(sites)), np.random.default_rng(0)
     show("Brussels, odd rows drilled", [held_out(*columns, order % 2 == 0)])

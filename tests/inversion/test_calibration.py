@@ -10,8 +10,10 @@ import xarray as xr
 
 import jaxseis as js
 from jaxseis.priors.scaled_layers import ScaledLayers
+from jaxseis.solvers import monitor
 from jaxseis.solvers.calibration import choice, findings
 from jaxseis.solvers.calibration.law import Peaks, Slope, fitted_law
+from jaxseis.solvers.calibration.run import Calibration
 from jaxseis.workflows.inverting import prepare
 from jaxseis.workflows.output_folder import output_names
 from jaxseis.workflows.sampling import prepare_sampling
@@ -124,7 +126,7 @@ def test_the_factor_scales_the_sediment_alone_at_any_depth():
     )
 
 
-def test_given_layers_predict_the_observed_peak_at_the_calibrated_depth(monkeypatch):
+def test_given_layers_predict_the_observed_peak_at_the_calibrated_depth(monkeypatch, tmp_path):
     peaks, _ = survey(np.random.default_rng(6), 14, 9, scatter=0.05, a=0.06, b=-1)
     f0 = np.r_[peaks.frequency[:11], 2, 2, 0.2]
     table = listed(peaks._replace(frequency=f0), depth_min_m=[np.nan] * 11 + [31, 60, np.nan])
@@ -146,7 +148,10 @@ def test_given_layers_predict_the_observed_peak_at_the_calibrated_depth(monkeypa
     assert "widen the layers' thickness" in result.sites[13].quality.reasons[0]
 
     monkeypatch.setattr(choice, "_WHOLE_RESULTS", 5)
-    columns = js.sample(config)
+    monkeypatch.setattr(monitor, "_SECONDS_BETWEEN_SAVES", 0)
+    js.sample(config, checkpoint=tmp_path / "checkpoint.h5")
+    monkeypatch.delattr(Calibration, "_site")
+    columns = js.sample(config, checkpoint=tmp_path / "checkpoint.h5")
     same = columns.to_dataframe("sites")[["basement_depth_low_km", "basement_depth_high_km"]].to_numpy()
     assert isinstance(columns, js.SurveyResult) and same == pytest.approx(ends)
     assert columns.to_dataframe("cross_validation").equals(result.to_dataframe("cross_validation"))

@@ -4,13 +4,12 @@ The depths come from the law that the boreholes give. The given layers then make
 shared values are fitted to the boreholes, and each site's Vs is the shared Vs times a factor of its own.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from jaxseis.algorithms.kriging import Student
@@ -28,7 +27,7 @@ from jaxseis.problems.layered import LayeredProblem
 from jaxseis.results.products import PERCENTILES, quantity_table, spread_sample, vs_at
 from jaxseis.results.quality import at_site, verdict
 from jaxseis.results.result import CALIBRATION, Fit, Provenance, Result, SiteResult, Table
-from jaxseis.results.survey import SurveyResult, joined, survey_of
+from jaxseis.results.survey import Survey, SurveyResult, joined, survey_of
 from jaxseis.solvers.calibration import findings
 from jaxseis.solvers.calibration.law import Fitted, Peaks, Slope, fitted_law
 from jaxseis.solvers.calibration.models import (
@@ -44,6 +43,7 @@ from jaxseis.solvers.calibration.models import (
 from jaxseis.solvers.calibration.sites import calibrated_site, profile_depths
 from jaxseis.solvers.monitor import Monitor
 from jaxseis.solvers.solver import Preview
+from jaxseis.storage import hdf5
 
 _FITTED_BOREHOLES = 32  # to which the shared values are fitted
 _SURVEY_DRAWS, _SURVEY_PROFILES, _SITES_AT_ONCE, _PREVIEWED = 40, 21, 100, 12
@@ -167,10 +167,25 @@ class Calibration:
             found += findings.depth_findings(peaks, fitted, site, allowed, station.peak.site.bedrock is not None)
         return replace(result, quality=verdict(found + findings.model_findings(result) * (not fitted.outlying[site])))
 
-    def _sites(self, monitor: Monitor, units: Units) -> Iterator[SiteResult]:
-        for site in range(count := len(self.problem.sites)):
-            yield self._site(site, units)
-            monitor.progress("models", site + 1, count)
+    def _sites(self, sites: range, monitor: Monitor, units: Units) -> list[SiteResult]:
+        found = []
+        for site in sites:
+            found.append(self._site(site, units))
+            monitor.progress("models", site + 1, len(self.problem.sites))
+        return found
+
+    def _survey(self, monitor: Monitor, units: Units) -> Survey:
+        """A few sites at a time, each reduced to its columns."""
+        deepest = min(self.fitted.law.curve["depth_high_km"].max(), self._before.thickness.sum(axis=1).max())
+        every, parts = range(len(self.problem.sites)), []
+        for start in every[::_SITES_AT_ONCE]:
+            if saved := monitor.restored(stage := f"sites from {start + 1}"):
+                parts.append(hdf5.from_tree(Survey, saved))
+                continue
+            sites = self._sites(every[start : start + _SITES_AT_ONCE], monitor, units)
+            parts.append(survey_of(sites, profile_depths(deepest), _SURVEY_PROFILES))
+            monitor.keep(stage, parts[-1])
+        return joined(parts)
 
     def _shared_table(self, prior: ScaledLayers) -> Table:
         values = prior.values(with_shared(prior, self._shared.draws)).T
@@ -179,22 +194,28 @@ class Calibration:
         )
 
     def solve(self, monitor: Monitor, provenance: Provenance) -> Result:
-        prior, count = self._station(0).prior, len(self.problem.sites)
-        sites, warnings = self._sites(monitor, Units(provenance.units)), findings.layer_warnings(prior, self._shared)
-        common: dict[str, Any] = {"provenance": provenance, "evaluations": count * len(self._shares)}
-        common["depth_law"] = replace(self.fitted.law, shared=self._shared_table(prior))
+        prior, count, units = self._station(0).prior, len(self.problem.sites), Units(provenance.units)
+        warnings, law = findings.layer_warnings(prior, self._shared), self.fitted.law
+
+        def common(misfits: ArrayLike) -> dict[str, Any]:
+            return {
+                "misfit": (misfit := float(np.mean(misfits))),
+                "run_misfits": np.array([misfit]),
+                "evaluations": count * len(self._shares),
+                "warnings": warnings,
+                "provenance": provenance,
+                "depth_law": replace(law, shared=self._shared_table(prior)),
+            }
+
         if not self.is_survey:
-            whole = list(sites)
-            warnings += [text for x in whole if x.quality for text in at_site(x.name, x.quality.reasons, whole)]
-            misfit = float(np.mean([site.misfit for site in whole]))
-            common |= {"misfit": misfit, "run_misfits": np.array([misfit]), "warnings": warnings}
-            return Result(sites=whole, acceptable=common["evaluations"], **common)
-        depth = profile_depths(min(self.fitted.law.curve["depth_high_km"].max(), self._before.thickness.sum(1).max()))
-        parts = iter(lambda: list(islice(sites, _SITES_AT_ONCE)), [])
-        survey = joined([survey_of(part, depth, _SURVEY_PROFILES) for part in parts])
-        misfit = float(survey.sites["misfit"].mean())
-        common |= {"misfit": misfit, "run_misfits": np.array([misfit]), "warnings": warnings}
-        prior_vs = np.percentile(vs_at(self._before, depth), PERCENTILES, axis=0)
+            sites = self._sites(range(count), monitor, units)
+            warnings += [text for x in sites if x.quality for text in at_site(x.name, x.quality.reasons, sites)]
+            return Result(sites=sites, acceptable=count * len(self._shares), **common([x.misfit for x in sites]))
+        survey = self._survey(monitor, units)
         return SurveyResult(
-            survey=survey, prior_vs=prior_vs, prior=self._statement(), acceptable=survey.misfits.size, **common
+            survey=survey,
+            prior_vs=np.percentile(vs_at(self._before, survey.depth), PERCENTILES, axis=0),
+            prior=self._statement(),
+            acceptable=survey.misfits.size,
+            **common(survey.sites["misfit"]),
         )
