@@ -97,7 +97,8 @@ def data_sets(entries: Sequence[Entry], folder: Path, needs_sigma: bool, alone: 
     found = []
     within(len({entry.site for entry in entries}), LIMITS.sites, "sites")
     for number, entry in enumerate(entries, 1):
-        with _at_file(entry.file, number) if alone and entry.file else located(f"data[{number}]"):
+        files = entry.file or entry.stations
+        with _at_file(files, number) if alone and files else located(f"data[{number}]"):
             found.append(entry_data(entry, folder, needs_sigma))
     named = {number: own[0].site is not UNNAMED for number, own in enumerate(found, 1) if own}
     if len(set(named.values())) > 1:
