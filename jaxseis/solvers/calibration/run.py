@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from jaxseis.algorithms.kriging import Student
@@ -197,7 +196,7 @@ class Calibration:
         prior, count, units = self._station(0).prior, len(self.problem.sites), Units(provenance.units)
         warnings, law = findings.layer_warnings(prior, self._shared), self.fitted.law
 
-        def common(misfits: ArrayLike) -> dict[str, Any]:
+        def common(misfits: np.ndarray | list[float]) -> dict[str, Any]:
             return {
                 "misfit": (misfit := float(np.mean(misfits))),
                 "run_misfits": np.array([misfit]),
