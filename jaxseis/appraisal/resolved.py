@@ -8,7 +8,7 @@ import numpy as np
 from jaxseis.data.dataset import DataSet
 from jaxseis.data.log import Log, logged_depth, vs_logs
 from jaxseis.results.boundaries import BEYOND
-from jaxseis.results.result import Quantities
+from jaxseis.results.result import Quantities, Table
 
 VS30_DEPTH = 0.03
 # The data must reach this depth in km for Vs30. The ground above it holds most of the travel time.
@@ -19,6 +19,7 @@ _WIDEST = 5.0  # the ratio of the ends of a resolved product's 90 % interval
 CRUSTAL_REACH = 10.0  # km: data that reach this deep may show a Moho
 # In the logarithm, a resolved quantity's interval is under this share of the prior's, or under this width.
 _NARROWED, _NARROW = 0.6, 0.3
+_KNOWN_WELL = 2.0  # the largest ratio of the ends of a constraint that sets the scale of H/V
 _FIXED = 1e-4  # a narrower interval is that of a value which the prior fixes
 
 
@@ -66,6 +67,14 @@ def only_hv(curves: Sequence[DataSet]) -> bool:
     """Beside logs of Vp, if any."""
     kinds = {data.kind for data in curves} - {"log"}
     return bool(kinds) and kinds <= {"hv", "hv_peak"} and not vs_logs(curves)
+
+
+def fixes_scale(known: Table) -> bool:
+    """Whether a posterior's constraints give H/V what it lacks: a bedrock, and either its depth or the Vs above it."""
+    if "bedrock" not in known.get("kind", ()):
+        return False
+    is_drilled = (known["kind"] == "bedrock") & (known["bottom_km"] <= _KNOWN_WELL * known["top_km"])
+    return bool(np.any(is_drilled | (known["kind"] == "vs") & (known["high_km_s"] <= _KNOWN_WELL * known["low_km_s"])))
 
 
 def hv_warning(source: str) -> str:

@@ -11,6 +11,7 @@ from jaxseis.core.ranges import ZERO, Range
 from jaxseis.io.toml.values import METRES, Section, checked_range, km_per_unit, ranged
 from jaxseis.priors.bounds import Law
 
+FASTEST = 20.0  # km/s: a faster velocity was given in m/s
 _MOST_LAYERS = 40  # where their number is unknown
 _KNOWN_IS_FOR = "known is for unknown layers; here give the ranges in the layers, as their depth, vs or vp"
 
@@ -37,7 +38,7 @@ def _law(value: Any, info: ValidationInfo, speed: bool) -> Law:
             checked_range(value.get("exponent", 0), 0, 1, closed=True),
             "top" in value,
         )
-    if speed and law.value.high > 20:
+    if speed and law.value.high > FASTEST:
         raise ValueError(f"{law.value.high:g} km/s is faster than any rock; {METRES}")
     return law
 
@@ -163,7 +164,6 @@ def _interval(value: Any, info: ValidationInfo) -> Range:
 
 Interval = Annotated[Range, PlainValidator(_interval)]
 Step = Annotated[float, Field(ge=0.01, le=3)]
-Depths = Annotated[Range, ranged(0, length=True)]
 
 
 def _from_zero(value: Any, info: ValidationInfo) -> Range:
@@ -173,12 +173,22 @@ def _from_zero(value: Any, info: ValidationInfo) -> Range:
     return Range(found.low, math.inf) if is_open else found
 
 
+def _depths(value: Any, info: ValidationInfo) -> Range:
+    found = _from_zero(value, info)
+    if not any(0 < end < math.inf for end in found):
+        raise ValueError(f"expected a depth below the surface, or a range with one such end; got {value!r}")
+    return found
+
+
+Depths = Annotated[Range, PlainValidator(_depths)]
+
+
 def _speeds(value: Any, info: ValidationInfo) -> Range:
     if not (found := _from_zero(value, info)).searched:
         raise ValueError(f'expected a pair [low, high]; got {value!r}. A measured value is data, with kind = "log"')
-    if (speed := found.high if found.high < math.inf else found.low) > 20:
+    if (speed := found.high if found.high < math.inf else found.low) > FASTEST:
         raise ValueError(f"{speed:g} km/s is faster than any rock; {METRES}")
-    return Range(found.low, min(found.high, 20))
+    return Range(found.low, min(found.high, FASTEST))
 
 
 class Constraint(Section):

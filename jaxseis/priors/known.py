@@ -22,6 +22,7 @@ class KnownInterface(NamedTuple):
     kind: str
     depth: Range
     key: str = ""  # where the user gave it
+    is_listed: bool = False  # with the site's data, and not in the prior
 
 
 class VelocityBound(NamedTuple):
@@ -41,6 +42,11 @@ class Known(NamedTuple):
 
     def find(self, kind: str) -> KnownInterface | None:
         return next((item for item in self.interfaces if item.kind == kind), None)
+
+    def without_keys(self) -> "Known":
+        """The same wherever it was given."""
+        interfaces = (KnownInterface(item.kind, item.depth) for item in self.interfaces)
+        return Known(tuple(interfaces), tuple(bound._replace(key="") for bound in self.bounds))
 
     def with_own(self, own: "Known") -> "Known":
         """With what one site adds. Its bedrock and its Moho replace the common ones."""
@@ -108,16 +114,16 @@ def check_known(known: Known, vs: Range, may_fall: bool) -> None:
 def with_joins(known: Known) -> Known:
     """With an interface wherever one bound ends and another starts.
 
-    Without it the layer at that depth would have to meet both bounds, which is not what a user means. A known
-    interface whose range holds the depth is taken for it.
+    Without it the layer at that depth would have to meet both bounds, which is not what a user means. A borehole's
+    interface at that depth is taken for it.
     """
     bounds, interfaces = [bound for bound in known.bounds if bound.depth.searched], list(known.interfaces)
     joins = {b.depth.low: b.key for a, b in permutations(bounds, 2) if a.depth.high == b.depth.low}
     for depth, key in sorted(joins.items()):
         narrow = held(Range(depth, depth), _AT_JOIN)
-        if holders := [n for n, item in enumerate(interfaces) if item.depth.low <= depth <= item.depth.high]:
-            nearest = min(holders, key=lambda n: interfaces[n].depth.high - interfaces[n].depth.low)
-            interfaces[nearest] = interfaces[nearest]._replace(depth=narrow)
+        ranges = enumerate(item.depth for item in interfaces)
+        if drilled := [n for n, (low, high) in ranges if low <= depth <= high <= (1 + 3 * _BOREHOLE) * low]:
+            interfaces[drilled[0]] = interfaces[drilled[0]]._replace(depth=narrow)
         else:
             interfaces.append(KnownInterface(JOIN, narrow, key))
 

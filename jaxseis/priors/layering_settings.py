@@ -11,11 +11,13 @@ from jaxseis.core.ranges import ZERO, Range
 from jaxseis.data.dataset import DataSet, Scale, scales
 from jaxseis.priors.crust import MOHO_AT_SEA, MOHO_ON_LAND
 from jaxseis.priors.known import BEDROCK, MOHO, Known, KnownInterface, with_joins
+from jaxseis.results.boundaries import CRUST
 
 USUAL_COUNTS = (2, 16)
 _ROOM = 1.3  # interfaces may lie this factor above and below all that is known
-_OPEN_END = 4.0  # and this factor more below a depth that the bedrock is only known to exceed
-_FASTEST_TOP = 3.8  # km/s: the end of the range of a crust's top layer
+_OPEN_END = 4.0  # and this factor more where only one end of a range is known
+_MARGIN = 1.02  # by this factor a known interface may lie beyond a given range of depth
+_FASTEST_TOP = 3.8  # km/s: the end of the default range of a crust's top layer
 # Vp/Vs. Dry soil gets the wider range where Vp is bounded, so that a high Vp does not force a high Vs.
 _DRY_RATIO, _WIDE_DRY_RATIO = Range(1.55, 2.3), Range(1.45, 6.0)
 _ROCK_RATIO, _CRUST_RATIO, _MANTLE_RATIO = Range(1.65, 1.9), Range(1.6, 1.95), Range(1.7, 1.87)
@@ -23,6 +25,11 @@ _ROCK_RATIO, _CRUST_RATIO, _MANTLE_RATIO = Range(1.65, 1.9), Range(1.6, 1.95), R
 
 def _rounded(low: float, high: float) -> Range:
     return Range(float(f"{low:.3g}"), float(f"{high:.3g}"))
+
+
+def _room_for(item: KnownInterface) -> list[float]:
+    low, high = item.depth
+    return [(low or high / _OPEN_END) / _ROOM, _ROOM * (high if high < math.inf else _OPEN_END * low)]
 
 
 class LayeringSettings(NamedTuple):
@@ -56,6 +63,8 @@ class LayeringSettings(NamedTuple):
         """Why these settings leave no room for a crust and a mantle; empty if they do."""
         if self.vs.low > 3.2 or self.vs.high < 4.5:
             return "model.vs must hold 3.2 to 4.5 km/s"
+        if self.surface and self.surface.high >= CRUST:
+            return f"model.surface must end below {CRUST} km/s"
         if self.depth and not self.known.find(MOHO) and not (self.depth.low < 20 and self.depth.high > 40):
             return "model.depth must hold 20 to 40 km"
         if self.counts and self.counts[1] < len(self.known.interfaces) + 1 + (not self.known.find(MOHO)):
@@ -73,21 +82,31 @@ class LayeringSettings(NamedTuple):
             raise InputError(f"{bedrock.key}: this bedrock leaves no room for a Moho above {high:g} km")
         return self.known._replace(interfaces=(*self.known.interfaces, KnownInterface(MOHO, Range(low, high))))
 
+    def _given_depth(self, depth: Range, known: Known) -> Range:
+        """It widens for a site's listed bedrock, and for the margin of a borehole at its end."""
+        ends = list(depth)
+        for item in known.interfaces:
+            own = [end for end in item.depth if 0 < end < math.inf]
+            is_inside = all(depth.low / _MARGIN <= end <= depth.high * _MARGIN for end in own)
+            if is_inside and item.depth.low < depth.high and item.depth.high > depth.low:
+                ends += own
+            elif item.is_listed:
+                ends += _room_for(item)
+            else:
+                raise InputError(f"{item.key}: it lies outside model.depth, where interfaces may be; widen that")
+        return Range(min(ends), max(ends))
+
     def _depth(self, sensed: Sequence[Scale], known: Known) -> Range:
         if self.depth:
-            for item in known.interfaces:
-                if any(0 < end < math.inf and not self.depth.low <= end <= self.depth.high for end in item.depth):
-                    raise InputError(f"{item.key}: it lies outside model.depth, where interfaces may be; widen that")
-            return self.depth
+            return self._given_depth(self.depth, known)
         short, long = min(s.short for s in sensed), max(s.long for s in sensed)
-        ends = [end for item in known.interfaces for end in item.depth if 0 < end < math.inf]
-        ends += [_OPEN_END * item.depth.low for item in known.interfaces if item.depth.high == math.inf]
-        # Where a bound ends below the data's reach, nothing needs an interface.
-        ends += [bound.depth.low for bound in known.bounds if bound.depth.low]
-        upper = ends + [bound.depth.high for bound in known.bounds if bound.depth.high]
         # Even long waves leave room for a soft cover, and even short ones for Vs30's depth.
-        low, high = max(min(short / 6, 0.01), short / 30), max(0.8 * long, 0.04)
-        return _rounded(min([low, *(end / _ROOM for end in upper)]), max([high, *(_ROOM * end for end in ends)]))
+        ends = [max(min(short / 6, 0.01), short / 30), max(0.8 * long, 0.04)]
+        ends += [end for item in known.interfaces for end in _room_for(item)]
+        # An interface may be needed above a bound's top and at its bottom, but not below the data's reach.
+        for top, bottom in (bound.depth for bound in known.bounds):
+            ends += [top / _ROOM, top * _ROOM] if top else [min(bottom / _ROOM, ends[0])] if bottom else []
+        return _rounded(min(ends), max(ends))
 
     def _surface(self, sensed: Sequence[Scale], depth: Range) -> Range:
         seen = min((s for s in sensed if s.surface), default=None)
@@ -98,7 +117,7 @@ class LayeringSettings(NamedTuple):
             suggested = Range(0.5, 3.6) if self.crust else Range(0.08, 0.6 + 3 * min(20 * depth.low, 1))
         # Whatever the data suggest, the range lies within the bounds, and is not empty.
         least, most = (self.vs.low + np.ptp(self.vs) * np.array(shares) for shares in ([1e-3, 0.01], [0.7, 0.9]))
-        low, high = self.surface or np.clip(_rounded(*suggested), least, most).tolist()
+        low, high = np.clip(_rounded(*suggested), least, most).tolist()
         return Range(min(low, _FASTEST_TOP - 0.3), min(high, _FASTEST_TOP)) if self.crust else Range(low, high)
 
     def scaled(self, data: Sequence[DataSet]) -> "LayeringSettings":
@@ -126,7 +145,7 @@ class LayeringSettings(NamedTuple):
         return self._replace(
             water_depth=water,
             depth=depth,
-            surface=self._surface(sensed, depth),
+            surface=self.surface or self._surface(sensed, depth),
             counts=counts,
             mean_count=self.mean_count or usual_mean,
             known=known._replace(interfaces=tuple(map(closed, known.interfaces))),

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from jaxseis.core.ranges import Range, span_text
 from jaxseis.core.units import Units
 from jaxseis.priors.crust import FASTEST_LID, SLOWEST_MANTLE
+from jaxseis.priors.keys import FASTEST
 from jaxseis.priors.known import BEDROCK, INTERFACE, MOHO, Known
 from jaxseis.priors.layering_settings import LayeringSettings
 from jaxseis.results.boundaries import CRUST, MANTLE, SEDIMENT
@@ -42,7 +43,9 @@ def _known(known: Known, units: Units) -> list[str]:
     for quantity, (top, bottom), velocity, _ in known.bounds:
         depth = span_text((top, top if math.isinf(bottom) else bottom), units.length, units.scale)
         where = f"{'below' if math.isinf(bottom) else 'at'} {depth}"
-        parts.append(f"{quantity.capitalize()} is {span_text(velocity, units.speed, units.scale)} {where}")
+        is_open = velocity.high >= FASTEST
+        speed = span_text((velocity.low, velocity.low) if is_open else velocity, units.speed, units.scale)
+        parts.append(f"{quantity.capitalize()} is {'over ' if is_open else ''}{speed} {where}")
     return [f"It is known that {'; '.join(parts)} (known)."] if parts else []
 
 

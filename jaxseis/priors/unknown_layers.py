@@ -31,6 +31,7 @@ from jaxseis.results.result import Quantities, Table
 _SOIL_KEYS = ("water_table", "dry_ratio", "rock_ratio", "mantle_ratio")
 _PLAIN_KEYS = ("vs", "depth", "mean_count", "surface", "step", "jump", "jumps", "reversals", "water_depth")
 _CRUSTAL_KEYS = ("crust", "mantle_ratio", "mantle_xi")
+_SHALLOWEST = 0.0005  # km: a shallower interface was probably given in km
 _DEEPEST_BOREHOLE = 3.0  # km: under data that sense far less, a deeper constraint was given in m
 
 
@@ -78,7 +79,7 @@ def _settings(model: keys.UnknownModel) -> LayeringSettings:
     if prior.reversals + prior.jumps > 1:
         raise InputError(f"model.reversals: with jumps = {prior.jumps:g}, the chances sum to more than 1")
     if model.crust is False and (crustal := [key for key in _CRUSTAL_KEYS if getattr(model, key)]):
-        raise InputError(f"model.{crustal[0]}: it needs a crust and a mantle; remove it, or crust = false")
+        raise InputError(f"model.{crustal[0]}: it needs a crust and a mantle, but model.crust is false")
     check_known(prior.known, prior.vs, may_fall=prior.reversals > 0)
     return prior
 
@@ -93,7 +94,8 @@ def _check_depths(settings: LayeringSettings, name: str, curves: Sequence[DataSe
     """Refuse depths that were probably given in the wrong unit."""
     depth, longest = settings.depth, max((scale.long for scale in scales(curves)), default=np.inf)
     too_deep = f"lies far below what the data of {name} can sense, {longest:.2g} km at most; {METRES}"
-    if depth and (depth.low > longest or depth.high > max(30 * longest, 0.3)):
+    is_needed = settings.crust or settings.known.entries  # they may lie deeper than the data sense
+    if depth and (depth.low > longest or (depth.high > max(30 * longest, 0.3) and not is_needed)):
         raise InputError(f"model.depth: {depth.low:g} to {depth.high:g} km {too_deep}")
     for item in settings.known.entries:
         deepest = max(end for end in item.depth if end < np.inf)
@@ -101,8 +103,11 @@ def _check_depths(settings: LayeringSettings, name: str, curves: Sequence[DataSe
             raise InputError(f"{item.key}: {deepest:g} km {too_deep}")
         if item.depth.low > 3 * longest:
             warn(f"{item.key}: {item.depth.low:g} km {too_deep}")
-    if (moho := settings.known.find(MOHO)) and moho.depth.high < 1:
-        raise InputError(f"{moho.key}: no Moho lies {moho.depth.high:g} km deep; it is in the configuration's units")
+    for kind, (_, deepest), key, _ in settings.known.interfaces:
+        if kind == MOHO and deepest < 1:
+            raise InputError(f"{key}: no Moho lies {deepest:g} km deep; it is in the configuration's units")
+        if deepest < _SHALLOWEST:
+            warn(f"{key}: it lies only {1000 * deepest:.2g} m deep; check that it is in the configuration's units")
 
 
 class SiteLayering(SitePrior):
@@ -132,10 +137,11 @@ class SiteLayering(SitePrior):
     def rounded(self) -> Hashable:
         """Equal for priors whose ranges of depth and of the surface's Vs agree to some 30 %."""
         ranges = np.rint(3 * np.append(self.space.span, self.space.walk.surface)).tolist()
-        return self.space.layout, self.settings.known, *ranges
+        return self.space.layout, self.settings.known.without_keys(), *ranges
 
     def statement(self, units: Units) -> list[str]:
-        return layering_statement(self.settings, self._shared, units)
+        known = self.settings.known._replace(bounds=self.given.known.bounds)  # as given, without the gaps at joins
+        return layering_statement(self.settings._replace(known=known), self._shared, units)
 
     def _model_values(self, parameters: np.ndarray) -> list[np.ndarray]:
         return list(self.space.values(parameters).values())
@@ -263,7 +269,7 @@ class UnknownLayers(ModelPrior):
         if own and own.bedrock:
             bedrock = KnownInterface(BEDROCK, held(own.bedrock), f"{section}.bedrock")
         elif listed and not known.find(BEDROCK):
-            bedrock = KnownInterface(BEDROCK, held(listed), f"the bedrock listed for {name}")
+            bedrock = KnownInterface(BEDROCK, held(listed), f"the bedrock listed for {name}", is_listed=True)
         else:
             return known
         return known._replace(interfaces=(*known.interfaces, bedrock))
@@ -275,7 +281,7 @@ class UnknownLayers(ModelPrior):
             check_known(settings.known, settings.vs, may_fall=settings.reversals > 0)
         moho, fault = settings.known.find(MOHO), settings.crust_fault()
         if moho and self._crust is False:
-            raise InputError(f"{moho.key}: a Moho needs a crust and a mantle; remove it, or crust = false")
+            raise InputError(f"{moho.key}: a Moho needs a crust and a mantle, but model.crust is false")
         if (moho or self._crust) and fault:
             raise InputError(f"{moho.key if moho else 'model.crust'}: for a crust and a mantle, {fault}")
         return settings._replace(

@@ -103,7 +103,9 @@ def prepare_sampling(source: Source | Item | Iterable[Item], overrides: Mapping[
             return make_job(read_definition(items[0], overrides), "sample")
         is_curves = all(isinstance(item, str | Path | Curve) or is_table(item) for item in items)
         definition = (_of_curves if is_curves else _of_objects)(items, overrides or {})
-        definition = _with_prior(definition, not any(key.startswith(("model", "data")) for key in overrides or ()))
+        definition = _with_prior(
+            definition, not any(key.startswith(("model", "data", "sites")) for key in overrides or ())
+        )
         return replace(make_job(definition, "sample"), made=definition.config)
 
 

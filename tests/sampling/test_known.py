@@ -9,6 +9,7 @@ from scipy import stats
 
 import jaxseis as js
 from jaxseis.algorithms import subset_simulation
+from jaxseis.appraisal.resolved import fixes_scale
 from jaxseis.core.layers import tops
 from jaxseis.core.units import Units
 from jaxseis.data.predicting import in_precision
@@ -166,6 +167,45 @@ def test_a_site_adds_to_what_is_known_and_its_bedrock_replaces_the_common_one():
     assert [len(x) for x in found] == [1, 2, 1]
     for own, (low, high) in zip(found, ((0.01, 0.02), (0.0297, 0.0303), (0.05, 0.26)), strict=True):
         assert np.percentile(own["basement depth"][1], [0, 100]) == pytest.approx([low, high], rel=0.03)
+
+
+def test_bounds_that_touch_leave_the_moho_free_and_use_a_boreholes_interface():
+    known = [bound(5e3, 15e3, vs=[1000, 4100]), bound(15e3, 25e3, vs=[1000, 4900])]
+    prior = prior_of(LONG, known=known)
+    assert np.ptp(prior.products(prior.spanning_points(200))["Moho depth"][1]) > 50
+    assert prior_of(LONG, known=[*known, {"interface": 15e3}]).space.layout.known == ("interface", "moho")
+
+
+def test_a_listed_borehole_below_the_given_depths_widens_them_at_its_own_site():
+    sites = js.Site("a", bedrock=0.03), js.Site("b", bedrock=0.095), js.Site("c", bedrock=(0.06, np.inf))
+    data = {site.name: [js.Dispersion(frequency=F, velocity=0.1 + 1 / F, site=site)] for site in sites}
+    priors = js.UnknownLayers(depth=(0.001, 0.06)).for_sites(data)
+    assert [prior.depth_range().high for prior in priors] == pytest.approx([0.06, 0.125, 0.312], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "overrides", [{"sites.a.known": [{"bedrock": [0.025, float("inf")]}]}, {"model.crust": True}], ids=str
+)
+def test_the_written_configuration_gives_the_same_prior(tmp_path, overrides):
+    np.savetxt(path := tmp_path / "a.csv", np.c_[F, 0.1 + 1 / F], delimiter=",", header="frequency_hz,velocity_km_s")
+    first = prepare_sampling(path, overrides)
+    (tmp_path / "again.toml").write_text(first.made.text())
+    spaces = (job.problem.priors[0].identity() for job in (first, prepare_sampling(tmp_path / "again.toml")))
+    assert jax.tree.all(jax.tree.map(np.array_equal, *spaces))
+
+
+@pytest.mark.parametrize(
+    ("known", "is_fixed"),
+    [
+        ([{"bedrock": 30}], True),
+        ([{"bedrock": [10, 90]}, {"depth": [0, 10], "vs": [150, 280]}], True),
+        ([{"bedrock": [10, 90]}, {"depth": [0, 10], "vs": [50, 900]}], False),
+        ([{"interface": 5}], False),
+        ([], False),
+    ],
+)
+def test_only_some_constraints_give_hv_a_scale(known, is_fixed):
+    assert fixes_scale(prior_of(SOIL, known=known).constraints()) == is_fixed
 
 
 def bound(top, bottom, **speeds):

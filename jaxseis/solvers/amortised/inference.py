@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxseis.appraisal.resolved import Depths, sensed_depths
+from jaxseis.appraisal.resolved import Depths, fixes_scale, sensed_depths
 from jaxseis.core.layers import LayeredModel, below_water
 from jaxseis.core.units import Units
 from jaxseis.data.dataset import Accuracy, DataSet
@@ -94,7 +94,7 @@ class Inference:
         vs, of_products = quantiles[..., : len(layout.depths)], quantiles[..., layout.products]
         shares, of_classes = np.split(chances, [len(layout.names)], axis=1)
         space = space_of([own.prior.space for own in stations], np.arange(len(stations)))
-        is_constrained = bool(stations[0].prior.constraints())
+        is_constrained = fixes_scale(stations[0].prior.constraints())
         best = products_of(space, found.best.T, pick(ground, np.s_[:, 0]), np.array(found.depths))
         curves, products, verdicts, urgency = [], [], [], []
         for site, (fit, depths) in enumerate(zip(found.fits, found.depths, strict=True)):

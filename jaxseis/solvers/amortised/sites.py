@@ -39,7 +39,8 @@ class Station(NamedTuple):
 
 def prior_name(prior: SiteLayering) -> str:
     """What the priors of one estimator's sites must have in common."""
-    text = json.dumps([prior.space.layout, prior.given._replace(water_depth=None)])
+    given = prior.given._replace(water_depth=None, known=prior.given.known.without_keys())
+    text = json.dumps([prior.space.layout, given])
     return json.dumps(json.loads(text, parse_float=lambda x: f"{float(x):.6g}"))  # the same in any unit
 
 

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from jaxseis.appraisal.predictive_check import PredictiveCheck
-from jaxseis.appraisal.resolved import CRUSTAL_REACH, resolved_by_posterior, sensed_depths
+from jaxseis.appraisal.resolved import CRUSTAL_REACH, fixes_scale, resolved_by_posterior, sensed_depths
 from jaxseis.appraisal.statement import prior_statement
 from jaxseis.core.layers import LayeredModel, cut_at
 from jaxseis.core.units import Units, number_text
@@ -89,7 +89,7 @@ def posterior_of(
     every, known = found | response | more, prior.constraints()
     unnarrowed = {"Vs30": vs30(before)} | ({} if span else {"basement depth": before.thickness.sum(axis=1)})
     unnarrowed |= {name: x for name, (_, x) in prior.products(prior.spanning_points(_PRIOR_MODELS)).items()}
-    resolved = resolved_by_posterior(every, depths, check.data, unnarrowed, not span, is_constrained=bool(known))
+    resolved = resolved_by_posterior(every, depths, check.data, unnarrowed, not span, fixes_scale(known))
     noise, bands = check.noise_and_bands(comparisons)
     levels, xi = bottom * np.linspace(0, 1, _DEPTHS) ** 2.5, prior.anisotropy(own)
     return Posterior(

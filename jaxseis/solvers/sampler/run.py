@@ -11,7 +11,7 @@ import numpy as np
 from jaxseis.algorithms.method import Optimiser
 from jaxseis.appraisal.fit_findings import fit_findings
 from jaxseis.appraisal.predictive_check import PredictiveCheck
-from jaxseis.appraisal.resolved import Depths
+from jaxseis.appraisal.resolved import Depths, fixes_scale
 from jaxseis.appraisal.site import envelope_only, fit_of, site_result
 from jaxseis.appraisal.statement import prior_statement
 from jaxseis.core.errors import listed, warn
@@ -113,7 +113,7 @@ def _findings(sampled: _Sampled, site: SiteResult, units: Units, in_survey: bool
     )
     depths = Depths(posterior.shallowest, posterior.reach)
     unresolved = resolution_findings(
-        posterior.products, depths, data, units, not posterior.counts or bool(posterior.known)
+        posterior.products, depths, data, units, not posterior.counts or fixes_scale(posterior.known)
     )
     found += unresolved or ([] if in_survey else product_findings(posterior.products))
     _, task, number = sampled.check
