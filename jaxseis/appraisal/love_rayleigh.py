@@ -35,6 +35,9 @@ _STEP, _XI_SPREAD, _XI_CORRELATION = 0.08, 0.2, 0.6
 _ROCK_OFFSET, _SOIL_OFFSET = 0.005, 0.015
 # Isotropy is rejected at this distance in sigmas. Three Gaussian unknowns lie further out 3 times in 1,000.
 _SIGNIFICANT = 3.7
+# And Vsh must differ from Vsv by this many of those offsets on average. Without that, 3 of 30 isotropic crusts with a
+# low-velocity layer were rejected for a xi that changed sides with depth.
+_LEAST_OFFSETS = 3
 _WORST_MISFIT = 0.06  # a smooth profile that misses the curves by more than this share says nothing of xi
 _POINTS, _FEWEST_POINTS = 16, 4
 _FIRST_ERROR = 0.015  # of each sample, until the noise has been estimated
@@ -49,6 +52,10 @@ def _velocities(kernel: Kernel, model: LayeredModel, xi: Array, arrays: Any) -> 
 def _soil(velocity: np.ndarray) -> np.ndarray:
     """From 1 in soil to 0 in rock."""
     return 1 / (1 + (velocity / 2) ** 6)
+
+
+def _offset(velocity: np.ndarray) -> np.ndarray:
+    return _ROCK_OFFSET + (_SOIL_OFFSET - _ROCK_OFFSET) * _soil(velocity)
 
 
 def _interpolated(nodes: np.ndarray) -> np.ndarray:
@@ -132,7 +139,7 @@ class _Estimate(NamedTuple):
 def _estimate(curves: Sequence[Dispersion], sea: LayeredModel) -> _Estimate:
     profile, noises = _Profile(curves, sea), list(map(noise_of, curves))
     owner = np.repeat(np.arange(len(curves)), [len(data.x) for data in curves])
-    offset = _ROCK_OFFSET + (_SOIL_OFFSET - _ROCK_OFFSET) * _soil(profile.observed)
+    offset = _offset(profile.observed)
     offsets = np.outer(offset, offset) * (owner[:, None] == owner)
     covariance, point = offsets + _FIRST_ERROR**2 * np.eye(len(owner)), profile.start()
     every, scale = owner >= 0, np.repeat([0.4, 1.0, 0.2], [_LAYERS, _RATIO_NODES, _XI_NODES])
@@ -176,12 +183,13 @@ def disagreement(curves: Sequence[DataSet], best: LayeredModel) -> list[Finding]
     if not (love := _fundamentals(curves, "love")) or not (rayleigh := _fundamentals(curves, "rayleigh")):
         return []
     xi, sigmas, misfit = _estimate([data.averaged(_POINTS).replace(visible=False) for data in love + rayleigh], best)
-    if not (sigmas > _SIGNIFICANT and misfit < _WORST_MISFIT):
+    size, least = abs(xi**0.5 - 1), _LEAST_OFFSETS * np.mean([_offset(data.observed).mean() for data in love])
+    if not (sigmas > _SIGNIFICANT and size > least and misfit < _WORST_MISFIT):
         return []
     names = listed((data.name for data in love + rayleigh), 4)
     text = (
         f"the Love and Rayleigh curves ({names}) disagree under isotropy: a smooth profile needs Vsh "
-        f"{100 * abs(xi**0.5 - 1):.0f} % {'above' if xi > 1 else 'below'} Vsv on average (xi = {xi:.2f}), and "
+        f"{100 * size:.0f} % {'above' if xi > 1 else 'below'} Vsv on average (xi = {xi:.2f}), and "
         "isotropic layers can mimic that with false low-velocity layers. Allow radial anisotropy with "
         f"xi = {[0.8, 1.3] if 0.85 < xi < 1.25 else [0.5, 2.0]} in [model], or check each curve's wave and mode"
     )

@@ -150,6 +150,16 @@ def test_the_sampler_takes_the_worst_site_within_its_budget(problem, result, tmp
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("xi", [1.0, 1.5])
+def test_a_few_sites_tell_whether_love_and_rayleigh_curves_disagree(xi):
+    truth, names = ground(40), range(40)
+    data = measured(js.phase_velocity(truth, 1 / F), names)
+    data += measured(js.phase_velocity(truth, 1 / F, "love", xi=xi), names, 1, wave="love")
+    found = js.Problem(js.UnknownLayers(), data).sample(**BRIEF)
+    assert any("of 12 sites that were tried" in text for text in found.warnings) == (xi != 1)
+
+
+@pytest.mark.long
 @pytest.mark.parametrize("case", ["love and group", "hv", "hv and dispersion", "water"])
 def test_other_kinds_of_data(case):
     truth, names = ground(40), range(40)
