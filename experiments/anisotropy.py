@@ -126,4 +126,4 @@ def rates(seed, count):
 
 if __name__ == "__main__":
     forward_errors()
-    rates(*(int(x) for x in [*sys.argv[1:], *(1, 50)[len(sys.argv) - 1 :]]))
+    rates(*(int(x) for x in [*sys.argv[1:], *(2, 30)[len(sys.argv) - 1 :]]))

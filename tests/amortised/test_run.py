@@ -150,7 +150,7 @@ def test_the_sampler_takes_the_worst_site_within_its_budget(problem, result, tmp
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("xi", [1.0, 1.5])
+@pytest.mark.parametrize("xi", [1.0, 1.9])
 def test_a_few_sites_tell_whether_love_and_rayleigh_curves_disagree(xi):
     truth, names = ground(40), range(40)
     data = measured(js.phase_velocity(truth, 1 / F), names)
