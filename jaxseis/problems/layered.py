@@ -255,7 +255,8 @@ def _check_anisotropy(problem: LayeredProblem) -> None:
         if is_searched and not any("xi" in data.sees() for data in curves):
             blind.append(problem.sites[site])
     if blind:
-        warn(f"model.xi: no data of {listed(blind, 6)} can see it, so its value there means nothing; add Love waves")
+        where = f" of {listed(blind, 6)}" if len(problem.sites) > 1 else ""
+        warn(f"model.xi: no data{where} can see it, so its estimate is only the prior; add Love waves")
 
 
 def layered_problem(prior: ModelPrior, given: Sequence[DataSet]) -> LayeredProblem:
