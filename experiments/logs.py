@@ -40,17 +40,10 @@ def noisy_log(truth, rng):
     return vs_at(member(truth, None), DEPTHS)[0] * np.exp(np.linalg.cholesky(covariance) @ rng.normal(size=len(DEPTHS)))
 
 
-def at_depths(model):
-    top = np.triu(np.ones((model.vs.shape[-1],) * 2, np.float32), 1)
-    below = (model.thickness @ top)[..., 1:, None] <= DEPTHS
-    return model.vs[..., :1] + ((model.vs[..., 1:] - model.vs[..., :-1])[..., None] * below).sum(axis=-2)
-
-
 CASES = {
     "curve": lambda vs, site: [],
     "log": lambda vs, site: [js.Log(depth=DEPTHS, vs=vs, site=site)],
     "50 % fast": lambda vs, site: [js.Log(depth=DEPTHS, vs=1.5 * vs, site=site)],
-    "independent": lambda vs, site: [js.CustomData(at_depths, vs, 0.1 * vs, site=site)],
 }
 
 
