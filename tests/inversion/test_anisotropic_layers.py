@@ -17,7 +17,7 @@ from jaxseis.io.formats.model_files import read_model_file
 from jaxseis.io.formats.writers import csv_text
 from jaxseis.problems.layered import layered_problem
 from jaxseis.problems.likelihood import Likelihood
-from jaxseis.results.datasets import draws_file
+from jaxseis.results.datasets import draws_files
 from jaxseis.results.tables import model_table
 from jaxseis.workflows.output_files import write_result
 from tests.helpers import KANTO
@@ -124,7 +124,7 @@ def test_the_posterior_keeps_xi_and_holds_the_true_one():
     assert xi.shape == result.posterior.models.vs.shape
     np.testing.assert_allclose(xi[..., 1], result.posterior.draws_of("xi.2"), rtol=1e-6)
     assert XI[1] - 0.05 < np.percentile(xi[..., 1], 5) < XI[1] < np.percentile(xi[..., 1], 95) < XI[1] + 0.05
-    draws = xr.load_dataset(io.BytesIO(draws_file(result.posterior)), group="posterior", engine="h5netcdf")
+    draws = xr.load_dataset(io.BytesIO(next(draws_files([result.posterior]))), group="posterior", engine="h5netcdf")
     np.testing.assert_allclose((draws.vsh / draws.vs)[..., 0], XI[0] ** 0.5, rtol=1e-6)
 
 
