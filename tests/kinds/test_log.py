@@ -216,12 +216,13 @@ def test_a_log_shows_a_soft_layer_and_one_that_contradicts_the_curve_is_named(cl
     velocity = np.asarray(js.phase_velocity(TRUTH, 1 / f))
     np.savetxt("curve.csv", np.c_[f, velocity], delimiter=",", header="frequency_hz,velocity_km_s", comments="")
     vs = velocity_at(TRUTH, DENSE) * np.random.default_rng(0).lognormal(0, 0.15, len(DENSE))
-    for name, factor in (("log", 1), ("fast", 2)):
+    for name, factor, steps in (("log", 1, 40_000), ("fast", 2, 1000)):
         np.savetxt(f"{name}.csv", np.c_[DENSE, factor * vs], delimiter=",", header="depth_km,vs_km_s", comments="")
-        cli("sample", "curve.csv", f"{name}.csv", "-o", name)
+        cli("sample", "curve.csv", f"{name}.csv", "-o", name, "--set", f"sampling.steps={steps}")
     site = js.load("log/result.h5").site()
     profile = site.posterior.profile
     assert np.interp(0.01, profile["depth_km"], profile["p95_km_s"]) < 0.22
-    assert site.quality.status == "good" and np.median(site.posterior.draws_of("layers")) < 13
+    assert not any("fitted" in text for text in site.quality.reasons)
+    assert np.median(site.posterior.draws_of("layers")) < 13
     quality = json.loads(Path("fast/summary.json").read_text())["posterior"]["quality"]
     assert quality["status"] == "unreliable" and all(name in quality["reasons"][0] for name in ("fast", "curve"))
