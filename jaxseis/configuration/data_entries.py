@@ -1,6 +1,7 @@
 """From the ``[[data]]`` tables of a 1D configuration to data sets. One with ``stations`` stands for many sites."""
 
 import re
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -36,6 +37,8 @@ def _rows(entry: Entry, path: Path | None) -> list[tuple[Entry, Site, str]]:
         named = "station" in table or any(len(own.get("file", ())) != 1 for own in keys)
         names = table.names("station") if named else [Path(own["file"][0]).stem for own in keys]
         table.require_distinct(names, "the station's name is missing or repeated")
+        if len(names) > 1 and re.fullmatch(r"(totals?|sum|mean|average):?", names[-1].lower()):
+            table.fail(len(names) - 1, f"{names[-1]!r} looks like a summary of the other rows; remove it, or rename it")
         places = listed_positions(table, needed=not values)
         positions = [{key.removesuffix("_km"): x for key, x in own.items()} for own in places]
         heights = [None if height != height else height for height in listed_elevations(table).tolist()]
