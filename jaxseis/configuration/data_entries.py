@@ -1,7 +1,6 @@
 """From the ``[[data]]`` tables of a 1D configuration to data sets. One with ``stations`` stands for many sites."""
 
 import re
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path

@@ -15,7 +15,7 @@ from jaxseis.core.ranges import Range
 from jaxseis.core.units import Units
 from jaxseis.data.dataset import DataSet
 from jaxseis.io.toml.document import Config, read_config
-from jaxseis.priors.unknown_layers import SiteLayering
+from jaxseis.priors.site_layering import SiteLayering
 from jaxseis.problems.layered import LayeredProblem
 from jaxseis.processing.curve import Curve
 from jaxseis.results.result import Result

@@ -6,7 +6,7 @@ from pathlib import Path
 from jaxseis.algorithms.method import Optimiser
 from jaxseis.core.errors import InputError, listed, located, warn
 from jaxseis.core.limits import LARGE_SURVEY, LIMITS
-from jaxseis.priors.unknown_layers import SiteLayering
+from jaxseis.priors.site_layering import SiteLayering
 from jaxseis.problems.layered import LayeredProblem
 from jaxseis.solvers import keys
 from jaxseis.solvers.amortised.estimator import Estimator, read_estimator

@@ -14,7 +14,7 @@ from jaxseis.core.layers import LayeredModel, below_water
 from jaxseis.core.units import Units
 from jaxseis.data.dispersion import Dispersion
 from jaxseis.forward.batching import pick
-from jaxseis.priors.unknown_layers import SiteLayering
+from jaxseis.priors.site_layering import SiteLayering
 from jaxseis.problems.layered import LayeredProblem
 from jaxseis.results.columns import stacked_models
 from jaxseis.results.products import PERCENTILES, spread_sample, vs30, vs_at

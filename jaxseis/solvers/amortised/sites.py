@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxseis.appraisal.resolved import Depths, sensed_depths
 from jaxseis.data.dataset import DataSet, scales
-from jaxseis.priors.unknown_layers import SiteLayering
+from jaxseis.priors.site_layering import SiteLayering
 from jaxseis.solvers.amortised.frequency_grid import FrequencyGrid, Placed
 
 # Curves are near each other within this rms difference, in tolerances: 14 % for dispersion with the typical sigma.
