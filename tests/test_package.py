@@ -36,10 +36,7 @@ def test_imports_point_one_way():
             if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("jaxseis"):
                 # Only the commands may go through the package's root, which holds the public names.
                 for other in node.module.split(".")[1:2] or [name.name for name in node.names]:
-                    drawing = (path.name, node.module) == (
-                        "result.py",
-                        "jaxseis.report",
-                    ) and node.col_offset  # in plot()
+                    drawing = path.stem in ("result", "saved") and node.module == "jaxseis.report" and node.col_offset
                     assert drawing or other == own or rank[other] < rank[own], f"{path} imports {other}"
                     checked += 1
     assert checked > 200

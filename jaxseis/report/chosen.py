@@ -12,7 +12,8 @@ from jaxseis.report.parts import Part
 from jaxseis.report.style import Picture
 from jaxseis.report.survey import section_caption, slice_caption, slices_figure, traced_figure
 from jaxseis.results.layout import Layout
-from jaxseis.results.result import Result, Saved
+from jaxseis.results.result import Result
+from jaxseis.results.saved import Saved
 from jaxseis.results.survey import Survey, columns_of
 
 

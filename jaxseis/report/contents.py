@@ -29,7 +29,8 @@ from jaxseis.report.survey import ordered_picture, survey_pictures
 from jaxseis.report.survey_parts import method_part, survey_parts
 from jaxseis.report.verdict import UNRELIABLE_CLASS, is_unreliable, verdict_of
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.result import Result, Saved, SiteResult, Table
+from jaxseis.results.result import Result, SiteResult, Table
+from jaxseis.results.saved import Saved
 from jaxseis.results.survey import Survey, SurveyResult, columns_of, taken
 from jaxseis.results.survey_tables import survey_table
 from jaxseis.results.tables import model_table, shown_products

@@ -8,7 +8,8 @@ from jaxseis.core.errors import grouped
 from jaxseis.report.chosen import section_picture, slice_picture
 from jaxseis.report.contents import contents
 from jaxseis.report.page import template
-from jaxseis.results.result import Result, Saved, choose
+from jaxseis.results.result import Result, choose
+from jaxseis.results.saved import Saved
 
 
 def figure(result: Saved, name: str | None) -> Figure:

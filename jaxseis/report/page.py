@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import jinja2
 
 from jaxseis.report.parts import Part
-from jaxseis.results.result import Saved
+from jaxseis.results.saved import Saved
 
 
 def template(name: str) -> jinja2.Template:

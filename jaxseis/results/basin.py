@@ -7,7 +7,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from jaxseis.core.arrays import ArrayT
-from jaxseis.results.result import Saved, Table
+from jaxseis.results.result import Table
+from jaxseis.results.saved import Saved
 
 
 class Line(NamedTuple):

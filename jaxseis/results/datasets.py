@@ -14,7 +14,8 @@ from jaxseis.core.layers import below_water
 from jaxseis.results.basin import BasinResult
 from jaxseis.results.products import vs_at
 from jaxseis.results.quality import STATUSES
-from jaxseis.results.result import CALIBRATION, Posterior, Result, Saved, SiteResult
+from jaxseis.results.result import CALIBRATION, Posterior, Result, SiteResult
+from jaxseis.results.saved import Saved
 from jaxseis.results.survey import AMORTISED, MCMC, PERCENTILE_KEYS, SEARCH, Survey, SurveyResult, columns_of
 from jaxseis.results.tables import identifier, profile_depths, profile_table
 

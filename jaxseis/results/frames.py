@@ -8,7 +8,8 @@ import pandas as pd
 
 from jaxseis.results import tables
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.result import CALIBRATION, Posterior, Result, Saved, SiteResult, Table, choose
+from jaxseis.results.result import CALIBRATION, Posterior, Result, SiteResult, Table, choose
+from jaxseis.results.saved import Saved
 from jaxseis.results.survey import SurveyResult, columns_of
 from jaxseis.results.survey_tables import TABLES, survey_table
 

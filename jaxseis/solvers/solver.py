@@ -8,7 +8,8 @@ import numpy as np
 from jaxseis.core.units import Units
 from jaxseis.data.dataset import DataSet
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.result import Fit, Provenance, Result, Table
+from jaxseis.results.result import Fit, Result, Table
+from jaxseis.results.saved import Provenance
 from jaxseis.solvers.monitor import Monitor
 from jaxseis.solvers.run_time import RunTime
 

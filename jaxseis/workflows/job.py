@@ -20,7 +20,8 @@ from jaxseis.io.toml.document import Config
 from jaxseis.problems.basin import BasinProblem
 from jaxseis.problems.layered import LayeredProblem
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.result import Provenance, Result
+from jaxseis.results.result import Result
+from jaxseis.results.saved import Provenance
 from jaxseis.solvers import keys
 from jaxseis.solvers.basin_ga.plan import level_plan
 from jaxseis.solvers.basin_ga.run import BasinGA

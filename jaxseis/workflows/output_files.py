@@ -23,7 +23,8 @@ from jaxseis.report.parts import Part
 from jaxseis.report.style import Picture
 from jaxseis.report.verdict import survey_verdict, verdict_of
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.result import DepthLaw, Fit, Posterior, Result, Saved, SiteResult, Table, site_rows
+from jaxseis.results.result import DepthLaw, Fit, Posterior, Result, SiteResult, Table, site_rows
+from jaxseis.results.saved import Saved
 from jaxseis.results.site_class import FULL_NAMES
 from jaxseis.results.survey import SurveyResult, columns_of
 from jaxseis.results.survey_tables import survey_table

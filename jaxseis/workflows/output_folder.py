@@ -11,7 +11,8 @@ from jaxseis.core.errors import InputError
 from jaxseis.problems.basin import BasinProblem
 from jaxseis.problems.layered import LayeredProblem
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.result import CALIBRATION, Provenance, Result
+from jaxseis.results.result import CALIBRATION, Result
+from jaxseis.results.saved import Provenance
 from jaxseis.results.survey import SurveyResult
 from jaxseis.storage.atomic import refuse_locked
 from jaxseis.storage.ownership import checksum, file_checksum, refuse_existing

@@ -19,7 +19,8 @@ from jaxseis.problems.layered import LayeredProblem
 from jaxseis.results.columns import stacked_models
 from jaxseis.results.products import PERCENTILES, spread_sample, vs30, vs_at
 from jaxseis.results.quality import CAUTION, GOOD, UNRELIABLE, Finding, at_site
-from jaxseis.results.result import Provenance, Quality, SiteResult
+from jaxseis.results.result import Quality, SiteResult
+from jaxseis.results.saved import Provenance
 from jaxseis.results.survey import Survey, SurveyResult, joined, survey_of, taken
 from jaxseis.solvers import keys
 from jaxseis.solvers.amortised.estimator import Estimator

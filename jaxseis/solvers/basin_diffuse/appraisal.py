@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxseis.core.errors import listed
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.result import Provenance, Table
+from jaxseis.results.result import Table
+from jaxseis.results.saved import Provenance
 from jaxseis.solvers.basin_diffuse.descent import Descent
 from jaxseis.solvers.basin_diffuse.evidence import quadratic, smoothed
 from jaxseis.solvers.basin_diffuse.linear import Unknowns, sounding_velocities

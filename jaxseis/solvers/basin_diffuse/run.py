@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 from jaxseis.forward.basin.prism import COARSE, FINE, Grid
 from jaxseis.problems.basin import BasinProblem
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.result import Provenance
+from jaxseis.results.saved import Provenance
 from jaxseis.solvers.basin_diffuse.appraisal import Search, appraised
 from jaxseis.solvers.basin_diffuse.descent import Descent, descend
 from jaxseis.solvers.basin_diffuse.flat import flat_start

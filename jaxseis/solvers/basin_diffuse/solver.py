@@ -12,7 +12,7 @@ from jaxseis.forward.basin.prism import COARSE, FINE, element_size
 from jaxseis.forward.devices import Memory, check_memory
 from jaxseis.problems.basin import BasinProblem
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.result import Provenance
+from jaxseis.results.saved import Provenance
 from jaxseis.solvers.basin_diffuse.flat import flat_curves
 from jaxseis.solvers.basin_diffuse.run import invert_diffuse, planned_operations
 from jaxseis.solvers.keys import BasinSearch

@@ -9,7 +9,7 @@ import numpy as np
 from jaxseis.core.units import Units
 from jaxseis.problems.basin import cell_centres
 from jaxseis.results.basin import BasinResult
-from jaxseis.results.result import Provenance
+from jaxseis.results.saved import Provenance
 from jaxseis.solvers.basin_ga import refine
 from jaxseis.solvers.basin_ga.levels import LevelPlan
 from jaxseis.solvers.basin_ga.plan import memory_needed, schedule

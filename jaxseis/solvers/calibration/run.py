@@ -25,7 +25,8 @@ from jaxseis.priors.site_prior import parameter_table
 from jaxseis.problems.layered import LayeredProblem
 from jaxseis.results.products import PERCENTILES, quantity_table, spread_sample, vs_at
 from jaxseis.results.quality import at_site, verdict
-from jaxseis.results.result import CALIBRATION, Fit, Provenance, Result, SiteResult, Table
+from jaxseis.results.result import CALIBRATION, Fit, Result, SiteResult, Table
+from jaxseis.results.saved import Provenance
 from jaxseis.results.survey import Survey, SurveyResult, joined, survey_of
 from jaxseis.solvers.calibration import findings
 from jaxseis.solvers.calibration.law import Fitted, Peaks, Slope, fitted_law

@@ -22,7 +22,8 @@ from jaxseis.problems.evaluator import Comparison
 from jaxseis.problems.layered import LayeredProblem, Task
 from jaxseis.problems.likelihood import Likelihood
 from jaxseis.results.quality import UNRELIABLE, Finding, at_site, cautions, verdict
-from jaxseis.results.result import Posterior, Products, Provenance, Result, SiteResult
+from jaxseis.results.result import Posterior, Products, Result, SiteResult
+from jaxseis.results.saved import Provenance
 from jaxseis.solvers import keys
 from jaxseis.solvers.monitor import Monitor
 from jaxseis.solvers.sampler import posterior as summary

@@ -22,7 +22,8 @@ from jaxseis.results.products import (
     vs_at,
 )
 from jaxseis.results.quality import Finding, at_site, cautions, verdict
-from jaxseis.results.result import Fit, Products, Provenance, Result, SiteResult, Table
+from jaxseis.results.result import Fit, Products, Result, SiteResult, Table
+from jaxseis.results.saved import Provenance
 from jaxseis.results.site_class import class_table
 from jaxseis.solvers.search.plan import SearchPlan
 from jaxseis.solvers.search.polishing import by_site

@@ -8,7 +8,8 @@ import numpy as np
 
 from jaxseis.core.units import Units
 from jaxseis.problems.misfit import Variation
-from jaxseis.results.result import Provenance, Result
+from jaxseis.results.result import Result
+from jaxseis.results.saved import Provenance
 from jaxseis.solvers.monitor import Monitor
 from jaxseis.solvers.search.acceptable import sample_acceptable_models
 from jaxseis.solvers.search.appraisal import appraise
