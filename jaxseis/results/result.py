@@ -54,7 +54,8 @@ class Fit:
     weight, misfit : float
         Its weight in the site's misfit, and the best model's misfit to it.
     x : ndarray
-        Period in s for dispersion, time in s for receiver functions and waveforms, and otherwise frequency in Hz.
+        Period in s for dispersion, time in s for receiver functions and waveforms, depth in km for a log, and otherwise
+        frequency in Hz.
     observed, sigma : ndarray
         The data and their standard deviation. Dispersion is in km/s, and an H/V peak in Hz. For H/V curves and
         spectral ratios, ``sigma`` is that of the natural logarithm.
