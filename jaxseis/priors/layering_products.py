@@ -5,7 +5,7 @@ import numpy as np
 from jaxseis.core.layers import LayeredModel, mean_vs, tops
 from jaxseis.priors.known import BEDROCK, INTERFACE, MOHO, Known
 from jaxseis.priors.layering import Layering
-from jaxseis.results.boundaries import SEDIMENT
+from jaxseis.results.boundaries import SEDIMENT, moho_depth
 from jaxseis.results.result import Quantities
 
 _UPPERMOST_MANTLE = 20.0  # km
@@ -35,6 +35,9 @@ def own_products(space: Layering, parameters: np.ndarray, ground: LayeredModel) 
         elif kind == INTERFACE:
             found[f"interface {kinds[: row + 1].count(INTERFACE)} depth"] = ("km", depth)
         elif kind == MOHO:
+            # Waves alone often leave open which step is the Moho. Ground as fast as the mantle then counts as mantle.
+            by_vs = moho_depth(ground)
+            depth = np.where((by_vs >= np.exp(space.known[row, 0])) & (by_vs < 0.999 * depth), by_vs, depth)
             found["Moho depth"] = ("km", depth)
             crust, mantle = _means(ground, 0 * depth, depth, SEDIMENT), _means(ground, depth, depth + _UPPERMOST_MANTLE)
             for name, (vs, ratio) in (("crustal", crust), ("mantle", mantle)):

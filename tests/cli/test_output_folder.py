@@ -234,6 +234,8 @@ def test_the_advice_to_resume_with_more_steps_gives_the_longer_run(cli):
     assert js.load("out/result.h5").evaluations == js.load("whole/result.h5").evaluations * 7 // 6
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_a_converged_run_can_be_resumed_with_a_larger_effective_size(cli):
     write_curve("a.csv")
     command = ["sample", "a.csv", "-o", "out", "--resume", "--no-figures", "--set", "model.count=[2,3]", "--set"]

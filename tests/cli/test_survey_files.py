@@ -102,7 +102,9 @@ def test_a_huge_survey_has_shorter_files(result, monkeypatch):
 
 def test_every_file_was_foreseen_and_is_known_as_ours(folder):
     problem, solver = SimpleNamespace(kind="layers"), SimpleNamespace(is_survey=True)
-    is_output = output_names(SimpleNamespace(problem=problem, solver=solver, studies=(), command="sample"), True)
+    job = SimpleNamespace(problem=problem, solver=solver, studies=(), command="sample")
+    job.provenance = js.load(folder / "result.h5").provenance
+    is_output = output_names(job, True)
     names = {path.name for path in folder.iterdir()}
     assert all(map(is_output, names)) and own_files(folder) == names and len(names) < 25
 

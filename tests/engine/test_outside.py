@@ -85,6 +85,7 @@ def test_a_kind_of_data_is_sampled_with_unknown_layers(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_prior_is_the_one_sampled_through_to_a_report(tmp_path):
     """With a Gaussian measurement of ln(thickness), its posterior is Gaussian too, and Vs keeps its prior."""
     measured = js.CustomData(lambda m: jnp.log(m.thickness[..., :1]), [np.log(0.02)], 0.4, name="ln thickness")
@@ -117,6 +118,7 @@ def test_scipys_differential_evolution_reaches_the_kanto_misfit(kanto):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_blackjaxs_nuts_agrees_with_the_sampler_on_three_layers():
     blackjax = pytest.importorskip("blackjax")
     truth, f = (

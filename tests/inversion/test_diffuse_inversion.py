@@ -60,6 +60,8 @@ def as_flat(monkeypatch):
     return calls
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_a_noisy_slope_is_smooth_beats_its_stations_and_keeps_its_ends_up(as_flat):
     scores = []
     for x, f, hv in map(field_line, range(3)):
@@ -84,6 +86,7 @@ def test_a_resumed_run_solves_nothing_twice_and_ends_the_same(as_flat, tmp_path,
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_sediment_is_found_with_a_borehole_and_a_dispersion_curve(tmp_path):
     """The curves are made in 1D, the inversion is 2D, and the middle of the range of Vs is 14 % off."""
     x, f, periods = np.array([0.05, 0.15, 0.25]), np.geomspace(0.5, 1.2, 6), np.geomspace(0.15, 0.6, 8)

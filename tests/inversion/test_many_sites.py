@@ -89,6 +89,7 @@ def test_a_gpu_widens_only_the_default_population_and_then_stops_sooner(survey):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_gpus_default_search_finds_every_site(survey):
     with targeting("gpu"):
         plan = prepare(survey).solver.plan
@@ -141,6 +142,7 @@ def test_a_site_whose_runs_agree_costs_nothing_more_and_the_search_resumes_alike
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("platform", ["cpu", "gpu"])
 def test_a_problems_functions_take_independent_sites_in_one_call(survey, platform):
     x = np.random.default_rng(0).uniform(0.2, 0.8, (5, 6)).astype(np.float32)

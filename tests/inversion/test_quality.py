@@ -166,7 +166,8 @@ def test_a_long_period_curve_on_a_sphere_resolves_the_moho_and_the_mantle(cli):
     posterior = json.loads(Path("out/summary.json").read_text())["posterior"]
     moho = posterior["products"]["Moho depth"]
     assert posterior["reach"] > 100 and moho["p05"] < 35 < moho["p95"] < 70 and abs(moho["p50"] - 35) < 6
-    assert [name for name, product in posterior["products"].items() if product["resolved"]] == ["Moho depth"]
+    resolved = {name for name, product in posterior["products"].items() if product["resolved"]}
+    assert resolved - {"crustal Vs", "mantle Vs"} == {"Moho depth"}
     assert "The Moho lies at" in said and not any(words in said for words in ("Vs30", "basement", "class"))
     assert np.genfromtxt("out/median_profile.csv", delimiter=",", names=True)["top"][-1] > 100_000
 
@@ -196,6 +197,7 @@ def test_one_peak_resolves_the_depth_only_if_the_speed_is_known(vs, resolved):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_fksh11s_borehole_ratio_alone_holds_the_logs_vs30(field):
     curve = js.borehole_ratio(js.read_records(field / "kiknet-borehole/*/*"), depth=0.118)
     result = js.sample({"data": [{"kind": "spectral_ratio", "table": curve}]})

@@ -83,8 +83,8 @@ def test_water_that_cannot_be(layers, cause):
 def test_a_key_of_the_other_kind_of_model_points_the_way():
     with pytest.raises(js.InputError, match="model: water_depth is for unknown layers"):
         prepare(harbour(water_depth=0.015))
-    with pytest.raises(js.InputError, match="sites: it needs given layers"):
-        prepare_sampling({"data": harbour()["data"], "sites": {}})
+    with pytest.raises(js.InputError, match=r"sites.A: layers: \[model\] gives none"):
+        prepare_sampling({"data": harbour()["data"], "sites": {"A": {"layers": []}}})
 
 
 def test_a_list_gives_each_site_its_water(cli):

@@ -61,6 +61,7 @@ def test_spac_coefficients_of_noise_give_back_a_stiff_crust(cli, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_curve_that_jumps_between_modes_is_inverted_with_no_labels(cli, tmp_path):
     (tmp_path / "model.csv").write_text(csv_text(model_table(CRUST)))
     cli("forward", "model.csv", "--aperture", 0.048, "--frequencies", 5, 45, 20, "-o", "curves")

@@ -132,14 +132,17 @@ def test_a_crust_lies_on_a_mantle_and_each_has_its_own_ratio_and_anisotropy():
     draws = prior.spanning_points(4000)
     products, model = {name: x for name, (_, x) in prior.products(draws).items()}, prior.models(draws)
     values = dict(zip((p.name for p in prior.parameters), prior.values(draws).T, strict=True))
-    is_mantle = tops(model) > products["Moho depth"][:, None] - 1e-6
+    moho = np.exp(prior.space.stack(draws.T).known_depths[0])
+    is_mantle, is_same = tops(model) > moho[:, None] - 1e-6, products["Moho depth"] == moho
+    assert is_same.mean() > 0.7 and np.all(products["Moho depth"] <= moho)
+    assert vs_at(model, products["Moho depth"][:, None] + 1e-6).min() > 3.8
     assert model.vs[~is_mantle].max() < 4.2 and model.vs[is_mantle].min() > 3.7
-    sides = vs_at(model, products["Moho depth"][:, None] + [-1e-6, 1e-6])
+    sides = vs_at(model, moho[:, None] + [-1e-6, 1e-6])
     assert np.all(sides[:, 1] > np.maximum(sides[:, 0], 4.0))
     assert 0.2 < np.mean(model.vs[:, 0] < 2.5) < 0.9  # sediment is optional
     ratio = np.where(is_mantle, values["mantle_ratio"][:, None], values["rock_ratio"][:, None])
     assert (model.vp / model.vs)[model.vs > 3] == pytest.approx(ratio[model.vs > 3])
-    assert products["mantle Vp/Vs"] == pytest.approx(values["mantle_ratio"])
+    assert products["mantle Vp/Vs"][is_same] == pytest.approx(values["mantle_ratio"][is_same])
     assert np.nanmedian(np.abs(products["crustal Vp/Vs"] - values["rock_ratio"])) < 1e-3
     assert np.allclose(prior.space.anisotropy(draws.T).T, np.where(is_mantle, 1.1, values["xi"][:, None]))
 
