@@ -36,7 +36,7 @@ make, count, depths, products = {
     "measured": (sites.measured_site, 60, SHALLOW, ["Vs30"]),
     "boreholes": (sites.borehole, 20, SHALLOW, ["Vs30"]),
     "basins": (sites.basin, 40, [50, 100, 200, 500, 1000, 2000], ["Vs30", "basement depth"]),
-    "crusts": (sites.crust, 12, DEEP, ["Moho depth", "crustal Vp/Vs"]),
+    "crusts": (sites.crust, 10, DEEP, ["Moho depth", "crustal Vp/Vs"]),
     "anisotropy": (sites.anisotropic_crust, 20, DEEP, ["Moho depth", "crustal anisotropy", "mantle anisotropy"]),
 }[sys.argv[1]]
 seed, count = (int(x) for x in [*sys.argv[2:4], *(0, count)[len(sys.argv[2:4]) :]])

@@ -33,7 +33,7 @@ from jaxseis.results.result import Posterior, SiteResult
 
 Named = tuple[str, Posterior]
 _THIN_SEDIMENT = 0.2  # km: if data of a crust resolve less than this, its top is drawn on logarithmic axes
-_KNOWN, _MOHO = CYCLE[4], CYCLE[3]
+_KNOWN, _MOHO = {"bedrock": CYCLE[7], "interface": CYCLE[6], "vs": CYCLE[2]}, CYCLE[3]
 _FEWEST_FOR_DENSITY = 70  # fewer models are drawn one by one
 
 
@@ -63,12 +63,12 @@ def _draw_known(axes: Axes, posterior: Posterior, units: Units) -> None:
         top, bottom, low, high = (
             known[key][row] * units.scale for key in ("top_km", "bottom_km", "low_km_s", "high_km_s")
         )
-        style: dict[str, Any] = {"edgecolor": _KNOWN, "label": names.pop(kind, "_")}
+        style: dict[str, Any] = {"edgecolor": _KNOWN.get(kind), "label": names.pop(kind, "_")}
         if kind == "vs":
             corner, height = (max(low, 1e-6), max(top, 1e-6)), min(bottom, 1e7) - top
             axes.add_artist(Rectangle(corner, high - low, height, fill=False, linewidth=1.2, **style))
         elif kind in ("bedrock", "interface"):
-            axes.axhspan(top, bottom, facecolor=_KNOWN, alpha=0.3, linewidth=0.8, **style)
+            axes.axhspan(top, bottom, facecolor=_KNOWN[kind], alpha=0.2, linewidth=0.8, **style)
     if has_crust(posterior):
         top, bottom = (table[key][table["quantity"] == "Moho depth"][0] * units.scale for key in ("p05", "p95"))
         axes.axhspan(top, bottom, color=_MOHO, alpha=0.25, linewidth=0, label="Moho, 90 % interval")
