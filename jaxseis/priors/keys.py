@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
-from jaxseis.core.layers import XI_LIMITS
+from jaxseis.core.layers import LEAST_RATIO, XI_LIMITS
 from jaxseis.core.limits import LIMITS
 from jaxseis.core.ranges import ZERO, Range
 from jaxseis.io.toml.values import METRES, Section, checked_range, km_per_unit, ranged
@@ -53,7 +53,7 @@ def _vp(value: Any, info: ValidationInfo) -> Law | str | Tied:
     if isinstance(value, str):
         return _relation(value, "kitsunezaki", "brocher")
     if isinstance(value, dict) and set(value) == {"ratio"}:
-        return Tied("ratio", checked_range(value["ratio"], 1.155))
+        return Tied("ratio", checked_range(value["ratio"], LEAST_RATIO))
     if isinstance(value, dict) and set(value) == {"poisson"}:
         return Tied("poisson", checked_range(value["poisson"], -1, 0.5))
     if isinstance(value, dict) and not {"surface", "top"} & set(value):
@@ -232,15 +232,15 @@ class UnknownModel(Section):
     shared: list[str] = []
     water_depth: Annotated[Range, ranged(0, length=True)] | None = None
     water_table: Annotated[Range, ranged(0, length=True, closed=True)] | None = None
-    dry_ratio: Annotated[Range, ranged(1.155, 20)] | None = None
-    rock_ratio: Annotated[Range, ranged(1.155, 20)] | None = None
+    dry_ratio: Annotated[Range, ranged(LEAST_RATIO, 20)] | None = None
+    rock_ratio: Annotated[Range, ranged(LEAST_RATIO, 20)] | None = None
     vp: Vp = None
     poisson: Poisson | None = None
     density: Density = None
     q: Annotated[QLaw | Range | None, PlainValidator(_q)] = None
     known: Constraints = []
     crust: bool | None = None
-    mantle_ratio: Annotated[Range, ranged(1.155, 20)] | None = None
+    mantle_ratio: Annotated[Range, ranged(LEAST_RATIO, 20)] | None = None
     xi: Xi | None = None
     mantle_xi: Xi | None = None
 

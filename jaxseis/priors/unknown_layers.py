@@ -23,7 +23,20 @@ from jaxseis.priors.site_prior import ModelPrior, SitePrior
 from jaxseis.results.quality import at_site
 
 _SOIL_KEYS = ("water_table", "dry_ratio", "rock_ratio", "mantle_ratio")
-_PLAIN_KEYS = ("vs", "depth", "mean_count", "surface", "step", "jump", "jumps", "reversals", "water_depth")
+_PLAIN_KEYS = (
+    "vs",
+    "depth",
+    "mean_count",
+    "surface",
+    "step",
+    "jump",
+    "jumps",
+    "reversals",
+    "water_depth",
+    "xi",
+    "mantle_xi",
+    *_SOIL_KEYS,
+)
 _CRUSTAL_KEYS = ("crust", "mantle_ratio", "mantle_xi")
 _SHALLOWEST = 0.0005  # km: a shallower interface was probably given in km
 _DEEPEST_BOREHOLE = 3.0  # km: under data that sense far less, a deeper constraint was given in m
@@ -50,8 +63,7 @@ def _materials(model: keys.UnknownModel) -> dict[str, Any]:
 
 
 def _settings(model: keys.UnknownModel) -> LayeringSettings:
-    plain_keys = (*_PLAIN_KEYS, *_SOIL_KEYS, "xi", "mantle_xi")
-    given = {key: value for key in plain_keys if (value := getattr(model, key)) is not None}
+    given = {key: value for key in _PLAIN_KEYS if (value := getattr(model, key)) is not None}
     if model.shared:
         raise InputError("model.shared: sites can share only layers that are given; remove it, or list the layers")
     if model.increasing and model.reversals:
@@ -81,7 +93,9 @@ def _settings(model: keys.UnknownModel) -> LayeringSettings:
 def _crustal_sites(data: Mapping[str, Sequence[DataSet]]) -> set[str]:
     """A large survey follows most of its sites, so that one network serves them all."""
     found = {name for name, curves in data.items() if senses_moho(curves)}
-    return found if len(data) < LARGE_SURVEY else set(data) if 2 * len(found) > len(data) else set()
+    if len(data) < LARGE_SURVEY:
+        return found
+    return set(data) if 2 * len(found) > len(data) else set()
 
 
 def _check_depths(settings: LayeringSettings, name: str, curves: Sequence[DataSet]) -> None:
