@@ -4,11 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from jaxseis.core.dispersion_image import DispersionImage
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.gather import Gather
 from jaxseis.processing.curve import Curve, choice, frequency_grid, positive
 from jaxseis.processing.masw.ridge import Ridge, follow
-from jaxseis.processing.masw.spread import Spread, spreads
+from jaxseis.processing.masw.spread import Spread, layout_along_line, spreads
 from jaxseis.processing.masw.transform import beam_power, wave_phase
 
 _TRIALS = 500
@@ -110,7 +111,9 @@ def masw_curve(
     numbers = {"aperture_km": length / 1000, "sources": len(sources), "blows": sum(x.blows for x in sources)}
     spans = {"wavelengths_km": (limits.min() / 1000, limits.max() / 1000), "velocities_km_s": speeds}
     table = {"frequency_hz": f, "velocity_km_s": ridge.velocity / 1000, "sigma_km_s": _sigma(ridge, f, length) / 1000}
-    evidence = {"spreads": sources, "frequencies": f, "velocities": velocities, "images": images, "picks": ridge.picks}
+    layout = layout_along_line(sources)
+    image = DispersionImage(f, velocities, images.mean(axis=0), (limits.min(), limits.max()), *layout)
+    evidence = {"spreads": sources, "image": image, "picks": ridge.picks}
     return Curve(
         "dispersion", {key: x[keep] for key, x in table.items()}, settings | numbers | spans, findings, evidence
     )

@@ -167,3 +167,16 @@ def spreads(gathers: Sequence[Gather], frequencies: np.ndarray) -> list[Spread]:
     for fault, names in left_out.items():
         warn(f"left out as {fault} of {listed(names, 5)}")
     return found
+
+
+def layout_along_line(spreads: Sequence[Spread]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ``sources``, ``receivers`` and ``shots`` of a ``DispersionImage``."""
+    first, last = spreads[0].receivers[[0, -1]]
+    along = (last - first) / (np.hypot(*(last - first)) or 1)
+    plain = not any(spread.receivers[:, 1].any() for spread in spreads)
+    origin, along = (np.zeros(2), np.array([1, 0])) if plain else (first, along)
+    receivers = np.full((len(spreads), max(len(spread.receivers) for spread in spreads)), np.nan)
+    for row, spread in zip(receivers, spreads, strict=True):
+        row[: len(spread.receivers)] = (spread.receivers - origin) @ along
+    sources = (np.array([spread.source for spread in spreads]) - origin) @ along
+    return sources, receivers, np.array([spread.blows for spread in spreads])
