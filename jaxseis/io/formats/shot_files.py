@@ -169,3 +169,9 @@ def read_gathers(path: Path, rate: float | None = None) -> list[Gather]:
         raise InputError(f"{path}: this is {name}; a shot must be SEG-2, SEG-Y, Seismic Unix or columns of text")
     stream = read_record(path, rate)
     return list(_seg2(path, stream) if name == "SEG2" else _segy(path, stream, name.lower()))
+
+
+def read_shot_files(paths: list[Path], rate: float | None = None, *, correlations: bool = False) -> list[list[Gather]]:
+    """The gathers of each file."""
+    files = [read_gathers(path, rate) for path in paths]
+    return [[gather._replace(correlations=correlations) for gather in gathers] for gathers in files]
