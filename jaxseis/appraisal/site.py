@@ -19,7 +19,7 @@ def fit_of(data: DataSet, misfit: float, predicted: np.ndarray) -> Fit:
     envelope = (np.fmin.reduce(curves, axis=1), np.fmax.reduce(curves, axis=1))
     curve = (data.x, data.observed, data.sigma, curves[:, 0], *envelope)
     details = {key: value for key, value in data.details().items() if value is not None}
-    return Fit(data.kind, data.name, data.weight, misfit, *curve, details)
+    return Fit(data.kind, data.name, data.weight, misfit, *curve, details, image=data.image)
 
 
 def envelope_only(fit: Fit) -> Fit:

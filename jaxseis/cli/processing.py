@@ -27,19 +27,21 @@ Points = Annotated[int, typer.Option(help="Frequencies in the band.")]
 Window = Annotated[float | None, typer.Option(help="The length of a window, in s.")]
 Overlap = Annotated[float, typer.Option(help="The share by which windows overlap.")]
 Reject = Annotated[float, typer.Option(help="Leave out a window this many times louder than the median; 0 keeps all.")]
+# The suffixes of the files beside the table of a line, and beside that of a curve that is picked on an image.
+_OF_A_LINE, _OF_AN_IMAGE = ("stations.csv", "station_[0-9]*.csv"), ("html", "image.h5")
 
 
-def _refuse_tables(output: Path, overwrite: bool, *names: str) -> None:
-    """``names`` are patterns for the further tables that will be written beside the output."""
+def _refuse_beside(output: Path, overwrite: bool, *names: str) -> None:
+    """``names`` are patterns for the suffixes of the further files that will be written beside the output."""
     stem = glob.escape(output.stem)
-    refuse_existing([path for name in names for path in output.parent.glob(f"{stem}.{name}.csv")], overwrite)
+    refuse_existing([path for name in names for path in output.parent.glob(f"{stem}.{name}")], overwrite)
 
 
-def _start(output: Path, overwrite: bool, *tables: str) -> None:
+def _start(output: Path, overwrite: bool, *beside: str) -> None:
     if not output.name:
         raise InputError(f"{output}: give the name of a file to write")
     refuse_existing([output, output.with_suffix(".png")], overwrite)
-    _refuse_tables(output, overwrite, *tables)
+    _refuse_beside(output, overwrite, *beside)
     start_jax()
 
 
@@ -55,7 +57,9 @@ def _finish(curve: "js.Curve", output: Path, overwrite: bool) -> None:
     for name in curve.further:
         say(f"Wrote {output.with_suffix(f'.{name}.csv')}" + (', data of kind "spac"' if name == "spac" else ""))
     if "list" in curve.evidence:
-        say(f"Wrote {output.with_suffix('.stations.csv')}, a list for stations = ..., and a curve for each")
+        say(f"Wrote {output.with_suffix('.stations.csv')}, the list of stations, and a curve for each")
+    if "image" in curve.evidence.get("stations", [curve])[0].evidence:
+        say(f"To correct the picks, open {output.with_suffix('.html')} in a browser")
     say(f'Wrote {output}, data of kind "{curve.kind}"; judge it by {output.with_suffix(".png")}')
 
 
@@ -157,7 +161,7 @@ def array(
     overwrite: Overwrite = False,
 ) -> None:
     """Find the dispersion curve of an array's noise."""
-    _start(output, overwrite, *(["spac"] if method == "spac" else []))
+    _start(output, overwrite, *(["spac.csv"] if method == "spac" else []))
     curve = js.array_dispersion(
         records.stream(),
         _coordinates(coordinates, columns),
@@ -205,7 +209,7 @@ def masw(
     overwrite: Overwrite = False,
 ) -> None:
     """Find a dispersion curve from shot gathers. The options replace the headers' geometry."""
-    _start(output, overwrite)
+    _start(output, overwrite, *_OF_AN_IMAGE, *_OF_A_LINE)
     geometry: dict[str, Any] = {"source": _positions("source", source), "receivers": _positions("receivers", receivers)}
     geometry |= {"spacing": spacing, "delay": delay, "rate": rate}
     curve = js.masw(shots, method=method, frequencies=frequencies, points=points, velocities=velocities, **geometry)
@@ -271,7 +275,7 @@ def hv(
     overwrite: Overwrite = False,
 ) -> None:
     """Find H/V of one station or many, or a surface-to-borehole ratio."""
-    _start(output, overwrite, *(["azimuth"] if by_azimuth else []))
+    _start(output, overwrite, *(["azimuth.csv"] if by_azimuth else []))
     common: dict[str, Any] = {"window": window, "frequencies": frequencies, "points": points, "smoothing": smoothing}
     common |= {"bandwidth": bandwidth, "horizontals": horizontals, "taper": taper}
     if borehole or borehole_files or borehole_channels:
@@ -289,7 +293,7 @@ def hv(
             warn("--depth was not used: it is for a borehole ratio, which needs --borehole")
         stream = records.stream()
         if len({trace.stats.station for trace in stream}) > 1:
-            _refuse_tables(output, overwrite, "stations", "station_[0-9]*")
+            _refuse_beside(output, overwrite, *_OF_A_LINE)
         curve = js.hv(
             stream,
             overlap=overlap,

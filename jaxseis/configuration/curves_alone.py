@@ -16,7 +16,7 @@ from jaxseis.data.entry import Source
 from jaxseis.io.formats.dispersion_columns import velocity_columns
 from jaxseis.io.formats.dispersion_files import dispersion_table
 from jaxseis.io.formats.ratio_files import hv_table
-from jaxseis.io.formats.station_lists import lists_peaks
+from jaxseis.io.formats.station_lists import listed_files, lists_curves, lists_peaks
 from jaxseis.io.maps.netcdf import is_xarray, netcdf_tables
 from jaxseis.io.maps.sources import AXES, form_of, known_columns, read_maps
 from jaxseis.io.tables import headers
@@ -28,6 +28,7 @@ from jaxseis.io.tables.reader import read_table, table_of
 from jaxseis.io.tables.table import Table, setting_of
 from jaxseis.io.text import find, read_bytes
 from jaxseis.processing.curve import Curve
+from jaxseis.processing.dispersion_line import is_dispersion_line, long_curve
 from jaxseis.storage.ownership import note_input
 
 _LONG, _LONG_WAVE = 20.0, 70.0  # s and km
@@ -136,14 +137,24 @@ def _entries(path: Path) -> tuple[list[dict[str, Any]], list[InputError]]:
     return found, refusals
 
 
-def _is_peak_list(path: Path) -> bool:
+def _station_headers(path: Path) -> list[str]:
     with _looking():
-        return (
-            lists_peaks(heading.headers)
-            if (heading := find_heading(path, head_rows(path), headers.STATIONS))
-            else False
-        )
-    return False
+        if heading := find_heading(path, head_rows(path), headers.STATIONS):
+            return heading.headers
+    return []
+
+
+def _is_peak_list(path: Path) -> bool:
+    return lists_peaks(_station_headers(path))
+
+
+def _entry_of_list(path: Path) -> dict[str, Any]:
+    """The stations' curves are of the kind that the first one is."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning), columns_named_by(None):
+        first = listed_files(read_table(path, headers.STATIONS), path.parent, patterns=True)[0][0]
+    if lists_curves(_station_headers(first)):
+        raise InputError(f"{path}: it names {first}, which is a list of stations and no curve")
+    return {key: value for key, value in _entry(first).items() if key != "file"} | {"stations": str(path)}
 
 
 def _entry(path: Path) -> dict[str, Any]:
@@ -153,6 +164,8 @@ def _entry(path: Path) -> dict[str, Any]:
         return {"kind": "hv_peak", "stations": str(path)}
     if entry := _entry_of_maps(path):
         return entry | {"file": str(path)}
+    if lists_curves(_station_headers(path)):
+        return _entry_of_list(path)
     if Source(file=str(path)).names_waveforms(Path()):  # type: ignore[arg-type]
         raise InputError(f"{path}: this is a record, not a curve; see 'jaxseis hv', 'array' and 'rf'")
     with warnings.catch_warnings(), columns_named_by(None):  # loading the file gives them
@@ -232,6 +245,7 @@ def _entry_of_curve(curve: Any) -> dict[str, Any]:
     """A ``Curve`` is taken as the file that ``write`` makes of it would be."""
     if not isinstance(curve, Curve):
         return _entry_of_table(curve)
+    curve = long_curve(curve) if is_dispersion_line(curve) else curve
     entry: dict[str, Any] = {"kind": curve.kind, "table": curve}
     for path in curve.inputs:
         note_input(Path(path))

@@ -14,6 +14,7 @@ from jaxseis.data.entry import Entry, Reading
 from jaxseis.data.site import Site
 from jaxseis.data.visibility import must_be_visible
 from jaxseis.io.formats.dispersion_labels import EFFECTIVE, Label
+from jaxseis.io.formats.image_files import images_of_sites
 from jaxseis.io.formats.ratio_files import log_spaced
 from jaxseis.io.maps.places import Places, is_position_name
 from jaxseis.io.maps.samples import BRANCHES, Survey, dispersion_survey, ratio_survey
@@ -91,32 +92,37 @@ def _dispersion(maps: Maps, keys: dispersion.Keys, reading: Reading) -> list[Dat
     stated = [view.flag("spherical", False) for view in survey.views]
     spherical = _one_answer(stated, "spherical", survey) if keys.spherical is None else keys.spherical
     modes, axis = samples.mode.astype(int), keys.axis or table.one_of(*AXES)
-    firsts: dict[int, dispersion.Dispersion] = {}
+    images = images_of_sites(keys.images(table), survey.places.names, table.source)
+    firsts: dict[tuple[int, bool], dispersion.Dispersion] = {}
+    own_aperture = None if EFFECTIVE in modes else keys.aperture  # Dispersion refuses one that no curve can use
     found: list[DataSet] = []
     for site, curves in groupby(samples.curves(), lambda curve: curve[0]):
         of_site = []
         for _, branch, rows in curves:
             period, velocity, sigma = samples.x[rows], samples.value[rows], sigmas[branch]
-            effective = modes[rows.start] == EFFECTIVE
-            if effective or branch not in firsts:  # each effective curve has its own aperture
+            effective = bool(modes[rows.start] == EFFECTIVE)
+            if effective or (branch, effective) not in firsts:  # each effective curve has its own aperture
                 (wave, kind), place = BRANCHES[branch], survey.place(rows.start)
                 name = reading.name if len(sigmas) == 1 else f"{reading.name} ({Label(wave, kind)})"
                 # A large survey may hold a few sites that are too fast, which Dispersion would refuse.
                 slowed = 1 if velocity.max() <= FASTEST_WAVE else 1 / velocity.max()
                 with located(place):
-                    firsts[branch] = dispersion.Dispersion(
+                    first = dispersion.Dispersion(
                         period=period,
                         velocity=slowed * velocity,
                         sigma=None if sigma is None else slowed * sigma[rows],
                         wave=wave,
                         mode="effective" if effective else modes[rows],
                         group=kind == "group",
-                        aperture=keys.effective_aperture(table, period * velocity) if effective else keys.aperture,
+                        aperture=keys.effective_aperture(table, period * velocity) if effective else own_aperture,
                         visible=visible,
                         spherical=spherical,
                         **reading.labels | {"name": name},
-                    ).replace(axis=axis, origin=firsts[branch].origin if branch in firsts else table.reading())
-            data = firsts[branch].replace(x=period, observed=velocity, modes=modes[rows], site=sites[site])
+                    )
+                origin = firsts[branch, effective].origin if (branch, effective) in firsts else table.reading()
+                firsts[branch, effective] = first.replace(axis=axis, origin=origin)
+            data = firsts[branch, effective].replace(x=period, observed=velocity, modes=modes[rows], site=sites[site])
+            data.image = images.get(survey.places.names[site])
             data.sigma = data.typical_sigma() if sigma is None else sigma[rows]
             of_site.append(data.averaged(keys.points) if keys.points and len(period) > keys.points else data)
         total = sum(len(data.x) for data in of_site)

@@ -19,3 +19,12 @@ class DispersionImage(NamedTuple):
     sources: np.ndarray  # [source], in m along the line
     receivers: np.ndarray  # [source, receiver], likewise; NaN fills the shorter rows
     shots: np.ndarray  # [source], how many were stacked; 0 for noise correlations
+
+    @property
+    def aperture(self) -> float:
+        """The length of the typical spread, in m."""
+        return float(np.median(np.nanmax(self.receivers, axis=1) - np.nanmin(self.receivers, axis=1)))
+
+    def compact(self) -> "DispersionImage":
+        """With the power in half precision, which is enough to draw it."""
+        return self._replace(power=np.asarray(self.power, np.float16))

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxseis.core.arrays import AnyArray, ArrayLike
+from jaxseis.core.dispersion_image import DispersionImage
 from jaxseis.core.errors import InputError
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.ranges import Range
@@ -113,6 +114,7 @@ class DataSet(ABC):
 
     entry = 0  # its number in a problem's data, which the curves of one file share
     origin = ""  # how the file was read
+    image: DispersionImage | None = None  # on which it was picked; only the report uses it
     any_layering = True  # whether splitting a layer in two leaves the prediction as it is
     settings: Mapping[str, Range] = {}  # values of its own that may be searched; the kernel gets them in this order
 
@@ -143,7 +145,8 @@ class DataSet(ABC):
 
     def identity(self) -> dict[str, Any]:
         """All that decides its part in a result, by which a checkpoint recognises it."""
-        return {key: x for key, x in self.contents().items() if not callable(x)} | {"noise": dict(self.noise)}
+        deciding = {key: x for key, x in self.contents().items() if not callable(x) and key != "image"}
+        return deciding | {"noise": dict(self.noise)}
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other attributes, which are not checked."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, Unpack
 
@@ -27,6 +28,7 @@ from jaxseis.forward.sphere import RADIUS, curvature, flattened
 from jaxseis.io.formats.dispersion_files import dispersion_table
 from jaxseis.io.formats.dispersion_labels import EFFECTIVE, Label
 from jaxseis.io.formats.dispersion_points import Points, dispersion_curve
+from jaxseis.io.formats.image_files import Images, images_of_curve, images_of_table
 from jaxseis.io.formats.writers import surf96_text
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table, in_band
@@ -368,15 +370,20 @@ class Keys(SigmaEntry):
         )
 
     def _aperture(self, points: Points) -> float | None:
-        table = points.table
-        if points.mode[0] != EFFECTIVE:
+        table, effective = points.table, points.mode == EFFECTIVE
+        if not effective.any():
             return self.aperture
-        if (points.type != "phase").any():
+        if (points.type[effective] != "phase").any():
             raise InputError(f'{table.source}: an effective mode has no group velocity; select velocity = "phase"')
-        return self.effective_aperture(table, points.period * points.velocity)
+        return self.effective_aperture(table, (points.period * points.velocity)[effective])
+
+    def images(self, table: Table) -> Images:
+        """Those on which the curves of this table were picked."""
+        return images_of_table(table) if self.file else images_of_curve(self.table)
 
     def load(self, reading: Reading) -> list[Dispersion]:
         with self.read(reading.folder, headers.DISPERSION, self._table) as table:
+            images = list(self.images(table).values())
             points = self._selected(table)
             own = self.sigma_relative * points.velocity if self.sigma_relative else points.sigma
             points._replace(sigma=np.fmax(own, self.sigma or self.sigma_floor or np.nan)).check_curves()
@@ -387,23 +394,27 @@ class Keys(SigmaEntry):
             (key for key in ("period", "frequency", "wavelength") if key in points.table), "period"
         )
         branches, found = sorted({(wave, kind) for wave, kind, _ in points.labels()}, reverse=True), []
-        for wave, velocity in branches:
-            rows = np.flatnonzero((points.wave == wave) & (points.type == velocity))
+        effective = points.mode == EFFECTIVE
+        for (wave, velocity), is_effective in product(branches, (False, True)):
+            rows = np.flatnonzero((points.wave == wave) & (points.type == velocity) & (effective == is_effective))
+            if not len(rows):
+                continue
             rows = rows[np.lexsort((points.period[rows], points.mode[rows]))]
             name = reading.name if len(branches) == 1 else f"{reading.name} ({wave} {velocity})"
+            name += " (effective)" if is_effective and not effective.all() else ""
             with located(points.table.source):
                 data = Dispersion(
                     period=points.period[rows],
                     velocity=points.velocity[rows],
                     sigma=None if sigma is None else sigma[rows],
                     wave=wave,
-                    mode="effective" if points.mode[0] == EFFECTIVE else points.mode[rows],
+                    mode="effective" if is_effective else points.mode[rows],
                     group=velocity == "group",
-                    aperture=aperture,
+                    aperture=aperture if is_effective or not effective.any() else None,
                     visible=visible,
                     spherical=stated if self.spherical is None else self.spherical,
                     **reading.labels | {"name": name},
-                ).replace(axis=axis, origin=points.table.reading())
+                ).replace(axis=axis, origin=points.table.reading(), image=images[0] if len(images) == 1 else None)
             found.append(data.averaged(self.points) if self.points else data)
         total = sum(len(data.x) for data in found)
         return [data.replace(weight=self.weight * len(data.x) / total) for data in found]

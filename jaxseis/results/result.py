@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
+from jaxseis.core.dispersion_image import DispersionImage
 from jaxseis.core.errors import InputError, listed
 from jaxseis.core.layers import LayeredModel, below_water, has_water
 from jaxseis.results.saved import Saved
@@ -66,6 +67,8 @@ class Fit:
         Settings of this kind of data, such as the wave type and each sample's mode.
     reference : ndarray or None
         What the site's reference model predicts.
+    image : DispersionImage or None
+        The image on which a dispersion curve was picked, with its layout, in m and m/s.
     """
 
     kind: str
@@ -80,6 +83,7 @@ class Fit:
     high: np.ndarray
     details: dict[str, Any]
     reference: np.ndarray | None = None
+    image: DispersionImage | None = None
 
 
 @dataclass(frozen=True)

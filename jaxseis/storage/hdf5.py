@@ -91,15 +91,21 @@ def _get(node: h5py.Group | h5py.Dataset) -> Any:
     return {key.replace(_SLASH, "/"): _get(node[key]) for key in node}
 
 
-def write(path: Path, kind: str, record: Any) -> None:
-    """Write atomically. The file is built in memory, since HDF5 does not recover from a full disk."""
+def content(kind: str, record: Any) -> bytes:
+    """A file is built in memory, since HDF5 does not recover from a full disk."""
     tree = to_tree(record)
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v110", "v110"), track_order=True) as file:
         file.attrs.update(format_version=FORMAT_VERSION, kind=_stored(kind), sha256=_stored(digest(tree)))
         _put(file, tree)
+    return image.getvalue()
+
+
+def write(path: Path, kind: str, record: Any) -> None:
+    """Write atomically."""
+    whole = content(kind, record)
     with staged(path.parent, overwrite=True) as scratch:
-        (scratch / path.name).write_bytes(image.getbuffer())
+        (scratch / path.name).write_bytes(whole)
 
 
 def read(path: Path) -> tuple[str, dict[str, Any]]:

@@ -17,10 +17,8 @@ from jaxseis.io.formats import writers
 from jaxseis.io.formats.geojson import geojson_text
 from jaxseis.processing.curve import Curve
 from jaxseis.report import contents, page
-from jaxseis.report.curves import curve_figure
 from jaxseis.report.fits import fit_table
 from jaxseis.report.parts import Part
-from jaxseis.report.style import Picture
 from jaxseis.report.verdict import survey_verdict, verdict_of
 from jaxseis.results.basin import BasinResult
 from jaxseis.results.result import DepthLaw, Fit, Posterior, Result, SiteResult, Table, site_rows
@@ -31,6 +29,7 @@ from jaxseis.results.survey_tables import survey_table
 from jaxseis.results.tables import basin_tables, likeliest_classes, model_table
 from jaxseis.storage.atomic import reserved, staged
 from jaxseis.storage.ownership import checksum, file_checksum, protecting_inputs
+from jaxseis.workflows.curve_files import curve_files
 from jaxseis.workflows.manifest import CONFIGURATION, ESTIMATOR, SUMMARY, own_files, read_summary, with_manifest
 from jaxseis.workflows.profile_files import PROFILES, profile_files
 from jaxseis.workflows.survey_files import site_summaries, survey_files, survey_summary
@@ -315,26 +314,6 @@ def write_result(
         warn(f"{folder}: files of the earlier result were kept in case you edited them: {listed(left, 30)}")
 
 
-def _curve_files(curve: Curve, path: Path) -> Files:
-    files: Files = {path.with_suffix(".png").name: Picture("", "", lambda: curve_figure(curve)).png()}
-    settings = {"jaxseis": __version__} | curve.settings
-    for name, table in curve.further.items():
-        uncombined = {"horizontals": "azimuth"} if name == "azimuth" else {}
-        files[path.with_suffix(f".{name}.csv").name] = writers.csv_text(table, settings | uncombined)
-    if listed := curve.evidence.get("list"):
-        names = [path.with_suffix(f".station_{n}.csv").name for n in range(1, len(listed["station"]) + 1)]
-        for name, own in zip(names, curve.evidence["stations"], strict=True):
-            files[name] = writers.csv_text(own.table, settings | own.settings)
-        files[path.with_suffix(".stations.csv").name] = writers.csv_text(listed | {"file": np.array(names)})
-    if path.suffix.lower() not in (".surf96", ".dsp"):
-        return files | {path.name: writers.csv_text(curve.table, settings)}
-    if curve.kind != "dispersion" or "sigma_km_s" not in curve.table or curve.settings.get("mode") == "effective":
-        raise InputError(f"{path}: only a dispersion curve of one mode, with its sigma, can be written as SURF96")
-    frequency, velocity, sigma = curve.table.values()
-    labels = (curve.settings.get("mode", 0), curve.settings["wave"], curve.settings["velocity"])
-    return files | {path.name: writers.surf96_text(1 / frequency, velocity, sigma, *labels, observed=True)}
-
-
 def write(
     item: Result | BasinResult | Curve | LayeredModel,
     path: str | Path,
@@ -346,7 +325,8 @@ def write(
     a file that it was made from, and a failure leaves nothing half done.
 
     A result fills the folder ``path``, and hands on that many ``profiles`` for each site. A curve becomes a CSV table
-    (or SURF96, for ``.surf96``) with its figure beside it.
+    (or SURF96, for ``.surf96``) with its figure beside it; one from ``masw`` also gets its image, and a page for
+    correcting its picks.
     One model becomes CSV, model96 (``.mod``) or Geopsy text (``.txt``).
     """
     path = Path(path)
@@ -355,7 +335,7 @@ def write(
             write_result(item, path, overwrite, profiles=profiles)
     elif isinstance(item, Curve) and path.suffix.lower() != ".png":
         with protecting_inputs(item.inputs):
-            write_files(path.parent, _curve_files(item, path), overwrite)
+            write_files(path.parent, curve_files(item, path), overwrite)
     elif isinstance(item, LayeredModel) and np.ndim(item.vs) == 1:
         formats = {".mod": writers.model96_text, ".txt": writers.geopsy_text}
         text = formats.get(path.suffix.lower(), lambda model: writers.csv_text(model_table(model)))(item)

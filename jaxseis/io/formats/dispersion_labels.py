@@ -153,14 +153,25 @@ def _column(table: Table, quantity: str, known: dict[str, str], default: str) ->
     return found
 
 
+def _mode_column(table: Table) -> np.ndarray:
+    """Numbers, or the word "effective"."""
+    try:
+        numbered = np.isfinite(table.numbers("mode"))
+    except InputError:
+        numbered = np.array([cell.lower() != "effective" for cell in table.text("mode")])
+    rows, modes = table.only(numbered), np.full(len(numbered), float(EFFECTIVE))
+    modes[numbered] = own = rows.numbers("mode")
+    rows.require((own >= 0) & (own < EFFECTIVE) & (own % 1 == 0), "the mode must be a whole number, from 0")
+    return modes
+
+
 def row_labels(table: Table, chosen: Label) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each row's wave, kind of velocity and mode, as far as the file says. ``chosen`` is what the user says."""
     whole = _of_whole(table, chosen)
     mode = np.full(len(table.rows), whole.mode)
     if "mode" in table:
-        mode = table.numbers("mode")
-        table.require((mode >= 0) & (mode < EFFECTIVE) & (mode % 1 == 0), "the mode must be a whole number, from 0")
-        if chosen.mode == EFFECTIVE:
+        mode = _mode_column(table)
+        if chosen.mode == EFFECTIVE and EFFECTIVE not in mode:
             table.require(mode == mode[0], 'the rows are of several modes, and mode = "effective" is for one curve')
             mode = np.full(len(mode), EFFECTIVE)
         if mode.min() == 1 and chosen.mode < 0 and whole.mode < 0:

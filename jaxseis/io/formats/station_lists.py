@@ -37,6 +37,12 @@ def lists_peaks(names: Sequence[str]) -> bool:
     return is_list and not values & {"velocity", "slowness", "ratio"}
 
 
+def lists_curves(names: Sequence[str]) -> bool:
+    """Whether these are the headers of stations, each with a position and the file of its curve."""
+    listed = {column.quantity for name in names if (column := meaning(name, STATIONS))}
+    return "file" in listed and bool(listed & {"x", "latitude"})
+
+
 def listed_files(table: Table, folder: Path, patterns: bool = False) -> list[list[Path]]:
     """For each row, the file beside the list, or the only one of that name a folder down; or a pattern's matches."""
     for remark in table.unused_remarks():  # a first or last row with no number has been taken for one

@@ -9,7 +9,7 @@ import numpy as np
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.limits import FASTEST_WAVE, is_tolerated
 from jaxseis.io.formats.dispersion_columns import velocity_columns
-from jaxseis.io.formats.dispersion_labels import Label, label_in_name
+from jaxseis.io.formats.dispersion_labels import EFFECTIVE, Label, label_in_name
 from jaxseis.io.formats.dispersion_points import DEFAULT, Points, column_points
 from jaxseis.io.formats.ratio_files import log_sigma
 from jaxseis.io.maps.missing import Fills
@@ -42,8 +42,9 @@ class Samples(NamedTuple):
         return Samples(*(array[keep] for array in self))
 
     def curves(self) -> Iterator[tuple[int, int, slice]]:
-        """The site, the branch and the samples of each curve, once they are in order."""
-        starts = np.flatnonzero(np.diff(self.site, prepend=-1) | np.diff(self.branch, prepend=-1)).tolist()
+        """The site, the branch and the samples of each curve, once they are in order. An effective mode is its own."""
+        changes = (np.diff(labels, prepend=-1) for labels in (self.site, self.branch, 1 * (self.mode == EFFECTIVE)))
+        starts = np.flatnonzero(np.any(list(changes), axis=0)).tolist()
         spans = map(slice, starts, [*starts[1:], len(self.site)])
         return zip(self.site[starts].tolist(), self.branch[starts].tolist(), spans, strict=True)
 
