@@ -62,10 +62,8 @@ def fit_and_band(survey: "Survey", row: int) -> tuple[Fit, Table]:
     modes, own = own["mode"].astype(int), {key: column.astype(float) for key, column in own.items()}
     details = {key: np.array(x) if isinstance(x, list) else x for key, x in json.loads(curve["details"]).items()}
     details |= {"modes": modes} if curve["kind"] == "dispersion" and "mode" not in details else {}
-    values = {key: own[key] for key in ("x", "observed", "sigma", "predicted")} | {
-        "low": own["p05"],
-        "high": own["p95"],
-    }
+    values: dict[str, Any] = {key: own[key] for key in ("x", "observed", "sigma", "predicted")}
+    values |= {"low": own["p05"], "high": own["p95"]}
     fit = Fit(curve["kind"], curve["name"], curve["weight"], curve["misfit"], **values, details=details)
     scaled, back = (np.log, np.exp) if fit.kind in _LOGARITHMIC else (np.asarray, np.asarray)
     middle, noise = scaled(own["p50"]), _NORMAL_P95 * curve.get("level_p50", 1) * fit.sigma

@@ -21,7 +21,7 @@ def _surf96(curve: Curve, path: Path) -> str:
     is_one_place = curve.kind == "dispersion" and "station" not in table
     if not is_one_place or f"sigma_{speed}" not in table or "effective" in row_modes(curve):
         raise InputError(
-            f"{path}: SURF96 holds only the dispersion curve of one place, with numbered modes and its sigma; "
+            f"{path}: SURF96 holds only the dispersion curve of one place, with its sigma and numbered modes; "
             "write a .csv file"
         )
     velocity, sigma = (table[f"{key}_{speed}"] / (1000 if speed == "m_s" else 1) for key in ("velocity", "sigma"))
