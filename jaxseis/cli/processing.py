@@ -1,6 +1,8 @@
 """``rf``, ``array``, ``masw``, ``merge`` and ``hv``: from records to curves."""
 
 import glob
+import re
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -189,30 +191,84 @@ def _positions(name: str, text: str | None) -> list[float] | None:
         raise InputError(f"--{name} is {text!r}; expected positions in m, with commas between them") from None
 
 
+def _trace_numbers(text: str) -> list[int]:
+    numbers = []
+    for part in text.split(","):
+        found = re.fullmatch(r"([1-9]\d{0,5})(?:-([1-9]\d{0,5})(?::([1-9]\d{0,5}))?)?", part.strip())
+        if not found or int(found[2] or found[1]) < int(found[1]):
+            raise InputError(f"--traces is {text!r}; expected numbers from 1, as in 1-12,15, or 1-72:3 for every third")
+        numbers += range(int(found[1]), int(found[2] or found[1]) + 1, int(found[3] or 1))
+    return numbers
+
+
+def _option(panel: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+_geometry = partial(_option, "Geometry and time (these replace the headers)")
+_traces, _picks, _line = (partial(_option, panel) for panel in ("Traces", "Picks", "Lines"))
+
+
 def masw(
-    shots: Annotated[list[str], typer.Argument(help="SEG-2, SEG-Y, Seismic Unix or text files.", show_default=False)],
+    shots: Annotated[
+        list[str], typer.Argument(help="SEG-2, SEG-Y, Seismic Unix, SAC or text files.", show_default=False)
+    ],
     output: Output,
     source: Annotated[
-        str | None, typer.Option(help="Its position in m, as in -10; or one for each file, with commas between them.")
+        str | None, _geometry("Its position in m, as in -10; or one for each file, with commas between them.")
     ] = None,
-    spacing: Annotated[float | None, typer.Option(help="Of the receivers, in m; the first is at 0.")] = None,
-    receivers: Annotated[str | None, typer.Option(help="Their positions in m, as in 0,1,2,4,6.")] = None,
-    delay: Annotated[float | None, typer.Option(help="From the blow to the first sample, in s.")] = None,
-    rate: Annotated[float | None, typer.Option(help="Samples a second, for text.")] = None,
-    method: Annotated[str, typer.Option(help="cylindrical or phase-shift.")] = "cylindrical",
-    frequencies: Frequencies = None,
-    points: Points = 80,
-    velocities: Annotated[tuple[float, float], typer.Option(metavar="LOW HIGH", help="Searched, in km/s.")] = (
-        0.04,
-        2.5,
-    ),
+    spacing: Annotated[float | None, _geometry("The distance between receivers, in m; the first is at 0.")] = None,
+    receivers: Annotated[str | None, _geometry("Their positions in m, as in 0,1,2,4,6.")] = None,
+    delay: Annotated[float | None, _geometry("The time from the shot to the first sample, in s.")] = None,
+    rate: Annotated[float | None, _geometry("Samples in a second.")] = None,
+    wave: Annotated[str | None, _traces("rayleigh or love. By default the traces' components decide.")] = None,
+    traces: Annotated[str | None, _traces("Use only these, as in 1-12,15, or 1-72:3 for every third.")] = None,
+    offsets: Annotated[Pair, _traces("Use only these distances from the source, in m.", "NEAR FAR")] = None,
+    times: Annotated[Pair, _traces("Mute what lies outside these times after the shot, in s.", "START END")] = None,
+    mute: Annotated[Pair, _traces("Mute what arrives outside these speeds, in m/s or km/s.", "SLOW FAST")] = None,
+    method: Annotated[
+        str | None, _picks("cylindrical (the default), phase-shift, or frequency-bessel for noise correlations.")
+    ] = None,
+    frequencies: Annotated[Pair, _picks("The band, in Hz.", "LOW HIGH")] = None,
+    points: Annotated[int, _picks("Frequencies in the band; 80 by default.")] = 80,
+    velocities: Annotated[Pair, _picks("The range that is searched, in m/s or km/s.", "LOW HIGH")] = None,
+    wavelengths: Annotated[Pair, _picks("Replace the limits that the spread sets, in m.", "SHORT LONG")] = None,
+    guide: Annotated[Path | None, _picks("A rough curve, of one or more modes; pick the ridges nearest to it.")] = None,
+    modes: Annotated[int, _picks("Pick and number this many modes; 1 by default.")] = 1,
+    roll: Annotated[float | None, _line("The move of the source and spread from shot to shot, in m.")] = None,
+    window: Annotated[float | None, _line("Find a curve in each window of this length, in m.")] = None,
+    step: Annotated[float | None, _line("The distance between windows, in m; half a window by default.")] = None,
+    topography: Annotated[Path | None, _line("A table of x_m and elevation_m.")] = None,
+    units: Annotated[str, typer.Option(help="km or m: write velocities in km/s or in m/s.")] = "km",
     overwrite: Overwrite = False,
 ) -> None:
-    """Find a dispersion curve from shot gathers. The options replace the headers' geometry."""
+    """Find dispersion curves from shot gathers or noise correlations."""
     _start(output, overwrite, *_OF_AN_IMAGE, *_OF_A_LINE)
-    geometry: dict[str, Any] = {"source": _positions("source", source), "receivers": _positions("receivers", receivers)}
-    geometry |= {"spacing": spacing, "delay": delay, "rate": rate}
-    curve = js.masw(shots, method=method, frequencies=frequencies, points=points, velocities=velocities, **geometry)
+    curve = js.masw(
+        shots,
+        source=_positions("source", source),
+        spacing=spacing,
+        receivers=_positions("receivers", receivers),
+        delay=delay,
+        rate=rate,
+        wave=wave,
+        traces=None if traces is None else _trace_numbers(traces),
+        offsets=offsets,
+        times=times,
+        mute=mute,
+        method=method,
+        frequencies=frequencies,
+        points=points,
+        velocities=velocities,
+        wavelengths=wavelengths,
+        guide=guide,
+        modes=modes,
+        roll=roll,
+        window=window,
+        step=step,
+        topography=topography,
+        units=units,
+    )
     _finish(curve, output, overwrite)
 
 

@@ -45,6 +45,15 @@ class Units(NamedTuple):
         return converted
 
 
+def in_kilometres(table: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """With any columns in m or m/s converted to km or km/s."""
+    converted = {}
+    for key, values in table.items():
+        end = next((end for end, metric in _SUFFIXES.items() if key.endswith(metric)), None)
+        converted[key.removesuffix(_SUFFIXES[end]) + end if end else key] = values / 1000 if end else values
+    return converted
+
+
 def number_text(value: Any, digits: int = 4) -> str:
     """For people: no exponent for ordinary sizes, and a dash for no value."""
     if not isinstance(value, float | np.floating):

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.overlap import Run, gap_between
+from jaxseis.core.units import in_kilometres
 from jaxseis.processing.curve import Curve, frequency_grid, positive
 
 
@@ -44,7 +45,9 @@ def merge_curves(curves: Sequence[Curve], points: int = 50, *, sigma_relative: f
         found = listed(f"curve {n} is {'{wave} {velocity} mode {mode}'.format_map(x)}" for n, x in enumerate(labels, 1))
         raise InputError(f"expected dispersion curves of one wave, mode and kind of velocity; {found or 'got none'}")
     positive(sigma_relative=sigma_relative)
-    tables = [curve.table for curve in curves]
+    if several := [str(n) for n, curve in enumerate(curves, 1) if {"mode", "station"} & curve.table.keys()]:
+        raise InputError(f"curve {listed(several)} holds several modes or places; one curve is expected")
+    tables = [in_kilometres(curve.table) for curve in curves]
     _check_agreement(tables)
     shares = [table["sigma_km_s"] / table["velocity_km_s"] for table in tables if "sigma_km_s" in table]
     share = sigma_relative or (float(np.median(np.concatenate(shares))) if shares else None)

@@ -184,7 +184,7 @@ def _dispersion(curve: Curve) -> Figure:
 
 
 def curve_figure(curve: Curve) -> Figure:
-    if "spreads" in curve.evidence:
+    if "spreads" in curve.evidence.get("stations", [curve])[0].evidence:
         from jaxseis.report.shots import shots_figure  # SciPy takes a moment to import
 
         return shots_figure(curve)

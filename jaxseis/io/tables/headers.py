@@ -132,6 +132,10 @@ COORDINATES: Vocabulary = {
     "latitude": Quantity("latitude", "latitude lat", _ANGLE),
     "longitude": Quantity("longitude", "longitude lon long lng", _ANGLE),
 }
+TOPOGRAPHY: Vocabulary = {
+    "x": Quantity("x_m", f"{_X.names} chainage", _LENGTH),
+    "height": COORDINATES["height"],
+}
 STATIONS: Vocabulary = {
     "station": _NAME,
     "x": Quantity("x_m", f"{COORDINATES['x'].names} {_X.names}", _LENGTH),

@@ -1,34 +1,85 @@
-"""``masw``: the multichannel analysis of surface waves."""
+"""The dispersion curve of one place, from the spreads that stood there."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxseis.core.dispersion_image import DispersionImage
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.gather import Gather
-from jaxseis.processing.curve import Curve, choice, frequency_grid, positive
-from jaxseis.processing.masw.ridge import Ridge, follow
-from jaxseis.processing.masw.spread import Spread, layout_along_line, spreads
-from jaxseis.processing.masw.transform import beam_power, wave_phase
+from jaxseis.processing.curve import Curve, frequency_grid
+from jaxseis.processing.masw.images import Images, images_of, peaks_of
+from jaxseis.processing.masw.modes import branches_of, describe, guided, is_air_wave, joined, numbered
+from jaxseis.processing.masw.options import Options, Pair
+from jaxseis.processing.masw.picks import Picks, picks_along, rises
+from jaxseis.processing.masw.ridge import candidates, ridges_of
+from jaxseis.processing.masw.spread import Spread, layout_along_line
+from jaxseis.processing.masw.traces import offsets_of
+from jaxseis.processing.masw.transform import wave_phase
 
-_TRIALS = 500
-# Waves from one side are told from their aliases down to one spacing, where those that come back meet them.
-_SPACINGS = 1.15
-# The least sigma, as a share of the velocity; and the part that grows with the wavelength, at the spread's length.
-_LEAST_SIGMA, _RESOLUTION = 0.015, 0.06
+EFFECTIVE = "effective"
+# Ridges are followed in steps of ln(frequency) no longer than this, however few points are asked for.
+_STEP = 0.05
+# The velocities that are searched, in m/s: in soil, and for correlations over more than the distance that follows.
+_SOIL, _CRUST, _CRUST_FROM = (40.0, 2500.0), (100.0, 6000.0), 1000.0
+# A source whose picks differ from the curve by this share (their median) is named.
+_APART = 0.05
 
 
-def wavelength_limits(spread: Spread) -> tuple[float, float]:
-    """In m. A wave is no longer than the spread, nor than the distance to its middle, within which the near field slows
-    it (Yoon and Rix 2009)."""
-    return _SPACINGS * spread.spacing, min(spread.length, float(spread.weights() @ spread.offsets))
+class Grid(NamedTuple):
+    """What is searched. The table has every ``stride``-th frequency."""
+
+    frequencies: np.ndarray
+    stride: int
+    speeds: Pair
 
 
-def _image(spread: Spread, wavenumbers: np.ndarray, cylindrical: bool) -> np.ndarray:
-    phasors = spread.phasors * spread.weights()
-    arguments = phasors.astype(np.complex64), spread.offsets.astype("f"), wavenumbers.astype("f")
-    return np.asarray(beam_power(*arguments, cylindrical), float)
+class _Modes(NamedTuple):
+    picks: dict[Any, Picks]  # by the mode's number, or as EFFECTIVE
+    findings: list[str]
+    doubts: list[str]
+
+
+def grid_for(gathers: Sequence[Gather], options: Options) -> Grid:
+    rate, first = min(gather.rate for gather in gathers), gathers[0]
+    band, speeds = (min(3.0, 0.04 * rate), min(100.0, 0.4 * rate)), _SOIL
+    if first.correlations:
+        distance = float(offsets_of(first).max())
+        speeds = _CRUST if distance > _CRUST_FROM else _SOIL
+        band = min(max(2 * rate / first.traces.shape[1], speeds[0] / distance), 0.1 * band[1]), band[1]
+    f = frequency_grid(options.frequencies or band, options.points, rate)
+    stride = int(np.ceil(np.log(f[1] / f[0]) / _STEP))
+    return Grid(np.geomspace(f[0], f[-1], 1 + stride * (len(f) - 1)), stride, options.velocities or speeds)
+
+
+def _modes(images: Images, options: Options) -> _Modes:
+    ridges = ridges_of(candidates(peaks_of(images)), images)
+    if options.guide:
+        near = guided(ridges, images, options.guide)
+        return _Modes({mode: picks_along(ridge, images) for mode, ridge in near.items()}, [], [])
+    in_air = images.spreads[0].shots > 0
+    if (branches := branches_of(ridges, images, in_air)) is None:
+        return _Modes({}, [], [])
+    fundamental, findings = branches.fundamental, branches.findings
+    doubts = ["the ridge has the speed of sound, so it may be the air wave"] * (
+        in_air and is_air_wave(fundamental, images)
+    )
+    if options.modes > 1:
+        picks = {mode: picks_along(x, images) for mode, x in numbered(branches, images, options.modes).items()}
+        order = "higher modes are numbered in the order of their ridges; a weak mode between them would not be counted"
+        return _Modes(picks, [*findings, order], doubts)
+    own = picks_along(fundamental, images)
+    strongest = picks_along(joined([fundamental, *branches.takeovers]), images) if branches.takeovers else own
+    if np.sum(strongest.kept & ~own.kept) > 2 or rises(own, images.frequencies):
+        cause = "jumps to another mode" if branches.takeovers else "rises with frequency"
+        finding = f"the curve {cause}, so it is marked as an effective mode; --modes or --guide picks single modes"
+        return _Modes({EFFECTIVE: strongest}, [*findings, finding], doubts)
+    findings += [
+        f"a faster ridge at {describe(ridge, images)} may be a higher mode; --modes 2 picks it"
+        for ridge in branches.faster[:1]
+    ]
+    return _Modes({0: own}, findings, doubts)
 
 
 def _turned(spread: Spread, k: np.ndarray, cylindrical: bool) -> np.ndarray:
@@ -37,93 +88,99 @@ def _turned(spread: Spread, k: np.ndarray, cylindrical: bool) -> np.ndarray:
     left = spread.phasors[on] * np.exp(1j * wave_phase(k[on, None] * spread.offsets, cylindrical))
     apart = np.abs(spread.offsets[:, None] - spread.offsets)
     neighbours = left[:, np.argsort(apart, axis=1)[:, 1:7]].sum(axis=-1)
-    return np.cos(np.angle(left * neighbours.conj())).sum(axis=0) < -0.6 * max(on.sum(), 5)
+    return np.cos(np.angle(left * neighbours.conj())).sum(axis=0) < -0.6 * max(on.sum(), 12)
 
 
-def _sigma(ridge: Ridge, f: np.ndarray, length: float) -> np.ndarray:
-    """The sources share one spread, so their scatter is not divided by their number."""
-    count = np.isfinite(ridge.picks).sum(axis=0)
-    squares = np.nansum((ridge.picks - ridge.velocity) ** 2, axis=0)
-    pooled = [
-        np.convolve(x, np.ones(3), "same") for x in (squares, np.where(np.isfinite(ridge.velocity), count - 1, 0))
-    ]
-    share = np.hypot(_LEAST_SIGMA, _RESOLUTION * ridge.velocity / f / length)
-    return np.sqrt(pooled[0] / np.maximum(pooled[1], 1) + (share * ridge.velocity) ** 2)
-
-
-def _mixes_modes(ridge: Ridge) -> bool:
-    """The fundamental mode of ground that stiffens with depth only slows as the frequency rises."""
-    velocity = ridge.velocity[np.isfinite(ridge.velocity)]
-    steady = np.convolve(velocity, np.ones(3) / 3, "valid")
-    return bool(ridge.jumps or np.any(steady > 1.06 * np.minimum.accumulate(steady)))
-
-
-def masw_curve(
-    gathers: Sequence[Gather], method: str, band: tuple[float, float] | None, points: int, speeds: tuple[float, float]
-) -> Curve:
-    choice("method", method, ("cylindrical", "phase-shift"))
-    positive(velocities=speeds[0])
-    if not speeds[0] < speeds[1] < 10:
-        raise InputError("velocities must be low and high, in km/s")
-    rate, cylindrical = min(gather.rate for gather in gathers), method == "cylindrical"
-    f = frequency_grid(band or (min(3.0, 0.04 * rate), min(100.0, 0.4 * rate)), points, rate)
-    sources, velocities = spreads(gathers, f), 1000 * np.geomspace(*speeds, _TRIALS)
-    k, limits = 2 * np.pi * f[:, None] / velocities, np.array(list(map(wavelength_limits, sources)))
-    allowed = (2 * np.pi / k >= limits[:, :1, None]) & (2 * np.pi / k <= limits[:, 1:, None])
-    length = float(np.median([spread.length for spread in sources]))
-    floor = min(5 / float(np.median([len(spread.channels) for spread in sources])), 0.6)
-
-    def picked() -> tuple[np.ndarray, Ridge]:
-        images = np.array([_image(spread, k, cylindrical) for spread in sources])
-        return images, follow(images, allowed, f, velocities, 2 * np.pi / length, floor)
-
-    images, ridge = picked()
-    turned = [_turned(spread, 2 * np.pi * f / ridge.velocity, cylindrical) for spread in sources]
-    if names := sorted({int(n) for spread, rows in zip(sources, turned, strict=True) for n in spread.channels[rows]}):
+def _picked(spreads: Sequence[Spread], grid: Grid, options: Options) -> tuple[Images, _Modes]:
+    """A second time if geophones were wired backwards."""
+    modes = _modes(images := images_of(spreads, grid.frequencies, grid.speeds, options), options)
+    if not modes.picks or not spreads[0].shots:
+        return images, modes
+    k = 2 * np.pi * grid.frequencies / next(iter(modes.picks.values())).velocity
+    turned = [_turned(spread, k, options.cylindrical) for spread in spreads]
+    if names := sorted({int(n) for spread, rows in zip(spreads, turned, strict=True) for n in spread.channels[rows]}):
         warn(f"trace {listed(map(str, names), 24)} moves against its neighbours, and was turned over; check its wiring")
-        sources = [x._replace(phasors=x.phasors * (1 - 2 * rows)) for x, rows in zip(sources, turned, strict=True)]
-        images, ridge = picked()
-    if (keep := np.isfinite(ridge.velocity)).sum() < 3:
-        raise InputError(
-            f"{listed((x.name for x in sources), 3)}: no ridge stands out at wavelengths of {limits.min():.3g} to "
-            f"{limits.max():.3g} m; check the geometry, the rate and --velocities"
-        )
-    for spread, picks, own in zip(sources, ridge.picks, limits, strict=True):
-        expected = keep & (ridge.velocity / f > own[0]) & (ridge.velocity / f < own[1])
-        if np.isfinite(picks[expected]).sum() < 0.3 * expected.sum():
+        spreads = [x._replace(phasors=x.phasors * (1 - 2 * rows)) for x, rows in zip(spreads, turned, strict=True)]
+        modes = _modes(images := images_of(spreads, grid.frequencies, grid.speeds, options), options)
+    return images, modes
+
+
+def _check_agreement(picks: Picks, spreads: Sequence[Spread]) -> None:
+    for spread, each, absent in zip(spreads, picks.each, picks.absent, strict=True):
+        if absent:
             warn(
-                f"{spread.name}: its source gives another curve than the others, and counts little; check its geometry"
+                f"{spread.name}: it does not show the curve of the other shots, and was left out; check its geometry, "
+                "and that it was shot at the same place"
+            )
+        elif np.isfinite(each).sum() > 4 and abs(apart := np.nanmedian(each / picks.velocity) - 1) > _APART:
+            warn(
+                f"{spread.name}: its picks are {abs(apart):.0%} {'faster' if apart > 0 else 'slower'} than the mean "
+                "curve, so the ground may change along the spread; --window gives a curve for each part"
             )
 
-    wavelengths, effective = (ridge.velocity / f)[keep], _mixes_modes(ridge)
-    findings = [
-        *_layout(sources),
-        f"{keep.sum()} of {len(f)} frequencies kept, from {f[keep][0]:.3g} to {f[keep][-1]:.3g} Hz",
-    ]
-    findings.append(
-        f"waves of {wavelengths.min():.3g} to {wavelengths.max():.3g} m sense to about {wavelengths.max() / 2:.0f} m"
-    )
-    findings += ["the curve jumps or rises with frequency, so it is marked as an effective mode"] * effective
-    findings += ["one source has no scatter, so sigma is only what the spread resolves"] * (len(sources) == 1)
-    settings = {"method": method, "wave": "rayleigh", "velocity": "phase"} | (
-        {"mode": "effective"} if effective else {}
-    )
-    numbers = {"aperture_km": length / 1000, "sources": len(sources), "blows": sum(x.blows for x in sources)}
-    spans = {"wavelengths_km": (limits.min() / 1000, limits.max() / 1000), "velocities_km_s": speeds}
-    table = {"frequency_hz": f, "velocity_km_s": ridge.velocity / 1000, "sigma_km_s": _sigma(ridge, f, length) / 1000}
-    layout = layout_along_line(sources)
-    image = DispersionImage(f, velocities, images.mean(axis=0), (limits.min(), limits.max()), *layout)
-    evidence = {"spreads": sources, "image": image, "picks": ridge.picks}
-    return Curve(
-        "dispersion", {key: x[keep] for key, x in table.items()}, settings | numbers | spans, findings, evidence
+
+def _table(picked: dict[Any, Picks], f: np.ndarray, rows: dict[Any, np.ndarray]) -> dict[str, np.ndarray]:
+    parts = [(f[rows[mode]], x.velocity[rows[mode]] / 1000, x.sigma[rows[mode]] / 1000) for mode, x in picked.items()]
+    columns = map(np.concatenate, zip(*parts, strict=True))
+    table = dict(zip(("frequency_hz", "velocity_km_s", "sigma_km_s"), columns, strict=True))
+    return table | ({"mode": np.repeat(list(picked), [len(part[0]) for part in parts])} if len(picked) > 1 else {})
+
+
+def _length(metres: float) -> str:
+    return f"{metres:.3g} m" if metres < 999 else f"{metres / 1000:.3g} km"
+
+
+def _layout(spreads: Sequence[Spread]) -> Iterable[str]:
+    for spread in spreads[:12]:
+        count, near, far = len(spread.channels), *map(_length, spread.offsets[[0, -1]])
+        more = f" and {spread.shots - 1} more" * (spread.shots > 1)
+        if spread.shots:
+            yield f"{spread.name}{more}: {count} receivers from {near} to {far} from the source"
+        else:
+            yield f"{count} correlations at distances from {near} to {far}"
+    if len(spreads) > 12:
+        yield f"and {len(spreads) - 12} more sources"
+
+
+def _summary(mode: Any, f: np.ndarray, velocity: np.ndarray, points: int) -> str:
+    shortest, longest = np.min(velocity / f), np.max(velocity / f)
+    return (
+        f"{f'mode {mode}: ' * (mode not in (0, EFFECTIVE))}{len(f)} of {points} frequencies kept, from {f[0]:.3g} to "
+        f"{f[-1]:.3g} Hz; wavelengths of {_length(shortest)} to {_length(longest)} sense to about {_length(longest / 2)}"
     )
 
 
-def _layout(sources: Sequence[Spread]) -> Iterable[str]:
-    for spread in sources[:12]:
-        yield (
-            f"{spread.name}{f' and {spread.blows - 1} more' * (spread.blows > 1)}: {len(spread.channels)} receivers "
-            f"{spread.offsets.min():.4g} to {spread.offsets.max():.4g} m from the source"
+def curve_of(spreads: Sequence[Spread], grid: Grid, options: Options) -> Curve:
+    images, modes = _picked(spreads, grid, options)
+    f, spreads, shown = grid.frequencies, images.spreads, np.arange(len(grid.frequencies)) % grid.stride == 0
+    rows = {mode: picks.kept & shown for mode, picks in modes.picks.items()}
+    picked = {mode: picks for mode, picks in modes.picks.items() if rows[mode].sum() >= 3}
+    names, limits = listed((x.name for x in spreads), 3), (float(images.limits.min()), float(images.limits.max()))
+    if not picked or 2 * (first := next(iter(picked.values()))).absent.sum() > len(spreads) + 1:
+        raise InputError(
+            f"{names}: no ridge stands out{' near the guide' * bool(options.guide)} at wavelengths of "
+            f"{_length(limits[0])} to {_length(limits[1])}; check the geometry, the rate and --velocities"
         )
-    if len(sources) > 12:
-        yield f"and {len(sources) - 12} more sources"
+    _check_agreement(first, spreads)
+    missing = [str(mode) for mode in options.guide or range(options.modes) if mode not in picked]
+    for doubt in modes.doubts + [f"no ridge was found for mode {listed(missing)}"] * (
+        bool(missing) and EFFECTIVE not in picked
+    ):
+        warn(f"{names}: {doubt}")
+    findings = [*_layout(spreads)]
+    findings += [_summary(mode, f[rows[mode]], x.velocity[rows[mode]], options.points) for mode, x in picked.items()]
+    findings += modes.findings
+    findings += ["with one source, sigma cannot include differences between shots"] * (
+        len(spreads) == 1 and spreads[0].shots > 0
+    )
+    settings: dict[str, Any] = {"method": options.method, "wave": options.wave, "velocity": "phase"}
+    settings |= {"mode": mode for mode in picked if len(picked) == 1 and mode != 0}
+    shots = {spread.source.tobytes(): spread.shots for spread in spreads}
+    settings |= {"aperture_km": images.length / 1000, "sources": len(shots), "blows": sum(shots.values())}
+    settings |= {
+        "wavelengths_km": tuple(x / 1000 for x in limits),
+        "velocities_km_s": tuple(x / 1000 for x in grid.speeds),
+    }
+    image = DispersionImage(f, images.velocities, images.mean(), limits, *layout_along_line(spreads))
+    evidence = {"spreads": spreads, "image": image, "picks": np.concatenate([x.each for x in picked.values()])}
+    return Curve("dispersion", _table(picked, f, rows), settings, findings, evidence)

@@ -1,31 +1,35 @@
-"""Blows to spreads: the geometry settled, bad traces left out, and the blows at one source stacked."""
+"""From gathers to spectra: bad traces are left out, and the shots at one source are stacked."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import median_filter
 
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.gather import Gather
+from jaxseis.processing.masw.arrivals import check_source
+from jaxseis.processing.masw.options import Options
+from jaxseis.processing.masw.traces import FEWEST_TRACES, channels_of, direction_of, offsets_of
 from jaxseis.processing.motion.clipping import clip_levels
 
-_FEWEST_TRACES = 6
 # A trace this much weaker than its neighbours has no geophone on it.
 _DEAD = 0.03
-# What is kept from before the blow, in s.
+# What is kept from before the shot, in s.
 _LEAD = 0.02
+# The edge of a mute lies outside the times that are kept, and lasts this share of the time at which they end.
+_MUTE_EDGE = 0.1
 
 
 class Spread(NamedTuple):
-    """The receivers that recorded the blows at one source. ``traces`` are one blow's, for the figure."""
+    """The receivers on one side of a source, in order of distance. ``traces`` are those of one shot, for the figure."""
 
     name: str
-    blows: int
+    shots: int  # 0 for noise correlations
     source: np.ndarray
     receivers: np.ndarray
     channels: np.ndarray  # from 1
-    phasors: np.ndarray  # [frequency, receiver], of unit size
+    phasors: np.ndarray  # [frequency, receiver]; of unit size for shots
     times: np.ndarray
     traces: np.ndarray
 
@@ -40,47 +44,20 @@ class Spread(NamedTuple):
     @property
     def spacing(self) -> float:
         """Of an uneven spread, that of its closer receivers, which keep aliases apart."""
-        steps = np.diff(np.sort(self.offsets))
+        steps = np.diff(self.offsets)
         return float(np.percentile(steps[steps > 0.1 * steps.mean()], 40))
 
     def weights(self) -> np.ndarray:
         """The stretch of line that each receiver stands for, but not across a gap."""
-        order = np.argsort(self.offsets)
-        own = np.clip(np.gradient(self.offsets[order]), 0.5 * self.spacing, 2 * self.spacing)[np.argsort(order)]
+        own = np.clip(np.gradient(self.offsets), 0.5 * self.spacing, 2 * self.spacing)
         return own / own.sum()
 
+    def only(self, rows: np.ndarray) -> "Spread":
+        each = {"receivers": self.receivers[rows], "channels": self.channels[rows], "traces": self.traces[rows]}
+        return self._replace(phasors=self.phasors[:, rows], **each)  # type: ignore[arg-type]
 
-def placed(gather: Gather, source: float | None, spacing: float | None, receivers: Sequence[float] | None) -> Gather:
-    """With the user's positions along the line in place of the file's."""
-    name, count, along = gather.name, len(gather.traces), gather.receivers
-    if count < _FEWEST_TRACES or gather.traces.shape[1] < 32:
-        raise InputError(f"{name}: {count} traces of {gather.traces.shape[1]} samples are too few for a gather")
-    given = np.arange(count) * spacing if spacing else receivers
-    if given is not None and len(given) != count:
-        raise InputError(f"{name}: it has {count} traces, and {len(given)} receivers are given")
-    if given is None and (along is None or not np.ptp(along, axis=0).any()):
-        raise InputError(
-            f"{name}: it does not say where the receivers were; give --spacing or --receivers, and --source"
-        )
-    if source is None and (gather.source is None or given is not None):
-        why = (
-            "it does not say where the source was"
-            if given is None
-            else "the receivers are given, so the source must be"
-        )
-        raise InputError(f"{name}: {why}; give --source, as in -10 for a blow 10 m before a first receiver at 0")
-    if source is not None and given is None and along is not None and along[:, 1].any():
-        raise InputError(f"{name}: its receivers have two coordinates, so --source needs --spacing or --receivers too")
-    along = np.outer(given, [1.0, 0]) if given is not None else along
-    gather = gather._replace(receivers=along, source=gather.source if source is None else np.array([source, 0.0]))
-    assert along is not None
-    offsets = np.hypot(*(along - gather.source).T)
-    if not 0.5 <= np.ptp(offsets) <= offsets.max() <= 5000:
-        raise InputError(
-            f"{name}: its receivers lie {offsets.min():.4g} to {offsets.max():.4g} m from the source, which no spread "
-            "does; give --spacing or --receivers, and --source"
-        )
-    return gather
+    def is_enough(self) -> bool:
+        return len(self.channels) >= FEWEST_TRACES and self.length > 0
 
 
 def _is_clipped(trace: np.ndarray) -> bool:
@@ -88,81 +65,116 @@ def _is_clipped(trace: np.ndarray) -> bool:
     return bool(np.sum((trace <= low) | (trace >= high)) >= 5)
 
 
-def _usable(gather: Gather, offsets: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    size = np.where(
-        np.isfinite(gather.traces).all(axis=1), np.nan_to_num(gather.traces, posinf=0, neginf=0).std(axis=1), 0
-    )
-    dead = (np.ptp(np.nan_to_num(gather.traces), axis=1) == 0) | (size <= _DEAD * median_filter(size, 5, mode="mirror"))
-    clipped = np.array([not bad and _is_clipped(trace) for trace, bad in zip(gather.traces, dead, strict=True)])
-    faults = {"dead": dead, "clipped": clipped, "at the source": (offsets < 0.1) & ~dead & ~clipped}
-    return ~np.any(list(faults.values()), axis=0), faults
+def _faults(gather: Gather) -> dict[str, np.ndarray]:
+    traces = np.where(np.isfinite(gather.traces).all(axis=1, keepdims=True), gather.traces, 0)
+    dead, size = np.ptp(traces, axis=1) == 0, traces.std(axis=1)
+    if gather.correlations:  # their sizes depend on how long each pair recorded
+        return {"dead": dead}
+    dead |= size <= _DEAD * median_filter(size, 5, mode="mirror")
+    clipped = np.array([not bad and _is_clipped(trace) for trace, bad in zip(traces, dead, strict=True)])
+    return {"dead": dead, "clipped": clipped, "at the source": (offsets_of(gather) < 0.1) & ~dead & ~clipped}
 
 
-def _spectra(gather: Gather, usable: np.ndarray, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """``[frequency, receiver]``; and the times and traces from the blow on."""
+def _from_the_shot(gather: Gather, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The times and the traces, less their means. Those that are not ``usable`` are zero."""
     times = gather.delays.max() + np.arange(gather.traces.shape[1]) / gather.rate
     if np.sum(times > 0) < 32:
-        raise InputError(f"{gather.name}: by its delay of {gather.delays.max():g} s, it ends before the blow")
+        raise InputError(f"{gather.name}: by its delay of {gather.delays.max():g} s, it ends before the shot")
     traces = np.where(usable[:, None], gather.traces, 0)[:, times >= -_LEAD]
-    times, traces = times[times >= -_LEAD], traces - traces.mean(axis=1, keepdims=True)
-    taper = np.sin(0.5 * np.pi * np.minimum(10 * (times[-1] - times) / np.ptp(times), 1)) ** 2
+    return times[times >= -_LEAD], traces - traces.mean(axis=1, keepdims=True)
+
+
+def _ramp(x: np.ndarray) -> np.ndarray:
+    return np.sin(0.5 * np.pi * np.clip(x, 0, 1)) ** 2
+
+
+def _taper(gather: Gather, times: np.ndarray, options: Options) -> np.ndarray:
+    """Of the end of the record, and of what the user mutes."""
+    offsets, taper = offsets_of(gather)[:, None], _ramp(10 * (times[-1] - times) / np.ptp(times))
+    kept = [options.times] if options.times else []
+    kept += [(offsets / options.mute[1], offsets / options.mute[0])] if options.mute else []  # type: ignore[list-item]
+    for start, end in kept:
+        edge = _MUTE_EDGE * min(np.max(end), times[-1])
+        taper = taper * _ramp(1 + np.minimum(times - start, end - times) / edge)
+    if not taper.any():
+        raise InputError(f"{gather.name}: nothing of its {times[-1]:.3g} s is left by --times and --mute")
+    return taper
+
+
+def _spectra(gather: Gather, times: np.ndarray, traces: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     turns = -2j * np.pi * frequencies[:, None]
-    return (
-        np.exp(turns * times) @ (traces * taper).T * np.exp(turns * (gather.delays - gather.delays.max())),
-        times,
-        traces,
-    )
+    return np.exp(turns * times) @ traces.T * np.exp(turns * (gather.delays - gather.delays.max()))
 
 
-def _check_direction(name: str, traces: np.ndarray, offsets: np.ndarray) -> None:
-    """By when the strongest motion arrives, since in an image every wave has an alias that runs the other way."""
-    arrivals = np.argmax(uniform_filter1d(traces**2, max(traces.shape[1] // 50, 1), axis=1), axis=1)
-    if np.mean(np.sign(arrivals[:, None] - arrivals) * np.sign(offsets[:, None] - offsets)) < -0.5:
-        raise InputError(
-            f"{name}: its waves run towards the source, so that was at the other end, or the traces are in "
-            "reverse order; give --source, with --spacing or --receivers"
-        )
+def _phasors(spectra: np.ndarray, correlations: bool) -> np.ndarray:
+    """From ``[frequency, shot, receiver]``. The shots are turned to one phase at each frequency, so a late trigger or
+    a reversed shear source does no harm.
+
+    Correlations keep the shape of their spectra, and each has the same power over the whole band.
+    """
+    if correlations:
+        balanced = spectra[:, 0] / (np.linalg.norm(spectra[:, 0], axis=1, keepdims=True) + 1e-300)
+        return balanced / (np.linalg.norm(balanced, axis=0) + 1e-300)
+    spectra = spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-300)
+    return np.exp(1j * np.angle(np.linalg.svd(spectra, full_matrices=False)[2][:, 0]))
 
 
-def _stacked(blows: list[Gather], frequencies: np.ndarray, left_out: dict[str, list[str]]) -> Spread | None:
-    """At each frequency the blows are turned to one phase first, so a late trigger does no harm."""
-    first = blows[0]
+def _stacked(
+    shots: list[Gather], frequencies: np.ndarray, options: Options, left_out: dict[str, list[str]]
+) -> Iterator[Spread]:
+    """One spread for each side of the source. The two have their own aliases, and may stand on different ground."""
+    first, parts = shots[0], []
     assert first.receivers is not None and first.source is not None
-    offsets, parts, seen = np.hypot(*(first.receivers - first.source).T), [], np.zeros(len(first.traces), bool)
-    for gather in blows:
-        usable, faults = _usable(gather, offsets)
+    along = direction_of(first.receivers)
+    x, source, offsets = first.receivers @ along, float(first.source @ along), offsets_of(first)
+    low, high = options.offsets or (0, np.inf)
+    for gather in shots:
+        faults = _faults(gather)
         for fault, rows in faults.items():
             if rows.any():
-                left_out.setdefault(f"{fault}: trace {listed(map(str, np.flatnonzero(rows) + 1), 24)}", []).append(
-                    gather.name
-                )
-        parts.append(_spectra(gather, usable, frequencies))
-        if usable.sum() >= _FEWEST_TRACES:
-            _check_direction(gather.name, parts[-1][2][usable], offsets[usable])
-        seen |= usable
-    if seen.sum() < _FEWEST_TRACES or not np.ptp(offsets[seen]):
-        left_out.setdefault(f"fewer than {_FEWEST_TRACES} good traces: the whole gather", []).extend(
-            x.name for x in blows
-        )
-        return None
-    spectra = np.stack([part[0][:, seen] for part in parts], axis=1)
-    spectra /= np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-300
-    common = np.linalg.svd(spectra, full_matrices=False)[2][:, 0]
+                numbers = listed(map(str, channels_of(gather)[rows]), 24)
+                left_out.setdefault(f"{fault}: trace {numbers}", []).append(gather.name)
+        usable = ~np.any(list(faults.values()), axis=0) & (offsets >= low) & (offsets <= high)
+        times, traces = _from_the_shot(gather, usable)
+        if not gather.correlations:
+            check_source(gather.name, traces[usable], x[usable], source)
+        parts.append((gather, times, traces * _taper(gather, times, options)))
+    seen = np.any([traces.any(axis=1) for _, _, traces in parts], axis=0)
+    spectra = np.stack([_spectra(*part, frequencies) for part in parts], axis=1)
     _, times, traces = max(parts, key=lambda part: np.count_nonzero(part[2].any(axis=1)))
-    channels, phasors = np.flatnonzero(seen) + 1, np.exp(1j * np.angle(common))
-    return Spread(first.name, len(blows), first.source, first.receivers[seen], channels, phasors, times, traces[seen])
+    count, channels = len(shots) * (not first.correlations), channels_of(first)
+    for side in (x >= source, x < source):
+        rows = np.flatnonzero(seen & side)
+        if len(rows := rows[np.argsort(offsets[rows], kind="stable")]) >= FEWEST_TRACES and np.ptp(offsets[rows]):
+            phasors = _phasors(spectra[..., rows], first.correlations)
+            yield Spread(
+                first.name, count, first.source, first.receivers[rows], channels[rows], phasors, times, traces[rows]
+            )
 
 
-def spreads(gathers: Sequence[Gather], frequencies: np.ndarray) -> list[Spread]:
+def _alike(gathers: Sequence[Gather]) -> list[list[Gather]]:
+    """The shots that have the same source and receivers."""
     groups: dict[tuple[float, ...], list[Gather]] = {}
     for gather in gathers:
-        places = np.append(gather.source, gather.receivers)  # type: ignore[arg-type]
-        groups.setdefault(tuple(places.round(2).tolist()), []).append(gather)
+        positions = np.append(gather.source, gather.receivers)  # type: ignore[arg-type]
+        groups.setdefault(tuple(positions.round(2).tolist()), []).append(gather)
+    return list(groups.values())
+
+
+def spreads(places: Sequence[Sequence[Gather]], frequencies: np.ndarray, options: Options) -> list[list[Spread]]:
+    """For each group of gathers. A trace that is left out of many shots is named once."""
     left_out: dict[str, list[str]] = {}
-    found = [spread for blows in groups.values() if (spread := _stacked(blows, frequencies, left_out))]
-    if not found:
+    found: list[list[Spread]] = [[] for _ in places]
+    for place, gathers in zip(found, places, strict=True):
+        for shots in _alike(gathers):
+            place += (own := list(_stacked(shots, frequencies, options, left_out)))
+            if not own:
+                fault = f"fewer than {FEWEST_TRACES} good traces: the whole gather"
+                left_out.setdefault(fault, []).extend(shot.name for shot in shots)
+    if not any(found):
         raise InputError(
-            f"{listed(x.name for x in gathers)}: fewer than {_FEWEST_TRACES} traces are neither dead nor clipped"
+            f"{listed(x.name for gathers in places for x in gathers)}: fewer than {FEWEST_TRACES} traces on one side of "
+            f"the source{' and within --offsets' * bool(options.offsets)} are neither dead nor clipped"
         )
     for fault, names in left_out.items():
         warn(f"left out as {fault} of {listed(names, 5)}")
@@ -171,12 +183,11 @@ def spreads(gathers: Sequence[Gather], frequencies: np.ndarray) -> list[Spread]:
 
 def layout_along_line(spreads: Sequence[Spread]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ``sources``, ``receivers`` and ``shots`` of a ``DispersionImage``."""
-    first, last = spreads[0].receivers[[0, -1]]
-    along = (last - first) / (np.hypot(*(last - first)) or 1)
-    plain = not any(spread.receivers[:, 1].any() for spread in spreads)
-    origin, along = (np.zeros(2), np.array([1, 0])) if plain else (first, along)
+    every = np.concatenate([spread.receivers for spread in spreads])
+    along = direction_of(every)
+    origin = (every @ along).min() if every[:, 1].any() else 0
     receivers = np.full((len(spreads), max(len(spread.receivers) for spread in spreads)), np.nan)
     for row, spread in zip(receivers, spreads, strict=True):
-        row[: len(spread.receivers)] = (spread.receivers - origin) @ along
-    sources = (np.array([spread.source for spread in spreads]) - origin) @ along
-    return sources, receivers, np.array([spread.blows for spread in spreads])
+        row[: len(spread.receivers)] = spread.receivers @ along - origin
+    sources = np.array([spread.source for spread in spreads]) @ along - origin
+    return sources, receivers, np.array([spread.shots for spread in spreads])

@@ -1,0 +1,177 @@
+"""The places along a line of shots, and a curve for each."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxseis.core.errors import InputError, listed, warn
+from jaxseis.core.gather import Gather
+from jaxseis.processing.curve import Curve, long_table
+from jaxseis.processing.geometry import OFF_LINE, off_line
+from jaxseis.processing.masw.curve import Grid, curve_of, grid_for
+from jaxseis.processing.masw.options import Options
+from jaxseis.processing.masw.spread import Spread, spreads
+from jaxseis.processing.masw.traces import FEWEST_TRACES, direction_of
+
+# A spread must fill this share of a window.
+_FILLED = 0.75
+_MOST_WINDOWS = 2000
+
+
+class Place(NamedTuple):
+    """``middle`` is east and north, in m."""
+
+    middle: np.ndarray
+    spreads: list[Spread]
+
+
+def _receivers(gather: Gather) -> np.ndarray:
+    assert gather.receivers is not None
+    return gather.receivers
+
+
+def _ends(gather: Gather) -> np.ndarray:
+    x = _receivers(gather) @ direction_of(_receivers(gather))
+    return _receivers(gather)[[x.argmin(), x.argmax()]]
+
+
+def _length(gather: Gather) -> float:
+    return float(np.hypot(*np.diff(_ends(gather), axis=0)[0]))
+
+
+def _belongs(gather: Gather, longest: Gather) -> bool:
+    """Whether it lies within the ``longest`` spread of a place, or crosses it at the middle."""
+    ends, own = _ends(longest), _ends(gather)
+    length, along = _length(longest), direction_of(ends)
+    spacing, from_middle = length / (len(longest.traces) - 1), own - ends.mean(axis=0)
+    across = np.abs(from_middle @ [-along[1], along[0]]).max()
+    within = np.abs(from_middle @ along).max() <= 0.5 * (length + 0.9 * spacing) and across <= 0.05 * length + spacing
+    return bool(within or np.hypot(*from_middle.mean(axis=0)) <= 0.45 * spacing)
+
+
+def _by_spread(gathers: Sequence[Gather]) -> list[list[Gather]]:
+    if unplaced := [gather for gather in gathers if gather.offsets_only]:
+        if len(unplaced) < len(gathers):
+            warn(f"{listed(x.name for x in unplaced)}: only offsets are given, so all shots were taken as of one place")
+        return [list(gathers)]
+    # Positions that are measured from the source make a fixed spread look as if it moved.
+    one_source = len({np.asarray(gather.source).round(2).tobytes() for gather in gathers}) == 1
+    groups: list[list[Gather]] = []
+    for gather in sorted(gathers, key=lambda gather: -round(_length(gather), 1)):
+        if group := next((group for group in groups if one_source or _belongs(gather, group[0])), None):
+            group.append(gather)
+        else:
+            groups.append([gather])
+    for first, *others in groups:
+        if apart := [x.name for x in others if np.abs(_ends(x) - _ends(first)).max() > 0.05 * _length(first)]:
+            why = "has the same source as" if one_source else "lies within that of"
+            warn(f"{listed(apart)}: its spread {why} {first.name}, so they were taken as one place")
+    return groups
+
+
+def _by_window(every: Sequence[Spread], window: float, step: float) -> list[Place]:
+    """Each window takes the shots beside it: those within its own length, or else the nearest."""
+    points = np.concatenate([spread.receivers for spread in every])
+    along = direction_of(points)
+    first, last = (points @ along).min(), (points @ along).max()
+    if window > 1.001 * (last - first) or (count := int((last - first - window) / step + 1e-6) + 1) > _MOST_WINDOWS:
+        raise InputError(
+            f"window is {window:g} m and step {step:g} m, on a line of {last - first:.4g} m; the window must fit on the "
+            f"line, at most {_MOST_WINDOWS} times"
+        )
+    places = []
+    for middle in first + window / 2 + step * np.arange(count):
+        inside = [spread.only(np.abs(spread.receivers @ along - middle) <= 0.501 * window) for spread in every]
+        if inside := [spread for spread in inside if spread.is_enough() and spread.length >= _FILLED * window]:
+            reach = max(window, 1.5 * min(spread.offsets[0] for spread in inside))
+            near = [spread for spread in inside if spread.offsets[0] <= reach]
+            centre = np.concatenate([spread.receivers for spread in near]).mean(axis=0)
+            places.append(Place(centre + (middle - centre @ along) * along, near))
+    if not places:
+        raise InputError(
+            f"no window of {window:g} m is filled by {FEWEST_TRACES} or more receivers on one side of a source; choose "
+            "a window that is shorter than a spread and longer than five spacings"
+        )
+    return places
+
+
+def _places(
+    gathers: Sequence[Gather], grid: Grid, options: Options, window: float | None, step: float | None
+) -> list[Place]:
+    if window:
+        if gathers[0].correlations or (len(gathers) > 1 and any(gather.offsets_only for gather in gathers)):
+            raise InputError(
+                f"{gathers[0].name}: only distances from the source are known, so there is no line for --window; give "
+                "--spacing or --receivers, and --source"
+            )
+        return _by_window(spreads([gathers], grid.frequencies, options)[0], window, step or window / 2)
+    groups = _by_spread(gathers)
+    every = zip(groups, spreads(groups, grid.frequencies, options), strict=True)
+    return [Place(_ends(group[0]).mean(axis=0), own) for group, own in every if own]
+
+
+def _topography(gathers: Sequence[Gather], along: np.ndarray, origin: float) -> np.ndarray | None:
+    """Positions along the line and elevations, from the headers."""
+    rows = [(_receivers(x) @ along - origin, x.elevations) for x in gathers if x.elevations is not None]
+    points = np.concatenate(rows, axis=1) if len(rows) == len(gathers) else np.zeros((2, 1))
+    return points[:, np.argsort(points[0])] if points[1].any() else None
+
+
+def _line(places: list[Place], curves: list[Curve], gathers: Sequence[Gather], topography: np.ndarray | None) -> Curve:
+    points, middles = np.concatenate(list(map(_receivers, gathers))), np.array([place.middle for place in places])
+    along = direction_of(points)
+    origin = (points @ along).min() if points[:, 1].any() else 0.0
+    order = np.argsort(x := middles @ along - origin, kind="stable")
+    x, middles, curves = x[order], middles[order], [curves[index] for index in order]
+    names = np.array([f"S{number:0{len(str(len(x)))}d}" for number in range(1, len(x) + 1)])
+    stations = {"station": names, "x_km": x / 1000}
+    findings = [f"{len(x)} places, with midpoints from {x[0]:.4g} to {x[-1]:.4g} m along the line"]
+    if len(x) > 2 and (off := off_line(middles)) > OFF_LINE * np.ptp(x):
+        stations |= {"x_km": middles[:, 0] / 1000, "y_km": middles[:, 1] / 1000}
+        findings.append(f"the midpoints are up to {off:.0f} m off a straight line, so the list has their x and y")
+    if (topography := _topography(gathers, along, origin) if topography is None else topography) is not None:
+        if x[0] < topography[0, 0] - 1 or x[-1] > topography[0, -1] + 1:
+            raise InputError(
+                f"the topography runs from {topography[0, 0]:g} to {topography[0, -1]:g} m, but the midpoints lie from "
+                f"{x[0]:.4g} to {x[-1]:.4g} m along the line"
+            )
+        stations["elevation_m"] = np.interp(x, *topography)
+    for name, own, curve in zip(names, x, curves, strict=True):
+        f, effective = (
+            curve.table["frequency_hz"],
+            ", as an effective mode" * (curve.settings.get("mode") == "effective"),
+        )
+        findings.append(f"{name} at {own:.4g} m: {len(f)} picks from {f.min():.3g} to {f.max():.3g} Hz{effective}")
+    tables = [curve.table for curve in curves]
+    if any("mode" in curve.table or "mode" in curve.settings for curve in curves):
+        modes = [x.table.get("mode", np.full(len(x.table["frequency_hz"]), x.settings.get("mode", 0))) for x in curves]
+        tables = [table | {"mode": own.astype(str)} for table, own in zip(tables, modes, strict=True)]
+    settings = {key: curves[0].settings[key] for key in ("method", "wave", "velocity")}
+    settings["aperture_km"] = float(np.median([curve.settings["aperture_km"] for curve in curves]))
+    evidence = {"stations": curves, "x": x / 1000, "list": stations}
+    return Curve("dispersion", long_table(names, x / 1000, tables), settings, findings, evidence)
+
+
+def curves_along(
+    gathers: Sequence[Gather], options: Options, window: float | None, step: float | None, topography: np.ndarray | None
+) -> Curve:
+    """The curve of one place, or those of a line in one table. ``topography`` is ``[2, point]``: x and elevation."""
+    grid = grid_for(gathers, options)
+    places = _places(gathers, grid, options, window, step)
+    if len(places) == 1:
+        if topography is not None:
+            warn("the shots are of one place, so the topography is not used; --window cuts a spread into several")
+        return curve_of(places[0].spreads, grid, options)
+    found, refusals = [], []
+    for place in places:
+        try:
+            found.append((place, curve_of(place.spreads, grid, options)))
+        except InputError as error:
+            east, north = place.middle
+            refusals.append(f"no curve at {east:.6g}{f', {north:.8g}' * bool(north)} m: {error}")
+    if not found:
+        raise InputError(f"none of the {len(places)} places has a curve; {refusals[0]}")
+    for refusal in refusals:
+        warn(refusal)
+    return _line([place for place, _ in found], [curve for _, curve in found], gathers, topography)

@@ -1,0 +1,140 @@
+"""Which traces of a gather are used, and where they were recorded."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxseis.core.errors import InputError, listed, warn
+from jaxseis.core.gather import CROSS_LINE, IN_LINE, VERTICAL, Gather
+
+FEWEST_TRACES = 6
+_LONGEST_SPREAD, _LONGEST_PATH = 5e3, 2e7  # m, for shots and for correlations
+# The components that record each wave, the best first. "" is a trace with no label.
+_COMPONENTS = {"rayleigh": (VERTICAL, "", IN_LINE), "love": (CROSS_LINE, "")}
+_GIVE_GEOMETRY = "give --spacing or --receivers, and --source"
+
+
+def channels_of(gather: Gather) -> np.ndarray:
+    return np.arange(1, len(gather.traces) + 1) if gather.channels is None else gather.channels
+
+
+def offsets_of(gather: Gather) -> np.ndarray:
+    assert gather.receivers is not None and gather.source is not None
+    return np.hypot(*(gather.receivers - gather.source).T)
+
+
+def only(gather: Gather, rows: np.ndarray) -> Gather:
+    """The gather with these of its traces."""
+    gather = gather._replace(channels=channels_of(gather))
+    each = ("traces", "delays", "receivers", "components", "channels", "elevations")
+    return gather._replace(**{key: values[rows] for key in each if (values := getattr(gather, key)) is not None})
+
+
+def components_of(gather: Gather) -> set[str]:
+    return {""} if gather.components is None else set(gather.components.tolist())
+
+
+def wave_of(gathers: Sequence[Gather]) -> str:
+    """Love waves if only cross-line traces were recorded, and otherwise Rayleigh waves."""
+    love = [gather.name for gather in gathers if components_of(gather) == {CROSS_LINE}]
+    if others := [gather.name for gather in gathers if love and components_of(gather) != {CROSS_LINE}]:
+        raise InputError(
+            f"{love[0]}: it has only cross-line traces, which record Love waves, and {others[0]} has others; "
+            "process the two kinds of shot separately, or give --wave"
+        )
+    return "love" if love else "rayleigh"
+
+
+def one_component(gather: Gather, wave: str) -> Gather:
+    present = components_of(gather)
+    if (chosen := next((name for name in _COMPONENTS[wave] if name in present), None)) is None:
+        names = " and ".join(sorted(present))
+        if len(present) > 1:
+            raise InputError(f"{gather.name}: it has only {names} traces, which do not record {wave.title()} waves")
+        warn(f"{gather.name}: its traces are labelled {names}, but were taken as {wave.title()} waves, as asked")
+    return gather if len(present) == 1 else only(gather, gather.components == chosen)
+
+
+def _given_positions(
+    gather: Gather, wanted: np.ndarray, spacing: float | None, receivers: Sequence[float] | None
+) -> np.ndarray | None:
+    """Along the line, for the ``wanted`` traces. A trace that is left out still has its place in the spread."""
+    if spacing:
+        if np.diff(np.flatnonzero(wanted)).min() > 1:
+            raise InputError(
+                f"{gather.name}: --spacing could be that of all traces or of the chosen ones; give --receivers instead"
+            )
+        steps = channels_of(gather) - channels_of(gather)[0]
+        return (spacing * steps / np.gcd.reduce(steps))[wanted]
+    if receivers is None:
+        return None
+    if len(receivers) not in (len(wanted), wanted.sum()):
+        raise InputError(f"{gather.name}: it has {len(wanted)} traces, and {len(receivers)} receivers are given")
+    return np.array(receivers, float)[wanted if len(receivers) == len(wanted) else slice(None)]
+
+
+def _with_sides(gather: Gather) -> Gather:
+    """Distances that fall and then rise from trace to trace are those of a source inside the spread."""
+    offsets = offsets_of(gather)
+    nearest = int(offsets.argmin())
+    if not (np.all(np.diff(offsets[: nearest + 1]) < 0) and np.all(np.diff(offsets[nearest:]) >= 0)):
+        return gather
+    if nearest in (0, len(offsets) - 1):
+        return gather
+    before = np.arange(len(offsets)) < nearest + (offsets[nearest + 1] <= offsets[nearest - 1])
+    return gather._replace(receivers=np.outer(np.where(before, -offsets, offsets), [1, 0]), source=np.zeros(2))
+
+
+def _check_geometry(gather: Gather) -> None:
+    offsets = offsets_of(gather)
+    if not 0.5 <= np.ptp(offsets) <= offsets.max() <= (_LONGEST_PATH if gather.correlations else _LONGEST_SPREAD):
+        raise InputError(
+            f"{gather.name}: its receivers lie {offsets.min():.4g} to {offsets.max():.4g} m from the source, which no "
+            f"spread does; {_GIVE_GEOMETRY}"
+        )
+    places = len(np.unique(np.round(gather.receivers, 3), axis=0))  # type: ignore[arg-type]
+    if not gather.correlations and len(offsets) >= 1.8 * places:
+        raise InputError(
+            f"{gather.name}: its {len(offsets)} traces lie at only {places} positions. If they are several components, "
+            f"choose one with --traces, as in 1-{len(offsets)}:{round(len(offsets) / places)}; if the positions are "
+            f"wrong, {_GIVE_GEOMETRY}"
+        )
+
+
+def placed(
+    gather: Gather,
+    source: float | None,
+    spacing: float | None,
+    receivers: Sequence[float] | None,
+    traces: Sequence[int] | None,
+) -> Gather:
+    """The chosen ``traces``, with the user's positions along the line in place of the file's."""
+    name, channels = gather.name, channels_of(gather)
+    wanted = np.isin(channels, channels if traces is None else traces)
+    if traces is not None and (beyond := [str(number) for number in traces if number > channels.max() + 2]):
+        raise InputError(f"{name}: it has no trace {listed(beyond, 3)}; the last that can be used is {channels.max()}")
+    if wanted.sum() < FEWEST_TRACES or gather.traces.shape[1] < 32:
+        raise InputError(f"{name}: {wanted.sum()} traces of {gather.traces.shape[1]} samples are too few for a gather")
+    given, gather = _given_positions(gather, wanted, spacing, receivers), only(gather, wanted)
+    if given is None and (gather.receivers is None or not np.ptp(gather.receivers, axis=0).any()):
+        raise InputError(f"{name}: it does not say where the receivers were; {_GIVE_GEOMETRY}")
+    if source is None and gather.correlations:
+        source = 0.0
+    if source is None and (gather.source is None or given is not None):
+        why = "the source must be given with the receivers" if given is not None else "it has no source position"
+        raise InputError(f"{name}: {why}; give --source, as in -10 for a shot 10 m before a first receiver at 0")
+    if given is not None:
+        gather = gather._replace(receivers=np.outer(given, [1.0, 0]), offsets_only=False)
+    if source is not None:
+        if gather.receivers[:, 1].any():  # type: ignore[index]
+            raise InputError(f"{name}: its receivers have two coordinates, so --source needs --spacing or --receivers")
+        gather = gather._replace(source=np.array([source, 0.0]))
+    gather = _with_sides(gather) if gather.offsets_only and not gather.correlations else gather
+    _check_geometry(gather)
+    return gather
+
+
+def direction_of(receivers: np.ndarray) -> np.ndarray:
+    """The unit vector along the straight line that fits the receivers best, towards the east or the north."""
+    direction = np.linalg.svd(receivers - receivers.mean(axis=0), full_matrices=False)[2][0]
+    return direction * np.sign(direction[np.abs(direction).argmax()])
