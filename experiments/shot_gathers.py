@@ -42,8 +42,8 @@ def _responses(model, velocities):
 def modes_of(model):
     """The velocities in m/s, and the amplitudes that a vertical force gives."""
     with jax.enable_x64(True):
-        velocities = js.phase_velocity(model, np.tile(1 / F, MODES), mode=np.repeat(range(MODES), len(F)))
-        return 1000 * np.reshape(velocities, (MODES, -1)), np.abs(_responses(model, velocities)).reshape(MODES, -1)
+        velocities = js.phase_velocity(model, 1 / F, mode=list(range(MODES)))
+        return 1000 * np.asarray(velocities), np.abs(_responses(model, velocities)).reshape(MODES, -1)
 
 
 def band(low, high):
@@ -115,9 +115,8 @@ def main(sites=200, first=0):
                   f"mode{'; marked effective' * marked}")  # fmt: skip
     every = np.concatenate(errors)
     print(f"{len(errors)} of {sites} sites have a curve, of {np.median(list(map(len, errors))):.0f} picks (median)")
-    print(
-        f"{np.mean(every > 0.1):.2%} of {len(every)} picks are over 10 % from a mode; the median is {np.median(every):.2%}"
-    )
+    print(f"{np.mean(every > 0.1):.2%} of {len(every)} picks are over 10 % from a mode")
+    print(f"The median error is {np.median(every):.2%}")
     print(f"{np.mean(np.concatenate(mislabelled)):.2%} lie on a higher mode and are labelled as the fundamental")
     print(f"{np.mean(np.concatenate(scores) < 2):.1%} are within two sigma")
     for count, marks in effective.items():

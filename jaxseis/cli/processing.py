@@ -192,7 +192,7 @@ def _positions(name: str, text: str | None) -> list[float] | None:
 
 
 def _trace_numbers(text: str) -> list[int]:
-    numbers = []
+    numbers: list[int] = []
     for part in text.split(","):
         found = re.fullmatch(r"([1-9]\d{0,5})(?:-([1-9]\d{0,5})(?::([1-9]\d{0,5}))?)?", part.strip())
         if not found or int(found[2] or found[1]) < int(found[1]):

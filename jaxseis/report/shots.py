@@ -1,6 +1,7 @@
 """The figures by which to judge curves from shots: images with their picks, a gather, and the layout."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
@@ -88,9 +89,9 @@ def _line_figure(curve: Curve) -> Figure:
     columns = min(len(shown), 3)
     rows = -(-len(shown) // columns)
     figure = Figure(figsize=(11, 3.4 + 2.8 * rows), layout="constrained")
-    top, bottom = figure.subfigures(2, height_ratios=(3.2, 2.8 * rows))
+    top, bottom = figure.subfigures(2, height_ratios=(3.2, 2.8 * rows), squeeze=False).flat
     _draw_line(top.subplots(), x, stations)
-    entries = {}
+    entries: dict[str, Artist] = {}
     for number, index in enumerate(shown, 1):
         _draw_picks(axes := bottom.add_subplot(rows, columns, number), stations[index])
         axes.set_title(f"{names[index]} at {x[index]:.4g} m")

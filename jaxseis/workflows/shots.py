@@ -44,7 +44,7 @@ def _of_arrays(shots: Any, rate: float | None, correlations: bool) -> list[list[
 
 def _read(shots: Any, rate: float | None, correlations: bool) -> tuple[list[list[Gather]], list[Path]]:
     """The gathers of each file or array, and the files."""
-    items = [shots] if isinstance(shots, str | os.PathLike) else list(shots)
+    items: list[Any] = [shots] if isinstance(shots, str | os.PathLike) else list(shots)
     if not items:
         raise InputError("no file of shots is given")
     if not any(isinstance(item, str | os.PathLike) for item in items):
@@ -194,7 +194,7 @@ def masw(
         **speeds,
     )
     curve = curves_along(gathers, options, window, step, None if topography is None else read_topography(topography))
-    if wave == "rayleigh" and any(len(own := components_of(gather)) > 1 and CROSS_LINE in own for gather in every):
+    if wave == "rayleigh" and any(components_of(gather) > {CROSS_LINE} for gather in every):
         curve.findings.append("the cross-line traces were not used; --wave love picks Love waves from them")
     paths += [Path(item) for item in (guide, topography) if isinstance(item, str | Path)]
     return replace(_in_units(curve, Units(units)), inputs=tuple(str(path.resolve()) for path in paths))

@@ -10,7 +10,7 @@ from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.gather import Gather
 from jaxseis.processing.curve import Curve, frequency_grid
 from jaxseis.processing.masw.images import Images, images_of, peaks_of
-from jaxseis.processing.masw.modes import branches_of, describe, guided, is_air_wave, joined, numbered
+from jaxseis.processing.masw.modes import branches_of, describe, guided, joined, may_be_p_wave, numbered
 from jaxseis.processing.masw.options import Options, Pair
 from jaxseis.processing.masw.picks import Picks, picks_along, rises
 from jaxseis.processing.masw.ridge import candidates, ridges_of
@@ -58,27 +58,23 @@ def _modes(images: Images, options: Options) -> _Modes:
     if options.guide:
         near = guided(ridges, images, options.guide)
         return _Modes({mode: picks_along(ridge, images) for mode, ridge in near.items()}, [], [])
-    in_air = images.spreads[0].shots > 0
-    if (branches := branches_of(ridges, images, in_air)) is None:
+    if (branches := branches_of(ridges, images)) is None:
         return _Modes({}, [], [])
-    fundamental, findings = branches.fundamental, branches.findings
-    doubts = ["the ridge has the speed of sound, so it may be the air wave"] * (
-        in_air and is_air_wave(fundamental, images)
-    )
+    fundamental, findings, doubts = branches.fundamental, branches.findings, branches.doubts
     if options.modes > 1:
-        picks = {mode: picks_along(x, images) for mode, x in numbered(branches, images, options.modes).items()}
-        order = "higher modes are numbered in the order of their ridges; a weak mode between them would not be counted"
-        return _Modes(picks, [*findings, order], doubts)
+        found = numbered(branches, options.modes)
+        doubts += [f"mode {n} is fast enough to be a P wave" for n, x in found.items() if may_be_p_wave(x, fundamental)]
+        findings.append("higher modes are numbered in the order of their ridges, so a weak mode may have been missed")
+        return _Modes({mode: picks_along(ridge, images) for mode, ridge in found.items()}, findings, doubts)
     own = picks_along(fundamental, images)
     strongest = picks_along(joined([fundamental, *branches.takeovers]), images) if branches.takeovers else own
-    if np.sum(strongest.kept & ~own.kept) > 2 or rises(own, images.frequencies):
-        cause = "jumps to another mode" if branches.takeovers else "rises with frequency"
+    if (jumps := np.sum(strongest.kept & ~own.kept) > 2) or rises(own, images.frequencies):
+        cause = "jumps to another mode" if jumps else "rises with frequency"
         finding = f"the curve {cause}, so it is marked as an effective mode; --modes or --guide picks single modes"
         return _Modes({EFFECTIVE: strongest}, [*findings, finding], doubts)
-    findings += [
-        f"a faster ridge at {describe(ridge, images)} may be a higher mode; --modes 2 picks it"
-        for ridge in branches.faster[:1]
-    ]
+    for ridge in branches.faster[:1]:
+        kind = "a higher mode" + " or a P wave" * may_be_p_wave(ridge, fundamental)
+        findings.append(f"a faster ridge at {describe(ridge, images)} may be {kind}; --modes 2 picks it")
     return _Modes({0: own}, findings, doubts)
 
 
@@ -143,18 +139,33 @@ def _layout(spreads: Sequence[Spread]) -> Iterable[str]:
 
 
 def _summary(mode: Any, f: np.ndarray, velocity: np.ndarray, points: int) -> str:
-    shortest, longest = np.min(velocity / f), np.max(velocity / f)
+    name, shortest, longest = f"mode {mode}: " * (mode not in (0, EFFECTIVE)), *np.sort(velocity / f)[[0, -1]]
     return (
-        f"{f'mode {mode}: ' * (mode not in (0, EFFECTIVE))}{len(f)} of {points} frequencies kept, from {f[0]:.3g} to "
-        f"{f[-1]:.3g} Hz; wavelengths of {_length(shortest)} to {_length(longest)} sense to about {_length(longest / 2)}"
+        f"{name}{len(f)} of {points} frequencies kept, from {f[0]:.3g} to {f[-1]:.3g} Hz; wavelengths of "
+        f"{_length(shortest)} to {_length(longest)} reach a depth of about {_length(longest / 2)}"
     )
+
+
+def _settings(images: Images, modes: list[Any], grid: Grid, options: Options) -> dict[str, Any]:
+    shots = {spread.source.tobytes(): spread.shots for spread in images.spreads}
+    return {
+        "method": options.method,
+        "wave": options.wave,
+        "velocity": "phase",
+        **({"mode": modes[0]} if len(modes) == 1 and modes[0] != 0 else {}),
+        "aperture_km": images.length / 1000,
+        "sources": len(shots),
+        "blows": sum(shots.values()),
+        "wavelengths_km": (images.limits.min() / 1000, images.limits.max() / 1000),
+        "velocities_km_s": (grid.speeds[0] / 1000, grid.speeds[1] / 1000),
+    }
 
 
 def curve_of(spreads: Sequence[Spread], grid: Grid, options: Options) -> Curve:
     images, modes = _picked(spreads, grid, options)
     f, spreads, shown = grid.frequencies, images.spreads, np.arange(len(grid.frequencies)) % grid.stride == 0
     rows = {mode: picks.kept & shown for mode, picks in modes.picks.items()}
-    picked = {mode: picks for mode, picks in modes.picks.items() if rows[mode].sum() >= 3}
+    picked = {mode: picks for mode, picks in modes.picks.items() if rows[mode].sum() >= min(3, options.points - 2)}
     names, limits = listed((x.name for x in spreads), 3), (float(images.limits.min()), float(images.limits.max()))
     if not picked or 2 * (first := next(iter(picked.values()))).absent.sum() > len(spreads) + 1:
         raise InputError(
@@ -162,25 +173,17 @@ def curve_of(spreads: Sequence[Spread], grid: Grid, options: Options) -> Curve:
             f"{_length(limits[0])} to {_length(limits[1])}; check the geometry, the rate and --velocities"
         )
     _check_agreement(first, spreads)
-    missing = [str(mode) for mode in options.guide or range(options.modes) if mode not in picked]
-    for doubt in modes.doubts + [f"no ridge was found for mode {listed(missing)}"] * (
-        bool(missing) and EFFECTIVE not in picked
-    ):
+    for doubt in modes.doubts:
         warn(f"{names}: {doubt}")
+    asked = () if EFFECTIVE in picked else options.guide or range(options.modes)
+    if missing := [str(mode) for mode in asked if mode not in picked]:
+        warn(f"{names}: no ridge was found for mode {listed(missing)}")
     findings = [*_layout(spreads)]
     findings += [_summary(mode, f[rows[mode]], x.velocity[rows[mode]], options.points) for mode, x in picked.items()]
     findings += modes.findings
-    findings += ["with one source, sigma cannot include differences between shots"] * (
-        len(spreads) == 1 and spreads[0].shots > 0
-    )
-    settings: dict[str, Any] = {"method": options.method, "wave": options.wave, "velocity": "phase"}
-    settings |= {"mode": mode for mode in picked if len(picked) == 1 and mode != 0}
-    shots = {spread.source.tobytes(): spread.shots for spread in spreads}
-    settings |= {"aperture_km": images.length / 1000, "sources": len(shots), "blows": sum(shots.values())}
-    settings |= {
-        "wavelengths_km": tuple(x / 1000 for x in limits),
-        "velocities_km_s": tuple(x / 1000 for x in grid.speeds),
-    }
+    if len(spreads) == 1 and spreads[0].shots:
+        findings.append("with one source, sigma cannot include the differences between sources")
     image = DispersionImage(f, images.velocities, images.mean(), limits, *layout_along_line(spreads))
     evidence = {"spreads": spreads, "image": image, "picks": np.concatenate([x.each for x in picked.values()])}
+    settings = _settings(images, list(picked), grid, options)
     return Curve("dispersion", _table(picked, f, rows), settings, findings, evidence)

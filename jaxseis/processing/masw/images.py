@@ -37,6 +37,10 @@ class Images(NamedTuple):
         """The half-width of a beam, in rad/m."""
         return 2 * np.pi / self.length
 
+    def resolves(self, peaks: "Peaks", factor: float = 1.0) -> np.ndarray:
+        """Whether each peak's wavelength is within ``factor`` times the longest that may be picked."""
+        return peaks.velocity / self.frequencies[peaks.row] <= factor * self.limits[:, 1].max()
+
     def shares(self) -> np.ndarray:
         """Of each spread in the mean image. One that is aliased has none, unless all are."""
         wavelengths = np.maximum(self.velocities / self.frequencies[:, None], self.limits[:, 0].min())

@@ -64,8 +64,10 @@ def _by_spread(gathers: Sequence[Gather]) -> list[list[Gather]]:
         else:
             groups.append([gather])
     for first, *others in groups:
-        if apart := [x.name for x in others if np.abs(_ends(x) - _ends(first)).max() > 0.05 * _length(first)]:
-            why = "has the same source as" if one_source else "lies within that of"
+        # Spreads at several offsets from one source usually overlap.
+        ends, most = _ends(first), (0.5 if one_source else 0.05) * _length(first)
+        if apart := [x.name for x in others if np.abs(_ends(x) - ends).max() > most]:
+            why = "has the same source as" if one_source else "lies within or crosses that of"
             warn(f"{listed(apart)}: its spread {why} {first.name}, so they were taken as one place")
     return groups
 
@@ -77,8 +79,8 @@ def _by_window(every: Sequence[Spread], window: float, step: float) -> list[Plac
     first, last = (points @ along).min(), (points @ along).max()
     if window > 1.001 * (last - first) or (count := int((last - first - window) / step + 1e-6) + 1) > _MOST_WINDOWS:
         raise InputError(
-            f"window is {window:g} m and step {step:g} m, on a line of {last - first:.4g} m; the window must fit on the "
-            f"line, at most {_MOST_WINDOWS} times"
+            f"window is {window:g} m and step {step:g} m, on a line of {last - first:.4g} m; the window must fit on "
+            f"the line, at most {_MOST_WINDOWS} times"
         )
     places = []
     for middle in first + window / 2 + step * np.arange(count):

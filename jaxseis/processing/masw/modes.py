@@ -6,19 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxseis.processing.masw.images import Images, Peaks
-from jaxseis.processing.masw.ridge import SHORTEST, span
+from jaxseis.processing.masw.ridge import ROUGHLY, SHORTEST, span
 
 # Sound in air from −15 to 45 °C, in m/s. It keeps its speed within the second figure over a span of ln(frequency).
 _AIR, _AIR_STEADY, _AIR_SPAN = (322.0, 358.0), 0.012, 0.35
-# A P wave is at least 1.8 times as fast as the Rayleigh wave of the same ground, so a ridge within this factor of the
-# ground roll is taken for another mode.
-_MODES_APART = 1.7
+# A P wave is at least 1.8 times as fast as the Rayleigh wave of the same ground, and less only where that still slows.
+# So a ridge within the first factor of the ground roll is another mode, and one within the second may be. Modes are no
+# further apart than the third.
+_SURELY_A_MODE, _MAYBE_A_MODE, _MODES_APART = 1.5, 1.7, 2.6
+# In m/s. Surface waves that are faster than this at every frequency of a shot need rock at the surface.
+_ROCK = 800.0
 # A ridge leads where it has this share of the greatest power at its frequency.
 _LEADING = 0.6
 # Across a gap in ln(frequency) no longer than this, a ridge may go on as the same mode or as another.
 _LONGEST_GAP = 0.5
-# Another mode is clear evidence only if its ridge has this significance, and this share of the ground roll's power.
-_CLEAR, _CLEAR_POWER = 10.0, 0.5
+# Another mode is clear evidence only if its ridge has this significance, this share of the ground roll's power, and
+# this span of ln(frequency).
+_CLEAR, _CLEAR_POWER, _CLEAR_SPAN = 10.0, 0.5, 0.25
 # How far a pick may be from the user's guide, in ln(velocity).
 _NEAR_GUIDE = 0.15
 
@@ -28,6 +32,7 @@ class Branches(NamedTuple):
     takeovers: list[Peaks]  # ridges of other modes that go on where the fundamental ends
     faster: list[Peaks]  # ridges above the fundamental that may be higher modes
     findings: list[str]
+    doubts: list[str]
 
 
 def joined(ridges: Sequence[Peaks]) -> Peaks:
@@ -42,10 +47,6 @@ def describe(ridge: Peaks, images: Images) -> str:
     return f"{np.median(ridge.velocity):.0f} m/s from {low:.3g} to {high:.3g} Hz"
 
 
-def _resolved(ridge: Peaks, images: Images) -> np.ndarray:
-    return ridge.velocity / images.frequencies[ridge.row] <= images.limits[:, 1].max()
-
-
 def _is_alias(ridge: Peaks, images: Images) -> bool:
     """An alias of a wave that comes back has a wavenumber that falls with frequency. That of a wave shorter than the
     spacing rises so fast that it is a usual wave if 2π/spacing is added."""
@@ -57,7 +58,7 @@ def _is_alias(ridge: Peaks, images: Images) -> bool:
 
 def _air_wave(ridge: Peaks, images: Images) -> np.ndarray:
     """The peaks of a stretch that keeps the speed of sound."""
-    possible = (ridge.velocity > _AIR[0]) & (ridge.velocity < _AIR[1])
+    possible = (ridge.velocity > _AIR[0]) & (ridge.velocity < _AIR[1]) & (images.spreads[0].shots > 0)
     speed = np.median(ridge.velocity[possible][-12:]) if possible.any() else np.inf
     steady = np.abs(ridge.velocity / speed - 1) < _AIR_STEADY
     if span(ridge.only(steady), images) < min(_AIR_SPAN, 0.8 * span(ridge, images)):
@@ -67,9 +68,9 @@ def _air_wave(ridge: Peaks, images: Images) -> np.ndarray:
     return within | (np.abs(ridge.velocity / speed - 1) < 0.05)
 
 
-def _lead(ridge: Peaks, images: Images) -> float:
-    """The power that it gathers where it leads."""
-    leading = (ridge.relative > _LEADING) & _resolved(ridge, images)
+def _lead(ridge: Peaks, images: Images, factor: float = 1.0) -> float:
+    """The power that it gathers where it leads, at wavelengths up to ``factor`` times the longest."""
+    leading = (ridge.relative > _LEADING) & images.resolves(ridge, factor)
     return float(ridge.power[leading].sum()) if span(ridge.only(leading), images) >= SHORTEST else 0.0
 
 
@@ -83,52 +84,68 @@ def _ratio(ridge: Peaks, other: Peaks) -> float:
     return float(np.median(ridge.velocity[-3:]) / np.median(other.velocity[:3]))
 
 
+def _is_below(ridge: Peaks, other: Peaks, images: Images) -> bool:
+    """A mode slows as the frequency rises, so a slower ridge at higher frequencies may be the same mode. And a ridge of
+    long waves, which are placed only roughly, must be much slower."""
+    if _lead(ridge, images) and ridge.row[0] < other.row[-1]:
+        return _ratio(ridge, other) < 0.95
+    strong = _lead(ridge, images) or (_lead(ridge, images, ROUGHLY) and ridge.power.mean() > _CLEAR_POWER)
+    return bool(strong) and _ratio(ridge, other) < 1 / _MAYBE_A_MODE
+
+
 def _ground_roll(ridges: Sequence[Peaks], images: Images) -> Peaks:
-    """The strongest ridge, unless another lies below it. A mode slows as the frequency rises, so a slower ridge at
-    higher frequencies is below it only if the two overlap or the step is too great for one mode."""
+    """The strongest ridge, unless another lies below it."""
     best = max(ridges, key=lambda ridge: _lead(ridge, images))
     for _ in ridges:
-        below = [
-            ridge
-            for ridge in ridges
-            if _ratio(ridge, best) < (0.95 if ridge.row[0] < best.row[-1] else 1 / _MODES_APART)
-        ]
-        if not below:
-            break
-        best = max(below, key=lambda ridge: _lead(ridge, images))
+        if below := [ridge for ridge in ridges if _is_below(ridge, best, images)]:
+            best = max(below, key=lambda ridge: _lead(ridge, images))
     return best
 
 
-def _continued(curve: Peaks, others: list[Peaks], images: Images, upwards: bool) -> tuple[Peaks, list[Peaks]]:
+def _is_one_mode(low: Peaks, high: Peaks, log_f: np.ndarray) -> bool:
+    """Whether the step across the gap between two ridges is one that their slopes explain."""
+    ends = low.only(np.arange(len(low.row))[-5:]), high.only(np.arange(len(high.row))[:5])
+    slopes = [min(np.polyfit(log_f[end.row], np.log(end.velocity), 1)[0], 0) for end in ends]
+    reach = log_f[high.row[0]] - log_f[low.row[-1]] + 2 * (log_f[1] - log_f[0])
+    return bool(min(slopes) * reach - 0.04 < np.log(_ratio(high, low)) < max(slopes) * reach + 0.04)
+
+
+def _continued(curve: Peaks, ridges: Sequence[Peaks], images: Images, upwards: bool) -> tuple[Peaks, list[Peaks]]:
     """The fundamental mode with the ridges that continue it across gaps; and those of other modes that follow."""
-    log_f, end, takeovers = np.log(images.frequencies), curve, []
-    for ridge in sorted(others, key=lambda ridge: ridge.row[0] if upwards else -ridge.row[-1]):
+    log_f, end = np.log(images.frequencies), curve
+    takeovers: list[Peaks] = []
+    for ridge in sorted(ridges, key=lambda ridge: ridge.row[0] if upwards else -ridge.row[-1]):
         beyond = ridge.only(ridge.row > end.row[-1] if upwards else ridge.row < end.row[0])
-        if not _lead(beyond, images):
+        if len(beyond.row) < 3 or not _lead(beyond, images):
             continue
         low, high = (end, beyond) if upwards else (beyond, end)
-        gap, step = log_f[high.row[0]] - log_f[low.row[-1]], np.log(_ratio(high, low))
-        if gap > _LONGEST_GAP or abs(step) > np.log(_MODES_APART):
+        gap = log_f[high.row[0]] - log_f[low.row[-1]]
+        if gap > _LONGEST_GAP or abs(np.log(_ratio(high, low))) > np.log(_MODES_APART):
             continue
-        slopes = [
-            np.polyfit(log_f[part.row], np.log(part.velocity), 1)[0]
-            for part in (low.only(np.arange(len(low.row))[-5:]), high.only(np.arange(len(high.row))[:5]))
-        ]
-        reach = gap + 2 * (log_f[1] - log_f[0])
-        same = min(*slopes, 0) * reach - 0.04 < step < min(max(slopes), 0) * reach + 0.04
         clear = np.median(beyond.significance) > _CLEAR and beyond.power.mean() > _CLEAR_POWER * curve.power.mean()
-        if same and not takeovers and len(beyond.row) >= len(ridge.row) - 1:
+        if not takeovers and len(beyond.row) >= len(ridge.row) - 1 and _is_one_mode(low, high, log_f):
             curve, end = joined([curve, beyond]), beyond
-        elif clear and gap < 0.6 * _LONGEST_GAP:
+        elif clear and gap < 0.6 * _LONGEST_GAP and span(beyond, images) > _CLEAR_SPAN:
             takeovers.append(ridge)
             end = beyond
+    # A far faster ridge is a mode if the energy comes back from it, and otherwise may be a P wave.
+    while takeovers and _ratio(takeovers[-1], curve) > _SURELY_A_MODE:
+        takeovers.pop()
     return curve, takeovers
 
 
-def branches_of(ridges: Sequence[Peaks], images: Images, in_air: bool) -> Branches | None:
-    """``in_air``: whether the source can be heard by the geophones. None if no ridge can be the ground roll."""
+def _doubts(curve: Peaks, images: Images) -> list[str]:
+    if _air_wave(curve, images).mean() > 0.8:
+        return ["the ridge has the speed of sound, so it may be the air wave and not a surface wave"]
+    if images.spreads[0].shots and curve.velocity.min() > _ROCK:
+        return [f"the ridge is faster than {_ROCK:.0f} m/s throughout; unless the ground is rock, it is a P wave"]
+    return []
+
+
+def branches_of(ridges: Sequence[Peaks], images: Images) -> Branches | None:
+    """None if no ridge can be the ground roll."""
     ridges, findings = [ridge for ridge in ridges if not _is_alias(ridge, images)], []
-    air = [_air_wave(ridge, images) & in_air for ridge in ridges]
+    air = [_air_wave(ridge, images) for ridge in ridges]
     ground = [ridge.only(~rows) for ridge, rows in zip(ridges, air, strict=True) if np.sum(~rows) > 2]
     if any(_lead(ridge, images) for ridge in ground):
         findings += [
@@ -137,27 +154,24 @@ def branches_of(ridges: Sequence[Peaks], images: Images, in_air: bool) -> Branch
             if rows.any()
         ]
         ridges = ground
-    if not (leading := [ridge for ridge in ridges if _lead(ridge, images)]):
+    if not any(_lead(ridge, images) for ridge in ridges):
         return None
-    curve = _ground_roll(leading, images)
-    curve, above = _continued(curve, leading, images, upwards=True)
-    curve, below = _continued(curve, leading, images, upwards=False)
-    faster = [ridge for ridge in ridges if _ratio(ridge, curve) > 1.02]
-    fastest = max(_MODES_APART * curve.velocity[-1], curve.velocity[_resolved(curve, images)].max())
-    modes = [ridge for ridge in faster if _ratio(ridge, curve) < _MODES_APART or ridge.velocity.min() < fastest]
-    findings += [
-        f"a ridge at {describe(ridge, images)} was left out as too fast for the ground roll; it may be a P wave"
-        for ridge in faster
-        if _lead(ridge, images) and not any(ridge is mode for mode in modes)
-    ]
-    return Branches(curve, above + below, modes, findings)
+    curve, above = _continued(_ground_roll(ridges, images), ridges, images, upwards=True)
+    curve, below = _continued(curve, ridges, images, upwards=False)
+    modes = []
+    for ridge in ridges:
+        if 1.02 < (ratio := _ratio(ridge, curve)) < _MODES_APART and images.resolves(ridge).any():
+            modes.append(ridge)
+        elif ratio >= _MODES_APART and _lead(ridge, images):
+            findings.append(f"a ridge at {describe(ridge, images)} was left out as a P wave")
+    return Branches(curve, above + below, modes, findings, _doubts(curve, images))
 
 
-def is_air_wave(ridge: Peaks, images: Images) -> bool:
-    return bool(_air_wave(ridge, images).mean() > 0.8)
+def may_be_p_wave(ridge: Peaks, fundamental: Peaks) -> bool:
+    return _ratio(ridge, fundamental) > _MAYBE_A_MODE
 
 
-def numbered(branches: Branches, images: Images, count: int) -> dict[int, Peaks]:
+def numbered(branches: Branches, count: int) -> dict[int, Peaks]:
     """The first ``count`` modes. A ridge has the next number after the highest that lies below it."""
     found = {0: branches.fundamental}
     for ridge in sorted(branches.faster, key=lambda ridge: _ratio(ridge, branches.fundamental)):

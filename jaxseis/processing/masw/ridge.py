@@ -14,6 +14,8 @@ _START, _END, _WITHIN = 8.0, 6.0, 3.5
 _WHOLE = 15.0
 # In ln(frequency): the longest gap in a ridge, the stretch that gives its slope, and the shortest ridge.
 _GAP, _MEMORY, SHORTEST = 0.16, 0.2, 0.15
+# A ridge is roughly placed up to this many times the longest wavelength that may be picked.
+ROUGHLY = 2.0
 # The usual slope, how far it may be off with no points to go by, and how far it may change within the memory.
 _USUAL_SLOPE, _ANY_SLOPE, _BEND = 1.4, 1.2, 0.6
 _SLOPES = (0.5, 5.0)
@@ -73,7 +75,7 @@ def ridges_of(peaks: Peaks, images: Images) -> list[Peaks]:
     """Every ridge that stands above the noise. The strongest peaks are followed first."""
     log_f = np.log(images.frequencies)[peaks.row]
     log_k, free, found = np.log(2 * np.pi / peaks.velocity) + log_f, np.ones(len(log_f), bool), []
-    inside = peaks.velocity / images.frequencies[peaks.row] <= images.limits[:, 1].max()
+    inside = images.resolves(peaks, ROUGHLY)
     for start in np.argsort(-peaks.power).tolist():
         if free[start] and inside[start] and peaks.significance[start] > _START:
             upwards = _followed([start], 1, peaks, free, log_f, log_k, images.lobe)

@@ -54,7 +54,7 @@ class Spread(NamedTuple):
 
     def only(self, rows: np.ndarray) -> "Spread":
         each = {"receivers": self.receivers[rows], "channels": self.channels[rows], "traces": self.traces[rows]}
-        return self._replace(phasors=self.phasors[:, rows], **each)  # type: ignore[arg-type]
+        return self._replace(phasors=self.phasors[:, rows], **each)
 
     def is_enough(self) -> bool:
         return len(self.channels) >= FEWEST_TRACES and self.length > 0
@@ -92,7 +92,7 @@ def _taper(gather: Gather, times: np.ndarray, options: Options) -> np.ndarray:
     """Of the end of the record, and of what the user mutes."""
     offsets, taper = offsets_of(gather)[:, None], _ramp(10 * (times[-1] - times) / np.ptp(times))
     kept = [options.times] if options.times else []
-    kept += [(offsets / options.mute[1], offsets / options.mute[0])] if options.mute else []  # type: ignore[list-item]
+    kept += [(offsets / options.mute[1], offsets / options.mute[0])] if options.mute else []
     for start, end in kept:
         edge = _MUTE_EDGE * min(np.max(end), times[-1])
         taper = taper * _ramp(1 + np.minimum(times - start, end - times) / edge)
@@ -173,8 +173,8 @@ def spreads(places: Sequence[Sequence[Gather]], frequencies: np.ndarray, options
                 left_out.setdefault(fault, []).extend(shot.name for shot in shots)
     if not any(found):
         raise InputError(
-            f"{listed(x.name for gathers in places for x in gathers)}: fewer than {FEWEST_TRACES} traces on one side of "
-            f"the source{' and within --offsets' * bool(options.offsets)} are neither dead nor clipped"
+            f"{listed(x.name for gathers in places for x in gathers)}: fewer than {FEWEST_TRACES} traces on one side "
+            f"of the source{' and within --offsets' * bool(options.offsets)} are neither dead nor clipped"
         )
     for fault, names in left_out.items():
         warn(f"left out as {fault} of {listed(names, 5)}")

@@ -52,7 +52,7 @@ def one_component(gather: Gather, wave: str) -> Gather:
         if len(present) > 1:
             raise InputError(f"{gather.name}: it has only {names} traces, which do not record {wave.title()} waves")
         warn(f"{gather.name}: its traces are labelled {names}, but were taken as {wave.title()} waves, as asked")
-    return gather if len(present) == 1 else only(gather, gather.components == chosen)
+    return gather if len(present) == 1 else only(gather, np.asarray(gather.components == chosen))
 
 
 def _given_positions(
