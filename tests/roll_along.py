@@ -34,12 +34,12 @@ def _modes(model, f):
     return c, medium_response("rayleigh", columns, omega, c.reshape(-1, 1))[1].reshape(c.shape)
 
 
-def shot(model, offsets, rng):
-    """``[receiver, sample]``"""
+def shot(model, offsets, rng, modes=MODES):
+    """``[receiver, sample]``, with the lowest ``modes``."""
     f = np.fft.rfftfreq(SAMPLES, 1 / RATE)[1:150]
     c, response = map(np.asarray, _modes(model, f))
     k = 2 * np.pi * f / (1000 * np.nan_to_num(c, nan=1)) * (1 - 0.5j / Q)
-    waves = np.sum(response * hankel2(0, offsets[:, None, None] * k), axis=1)
+    waves = np.sum((response * hankel2(0, offsets[:, None, None] * k))[:, :modes], axis=1)
     spectra = waves * f * np.exp(-f / 14 - 0.1j * np.pi * f)
     traces = np.fft.irfft(np.pad(spectra, ((0, 0), (1, 0))), SAMPLES)
     return (traces / np.abs(traces).max() + 2e-3 * rng.standard_normal(traces.shape)).astype("f")
@@ -58,12 +58,12 @@ def _write(path, traces, source, receivers):
     stream.write(str(path), "SEGY", data_encoding=5)
 
 
-def write_line(folder, spreads=13, seed=0, vs=(160, 200, 450)):
+def write_line(folder, spreads=13, seed=0, vs=(160, 200, 450), modes=MODES):
     """A shot off each end of each spread. Returns the midpoints and the soil's thickness there, in m."""
     rng, starts, soil = np.random.default_rng(seed), STEP * np.arange(spreads), np.linspace(4, 10, spreads)
     for number, (start, thickness) in enumerate(zip(starts, soil, strict=True), 1):
         receivers = start + SPREAD
         for end, source in (("a", receivers[0] - 10), ("b", receivers[-1] + 10)):
-            traces = shot(ground(thickness, vs), np.abs(receivers - source), rng)
+            traces = shot(ground(thickness, vs), np.abs(receivers - source), rng, modes)
             _write(folder / f"shot{number:02}{end}.sgy", traces, source, receivers)
     return starts + SPREAD.mean(), soil

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxseis.data.dataset import DataSet
 from jaxseis.data.log import Log, logged_depth, vs_logs
-from jaxseis.results.boundaries import BEYOND
+from jaxseis.results.boundaries import BEYOND, FIRST_CONTRAST
 from jaxseis.results.result import Quantities, Table
 
 VS30_DEPTH = 0.03
@@ -16,6 +16,8 @@ _LEAST_FOR_VS30 = 0.025
 # A product is resolved only if this share of the models has it, and a depth only where the data see.
 _SHARE = 0.85
 _WIDEST = 5.0  # the ratio of the ends of a resolved product's 90 % interval
+# The same for the first contrast. Where Vs rises smoothly each model puts a step elsewhere, and the ratio is higher.
+_WIDEST_CONTRAST = 2.2
 CRUSTAL_REACH = 10.0  # km: data that reach this deep may show a Moho
 # In the logarithm, a resolved quantity's interval is under this share of the prior's, or under this width.
 _NARROWED, _NARROW = 0.6, 0.3
@@ -81,12 +83,12 @@ def hv_warning(source: str) -> str:
     return f"H/V fixes travel times, not speeds, so the depths and Vs30 rest on {source}; add a dispersion curve"
 
 
-def _is_narrow(values: np.ndarray) -> bool:
+def _is_narrow(values: np.ndarray, widest: float = _WIDEST) -> bool:
     """Whether most models have the product, and its interval is narrow enough to say something."""
     if np.isfinite(values).mean() < _SHARE:
         return False
     low, high = np.percentile(values[np.isfinite(values)], [5, 95])
-    return bool(high <= _WIDEST * low)
+    return bool(high <= widest * low)
 
 
 def resolved_products(
@@ -107,6 +109,8 @@ def resolved_products(
         best == 0 or best >= moho
     )
     found = {name: resolved and _is_narrow(values[name]) for name, resolved in found.items()}
+    if found.get(FIRST_CONTRAST):
+        found[FIRST_CONTRAST] = _is_narrow(values[FIRST_CONTRAST], _WIDEST_CONTRAST)
     period, height = "fundamental period", "amplification at that period"
     resonates = found["basement depth"] or any(data.shows_resonance for data in curves)
     # A model that reaches the mantle resonates first as a whole crust, which is no period of the site.

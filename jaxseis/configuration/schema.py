@@ -1,5 +1,7 @@
 """The whole of a 1D configuration. Each section's keys stand beside the objects that they build."""
 
+import re
+from datetime import date
 from functools import reduce
 from operator import or_
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -13,8 +15,21 @@ from jaxseis.priors.keys import Model, OwnBounds, OwnKnown, UnknownModel
 from jaxseis.solvers.keys import LayeredSettings
 
 
+def _project(details: Any) -> dict[str, str]:
+    """Any details, as text. A decimal number is refused, since 2026.10 would lose its last digit."""
+    if not isinstance(details, dict):
+        raise ValueError(f'expected a table of details, as in client = "Acme"; got {details!r}')
+    for key, value in details.items():
+        if not re.fullmatch(r"\w[\w -]*", key):
+            raise ValueError(f"the name {key!r} may hold only letters, digits, spaces, _ and -")
+        if not (isinstance(value, str | date) or type(value) is int):
+            raise ValueError(f"{key} should be text in quotes, a whole number or a date; got {value!r}")
+    return {key: text for key, value in details.items() if (text := str(value).strip())}
+
+
 class Document(Section):
     title: str | None = None
+    project: Annotated[dict[str, str], PlainValidator(_project)] = {}
     units: Literal["km", "m"] = "km"
 
 

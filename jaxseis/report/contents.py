@@ -12,6 +12,7 @@ from jaxseis.report import fits, profiles, studies
 from jaxseis.report.amplification import amplification_pictures
 from jaxseis.report.basin_parts import basin_parts
 from jaxseis.report.depth_law import with_depth_law
+from jaxseis.report.overview import images_parts, overview_pictures
 from jaxseis.report.parts import (
     PANELS,
     Part,
@@ -125,6 +126,9 @@ def _layered(result: Result, units: Units) -> list[Part]:
     )
     overview, left = survey_pictures(columns_of(result), units) if many else ([], np.arange(1))
     unplaced = [sites[index] for index in left]
+    if not many:
+        draw = partial(profiles.draw_profile, site=sites[0], bottom=profiles.profile_bottom(sites), units=units)
+        overview = overview_pictures(sites[0], draw, units)
     if len(unplaced) > PANELS and result.provenance.search["method"] == "scan":
         overview.append(ordered_picture("profile", taken(columns_of(result), left), units))
         unplaced = []
@@ -143,6 +147,7 @@ def _layered(result: Result, units: Units) -> list[Part]:
             verdict_of(sites),
             tables[:1] if many else products,
         ),
+        *images_parts(sites, units),
         Part(
             "Fits",
             [],
@@ -170,9 +175,9 @@ def _layered(result: Result, units: Units) -> list[Part]:
         ),
     ]
     for name, study in result.studies.items():
-        draw, caption = studies.FIGURES[name]
+        figure, caption = studies.FIGURES[name]
         key, table = next(iter(study.tables.items()))
-        picture = Picture(f"resolution_{name}", caption, partial(draw, replace(result, sites=sites), study, units))
+        picture = Picture(f"resolution_{name}", caption, partial(figure, replace(result, sites=sites), study, units))
         top = {column: values[:60] for column, values in table.items()}
         parts.append(Part(f"Resolution: {name}", study.findings, [shown(key.capitalize(), top, units)], [picture]))
     return [

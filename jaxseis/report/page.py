@@ -20,4 +20,15 @@ def html(result: Saved, parts: Sequence[Part], images: Mapping[str, bytes]) -> s
     # A PNG's width is in its header; at half of it the figures' text is about the size of the page's.
     widths = {name: int.from_bytes(image[16:20]) * 55 // 100 for name, image in images.items()}
     unstated = set(result.warnings).difference(parts[0].verdict.reasons if parts[0].verdict else ())
-    return template("page.html").render(result=result, parts=parts, images=encoded, widths=widths, unstated=unstated)
+    project = result.provenance.project
+    details = {key[0].upper() + key[1:].replace("_", " "): text for key, text in project.items() if key != "title"}
+    return template("page.html").render(
+        result=result,
+        title=project.get("title", result.provenance.title),
+        details=details,
+        parts=[part for part in parts if not part.is_appendix],
+        appendix=[part for part in parts if part.is_appendix],
+        images=encoded,
+        widths=widths,
+        unstated=unstated,
+    )

@@ -47,6 +47,7 @@ class Part(NamedTuple):
     pictures: list[Picture]
     verdict: Verdict | None = None
     summary_tables: Sequence[Shown] = ()  # what a notebook shows with the sentences of the first part
+    is_appendix: bool = False  # such parts come last
 
 
 def _heading(key: str) -> str:

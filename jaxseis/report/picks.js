@@ -41,8 +41,10 @@ function pictureOf(own) {
   const { bytes, rows } = powerOf(own);
   const canvas = Object.assign(document.createElement("canvas"), { width: own.frequencies.length, height: rows });
   const pixels = new ImageData(canvas.width, rows);
+  const highest = own.frequencies.map((_, column) => Math.max(...bytes.subarray(column * rows, (column + 1) * rows)));
+  const isScaled = byId("scaled").checked;
   bytes.forEach((power, index) => {
-    const place = (power / 256) * (IMAGE_COLOURS.length - 1);
+    const place = (power / (1 + (isScaled ? highest[Math.floor(index / rows)] : 255))) * (IMAGE_COLOURS.length - 1);
     const [below, above] = IMAGE_COLOURS.slice(Math.floor(place));
     const colour = below.map((value, channel) => value + (place % 1) * (above[channel] - value));
     pixels.data.set([...colour, 255], 4 * ((rows - 1 - (index % rows)) * canvas.width + Math.floor(index / rows)));
@@ -108,9 +110,13 @@ function replace(picks, chosen, change) {
   selected = new Set(station.picks.filter((pick) => changed.includes(pick)));
 }
 
-function remember(picks) {
-  if (picks === station.picks) return;
-  done.push({ station, picks });
+/** All that undo restores, with these picks for the station that is shown. */
+const stateWith = (picks) => ({ station, picks: stations.map((own) => (own === station ? picks : own.picks)) });
+
+/** Makes a step that undo can take back. `before` are the station's earlier picks, if they have been changed already. */
+function remember(before) {
+  if (before === station.picks) return;
+  done.push(stateWith(before ?? station.picks));
   undone.length = 0;
 }
 
@@ -124,8 +130,8 @@ function editSelected(change) {
 function stepBack(from, to) {
   const step = from.pop();
   if (!step) return;
-  to.push({ station: step.station, picks: step.station.picks });
-  step.station.picks = step.picks;
+  to.push({ ...stateWith(station.picks), station: step.station });
+  stations.forEach((own, index) => (own.picks = step.picks[index]));
   show(step.station);
 }
 
@@ -161,7 +167,7 @@ function selectNext(step, isExtended) {
   if (station.picks[place]) select([...(isExtended ? selected : []), station.picks[place]]);
 }
 
-// Saving
+// Saving and opening
 
 function tableText() {
   const modes = new Set(stations.flatMap((own) => own.picks.map((pick) => pick.mode)));
@@ -189,6 +195,44 @@ function save() {
   const empty = stations.filter((own) => !own.picks.length).map((own) => own.name);
   const without = empty.length ? ` Stations with no picks are left out: ${empty.join(", ")}.` : "";
   say(`Saved ${counted(count)} as ${data.fileName}.${without} Move it beside this page, and give it to jaxseis sample.`);
+}
+
+/** Each station's picks in a table that this page saved. It throws an Error that says what else the text is. */
+function picksOfTable(text) {
+  const lines = text.split(/\r?\n/);
+  if (!lines.includes(data.settings.find((line) => line.startsWith("# image_checksum")))) {
+    throw new Error("it was not picked on this page's image");
+  }
+  const header = lines.findIndex((line) => !line.startsWith("#"));
+  if (lines[header]?.replace(/,mode$/, "") !== data.columns.join(",")) throw new Error("its columns have been changed");
+  const shared = text.match(/^# mode = (\w+)/m)?.[1] ?? "0";
+  const found = new Map(stations.map((own) => [own, []]));
+  lines.forEach((line, index) => {
+    if (index <= header || !line.trim()) return;
+    const own = stations.find((other) => line.startsWith(other.cells));
+    const cells = line.slice(own?.cells.length).split(",");
+    const [frequency, velocity, sigma] = [+cells[0], cells[1] / data.savedScale, cells[2] / data.savedScale];
+    const mode = lines[header].endsWith(",mode") ? cells[3] : shared;
+    if (!(own && frequency > 0 && velocity > 0 && sigma > 0 && MODES.includes(mode))) {
+      throw new Error(`line ${index + 1} is no pick of this page`);
+    }
+    found.get(own).push({ frequency, velocity, sigma, mode });
+  });
+  return found;
+}
+
+async function openTable() {
+  const [file] = byId("file").files;
+  try {
+    const found = picksOfTable(await file.text());
+    remember();
+    found.forEach((picks, own) => (own.picks = own.saved = picks));
+    select([]);
+    say(`Opened ${file.name}.`);
+  } catch (error) {
+    say(`${file.name} was not opened: ${error.message}.`);
+  }
+  byId("file").value = "";
 }
 
 // Drawing
@@ -276,6 +320,11 @@ function drawPicks(layer, { x, y }) {
   }
 }
 
+function isEdited({ picks, automatic }) {
+  const isSame = (one, other) => one.mode === other.mode && ["frequency", "velocity", "sigma"].every((key) => Math.abs(one[key] / other[key] - 1) < 1e-6);
+  return picks.length !== automatic.length || !picks.every((pick) => automatic.some((other) => isSame(pick, other)));
+}
+
 function drawControls() {
   const entry = (text, colour = "") => {
     const span = Object.assign(document.createElement("span"), { textContent: text });
@@ -297,12 +346,12 @@ function drawControls() {
   byId("sigma").disabled = byId("delete").disabled = !selected.size;
   byId("undo").disabled = !done.length;
   byId("redo").disabled = !undone.length;
-  byId("reset").disabled = station.picks === station.automatic;
+  byId("reset").disabled = !isEdited(station);
   byId("select").ariaPressed = !isAdding;
   byId("add").ariaPressed = isAdding;
   plot.classList.toggle("adding", isAdding);
   stations.forEach((own, index) => {
-    byId("station").options[index].textContent = own.name + (own.picks === own.automatic ? "" : " (edited)");
+    byId("station").options[index].textContent = own.name + (isEdited(own) ? " (edited)" : "");
   });
 }
 
@@ -339,6 +388,11 @@ function setView() {
   const [low, high] = ["slowest", "fastest"].map((id) => clamp(byId(id).valueAsNumber / data.shown.scale, ...station.velocities));
   if (high > 1.02 * low) station.view = [low, high];
   show(station);
+}
+
+function redrawImages() {
+  stations.forEach((own) => delete own.picture);
+  draw();
 }
 
 function useTool(adding) {
@@ -457,6 +511,7 @@ document.addEventListener("keydown", (event) => {
 
 const CLICKS = {
   save,
+  open: () => byId("file").click(),
   undo,
   redo,
   reset,
@@ -472,6 +527,8 @@ const CHANGES = {
   sigma: setSigma,
   slowest: setView,
   fastest: setView,
+  scaled: redrawImages,
+  file: openTable,
 };
 Object.entries(CLICKS).forEach(([id, action]) => byId(id).addEventListener("click", action));
 Object.entries(CHANGES).forEach(([id, action]) => byId(id).addEventListener("change", action));

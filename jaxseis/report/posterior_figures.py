@@ -29,11 +29,12 @@ from jaxseis.report.style import (
     staircase,
 )
 from jaxseis.results.products import resolved_rows, vs_at
-from jaxseis.results.result import Posterior, SiteResult
+from jaxseis.results.result import Posterior, SiteResult, Table
 
 Named = tuple[str, Posterior]
 _THIN_SEDIMENT = 0.2  # km: if data of a crust resolve less than this, its top is drawn on logarithmic axes
 _KNOWN, _MOHO = {"bedrock": CYCLE[7], "interface": CYCLE[6], "vs": CYCLE[2]}, CYCLE[3]
+_SIMPLIFIED = CYCLE[4]
 _FEWEST_FOR_DENSITY = 70  # fewer models are drawn one by one
 
 
@@ -115,19 +116,34 @@ def _draw_density(axes: Axes, posterior: Posterior, edges: np.ndarray, units: Un
         log_axis(axes, "y")
 
 
-def site_figure(site: SiteResult, units: Units) -> Figure:
+def _draw_simplified(axes: Axes, layers: Table, units: Units) -> None:
+    if layers:
+        depths = np.column_stack([layers["top_km"], layers["base_km"]]).ravel() * units.scale
+        vs = layers["vs_km_s"].repeat(2) * units.scale
+        axes.plot(vs, depths, color=_SIMPLIFIED, linewidth=2, zorder=1.9, label="simplified profile")
+
+
+def draw_posterior(axes: Axes, site: SiteResult, simplified: Table, units: Units) -> None:
+    """Vs against depth on linear axes."""
+    assert site.posterior
+    bottom = _bottom(site.posterior)
+    _draw_density(axes, site.posterior, np.linspace(0, bottom, 240), units, False)
+    _draw_simplified(axes, simplified, units)
+    draw_reference(axes, site, bottom, units)
+
+
+def site_figure(site: SiteResult, simplified: Table, units: Units) -> Figure:
     name, posterior = site.name, site.posterior
     assert posterior
     figure, bottom = StyledFigure(figsize=(9, 5.4), layout="constrained"), _bottom(posterior)
     linear, interfaces, closer = figure.subplots(1, 3, width_ratios=(3, 1.2, 3))
-    _draw_density(linear, posterior, np.linspace(0, bottom, 240), units, False)
+    draw_posterior(linear, site, simplified, units)
     if has_crust(posterior) and posterior.shallowest > _THIN_SEDIMENT:
         depths = np.linspace(0, min(1.5 * np.median(posterior.draws_of("Moho depth")), bottom), 240)
     else:
         depths = np.geomspace(min(bottom / 50, max(bottom / 1000, 0.001)), bottom, 240)
     _draw_density(closer, posterior, depths, units, logarithmic=depths[0] > 0)
-    for panel in (linear, closer):
-        draw_reference(panel, site, bottom, units)
+    draw_reference(closer, site, bottom, units)
     linear.set(title=label(name, 40), ylabel=units.depth_label)
     closer.set_title("On logarithmic axes" if depths[0] else "The crust")
     table = posterior.profile

@@ -12,6 +12,7 @@ from jaxseis.core.units import Units, number_text
 from jaxseis.report import fits, posterior_figures
 from jaxseis.report.amplification import amplification_pictures
 from jaxseis.report.crust import crust_figure, crust_sentences, has_crust
+from jaxseis.report.overview import images_parts, overview_pictures
 from jaxseis.report.parts import (
     Part,
     Shown,
@@ -26,12 +27,18 @@ from jaxseis.report.posterior_figures import Named
 from jaxseis.report.style import Picture
 from jaxseis.report.survey import survey_pictures
 from jaxseis.report.verdict import UNRELIABLE_CLASS, is_unreliable, verdict_of
+from jaxseis.results.boundaries import FIRST_CONTRAST, STRONG_CONTRAST
 from jaxseis.results.products import PERCENTILES
-from jaxseis.results.result import Posterior, Product, Result, SiteResult
+from jaxseis.results.result import Posterior, Product, Result, SiteResult, Table
+from jaxseis.results.simplified import simplified_profile
 from jaxseis.results.survey import columns_of
 from jaxseis.results.tables import model_table, shown_fits, shown_products
 
 _DETAILED = 4  # sites that get a figure of their own marginals
+_CONTRAST = (
+    f"The first contrast is the shallowest interface below which Vs is at least {STRONG_CONTRAST} times the "
+    "time-averaged Vs above it."
+)
 _THEORY_ERROR = (
     "Borehole ratios, H/V and receiver functions differ systematically from 1D theory. The likelihood allows for that, "
     "so their predictions need not follow every feature. The outer band includes this theory error and the noise."
@@ -61,6 +68,7 @@ def _headline(site: SiteResult, posterior: Posterior, units: Units) -> list[str]
     is_known = "bedrock" in posterior.known.get("kind", ())
     basement = "the known bedrock" if is_known else "the basement" if posterior.counts else "the half-space"
     wanted = {"Vs30": "Vs30 is", "basement depth": f"{basement} lies at", "Moho depth": "the Moho lies at"}
+    wanted |= {} if "basement depth" in products else {FIRST_CONTRAST: "the first contrast lies at"}
     for quantity in [name for name in wanted if name in products]:
         middle, interval, unit = _interval(products[quantity], units)
         found += [f"{wanted[quantity]} {middle} {unit} (90 %: {interval})"] if interval else []
@@ -99,7 +107,8 @@ def _overview(sites: list[SiteResult], units: Units) -> Shown:
     columns = [("site", [site.name for site in sites])]
     columns += [("quality", [site.quality.status for site in sites if site.quality])] if sites[0].quality else []
     labels = len(columns)
-    for quantity, unit in (("Vs30", units.speed), ("basement depth", units.length), ("Moho depth", units.length)):
+    for quantity in ("Vs30", FIRST_CONTRAST, "basement depth", "Moho depth"):
+        unit = units.speed if quantity == "Vs30" else units.length
         cells = [_interval(own[quantity], units) if quantity in own else ("–", "", "") for own in products]
         if any(cell[2] for cell in cells):
             columns.append((f"{quantity.removesuffix(' depth')} ({unit})", [cell[0] for cell in cells]))
@@ -116,6 +125,23 @@ def _products(site: SiteResult, units: Units) -> list[Shown]:
     table = {key: values for key, values in site.product_table.items() if key not in ("best", "share")}
     shares = np.array([f"{share:.0%}" for share in site.product_table["share"]])
     return product_tables(site, "the products that the data resolve", table | {"in_models": shares}, units)
+
+
+def _simplified(layers: Table, units: Units) -> Shown:
+    def text(key: str, digits: int = 3) -> list[str]:
+        return [number_text(x * units.scale, digits) for x in layers[key]]
+
+    columns = {
+        "layer": [str(number) for number in range(1, len(layers["vs_km_s"]) + 1)],
+        f"top ({units.length})": text("top_km"),
+        f"base ({units.length})": text("base_km"),
+        f"Vs ({units.speed})": text("vs_km_s"),
+        "90 % interval": list(map("{} to {}".format, text("low_km_s"), text("high_km_s"))),
+        "": ["" if resolved else "below the depth of investigation" for resolved in layers["resolved"]],
+    }
+    caption = "The simplified profile. Its layers keep the median travel time to each interface"
+    rows = list(map(list, zip(*columns.values(), strict=True)))
+    return Shown(caption, list(columns), rows, [True] * 5 + [False])
 
 
 def _noise(name: str, posterior: Posterior) -> Shown:
@@ -144,22 +170,28 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
     many, (name, first) = len(sites) > 1, sites[0]
     convergence = _convergence(sites, result.evaluations)
     answer = ([] if many else _headline(grounds[0], first, units)) + water_sentences(whole, units)
+    answer += [_CONTRAST] if any(FIRST_CONTRAST in shown_products(site) for site in grounds) else []
     answer = [*answer, convergence] if all(posterior.converged for _, posterior in sites) else [convergence, *answer]
-    tables = [_overview(grounds, units)] if many else []
-    tables += [table for site in grounds for table in _products(site, units)]
+    products, details = [table for site in grounds for table in _products(site, units)], []
     caption = "The density of Vs at each depth." if first.diagnostics else "Vs against depth."
     if many:
+        tables = [_overview(grounds, units)]
         pictures, left = survey_pictures(columns_of(result), units)
         unplaced = [grounds[index] for index in left]
         pictures += paged("profile", caption, unplaced, 30, partial(posterior_figures.sites_figure, units=units))
     else:
         caption += " In the middle, the chance of an interface within 5 % of the depth."
-        pictures = [Picture("profile", caption, partial(posterior_figures.site_figure, grounds[0], units))]
+        layers = simplified_profile(grounds[0])
+        tables = products + ([_simplified(layers, units)] if layers else [])
+        pictures = [Picture("profile", caption, partial(posterior_figures.site_figure, grounds[0], layers, units))]
+        draw = partial(posterior_figures.draw_posterior, site=grounds[0], simplified=layers, units=units)
+        if overview := overview_pictures(grounds[0], draw, units):
+            pictures, details = overview, pictures
         if has_crust(first):
             caption = "The draws of the crust and the uppermost mantle, with their medians and 90 % intervals."
             pictures.append(Picture("crust", caption, partial(crust_figure, first, units)))
     banded = [(site.name if many else "", fit) for site in grounds for fit in shown_fits(site)]
-    names = fits.Names("90 % of the predictions", "their median")
+    names = fits.Names("90 % of the predictions", "median prediction")
     marginals = [
         Picture(
             f"marginals_{number}" if many else "marginals",
@@ -171,21 +203,27 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
     amplification = amplification_pictures(grounds)
     cut = ["The amplification is of the layers that the data reach."] if first.counts and amplification else []
     every = [f"Of the {len(sites)} sites, the first {_DETAILED} are drawn."] if len(sites) > _DETAILED else []
-    return [
+    body = [
         Part("Answer", answer, tables, pictures, verdict_of(grounds), tables[:1]),
+        *images_parts(grounds, units),
         Part(
             "Fits",
             [_THEORY_ERROR] if any(np.any(posterior.noise.get("theory", 0)) for _, posterior in sites) else [],
-            [_noise(*site) for site in sites],
+            [],
             fits.fit_pictures("Observed data, and what the posterior predicts.", banded, units, names),
         ),
+        *([Part("Amplification", cut, [], amplification)] if amplification else []),
+        warnings_part(result.warnings),
+    ]
+    appendix = [
+        *([Part("Site products", [], products, [])] if many and products else []),
         Part(
             "Posterior",
-            cut + every,
+            every,
             [shown(f"{site.name}: the best-fitting model", model_table(site.best, site.xi), units) for site in grounds],
-            marginals + amplification,
+            details + marginals,
         ),
-        warnings_part(result.warnings),
+        Part("Noise", [], [_noise(*site) for site in sites], []),
         Part("Prior", [f"That of {name}; summary.json has every site's."] * many + first.prior, [], []),
         Part(
             "Convergence",
@@ -198,3 +236,4 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
             [],
         ),
     ]
+    return body + [part._replace(is_appendix=True) for part in appendix]

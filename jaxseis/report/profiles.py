@@ -54,7 +54,7 @@ def draw_reference(axes: Axes, site: SiteResult, bottom: float, units: Units) ->
         draw_layers(axes, log.thickness, log.vs, bottom, units, color=REFERENCE, linewidth=1.5, label="reference")
 
 
-def _bottom(sites: Sequence[SiteResult]) -> float:
+def profile_bottom(sites: Sequence[SiteResult]) -> float:
     depths = [max(np.quantile(site.ensemble.thickness.sum(axis=1), 0.99), site.best.thickness.sum()) for site in sites]
     return 1.25 * max(*depths, *(logged_bottom(site.fits) for site in sites), 0.02)
 
@@ -86,7 +86,7 @@ def profiles_figure(sites: Sequence[SiteResult], units: Units) -> Figure:
     size = (4.4, 5.2) if len(sites) == 1 else (2.6, 4.2) if len(sites) <= 4 else (1.9, 2.8)
     figure, axes = panels(len(sites), 6, *size, sharex=True, sharey=True)
     for panel, site in zip(axes, sites, strict=True):
-        draw_profile(panel, site, _bottom(sites), units)
+        draw_profile(panel, site, profile_bottom(sites), units)
         panel.set_title(label(site.name, 40 if len(sites) == 1 else 20))
     for number, panel in enumerate(axes):
         panel.set(xlabel=panel.get_xlabel() * (number + 6 >= len(axes)), ylabel=panel.get_ylabel() * (number % 6 == 0))

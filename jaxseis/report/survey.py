@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from jaxseis.core.units import Units
 from jaxseis.report import maps
 from jaxseis.report.style import Picture
-from jaxseis.report.survey_sections import deepest_shown, line_figure, sections_figure
+from jaxseis.report.survey_sections import deepest_shown, is_interpolated, line_figure, sections_figure
 from jaxseis.results.layout import Layout, Trace
 from jaxseis.results.quality import UNRELIABLE
 from jaxseis.results.survey import Survey, taken
@@ -114,7 +114,8 @@ def survey_pictures(survey: Survey, units: Units) -> tuple[list[Picture], np.nda
         return [], others
     if distances is not None:
         line = taken(survey, placed)
-        return [Picture("section", section_caption(line), partial(line_figure, line, distances, units))], others
+        caption = section_caption(line) + " Vs is interpolated between the stations." * is_interpolated(line)
+        return [Picture("section", caption, partial(line_figure, line, distances, units))], others
     fields = maps.product_fields(survey, units) or [maps.Field("Misfit", survey.sites["misfit"])]
     caption = f"Each site's {'median' if survey.is_sampled else 'best model'}; sites.csv has the ranges. "
     caption += f"Grey is a value that the data do not resolve.{note_on(survey)}"

@@ -153,5 +153,5 @@ def survey_parts(result: SurveyResult, units: Units) -> list[Part]:
         *method_part(result, units),
         Part("Some sites", [], [], _sample_pictures(result, units)),
         warnings,
-        Part("Prior", result.prior, [], []),
+        Part("Prior", result.prior, [], [], is_appendix=True),
     ]

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
+from jaxseis.appraisal.resolved import VS30_DEPTH
 from jaxseis.core.units import Units
 from jaxseis.report import maps
 from jaxseis.report.maps import CROSS, Field
@@ -21,6 +22,10 @@ from jaxseis.results.survey_tables import survey_table
 
 _ROWS, _MOST_COLUMNS = 300, 1500
 _INTERFACES = {"basement_depth": ("basement", "o"), "moho_depth": ("Moho", "D")}
+_MARKED = _INTERFACES | {"first_contrast_depth": ("first contrast", "s")}
+_SMOOTH_COLUMNS = 400
+_WIDEST_GAP = 4.0  # in usual distances between neighbours; Vs is not interpolated across a wider one
+_CONTOURS = np.outer([0.01, 0.1, 1], [1, 1.5, 2, 3, 4, 5, 7.5]).ravel()  # km/s
 _OUTLINED = [withStroke(linewidth=2.5, foreground="white")]
 
 
@@ -51,7 +56,7 @@ def _vs(survey: Survey, depths: np.ndarray) -> np.ndarray:
 def _draw_marks(axes: Axes, survey: Survey, x: np.ndarray, heights: np.ndarray, scale: float) -> None:
     """The interfaces with their ranges, the boreholes, and the unreliable sites. ``scale`` is signed."""
     table, few = survey_table(survey, resolved_only=True), len(x) <= NAMED
-    for key, (name, marker) in _INTERFACES.items():
+    for key, (name, marker) in _MARKED.items():
         if _drawn(table, f"{key}_km"):
             middle, low, high = ((table[f"{key}{end}_km"] - heights) * scale for end in ("", "_low", "_high"))
             axes.vlines(x, low, high, color=DATA, linewidth=0.9 if few else 0.5, alpha=1 if len(x) < 200 else 0.2)
@@ -68,17 +73,60 @@ def _draw_marks(axes: Axes, survey: Survey, x: np.ndarray, heights: np.ndarray, 
         )
 
 
-def draw_section(axes: Axes, survey: Survey, trace: Trace, x: np.ndarray, bottom: float, units: Units) -> Any:
-    """``x`` is where each column's site is marked, in km. Returns the image, which has no colour scale yet."""
+def _interpolated_vs(survey: Survey, x: np.ndarray, centres: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    """At the ``centres`` of columns and their ``depths`` below the ground, between the sites at the rising ``x``.
+
+    ln(Vs) and the depth of investigation are linear between neighbours. Wide gaps are NaN.
+    """
+    place, gaps = np.interp(centres, x, np.arange(len(x))), np.diff(x)
+    before = place.astype(int).clip(max=len(x) - 2)
+    logs = np.log(survey.vs[:, 1])
+    mixed = logs[before] + (place - before)[:, None] * (logs[before + 1] - logs[before])
+    vs = np.exp([np.interp(at, survey.depth, own) for at, own in zip(depths, mixed, strict=True)])
+    usual = np.median(gaps[gaps > 0])
+    is_far = (gaps[before] > _WIDEST_GAP * usual) & (np.abs(centres[:, None] - x).min(axis=1) > usual / 2)
+    reach = np.where(is_far, -1, np.interp(centres, x, survey.sites["reach_km"]))
+    return np.where((depths < 0) | (depths > reach[:, None]), np.nan, vs)
+
+
+def is_interpolated(survey: Survey) -> bool:
+    """Whether a line is drawn as continuous ground, as those of MASW are, and not as a column for each site."""
+    is_shallow = survey.is_sampled and np.median(survey.sites["shallowest_km"]) <= VS30_DEPTH
+    return bool(is_shallow and len(survey) <= _SMOOTH_COLUMNS / 2 and set(survey.curves["kind"]) == {"dispersion"})
+
+
+def _draw_contours(axes: Axes, x: np.ndarray, y: np.ndarray, vs: np.ndarray, units: Units) -> None:
+    levels = _CONTOURS * units.scale
+    if len(levels := levels[(levels > np.nanmin(vs)) & (levels < np.nanmax(vs))]):
+        axes.clabel(axes.contour(x, y, vs, levels, colors=DATA, linewidths=0.4), fmt="%g", fontsize=7)
+
+
+def draw_section(
+    axes: Axes, survey: Survey, trace: Trace, x: np.ndarray, bottom: float, units: Units, smooth: bool = False
+) -> Any:
+    """``x`` is where each column's site is marked, in km. Returns the image, which has no colour scale yet.
+
+    A ``smooth`` section is interpolated between the sites, and has contours.
+    """
     present = trace.sites >= 0
     own, x = taken(survey, trace.sites[present]), x[present] * units.scale
     known = np.isfinite(heights := own.positions.get("elevation_km", np.full(len(own), np.nan)))
     heights = np.interp(x, x[known], heights[known]) if known.any() else np.zeros(len(own))
     edges = np.linspace(-heights.max(), bottom - heights.min(), _ROWS + 1)  # below sea level, or below the ground
-    depths = 0.5 * (edges[1:] + edges[:-1]) + heights[:, None]
-    vs, scale = np.full((len(present), _ROWS), np.nan), -units.scale if known.any() else units.scale
-    vs[present] = np.where(depths > bottom, np.nan, _vs(own, depths)) * units.scale
-    image = axes.pcolormesh(trace.edges * units.scale, edges * scale, vs.T, cmap=maps.VS_COLOURS, rasterized=True)
+    rows, scale = 0.5 * (edges[1:] + edges[:-1]), -units.scale if known.any() else units.scale
+    if smooth:
+        sides = np.linspace(trace.edges[0], trace.edges[-1], _SMOOTH_COLUMNS + 1) * units.scale
+        centres = 0.5 * (sides[1:] + sides[:-1])
+        surface = np.interp(centres, x, heights)
+        depths = rows + surface[:, None]
+        vs = np.where(depths > bottom, np.nan, _interpolated_vs(own, x, centres, depths)) * units.scale
+        _draw_contours(axes, centres, rows * scale, vs.T, units)
+        axes.plot(centres, -surface * scale, color=DATA, linewidth=1, clip_on=False)
+        axes.plot(x, -heights * scale, marker=7, linestyle="", color=DATA, clip_on=False, label="station")
+    else:
+        sides, depths, vs = trace.edges * units.scale, rows + heights[:, None], np.full((len(present), _ROWS), np.nan)
+        vs[present] = np.where(depths > bottom, np.nan, _vs(own, depths)) * units.scale
+    image = axes.pcolormesh(sides, edges * scale, vs.T, cmap=maps.VS_COLOURS, rasterized=True)
     _draw_marks(axes, own, x, heights, scale)
     axes.set(xlim=trace.edges[[0, -1]] * units.scale, ylim=edges[[-1, 0]] * scale)
     axes.set_ylabel(f"Elevation ({units.length})" if known.any() else units.depth_label)
@@ -105,12 +153,14 @@ def line_figure(survey: Survey, distances: np.ndarray | None, units: Units) -> F
     x = np.arange(len(survey)) if distances is None else distances * units.scale
     chosen = spread_sample(len(survey), min(len(survey), _MOST_COLUMNS))
     survey, x = taken(survey, chosen), x[chosen]
-    table, figure = survey_table(survey, resolved_only=True), StyledFigure(figsize=(9, 6.4), layout="constrained")
+    table = survey_table(survey, resolved_only=True)
     curves = [("f0", "hz", 1.0, "f₀ (Hz)"), ("vs30", "km_s", units.scale, f"Vs30 ({units.speed})")]
     curves = [curve for curve in curves if _drawn(table, f"{curve[0]}_{curve[1]}")]
+    figure = StyledFigure(figsize=(9, 4.4 + len(curves)), layout="constrained")
     axes = figure.subplots(len(curves) + 1, 1, sharex=True, squeeze=False, height_ratios=[*[1] * len(curves), 3])[:, 0]
     trace = Trace(cell_edges(x) / units.scale, np.arange(len(x)))
-    image = draw_section(axes[-1], survey, trace, x / units.scale, deepest_shown(survey), units)
+    smooth = distances is not None and is_interpolated(survey)
+    image = draw_section(axes[-1], survey, trace, x / units.scale, deepest_shown(survey), units, smooth)
     _add_scale(figure, [image], axes[-1], units)
     for panel, (name, unit, scale, title) in zip(axes, curves, strict=False):
         middle, low, high = (table[f"{name}{end}_{unit}"] * scale for end in ("", "_low", "_high"))

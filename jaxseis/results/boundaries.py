@@ -1,4 +1,4 @@
-"""The depths of the basement and of the Moho in models ``[model, layer]``; NaN in a model that has none."""
+"""The depths of the first contrast, the basement and the Moho in models ``[model, layer]``; NaN where there is none."""
 
 import numpy as np
 
@@ -14,6 +14,9 @@ _LOWER_CRUST = 3.8  # only the part of a contrast above this Vs counts, so that 
 _ABOVE, _BELOW = 5.0, 10.0
 # The depth of investigation varies between seeds, so the basement may lie this many times as deep.
 BEYOND = 1.25
+FIRST_CONTRAST = "first contrast depth"
+# Below a strong contrast Vs is this many times its mean above. It is averaged down to this many times the depth.
+STRONG_CONTRAST, _WINDOW = 1.5, 1.3
 
 
 def _mean_between(model: LayeredModel, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
@@ -54,6 +57,18 @@ def basement_depth(model: LayeredModel, top: np.ndarray | float, bottom: np.ndar
     depth, upper, lower = tops(model)[:, 1:], model.vs[:, :-1], model.vs[:, 1:]
     allowed = (depth >= top) & (depth <= bottom) & (upper < SEDIMENT)
     return _largest(depth, lower - upper, allowed & (_mean_between(model, depth, 1.5 * depth) >= ROCK))
+
+
+def first_contrast_depth(model: LayeredModel, top: float, bottom: float) -> np.ndarray:
+    """The shallowest interface between two depths below which the ground is much stiffer than all that lies above.
+
+    It is the base of soft soil, whether that rests on rock or only on stiffer soil. The largest contrast would not do:
+    Vs is less certain with depth, so a posterior often has its largest one where the data see least.
+    """
+    depth = tops(model)[:, 1:]
+    is_strong = _mean_between(model, depth, _WINDOW * depth) > STRONG_CONTRAST * _mean_between(model, 0 * depth, depth)
+    allowed = is_strong & (depth >= top) & (depth <= bottom) & (np.diff(model.vs, axis=1) > 0)
+    return _largest(depth, 1 / np.maximum(depth, 1e-9), allowed)
 
 
 def sensed_basement(model: LayeredModel, shallowest: np.ndarray | float, deepest: np.ndarray | float) -> np.ndarray:

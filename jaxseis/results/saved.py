@@ -29,6 +29,7 @@ class Provenance:
     fingerprint: str  # of the problem and its data, to recognise the same job
     seconds: float = 0.0
     inputs: list[str] = field(default_factory=list)  # the files that were read, which the result never replaces
+    project: dict[str, str] = field(default_factory=dict)  # the client and other details that head the report
 
 
 @dataclass(frozen=True, kw_only=True)

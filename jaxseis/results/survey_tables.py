@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from jaxseis.forward.batching import pick
+from jaxseis.results.boundaries import FIRST_CONTRAST
 from jaxseis.results.columns import used_layers
 from jaxseis.results.result import Table
 from jaxseis.results.survey import PERCENTILE_KEYS, Survey
@@ -16,8 +17,9 @@ _PRODUCTS = (
     ("basement_depth", "basement depth", "km"),
     ("vs30", "Vs30", "km_s"),
     ("f0", "fundamental period", "hz"),
-    ("moho_depth", "Moho depth", "km"),
 )
+# These have columns only if some site has them.
+_OPTIONAL_PRODUCTS = (("moho_depth", "Moho depth", "km"), ("first_contrast_depth", FIRST_CONTRAST, "km"))
 
 
 def likeliest_classes(survey: Survey) -> Table:
@@ -53,17 +55,18 @@ def survey_table(survey: Survey, resolved_only: bool = False) -> Table:
         values = 1 / values[[0, 2, 1]] if unit == "hz" else values
         return {f"{name}{end}_{unit}": x for end, x in zip(("", "_low", "_high"), values, strict=True)}
 
-    for product in _PRODUCTS[:-1]:
+    for product in _PRODUCTS:
         table |= columns(*product)
     meaning = "90 % of the posterior" if survey.is_sampled else "most acceptable models; no error bar"
     ranges = np.where(sites["converged"], meaning, f"{meaning}; not converged")
     table |= {"misfit": sites["misfit"], "low_to_high": ranges}
     table |= {"class_" + re.sub(r"\W", "_", code.lower()): x for code, x in likeliest_classes(survey).items()}
-    crustal = "Moho depth" in survey.products
-    table |= columns(*_PRODUCTS[-1]) if crustal else {}
+    optional = [product for product in _OPTIONAL_PRODUCTS if product[1] in survey.products]
+    for product in optional:
+        table |= columns(*product)
     if sites["quality"][0]:
         table["quality"] = sites["quality"]
-        for name, quantity, _ in _PRODUCTS if crustal else _PRODUCTS[:-1]:
+        for name, quantity, _ in (*_PRODUCTS, *optional):
             table[f"{name}_resolved"] = survey.products.get(quantity, absent)["resolved"]
     table |= {key: x for key, x in survey.positions.items() if key not in COORDINATES}
     return table | _observed_peaks(survey)

@@ -12,6 +12,7 @@ import jax
 
 from jaxseis.algorithms.method import Optimiser
 from jaxseis.appraisal.reference import with_references
+from jaxseis.configuration.schema import Document
 from jaxseis.core.errors import InputError, listed, located, noted, warn
 from jaxseis.core.limits import check_searched_sites
 from jaxseis.core.version import __version__
@@ -157,5 +158,6 @@ def make_job(definition: Definition, command: Command, own: Optimiser | None = N
         versions=versions,
         fingerprint=hdf5.digest(hdf5.to_tree([__version__, definition.problem.identity(), solver.identity()])),
         inputs=sorted({*map(str, [*definition.inputs, *inputs])}),
+        project=config.sections(Document).project,
     )
     return Job(command, definition, solver, provenance, notes, studies)

@@ -23,6 +23,7 @@ from jaxseis.report.verdict import survey_verdict, verdict_of
 from jaxseis.results.basin import BasinResult
 from jaxseis.results.result import DepthLaw, Fit, Posterior, Result, SiteResult, Table, site_rows
 from jaxseis.results.saved import Saved
+from jaxseis.results.simplified import simplified_profile
 from jaxseis.results.site_class import FULL_NAMES
 from jaxseis.results.survey import SurveyResult, columns_of
 from jaxseis.results.survey_tables import survey_table
@@ -156,6 +157,7 @@ def summary(result: Saved) -> dict[str, Any]:
     found = _answer(result)
     if isinstance(result, Result) and (law := result.depth_law):
         found["depth_law"] = _law_summary(law)
+    found |= {"project": result.provenance.project} if result.provenance.project else {}
     found |= {"evaluations": result.evaluations, "run_misfits": result.run_misfits, "warnings": result.warnings}
     found = _jsonable(found | {"search": result.provenance.search, "device": result.provenance.device})
     if isinstance(result, SurveyResult) and len(result.survey) > 1:
@@ -240,6 +242,8 @@ def _(result: Result, profiles: int) -> Iterable[File]:
 
         for key in ("products", "profile", "noise"):
             tables[f"posterior_{key}"] = site_rows(names, [getattr(posterior, key) for posterior in posteriors])
+        if all(simplified := list(map(simplified_profile, sites))):
+            tables["simplified_profile"] = site_rows(names, simplified)
         for number, content in enumerate(draws_files(posteriors), 1):
             files[f"posterior_{number}.nc" if len(sites) > 1 else "posterior.nc"] = content
     every_fit = [(site, fit) for site in sites for fit in site.fits]

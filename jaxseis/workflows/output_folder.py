@@ -51,7 +51,7 @@ def _layered_names(problem: LayeredProblem, sampled: bool) -> tuple[list[str], l
         if "modes" in data.details():
             files += [f"{side}_{number}_dispersion.surf96" for side in ("predicted", "observed")]
     if sampled:
-        tables += ["posterior_products", "posterior_profile", "posterior_noise", "median_profile"]
+        tables += ["posterior_products", "posterior_profile", "posterior_noise", "median_profile", "simplified_profile"]
         files += [f"posterior{number}.nc" for number in numbers]
     if len(sites) > 1:
         tables.append("sites")
@@ -59,6 +59,7 @@ def _layered_names(problem: LayeredProblem, sampled: bool) -> tuple[list[str], l
         figures.append(r"(profile|parameters|marginals)_\d+")
         if any(data.site.position for data in problem.data):
             files, figures = [*files, "sites.geojson"], [*figures, *_MAPS]
+    figures += ["overview", "layout", r"images(_\d+)?"] if any(data.image for data in problem.data) else []
     figures += [r"fits_(\d+|peaks)"] if len(problem.data) > 1 else []
     return files + [f"{name}.csv" for name in tables], figures
 
@@ -151,10 +152,10 @@ class OutputFolder:
         )
 
     def updated(self, result: Result | BasinResult) -> Result | BasinResult:
-        """A finished result with the job's title and reference models, which take no part in the inversion."""
+        """A finished result with the job's title, project and reference models, which take no part in the inversion."""
         wanted, result = self.job.provenance, self.job.compared(result)
         labels = {"title": wanted.title, "configuration": wanted.configuration, "inputs": wanted.inputs}
-        return replace(result, provenance=replace(result.provenance, **labels))  # type: ignore[arg-type]
+        return replace(result, provenance=replace(result.provenance, project=wanted.project, **labels))  # type: ignore[arg-type]
 
     def check(self) -> None:
         """Refuse, before the work starts, if the result could not be written."""

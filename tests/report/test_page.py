@@ -1,14 +1,12 @@
 import csv
 import json
-import os
-import shutil
-import subprocess
 from dataclasses import replace
 from html.parser import HTMLParser
 
 import pytest
 
 import jaxseis as js
+from tests.browser import chromium, opened
 from tests.helpers import DATA
 
 NAMES = ['=cmd|"<script>alert(1)</script>", $\\x$', "../../\u6e2c\u70b9 {{ 7*7 }}"]
@@ -67,17 +65,7 @@ def test_the_page_is_self_contained_and_answers_first(folder):
     assert all(a[key].startswith(("data:", "#")) for _, a in tags for key in ("src", "href") if key in a)
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
-def test_a_browser_builds_the_same_page(folder, tmp_path):
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += " disable-component-update disable-sync dump-dom"
-    command = [
-        "chromium",
-        *(f"--{flag}" for flag in flags.split()),
-        f"--user-data-dir={tmp_path}",
-        (folder / "report.html").as_uri(),
-    ]
-    command += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    page = Page(subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout)
-    assert NAMES[0] in page.text
-    assert [tag for tag, _ in page.tags].count("img") == len(list(folder.glob("*.png")))
+def test_a_browser_builds_the_same_page(folder):
+    with chromium() as browser, opened(browser, folder / "report.html") as page:
+        assert page.inner_text("h1") == NAMES[0]
+        assert page.locator("img").count() == len(list(folder.glob("*.png")))

@@ -123,6 +123,20 @@ def test_a_line_is_saved_as_one_table_and_its_names_stay_text(browser, tmp_path)
         assert page.input_value("#station") == names[2]  # undo shows the station that it changes
         data = saved(page, tmp_path)
         assert "left out: D." in page.inner_text("#message")
+        (path,) = tmp_path.glob("*.edited.csv")
+        first = path.read_text(encoding="utf-8")
+        page.reload()
+        for text, answer in [
+            (first.replace("image_checksum = ", "image_checksum = 0"), "not picked on this page's image"),
+            (first + "Z,1,2,3,4,5,0", "is no pick of this page"),
+            (first, "Opened"),
+        ]:
+            page.set_input_files("#file", {"name": "a.csv", "mimeType": "text/csv", "buffer": text.encode()})
+            page.get_by_text(answer).wait_for()
+        assert ["edited" in name for name in page.locator("#station option").all_text_contents()] == [1, 0, 0, 1]
+        page.check("#scaled")
+        saved(page, tmp_path)
+        assert path.read_text(encoding="utf-8") == first
     assert [own.site.name.lstrip("'") for own in data] == names[:3]
     assert [(len(own.x), own.aperture) for own in data] == [(23, 0), (24, 0.046), (24, 0)]
     np.testing.assert_allclose(

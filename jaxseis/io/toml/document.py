@@ -168,14 +168,16 @@ def checked_value(kind: Any, value: Any, name: str) -> Any:
 
 
 def parse_override(text: str) -> tuple[str, Any]:
-    """``key=value`` with a TOML value; a bare word is text."""
+    """``key=value`` with a TOML value; a bare word is text, and so is any detail of the project."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {text}: expected a key and a value, as in search.seed=3")
     try:
-        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+        parsed = tomllib.loads(f"value = {value}")["value"]
     except (ValueError, RecursionError):
-        return key.strip(), value.strip()
+        parsed = value.strip()
+    is_text = key.strip().startswith("project.") and not (isinstance(parsed, str) and value.strip()[-1:] in "\"'")
+    return key.strip(), value.strip() if is_text else parsed
 
 
 def _override(tree: dict[str, Any], key: str, value: Any) -> None:

@@ -15,7 +15,7 @@ from jaxseis.priors.site_prior import SitePrior
 from jaxseis.problems.evaluator import Comparison
 from jaxseis.problems.layered import Task
 from jaxseis.results import products
-from jaxseis.results.boundaries import has_mantle, moho_depth, sensed_basement
+from jaxseis.results.boundaries import FIRST_CONTRAST, first_contrast_depth, has_mantle, moho_depth, sensed_basement
 from jaxseis.results.products import spread_sample, vs30, vs_at
 from jaxseis.results.result import Posterior, Table
 from jaxseis.results.site_class import class_table
@@ -84,6 +84,8 @@ def posterior_of(
         profile, basement, sensed, crustal = models, models.thickness.sum(axis=1), models, has_mantle(models)
     found, (response, curves) = products.profile_products(fine, basement), products.response_products(sensed)
     more = ({"Moho depth": ("km", moho_depth(profile))} if crustal else {}) | prior.products(own)
+    if counts and depths.near_surface and not crustal:
+        more[FIRST_CONTRAST] = ("km", first_contrast_depth(fine, depths.top, reach))
     named = found | more | ({"layers": ("", layers.astype(float))} if counts else {})
     named |= {p.name: (p.unit, x) for p, x in zip(prior.parameters, prior.values(own).T, strict=True)}
     every, known = found | response | more, prior.constraints()
