@@ -44,7 +44,7 @@ def _draw_picks(axes: Axes, image: DispersionImage, fits: Sequence[Fit], units: 
 
 def _overview_figure(site: SiteResult, draw_profile: Callable[[Axes], None], units: Units) -> Figure:
     (image, fits), figure = _by_image(site)[0], StyledFigure(figsize=(9, 6.2), layout="constrained")
-    left, right = figure.subfigures(1, 2, width_ratios=(1, 1.3))
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(1, 1.3)).flat
     profile, (picks, layout) = left.subplots(), right.subplots(2, 1, height_ratios=(3.6, 1))
     draw_profile(profile)
     profile.set(title="Vs profile", ylabel=units.depth_label)
@@ -77,9 +77,9 @@ def _layouts_figure(images: Sequence[DispersionImage], units: Units) -> Figure:
     """The sources and receivers of all these images, with a row for each source."""
     width = max(image.receivers.shape[1] for image in images)
     receivers = [np.pad(x.receivers, ((0, 0), (0, width - x.receivers.shape[1])), "edge") for x in images]
-    joined = {key: np.concatenate([getattr(image, key) for image in images]) for key in ("sources", "shots")}
-    figure, (axes,) = panels(1, 1, 9, min(1.4 + 0.08 * len(joined["sources"]), 5))
-    draw_layout(axes, images[0]._replace(receivers=np.concatenate(receivers), **joined), units)
+    sources, shots = (np.concatenate([getattr(image, key) for image in images]) for key in ("sources", "shots"))
+    figure, (axes,) = panels(1, 1, 9, min(1.4 + 0.08 * len(sources), 5))
+    draw_layout(axes, images[0]._replace(sources=sources, receivers=np.concatenate(receivers), shots=shots), units)
     legend_below(figure, [axes])
     return figure
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxseis.core.units import in_kilometres
 from jaxseis.io.formats.writers import csv_text
 from jaxseis.processing.curve import Curve
 from jaxseis.processing.dispersion_line import row_modes
@@ -16,13 +17,13 @@ from jaxseis.report.dispersion_image import image_units
 from jaxseis.report.page import template
 
 
-def _station(curve: Curve, place: dict[str, np.ndarray], speed: str) -> dict[str, Any]:
+def _station(curve: Curve, place: dict[str, np.ndarray]) -> dict[str, Any]:
     """Lengths are in m and velocities in m/s. ``cells`` starts each of the station's rows in the saved table."""
-    image, table, scale = curve.evidence["image"], curve.table, 1 if speed == "m_s" else 1000
+    image, table = curve.evidence["image"], in_kilometres(curve.table)
     picks = {
         "frequency": table["frequency_hz"],
-        "velocity": scale * table[f"velocity_{speed}"],
-        "sigma": scale * table[f"sigma_{speed}"],
+        "velocity": 1000 * table["velocity_km_s"],
+        "sigma": 1000 * table["sigma_km_s"],
         "mode": row_modes(curve),
     }
     power = np.rint(255 * np.nan_to_num(image.power).clip(0, 1)).astype(np.uint8)
@@ -52,7 +53,7 @@ def picks_page(curve: Curve, settings: Mapping[str, Any], path: Path) -> str:
         "savedScale": 1 if speed == "m_s" else 1e-3,
         "shown": {"length": units.length, "scale": units.scale / 1000},
         "stations": [
-            _station(own, {key: np.asarray(column)[[row]] for key, column in places.items()}, speed)
+            _station(own, {key: np.asarray(column)[[row]] for key, column in places.items()})
             for row, own in enumerate(stations)
         ],
     }

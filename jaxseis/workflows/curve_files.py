@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxseis.core.errors import InputError
+from jaxseis.core.units import in_kilometres
 from jaxseis.core.version import __version__
 from jaxseis.io.formats import writers
 from jaxseis.io.formats.image_files import image_file, images_of_curve
@@ -17,14 +18,14 @@ from jaxseis.report.style import Picture
 
 
 def _surf96(curve: Curve, path: Path) -> str:
-    table, speed = curve.table, "m_s" if "velocity_m_s" in curve.table else "km_s"
+    table = in_kilometres(curve.table)
     is_one_place = curve.kind == "dispersion" and "station" not in table
-    if not is_one_place or f"sigma_{speed}" not in table or "effective" in row_modes(curve):
+    if not is_one_place or "sigma_km_s" not in table or "effective" in row_modes(curve):
         raise InputError(
             f"{path}: SURF96 holds only the dispersion curve of one place, with its sigma and numbered modes; "
             "write a .csv file"
         )
-    velocity, sigma = (table[f"{key}_{speed}"] / (1000 if speed == "m_s" else 1) for key in ("velocity", "sigma"))
+    velocity, sigma = table["velocity_km_s"], table["sigma_km_s"]
     labels = (row_modes(curve).astype(int), curve.settings["wave"], curve.settings.get("velocity", "phase"))
     return writers.surf96_text(1 / table["frequency_hz"], velocity, sigma, *labels, observed=True)
 

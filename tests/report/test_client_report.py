@@ -86,6 +86,6 @@ def test_a_line_of_curves_is_interpolated_under_its_topography_but_not_across_a_
     corners = np.asarray(mesh.get_coordinates())
     (along, height), vs = np.moveaxis(corners[1:, 1:] + corners[:-1, :-1], -1, 0) / 2, mesh.get_array().filled(np.nan)
     depth = 100 + along.clip(0, 130) / 10 - height
-    shown = (depth >= 0) & (depth <= 20) & ((along <= 35) | (along >= 125))
+    shown = (depth >= 0) & (depth <= 20) & ((along <= 35) | (np.abs(along - 130) <= 5))
     np.testing.assert_allclose(vs, np.where(shown, np.exp(np.interp(along, x, np.log(speeds))), np.nan), rtol=1e-5)
     assert [picture.name for picture in contents(result)[1].pictures] == ["layout", "images"]
