@@ -71,8 +71,8 @@ def wavelength_limits(spread: Spread) -> Pair:
 
 
 def _image(spread: Spread, wavenumbers: np.ndarray, cylindrical: bool) -> np.ndarray:
-    weights, fill = spread.weights(), -len(spread.offsets) % _BLOCK
-    phasors = spread.phasors * weights / np.sqrt(np.abs(spread.phasors) ** 2 @ weights + 1e-300)[:, None]
+    phasors, weights, fill = spread.phasors(), spread.weights(), -len(spread.offsets) % _BLOCK
+    phasors = phasors * weights / np.sqrt(np.abs(phasors) ** 2 @ weights + 1e-300)[:, None]
     arguments = np.pad(phasors, ((0, 0), (0, fill))).astype("F"), np.pad(spread.offsets, (0, fill)).astype("f")
     return np.asarray(beam_power(*arguments, wavenumbers.astype("f"), cylindrical), float)
 

@@ -6,18 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxseis.processing.masw.images import Images, Peaks
-from jaxseis.processing.masw.ridge import ROUGHLY, SHORTEST, span
+from jaxseis.processing.masw.other_waves import is_alias, without_air
+from jaxseis.processing.masw.ridge import ROUGHLY, joined, lead, slope, span
 
-# Sound in air from −15 to 45 °C, in m/s. It keeps its speed within the second figure over a span of ln(frequency).
-_AIR, _AIR_STEADY, _AIR_SPAN = (322.0, 358.0), 0.012, 0.35
 # A P wave is at least 1.8 times as fast as the Rayleigh wave of the same ground, and less only where that still slows.
 # So a ridge within the first factor of the ground roll is another mode, and one within the second may be. Modes are no
 # further apart than the third.
 _SURELY_A_MODE, _MAYBE_A_MODE, _MODES_APART = 1.5, 1.7, 2.6
-# In m/s. Surface waves that are faster than this at every frequency of a shot need rock at the surface.
-_ROCK = 800.0
-# A ridge leads where it has this share of the greatest power at its frequency.
-_LEADING = 0.6
+# With less than this share of the greatest power at its frequency, a peak may be only a product of two stronger waves.
+_WEAK = 0.12
 # Across a gap in ln(frequency) no longer than this, a ridge may go on as the same mode or as another.
 _LONGEST_GAP = 0.5
 # Another mode is clear evidence only if its ridge has this significance, this share of the ground roll's power, and
@@ -31,47 +28,8 @@ class Branches(NamedTuple):
     fundamental: Peaks
     takeovers: list[Peaks]  # ridges of other modes that go on where the fundamental ends
     faster: list[Peaks]  # ridges above the fundamental that may be higher modes
+    p_waves: list[Peaks]
     findings: list[str]
-    doubts: list[str]
-
-
-def joined(ridges: Sequence[Peaks]) -> Peaks:
-    """The strongest peak at each frequency."""
-    every = Peaks(*map(np.concatenate, zip(*ridges, strict=True)))
-    order = np.lexsort((-every.power, every.row))
-    return every.only(order[np.unique(every.row[order], return_index=True)[1]])
-
-
-def describe(ridge: Peaks, images: Images) -> str:
-    low, high = images.frequencies[ridge.row[[0, -1]]]
-    return f"{np.median(ridge.velocity):.0f} m/s from {low:.3g} to {high:.3g} Hz"
-
-
-def _is_alias(ridge: Peaks, images: Images) -> bool:
-    """An alias of a wave that comes back has a wavenumber that falls with frequency. That of a wave shorter than the
-    spacing rises so fast that it is a usual wave if 2π/spacing is added."""
-    f = images.frequencies[ridge.row]
-    k, period = 2 * np.pi * f / ridge.velocity, 2 * np.pi / min(spread.spacing for spread in images.spreads)
-    slope, unwrapped = np.polyfit(np.log(f), np.log([k, k + period]).T, 1)[0]
-    return slope < 0.5 or unwrapped > 0.85
-
-
-def _air_wave(ridge: Peaks, images: Images) -> np.ndarray:
-    """The peaks of a stretch that keeps the speed of sound."""
-    possible = (ridge.velocity > _AIR[0]) & (ridge.velocity < _AIR[1]) & (images.spreads[0].shots > 0)
-    speed = np.median(ridge.velocity[possible][-12:]) if possible.any() else np.inf
-    steady = np.abs(ridge.velocity / speed - 1) < _AIR_STEADY
-    if span(ridge.only(steady), images) < min(_AIR_SPAN, 0.8 * span(ridge, images)):
-        return np.zeros(len(steady), bool)
-    first, last = np.flatnonzero(steady)[[0, -1]]
-    within = (np.arange(len(steady)) >= first) & (np.arange(len(steady)) <= last)
-    return within | (np.abs(ridge.velocity / speed - 1) < 0.05)
-
-
-def _lead(ridge: Peaks, images: Images, factor: float = 1.0) -> float:
-    """The power that it gathers where it leads, at wavelengths up to ``factor`` times the longest."""
-    leading = (ridge.relative > _LEADING) & images.resolves(ridge, factor)
-    return float(ridge.power[leading].sum()) if span(ridge.only(leading), images) >= SHORTEST else 0.0
 
 
 def _ratio(ridge: Peaks, other: Peaks) -> float:
@@ -85,20 +43,22 @@ def _ratio(ridge: Peaks, other: Peaks) -> float:
 
 
 def _is_below(ridge: Peaks, other: Peaks, images: Images) -> bool:
-    """A mode slows as the frequency rises, so a slower ridge at higher frequencies may be the same mode. And a ridge of
-    long waves, which are placed only roughly, must be much slower."""
-    if _lead(ridge, images) and ridge.row[0] < other.row[-1]:
+    """A ridge that leads need be only a little slower. It must be much slower if it lies at higher frequencies, where
+    the same mode is slower too; if its waves are so long that it is placed only roughly; or if it is weak."""
+    if (leads := lead(ridge, images)) and ridge.row[0] < other.row[-1]:
         return _ratio(ridge, other) < 0.95
-    strong = _lead(ridge, images) or (_lead(ridge, images, ROUGHLY) and ridge.power.mean() > _CLEAR_POWER)
-    return bool(strong) and _ratio(ridge, other) < 1 / _MAYBE_A_MODE
+    long = lead(ridge, images, ROUGHLY) and ridge.power.mean() > _CLEAR_POWER
+    firm = images.resolves(ridge) & (ridge.relative > _WEAK)
+    weak = span(ridge.only(firm), images) > _CLEAR_SPAN and slope(ridge, images) > 0.9
+    return bool(leads or long or weak) and _ratio(ridge, other) < 1 / _MAYBE_A_MODE
 
 
 def _ground_roll(ridges: Sequence[Peaks], images: Images) -> Peaks:
     """The strongest ridge, unless another lies below it."""
-    best = max(ridges, key=lambda ridge: _lead(ridge, images))
+    best = max(ridges, key=lambda ridge: lead(ridge, images))
     for _ in ridges:
         if below := [ridge for ridge in ridges if _is_below(ridge, best, images)]:
-            best = max(below, key=lambda ridge: _lead(ridge, images))
+            best = max(below, key=lambda ridge: lead(ridge, images))
     return best
 
 
@@ -110,13 +70,19 @@ def _is_one_mode(low: Peaks, high: Peaks, log_f: np.ndarray) -> bool:
     return bool(min(slopes) * reach - 0.04 < np.log(_ratio(high, low)) < max(slopes) * reach + 0.04)
 
 
+def _slowing(curve: Peaks, ridge: Peaks, log_f: np.ndarray) -> float:
+    """By what factor the curve may slow between its end and the middle of a later ridge, at half its last slope."""
+    last = np.polyfit(log_f[curve.row[-6:]], np.log(curve.velocity[-6:]), 1)[0]
+    return float(np.exp(-0.5 * min(last, 0) * max(np.median(log_f[ridge.row]) - log_f[curve.row[-1]], 0)))
+
+
 def _continued(curve: Peaks, ridges: Sequence[Peaks], images: Images, upwards: bool) -> tuple[Peaks, list[Peaks]]:
     """The fundamental mode with the ridges that continue it across gaps; and those of other modes that follow."""
     log_f, end = np.log(images.frequencies), curve
     takeovers: list[Peaks] = []
     for ridge in sorted(ridges, key=lambda ridge: ridge.row[0] if upwards else -ridge.row[-1]):
         beyond = ridge.only(ridge.row > end.row[-1] if upwards else ridge.row < end.row[0])
-        if len(beyond.row) < 3 or not _lead(beyond, images):
+        if len(beyond.row) < 3 or not lead(beyond, images):
             continue
         low, high = (end, beyond) if upwards else (beyond, end)
         gap = log_f[high.row[0]] - log_f[low.row[-1]]
@@ -129,42 +95,21 @@ def _continued(curve: Peaks, ridges: Sequence[Peaks], images: Images, upwards: b
             takeovers.append(ridge)
             end = beyond
     # A far faster ridge is a mode if the energy comes back from it, and otherwise may be a P wave.
-    while takeovers and _ratio(takeovers[-1], curve) > _SURELY_A_MODE:
+    while takeovers and _ratio(takeovers[-1], curve) * _slowing(curve, takeovers[-1], log_f) > _SURELY_A_MODE:
         takeovers.pop()
     return curve, takeovers
 
 
-def _doubts(curve: Peaks, images: Images) -> list[str]:
-    if _air_wave(curve, images).mean() > 0.8:
-        return ["the ridge has the speed of sound, so it may be the air wave and not a surface wave"]
-    if images.spreads[0].shots and curve.velocity.min() > _ROCK:
-        return [f"the ridge is faster than {_ROCK:.0f} m/s throughout; unless the ground is rock, it is a P wave"]
-    return []
-
-
 def branches_of(ridges: Sequence[Peaks], images: Images) -> Branches | None:
     """None if no ridge can be the ground roll."""
-    ridges, findings = [ridge for ridge in ridges if not _is_alias(ridge, images)], []
-    air = [_air_wave(ridge, images) for ridge in ridges]
-    ground = [ridge.only(~rows) for ridge, rows in zip(ridges, air, strict=True) if np.sum(~rows) > 2]
-    if any(_lead(ridge, images) for ridge in ground):
-        findings += [
-            f"a ridge at {describe(ridge.only(rows), images)} was left out as the air wave; --guide can pick it"
-            for ridge, rows in zip(ridges, air, strict=True)
-            if rows.any()
-        ]
-        ridges = ground
-    if not any(_lead(ridge, images) for ridge in ridges):
+    ridges, findings = without_air([ridge for ridge in ridges if not is_alias(ridge, images)], images)
+    if not any(lead(ridge, images) for ridge in ridges):
         return None
     curve, above = _continued(_ground_roll(ridges, images), ridges, images, upwards=True)
     curve, below = _continued(curve, ridges, images, upwards=False)
-    modes = []
-    for ridge in ridges:
-        if 1.02 < (ratio := _ratio(ridge, curve)) < _MODES_APART and images.resolves(ridge).any():
-            modes.append(ridge)
-        elif ratio >= _MODES_APART and _lead(ridge, images):
-            findings.append(f"a ridge at {describe(ridge, images)} was left out as a P wave")
-    return Branches(curve, above + below, modes, findings, _doubts(curve, images))
+    modes = [x for x in ridges if 1.02 < _ratio(x, curve) < _MODES_APART and images.resolves(x).any()]
+    p_waves = [x for x in ridges if _ratio(x, curve) >= _MODES_APART and lead(x, images, ROUGHLY)]
+    return Branches(curve, above + below, modes, p_waves, findings)
 
 
 def may_be_p_wave(ridge: Peaks, fundamental: Peaks) -> bool:

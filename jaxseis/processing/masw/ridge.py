@@ -4,6 +4,8 @@ A ridge is followed in ln(wavenumber) against ln(frequency). Its slope there is 
 velocity.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jaxseis.processing.masw.images import Images, Peaks
@@ -16,6 +18,8 @@ _WHOLE = 15.0
 _GAP, _MEMORY, SHORTEST = 0.16, 0.2, 0.15
 # A ridge is roughly placed up to this many times the longest wavelength that may be picked.
 ROUGHLY = 2.0
+# A peak is among the strongest if it has this share of the greatest power at its frequency.
+_LEADING = 0.6
 # The usual slope, how far it may be off with no points to go by, and how far it may change within the memory.
 _USUAL_SLOPE, _ANY_SLOPE, _BEND = 1.4, 1.2, 0.6
 _SLOPES = (0.5, 5.0)
@@ -34,11 +38,11 @@ def _followed(
         recent = [peak for peak in ridge[:-40:-1] if abs(log_f[peak] - log_f[last]) <= _MEMORY]
         x, y = log_f[recent] - log_f[recent].mean(), log_k[recent] - log_k[recent].mean()
         prior = 0.02 * _MEMORY**2
-        slope = np.clip((x @ y + prior * _USUAL_SLOPE) / (x @ x + prior), *_SLOPES)
+        trend = np.clip((x @ y + prior * _USUAL_SLOPE) / (x @ x + prior), *_SLOPES)
         doubt = _BEND + (_ANY_SLOPE - _BEND) * prior / (x @ x + prior)
         step = log_f - log_f[last]
         ahead = np.flatnonzero(free & (direction * step > 0) & (direction * step <= _GAP))
-        expected = log_k[last] + 0.5 * (slope * x[0] - y[0]) + slope * step[ahead]
+        expected = log_k[last] + 0.5 * (trend * x[0] - y[0]) + trend * step[ahead]
         allowed = min(_MISS * lobe / np.exp(log_k[last]), _MOST_MISS) + doubt * np.abs(step[ahead])
         miss = np.abs(log_k[ahead] - expected) / allowed
         if not np.any(miss < 1):
@@ -66,13 +70,33 @@ def _is_significant(ridge: Peaks, images: Images) -> bool:
     return span(ridge, images) >= SHORTEST and independent @ (ridge.significance - _WITHIN) > _WHOLE
 
 
-def candidates(peaks: Peaks) -> Peaks:
-    """The peaks that are significant enough to lie within a ridge."""
-    return peaks.only(peaks.significance > _WITHIN)
+def lead(ridge: Peaks, images: Images, factor: float = 1.0) -> float:
+    """The power that it gathers where it is among the strongest, at wavelengths up to ``factor`` times the longest."""
+    leading = (ridge.relative > _LEADING) & images.resolves(ridge, factor)
+    return float(ridge.power[leading].sum()) if span(ridge.only(leading), images) >= SHORTEST else 0.0
+
+
+def slope(ridge: Peaks, images: Images, added: float = 0.0) -> float:
+    """Its mean slope, with something ``added`` to the wavenumber. It is 1 for a wave with no dispersion."""
+    f = images.frequencies[ridge.row]
+    return float(np.polyfit(np.log(f), np.log(2 * np.pi * f / ridge.velocity + added), 1)[0])
+
+
+def describe(ridge: Peaks, images: Images) -> str:
+    low, high = images.frequencies[ridge.row[[0, -1]]]
+    return f"{np.median(ridge.velocity):.0f} m/s from {low:.3g} to {high:.3g} Hz"
+
+
+def joined(ridges: Sequence[Peaks]) -> Peaks:
+    """The strongest peak at each frequency."""
+    every = Peaks(*map(np.concatenate, zip(*ridges, strict=True)))
+    order = np.lexsort((-every.power, every.row))
+    return every.only(order[np.unique(every.row[order], return_index=True)[1]])
 
 
 def ridges_of(peaks: Peaks, images: Images) -> list[Peaks]:
     """Every ridge that stands above the noise. The strongest peaks are followed first."""
+    peaks = peaks.only(peaks.significance > _WITHIN)
     log_f = np.log(images.frequencies)[peaks.row]
     log_k, free, found = np.log(2 * np.pi / peaks.velocity) + log_f, np.ones(len(log_f), bool), []
     inside = images.resolves(peaks, ROUGHLY)

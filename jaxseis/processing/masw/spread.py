@@ -29,7 +29,7 @@ class Spread(NamedTuple):
     source: np.ndarray
     receivers: np.ndarray
     channels: np.ndarray  # from 1
-    phasors: np.ndarray  # [frequency, receiver]; of unit size for shots
+    spectra: np.ndarray  # [frequency, receiver]
     times: np.ndarray
     traces: np.ndarray
 
@@ -52,9 +52,16 @@ class Spread(NamedTuple):
         own = np.clip(np.gradient(self.offsets), 0.5 * self.spacing, 2 * self.spacing)
         return own / own.sum()
 
+    def phasors(self) -> np.ndarray:
+        """What enters the image. Shots give only phases. Correlations keep the shapes of their spectra, and each has the
+        same power over the whole band."""
+        if self.shots:
+            return np.exp(1j * np.angle(self.spectra))
+        return self.spectra / (np.linalg.norm(self.spectra, axis=0) + 1e-300)
+
     def only(self, rows: np.ndarray) -> "Spread":
         each = {"receivers": self.receivers[rows], "channels": self.channels[rows], "traces": self.traces[rows]}
-        return self._replace(phasors=self.phasors[:, rows], **each)
+        return self._replace(spectra=self.spectra[:, rows], **each)
 
     def is_enough(self) -> bool:
         return len(self.channels) >= FEWEST_TRACES and self.length > 0
@@ -106,17 +113,12 @@ def _spectra(gather: Gather, times: np.ndarray, traces: np.ndarray, frequencies:
     return np.exp(turns * times) @ traces.T * np.exp(turns * (gather.delays - gather.delays.max()))
 
 
-def _phasors(spectra: np.ndarray, correlations: bool) -> np.ndarray:
-    """From ``[frequency, shot, receiver]``. The shots are turned to one phase at each frequency, so a late trigger or
-    a reversed shear source does no harm.
-
-    Correlations keep the shape of their spectra, and each has the same power over the whole band.
-    """
-    if correlations:
-        balanced = spectra[:, 0] / (np.linalg.norm(spectra[:, 0], axis=1, keepdims=True) + 1e-300)
-        return balanced / (np.linalg.norm(balanced, axis=0) + 1e-300)
-    spectra = spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-300)
-    return np.exp(1j * np.angle(np.linalg.svd(spectra, full_matrices=False)[2][:, 0]))
+def _common(spectra: np.ndarray) -> np.ndarray:
+    """``[frequency, receiver]`` from ``[frequency, shot, receiver]``. The shots are turned to one phase at each
+    frequency, so a late trigger or a reversed shear source does no harm."""
+    sizes = np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-300
+    common = np.linalg.svd(spectra / sizes, full_matrices=False)[2][:, 0] * sizes[:, 0]
+    return common / np.linalg.norm(common, axis=1, keepdims=True)
 
 
 def _stacked(
@@ -146,9 +148,9 @@ def _stacked(
     for side in (x >= source, x < source):
         rows = np.flatnonzero(seen & side)
         if len(rows := rows[np.argsort(offsets[rows], kind="stable")]) >= FEWEST_TRACES and np.ptp(offsets[rows]):
-            phasors = _phasors(spectra[..., rows], first.correlations)
+            common = _common(spectra[..., rows])
             yield Spread(
-                first.name, count, first.source, first.receivers[rows], channels[rows], phasors, times, traces[rows]
+                first.name, count, first.source, first.receivers[rows], channels[rows], common, times, traces[rows]
             )
 
 

@@ -1,0 +1,72 @@
+"""Ridges that are not surface waves: aliases, the air wave and P waves."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxseis.processing.masw.images import Images, Peaks
+from jaxseis.processing.masw.ridge import describe, lead, slope, span
+
+# Sound in air from −15 to 45 °C, in m/s. It keeps its speed within the second figure over a span of ln(frequency).
+_AIR, _AIR_STEADY, _AIR_SPAN = (322.0, 358.0), 0.015, 0.25
+# In m/s: a ridge may be a P wave if it is faster than the first and does not slow, or if it is faster than the second.
+_P_WAVE, _ROCK = 400.0, 800.0
+_NO_DISPERSION = 1.05
+
+
+def is_alias(ridge: Peaks, images: Images) -> bool:
+    """An alias of a wave that comes back has a wavenumber that falls with frequency. That of a wave shorter than the
+    spacing rises so fast that it is a usual wave if 2π/spacing is added."""
+    period = 2 * np.pi / min(spread.spacing for spread in images.spreads)
+    return slope(ridge, images) < 0.5 or slope(ridge, images, period) > 0.85
+
+
+def air_wave(ridge: Peaks, images: Images) -> np.ndarray:
+    """Which peaks belong to a stretch that keeps the speed of sound, or that rises to it and ends there."""
+    velocity, number = ridge.velocity, np.arange(len(ridge.row))
+    possible = (velocity > _AIR[0]) & (velocity < _AIR[1]) & (images.spreads[0].shots > 0)
+    if not possible.any():
+        return possible
+    speed = np.median(velocity[possible][-12:])
+    if possible[-3:].mean() > 0.5 and velocity.min() < 0.95 * speed:
+        return number > np.flatnonzero(velocity < 1.02 * velocity.min())[-1]
+    steady = np.abs(velocity / speed - 1) < _AIR_STEADY
+    if span(ridge.only(steady), images) < min(_AIR_SPAN, 0.7 * span(ridge, images)):
+        return np.zeros(len(steady), bool)
+    return ((number >= number[steady][0]) & (number <= number[steady][-1])) | (np.abs(velocity / speed - 1) < 0.05)
+
+
+def without_air(ridges: Sequence[Peaks], images: Images) -> tuple[list[Peaks], list[str]]:
+    """The air wave has higher frequencies than the ground roll. So the ridge that starts first is never left out whole."""
+    first = min((ridge.row[0] for ridge in ridges if lead(ridge, images)), default=0)
+    kept, findings = [], []
+    for ridge in ridges:
+        air = air_wave(ridge, images)
+        if not air.any() or (ridge.row[0] == first and not lead(ridge.only(~air), images)):
+            kept.append(ridge)
+            continue
+        kept += [ridge.only(~air)] * bool(np.sum(~air) > 2)
+        findings.append(
+            f"a ridge at {describe(ridge.only(air), images)} was left out as the air wave; --guide can pick it"
+        )
+    return kept, findings[:1]
+
+
+def is_like_p_wave(ridge: Peaks, images: Images) -> bool:
+    resolved = ridge.only(images.resolves(ridge))
+    if len(resolved.row) < 3 or not images.spreads[0].shots:
+        return False
+    slowest = np.median(resolved.velocity[-3:])
+    return bool(slowest > _ROCK or (slowest > _P_WAVE and slope(resolved, images) < _NO_DISPERSION))
+
+
+def doubts_about(ridge: Peaks, images: Images) -> list[str]:
+    """If it was taken as the ground roll for lack of any other."""
+    found = describe(ridge, images)
+    if air_wave(ridge, images).mean() > 0.8:
+        return [f"the ridge at {found} has the speed of sound, so it may be the air wave and not a surface wave"]
+    if is_like_p_wave(ridge, images):
+        return [
+            f"the ridge at {found} may be a P wave, unless the ground is stiff; --mute or --offsets may show another"
+        ]
+    return []

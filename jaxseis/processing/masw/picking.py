@@ -1,0 +1,115 @@
+"""From spreads to the picks of each mode. Picking is repeated after a repair of the traces."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxseis.core.errors import listed, warn
+from jaxseis.processing.masw.images import Images, Peaks, images_of, peaks_of
+from jaxseis.processing.masw.modes import Branches, branches_of, guided, may_be_p_wave, numbered
+from jaxseis.processing.masw.options import Options, Pair
+from jaxseis.processing.masw.other_waves import doubts_about, is_like_p_wave
+from jaxseis.processing.masw.picks import Picks, picks_along, rises
+from jaxseis.processing.masw.ridge import describe, joined, ridges_of
+from jaxseis.processing.masw.spread import Spread
+from jaxseis.processing.masw.transform import wave_phase
+
+EFFECTIVE = "effective"
+# No more than this share of the geophones are wired backwards; more would be a fault of the picks.
+_MOST_REVERSED = 0.2
+
+
+class Picked(NamedTuple):
+    images: Images
+    picks: dict[Any, Picks]  # by the mode's number, or as EFFECTIVE
+    branches: Branches | None = None
+    findings: Sequence[str] = ()
+    doubts: Sequence[str] = ()
+
+    @property
+    def count(self) -> int:
+        """Of the lowest mode's picks."""
+        return next((int(picks.kept.sum()) for picks in self.picks.values()), 0)
+
+
+def _pick(images: Images, options: Options) -> Picked:
+    ridges = ridges_of(peaks_of(images), images)
+    if options.guide:
+        return Picked(
+            images, {mode: picks_along(x, images) for mode, x in guided(ridges, images, options.guide).items()}
+        )
+    if (branches := branches_of(ridges, images)) is None:
+        return Picked(images, {})
+    fundamental, findings = branches.fundamental, list(branches.findings)
+    doubts = doubts_about(fundamental, images)
+    if options.modes > 1:
+        found = numbered(branches, options.modes)
+        doubts += [f"mode {n} is fast enough to be a P wave" for n, x in found.items() if may_be_p_wave(x, fundamental)]
+        findings.append("higher modes are numbered in the order of their ridges, so a weak mode may have been missed")
+        return Picked(images, {mode: picks_along(x, images) for mode, x in found.items()}, branches, findings, doubts)
+    own = picks_along(fundamental, images)
+    strongest = picks_along(joined([fundamental, *branches.takeovers]), images) if branches.takeovers else own
+    if (jumps := np.sum(strongest.kept & ~own.kept) > 2) or rises(own, images.frequencies):
+        cause = "jumps to another mode" if jumps else "rises with frequency"
+        findings.append(
+            f"the curve {cause}, so it is marked as an effective mode; --modes or --guide picks single modes"
+        )
+        return Picked(images, {EFFECTIVE: strongest}, branches, findings, doubts)
+    for ridge in branches.faster[:1]:
+        kind = "a higher mode" + " or a P wave" * may_be_p_wave(ridge, fundamental)
+        findings.append(f"a faster ridge at {describe(ridge, images)} may be {kind}; --modes 2 picks it")
+    return Picked(images, {0: own}, branches, findings, doubts)
+
+
+def _steering(spread: Spread, k: np.ndarray, cylindrical: bool) -> np.ndarray:
+    """``[frequency, receiver]``: what brings a wave with these wavenumbers to one phase."""
+    return np.exp(1j * wave_phase(k[:, None] * spread.offsets, cylindrical))
+
+
+def _reversed(spread: Spread, k: np.ndarray, cylindrical: bool) -> np.ndarray:
+    """The receivers whose motion is opposite to their neighbours', all along the ridge at wavenumbers ``k``."""
+    on = np.isfinite(k)
+    left = spread.phasors()[on] * _steering(spread, k[on], cylindrical)
+    apart = np.abs(spread.offsets[:, None] - spread.offsets)
+    neighbours = left[:, np.argsort(apart, axis=1)[:, 1:7]].sum(axis=-1)
+    found = np.cos(np.angle(left * neighbours.conj())).sum(axis=0) < -0.6 * max(on.sum(), 12)
+    return found & (found.mean() <= _MOST_REVERSED)
+
+
+def _without(spread: Spread, ridge: Peaks, frequencies: np.ndarray, cylindrical: bool) -> Spread:
+    """With the wave of a ridge subtracted. Brought to one phase, it is the strongest pattern that the frequencies share."""
+    rows = np.arange(ridge.row[0], ridge.row[-1] + 1)
+    k = 2 * np.pi * frequencies[rows] / np.interp(rows, ridge.row, ridge.velocity)
+    turn = _steering(spread, k, cylindrical) / np.linalg.norm(spread.spectra[rows], axis=0)
+    aligned, spectra = spread.spectra[rows] * turn, spread.spectra.copy()
+    pattern = np.linalg.svd(aligned, full_matrices=False)[2][0]
+    spectra[rows] = (aligned - np.outer(aligned @ pattern.conj(), pattern)) / turn
+    return spread._replace(spectra=spectra)
+
+
+def pick(spreads: Sequence[Spread], frequencies: np.ndarray, speeds: Pair, options: Options) -> Picked:
+    def attempt(spreads: Sequence[Spread]) -> Picked:
+        return _pick(images_of(spreads, frequencies, speeds, options), options)
+
+    picked = attempt(spreads)
+    if not picked.picks or not spreads[0].shots:
+        return picked
+    k = 2 * np.pi * frequencies / next(iter(picked.picks.values())).velocity
+    turned = [_reversed(spread, k, options.cylindrical) for spread in spreads]
+    if names := sorted({int(n) for spread, rows in zip(spreads, turned, strict=True) for n in spread.channels[rows]}):
+        warn(f"trace {listed(map(str, names), 24)} moves against its neighbours, and was turned over; check its wiring")
+        spreads = [x._replace(spectra=x.spectra * (1 - 2 * rows)) for x, rows in zip(spreads, turned, strict=True)]
+        picked = attempt(spreads)
+    if (branches := picked.branches) is None:
+        return picked
+    # A strong P wave hides the ground roll, since only phases enter the image.
+    alone = is_like_p_wave(branches.fundamental, picked.images)
+    for ridge in [branches.fundamental] if alone else branches.p_waves[:1]:
+        second = attempt([_without(spread, ridge, frequencies, options.cylindrical) for spread in spreads])
+        slower = second.branches is not None and may_be_p_wave(ridge, second.branches.fundamental)
+        if slower and EFFECTIVE not in second.picks and second.count > (4 if alone else picked.count + 2):
+            removed = f"a P wave at {describe(ridge, picked.images)} was subtracted from the traces"
+            return second._replace(findings=[removed, *second.findings])
+    left_out = [f"a ridge at {describe(ridge, picked.images)} was left out as a P wave" for ridge in branches.p_waves]
+    return picked._replace(findings=[*left_out[:1], *picked.findings])
