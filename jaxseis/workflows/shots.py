@@ -15,6 +15,7 @@ from jaxseis.io.formats.dispersion_files import dispersion_table
 from jaxseis.io.formats.dispersion_labels import EFFECTIVE, Label
 from jaxseis.io.formats.dispersion_points import dispersion_curve
 from jaxseis.io.formats.shot_files import read_shot_files
+from jaxseis.io.formats.shot_files.correlations import folded
 from jaxseis.io.formats.topography_files import read_topography
 from jaxseis.io.tables.headers import DISPERSION
 from jaxseis.io.tables.reader import table_of
@@ -71,6 +72,14 @@ def _guide(guide: Any, wave: str) -> dict[int, tuple[np.ndarray, np.ndarray]]:
     return found
 
 
+def _delayed(gather: Gather, delay: float, from_file: bool) -> Gather:
+    if not gather.correlations:
+        return gather._replace(delays=np.full(len(gather.traces), delay))
+    if from_file:
+        raise InputError(f"{gather.name}: the first lag of a correlation is its header's b; --delay cannot replace it")
+    return gather._replace(traces=np.array([folded(trace, -delay * gather.rate) for trace in gather.traces]))
+
+
 def _moved(gather: Gather, distance: float) -> Gather:
     assert gather.receivers is not None and gather.source is not None
     if gather.receivers[:, 1].any():
@@ -124,6 +133,7 @@ def masw(
         is one position, or one for each file. For correlations, ``receivers`` are the distances.
     delay, rate : float
         The time from the shot to the first sample in s, and the samples in a second, in place of the headers'.
+        For arrays of correlations, ``delay`` is the first lag; two-sided ones are folded.
     method : {"cylindrical", "phase-shift", "frequency-bessel"}
         The first is the default for shots. The last takes the traces as noise correlations.
     frequencies, points : pair of float, and int
@@ -177,7 +187,7 @@ def masw(
             raise InputError(
                 f"{own[0].name}: its file holds shots at several sources, so one position cannot replace them"
             )
-        own = own if delay is None else [x._replace(delays=np.full(len(x.traces), delay)) for x in own]
+        own = own if delay is None else [_delayed(gather, delay, bool(paths)) for gather in own]
         gathers += [placed(one_component(gather, wave), position, spacing, receivers, numbers) for gather in own]
     gathers = [_moved(gather, number * roll) for number, gather in enumerate(gathers)] if roll else gathers
     speeds = {name: in_metres_per_second(name, x) for name, x in (("velocities", velocities), ("mute", mute))}

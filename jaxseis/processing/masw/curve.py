@@ -111,8 +111,8 @@ def _refusal(found: Picked, options: Options) -> str:
         near = " near the guide" * bool(options.guide)
         return f"no ridge stands out{near} at {within}; check the geometry, the rate and --velocities"
     return (
-        f"the ridge at {describe(found.branches.fundamental, found.images)} is too weak to pick at {within}, or too few "
-        "of the shots show it; try other --wavelengths, a --mute, or only the best shots"
+        f"the ridge at {describe(found.branches.fundamental, found.images)} cannot be picked at {within}: its waves "
+        "are too long or too weak, or too few shots show it; try other --wavelengths, a --mute, or only the best shots"
     )
 
 
@@ -121,6 +121,7 @@ def curve_of(spreads: Sequence[Spread], grid: Grid, options: Options) -> Curve:
     f, images, shown = grid.frequencies, found.images, np.arange(len(grid.frequencies)) % grid.stride == 0
     rows = {mode: picks.kept & shown for mode, picks in found.picks.items()}
     picked = {mode: picks for mode, picks in found.picks.items() if rows[mode].sum() >= min(3, options.points - 2)}
+    spreads = images.spreads
     names, limits = listed((x.name for x in spreads), 3), (float(images.limits.min()), float(images.limits.max()))
     if not picked or 2 * (first := next(iter(picked.values()))).absent.sum() > len(spreads) + 1:
         raise InputError(f"{names}: {_refusal(found, options)}")
@@ -135,7 +136,9 @@ def curve_of(spreads: Sequence[Spread], grid: Grid, options: Options) -> Curve:
     findings += found.findings
     if len(spreads) == 1 and spreads[0].shots:
         findings.append("with one source, sigma cannot include the differences between sources")
-    image = DispersionImage(f, images.velocities, images.mean(), limits, *layout_along_line(spreads))
+    power = images.mean()
+    power /= 1 if spreads[0].shots else power.max()  # hundreds of noisy correlations give a clear ridge of little power
+    image = DispersionImage(f, images.velocities, power, limits, *layout_along_line(spreads))
     evidence = {"spreads": spreads, "image": image, "picks": np.concatenate([x.each for x in picked.values()])}
     settings = _settings(images, list(picked), grid, options)
     return Curve("dispersion", _table(picked, f, rows), settings, findings, evidence)

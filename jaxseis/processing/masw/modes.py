@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxseis.processing.masw.images import Images, Peaks
-from jaxseis.processing.masw.other_waves import is_alias, without_air
+from jaxseis.processing.masw.other_waves import is_alias, is_like_p_wave, without_air
 from jaxseis.processing.masw.ridge import ROUGHLY, joined, lead, slope, span
 
 # A P wave is at least 1.8 times as fast as the Rayleigh wave of the same ground, and less only where that still slows.
@@ -55,7 +55,7 @@ def _is_below(ridge: Peaks, other: Peaks, images: Images) -> bool:
 
 def _ground_roll(ridges: Sequence[Peaks], images: Images) -> Peaks:
     """The strongest ridge, unless another lies below it."""
-    best = max(ridges, key=lambda ridge: lead(ridge, images))
+    best = max(ridges, key=lambda ridge: (lead(ridge, images), lead(ridge, images, ROUGHLY)))
     for _ in ridges:
         if below := [ridge for ridge in ridges if _is_below(ridge, best, images)]:
             best = max(below, key=lambda ridge: lead(ridge, images))
@@ -95,7 +95,10 @@ def _continued(curve: Peaks, ridges: Sequence[Peaks], images: Images, upwards: b
             takeovers.append(ridge)
             end = beyond
     # A far faster ridge is a mode if the energy comes back from it, and otherwise may be a P wave.
-    while takeovers and _ratio(takeovers[-1], curve) * _slowing(curve, takeovers[-1], log_f) > _SURELY_A_MODE:
+    while takeovers and (
+        _ratio(last := takeovers[-1], curve) * _slowing(curve, last, log_f) > _SURELY_A_MODE
+        or (upwards and is_like_p_wave(last, images))
+    ):
         takeovers.pop()
     return curve, takeovers
 
@@ -103,7 +106,7 @@ def _continued(curve: Peaks, ridges: Sequence[Peaks], images: Images, upwards: b
 def branches_of(ridges: Sequence[Peaks], images: Images) -> Branches | None:
     """None if no ridge can be the ground roll."""
     ridges, findings = without_air([ridge for ridge in ridges if not is_alias(ridge, images)], images)
-    if not any(lead(ridge, images) for ridge in ridges):
+    if not any(lead(ridge, images, ROUGHLY) for ridge in ridges):
         return None
     curve, above = _continued(_ground_roll(ridges, images), ridges, images, upwards=True)
     curve, below = _continued(curve, ridges, images, upwards=False)

@@ -37,7 +37,7 @@ def air_wave(ridge: Peaks, images: Images) -> np.ndarray:
 
 
 def without_air(ridges: Sequence[Peaks], images: Images) -> tuple[list[Peaks], list[str]]:
-    """The air wave has higher frequencies than the ground roll. So the ridge that starts first is never left out whole."""
+    """The air wave has higher frequencies than the ground roll, so the ridge that starts first is never all air."""
     first = min((ridge.row[0] for ridge in ridges if lead(ridge, images)), default=0)
     kept, findings = [], []
     for ridge in ridges:

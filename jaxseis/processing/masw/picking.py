@@ -18,6 +18,8 @@ from jaxseis.processing.masw.transform import wave_phase
 EFFECTIVE = "effective"
 # No more than this share of the geophones are wired backwards; more would be a fault of the picks.
 _MOST_REVERSED = 0.2
+# The end of the ground roll travels at about this share of its least phase velocity.
+_GROUP_SPEED = 0.7
 
 
 class Picked(NamedTuple):
@@ -78,7 +80,7 @@ def _reversed(spread: Spread, k: np.ndarray, cylindrical: bool) -> np.ndarray:
 
 
 def _without(spread: Spread, ridge: Peaks, frequencies: np.ndarray, cylindrical: bool) -> Spread:
-    """With the wave of a ridge subtracted. Brought to one phase, it is the strongest pattern that the frequencies share."""
+    """With the wave of a ridge subtracted. Brought to one phase, it is the pattern that the frequencies share most."""
     rows = np.arange(ridge.row[0], ridge.row[-1] + 1)
     k = 2 * np.pi * frequencies[rows] / np.interp(rows, ridge.row, ridge.velocity)
     turn = _steering(spread, k, cylindrical) / np.linalg.norm(spread.spectra[rows], axis=0)
@@ -88,28 +90,48 @@ def _without(spread: Spread, ridge: Peaks, frequencies: np.ndarray, cylindrical:
     return spread._replace(spectra=spectra)
 
 
-def pick(spreads: Sequence[Spread], frequencies: np.ndarray, speeds: Pair, options: Options) -> Picked:
-    def attempt(spreads: Sequence[Spread]) -> Picked:
-        return _pick(images_of(spreads, frequencies, speeds, options), options)
+def _in_time(spread: Spread, slowest: float) -> Spread:
+    """Without the receivers that the slowest waves reach only after the end of the record."""
+    near = spread.only(spread.offsets < _GROUP_SPEED * slowest * spread.times[-1])
+    return near if near.is_enough() else spread
 
-    picked = attempt(spreads)
-    if not picked.picks or not spreads[0].shots:
-        return picked
-    k = 2 * np.pi * frequencies / next(iter(picked.picks.values())).velocity
-    turned = [_reversed(spread, k, options.cylindrical) for spread in spreads]
-    if names := sorted({int(n) for spread, rows in zip(spreads, turned, strict=True) for n in spread.channels[rows]}):
+
+def _repaired(picked: Picked, options: Options) -> Sequence[Spread] | None:
+    """The spreads with reversed traces turned over, and without traces that end too soon; None if there are none."""
+    spreads, velocity = picked.images.spreads, next(iter(picked.picks.values())).velocity
+    near = [_in_time(spread, np.nanmin(velocity)) for spread in spreads]
+    if cut := [x for x, kept in zip(spreads, near, strict=True) if len(kept.channels) < len(x.channels)]:
+        warn(
+            f"{listed((x.name for x in cut), 5)}: the record ends after {cut[0].times[-1]:.3g} s, before the slowest "
+            "waves have passed the furthest receivers, so these were left out"
+        )
+    turned = [_reversed(x, 2 * np.pi * picked.images.frequencies / velocity, options.cylindrical) for x in near]
+    if names := sorted({int(n) for spread, rows in zip(near, turned, strict=True) for n in spread.channels[rows]}):
         warn(f"trace {listed(map(str, names), 24)} moves against its neighbours, and was turned over; check its wiring")
-        spreads = [x._replace(spectra=x.spectra * (1 - 2 * rows)) for x, rows in zip(spreads, turned, strict=True)]
-        picked = attempt(spreads)
-    if (branches := picked.branches) is None:
+    repaired = [x._replace(spectra=x.spectra * (1 - 2 * rows)) for x, rows in zip(near, turned, strict=True)]
+    return repaired if cut or names else None
+
+
+def _beneath_p_wave(picked: Picked, speeds: Pair, options: Options) -> Picked:
+    """A strong P wave hides the ground roll, since only phases enter the image. It is subtracted if that helps."""
+    images, branches = picked.images, picked.branches
+    if branches is None or not ((alone := is_like_p_wave(branches.fundamental, images)) or branches.p_waves):
         return picked
-    # A strong P wave hides the ground roll, since only phases enter the image.
-    alone = is_like_p_wave(branches.fundamental, picked.images)
-    for ridge in [branches.fundamental] if alone else branches.p_waves[:1]:
-        second = attempt([_without(spread, ridge, frequencies, options.cylindrical) for spread in spreads])
-        slower = second.branches is not None and may_be_p_wave(ridge, second.branches.fundamental)
-        if slower and EFFECTIVE not in second.picks and second.count > (4 if alone else picked.count + 2):
-            removed = f"a P wave at {describe(ridge, picked.images)} was subtracted from the traces"
-            return second._replace(findings=[removed, *second.findings])
-    left_out = [f"a ridge at {describe(ridge, picked.images)} was left out as a P wave" for ridge in branches.p_waves]
-    return picked._replace(findings=[*left_out[:1], *picked.findings])
+    ridge = branches.fundamental if alone else branches.p_waves[0]
+    spreads = [_without(spread, ridge, images.frequencies, options.cylindrical) for spread in images.spreads]
+    second = _pick(images_of(spreads, images.frequencies, speeds, options), options)
+    slower = second.branches is not None and may_be_p_wave(ridge, second.branches.fundamental)
+    if slower and EFFECTIVE not in second.picks and second.count > (4 if alone else picked.count + 2):
+        removed = f"a P wave at {describe(ridge, images)} was subtracted from the traces"
+        return second._replace(findings=[removed, *second.findings])
+    left_out = [f"a ridge at {describe(ridge, images)} was left out as a P wave"] * (not alone)
+    return picked._replace(findings=[*left_out, *picked.findings])
+
+
+def pick(spreads: Sequence[Spread], frequencies: np.ndarray, speeds: Pair, options: Options) -> Picked:
+    picked = _pick(images_of(spreads, frequencies, speeds, options), options)
+    if not spreads[0].shots:
+        return picked
+    if picked.count and (repaired := _repaired(picked, options)):
+        picked = _pick(images_of(repaired, frequencies, speeds, options), options)
+    return _beneath_p_wave(picked, speeds, options)

@@ -53,8 +53,8 @@ class Spread(NamedTuple):
         return own / own.sum()
 
     def phasors(self) -> np.ndarray:
-        """What enters the image. Shots give only phases. Correlations keep the shapes of their spectra, and each has the
-        same power over the whole band."""
+        """What enters the image. Shots give only phases. Correlations keep the shapes of their spectra, and each has
+        the same power over the whole band."""
         if self.shots:
             return np.exp(1j * np.angle(self.spectra))
         return self.spectra / (np.linalg.norm(self.spectra, axis=0) + 1e-300)

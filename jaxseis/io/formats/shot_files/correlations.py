@@ -59,16 +59,16 @@ def are_correlations(traces: Sequence[SacTrace]) -> bool:
     return bool(np.median(np.nan_to_num(np.abs(distances(traces, quiet=True)))) >= _FAR)
 
 
-def _folded(trace: SacTrace) -> np.ndarray:
-    """From lag 0 on: the mean of the positive and negative lags, or whichever of them the file holds."""
-    zero, last = _lag_zero(trace), len(trace.samples) - 1
+def folded(samples: np.ndarray, zero: float) -> np.ndarray:
+    """From lag 0, at the sample ``zero``: the mean of the positive and negative lags, as far as both exist."""
+    last = len(samples) - 1
     lags = np.arange(int(max(zero, last - zero)) + 1)
     at = zero + np.stack([lags, -lags])
     inside = (at >= 0) & (at <= last)
     if zero == round(zero):
-        values = trace.samples[np.clip(at, 0, last).astype(int)].astype(float)
+        values = samples[np.clip(at, 0, last).astype(int)].astype(float)
     else:
-        values = map_coordinates(trace.samples.astype(float), at[None], order=5, mode="mirror")
+        values = map_coordinates(samples.astype(float), at[None], order=5, mode="mirror")
     return np.where(inside, values, 0).sum(axis=0) / np.maximum(inside.sum(axis=0), 1)
 
 
@@ -106,7 +106,7 @@ def correlation_gather(every: Sequence[SacTrace], rate: float | None) -> Gather:
             f"{name}: b is 0, so they are read as one-sided, but the nearest pairs have their energy in the middle; "
             "if lag 0 is there, set b to minus the longest lag"
         )
-    halves = [_folded(trace) for trace in traces]
+    halves = [folded(trace.samples, _lag_zero(trace)) for trace in traces]
     length = max(map(len, halves))
     return Gather(
         name,
