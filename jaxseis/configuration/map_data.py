@@ -92,6 +92,7 @@ def _dispersion(maps: Maps, keys: dispersion.Keys, reading: Reading) -> list[Dat
     stated = [view.flag("spherical", False) for view in survey.views]
     spherical = _one_answer(stated, "spherical", survey) if keys.spherical is None else keys.spherical
     modes, axis = samples.mode.astype(int), keys.axis or table.one_of(*AXES)
+    reading = keys.with_stated_noise(reading, table)
     images = images_of_sites(keys.images(table), survey.places.names, table.source)
     firsts: dict[tuple[int, bool], dispersion.Dispersion] = {}
     own_aperture = None if EFFECTIVE in modes else keys.aperture  # Dispersion refuses one that no curve can use

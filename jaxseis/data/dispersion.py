@@ -17,7 +17,7 @@ from jaxseis.core.layers import LayeredModel
 from jaxseis.core.limits import FASTEST_WAVE, LIMITS
 from jaxseis.data.dataset import Accuracy, DataSet, Kernel, Labels, Peers, Scale, vector
 from jaxseis.data.entry import Kind, Look, Reading, SigmaEntry
-from jaxseis.data.error_model import ErrorModel
+from jaxseis.data.error_model import ErrorModel, NoisePrior
 from jaxseis.data.predicting import predictions
 from jaxseis.data.visibility import must_be_visible, near_limit
 from jaxseis.forward.anisotropy import sh_equivalent
@@ -32,7 +32,7 @@ from jaxseis.io.formats.image_files import Images, images_of_curve, images_of_ta
 from jaxseis.io.formats.writers import surf96_text
 from jaxseis.io.tables import headers
 from jaxseis.io.tables.table import Table, in_band
-from jaxseis.io.toml.document import checked_value
+from jaxseis.io.toml.document import checked_keys, checked_value
 from jaxseis.io.toml.values import Band, Length, Positive
 from jaxseis.results.result import Fit
 
@@ -377,13 +377,22 @@ class Keys(SigmaEntry):
             raise InputError(f'{table.source}: an effective mode has no group velocity; select velocity = "phase"')
         return self.effective_aperture(table, (points.period * points.velocity)[effective])
 
+    def with_stated_noise(self, reading: Reading, table: Table) -> Reading:
+        """A line ``# noise_level = low high`` stands for the key ``noise.level``, unless that is given."""
+        if not (level := table.setting("noise_level", 2)) or self.noise.level:
+            return reading
+        stated = checked_keys(NoisePrior, {"level": level}, f"{table.source}: the line '# noise_level = ...'")
+        return reading._replace(
+            labels=reading.labels | {"noise": self.noise.model_copy(update={"level": stated.level})}
+        )
+
     def images(self, table: Table) -> Images:
         """Those on which the curves of this table were picked."""
         return images_of_table(table) if self.file else images_of_curve(self.table)
 
     def load(self, reading: Reading) -> list[Dispersion]:
         with self.read(reading.folder, headers.DISPERSION, self._table) as table:
-            images = list(self.images(table).values())
+            images, reading = list(self.images(table).values()), self.with_stated_noise(reading, table)
             points = self._selected(table)
             own = self.sigma_relative * points.velocity if self.sigma_relative else points.sigma
             points._replace(sigma=np.fmax(own, self.sigma or self.sigma_floor or np.nan)).check_curves()

@@ -7,6 +7,10 @@ import numpy as np
 
 from jaxseis.processing.curve import Curve
 
+# The ground under a spread of a line is not flat, so its curve departs smoothly from that of any layers. The sampler
+# cannot find so smooth an error, and is told that the errors are at least as large as sigma.
+LINE_SETTINGS = {"noise_level": (1, 10)}
+
 
 def row_modes(curve: Curve) -> np.ndarray:
     """The mode of each row of one place's curve, as text: a number, or "effective"."""
@@ -31,7 +35,8 @@ def long_curve(line: Curve) -> Curve:
     modes = list(map(row_modes, stations))
     table = {key: np.repeat(column, list(map(len, modes))) for key, column in places.items()}
     table |= {key: np.concatenate([own.table[key] for own in stations]) for key in stations[0].table if key != "mode"}
-    settings = {key: value for key, value in (_shared_settings(stations) | line.settings).items() if key != "mode"}
+    stated = _shared_settings(stations) | LINE_SETTINGS | line.settings
+    settings = {key: value for key, value in stated.items() if key != "mode"}
     if len(distinct := np.unique(np.concatenate(modes))) > 1:
         table["mode"] = np.concatenate(modes)
     elif distinct[0] != "0":

@@ -59,5 +59,5 @@ def curve_files(curve: Curve, path: Path) -> dict[str, str | bytes]:
         stated = settings | curve.settings | ({"horizontals": "azimuth"} if name == "azimuth" else {})
         files[path.with_suffix(f".{name}.csv").name] = writers.csv_text(table, stated)
     if "list" in curve.evidence:
-        files |= _station_files(curve, path, settings | {k: x for k, x in curve.settings.items() if k != "mode"})
+        files |= _station_files(curve, path, settings | {k: x for k, x in whole.settings.items() if k != "mode"})
     return files

@@ -11,6 +11,7 @@ from jaxseis.configuration.curves_alone import is_configuration, is_table, tree_
 from jaxseis.configuration.objects import flattened, objects_of
 from jaxseis.configuration.peak_surveys import with_layers_for, with_peak_layers
 from jaxseis.core.errors import InputError, noted
+from jaxseis.core.limits import LARGE_SURVEY
 from jaxseis.core.ranges import Range
 from jaxseis.core.units import Units
 from jaxseis.data.dataset import DataSet
@@ -27,6 +28,8 @@ from jaxseis.workflows.job import Job, make_job
 Item = str | Path | Curve | DataSet
 # Curves that sense no deeper than this, in km, are shown in metres.
 _SHALLOW = 5.0
+# A line of at least this many sites is sampled to this effective size, the least that the verdict accepts.
+_LINE_SITES, _LINE_EFFECTIVE = 5, 100
 
 
 def text_in(folder: Path, config: Config) -> str:
@@ -64,6 +67,16 @@ def _with_prior(definition: Definition, free_units: bool) -> Definition:
         spans = {key: [float(f"{x * Units(units).scale:.9g}") for x in settings[key]] for key in ("depth", "surface")}
         config = config.updated(model=spans | {"mean_count": settings["mean_count"]})
     return replace(definition, config=config, objects=definition.objects._replace(units=units))
+
+
+def _with_line_defaults(definition: Definition) -> Definition:
+    """A line of dispersion curves is sampled for its section, which shows medians. They need fewer draws than tails."""
+    problem, config = cast(LayeredProblem, definition.problem), definition.config
+    is_line = all(x.kind == "dispersion" and x.site.x is not None and x.site.y is None for x in problem.data)
+    sampling = config.tree.get("sampling", {})
+    if not (is_line and _LINE_SITES <= len(problem.sites) < LARGE_SURVEY and isinstance(sampling, dict)):
+        return definition
+    return replace(definition, config=config.updated(sampling={"effective": _LINE_EFFECTIVE} | sampling))
 
 
 def _of_curves(curves: list[Any], overrides: Mapping[str, Any]) -> Definition:
@@ -106,6 +119,7 @@ def prepare_sampling(source: Source | Item | Iterable[Item], overrides: Mapping[
         definition = _with_prior(
             definition, not any(key.startswith(("model", "data", "sites")) for key in overrides or ())
         )
+        definition = _with_line_defaults(definition) if is_curves else definition
         return replace(make_job(definition, "sample"), made=definition.config)
 
 
