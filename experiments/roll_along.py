@@ -23,7 +23,9 @@ _, soil = write_line(folder / "shots", seed=seed, modes=modes)
 table("Command", "Time (s)", "CPU time (s)")
 for command in (["masw", "shots/*", "-o", "line.csv"], ["sample", "line.stations.csv", "-o", "out"]):
     before = sum(os.times()[2:4])
-    seconds, _, said = process("-m", "jaxseis", *command, cores=2, folder=folder, XDG_CACHE_HOME=str(folder / "cache"))
+    seconds, _, said = process(
+        "-m", "jaxseis", *command, cores=None, folder=folder, XDG_CACHE_HOME=str(folder / "cache")
+    )
     row(command[0], seconds, sum(os.times()[2:4]) - before)
     (folder / f"{command[0]}.txt").write_text(said)
 

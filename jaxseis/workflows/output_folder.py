@@ -67,6 +67,7 @@ def _layered_names(problem: LayeredProblem, sampled: bool) -> tuple[list[str], l
 def _survey_names(problem: LayeredProblem, sampled: bool) -> tuple[list[str], list[str]]:
     tables = [f"{name}.csv" for name in (*CSV_TABLES, "profiles", "coverage")]
     figures = [*_MAPS, "checks", "coverage", "profile", r"fits(_\d+|_peaks)?", "marginals", "amplification"]
+    figures.append("overview")
     return [*tables, "model.nc", "sites.geojson", ESTIMATOR], figures
 
 
