@@ -2,7 +2,6 @@
 
 import glob
 import re
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -201,12 +200,8 @@ def _trace_numbers(text: str) -> list[int]:
     return numbers
 
 
-def _option(panel: str, text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
-
-
-_geometry = partial(_option, "Geometry and time (these replace the headers)")
-_traces, _picks, _line = (partial(_option, panel) for panel in ("Traces", "Picks", "Lines"))
+def _option(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, show_default=False)
 
 
 def masw(
@@ -215,34 +210,37 @@ def masw(
     ],
     output: Output,
     source: Annotated[
-        str | None, _geometry("Its position in m, as in -10; or one for each file, with commas between them.")
+        str | None,
+        _option("The position of the source in m, as in -10; or one for each file, with commas between them."),
     ] = None,
-    spacing: Annotated[float | None, _geometry("The distance between receivers, in m; the first is at 0.")] = None,
-    receivers: Annotated[str | None, _geometry("Their positions in m, as in 0,1,2,4,6.")] = None,
-    delay: Annotated[float | None, _geometry("The time from the shot to the first sample, in s.")] = None,
-    rate: Annotated[float | None, _geometry("Samples in a second.")] = None,
-    wave: Annotated[str | None, _traces("rayleigh or love. By default the traces' components decide.")] = None,
-    traces: Annotated[str | None, _traces("Use only these, as in 1-12,15, or 1-72:3 for every third.")] = None,
-    offsets: Annotated[Pair, _traces("Use only these distances from the source, in m.", "NEAR FAR")] = None,
-    times: Annotated[Pair, _traces("Mute what lies outside these times after the shot, in s.", "START END")] = None,
-    mute: Annotated[Pair, _traces("Mute what arrives outside these speeds, in m/s or km/s.", "SLOW FAST")] = None,
+    spacing: Annotated[float | None, _option("The distance between receivers, in m; the first is at 0.")] = None,
+    receivers: Annotated[str | None, _option("The positions of the receivers in m, as in 0,1,2,4,6.")] = None,
+    delay: Annotated[float | None, _option("The time from the shot to the first sample, in s.")] = None,
+    rate: Annotated[float | None, _option("Samples in a second.")] = None,
+    wave: Annotated[str | None, _option("rayleigh or love. By default the traces' components decide.")] = None,
+    traces: Annotated[str | None, _option("Use only these traces, as in 1-12,15, or 1-72:3 for every third.")] = None,
+    offsets: Annotated[Pair, _option("Use only these distances from the source, in m.", "NEAR FAR")] = None,
+    times: Annotated[Pair, _option("Mute what lies outside these times after the shot, in s.", "START END")] = None,
+    mute: Annotated[Pair, _option("Mute what arrives outside these speeds, in m/s or km/s.", "SLOW FAST")] = None,
     method: Annotated[
-        str | None, _picks("cylindrical (the default), phase-shift, or frequency-bessel for noise correlations.")
+        str | None, _option("cylindrical (the default), phase-shift, or frequency-bessel for noise correlations.")
     ] = None,
-    frequencies: Annotated[Pair, _picks("The band, in Hz.", "LOW HIGH")] = None,
-    points: Annotated[int, _picks("Frequencies in the band; 80 by default.")] = 80,
-    velocities: Annotated[Pair, _picks("The range that is searched, in m/s or km/s.", "LOW HIGH")] = None,
-    wavelengths: Annotated[Pair, _picks("Replace the limits that the spread sets, in m.", "SHORT LONG")] = None,
-    guide: Annotated[Path | None, _picks("A rough curve, of one or more modes; pick the ridges nearest to it.")] = None,
-    modes: Annotated[int, _picks("Pick and number this many modes; 1 by default.")] = 1,
-    roll: Annotated[float | None, _line("The move of the source and spread from shot to shot, in m.")] = None,
-    window: Annotated[float | None, _line("Find a curve in each window of this length, in m.")] = None,
-    step: Annotated[float | None, _line("The distance between windows, in m; half a window by default.")] = None,
-    topography: Annotated[Path | None, _line("A table of x_m and elevation_m.")] = None,
+    frequencies: Annotated[Pair, _option("The band, in Hz.", "LOW HIGH")] = None,
+    points: Annotated[int, _option("Frequencies in the band; 80 by default.")] = 80,
+    velocities: Annotated[Pair, _option("The range that is searched, in m/s or km/s.", "LOW HIGH")] = None,
+    wavelengths: Annotated[Pair, _option("Replace the limits that the spread sets, in m.", "SHORT LONG")] = None,
+    guide: Annotated[
+        Path | None, _option("A rough curve, of one or more modes; pick the ridges nearest to it.")
+    ] = None,
+    modes: Annotated[int, _option("Pick and number this many modes; 1 by default.")] = 1,
+    roll: Annotated[float | None, _option("The move of the source and spread from shot to shot, in m.")] = None,
+    window: Annotated[float | None, _option("Find a curve in each window of this length, in m.")] = None,
+    step: Annotated[float | None, _option("The distance between windows, in m; half a window by default.")] = None,
+    topography: Annotated[Path | None, _option("A table of x_m and elevation_m.")] = None,
     units: Annotated[str, typer.Option(help="km or m: write velocities in km/s or in m/s.")] = "km",
     overwrite: Overwrite = False,
 ) -> None:
-    """Find dispersion curves from shot gathers or noise correlations."""
+    """Find dispersion curves from shot gathers or noise correlations. Options replace what the headers say."""
     _start(output, overwrite, *_OF_AN_IMAGE, *_OF_A_LINE)
     curve = js.masw(
         shots,

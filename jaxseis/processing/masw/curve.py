@@ -9,6 +9,7 @@ from jaxseis.core.dispersion_image import DispersionImage
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.gather import Gather
 from jaxseis.processing.curve import Curve, frequency_grid
+from jaxseis.processing.masw.agreement import check_agreement
 from jaxseis.processing.masw.images import Images
 from jaxseis.processing.masw.options import Options, Pair
 from jaxseis.processing.masw.picking import EFFECTIVE, Picked, pick
@@ -21,8 +22,6 @@ from jaxseis.processing.masw.traces import offsets_of
 _STEP = 0.05
 # The velocities that are searched, in m/s: in soil, and for correlations over more than the distance that follows.
 _SOIL, _CRUST, _CRUST_FROM = (40.0, 2500.0), (100.0, 6000.0), 1000.0
-# A source whose picks differ from the curve by this share (their median) is named.
-_APART = 0.05
 
 
 class Grid(NamedTuple):
@@ -43,20 +42,6 @@ def grid_for(gathers: Sequence[Gather], options: Options) -> Grid:
     f = frequency_grid(options.frequencies or band, options.points, rate)
     stride = int(np.ceil(np.log(f[1] / f[0]) / _STEP))
     return Grid(np.geomspace(f[0], f[-1], 1 + stride * (len(f) - 1)), stride, options.velocities or speeds)
-
-
-def _check_agreement(picks: Picks, spreads: Sequence[Spread]) -> None:
-    for spread, each, absent in zip(spreads, picks.each, picks.absent, strict=True):
-        if absent:
-            warn(
-                f"{spread.name}: it does not show the curve of the other shots, and was left out; check its geometry, "
-                "and that it was shot at the same place"
-            )
-        elif np.isfinite(each).sum() > 4 and abs(apart := np.nanmedian(each / picks.velocity) - 1) > _APART:
-            warn(
-                f"{spread.name}: its picks are {abs(apart):.0%} {'faster' if apart > 0 else 'slower'} than the mean "
-                "curve, so the ground may change along the spread; --window gives a curve for each part"
-            )
 
 
 def _table(picked: dict[Any, Picks], f: np.ndarray, rows: dict[Any, np.ndarray]) -> dict[str, np.ndarray]:
@@ -125,7 +110,8 @@ def curve_of(spreads: Sequence[Spread], grid: Grid, options: Options) -> Curve:
     names, limits = listed((x.name for x in spreads), 3), (float(images.limits.min()), float(images.limits.max()))
     if not picked or 2 * (first := next(iter(picked.values()))).absent.sum() > len(spreads) + 1:
         raise InputError(f"{names}: {_refusal(found, options)}")
-    _check_agreement(first, spreads)
+    if picked.keys() & {0, EFFECTIVE} and sum(spread.shots for spread in spreads) > 1:
+        check_agreement(first, images, options.cylindrical)
     for doubt in found.doubts:
         warn(f"{names}: {doubt}")
     asked = () if EFFECTIVE in picked else options.guide or range(options.modes)

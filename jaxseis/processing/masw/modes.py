@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxseis.processing.masw.images import Images, Peaks
-from jaxseis.processing.masw.other_waves import is_alias, is_like_p_wave, without_air
-from jaxseis.processing.masw.ridge import ROUGHLY, joined, lead, slope, span
+from jaxseis.processing.masw.other_waves import SLOWEST_P_WAVE, is_alias, is_like_p_wave, without_air
+from jaxseis.processing.masw.ridge import ROUGHLY, SHORTEST, joined, lead, slope, span
 
 # A P wave is at least 1.8 times as fast as the Rayleigh wave of the same ground, and less only where that still slows.
 # So a ridge within the first factor of the ground roll is another mode, and one within the second may be. Modes are no
@@ -42,15 +42,24 @@ def _ratio(ridge: Peaks, other: Peaks) -> float:
     return float(np.median(ridge.velocity[-3:]) / np.median(other.velocity[:3]))
 
 
+def _shared(ridge: Peaks, other: Peaks, images: Images) -> float:
+    """The span of the frequencies that both have."""
+    return span(ridge.only(np.isin(ridge.row, other.row)), images)
+
+
 def _is_below(ridge: Peaks, other: Peaks, images: Images) -> bool:
-    """A ridge that leads need be only a little slower. It must be much slower if it lies at higher frequencies, where
-    the same mode is slower too; if its waves are so long that it is placed only roughly; or if it is weak."""
-    if (leads := lead(ridge, images)) and ridge.row[0] < other.row[-1]:
-        return _ratio(ridge, other) < 0.95
-    long = lead(ridge, images, ROUGHLY) and ridge.power.mean() > _CLEAR_POWER
-    firm = images.resolves(ridge) & (ridge.relative > _WEAK)
-    weak = span(ridge.only(firm), images) > _CLEAR_SPAN and slope(ridge, images) > 0.9
-    return bool(leads or long or weak) and _ratio(ridge, other) < 1 / _MAYBE_A_MODE
+    """A ridge that leads for long need be only a little slower. Any other must be much slower. It may then be weak; or
+    its waves may be too long to pick, if the other is fast enough for a P wave."""
+    if span(ridge, images) < _CLEAR_SPAN or slope(ridge, images) < 0.9:
+        return False
+    ratio, resolved = _ratio(ridge, other), ridge.only(images.resolves(ridge))
+    beside = _shared(resolved, other, images) > _CLEAR_SPAN
+    before = ridge.row[0] < other.row[0] and span(resolved, images) > 2 * _CLEAR_SPAN
+    if lead(ridge, images) and (beside or before):
+        return ratio < 0.95
+    long = lead(ridge, images, ROUGHLY) and ridge.power.mean() > _CLEAR_POWER and other.velocity.max() > SLOWEST_P_WAVE
+    weak = span(resolved.only(resolved.relative > _WEAK), images) > _CLEAR_SPAN
+    return bool(long or weak) and ratio < 1 / _MAYBE_A_MODE
 
 
 def _ground_roll(ridges: Sequence[Peaks], images: Images) -> Peaks:
@@ -89,11 +98,11 @@ def _continued(curve: Peaks, ridges: Sequence[Peaks], images: Images, upwards: b
         if gap > _LONGEST_GAP or abs(np.log(_ratio(high, low))) > np.log(_MODES_APART):
             continue
         clear = np.median(beyond.significance) > _CLEAR and beyond.power.mean() > _CLEAR_POWER * curve.power.mean()
+        long = span(beyond.only(images.resolves(beyond)), images) > _CLEAR_SPAN
         if not takeovers and len(beyond.row) >= len(ridge.row) - 1 and _is_one_mode(low, high, log_f):
             curve, end = joined([curve, beyond]), beyond
-        elif clear and gap < 0.6 * _LONGEST_GAP and span(beyond, images) > _CLEAR_SPAN:
-            takeovers.append(ridge)
-            end = beyond
+        elif clear and long and gap < 0.6 * _LONGEST_GAP and _shared(ridge, end, images) < _CLEAR_SPAN:
+            takeovers.append(end := beyond)
     # A far faster ridge is a mode if the energy comes back from it, and otherwise may be a P wave.
     while takeovers and (
         _ratio(last := takeovers[-1], curve) * _slowing(curve, last, log_f) > _SURELY_A_MODE
@@ -110,7 +119,11 @@ def branches_of(ridges: Sequence[Peaks], images: Images) -> Branches | None:
         return None
     curve, above = _continued(_ground_roll(ridges, images), ridges, images, upwards=True)
     curve, below = _continued(curve, ridges, images, upwards=False)
-    modes = [x for x in ridges if 1.02 < _ratio(x, curve) < _MODES_APART and images.resolves(x).any()]
+    modes = [
+        x
+        for x in ridges
+        if 1.02 < _ratio(x, curve) < _MODES_APART and span(x.only(images.resolves(x)), images) > SHORTEST
+    ]
     p_waves = [x for x in ridges if _ratio(x, curve) >= _MODES_APART and lead(x, images, ROUGHLY)]
     return Branches(curve, above + below, modes, p_waves, findings)
 

@@ -10,7 +10,7 @@ from jaxseis.processing.masw.ridge import describe, lead, slope, span
 # Sound in air from −15 to 45 °C, in m/s. It keeps its speed within the second figure over a span of ln(frequency).
 _AIR, _AIR_STEADY, _AIR_SPAN = (322.0, 358.0), 0.015, 0.25
 # In m/s: a ridge may be a P wave if it is faster than the first and does not slow, or if it is faster than the second.
-_P_WAVE, _ROCK = 400.0, 800.0
+SLOWEST_P_WAVE, _ROCK = 400.0, 800.0
 _NO_DISPERSION = 1.05
 
 
@@ -57,7 +57,7 @@ def is_like_p_wave(ridge: Peaks, images: Images) -> bool:
     if len(resolved.row) < 3 or not images.spreads[0].shots:
         return False
     slowest = np.median(resolved.velocity[-3:])
-    return bool(slowest > _ROCK or (slowest > _P_WAVE and slope(resolved, images) < _NO_DISPERSION))
+    return bool(slowest > _ROCK or (slowest > SLOWEST_P_WAVE and slope(resolved, images) < _NO_DISPERSION))
 
 
 def doubts_about(ridge: Peaks, images: Images) -> list[str]:

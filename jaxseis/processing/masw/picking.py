@@ -13,7 +13,6 @@ from jaxseis.processing.masw.other_waves import doubts_about, is_like_p_wave
 from jaxseis.processing.masw.picks import Picks, picks_along, rises
 from jaxseis.processing.masw.ridge import describe, joined, ridges_of
 from jaxseis.processing.masw.spread import Spread
-from jaxseis.processing.masw.transform import wave_phase
 
 EFFECTIVE = "effective"
 # No more than this share of the geophones are wired backwards; more would be a fault of the picks.
@@ -48,8 +47,11 @@ def _pick(images: Images, options: Options) -> Picked:
     if options.modes > 1:
         found = numbered(branches, options.modes)
         doubts += [f"mode {n} is fast enough to be a P wave" for n, x in found.items() if may_be_p_wave(x, fundamental)]
+        picks = {mode: picks_along(ridge, images) for mode, ridge in found.items()}
+        if rises(picks[0], images.frequencies):
+            doubts.append("mode 0 rises with frequency, so it may hold higher modes too; check its picks on the image")
         findings.append("higher modes are numbered in the order of their ridges, so a weak mode may have been missed")
-        return Picked(images, {mode: picks_along(x, images) for mode, x in found.items()}, branches, findings, doubts)
+        return Picked(images, picks, branches, findings, doubts)
     own = picks_along(fundamental, images)
     strongest = picks_along(joined([fundamental, *branches.takeovers]), images) if branches.takeovers else own
     if (jumps := np.sum(strongest.kept & ~own.kept) > 2) or rises(own, images.frequencies):
@@ -64,15 +66,10 @@ def _pick(images: Images, options: Options) -> Picked:
     return Picked(images, {0: own}, branches, findings, doubts)
 
 
-def _steering(spread: Spread, k: np.ndarray, cylindrical: bool) -> np.ndarray:
-    """``[frequency, receiver]``: what brings a wave with these wavenumbers to one phase."""
-    return np.exp(1j * wave_phase(k[:, None] * spread.offsets, cylindrical))
-
-
 def _reversed(spread: Spread, k: np.ndarray, cylindrical: bool) -> np.ndarray:
     """The receivers whose motion is opposite to their neighbours', all along the ridge at wavenumbers ``k``."""
     on = np.isfinite(k)
-    left = spread.phasors()[on] * _steering(spread, k[on], cylindrical)
+    left = spread.phasors()[on] * spread.steering(k[on], cylindrical)
     apart = np.abs(spread.offsets[:, None] - spread.offsets)
     neighbours = left[:, np.argsort(apart, axis=1)[:, 1:7]].sum(axis=-1)
     found = np.cos(np.angle(left * neighbours.conj())).sum(axis=0) < -0.6 * max(on.sum(), 12)
@@ -83,7 +80,7 @@ def _without(spread: Spread, ridge: Peaks, frequencies: np.ndarray, cylindrical:
     """With the wave of a ridge subtracted. Brought to one phase, it is the pattern that the frequencies share most."""
     rows = np.arange(ridge.row[0], ridge.row[-1] + 1)
     k = 2 * np.pi * frequencies[rows] / np.interp(rows, ridge.row, ridge.velocity)
-    turn = _steering(spread, k, cylindrical) / np.linalg.norm(spread.spectra[rows], axis=0)
+    turn = spread.steering(k, cylindrical) / np.linalg.norm(spread.spectra[rows], axis=0)
     aligned, spectra = spread.spectra[rows] * turn, spread.spectra.copy()
     pattern = np.linalg.svd(aligned, full_matrices=False)[2][0]
     spectra[rows] = (aligned - np.outer(aligned @ pattern.conj(), pattern)) / turn

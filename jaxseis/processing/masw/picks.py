@@ -98,6 +98,7 @@ def picks_along(ridge: Peaks, images: Images) -> Picks:
     pooled = [np.convolve(np.where(kept, x, 0), np.ones(3), "same") for x in (squares, count - 1)]
     velocity = np.where(kept, np.exp(mean), np.nan)
     sigma = velocity * np.sqrt(np.maximum(pooled[0] / np.maximum(pooled[1], 1), noise**2) + floor**2)
+    absent |= np.sum(seen & kept, axis=1) < _TAKES_PART * np.sum(expected & kept, axis=1)
     return Picks(velocity, sigma, np.where(seen & kept, each, np.nan), absent)
 
 

@@ -11,6 +11,7 @@ from jaxseis.core.gather import Gather
 from jaxseis.processing.masw.arrivals import check_source
 from jaxseis.processing.masw.options import Options
 from jaxseis.processing.masw.traces import FEWEST_TRACES, channels_of, direction_of, offsets_of
+from jaxseis.processing.masw.transform import wave_phase
 from jaxseis.processing.motion.clipping import clip_levels
 
 # A trace this much weaker than its neighbours has no geophone on it.
@@ -24,14 +25,23 @@ _MUTE_EDGE = 0.1
 class Spread(NamedTuple):
     """The receivers on one side of a source, in order of distance. ``traces`` are those of one shot, for the figure."""
 
-    name: str
-    shots: int  # 0 for noise correlations
+    names: Sequence[str]  # of the shots
+    correlations: bool
     source: np.ndarray
     receivers: np.ndarray
     channels: np.ndarray  # from 1
-    spectra: np.ndarray  # [frequency, receiver]
+    each: np.ndarray  # the spectra [frequency, shot, receiver]
+    spectra: np.ndarray  # their stack [frequency, receiver]
     times: np.ndarray
     traces: np.ndarray
+
+    @property
+    def name(self) -> str:
+        return self.names[0]
+
+    @property
+    def shots(self) -> int:
+        return 0 if self.correlations else len(self.names)
 
     @property
     def offsets(self) -> np.ndarray:
@@ -59,9 +69,13 @@ class Spread(NamedTuple):
             return np.exp(1j * np.angle(self.spectra))
         return self.spectra / (np.linalg.norm(self.spectra, axis=0) + 1e-300)
 
+    def steering(self, k: np.ndarray, cylindrical: bool) -> np.ndarray:
+        """``[wavenumber, receiver]``: what brings a wave with each wavenumber to one phase."""
+        return np.exp(1j * wave_phase(k[:, None] * self.offsets, cylindrical))
+
     def only(self, rows: np.ndarray) -> "Spread":
-        each = {"receivers": self.receivers[rows], "channels": self.channels[rows], "traces": self.traces[rows]}
-        return self._replace(spectra=self.spectra[:, rows], **each)
+        spread = self._replace(receivers=self.receivers[rows], channels=self.channels[rows], traces=self.traces[rows])
+        return spread._replace(each=self.each[..., rows], spectra=self.spectra[:, rows])
 
     def is_enough(self) -> bool:
         return len(self.channels) >= FEWEST_TRACES and self.length > 0
@@ -144,14 +158,14 @@ def _stacked(
     seen = np.any([traces.any(axis=1) for _, _, traces in parts], axis=0)
     spectra = np.stack([_spectra(*part, frequencies) for part in parts], axis=1)
     _, times, traces = max(parts, key=lambda part: np.count_nonzero(part[2].any(axis=1)))
-    count, channels = len(shots) * (not first.correlations), channels_of(first)
+    names, channels = [gather.name for gather in shots], channels_of(first)
+    whole = Spread(
+        names, first.correlations, first.source, first.receivers, channels, spectra, spectra[:, 0], times, traces
+    )
     for side in (x >= source, x < source):
         rows = np.flatnonzero(seen & side)
-        if len(rows := rows[np.argsort(offsets[rows], kind="stable")]) >= FEWEST_TRACES and np.ptp(offsets[rows]):
-            common = _common(spectra[..., rows])
-            yield Spread(
-                first.name, count, first.source, first.receivers[rows], channels[rows], common, times, traces[rows]
-            )
+        if (spread := whole.only(rows[np.argsort(offsets[rows], kind="stable")])).is_enough():
+            yield spread._replace(spectra=_common(spread.each))
 
 
 def _alike(gathers: Sequence[Gather]) -> list[list[Gather]]:
