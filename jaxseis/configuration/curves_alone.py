@@ -262,7 +262,7 @@ def entries_of(curve: Any) -> list[dict[str, Any]]:
 
 def title_of_curves(entries: Sequence[Mapping[str, Any]]) -> str:
     files = next((entry[key] for entry in entries for key in ("file", "stations") if key in entry), "site")
-    return Path(files).stem if isinstance(files, str) else name_of_maps(files[0])
+    return Path(files).stem.removesuffix(".stations") if isinstance(files, str) else name_of_maps(files[0])
 
 
 def tree_of_curves(curves: Sequence[Any]) -> dict[str, Any]:

@@ -86,6 +86,16 @@ def _headline(site: SiteResult, posterior: Posterior, units: Units) -> list[str]
     return sentences + (class_sentences(posterior.classes | resolved) if near_surface else [])
 
 
+def _contrast_sentences(sites: list[SiteResult], units: Units) -> list[str]:
+    """Its range over several sites, and what it means. Empty if no site resolves it."""
+    trusted = [shown_products(site) for site in sites if len(sites) == 1 or not is_unreliable(site)]
+    if not (depths := [own[FIRST_CONTRAST].p50 * units.scale for own in trusted if FIRST_CONTRAST in own]):
+        return []
+    span = " to ".join(dict.fromkeys(number_text(depth, 3) for depth in (min(depths), max(depths))))
+    found = f"{len(depths)} of the {len(sites)} sites resolve the first contrast, at {span} {units.length}."
+    return [found] * (len(sites) > 1) + [_CONTRAST]
+
+
 def _convergence(sites: list[Named], evaluations: int) -> str:
     if not (sites := [site for site in sites if site[1].diagnostics]):
         return "The posterior is amortised, so it has no chains, and no R-hat."
@@ -107,12 +117,14 @@ def _overview(sites: list[SiteResult], units: Units) -> Shown:
     columns = [("site", [site.name for site in sites])]
     columns += [("quality", [site.quality.status for site in sites if site.quality])] if sites[0].quality else []
     labels = len(columns)
+    if all(site.position.keys() == {"x_km"} for site in sites):
+        columns.append((f"x ({units.length})", [number_text(site.position["x_km"] * units.scale) for site in sites]))
     for quantity in ("Vs30", FIRST_CONTRAST, "basement depth", "Moho depth"):
         unit = units.speed if quantity == "Vs30" else units.length
         cells = [_interval(own[quantity], units) if quantity in own else ("–", "", "") for own in products]
         if any(cell[2] for cell in cells):
             columns.append((f"{quantity.removesuffix(' depth')} ({unit})", [cell[0] for cell in cells]))
-            columns.append(("90% interval", [cell[1] for cell in cells]))
+            columns.append(("90 % interval", [cell[1] for cell in cells]))
     columns.append((f"resolved to ({units.length})", [number_text(p.reach * units.scale, 3) for p in posteriors]))
     columns.append(("converged", ["yes" if posterior.converged else "no" for posterior in posteriors]))
     headings, values = zip(*columns, strict=True)
@@ -170,7 +182,7 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
     many, (name, first) = len(sites) > 1, sites[0]
     convergence = _convergence(sites, result.evaluations)
     answer = ([] if many else _headline(grounds[0], first, units)) + water_sentences(whole, units)
-    answer += [_CONTRAST] if any(FIRST_CONTRAST in shown_products(site) for site in grounds) else []
+    answer += _contrast_sentences(grounds, units)
     answer = [*answer, convergence] if all(posterior.converged for _, posterior in sites) else [convergence, *answer]
     products, details = [table for site in grounds for table in _products(site, units)], []
     caption = "The density of Vs at each depth." if first.diagnostics else "Vs against depth."

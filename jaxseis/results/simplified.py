@@ -21,7 +21,7 @@ _MOST_LAYERS = 6
 _WORTHWHILE = 0.04
 # A layer is at least this share of the depth of its top, and of the depth of the whole profile.
 _THINNEST_OF_TOP, _THINNEST_OF_ALL = 0.25, 0.03
-_NEAR = 1.15  # a depth of investigation within this factor below 30 m gets no interface of its own
+_NEAR = 1.15  # a depth of investigation within this factor of 30 m gets no interface of its own
 _ROUND = np.outer(10.0 ** np.arange(-5, 3), np.r_[10:30:0.5, 30:100] / 10).ravel().round(9)
 _MODELS = 400
 
@@ -31,7 +31,7 @@ def _forced_depths(posterior: Posterior) -> list[float]:
     reach = float(_ROUND[np.abs(_ROUND - posterior.reach).argmin()])
     if posterior.shallowest > _VS30_DEPTH:
         return [reach]
-    return [_VS30_DEPTH] if _VS30_DEPTH <= reach < _NEAR * _VS30_DEPTH else sorted([reach, _VS30_DEPTH])
+    return [_VS30_DEPTH] if 1 / _NEAR < posterior.reach / _VS30_DEPTH < _NEAR else sorted([reach, _VS30_DEPTH])
 
 
 def _interfaces(models: LayeredModel, forced: list[float], thinnest: float) -> np.ndarray:
