@@ -141,7 +141,9 @@ def array(
     records: Records,
     output: Output,
     coordinates: Coordinates = None,
-    method: Annotated[str, typer.Option(help="capon, fk or spac, which also writes its coefficients.")] = "capon",
+    method: Annotated[
+        str, typer.Option(help="capon; fk; spac, which also writes its coefficients; or line, for stations on a line.")
+    ] = "capon",
     wave: Annotated[
         str, typer.Option(help="rayleigh, from the verticals, or love, from the horizontals.")
     ] = "rayleigh",
@@ -158,6 +160,10 @@ def array(
     reject: Reject = 5.0,
     limits: Annotated[bool, typer.Option(help="Keep only what the array resolves without aliasing.")] = True,
     azimuth: Azimuth = None,
+    noise_angle: Annotated[
+        float | None,
+        typer.Option(help="For --method line: the least angle between the line and the noise's paths, in degrees."),
+    ] = None,
     columns: Columns = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -178,6 +184,7 @@ def array(
         limits=limits,
         wave=wave,
         azimuth=azimuth,
+        noise_angle=noise_angle,
         **records.keywords(),
     )
     _finish(curve, output, overwrite)

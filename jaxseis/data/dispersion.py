@@ -15,6 +15,7 @@ from jaxseis.core.arrays import AnyArray, ArrayLike
 from jaxseis.core.errors import InputError, located, warn
 from jaxseis.core.layers import LayeredModel
 from jaxseis.core.limits import FASTEST_WAVE, LIMITS
+from jaxseis.core.ranges import Range
 from jaxseis.data.dataset import Accuracy, DataSet, Kernel, Labels, Peers, Scale, vector
 from jaxseis.data.entry import Kind, Look, Reading, SigmaEntry
 from jaxseis.data.error_model import ErrorModel, NoisePrior
@@ -398,6 +399,8 @@ class Keys(SigmaEntry):
             points._replace(sigma=np.fmax(own, self.sigma or self.sigma_floor or np.nan)).check_curves()
             aperture, visible = self._aperture(points), must_be_visible(self.visible, table)
             stated = table.flag("spherical", False)
+            if table.flag("direction_unknown", False):
+                reading = _with_common_error(reading, self.noise, table)
         sigma = self.chosen_sigma(own, points.table.place, reading, "sigma = ... or sigma_relative = 0.05")
         axis = self.axis or next(
             (key for key in ("period", "frequency", "wavelength") if key in points.table), "period"
@@ -427,6 +430,18 @@ class Keys(SigmaEntry):
             found.append(data.averaged(self.points) if self.points else data)
         total = sum(len(data.x) for data in found)
         return [data.replace(weight=self.weight * len(data.x) / total) for data in found]
+
+
+def _with_common_error(reading: Reading, noise: NoisePrior, table: Table) -> Reading:
+    """A linear array's error is nearly one factor on the whole curve, so the residuals cannot show its size."""
+    warn(
+        f"{table.source}: it comes from a line of stations, and the direction of the noise is not known, so its "
+        "velocities, and Vs, may be much too high; add a curve from shots or from an array in two dimensions"
+    )
+    common = {"level": noise.level or Range(1, 1), "correlation": noise.correlation or Range(10, 10)}
+    labels = reading.labels.copy()
+    labels["noise"] = noise.model_copy(update=common)
+    return reading._replace(labels=labels)
 
 
 def _surf96_files(fit: Fit) -> dict[str, str]:

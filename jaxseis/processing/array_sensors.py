@@ -21,15 +21,15 @@ class Limits(NamedTuple):
     aliasing: float
 
 
-def array_limits(xy: np.ndarray) -> Limits:
-    """In the worst direction (Wathelet et al. 2008)."""
+def array_limits(xy: np.ndarray) -> Limits | None:
+    """In the worst direction (Wathelet et al. 2008). None if the array resolves nothing in some direction."""
     distances = np.linalg.norm(xy[:, None] - xy, axis=-1)[np.triu_indices(len(xy), 1)]
     k = np.geomspace(0.2 / distances.max(), 4 * np.pi / distances.min(), 1500)
     main, side = [], []
     for angle in np.linspace(0, np.pi, 90, endpoint=False):
         low = np.abs(np.exp(1j * np.outer(k, xy @ [np.cos(angle), np.sin(angle)])).mean(axis=1)) ** 2 < 0.5
         if not low.any():
-            raise InputError("the stations lie on a line, which cannot tell velocity from direction; try SPAC")
+            return None
         again = np.flatnonzero(~low[low.argmax() :])
         main.append(k[low.argmax()])
         side.append(k[low.argmax() + again[0]] if len(again) else k[-1])

@@ -6,11 +6,21 @@ from typing import Any, Unpack
 import numpy as np
 import obspy
 from scipy import fft, special
+from scipy.spatial.distance import pdist
 
-from jaxseis.core.errors import InputError
+from jaxseis.core.errors import InputError, warn
 from jaxseis.processing import beams
 from jaxseis.processing.array_sensors import array_limits, array_stations
 from jaxseis.processing.curve import Curve, choice, frequency_grid, positive
+from jaxseis.processing.linear_arrays import (
+    FEWEST_STATIONS,
+    NARROWEST_BAND,
+    UNKNOWN_DIRECTION,
+    Line,
+    fit_line,
+    line_of,
+    warn_of_line,
+)
 from jaxseis.processing.motion.account import keeping_warnings, with_account
 from jaxseis.processing.motion.options import RecordOptions, checked_choices
 from jaxseis.processing.spac_rings import ring_table
@@ -44,6 +54,30 @@ def _consensus(picks: np.ndarray) -> tuple[float, float]:
     return 1 / near.mean(), max(near.std() / near.mean(), _LEAST_SCATTER)
 
 
+def _method_and_limits(method: str, wave: str, xy: np.ndarray, line: Line | None) -> tuple[str, float, float, float]:
+    """The method that the layout allows; the least and greatest wavenumbers kept; and the greatest that is searched."""
+    if method == "spac":
+        # J₀ must have fallen measurably for the widest pair, and not yet have passed its first trough for the closest.
+        distances = pdist(xy)
+        return method, 1.5 / distances.max(), 3.83 / distances.min(), 1.5 * 3.83 / distances.min()
+    fitted = line is not None and line.can_be_fitted and wave == "rayleigh"
+    if method != "line" and (response := array_limits(xy)):
+        low, high = response.resolution * (0.75 if method == "capon" else 1), 0.6 * response.aliasing
+        if line is None or high > (NARROWEST_BAND if fitted else 1) * low:
+            return method, low, high, 0.7 * response.aliasing
+    if line is None:
+        raise InputError('the method "line" is for stations on a line, and these are not; use "capon", "fk" or "spac"')
+    if not fitted:
+        way_on = "use --method spac" if wave == "rayleigh" else "Love waves need an array in two dimensions"
+        raise InputError(
+            f"the stations lie on a line, or nearly so, where a beam cannot tell velocity from direction. The method "
+            f'"line" needs the verticals of {FEWEST_STATIONS} or more stations that keep close to the line; {way_on}'
+        )
+    if method != "line":
+        warn(f'the stations lie on a line, where a beam does not work, so the method "line" is used and not "{method}"')
+    return "line", line.resolution, line.greatest_wavenumber, line.nyquist
+
+
 @keeping_warnings
 def array_dispersion(
     stream: obspy.Stream,
@@ -62,9 +96,10 @@ def array_dispersion(
     inventory: obspy.Inventory | None = None,
     wave: str = "rayleigh",
     azimuth: float | None = None,
+    noise_angle: float | None = None,
     **options: Unpack[RecordOptions],
 ) -> Curve:
-    """Phase velocity by ``method`` "capon", "fk" (conventional) or "spac", with its scatter over the windows.
+    """Phase velocity by ``method`` "capon", "fk" (conventional), "spac" or "line", with its uncertainty.
 
     ``coordinates`` maps station names to east and north in m; without it, the headers' positions are used. The band and
     the window's length in s follow from the array's size unless given. Spectra are averaged over ± ``bandwidth`` of
@@ -74,10 +109,16 @@ def array_dispersion(
 
     ``wave="love"`` beams the motion across each trial direction; ``azimuth`` is that of every sensor's component 1 or
     N. With "spac", the curve's ``further["spac"]`` holds the coefficients by distance.
+
+    Stations on a line cannot tell direction from speed. "line" takes the slowest apparent velocity along them, which is
+    an upper bound unless some noise travels along the line. ``noise_angle`` is the least angle between the line and
+    the paths of the noise, in degrees, if you know it: 0 for a source in line with the stations.
     """
-    choice("method", method, ("capon", "fk", "spac"))
+    choice("method", method, ("capon", "fk", "spac", "line"))
+    if noise_angle is not None and not (method == "line" and 0 <= noise_angle <= 70):
+        raise InputError(f'noise_angle is {noise_angle:g}; it is for the method "line", and from 0 to 70 degrees')
     choice("wave", wave, ("rayleigh", "love"))
-    if wave == "love" and method == "spac":
+    if wave == "love" and method in ("spac", "line"):
         raise InputError('Love waves are found by a beam; use the method "capon" or "fk"')
     positive(window=window, bandwidth=bandwidth, reject=reject or None)
     if not (0 < velocities[0] < velocities[1] and 11 <= grid <= 1001 and bandwidth < 1):
@@ -87,15 +128,9 @@ def array_dispersion(
     choices = checked_choices(inventory, azimuth, **options)
     recording, xy, names, turns, checked = array_stations(stream, coordinates, choices, "NE" if wave == "love" else "Z")
     pairs = np.triu_indices(len(xy), 1)
-    distances = np.linalg.norm(xy[pairs[0]] - xy[pairs[1]], axis=-1)
-    if method == "spac":
-        # J₀ must have fallen measurably for the widest pair, and not yet have passed its first trough for the closest.
-        low, high = 1.5 / distances.max(), 3.83 / distances.min()
-        searched = 1.5 * high
-    else:
-        response = array_limits(xy)
-        low, high = response.resolution * (0.75 if method == "capon" else 1), 0.6 * response.aliasing
-        searched = 0.7 * response.aliasing
+    distances, line = pdist(xy), line_of(xy)
+    method, low, high, searched = _method_and_limits(method, wave, xy, line)
+    by_pairs = method in ("spac", "line")
     top = min(0.4 * recording.rate, high * 0.5 / (2 * np.pi))
     f = frequency_grid(frequencies or (min(low * 0.2 / (2 * np.pi), top / 4), top), points, recording.rate)
     duration = sum(end - start for start, end in recording.spans)
@@ -111,7 +146,7 @@ def array_dispersion(
     trials = np.geomspace(least, most, _TRIALS, axis=1)
     bessel = special.j0(trials[..., None] * distances).astype(np.float32) if method == "spac" else None
     bins, weights = _bands(f, count / recording.rate, count, bandwidth)
-    survey, found, coefficients = Survey("array"), [], []
+    survey, found = Survey("array"), []
     for windows in survey.batches(recording, times, window):
         motion = windows.reshape(len(windows), *turns.shape[:2], count)
         motion = turns @ motion if wave == "love" else motion
@@ -120,8 +155,8 @@ def array_dispersion(
             np.minimum(np.arange(BATCH), len(windows) - 1), ..., : bins.max() + 1
         ]
         matrices = beams.coherence(spectra, bins, weights)
-        if method == "spac":
-            coefficients.append(np.asarray(matrices)[:, : len(windows), pairs[0], pairs[1]])
+        if by_pairs:
+            found.append(np.asarray(matrices)[:, : len(windows), pairs[0], pairs[1]])
         else:
             arguments = (x.astype(np.float32) for x in (xy, most, least))
             found.append(
@@ -131,24 +166,39 @@ def array_dispersion(
     findings = [tally(used, left_out), *checked]
 
     evidence: dict[str, Any] = {"xy": xy, "names": names, "frequencies": f, "wavenumbers": (low, high)}
-    if method == "spac":
-        # One window's waves come from too few directions, so windows are averaged in groups.
-        kept = np.concatenate(coefficients, axis=1)[:, used]
-        groups = np.stack([part.mean(axis=1) for part in np.array_split(kept, min(kept.shape[1], 10), axis=1)], axis=1)
-        index = np.asarray(beams.best_bessel(groups.real, bessel))
-        picks = omega[:, None] / (least[:, None] * (most / least)[:, None] ** (index / (_TRIALS - 1)))
-        evidence |= {"distances": distances, "coefficients": kept.real.mean(axis=1)}
+    fit, kept = None, np.concatenate(found, axis=1)[:, used]
+    if by_pairs and line and line.can_be_fitted:
+        fit = evidence["line"] = fit_line(line, f, kept.mean(axis=1), 0.5 * weights.sum(axis=1) / (f * window))
+    if fit and method == "line":
+        picks = (omega / fit.wavenumber)[:, None]
+        velocity = np.where((picks >= velocities[0]) & (picks <= velocities[1]), picks, np.nan)[:, 0]
+        scatter = np.where(np.isfinite(velocity), fit.scatter, np.nan)
     else:
-        picks = omega[:, None] / np.concatenate(found, axis=1)[:, used]
-    velocity, scatter = np.array([_consensus(row) for row in picks]).T
-    steady = scatter <= _MOST_SCATTER
-    keep = (
-        _longest_run(steady & (omega / velocity >= low) & (omega / velocity <= high), omega / velocity)
-        if limits
-        else steady
-    )
+        if method == "spac":
+            # One window's waves come from too few directions, so windows are averaged in groups.
+            parts = np.array_split(kept, min(kept.shape[1], 10), axis=1)
+            groups = np.stack([part.mean(axis=1) for part in parts], axis=1)
+            index = np.asarray(beams.best_bessel(groups.real, bessel))
+            picks = omega[:, None] / (least[:, None] * (most / least)[:, None] ** (index / (_TRIALS - 1)))
+            evidence |= {"distances": distances, "coefficients": kept.real.mean(axis=1)}
+        else:
+            picks = omega[:, None] / kept
+        velocity, scatter = np.array([_consensus(row) for row in picks]).T
+    steady, k = scatter <= _MOST_SCATTER, omega / velocity
+    keep = _longest_run(steady & (k >= low) & (k <= high), k) if limits else steady
     if not keep.any():
-        raise InputError("no frequency gives a steady velocity within the array's limits; check coordinates and timing")
+        broadside = ". On a line, noise that arrives at right angles gives none" if line else ""
+        raise InputError(
+            f"no frequency gives a steady velocity within the array's limits; check coordinates and timing{broadside}"
+        )
+    line_error, bounded = None, np.zeros(len(f), bool)
+    if line:
+        # Within its limits, a beam resolves the direction even across a narrow array.
+        unfitted = np.where((k >= low) & (not by_pairs), 0, UNKNOWN_DIRECTION)
+        line_error = fit.direction_error(k, noise_angle) if fit else unfitted
+        bounded = keep & (line_error >= UNKNOWN_DIRECTION) & (noise_angle is None)
+        scatter = np.hypot(scatter, line_error)
+        warn_of_line(method, bounded[keep], noise_angle)
     findings.append(
         f"{len(xy)} stations resolve wavelengths from {2e3 * np.pi / high:.3g} to {2e3 * np.pi / low:.3g} m"
     )
@@ -157,11 +207,16 @@ def array_dispersion(
     settings |= {"windows": int(used.sum()), "bandwidth": bandwidth, "reject": reject or 0, "grid": grid}
     settings |= {"velocities_km_s": velocities, "wavelengths_km": (2 * np.pi / high, 2 * np.pi / low), "limits": limits}
     settings |= {"aperture_km": float(distances.max())}
+    if bounded.sum() > 0.5 * keep.sum():
+        settings |= {"direction_unknown": True}
+    if noise_angle is not None:
+        velocity = velocity * np.cos(np.radians(noise_angle))
+        settings |= {"noise_angle": noise_angle}
     further = {}
     if method == "spac":
         # Where modes mix, the fitted velocity jumps and the curve ends, but the coefficients are as good as ever.
-        k = np.where(steady & (omega / velocity >= (low if limits else 0)), omega / velocity, np.nan)
-        further["spac"] = ring_table(f, k, distances, groups)
+        found_k = np.where(steady & (k >= (low if limits else 0)), k, np.nan)
+        further["spac"] = ring_table(f, found_k, distances, groups, line_error)
     table = {"frequency_hz": f[keep], "velocity_km_s": velocity[keep], "sigma_km_s": (velocity * scatter)[keep]}
     curve = Curve("dispersion", table, settings, findings, evidence | {"picks": picks}, further=further)
     return with_account(curve, [recording], choices)

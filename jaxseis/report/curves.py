@@ -123,10 +123,25 @@ def _receiver_functions(curve: Curve) -> Figure:
     return figure
 
 
+def _draw_line_spectra(axes: Axes, curve: Curve) -> None:
+    """Noise from all directions fills the space between the two edges, and is strongest at them."""
+    from scipy.ndimage import gaussian_filter1d
+
+    fit, grid = curve.evidence["line"], curve.evidence["frequencies"]
+    power = gaussian_filter1d(fit.power, len(fit.apparent) / 100, axis=1)
+    power /= np.maximum(power.max(axis=1, keepdims=True), 0.2 * power.max())
+    axes.pcolormesh(fit.apparent / 1000, grid, power, cmap="Greys", shading="nearest", rasterized=True)
+    edge = np.where(np.isin(grid, curve.table["frequency_hz"]), fit.wavenumber / 1000, np.nan)
+    axes.plot(np.r_[-edge, np.nan, edge], np.r_[grid, np.nan, grid], color=BEST, linewidth=0.8, label="edge")
+    axes.set(xlabel="Wavenumber along the line (rad/m)", ylabel="Frequency (Hz)", title="Power of the noise")
+    axes.set_ylim(grid[0], min(grid[-1], 1.3 * curve.table["frequency_hz"][-1]))
+    axes.grid(False)
+
+
 def _dispersion(curve: Curve) -> Figure:
     f, velocity, sigma = curve.table["frequency_hz"], curve.table["velocity_km_s"], curve.table.get("sigma_km_s")
     evidence = curve.evidence
-    count = 1 + ("xy" in evidence) + ("coefficients" in evidence)
+    count = 1 + ("xy" in evidence) + ("coefficients" in evidence or "line" in evidence)
     figure, axes = panels(count, 3, 5.6 if count == 1 else 4.1, 3.8, width_ratios=[1.7, 1, 1.4][:count])
     main = axes[0]
     for number, part in enumerate(evidence.get("parts", [])):
@@ -146,7 +161,7 @@ def _dispersion(curve: Curve) -> Figure:
             ".",
             color=BAND,
             markersize=2.5,
-            label="windows",
+            label="each frequency" if curve.settings["method"] == "line" else "windows",
             rasterized=True,
         )
         for k, style, name in zip(
@@ -155,9 +170,11 @@ def _dispersion(curve: Curve) -> Figure:
             main.plot(grid, 2 * np.pi * grid / k, style, color=LIMIT, label=name)
         east, north = 1000 * evidence["xy"].T
         axes[1].plot(east, north, "^", color=SECOND)
-        for name, point in zip(evidence["names"][:40], zip(east, north, strict=True), strict=False):
+        named = [np.argmin(east + 1e-3 * north), np.argmax(east + 1e-3 * north)] if "line" in evidence else range(40)
+        for name, point in ((evidence["names"][n], (east[n], north[n])) for n in named if n < len(east)):
             axes[1].annotate(label(name, 10), point, (0, 5), textcoords="offset points", fontsize=7, ha="center")
         axes[1].set(xlabel="East (m)", ylabel="North (m)", aspect="equal")
+        axes[1].set_adjustable("datalim" if "line" in evidence else "box")
         axes[1].margins(0.15)
     if "coefficients" in evidence:
         from scipy.special import j0
@@ -173,7 +190,10 @@ def _dispersion(curve: Curve) -> Figure:
         )
         axes[2].plot(x := np.linspace(0, kr.max(), 400), j0(x), color=BEST, label="J₀")
         axes[2].set(xlabel="Wavenumber × distance", ylabel="SPAC coefficient")
-    name = "mean" if sigma is None else "mean ± σ"
+    elif "line" in evidence:
+        _draw_line_spectra(axes[2], curve)
+    name = "upper bound" if curve.settings.get("direction_unknown") and "coefficients" not in evidence else "mean"
+    name += "" if sigma is None else " ± σ"
     main.errorbar(f, velocity, sigma, fmt="o", color=BEST, markersize=3, elinewidth=0.8, label=name, zorder=5)
     quantity = f"{curve.settings.get('wave', 'rayleigh').title()} {curve.settings.get('velocity', 'phase')} velocity"
     main.set(xlabel="Frequency (Hz)", ylabel=f"{quantity} (km/s)", ylim=(velocity.min() / 2.5, velocity.max() * 2.5))
