@@ -17,7 +17,7 @@ class Gather(NamedTuple):
     receivers: np.ndarray | None
     source: np.ndarray | None
     components: np.ndarray | None = None  # of each trace: one of the three above, or "" if it is not stated
-    channels: np.ndarray | None = None  # each trace's number in its file, from 1
+    channels: np.ndarray | None = None  # each trace's number in its shot's record, from 1
     elevations: np.ndarray | None = None  # of the receivers, in m
     offsets_only: bool = False  # the positions only give distances from the source, and no place on a line
     correlations: bool = False  # the traces are noise correlations from lag 0 on, and the offsets their distances

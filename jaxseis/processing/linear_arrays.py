@@ -33,6 +33,8 @@ _NARROW = 0.25
 _PENALTY = 0.1
 # The edge holds this share of the significant power within it, and that power is at least this share of the records.
 _WITHIN_EDGE, _LEAST_COHERENT = 0.95, 0.15
+# Power under this share of a peak nearby is the flank of that peak.
+_FLANK = 0.25
 # A wavenumber this far from the trend of its neighbours is dropped.
 _OUTLIER = 0.15
 # The pattern of directions is averaged over this many frequencies, at which the line spans at least so many waves.
@@ -132,8 +134,10 @@ def _by_distance(line: Line, coherency: np.ndarray, bandwidths: np.ndarray) -> l
 
 def _outermost_peak(line: Line, apparent: np.ndarray, power: np.ndarray) -> float:
     """Power counts only where it is denser than incoherent noise would be, if that made up all the rest."""
-    nearby = np.abs(apparent[:, None] - apparent) <= 0.5 * line.resolution
-    density, size, strong = nearby @ power * 2 * line.nyquist / line.resolution, np.abs(apparent), 0 * power
+    apart = np.abs(apparent[:, None] - apparent) / line.resolution
+    density, size, strong = (apart <= 0.5) @ power * 2 * line.nyquist / line.resolution, np.abs(apparent), 0 * power
+    # Damping and uneven ground give a strong peak flanks, which are not slower waves.
+    density[density < _FLANK * np.max(density * (apart <= 2.5), axis=1)] = 0
     for _ in range(3):
         strong = power * (density > max(1 - strong.sum(), 0.6))
     if strong.sum() < _LEAST_COHERENT:

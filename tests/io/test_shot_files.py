@@ -10,7 +10,7 @@ import pytest
 
 import jaxseis as js
 from jaxseis.io.formats.shot_files import read_gathers, read_shot_files
-from tests.io.shot_writers import RATE, SOURCE, X, sac, seg2, segy, text, waves
+from tests.io.shot_writers import RATE, SOURCE, X, sac, seg2, segy, text, true_velocity, waves
 
 TRACES = waves()[:, :300]
 KM = (X - SOURCE) / 1000
@@ -121,7 +121,7 @@ def test_the_shots_in_one_file_are_told_apart(records, sources, interleaved):
     each = {9: ("i", np.array(records)[shot]), 73: ("i", 100 * np.array(sources)[shot])}
     gathers = read_gathers(segy("a.sgy", TRACES[row], X[row], each=each))
     assert [gather.source[0] for gather in gathers] == sources
-    assert all(np.array_equal(gather.traces, TRACES) for gather in gathers)
+    assert all(np.array_equal(gather.traces, TRACES) and gather.channels[-1] == 24 for gather in gathers)
 
 
 def test_segy_offsets_stand_in_for_coordinates():
@@ -350,11 +350,14 @@ def test_one_sided_correlations_are_known_by_their_distance_or_their_name_or_are
         ((gather,),) = read_shot_files(sac("c{}.sac", traces, kevnm=names, **headers))
         assert gather.correlations and gather.traces[9].tolist() == [*traces[9], *[0] * 9]
     paths = sac("c{}.sac", traces, kevnm=names, dist=KM)
-    with pytest.raises(js.InputError, match="give --correlations"):
+    with pytest.raises(js.InputError, match="give --method frequency-bessel"):
         read_shot_files(paths)
     assert read_shot_files(paths, correlations=True)[0][0].correlations
-    with pytest.raises(js.InputError, match="a.sgy: noise correlations must all be SAC"):
+    with pytest.raises(js.InputError, match="a.sgy: it is not SAC"):
         read_shot_files([*paths, segy("a.sgy", TRACES)], correlations=True)
+    assert read_shot_files([Path("a.sgy")], correlations=True)[0][0].correlations
+    with pytest.raises(js.InputError, match="must start at lag 0"):
+        read_shot_files([segy("a.sgy", TRACES, each={109: ("h", -150)})], correlations=True)
 
 
 def test_a_shot_with_its_trigger_in_the_middle_is_no_correlation():
@@ -369,6 +372,34 @@ def test_correlations_that_give_no_curve_are_named():
     said = [str(item.message) for item in caught]
     assert [line[:6] for line in said[:3]] == ["c1.sac", "c0.sac", "c2.sac"] and "if lag 0 is there" in said[3]
     assert gather.components.tolist() == ["cross-line"] * 21
+
+
+def three_components():
+    vertical = waves()
+    in_line = 0.7 * np.fft.irfft(1j * np.fft.rfft(vertical)).astype("f4")
+    traces = np.stack([vertical, 0.3 * waves(speed=0.8), in_line], axis=1).reshape(72, -1)
+    return segy("a.sgy", traces, np.repeat(X, 3), each={29: ("h", np.tile([12, 13, 14], 24))})
+
+
+SHOTS = {
+    "three components": three_components,
+    "love": lambda: segy("a.sgy", waves(), each={29: ("h", 13)}),
+    "extended header": lambda: segy("a.sgy", waves(), file=REVISION_2 | {3505: ("h", 1)}, texts=END.encode()),
+    "date": lambda: seg2("a.sg2", waves(), file={"ACQUISITION_DATE": "06/19/2021", "ACQUISITION_TIME": "10:00:00"}),
+    "sac": lambda: sac("g{}.sac", waves(), dist=KM),
+    "text": lambda: text(
+        "a.txt", waves(), f"Sampling rate: 1e3 Hz\nShot spacing: 4 m\n{GEOMETRY}\nReverse polarity: no"
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", SHOTS)
+def test_each_kind_of_file_gives_the_true_curve(kind):
+    warnings.filterwarnings("ignore", ".*not understood")
+    curve = js.masw(SHOTS[kind](), frequencies=(8, 50), points=30)
+    f, velocity = curve.table["frequency_hz"], curve.table["velocity_km_s"]
+    assert f[0] < 11 and f[-1] > 40 and 1000 * velocity == pytest.approx(true_velocity(f), rel=0.02)
+    assert curve.settings["wave"] == ("love" if kind == "love" else "rayleigh")
 
 
 def test_field_files_are_read_as_obspy_reads_them(field):

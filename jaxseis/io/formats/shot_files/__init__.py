@@ -10,7 +10,7 @@ from pathlib import Path
 from jaxseis.core.errors import InputError
 from jaxseis.core.gather import Gather
 from jaxseis.core.limits import LIMITS
-from jaxseis.io.formats.shot_files.correlations import are_correlations, correlation_gather
+from jaxseis.io.formats.shot_files.correlations import are_correlations, as_correlations, correlation_gather
 from jaxseis.io.formats.shot_files.sac import is_sac, read_sac
 from jaxseis.io.formats.shot_files.sac_shots import sac_shots
 from jaxseis.io.formats.shot_files.seg2 import is_seg2, read_seg2
@@ -47,8 +47,8 @@ def read_shot_files(
 ) -> list[list[Gather]]:
     """The gathers of each file, in the order of ``paths``.
 
-    The SAC files of one shot count as one file, and so do all noise correlations. ``correlations`` says that the SAC
-    files are correlations, where their headers do not show it.
+    The SAC files of one shot count as one file, and so do all noise correlations. ``correlations`` says that the
+    traces are correlations, where their headers do not show it.
     """
     sac, entries = [], {}
     for path in paths:
@@ -59,9 +59,11 @@ def read_shot_files(
             sac.append(read_sac(path, path.read_bytes()))
         else:
             entries[path] = read_gathers(path, rate)
-    if correlations or (sac and are_correlations(sac)):
+    if correlations and not sac:
+        return [[as_correlations(gather) for gather in gathers] for gathers in entries.values()]
+    if sac and (correlations or are_correlations(sac)):
         if entries:
-            raise InputError(f"{next(iter(entries))}: noise correlations must all be SAC files; give shots separately")
+            raise InputError(f"{next(iter(entries))}: it is not SAC, as the noise correlations are; give it separately")
         return [[correlation_gather(sac, rate)]]
     order = {path: number for number, path in enumerate(paths)}
     for files, gather in sac_shots(sac, rate):

@@ -120,3 +120,10 @@ def correlation_gather(every: Sequence[SacTrace], rate: float | None) -> Gather:
         offsets_only=True,
         correlations=True,
     )
+
+
+def as_correlations(gather: Gather) -> Gather:
+    """A virtual shot gather in a format for shots, where the delay is the first lag."""
+    if gather.delays.any():
+        raise InputError(f"{gather.name}: correlations must start at lag 0, unless they are SAC files")
+    return gather._replace(correlations=True)

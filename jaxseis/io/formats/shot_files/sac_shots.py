@@ -84,7 +84,8 @@ def _by_name(traces: list[SacTrace]) -> list[list[SacTrace]]:
         return [traces]
     raise InputError(
         f"{repeated[0].path} and {repeated[1].path} are of the same receiver, and nothing tells their shots apart; "
-        "put each shot in its own folder, or set kevnm or the origin time. For noise correlations, give --correlations"
+        "put each shot in its own folder, or set kevnm or the origin time. "
+        "For noise correlations, give --method frequency-bessel"
     )
 
 
@@ -95,7 +96,7 @@ def _shots(traces: list[SacTrace]) -> list[list[SacTrace]]:
     if len(traces) > TRACES_OF_A_RECEIVER and not are_gathers(shots):
         raise InputError(
             f"{name_of(traces)}: nearly every file has its own source (kevnm, evla, evlo) or origin time, so they "
-            "are not the traces of a shot. For noise correlations, give --correlations"
+            "are not the traces of a shot. For noise correlations, give --method frequency-bessel"
         )
     return shots
 

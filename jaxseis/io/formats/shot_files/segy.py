@@ -78,19 +78,18 @@ def _placed(gather: Gather, columns: Columns, live: np.ndarray, unit: float) -> 
 
 def segy_gathers(path: Path, traces: Traces, rate: float | None) -> list[Gather]:
     columns = {key: np.array([header[key] for header in traces.headers]) for key in traces.headers[0]}
-    rows = np.flatnonzero(_seismic(path, columns["code"]))
-    unit, live = FOOT if traces.file["units"] == _FEET else 1.0, columns["code"] != _DEAD
-    shots = [
-        rows[own] for own in shots_in_file(columns["record"][rows], _positions(columns, "source")[rows], live[rows])
-    ]
+    seismic, unit = _seismic(path, columns["code"]), FOOT if traces.file["units"] == _FEET else 1.0
+    live = seismic & (columns["code"] != _DEAD)
+    records = shots_in_file(columns["record"], _positions(columns, "source"), live)
+    shots = [rows[seismic[rows]] for rows in records]
     sizes = [len(shot) for shot in shots]
     usual = Counter(sizes[:-1]).most_common(1)[0][0] if len(shots) > 1 else traces.file["ensemble"]
     if (sizes[-1] if len(shots) > 1 else len(live)) < usual:
         warn(f"{path}: its last gather has {sizes[-1]} traces and should have {usual}; is the file cut?")
-    if not rate and (stated := traces.file["interval"]) and stated != (own := columns["interval"][rows[0]]):
+    if not rate and (stated := traces.file["interval"]) and stated != (own := columns["interval"][live][0]):
         warn(f"{path}: its binary header gives a sample interval of {stated:g} µs; its traces' {own:g} µs is used")
     gathers = []
-    for number, shot in enumerate(shots, 1):
+    for number, (shot, rows) in enumerate(zip(shots, records, strict=True), 1):
         name = f"{path}, gather {number}" if len(shots) > 1 else str(path)
         headers = {key: values[shot] for key, values in columns.items()}
         gather = Gather(
@@ -101,7 +100,7 @@ def segy_gathers(path: Path, traces: Traces, rate: float | None) -> list[Gather]
             receivers=None,
             source=None,
             components=np.array([_COMPONENTS.get(code, "") for code in headers["code"]]),
-            channels=shot + 1,
+            channels=np.flatnonzero(seismic[rows]) + 1,
             elevations=unit * headers["elevation"] if columns["elevation"].any() else None,
         )
         gathers.append(with_dead_traces(_placed(gather, headers, live[shot], unit), ~live[shot]))

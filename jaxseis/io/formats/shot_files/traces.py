@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.gather import Gather
+from jaxseis.processing.masw.traces import only
 
 FOOT = 0.3048
 # One receiver has up to three traces, so a group of that size is not yet a gather.
@@ -93,8 +94,7 @@ def with_dead_traces(gather: Gather, dead: np.ndarray) -> Gather:
         keep = ~dead | ((nearest > 0) & (nearest < extent))
     labels = np.where(dead, min(components), gather.components)
     gather = gather._replace(traces=np.where(dead[:, None], 0, gather.traces), components=labels)
-    by_trace = ("traces", "delays", "receivers", "components", "channels", "elevations")
-    return gather._replace(**{key: value[keep] for key in by_trace if (value := getattr(gather, key)) is not None})
+    return only(gather, keep)
 
 
 def warn_of_horizontals(name: str, labels: Iterable[str]) -> None:
