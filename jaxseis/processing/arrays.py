@@ -210,7 +210,8 @@ def array_dispersion(
     if bounded.sum() > 0.5 * keep.sum():
         settings |= {"direction_unknown": True}
     if noise_angle is not None:
-        velocity = velocity * np.cos(np.radians(noise_angle))
+        cosine = np.cos(np.radians(noise_angle))
+        velocity, picks, evidence["wavenumbers"] = cosine * velocity, cosine * picks, (low / cosine, high / cosine)
         settings |= {"noise_angle": noise_angle}
     further = {}
     if method == "spac":
