@@ -143,7 +143,7 @@ def masw(
     wave : {"rayleigh", "love"}
         It chooses the component, and labels the curve. By default the headers decide.
     traces : iterable of int
-        The numbers of the traces to use, counted from 1 in each file.
+        The numbers of the traces to use, counted from 1 in each shot.
     offsets, wavelengths : pair of float
         The least and greatest distance from the source, and wavelength of a pick, in m.
     times, mute : pair of float

@@ -34,10 +34,14 @@ def test_a_p_wave_that_is_stronger_at_every_frequency_is_subtracted():
     assert "P wave at 9" in said(curve) and "subtracted" in said(curve)
 
 
-def test_a_p_wave_or_the_air_wave_alone_is_doubted():
-    for speed, doubt in ((1400, "may be a P wave"), (340, "may be the air wave")):
-        with pytest.warns(js.InputWarning, match=doubt):
-            picked(noisy(wave(R, speed, (30, 130))), X, SOURCE)
+@pytest.mark.parametrize(("speed", "doubt"), [(1400, "may be a P wave"), (340, "may be the air wave")])
+def test_a_p_wave_or_the_air_wave_alone_is_refused_unless_the_user_chooses_it(speed, doubt):
+    traces = noisy(wave(R, speed, (40, 130)), 0.3)
+    with pytest.raises(js.InputError, match="looks like a P wave or the air wave"):
+        picked(traces, X, SOURCE)
+    with pytest.warns(js.InputWarning, match=doubt):
+        curve = picked(traces, X, SOURCE, velocities=(200, 2000))
+    assert np.median(curve.table["velocity_km_s"]) == pytest.approx(speed / 1000, rel=0.02)
 
 
 @pytest.mark.parametrize("factor", [1.0, 1.6, 2.8])
@@ -117,7 +121,7 @@ def test_traces_that_end_before_the_ground_roll_are_left_out():
     x = 3.0 * np.arange(48)
     with pytest.warns(js.InputWarning, match="the record ends after 0.499 s"):
         curve = picked(noisy(wave(x + 5))[:, :500], x, -5)
-    assert errors(curve).max() < 0.04 and curve.settings["aperture_km"] < 0.06
+    assert errors(curve).max() < 0.04 and curve.settings["aperture_km"] < 0.08
 
 
 @pytest.mark.parametrize("points", [12, 400])

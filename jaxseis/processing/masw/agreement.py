@@ -24,7 +24,8 @@ def _factors(spread: Spread, k: np.ndarray, cylindrical: bool) -> np.ndarray:
 
 
 def check_agreement(picks: Picks, images: Images, cylindrical: bool) -> None:
-    k, differing, absent = 2 * np.pi * images.frequencies / picks.velocity, {}, []
+    k, absent = 2 * np.pi * images.frequencies / picks.velocity, []
+    differing: dict[str, float] = {}
     for spread, (shortest, longest), missing in zip(images.spreads, images.limits, picks.absent, strict=True):
         within = (2 * np.pi / k >= shortest) & (2 * np.pi / k <= longest)
         factors = _factors(spread, np.where(within, k, np.nan), cylindrical) if within.sum() > 4 else np.ones(0)

@@ -12,6 +12,7 @@ from jaxseis.processing.curve import Curve, frequency_grid
 from jaxseis.processing.masw.agreement import check_agreement
 from jaxseis.processing.masw.images import Images
 from jaxseis.processing.masw.options import Options, Pair
+from jaxseis.processing.masw.other_waves import is_no_ground_roll
 from jaxseis.processing.masw.picking import EFFECTIVE, Picked, pick
 from jaxseis.processing.masw.picks import Picks
 from jaxseis.processing.masw.ridge import describe
@@ -101,6 +102,16 @@ def _refusal(found: Picked, options: Options) -> str:
     )
 
 
+def _check_ground_roll(found: Picked, names: str, options: Options) -> None:
+    """A user who chose the frequencies or velocities gets only a warning."""
+    chosen = options.frequencies or options.velocities
+    if found.branches and not chosen and is_no_ground_roll(ridge := found.branches.fundamental, found.images):
+        raise InputError(
+            f"{names}: the only ridge, at {describe(ridge, found.images)}, looks like a P wave or the air wave; try a "
+            "--mute or nearer --offsets, or give --velocities around it if it is a surface wave"
+        )
+
+
 def curve_of(spreads: Sequence[Spread], grid: Grid, options: Options) -> Curve:
     found = pick(spreads, grid.frequencies, grid.speeds, options)
     f, images, shown = grid.frequencies, found.images, np.arange(len(grid.frequencies)) % grid.stride == 0
@@ -110,6 +121,7 @@ def curve_of(spreads: Sequence[Spread], grid: Grid, options: Options) -> Curve:
     names, limits = listed((x.name for x in spreads), 3), (float(images.limits.min()), float(images.limits.max()))
     if not picked or 2 * (first := next(iter(picked.values()))).absent.sum() > len(spreads) + 1:
         raise InputError(f"{names}: {_refusal(found, options)}")
+    _check_ground_roll(found, names, options)
     if picked.keys() & {0, EFFECTIVE} and sum(spread.shots for spread in spreads) > 1:
         check_agreement(first, images, options.cylindrical)
     for doubt in found.doubts:

@@ -12,6 +12,8 @@ _AIR, _AIR_STEADY, _AIR_SPAN = (322.0, 358.0), 0.015, 0.25
 # In m/s: a ridge may be a P wave if it is faster than the first and does not slow, or if it is faster than the second.
 SLOWEST_P_WAVE, _ROCK = 400.0, 800.0
 _NO_DISPERSION = 1.05
+# The ground roll of a hammer starts below this frequency, in Hz.
+_ABOVE_GROUND_ROLL = 15.0
 
 
 def is_alias(ridge: Peaks, images: Images) -> bool:
@@ -37,12 +39,11 @@ def air_wave(ridge: Peaks, images: Images) -> np.ndarray:
 
 
 def without_air(ridges: Sequence[Peaks], images: Images) -> tuple[list[Peaks], list[str]]:
-    """The air wave has higher frequencies than the ground roll, so the ridge that starts first is never all air."""
-    first = min((ridge.row[0] for ridge in ridges if lead(ridge, images)), default=0)
+    """A ridge that starts at the ground roll's low frequencies stays whole if nothing else of it could be picked."""
     kept, findings = [], []
     for ridge in ridges:
-        air = air_wave(ridge, images)
-        if not air.any() or (ridge.row[0] == first and not lead(ridge.only(~air), images)):
+        air, low = air_wave(ridge, images), images.frequencies[ridge.row] < _ABOVE_GROUND_ROLL
+        if not air.any() or np.any(air & low) or (low[0] and not lead(ridge.only(~air), images)):
             kept.append(ridge)
             continue
         kept += [ridge.only(~air)] * bool(np.sum(~air) > 2)
@@ -58,6 +59,12 @@ def is_like_p_wave(ridge: Peaks, images: Images) -> bool:
         return False
     slowest = np.median(resolved.velocity[-3:])
     return bool(slowest > _ROCK or (slowest > SLOWEST_P_WAVE and slope(resolved, images) < _NO_DISPERSION))
+
+
+def is_no_ground_roll(ridge: Peaks, images: Images) -> bool:
+    """Whether it has the speed of a P wave or of sound, no dispersion, and no low frequencies."""
+    like = is_like_p_wave(ridge, images) or air_wave(ridge, images).mean() > 0.8
+    return bool(like and abs(slope(ridge, images) - 1) < 0.03 and images.frequencies[ridge.row[0]] > _ABOVE_GROUND_ROLL)
 
 
 def doubts_about(ridge: Peaks, images: Images) -> list[str]:

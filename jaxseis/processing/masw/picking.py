@@ -19,6 +19,8 @@ EFFECTIVE = "effective"
 _MOST_REVERSED = 0.2
 # The end of the ground roll travels at about this share of its least phase velocity.
 _GROUP_SPEED = 0.7
+# Subtracting a wave changes others that are within this many half-widths of a beam.
+_LOBES_APART = 1.5
 
 
 class Picked(NamedTuple):
@@ -29,8 +31,8 @@ class Picked(NamedTuple):
     doubts: Sequence[str] = ()
 
     @property
-    def count(self) -> int:
-        """Of the lowest mode's picks."""
+    def kept(self) -> int:
+        """How many picks the lowest mode has."""
         return next((int(picks.kept.sum()) for picks in self.picks.values()), 0)
 
 
@@ -109,26 +111,35 @@ def _repaired(picked: Picked, options: Options) -> Sequence[Spread] | None:
     return repaired if cut or names else None
 
 
-def _beneath_p_wave(picked: Picked, speeds: Pair, options: Options) -> Picked:
-    """A strong P wave hides the ground roll, since only phases enter the image. It is subtracted if that helps."""
-    images, branches = picked.images, picked.branches
-    if branches is None or not ((alone := is_like_p_wave(branches.fundamental, images)) or branches.p_waves):
-        return picked
-    ridge = branches.fundamental if alone else branches.p_waves[0]
-    spreads = [_without(spread, ridge, images.frequencies, options.cylindrical) for spread in images.spreads]
-    second = _pick(images_of(spreads, images.frequencies, speeds, options), options)
-    slower = second.branches is not None and may_be_p_wave(ridge, second.branches.fundamental)
-    if slower and EFFECTIVE not in second.picks and second.count > (4 if alone else picked.count + 2):
-        removed = f"a P wave at {describe(ridge, images)} was subtracted from the traces"
-        return second._replace(findings=[removed, *second.findings])
-    left_out = [f"a ridge at {describe(ridge, images)} was left out as a P wave"] * (not alone)
-    return picked._replace(findings=[*left_out, *picked.findings])
+def _picked(spreads: Sequence[Spread], frequencies: np.ndarray, speeds: Pair, options: Options) -> Picked:
+    picked = _pick(images_of(spreads, frequencies, speeds, options), options)
+    if spreads[0].shots and picked.kept and (repaired := _repaired(picked, options)):
+        return _pick(images_of(repaired, frequencies, speeds, options), options)
+    return picked
+
+
+def _apart_from(picked: Picked, ridge: Peaks) -> Picked:
+    """Without the picks that are so near a subtracted ridge that part of their wave went with it."""
+    f, picks = picked.images.frequencies, {}
+    subtracted = np.interp(np.arange(len(f)), ridge.row, ridge.velocity, np.nan, np.nan)
+    for mode, own in picked.picks.items():
+        near = 2 * np.pi * f * np.abs(1 / own.velocity - 1 / subtracted) < _LOBES_APART * picked.images.lobe
+        picks[mode] = own._replace(velocity=np.where(near, np.nan, own.velocity), each=np.where(near, np.nan, own.each))
+    return picked._replace(picks=picks)
 
 
 def pick(spreads: Sequence[Spread], frequencies: np.ndarray, speeds: Pair, options: Options) -> Picked:
-    picked = _pick(images_of(spreads, frequencies, speeds, options), options)
-    if not spreads[0].shots:
+    """A strong P wave hides the ground roll, since only phases enter the image. It is subtracted if that helps."""
+    picked = _picked(spreads, frequencies, speeds, options)
+    if (branches := picked.branches) is None or not spreads[0].shots:
         return picked
-    if picked.count and (repaired := _repaired(picked, options)):
-        picked = _pick(images_of(repaired, frequencies, speeds, options), options)
-    return _beneath_p_wave(picked, speeds, options)
+    if not (alone := is_like_p_wave(branches.fundamental, picked.images)) and not branches.p_waves:
+        return picked
+    ridge = branches.fundamental if alone else branches.p_waves[0]
+    spreads = [_without(spread, ridge, frequencies, options.cylindrical) for spread in picked.images.spreads]
+    second, name = _apart_from(_picked(spreads, frequencies, speeds, options), ridge), describe(ridge, picked.images)
+    if second.branches is not None and may_be_p_wave(ridge, ground := second.branches.fundamental):
+        longer = EFFECTIVE not in second.picks and ground.row[0] < branches.fundamental.row[-1]
+        if second.kept > 4 if alone else longer and second.kept > picked.kept + 2:
+            return second._replace(findings=[f"a P wave at {name} was subtracted from the traces", *second.findings])
+    return picked._replace(findings=[f"a ridge at {name} was left out as a P wave"] * (not alone) + [*picked.findings])
