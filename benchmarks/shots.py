@@ -11,7 +11,7 @@ from swprocess.wavefieldtransforms import PhaseShift
 
 from benchmarks.measure import row, seconds, table
 from jaxseis.processing.masw.transform import beam_power
-from jaxseis.workflows.tutorial_shots import MODEL, RATE, SAMPLES, blow
+from jaxseis.workflows.tutorial_shots import MODEL, RATE, SAMPLES, shot_traces
 
 VELOCITIES = np.linspace(100, 500, 400)
 
@@ -30,7 +30,7 @@ def transform():
     for name in ("phase shift", "cylindrical"):
         for count in (24, 240):
             offsets = np.linspace(10, 56, count)
-            traces = blow(MODEL, offsets, np.random.default_rng(0))
+            traces = shot_traces(MODEL, offsets, np.random.default_rng(0))
             sensors = [swprocess.Sensor1C(trace, 1 / RATE, x, 0, 0) for trace, x in zip(traces, offsets, strict=True)]
             theirs = partial(
                 PhaseShift.transform, swprocess.Array1D(sensors, swprocess.Source(0, 0, 0)), VELOCITIES, settings

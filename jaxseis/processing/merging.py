@@ -30,6 +30,17 @@ def _geometry(curves: Sequence[Curve]) -> dict[str, Any]:
     return {key: widest[key] for key in ("aperture_km", "method") if key in widest}
 
 
+def _upper_bounds(curves: Sequence[Curve]) -> dict[str, Any]:
+    """A line of stations may give only an upper bound. The merged curve is one if all of its parts are."""
+    bounds = [str(number) for number, curve in enumerate(curves, 1) if curve.settings.get("direction_unknown")]
+    if 0 < len(bounds) < len(curves):
+        warn(
+            f"curve {listed(bounds)} is only an upper bound, from a line of stations, and the merged curve cannot say "
+            "so; give the curves to sample separately"
+        )
+    return {"direction_unknown": True} if len(bounds) == len(curves) else {}
+
+
 def merge_curves(curves: Sequence[Curve], points: int = 50, *, sigma_relative: float | None = None) -> Curve:
     """One dispersion curve from those of several arrays, weighted by 1/sigma² where they overlap.
 
@@ -79,6 +90,5 @@ def merge_curves(curves: Sequence[Curve], points: int = 50, *, sigma_relative: f
     table = {"frequency_hz": f[covered], "velocity_km_s": mean} | ({"sigma_km_s": spread} if share else {})
     findings = [f"{len(curves)} curves merged, from {f[0]:.3g} to {f[-1]:.3g} Hz"]
     findings += [] if share else ["none has a sigma, so give one in the configuration, or here with --sigma-relative"]
-    return Curve(
-        "dispersion", table, labels[0] | _geometry(curves) | {"merged": len(curves)}, findings, {"parts": tables}
-    )
+    settings = labels[0] | _geometry(curves) | _upper_bounds(curves) | {"merged": len(curves)}
+    return Curve("dispersion", table, settings, findings, {"parts": tables})

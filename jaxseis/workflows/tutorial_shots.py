@@ -19,7 +19,7 @@ RATE, SAMPLES = 500.0, 1000
 _Q = 25
 
 
-def blow(model: LayeredModel, offsets: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def shot_traces(model: LayeredModel, offsets: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """``[receiver, sample]``: the fundamental Rayleigh wave, spreading and damped, under some noise."""
     f = np.fft.rfftfreq(SAMPLES, 1 / RATE)[1:]
     k = 2 * np.pi * f / (1000 * np.asarray(phase_velocity(model, 1 / f), float)) * (1 - 0.5j / _Q)
@@ -28,7 +28,7 @@ def blow(model: LayeredModel, offsets: np.ndarray, rng: np.random.Generator) -> 
     return traces + 3e-4 * np.abs(traces).max() * rng.standard_normal(traces.shape)
 
 
-def write_blow(path: Path, traces: np.ndarray, source: float, receivers: np.ndarray) -> None:
+def write_shot(path: Path, traces: np.ndarray, source: float, receivers: np.ndarray) -> None:
     """As SEG-Y, with positions in cm."""
     stream = obspy.Stream()
     for samples, x in zip(traces, receivers, strict=True):
@@ -42,5 +42,5 @@ def write_blow(path: Path, traces: np.ndarray, source: float, receivers: np.ndar
 def write_shots(folder: Path) -> None:
     rng, receivers = np.random.default_rng(0), 2.0 * np.arange(48)
     for number, source in enumerate(np.repeat([-10, -30, 104, 124], 2), 1):
-        write_blow(folder / f"shot{number}.sgy", blow(MODEL, np.abs(receivers - source), rng), source, receivers)
+        write_shot(folder / f"shot{number}.sgy", shot_traces(MODEL, np.abs(receivers - source), rng), source, receivers)
     (folder / "true_model.csv").write_text(csv_text(model_table(MODEL)))

@@ -135,3 +135,11 @@ def test_lines_within_a_field_array_cover_the_curve_of_the_whole(field):
         own = obspy.Stream([trace for trace in stream if int(trace.stats.station[-2:]) in line])
         f, velocity, sigma = js.array_dispersion(own, places, method="spac").table.values()
         assert np.all(np.abs(velocity - 1e-3 / np.interp(f, *theirs[:2])) < 1.5 * sigma)
+
+
+def test_a_merged_curve_does_not_lose_the_mark_of_an_upper_bound():
+    table = {"frequency_hz": np.array([5.0, 10]), "velocity_km_s": np.array([0.3, 0.2]), "sigma_km_s": np.full(2, 0.1)}
+    bound = js.Curve("dispersion", table, {"direction_unknown": True})
+    assert js.merge_curves([bound, bound]).settings["direction_unknown"]
+    with pytest.warns(js.InputWarning, match="curve 2 is only an upper bound"):
+        assert "direction_unknown" not in js.merge_curves([js.Curve("dispersion", table, {}), bound]).settings

@@ -11,13 +11,13 @@ import jaxseis as js
 from jaxseis.io.formats.shot_files import read_gathers
 from jaxseis.processing.masw.transform import wave_phase
 from jaxseis.workflows.sampling import prepare_sampling
-from jaxseis.workflows.tutorial_shots import MODEL, RATE, SAMPLES, blow, write_blow
+from jaxseis.workflows.tutorial_shots import MODEL, RATE, SAMPLES, shot_traces, write_shot
 
 X = 2.0 * np.arange(24)
 
 
 def shot(name, source=-10, x=X, change=lambda traces: traces, seed=0):
-    write_blow(Path(name), change(blow(MODEL, np.abs(x - source), np.random.default_rng(seed))), source, x)
+    write_shot(Path(name), change(shot_traces(MODEL, np.abs(x - source), np.random.default_rng(seed))), source, x)
     return name
 
 
@@ -62,7 +62,7 @@ def test_dead_clipped_and_reversed_traces_are_named_and_do_no_harm():
 def test_a_curve_that_jumps_is_an_effective_mode_without_a_label_and_merges_with_an_arrays():
     f = np.fft.rfftfreq(SAMPLES, 1 / RATE)
     spectra = np.exp(-2j * np.pi * f * (0.05 + (X[:, None] + 10) / np.where(f < 25, 150, 210)) - f / 30)
-    write_blow(Path("a.sgy"), np.fft.irfft(spectra), -10, X)
+    write_shot(Path("a.sgy"), np.fft.irfft(spectra), -10, X)
     js.write(curve := js.masw("a.sgy", method="phase-shift"), "curve.csv")
     f, velocity, _ = curve.table.values()
     assert velocity[f < 23] == pytest.approx(0.15, rel=0.02) and velocity[f > 27] == pytest.approx(0.21, rel=0.02)
@@ -111,7 +111,7 @@ def test_bad_shots_get_one_message(name, options, cause):
     for other, size in (("empty", 0), ("cut", 50_000)):
         Path(f"{other}.sgy").write_bytes(whole[:size])
     shot("noise.sgy", change=lambda traces: np.random.default_rng(0).normal(size=traces.shape))
-    np.savetxt("bare.txt", blow(MODEL, X + 10, np.random.default_rng(0)).T[:200])
+    np.savetxt("bare.txt", shot_traces(MODEL, X + 10, np.random.default_rng(0)).T[:200])
     with pytest.raises(js.InputError, match=cause):
         js.masw(name, **options)
 

@@ -158,6 +158,7 @@ def read_single_curve(path: Path, columns: Sequence[str] | None) -> Curve:
         points = dispersion_curve(table).completed(UNSAID)
         points.check_curves()
         geometry = {"aperture_km": table.length_setting("aperture"), "method": table.setting_text("method")}
+        geometry["direction_unknown"] = table.flag("direction_unknown", False)
     if len(labels := set(points.labels())) > 1:
         raise InputError(f"{path}: it holds several waves, modes or kinds of velocity; one curve is expected")
     curve = {"frequency_hz": 1 / points.period, "velocity_km_s": points.velocity}

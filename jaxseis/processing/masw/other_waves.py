@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxseis.processing.masw.images import Images, Peaks
-from jaxseis.processing.masw.ridge import describe, lead, slope, span
+from jaxseis.processing.masw.ridge import ROUGHLY, describe, lead, slope, span
 
 # Sound in air from −15 to 45 °C, in m/s. It keeps its speed within the second figure over a span of ln(frequency).
 _AIR, _AIR_STEADY, _AIR_SPAN = (322.0, 358.0), 0.015, 0.25
@@ -39,7 +39,8 @@ def air_wave(ridge: Peaks, images: Images) -> np.ndarray:
 
 
 def without_air(ridges: Sequence[Peaks], images: Images) -> tuple[list[Peaks], list[str]]:
-    """A ridge that starts at the ground roll's low frequencies stays whole if nothing else of it could be picked."""
+    """A ridge that starts at the ground roll's low frequencies stays whole if nothing else of it could be picked.
+    So does the only ridge."""
     kept, findings = [], []
     for ridge in ridges:
         air, low = air_wave(ridge, images), images.frequencies[ridge.row] < _ABOVE_GROUND_ROLL
@@ -50,7 +51,7 @@ def without_air(ridges: Sequence[Peaks], images: Images) -> tuple[list[Peaks], l
         findings.append(
             f"a ridge at {describe(ridge.only(air), images)} was left out as the air wave; --guide can pick it"
         )
-    return kept, findings[:1]
+    return (kept, findings[:1]) if any(lead(ridge, images, ROUGHLY) for ridge in kept) else (list(ridges), [])
 
 
 def is_like_p_wave(ridge: Peaks, images: Images) -> bool:
@@ -70,7 +71,7 @@ def is_no_ground_roll(ridge: Peaks, images: Images) -> bool:
 def doubts_about(ridge: Peaks, images: Images) -> list[str]:
     """If it was taken as the ground roll for lack of any other."""
     found = describe(ridge, images)
-    if air_wave(ridge, images).mean() > 0.8:
+    if air_wave(ridge, images)[resolved := images.resolves(ridge)].sum() > 0.5 * resolved.sum():
         return [f"the ridge at {found} has the speed of sound, so it may be the air wave and not a surface wave"]
     if is_like_p_wave(ridge, images):
         return [
