@@ -89,3 +89,12 @@ def test_a_line_of_curves_is_interpolated_under_its_topography_but_not_across_a_
     shown = (depth >= 0) & (depth <= 20) & ((along <= 35) | (np.abs(along - 130) <= 5))
     np.testing.assert_allclose(vs, np.where(shown, np.exp(np.interp(along, x, np.log(speeds))), np.nan), rtol=1e-5)
     assert [picture.name for picture in contents(result)[1].pictures] == ["layout", "images"]
+
+
+def test_a_search_shows_its_image_beside_its_profile():
+    result = js.load(DATA / "format1/layers.h5")
+    image = picked_curve(speed=5, size=1000).evidence["image"]
+    (fit,) = (replace(fit, image=image) for fit in result.site().fits if fit.kind == "dispersion")
+    profile, picks, layout = replace(result, sites=[replace(result.site(), fits=[fit])], studies={}).plot().axes
+    assert "best model" in profile.get_legend_handles_labels()[1] and layout.get_xlabel() == "Along the line (km)"
+    np.testing.assert_allclose(picks.containers[0].lines[0].get_xydata().T, [1 / fit.x, fit.observed])
