@@ -68,7 +68,6 @@ def _headline(site: SiteResult, posterior: Posterior, units: Units) -> list[str]
     is_known = "bedrock" in posterior.known.get("kind", ())
     basement = "the known bedrock" if is_known else "the basement" if posterior.counts else "the half-space"
     wanted = {"Vs30": "Vs30 is", "basement depth": f"{basement} lies at", "Moho depth": "the Moho lies at"}
-    wanted |= {} if "basement depth" in products else {FIRST_CONTRAST: "the first contrast lies at"}
     for quantity in [name for name in wanted if name in products]:
         middle, interval, unit = _interval(products[quantity], units)
         found += [f"{wanted[quantity]} {middle} {unit} (90 %: {interval})"] if interval else []

@@ -84,7 +84,7 @@ def posterior_of(
         profile, basement, sensed, crustal = models, models.thickness.sum(axis=1), models, has_mantle(models)
     found, (response, curves) = products.profile_products(fine, basement), products.response_products(sensed)
     more = ({"Moho depth": ("km", moho_depth(profile))} if crustal else {}) | prior.products(own)
-    if counts and depths.near_surface and not crustal:
+    if counts and depths.near_surface and not crustal and check.data[0].site.position:  # for a section
         more[FIRST_CONTRAST] = ("km", first_contrast_depth(fine, depths.top, reach))
     named = found | more | ({"layers": ("", layers.astype(float))} if counts else {})
     named |= {p.name: (p.unit, x) for p, x in zip(prior.parameters, prior.values(own).T, strict=True)}
