@@ -8,9 +8,24 @@ from jaxseis.core.units import Units, number_text
 from jaxseis.report import sections
 from jaxseis.report.parts import Part, shown, warnings_part
 from jaxseis.report.style import Picture
-from jaxseis.results.basin import BasinResult
+from jaxseis.report.verdict import stated
+from jaxseis.results.basin import BasinResult, CrossValidation
 from jaxseis.results.products import spread_sample
 from jaxseis.results.tables import station_table
+
+_AVERAGED = "The interface is the mean of the two models' interfaces, and the band allows for their difference."
+_CONCLUSIONS = {
+    "2D": "The curves need the 2D model.",
+    "neither": f"The curves do not need the 2D model. {_AVERAGED}",
+    "flat layers": f"Flat layers explain the curves better. {_AVERAGED}",
+}
+
+
+def _comparison(found: CrossValidation) -> str:
+    return (
+        f"A station that is left out is predicted to {found.misfit:.1%} (rms) in 2D, and to {found.flat_misfit:.1%} "
+        f"with flat layers under each station. {_CONCLUSIONS[found.better]}"
+    )
 
 
 def _answer(result: BasinResult, units: Units) -> Part:
@@ -27,12 +42,18 @@ def _answer(result: BasinResult, units: Units) -> Part:
         f"Misfit {result.misfit:.4g}; H/V is met to {error:.1%} (median) at {len(line.x)} stations, "
         f"after {result.evaluations:,} models.",
     ]
+    sentences += [_comparison(result.cross_validation)] if result.cross_validation else []
+    caption = "The bedrock interface."
+    if result.resolution is not None:
+        usual = number_text(np.median(result.resolution) * units.scale, 2)
+        sentences.append(f"The lateral resolution is about {usual} {units.length}.")
+        caption += " Each bar of lateral resolution is a length over which the data fix one depth."
+    picture = Picture("section", caption, partial(sections.section_figure, result, units))
     stations = {key: values[spread_sample(len(line.x), 200)] for key, values in station_table(result).items()}
     caption = "Depth under each station" if len(line.x) <= 200 else "Depth under 200 stations; stations.csv has all"
     tables = [shown(caption, stations, units)]
     tables += [shown("The sediment", result.sediment, units)] if result.sediment else []
-    picture = Picture("section", "The bedrock interface.", partial(sections.section_figure, result, units))
-    return Part("Answer", sentences, tables, [picture], summary_tables=tables)
+    return Part("Answer", sentences, tables, [picture], stated(result.quality) if result.quality else None, tables)
 
 
 def _fits(result: BasinResult, units: Units) -> Part:
@@ -57,6 +78,12 @@ def _fits(result: BasinResult, units: Units) -> Part:
             f"{found['shared']:.1%} common to all stations, and each station's curve is shifted by "
             f"{found['shift']:.1%} in frequency.",
         ]
+    if "level" in found:
+        sentences.append(
+            f"From station to station the curves also differ by {found['level']:.1%} in level, by "
+            f"{found['height']:.1%} in the height of the peak (in ln H/V), and by {found['tilt']:.1%} in the tilt "
+            "between its flanks, and somewhat in its width. These differences are not taken for relief."
+        )
     return Part("Fits", sentences, [], pictures)
 
 
@@ -70,11 +97,11 @@ def _uncertainty(result: BasinResult, units: Units) -> Part:
             "an error of 3 % in the sediment's velocities, and no more unless they are searched.",
             f"The data chose the smoothness: a relief of about {relief} {units.length} over {length} {units.length}.",
         ]
-        pictures = [
-            Picture(
-                "starts", "Where each start ended, on the coarse mesh.", partial(sections.starts_figure, result, units)
-            )
-        ]
+        if "shortest_length" in result.learned:
+            shortest = number_text(result.learned["shortest_length"] * units.scale, 2)
+            sentences.append(f"The wavelengths and the depth allow no length under {shortest} {units.length}.")
+        caption = "Where each start ended on the coarse mesh, and the other interfaces that were found."
+        pictures = [Picture("starts", caption, partial(sections.starts_figure, result, units))]
     else:
         rms = number_text(np.sqrt(np.mean(result.spread**2)) * units.scale, 2)
         differ = f"The {runs} runs differ by {rms} {units.length} (rms)."

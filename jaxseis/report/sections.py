@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from jaxseis.core.units import Units
-from jaxseis.report.style import BAND, BEST, CYCLE, DATA, LIMIT, SECOND, cell_edges, label, log_axis, panels
+from jaxseis.report.style import BAND, BEST, CYCLE, DATA, LIMIT, SECOND, cell_edges, label, log_axis, name_ticks, panels
 from jaxseis.results.basin import BasinResult, Line
 from jaxseis.results.products import spread_sample
 from jaxseis.results.result import Table
@@ -17,12 +17,22 @@ from jaxseis.results.result import Table
 _SEDIMENT, _ROCK = "#f3e3c3", "#d9d9d9"
 
 
-def draw_section(axes: Axes, extent: np.ndarray, depth: np.ndarray, stations: np.ndarray, units: Units) -> None:
+def _to_ends(extent: np.ndarray, values: np.ndarray, units: Units) -> tuple[np.ndarray, np.ndarray]:
+    """A line through the values at the centres of equal cells, level from the end cells to the section's ends."""
+    edges = np.linspace(extent[0], extent[1], len(values) + 1)
+    x = np.r_[edges[0], 0.5 * (edges[1:] + edges[:-1]), edges[-1]]
+    return x * units.scale, np.pad(values, 1, mode="edge") * units.scale
+
+
+def draw_section(
+    axes: Axes, extent: np.ndarray, depth: np.ndarray, stations: np.ndarray, units: Units, steps: bool = False
+) -> None:
+    """With ``steps`` each cell is drawn flat, as the mesh has it."""
     left, right, bottom = np.asarray(extent) * units.scale
-    edges = np.linspace(left, right, len(depth) + 1)
+    x, z = _to_ends(extent, depth, units)
     axes.set_facecolor(_ROCK)
-    axes.stairs(depth * units.scale, edges, fill=True, color=_SEDIMENT)
-    axes.stairs(depth * units.scale, edges, baseline=None, color=BEST, linewidth=1.4, label="interface", zorder=2)
+    axes.fill_between(x, z, step="mid" if steps else None, color=_SEDIMENT, linewidth=0)
+    axes.plot(x, z, drawstyle="steps-mid" if steps else "default", color=BEST, linewidth=1.4, label="interface")
     axes.plot(stations * units.scale, 0 * stations, "v", color=DATA, markersize=4, clip_on=False, label="stations")
     axes.set(
         xlim=(left, right),
@@ -33,37 +43,50 @@ def draw_section(axes: Axes, extent: np.ndarray, depth: np.ndarray, stations: np
     axes.grid(False)
 
 
+def _draw_resolution(axes: Axes, result: BasinResult, resolution: np.ndarray, units: Units) -> None:
+    """Bars along the bottom, from left to right, each as long as the resolution at its middle."""
+    left, right, bottom = result.extent
+    bars: list[tuple[float, float]] = []
+    # A bar that would pass an end of the section is moved inside it.
+    starts = np.clip(result.x - 0.5 * resolution, left, right - resolution)
+    for start, length in zip(starts, resolution, strict=True):
+        if not bars or start > bars[-1][1] + 0.01 * (right - left):
+            bars.append((start, start + length))
+    low, high = np.transpose(bars) * units.scale
+    level = np.full(len(bars), 1.06 * bottom * units.scale)
+    style: dict[str, Any] = {"color": DATA, "linewidth": 1, "capsize": 2.5, "label": "lateral resolution"}
+    axes.errorbar(0.5 * (low + high), level, xerr=0.5 * (high - low), fmt="none", **style)
+    axes.set_ylim(1.12 * bottom * units.scale, 0)
+
+
 def section_figure(result: BasinResult, units: Units) -> Figure:
-    figure, (axes,) = panels(1, 1, 8.5, 3.2)
+    figure, (axes,) = panels(1, 1, 8.5, 3.7)
     draw_section(axes, result.extent, result.depth, result.line.x, units)
-    runs = result.run_depths
+    runs, stations = result.run_depths, result.line.x * units.scale
     if result.band is not None or len(runs) > 1:
         ends = np.array([runs.min(axis=0), runs.max(axis=0)]) if result.band is None else result.band
         name = f"range of {len(runs)} runs" if result.band is None else "90 % band"
-        edges = np.linspace(result.extent[0], result.extent[1], len(result.x) + 1) * units.scale
-        low, high = ends * units.scale
-        axes.stairs(high, edges, baseline=low, fill=True, color=BAND, alpha=0.7, linewidth=0, label=name)
-    axes.plot(
-        result.line.x * units.scale,
-        result.depth_1d * units.scale,
-        "o",
-        color=SECOND,
-        markersize=3.5,
-        fillstyle="none",
-        label="each station in 1D",
-    )
+        (x, low), (_, high) = (_to_ends(result.extent, end, units) for end in ends)
+        axes.fill_between(x, low, high, color=BAND, alpha=0.7, linewidth=0, label=name)
+    depth_1d = result.depth_1d * units.scale
+    axes.plot(stations, depth_1d, "o", color=SECOND, markersize=3.5, fillstyle="none", label="each station in 1D")
     if len(result.boreholes):
-        axes.vlines(
-            result.boreholes[:, 0] * units.scale, 0, result.boreholes[:, 1] * units.scale, color=DATA, label="boreholes"
-        )
-    figure.legend(loc="outside lower center", ncols=5)
+        x, depth = result.boreholes.T * units.scale
+        axes.vlines(x, 0, depth, color=DATA, linewidth=1.2, label="boreholes")
+        axes.plot(x, depth, "_", color=DATA, markersize=9, markeredgewidth=1.5)
+    if result.resolution is not None:
+        _draw_resolution(axes, result, result.resolution, units)
+    names = axes.secondary_xaxis("top")
+    name_ticks(names.xaxis, stations, result.line.names.tolist())
+    names.tick_params(length=0, pad=5)
+    figure.legend(loc="outside lower center", ncols=6)
     return figure
 
 
 def levels_figure(result: BasinResult, units: Units) -> Figure:
     figure, axes = panels(len(result.levels), 1, 8.5, 1.9 if len(result.levels) > 1 else 2.8, sharex=True)
     for number, (panel, level) in enumerate(zip(axes, result.levels, strict=True), 1):
-        draw_section(panel, result.extent, level["depth_km"], result.line.x, units)
+        draw_section(panel, result.extent, level["depth_km"], result.line.x, units, steps=True)
         panel.plot(result.x * units.scale, result.depth * units.scale, color=DATA, linewidth=0.8, label="final")
         panel.set_title(f"Level {number}: {len(level['x_km'])} cells")
         panel.label_outer()
@@ -78,7 +101,13 @@ def starts_figure(result: BasinResult, units: Units) -> Figure:
         axes.plot(
             result.x * units.scale, depth * units.scale, color=DATA, linewidth=0.8, label="_" if number else "starts"
         )
-    figure.legend(loc="outside lower center", ncols=3)
+    if result.flat_depth is not None:
+        for name, depth, style in (
+            ("2D", result.levels[-1]["depth_km"], "--"),
+            ("flat layers", result.flat_depth, ":"),
+        ):
+            axes.plot(result.x * units.scale, depth * units.scale, style, color=SECOND, label=name)
+    figure.legend(loc="outside lower center", ncols=5)
     return figure
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxseis.core.errors import grouped
 from jaxseis.results.quality import CAUTION, GOOD, STATUSES, UNRELIABLE, at_site
-from jaxseis.results.result import SiteResult
+from jaxseis.results.result import Quality, SiteResult
 from jaxseis.results.survey import Survey
 
 _MEANINGS = {
@@ -36,6 +36,11 @@ class Verdict(NamedTuple):
         return [self.headline, *(f"  - {reason}" for reason in self.shown_reasons())]
 
 
+def stated(quality: Quality) -> Verdict:
+    """Of one site, or of a basin."""
+    return Verdict(quality.status, f"Quality: {_MEANINGS[quality.status]}", list(quality.reasons))
+
+
 def verdict_of(sites: Sequence[SiteResult]) -> Verdict | None:
     """None for a stored result that has none."""
     judged = [(site.name, site.quality) for site in sites if site.quality]
@@ -45,7 +50,7 @@ def verdict_of(sites: Sequence[SiteResult]) -> Verdict | None:
     statuses = [quality.status for _, quality in judged]
     reasons = [text for name, quality in judged for text in at_site(name, quality.reasons, sites)]
     if len(sites) == 1:
-        return Verdict(statuses[0], f"Quality: {_MEANINGS[statuses[0]]}", reasons)
+        return stated(judged[0][1])
     return Verdict(statuses[0], _counted(statuses, len(sites)), reasons)
 
 

@@ -7,8 +7,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from jaxseis.core.arrays import ArrayT
-from jaxseis.results.result import Table
+from jaxseis.results.result import Quality, Table
 from jaxseis.results.saved import Saved
+
+# The median relative error of H/V for a caution, and for an unreliable result. Field curves are fitted to about 0.1.
+POOR_FIT, NO_FIT = 0.2, 0.3
 
 
 class Line(NamedTuple):
@@ -31,6 +34,23 @@ class Line(NamedTuple):
         hv = np.where(known, self.hv, 1)
         squares = xp.where(known, (predicted - hv) / (hv * self.sigma), 0) ** 2
         return squares.sum(axis=-1) / np.maximum(known.sum(axis=-1), 1)
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """How well each station's curve is predicted from all the others, in 2D and with flat layers under each station.
+
+    Attributes
+    ----------
+    misfit, flat_misfit : float
+        The rms error of those predictions of ln(H/V).
+    better : str
+        "2D", "flat layers" or "neither". Unless it is "2D", the result's interface is the mean of the two models'.
+    """
+
+    misfit: float
+    flat_misfit: float
+    better: str
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -58,6 +78,8 @@ class BasinResult(Saved):
         The depth that each station gives alone, with flat layers.
     extent, boreholes : ndarray
         The left end, right end and greatest depth of the section; and the position and depth of each borehole.
+    quality : Quality or None
+        The verdict, with its ``status`` and ``reasons``.
     wavefield : str
         "rayleigh" or "diffuse". Only a diffuse wavefield has the attributes below.
     band, start_depths : ndarray or None
@@ -70,6 +92,12 @@ class BasinResult(Saved):
         The estimated sizes of the errors and of the relief.
     soundings : list of table
         The fits to dispersion curves.
+    cross_validation : CrossValidation or None
+        The ``misfit`` of stations that were left out, the ``flat_misfit`` of flat layers, and which is ``better``.
+    flat_depth : ndarray or None
+        The interface that flat layers under each station give, with the same prior and error model.
+    resolution : ndarray or None
+        The lateral resolution at each cell: the length of the section around it over which the data fix one depth.
     """
 
     kind: ClassVar[str] = "basin"
@@ -91,6 +119,10 @@ class BasinResult(Saved):
     sediment: Table = field(default_factory=dict)
     learned: dict[str, float] = field(default_factory=dict)
     soundings: list[Table] = field(default_factory=list)
+    quality: Quality | None = None
+    cross_validation: CrossValidation | None = None
+    flat_depth: np.ndarray | None = None
+    resolution: np.ndarray | None = None
 
     @property
     def spread(self) -> np.ndarray:

@@ -135,6 +135,12 @@ def _(result: BasinResult) -> xr.Dataset:
     if result.band is not None:
         for key, values in zip(("p05", "p95"), result.band, strict=True):
             variables[f"depth_{key}"] = _variable("x", values, "km", f"depth, {key} of the linearised posterior")
+    if result.resolution is not None:
+        variables["lateral_resolution"] = _variable(
+            "x", result.resolution, "km", "length that holds one resolved depth"
+        )
+    if result.quality:
+        variables["quality"] = xr.Variable((), result.quality.status)
     if result.adjusted is not None:
         variables["hv_adjusted"] = _variable(curves, result.adjusted, "", "predicted H/V, as compared with the data")
     coordinates = {

@@ -16,7 +16,7 @@ Progress = Callable[[str, float, float], None]
 
 _SECONDS_BETWEEN_SAVES = 2.0
 # Raise this when what a solver keeps changes its form, so that older checkpoints are refused.
-_LAYOUT = 2
+_LAYOUT = 3
 
 
 class Monitor:

@@ -150,6 +150,10 @@ def _(result: BasinResult) -> dict[str, Any]:
     if result.band is not None:
         found |= {"p05": {"depth": result.band[0]}, "p95": {"depth": result.band[1]}}
         found |= {"sediment": result.sediment, "learned": result.learned}
+    if result.quality:
+        found["quality"] = vars(result.quality)
+    if result.cross_validation:
+        found |= {"cross_validation": vars(result.cross_validation), "lateral_resolution": result.resolution}
     return found
 
 

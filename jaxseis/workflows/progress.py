@@ -31,6 +31,8 @@ def showing_progress(wanted: bool | Progress = True) -> Iterator[Progress | None
         nonlocal due, written
         if stage not in tasks:
             tasks[stage] = bar.add_task(stage, total=1, completed=done / total)  # type: ignore[arg-type]
+        if not bar.tasks[tasks[stage]].completed:  # the first steps are too few to tell the speed
+            due = max(due, time.monotonic() + pause / 2)
         bar.update(tasks[stage], completed=done / total)
         left = bar.tasks[tasks[stage]].time_remaining
         if not live and time.monotonic() > due and left:

@@ -69,7 +69,7 @@ def test_a_diffuse_field_takes_as_many_wavenumbers_as_fit(room, calls, monkeypat
     problem = prepare(DATA / "diffuse-basin/basin.toml", {"data.1.frequencies": [0.1, 0.4]}).problem
     grid = problem.grid(problem.basin, COARSE)
     grid = grid._replace(waves=jax.tree.map(lambda x: x[np.linspace(0, len(x) - 1, 38).astype(int)], grid.waves))
-    model, band, given, shares = np.full(4, 0.4), len(problem.line.frequencies), [], []
+    model, frequencies, given, shares = np.full(4, 0.4), np.arange(len(problem.line.frequencies)), [], []
 
     def powers(prism, waves, materials, depths, directions, derivatives):
         given.append(waves.k)
@@ -79,7 +79,7 @@ def test_a_diffuse_field_takes_as_many_wavenumbers_as_fit(room, calls, monkeypat
     monkeypatch.setattr(green, "powers", powers)
     monkeypatch.setattr(devices, "batch_bytes", lambda: room * grid.solve_bytes())
     with devices.targeting("gpu"):
-        solved(problem, grid, model, band, shares.append)
+        solved(problem, grid, model, frequencies, shares.append)
     assert len(given) == len(shares) == calls
     assert shares[-1] == 1
     assert_allclose(np.concatenate(given)[:38], grid.waves.k)

@@ -1,25 +1,27 @@
 """A basin under a diffuse field. The tests of its statistics take each station as flat, which costs nothing."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
 import jaxseis as js
+from experiments.diffuse_basins import brussels
 from jaxseis.forward.basin.prism import COARSE
 from jaxseis.forward.basin.section import flat_models
-from jaxseis.problems.basin import cell_centres, interpolation
 from jaxseis.solvers import monitor
-from jaxseis.solvers.basin_diffuse import run
-from jaxseis.solvers.basin_diffuse.flat import flat_curves
+from jaxseis.solvers.basin_diffuse import flat, run
+from jaxseis.solvers.basin_diffuse.flat import flat_curves, flat_response
 from jaxseis.solvers.basin_diffuse.response import Response, solved
+from jaxseis.workflows import output_files
 from jaxseis.workflows.inverting import prepare
 
 SOIL, ROCK = {"vp": 1.6, "vs": 0.35, "density": 1.9}, {"vp": 3.3, "vs": 1.75, "density": 2.3}
 GROUND = js.Basin((0, 1), 0.2, js.Material(**SOIL), js.Material(**ROCK))
+FREQUENCIES = np.geomspace(0.5, 1.4, 10)
 
 
 def config(x, f, hv, **basin):
@@ -33,30 +35,38 @@ def slope(x):
     return 0.11 + 0.02 * x
 
 
+@cache
+def flat_table():
+    return flat_curves(GROUND, FREQUENCIES)
+
+
 def field_line(seed):
-    """Broadened and lowered curves with correlated noise, and soil whose speed varies by 4 % between stations."""
-    rng, x, f = np.random.default_rng(seed), np.linspace(0.15, 0.85, 15), np.geomspace(0.5, 1.4, 10)
-    dense = np.geomspace(0.25, 3, 100)
-    curves = gaussian_filter1d(js.diffuse_hv(flat_models(GROUND, slope(x)), dense), 5, axis=1) ** 0.8
+    """Broadened and lowered curves. Between stations they differ in level, height and tilt, and the soil by 4 %."""
+    rng, x, f = np.random.default_rng(seed), np.linspace(0.15, 0.85, 15), FREQUENCIES
+    # Over uniform sediment H/V depends only on frequency times depth, so the inversion's own table gives every curve.
+    dense, (depths, table) = np.geomspace(0.25, 2.1, 86), flat_table()
+    curves = gaussian_filter1d(np.interp(np.outer(slope(x), dense), f[-1] * depths, table[:, -1]), 5, axis=1) ** 0.8
     hv = np.array([np.interp(f * rng.lognormal(0, 0.04), dense, curve) for curve in curves])
-    return x, f, hv * np.exp(0.2 * gaussian_filter1d(rng.normal(size=hv.shape), 1, axis=1))
+    level, height, tilt = rng.normal(0, 0.1, (3, len(x), 1))
+    noise = 0.05 * gaussian_filter1d(rng.normal(size=hv.shape), 1, axis=1)
+    return x, f, hv ** (1 + height) * np.exp(level + tilt * np.linspace(-1, 1, len(f)) + noise)
 
 
 @pytest.fixture
 def as_flat(monkeypatch):
     """Returns the list of the models solved."""
-    calls, splines = [], []
+    calls, responses = [], []
 
-    def flat(problem, grid, model, band, tick):
-        if not splines:
-            depths, curves = flat_curves(problem.basin, problem.line.frequencies)
-            splines.append(CubicSpline(depths, np.log(curves)))
+    def locally_flat(problem, grid, model, frequencies, tick):
+        if not responses:
+            responses.append(flat_response(problem, model))
         calls.append(model)
-        weights = interpolation(problem.line.x, cell_centres(problem.basin, len(model)))
-        values, slopes = (splines[0](weights @ model, order)[:, :band] for order in (0, 1))
-        return Response(model, values, slopes[..., None] * weights[:, None])
+        tick(1)
+        whole = responses[0](model)
+        return Response(model, frequencies, whole.values[:, frequencies], whole.jacobian[:, frequencies])
 
-    monkeypatch.setattr(run, "solved", flat)
+    monkeypatch.setattr(run, "solved", locally_flat)
+    monkeypatch.setattr(flat, "flat_curves", lambda basin, frequencies: flat_table())
     return calls
 
 
@@ -74,15 +84,35 @@ def test_a_noisy_slope_is_smooth_beats_its_stations_and_keeps_its_ends_up(as_fla
         assert np.count_nonzero(np.diff(np.sign(np.diff(result.depth)))) <= 3
         assert np.mean((result.band[0] < slope(result.x)) & (slope(result.x) < result.band[1])) > 0.75
         assert 0.01 < result.learned["shift"] < 0.08 and result.learned["contrast"] < 0.9
+        assert result.learned["length"] > 0.999 * 0.35 / 1.4
     assert np.all(np.mean(scores, axis=0) < [0.7, 0.008]) and np.max(scores) < 1
 
 
-def test_a_resumed_run_solves_nothing_twice_and_ends_the_same(as_flat, tmp_path, monkeypatch):
+def test_a_flat_line_is_judged_and_a_resumed_run_ends_the_same(as_flat, tmp_path, monkeypatch):
     monkeypatch.setattr(monitor, "_SECONDS_BETWEEN_SAVES", 0)
-    given = config(*field_line(1)) | {"search": {"runs": 1}}
-    first, solutions = js.invert(given, checkpoint=tmp_path / "kept.h5"), len(as_flat)
-    second = js.invert(given, checkpoint=tmp_path / "kept.h5")
+    given, shares = config(*field_line(1)) | {"search": {"runs": 1}}, []
+    first = js.invert(
+        given, checkpoint=tmp_path / "kept.h5", progress=lambda _, done, total: shares.append(done / total)
+    )
+    solutions, second = len(as_flat), js.invert(given, checkpoint=tmp_path / "kept.h5")
     assert len(as_flat) < 2 * solutions and np.array_equal(first.band, second.band)
+    assert shares[1] < 0.05 and shares[-1] == 1
+
+    first.save(tmp_path / "result.h5")
+    summary = output_files.summary(stored := js.load(tmp_path / "result.h5"))
+    assert summary["quality"] == {"status": "good", "reasons": []}
+    assert summary["cross_validation"]["better"] == stored.cross_validation.better == "neither"
+    assert first.depth == pytest.approx((first.levels[-1]["depth_km"] + first.flat_depth) / 2)
+    axes = stored.plot().axes[0]
+    assert [text.get_text() for text in axes.child_axes[0].get_xticklabels()] == first.line.names.tolist()
+    assert "lateral resolution" in axes.get_legend_handles_labels()[1]
+
+
+def test_curves_without_a_peak_are_unreliable(as_flat, monkeypatch):
+    monkeypatch.setattr(run, "_FLAT", run._FLAT._replace(steps=2))
+    x, f, _ = field_line(0)
+    result = js.invert(config(x[:5], f, np.tile(np.linspace(1.2, 2, len(f)), (5, 1))), {"search.runs": 1})
+    assert result.quality.status == "unreliable" and any("no peak" in reason for reason in result.quality.reasons)
 
 
 @pytest.mark.slow
@@ -106,8 +136,17 @@ def test_the_sediment_is_found_with_a_borehole_and_a_dispersion_curve(tmp_path):
 
     problem, model = prepare(given).problem, np.array([0.1, 0.12, 0.11, 0.13, 0.36])
     grid, step = problem.grid(problem.basin, COARSE), 1e-6 * np.array([1, -1, 2, 1, 3])
-    here, up, down = (solved(problem, grid, model + n * step, 6, lambda share: None) for n in (0, 1, -1))
+    here, up, down = (solved(problem, grid, model + n * step, np.arange(6), lambda share: None) for n in (0, 1, -1))
     np.testing.assert_allclose(here.jacobian @ step, (up.values - down.values) / 2, rtol=1e-3, atol=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.long
+def test_a_field_line_follows_its_borehole_law(field):
+    given, _, (x, law) = brussels("brussels", None)
+    result = js.invert(given)
+    depth = np.interp(x, result.x, result.depth)
+    assert np.std(depth - law) < 0.006 and np.std(np.diff(depth)) < np.std(np.diff(result.depth_1d))
 
 
 def flat_line(**basin):

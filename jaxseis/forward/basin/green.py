@@ -22,7 +22,7 @@ from jaxseis.forward.basin.prism import Grid, Prism, Waves
 from jaxseis.forward.basin.section import Materials
 from jaxseis.forward.basin.sides import Side
 from jaxseis.forward.batching import pick
-from jaxseis.forward.compiling import compiled
+from jaxseis.forward.compiling import CompileLevel, compiled
 from jaxseis.forward.devices import in_batches, map_over_devices
 
 
@@ -49,7 +49,7 @@ def _integrals(materials: Materials, edges: AnyArray, depths: Array) -> Integral
     return jax.vmap(partial(row_integrals, materials, edges))(depths)
 
 
-@compiled(5)
+@compiled(5, level=CompileLevel.SHORT_LOOPS)
 def powers(
     prism: Prism, waves: Waves, materials: Materials, depths: Array, directions: Array, derivatives: bool
 ) -> Powers:

@@ -22,6 +22,9 @@ class Fineness(NamedTuple):
 
 
 COARSE, FINE = Fineness(3.2, 5.0, 3, 0.3, 1.0), Fineness(6.0, 3.3, 4, 0.24, 1.4)
+# Up to this ratio of the bedrock's Vs to the sediment's, the coarse mesh's absorbers serve the fine one. They changed
+# H/V near its peak by 0.1 % at a ratio of 6, by 1 % at 10, and by 9 % at 30.
+_MILD_CONTRAST = 7.0
 
 
 class Prism(NamedTuple):
@@ -61,15 +64,23 @@ class Grid(NamedTuple):
         size, loads = self.line_size, len(self.prism.forces.column)
         return 16 * size * (self.columns + 2 * self.beyond) * (8 * size + 6 * loads)
 
-    def operations(self) -> float:
-        """About how many complex operations H/V and its derivatives take; it sets estimates of time, and no result."""
+    def operations(self, frequencies: np.ndarray | None = None) -> float:
+        """About how many complex operations H/V and its derivatives take, at all frequencies or those with these
+        indices. It sets estimates of time, and no result."""
         size, loads = self.line_size, len(self.prism.forces.column)
-        return 8.6 * len(self.waves.k) * (self.columns + 2 * self.beyond) * size**2 * (size + 0.7 * loads + 60)
+        waves = len(self.waves.k) if frequencies is None else int(np.isin(self.waves.frequency, frequencies).sum())
+        return 8.6 * waves * (self.columns + 2 * self.beyond) * size**2 * (size + 0.7 * loads + 60)
 
 
 def element_size(basin: Basin, frequency: float, fineness: Fineness) -> float:
     """The element size in km. Even long waves need several across the sediment, to resolve the near field."""
     return min(basin.shortest_wavelength(frequency), 2 * basin.max_depth) / fineness.per_wavelength
+
+
+def least_fine(basin: Basin, frequency: float) -> Fineness:
+    """``FINE``, with fewer absorbers if the contrast allows it. That saves two fifths of the work."""
+    mild = basin.materials().bedrock[1] < _MILD_CONTRAST * frequency * basin.shortest_wavelength(frequency)
+    return FINE._replace(growth=COARSE.growth, absorbers=COARSE.absorbers) if mild else FINE
 
 
 def _graded_rows(materials: Materials, frequency: float, per_wavelength: float) -> np.ndarray:

@@ -33,7 +33,7 @@ def product(a: AnyArray, b: AnyArray) -> Array:
     return lax.complex(real - imaginary, both - real - imaginary)
 
 
-def solved(matrix: Array, right: Array) -> Array:
+def solved(matrix: AnyArray, right: Array) -> Array:
     """As ``jnp.linalg.solve``, which a GPU takes, since jaxlib batches the LU only of square matrices there.
 
     A CPU compiles in half the time by eliminating both together, which applies the pivots and L.
@@ -42,6 +42,11 @@ def solved(matrix: Array, right: Array) -> Array:
         return jnp.linalg.solve(matrix, right)
     upper = lax.linalg.lu(jnp.concatenate([matrix, right], axis=1))[0]
     return lax.linalg.triangular_solve(upper[:, : len(matrix)], upper[:, len(matrix) :], left_side=True)
+
+
+def inverted(matrix: AnyArray) -> Array:
+    """On a CPU ``jnp.linalg.inv`` applies the pivots in a loop of its own, which is slow for a small matrix."""
+    return solved(matrix, jnp.eye(len(matrix), dtype=matrix.dtype))
 
 
 class Column(NamedTuple):
@@ -65,7 +70,7 @@ def condensed(line: Line, width: AnyArray, odd: int) -> Column:
     """``odd`` is the number of unknowns of u."""
     centre, coupling = line.block(1, 1, width), jnp.split(line.block(1, 0, width), [odd])
     if on_cpu():
-        flexibility = jnp.linalg.inv(centre[:odd, :odd]), jnp.linalg.inv(centre[odd:, odd:])
+        flexibility = inverted(centre[:odd, :odd]), inverted(centre[odd:, odd:])
     else:
         # One library call. Two batched ones at once would also deadlock jaxlib where this path is checked on a CPU.
         whole = jnp.linalg.inv(block_diag(centre[:odd, :odd], centre[odd:, odd:]))
@@ -92,7 +97,7 @@ def columns(materials: Materials, setting: Setting, width: AnyArray, depths: Any
 
 def _eliminated(stiffness: AnyArray, column: Column) -> tuple[AnyArray, tuple[Array, Array]]:
     """From the stiffness left of a column to the stiffness left of the next."""
-    inverse = jnp.linalg.inv(stiffness + column.own)
+    inverse = inverted(stiffness + column.own)
     transfer = product(inverse, column.across)
     return column.own * np.outer(column.sign, column.sign) - product(column.across.T, transfer), (inverse, transfer)
 
@@ -161,7 +166,7 @@ class Factors(NamedTuple):
 
         def forward(load: AnyArray, index: Array) -> tuple[AnyArray, Array]:
             left, middle, right = weights(index)
-            shared = self.kinds.middle[self.order[index], loads.unknown].T * middle
+            shared = pick(self.kinds.middle, self.order[index])[loads.unknown].T * middle
             load = load + unit * left - shared
             following = unit * right - shared * sign * jnp.asarray(sign)[loads.unknown, 0]
             return following - product(self.transfer[index].T, load), product(self.inverse[index], load)
@@ -170,13 +175,15 @@ class Factors(NamedTuple):
             index, alone = step
             column = pick(self.kinds, self.order[index])
             left = alone - product(self.transfer[index], right)
-            own = block_diag(*column.flexibility)[:, loads.unknown] * weights(index)[1]
+            middle = weights(index)[1]
+            own_u = column.flexibility[0][loads.unknown.clip(max=odd - 1)].T * (middle * (loads.unknown < odd))
+            own_others = column.flexibility[1][(loads.unknown - odd).clip(0)].T * (middle * (loads.unknown >= odd))
             # The mirror image differs only in sign, so each part of the middle line takes one product.
             by_u, by_others = (
                 product(column.middle[:odd], left - sign * right),
                 product(column.middle[odd:], left + sign * right),
             )
-            return left, jnp.stack([left, own - jnp.concatenate([by_u, by_others])])
+            return left, jnp.stack([left, jnp.concatenate([own_u - by_u, own_others - by_others])])
 
         indices = jnp.arange(len(self.order))
         load, partials = lax.scan(forward, self.left_load[:, None] * loads.waves[:, 0], indices)
@@ -191,4 +198,4 @@ def factorise(kinds: Column, order: AnyArray, left: Side, right: Side) -> Factor
 
     stiffness, blocks = lax.scan(step, left.stiffness, order)
     inverse, transfer = blocks
-    return Factors(kinds, order, inverse, transfer, jnp.linalg.inv(stiffness + right.stiffness), left.load, right.load)
+    return Factors(kinds, order, inverse, transfer, inverted(stiffness + right.stiffness), left.load, right.load)

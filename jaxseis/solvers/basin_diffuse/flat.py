@@ -1,9 +1,11 @@
-"""The section as flat layers at each point: the start of the inversion, and its dispersion curves."""
+"""The section as flat layers at each point: the start of the inversion, its rival, and its dispersion curves."""
 
+from collections.abc import Callable
 from itertools import pairwise, product
 
 import jax
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.linalg import expm
 from scipy.stats import qmc
 
@@ -11,7 +13,8 @@ from jaxseis.data.dataset import DataSet
 from jaxseis.data.predicting import predictions
 from jaxseis.forward.basin.section import Basin, flat_models
 from jaxseis.forward.diffuse import diffuse_hv
-from jaxseis.problems.basin import BasinProblem
+from jaxseis.problems.basin import BasinProblem, cell_centres, interpolation
+from jaxseis.solvers.basin_diffuse.response import Response
 
 _TRIAL_DEPTHS, _TRIAL_SEDIMENTS = 96, 32
 # Field curves are lower and broader than theory's: factors of ln(H/V), and widths in ln(frequency).
@@ -32,6 +35,27 @@ def flat_curves(basin: Basin, frequencies: np.ndarray) -> tuple[np.ndarray, np.n
     depths = np.linspace(0, 1, _TRIAL_DEPTHS) ** 1.5 * basin.max_depth
     with jax.enable_x64(True):
         return depths, np.asarray(diffuse_hv(flat_models(basin, depths), frequencies))
+
+
+def flat_response(problem: BasinProblem, near: np.ndarray) -> Callable[[np.ndarray], Response]:
+    """H/V if each station stood on flat layers of the depth below it. It is linear in the searched values, about those
+    of the model ``near``."""
+    line, (low, high), cells = problem.line, problem.prior.ranges, len(near) - len(problem.prior.searched)
+    sediment = near[cells:]
+    steps = 0.02 * (high - low) * np.where(sediment > 0.5 * (low + high), -1, 1)
+    trials = [problem.prior.with_sediment(values) for values in (sediment, *(sediment + np.diag(steps)))]
+    depths, curves = zip(*(flat_curves(basin, line.frequencies) for basin in trials), strict=True)
+    logs = np.log(np.stack(curves, axis=-1))
+    spline = CubicSpline(depths[0], np.concatenate([logs[..., :1], (logs[..., 1:] - logs[..., :1]) / steps], axis=-1))
+    to_stations = interpolation(line.x, cell_centres(problem.basin, cells))
+
+    def respond(model: np.ndarray) -> Response:
+        terms, slopes = (spline(to_stations @ model[:cells], order) for order in (0, 1))
+        moved = np.r_[1, model[cells:] - sediment]
+        jacobian = np.concatenate([(slopes @ moved)[..., None] * to_stations[:, None], terms[..., 1:]], axis=-1)
+        return Response(model, np.arange(len(line.frequencies)), terms @ moved, jacobian)
+
+    return respond
 
 
 def log_velocities(curve: DataSet, basins: list[Basin], depths: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The unknowns, and all the data's residuals as linear functions of them near one point."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ class Unknowns:
     cells: int
     smoothing: float = 1.0  # the user's factor on the weight of roughness
 
-    @property
+    @cached_property
     def x(self) -> np.ndarray:
         return cell_centres(self.problem.basin, self.cells)
 
@@ -53,12 +54,14 @@ class Linear(NamedTuple):
     """Residuals, observed less predicted, and the predictions' derivatives. Where there is no datum both are 0."""
 
     point: np.ndarray
+    solved: np.ndarray  # the indices of the line's frequencies that the other arrays have
     present: np.ndarray  # [station, frequency]
     predicted: np.ndarray  # ln(H/V), blunted but without the offsets
     residual: np.ndarray
     jacobian: np.ndarray
     # Of the boreholes and then of each dispersion curve, in units of their stated errors: [row, 1 + unknown].
     others: list[np.ndarray]
+    column_width: float  # as in ``Response``
 
 
 def _borehole_rows(unknowns: Unknowns, point: np.ndarray) -> np.ndarray:
@@ -91,18 +94,27 @@ def _sounding_rows(unknowns: Unknowns, point: np.ndarray, number: int) -> np.nda
 
 
 def linearised(unknowns: Unknowns, point: np.ndarray, response: Response) -> Linear:
-    problem, (stations, band) = unknowns.problem, response.values.shape
-    contrast, breadth, *offsets = point[unknowns.physical :]
-    laplacian = broadening(problem.line.frequencies[:band])
+    problem, solved = unknowns.problem, response.solved
+    (contrast, breadth), offsets = np.split(point[unknowns.physical :], [2])
+    laplacian = broadening(problem.line.frequencies[solved])
     smoother = expm(breadth * laplacian)
-    smooth, observed = response.values @ smoother.T, np.log(problem.line.hv[:, :band])
-    shifts = np.broadcast_to(np.eye(band, len(offsets)), (stations, band, len(offsets)))
+    smooth, observed = response.values @ smoother.T, np.log(problem.line.hv[:, solved])
+    shifts = np.broadcast_to(np.eye(len(offsets))[solved], (*smooth.shape, len(offsets)))
     by_blunting = np.stack([smooth, contrast * smooth @ laplacian.T], axis=-1)
     jacobian = np.concatenate([contrast * smoother @ response.jacobian, by_blunting, shifts], axis=-1)
     present = np.isfinite(observed)
-    residual = np.where(present, observed - contrast * smooth - offsets[:band], 0)
+    residual = np.where(present, observed - contrast * smooth - offsets[solved], 0)
     others = [
         _borehole_rows(unknowns, point),
         *(_sounding_rows(unknowns, point, n) for n in range(len(problem.soundings))),
     ]
-    return Linear(point, present, contrast * smooth, residual, jacobian * present[..., None], others)
+    return Linear(
+        point,
+        solved,
+        present,
+        contrast * smooth,
+        residual,
+        jacobian * present[..., None],
+        others,
+        response.column_width,
+    )

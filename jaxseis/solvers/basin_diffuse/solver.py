@@ -8,13 +8,13 @@ import numpy as np
 from jaxseis.core.errors import warn
 from jaxseis.core.units import Units
 from jaxseis.forward.basin.mesh import TO_SAVE_MEMORY
-from jaxseis.forward.basin.prism import COARSE, FINE, element_size
+from jaxseis.forward.basin.prism import FINE, element_size
 from jaxseis.forward.devices import Memory, check_memory
 from jaxseis.problems.basin import BasinProblem
 from jaxseis.results.basin import BasinResult
 from jaxseis.results.saved import Provenance
 from jaxseis.solvers.basin_diffuse.flat import flat_curves
-from jaxseis.solvers.basin_diffuse.run import invert_diffuse, planned_operations
+from jaxseis.solvers.basin_diffuse.run import invert_diffuse, planned
 from jaxseis.solvers.keys import BasinSearch
 from jaxseis.solvers.monitor import Monitor
 from jaxseis.solvers.run_time import RunTime, run_time
@@ -38,18 +38,17 @@ class BasinGaussNewton:
         return [self.settings()]
 
     def time(self) -> RunTime:
-        coarse, fine = (self.problem.grid(self.problem.basin, fineness) for fineness in (COARSE, FINE))
-        return run_time(operations=planned_operations(coarse, fine, self.runs))
+        return run_time(operations=planned(self.problem, self.problem.basin).operations(self.runs))
 
     def memory(self) -> Memory:
         """The host keeps every solution's derivatives."""
-        grid = self.problem.grid(self.problem.basin, FINE)
+        grid = planned(self.problem, self.problem.basin).fine
         kept = 4 * self.problem.line.hv.size * grid.columns * (15 * self.runs + 30)
         return Memory(1e9 + kept, grid.solve_bytes())
 
     def preview(self, units: Units) -> Preview:
         problem, prior = self.problem, self.problem.prior
-        grids = [problem.grid(problem.basin, fineness) for fineness in (COARSE, FINE)]
+        grids = planned(problem, problem.basin)[:2]
         meshes = {
             "cell_width_km": np.array([grid.prism.width for grid in grids]),
             "rows": np.array([len(grid.prism.edges) - 1 for grid in grids]),

@@ -8,7 +8,8 @@ import numpy as np
 
 from jaxseis.core.units import Units
 from jaxseis.problems.basin import cell_centres
-from jaxseis.results.basin import BasinResult
+from jaxseis.results.basin import NO_FIT, POOR_FIT, BasinResult
+from jaxseis.results.quality import CAUTION, UNRELIABLE, Finding, cautions, verdict
 from jaxseis.results.saved import Provenance
 from jaxseis.solvers.basin_ga import refine
 from jaxseis.solvers.basin_ga.levels import LevelPlan
@@ -108,17 +109,20 @@ def _appraised(
         warnings.append(f"the interface ends on max_depth in {deepest} cells: the data do not hold it above that")
     if (apart := np.sqrt(np.mean(depths.var(axis=0)))) > step:
         warnings.append(f"the runs disagree: their depths differ by {apart:.3g} km (rms), which is more than a cell")
-    if (error := np.nanmedian(np.abs(predictions[best] / plan.line.hv - 1))) > 0.2:
-        warnings.append(
+    found = cautions(warnings)
+    if (error := np.nanmedian(np.abs(predictions[best] / plan.line.hv - 1))) > POOR_FIT:
+        text = (
             f"the best model misses the H/V by {error:.0%} (median); check the sediment's velocities, and for curves "
             'of real noise set wavefield = "diffuse"'
         )
+        found.append(Finding(UNRELIABLE if error > NO_FIT else CAUTION, text))
     level, stage, misfit = runs[best].history.T
     return BasinResult(
         misfit=float(misfits[best]),
         run_misfits=misfits,
         evaluations=sum(run.solved for run in runs),
-        warnings=warnings,
+        warnings=[finding.text for finding in found],
+        quality=verdict(found),
         provenance=provenance,
         x=cell_centres(basin, plan.levels[-1].cells),
         depth=depths[best],
