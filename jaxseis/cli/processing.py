@@ -1,7 +1,6 @@
 """``rf``, ``array``, ``masw``, ``merge`` and ``hv``: from records to curves."""
 
 import glob
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -197,16 +196,6 @@ def _positions(name: str, text: str | None) -> list[float] | None:
         raise InputError(f"--{name} is {text!r}; expected positions in m, with commas between them") from None
 
 
-def _trace_numbers(text: str) -> list[int]:
-    numbers: list[int] = []
-    for part in text.split(","):
-        found = re.fullmatch(r"([1-9]\d{0,5})(?:-([1-9]\d{0,5})(?::([1-9]\d{0,5}))?)?", part.strip())
-        if not found or int(found[2] or found[1]) < int(found[1]):
-            raise InputError(f"--traces is {text!r}; expected numbers from 1, as in 1-12,15, or 1-72:3 for every third")
-        numbers += range(int(found[1]), int(found[2] or found[1]) + 1, int(found[3] or 1))
-    return numbers
-
-
 def _option(text: str, metavar: str | None = None) -> Any:
     return typer.Option(help=text, metavar=metavar, show_default=False)
 
@@ -257,7 +246,7 @@ def masw(
         delay=delay,
         rate=rate,
         wave=wave,
-        traces=None if traces is None else _trace_numbers(traces),
+        traces=traces,
         offsets=offsets,
         times=times,
         mute=mute,

@@ -1,6 +1,5 @@
 """What processing returns."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,13 +29,6 @@ class Curve:
 
     def __repr__(self) -> str:
         return f"<Curve {self.kind}: {len(next(iter(self.table.values())))} rows of {', '.join(self.table)}>"
-
-
-def long_table(names: np.ndarray, x_km: np.ndarray, tables: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    """The tables of the stations of a line, one below the other."""
-    rows = [len(next(iter(table.values()))) for table in tables]
-    stations = {"station": np.repeat(names, rows), "x_km": np.repeat(x_km, rows)}
-    return stations | {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
 
 
 def choice(name: str, value: str, options: Any) -> None:

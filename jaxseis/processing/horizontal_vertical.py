@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,7 +10,7 @@ import obspy
 from jaxseis.core.errors import InputError, warn
 from jaxseis.processing import geometry, sesame
 from jaxseis.processing.checks import ambient, machinery
-from jaxseis.processing.curve import Curve, long_table, positive
+from jaxseis.processing.curve import Curve, positive
 from jaxseis.processing.motion.account import keeping_warnings, warn_of_succession, with_account
 from jaxseis.processing.motion.options import RecordOptions, checked_choices
 from jaxseis.processing.motion.recording import Recording
@@ -136,7 +135,12 @@ def _line(curves: dict[str, Curve], points_km: np.ndarray, degrees: np.ndarray |
     x = geometry.along_line(points_km)
     order = np.argsort(x, kind="stable")
     names, ordered = np.array(list(curves))[order], [list(curves.values())[index] for index in order]
-    joined = partial(long_table, names, x[order])
+
+    def joined(tables: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+        rows = len(tables[0]["hv"])
+        table = {"station": np.repeat(names, rows), "x_km": np.repeat(x[order], rows)}
+        return table | {key: np.concatenate([own[key] for own in tables]) for key in tables[0]}
+
     findings = [f"{name}: {'; '.join(curve.findings[:2])}" for name, curve in zip(names, ordered, strict=True)]
     further = {key: joined([curve.further[key] for curve in ordered]) for key in ordered[0].further}
     if (off := geometry.off_line(points_km)) > geometry.OFF_LINE * np.ptp(x):

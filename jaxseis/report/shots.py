@@ -1,5 +1,7 @@
 """The figures by which to judge curves from shots: images with their picks, a gather, and the layout."""
 
+from itertools import cycle
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -9,33 +11,32 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from jaxseis.core.units import in_kilometres
 from jaxseis.processing.curve import Curve
+from jaxseis.processing.dispersion_line import row_modes
 from jaxseis.processing.masw.spread import Spread
-from jaxseis.report.dispersion_image import draw_image, draw_layout
+from jaxseis.report.dispersion_image import draw_image, draw_layout, image_units
 from jaxseis.report.style import BEST, CYCLE, DATA, label, log_axis
 from jaxseis.results.products import spread_sample
 
-_MODE_MARKERS = "os^Dv"
+_MODE_STYLES = ("o", BEST), ("s", CYCLE[2]), ("^", CYCLE[3]), ("D", DATA)
 
 
 def _points(curve: Curve) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Frequencies, velocities and sigmas in m/s, and modes."""
     table = in_kilometres(curve.table)
-    modes = table.get("mode", np.full(len(table["frequency_hz"]), curve.settings.get("mode", 0)))
-    return table["frequency_hz"], 1000 * table["velocity_km_s"], 1000 * table["sigma_km_s"], modes
+    return table["frequency_hz"], 1000 * table["velocity_km_s"], 1000 * table["sigma_km_s"], row_modes(curve)
 
 
 def _draw_picks(axes: Axes, curve: Curve) -> None:
-    image, each, (f, velocity, sigma, modes) = curve.evidence["image"], curve.evidence["picks"], _points(curve)
-    draw_image(axes, image, velocity)
+    image, (f, velocity, sigma, modes) = curve.evidence["image"], _points(curve)
+    scale = (units := image_units(image)).scale / 1000
+    draw_image(axes, image, scale * velocity, units)
     if len(image.sources) > 1:
-        style = {"color": CYCLE[4], "markersize": 3, "label": "Each source"}
-        axes.plot(np.tile(image.frequencies, len(each)), each.ravel(), ".", **style)  # type: ignore[arg-type]
-    for number, mode in enumerate(np.unique(modes).tolist()):
-        name, own = "Effective mode" if mode == "effective" else f"Mode {mode}", modes == mode
-        marker = _MODE_MARKERS[number % len(_MODE_MARKERS)]
-        axes.errorbar(
-            f[own], velocity[own], sigma[own], fmt=marker, color=BEST, markersize=3, elinewidth=0.8, label=f"{name} ± σ"
-        )
+        each = scale * curve.evidence["picks"]
+        axes.plot(np.tile(image.frequencies, len(each)), each.ravel(), ".", color=CYCLE[4], ms=3, label="Each source")
+    for (marker, color), mode in zip(cycle(_MODE_STYLES), np.unique(modes).tolist()):
+        name, own = "Effective mode ± σ" if mode == "effective" else f"Mode {mode} ± σ", modes == mode
+        points = f[own], scale * velocity[own], scale * sigma[own]
+        axes.errorbar(*points, fmt=marker, color=color, markersize=3, elinewidth=0.8, label=name)
 
 
 def _draw_gather(axes: Axes, spread: Spread, slowest: float) -> None:

@@ -48,6 +48,7 @@ def test_cross_line_traces_are_love_waves_unless_the_user_says_otherwise():
 
 def test_components_with_no_labels_are_not_mixed(cli):
     path = three_components([1, 1, 1])
+    assert errors(js.masw(path, traces="1-72:3", spacing=2, source=SOURCE)).max() < 0.02
     assert "1-72:3" in cli("masw", path, "-o", "c.csv", status=2)
     cli("masw", path, "-o", "c.csv", "--traces", "2-72:3", "--wave", "love", "--units", "m", "--velocities", 60, 900)
     (data,) = prepare_sampling("c.csv").problem.data
@@ -72,6 +73,13 @@ def test_a_mute_removes_a_stronger_arrival(mute):
     traces = noisy(wave(r) + 3 * np.roll(wave(r, 0.7 * TRUE), 480, axis=1))
     assert np.median(errors(picked(traces, X / 2, -30), 0.7)) < 0.03
     assert np.median(errors(picked(traces, X / 2, -30, **mute))) < 0.02
+
+
+@pytest.mark.parametrize("mute", [(200, 600), (250, 600), (40, 100)])
+def test_a_mute_that_cuts_the_ground_roll_is_named(mute):
+    with pytest.warns(js.InputWarning) as caught:
+        picked(noisy(wave(R)), X, SOURCE, mute=mute)
+    assert any("edge" in str(item.message) for item in caught)
 
 
 def test_wavelengths_replace_the_limits_of_the_spread():
@@ -122,6 +130,12 @@ def test_curves_in_metres_merge_with_others():
         ({"offsets": (100, 200)}, "within --offsets"),
         ({"traces": range(1, 60)}, "it has no trace"),
         ({"traces": range(1, 25, 2)}, "--spacing could be"),
+        ({"traces": range(12)}, "numbers from 1"),
+        ({"traces": "12-1"}, "numbers from 1"),
+        ({"wavelengths": 5}, "a low value"),
+        ({"source": "-10"}, "finite numbers"),
+        ({"points": 20.5}, "whole number"),
+        ({"topography": [[0, 1], [2]]}, "topography: expected a row"),
         ({"wave": "sh"}, "one of rayleigh, love"),
         ({"modes": 0}, "whole number"),
         ({"modes": 2, "guide": {"frequency_hz": [10, 50], "velocity_m_s": [200, 150]}}, "only one of modes and guide"),

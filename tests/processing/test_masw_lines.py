@@ -49,15 +49,32 @@ def test_a_move_of_one_station_is_another_place_and_can_be_given():
     assert rolled.table["x_km"] == pytest.approx(moved.table["x_km"])
 
 
+def test_rolled_files_are_counted_and_a_reverse_shot_stays_at_its_place():
+    for number in (8, 9, 10, 11):
+        shot(f"{number}.sgy", X, 56 if number % 2 else -10, 1 if number < 10 else 1.35)
+    first, second = (line := js.masw("*.sgy", roll=50)).evidence["stations"]
+    assert errors(first).max() < 0.02 and errors(second, 1.35).max() < 0.02 and "from 10.sgy, 11.sgy" in said(line)
+    with pytest.raises(js.InputError, match="already have their own places"):
+        js.masw(["8.sgy", shot("moved.sgy", X + 4, -6)], roll=4)
+
+
+@pytest.mark.parametrize("apart", [20, 500])
+def test_windows_do_not_join_two_lines(apart):
+    with pytest.raises(js.InputError, match="not on one line"):
+        js.masw([shot("a.sgy", X, -10), shot("b.sgy", X, -10, b77=100 * apart, b85=100 * apart)], window=30)
+
+
 def test_a_slanting_line_is_measured_along_itself():
     for n in range(3):
         x, source = 20.0 * n + X, 20.0 * n - 10
         east, north = (
-            np.round(100 * (start + share * np.append(x, source))) for start, share in ((5e5, 0.6), (4e6, -0.8))
+            np.round(100 * (start + share * np.append(x, source))) for start, share in ((5e5, -0.8), (4e6, -0.6))
         )
         fields = {73: east[-1], 77: north[-1], 81: east[:-1], 85: north[:-1]}
         segy(f"{n}.sgy", noisy(wave(x - source)), x, each={byte: ("i", np.int64(own)) for byte, own in fields.items()})
-    line = js.masw("*.sgy")
+    line = js.masw("*.sgy", topography={"elevation_m": [0, 10], "x_m": [0, 100]})
+    assert "from the receiver at (500000.0, 4000000.0)" in said(line)
+    assert line.evidence["list"]["elevation_m"] == pytest.approx([2.3, 4.3, 6.3], abs=0.01)
     assert 1000 * line.evidence["list"]["x_km"] == pytest.approx([23, 43, 63], abs=0.02) and errors(line).max() < 0.02
 
 

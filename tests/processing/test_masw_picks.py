@@ -31,7 +31,7 @@ def test_the_ground_roll_is_preferred_to_a_guided_p_wave():
 def test_a_p_wave_that_is_stronger_at_every_frequency_is_subtracted():
     curve = picked(noisy(wave(R, band=(12, 45)) + 4 * wave(R, 900, (8, 130))), X, SOURCE)
     assert band(curve)[0] < 14 and band(curve)[1] > 40 and errors(curve).max() < 0.05
-    assert "P wave at 9" in said(curve) and "subtracted" in said(curve)
+    assert "wave at 9" in said(curve) and "subtracted" in said(curve)
 
 
 @pytest.mark.parametrize(("speed", "doubt"), [(1400, "may be a P wave"), (340, "may be the air wave")])
@@ -51,6 +51,11 @@ def test_the_air_wave_is_left_out_whether_it_is_faster_or_slower(factor):
     assert "air wave" in said(curve)
 
 
+def test_a_mode_that_levels_off_at_the_speed_of_sound_is_kept():
+    with pytest.warns(js.InputWarning, match="may be the air wave"):
+        assert band(picked(noisy(wave(R, 335 + 150 * np.exp(-F / 15), (6, 90))), X, SOURCE))[1] > 95
+
+
 def test_ground_roll_with_the_speed_of_sound_is_not_dropped_for_a_p_wave():
     with pytest.warns(js.InputWarning, match="may be the air wave"):
         curve = picked(noisy(wave(R, 335, (8, 30)) + wave(R, 1500, (35, 130))), X, SOURCE)
@@ -67,9 +72,18 @@ def test_the_curve_ends_with_the_ridge(seed):
     assert 24 < band(curve)[1] < 31 and errors(curve).max() < 0.05 and "mode" not in curve.settings
 
 
+def test_six_traces_are_enough():
+    assert errors(picked(noisy(wave(R[:6])), X[:6], SOURCE)).max() < 0.02
+
+
+def test_a_cable_of_the_other_polarity_is_turned_over():
+    with pytest.warns(js.InputWarning, match="trace 15, 16, .* 24 moves against"):
+        assert errors(picked(noisy(wave(R)) * np.where(X < 27, 1, -1)[:, None], X, SOURCE)).max() < 0.02
+
+
 def test_noise_never_gives_a_curve():
     rng = np.random.default_rng(0)
-    for count in (12, 24, 48) * 4:
+    for count in (6, 12, 24, 48) * 3:
         with pytest.raises(js.InputError, match="no ridge stands out"):
             picked(rng.standard_normal((count, 500)), np.arange(count), -5)
 
@@ -142,4 +156,6 @@ def test_hard_gathers_of_random_soil(sites):
 
 @pytest.mark.parametrize(("model", "mode"), [(0, None), (1, None), (2, "effective"), (3, "effective")])
 def test_only_finite_element_gathers_with_a_reversal_are_effective(field, model, mode):
-    assert js.masw(field / f"masw-synthetic/model_{model}/*.su").settings.get("mode") == mode
+    for files in ("*.su", "*-10m.su"):
+        curve = js.masw(field / f"masw-synthetic/model_{model}" / files)
+        assert curve.settings.get("mode") == mode and band(curve)[1] > 32

@@ -98,7 +98,8 @@ def _refusal(found: Picked, options: Options) -> str:
         return f"no ridge stands out{near} at {within}; check the geometry, the rate and --velocities"
     return (
         f"the ridge at {describe(found.branches.fundamental, found.images)} cannot be picked at {within}: its waves "
-        "are too long or too weak, or too few shots show it; try other --wavelengths, a --mute, or only the best shots"
+        "are too long or too weak, or too few shots show it; try higher --frequencies, other --wavelengths, a --mute, "
+        "or only the best shots"
     )
 
 
@@ -116,7 +117,9 @@ def curve_of(spreads: Sequence[Spread], grid: Grid, options: Options) -> Curve:
     found = pick(spreads, grid.frequencies, grid.speeds, options)
     f, images, shown = grid.frequencies, found.images, np.arange(len(grid.frequencies)) % grid.stride == 0
     rows = {mode: picks.kept & shown for mode, picks in found.picks.items()}
-    picked = {mode: picks for mode, picks in found.picks.items() if rows[mode].sum() >= min(3, options.points - 2)}
+    picked = {
+        mode: picks for mode, picks in found.picks.items() if rows[mode].sum() >= np.clip(options.points // 10, 1, 3)
+    }
     spreads = images.spreads
     names, limits = listed((x.name for x in spreads), 3), (float(images.limits.min()), float(images.limits.max()))
     if not picked or 2 * (first := next(iter(picked.values()))).absent.sum() > len(spreads) + 1:
@@ -124,7 +127,7 @@ def curve_of(spreads: Sequence[Spread], grid: Grid, options: Options) -> Curve:
     _check_ground_roll(found, names, options)
     if picked.keys() & {0, EFFECTIVE} and sum(spread.shots for spread in spreads) > 1:
         check_agreement(first, images, options.cylindrical)
-    for doubt in found.doubts:
+    for doubt in dict.fromkeys([*found.repairs, *found.doubts]):
         warn(f"{names}: {doubt}")
     asked = () if EFFECTIVE in picked else options.guide or range(options.modes)
     if missing := [str(mode) for mode in asked if mode not in picked]:
@@ -132,6 +135,8 @@ def curve_of(spreads: Sequence[Spread], grid: Grid, options: Options) -> Curve:
     findings = [*_layout(spreads)]
     findings += [_summary(mode, f[rows[mode]], x.velocity[rows[mode]], options.points) for mode, x in picked.items()]
     findings += found.findings
+    if np.nanmin(first.velocity) < 1.05 * grid.speeds[0]:
+        findings.append("the curve ends at the lowest velocity that was searched; --velocities sets a lower one")
     if len(spreads) == 1 and spreads[0].shots:
         findings.append("with one source, sigma cannot include the differences between sources")
     power = images.mean()

@@ -7,16 +7,20 @@ import numpy as np
 
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.gather import Gather
-from jaxseis.processing.curve import Curve, long_table
+from jaxseis.processing.curve import Curve
+from jaxseis.processing.dispersion_line import long_curve
 from jaxseis.processing.geometry import OFF_LINE, off_line
 from jaxseis.processing.masw.curve import Grid, curve_of, grid_for
 from jaxseis.processing.masw.options import Options
 from jaxseis.processing.masw.spread import Spread, spreads
-from jaxseis.processing.masw.traces import FEWEST_TRACES, direction_of
+from jaxseis.processing.masw.traces import FEWEST_TRACES, axis_of, direction_of
 
 # A spread must fill this share of a window.
 _FILLED = 0.75
 _MOST_WINDOWS = 2000
+# The receivers of a window lie within this share of its length from a straight line; and the cosine of the angle
+# between a spread and the line is at least the second figure.
+_OFF_WINDOW, _ALIGNED = 0.1, 0.7
 
 
 class Place(NamedTuple):
@@ -72,10 +76,17 @@ def _by_spread(gathers: Sequence[Gather]) -> list[list[Gather]]:
     return groups
 
 
+def _several_lines(spreads: Sequence[Spread]) -> InputError:
+    names = listed((spread.name for spread in spreads), 4)
+    return InputError(f"{names}: the receivers are not on one line; with --window, give the shots of each line alone")
+
+
 def _by_window(every: Sequence[Spread], window: float, step: float) -> list[Place]:
     """Each window takes the shots beside it: those within its own length, or else the nearest."""
     points = np.concatenate([spread.receivers for spread in every])
-    along = direction_of(points)
+    along, longest = direction_of(points), max(every, key=lambda spread: spread.length)
+    if abs(along @ direction_of(longest.receivers)) < _ALIGNED:
+        raise _several_lines(every)
     first, last = (points @ along).min(), (points @ along).max()
     if window > 1.001 * (last - first) or (count := int((last - first - window) / step + 1e-6) + 1) > _MOST_WINDOWS:
         raise InputError(
@@ -88,7 +99,9 @@ def _by_window(every: Sequence[Spread], window: float, step: float) -> list[Plac
         if inside := [spread for spread in inside if spread.is_enough() and spread.length >= _FILLED * window]:
             reach = max(window, 1.5 * min(spread.offsets[0] for spread in inside))
             near = [spread for spread in inside if spread.offsets[0] <= reach]
-            centre = np.concatenate([spread.receivers for spread in near]).mean(axis=0)
+            centre = (own := np.concatenate([spread.receivers for spread in near])).mean(axis=0)
+            if off_line(own) > _OFF_WINDOW * window:
+                raise _several_lines(near)
             places.append(Place(centre + (middle - centre @ along) * along, near))
     if not places:
         raise InputError(
@@ -120,15 +133,23 @@ def _topography(gathers: Sequence[Gather], along: np.ndarray, origin: float) -> 
     return points[:, np.argsort(points[0])] if points[1].any() else None
 
 
+def _summary(curve: Curve) -> str:
+    f, effective = curve.table["frequency_hz"], ", as an effective mode" * (curve.settings.get("mode") == "effective")
+    shots = listed((name for spread in curve.evidence["spreads"] for name in spread.names), 2)
+    return f"{len(f)} picks from {f.min():.3g} to {f.max():.3g} Hz{effective}, from {shots}"
+
+
 def _line(places: list[Place], curves: list[Curve], gathers: Sequence[Gather], topography: np.ndarray | None) -> Curve:
     points, middles = np.concatenate(list(map(_receivers, gathers))), np.array([place.middle for place in places])
-    along = direction_of(points)
-    origin = (points @ along).min() if points[:, 1].any() else 0.0
+    along, origin = axis_of(points)
     order = np.argsort(x := middles @ along - origin, kind="stable")
     x, middles, curves = x[order], middles[order], [curves[index] for index in order]
     names = np.array([f"S{number:0{len(str(len(x)))}d}" for number in range(1, len(x) + 1)])
     stations = {"station": names, "x_km": x / 1000}
     findings = [f"{len(x)} places, with midpoints from {x[0]:.4g} to {x[-1]:.4g} m along the line"]
+    if np.ptp(points[:, 1]):
+        start, end = (f"({east:.1f}, {north:.1f})" for east, north in points[np.argsort(points @ along)[[0, -1]]])
+        findings.append(f"positions along the line are measured from the receiver at {start} towards that at {end}")
     if len(x) > 2 and (off := off_line(middles)) > OFF_LINE * np.ptp(x):
         stations |= {"x_km": middles[:, 0] / 1000, "y_km": middles[:, 1] / 1000}
         findings.append(f"the midpoints are up to {off:.0f} m off a straight line, so the list has their x and y")
@@ -139,20 +160,8 @@ def _line(places: list[Place], curves: list[Curve], gathers: Sequence[Gather], t
                 f"{x[0]:.4g} to {x[-1]:.4g} m along the line"
             )
         stations["elevation_m"] = np.interp(x, *topography)
-    for name, own, curve in zip(names, x, curves, strict=True):
-        f, effective = (
-            curve.table["frequency_hz"],
-            ", as an effective mode" * (curve.settings.get("mode") == "effective"),
-        )
-        findings.append(f"{name} at {own:.4g} m: {len(f)} picks from {f.min():.3g} to {f.max():.3g} Hz{effective}")
-    tables = [curve.table for curve in curves]
-    if any("mode" in curve.table or "mode" in curve.settings for curve in curves):
-        modes = [x.table.get("mode", np.full(len(x.table["frequency_hz"]), x.settings.get("mode", 0))) for x in curves]
-        tables = [table | {"mode": own.astype(str)} for table, own in zip(tables, modes, strict=True)]
-    settings = {key: curves[0].settings[key] for key in ("method", "wave", "velocity")}
-    settings["aperture_km"] = float(np.median([curve.settings["aperture_km"] for curve in curves]))
-    evidence = {"stations": curves, "x": x / 1000, "list": stations}
-    return Curve("dispersion", long_table(names, x / 1000, tables), settings, findings, evidence)
+    findings += [f"{name} at {own:.4g} m: {_summary(curve)}" for name, own, curve in zip(names, x, curves, strict=True)]
+    return long_curve(Curve("dispersion", {}, {}, findings, {"stations": curves, "x": x / 1000, "list": stations}))
 
 
 def curves_along(

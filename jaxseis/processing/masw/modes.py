@@ -29,7 +29,7 @@ class Branches(NamedTuple):
     takeovers: list[Peaks]  # ridges of other modes that go on where the fundamental ends
     faster: list[Peaks]  # ridges above the fundamental that may be higher modes
     p_waves: list[Peaks]
-    findings: list[str]
+    air_waves: list[Peaks]
 
 
 def _ratio(ridge: Peaks, other: Peaks) -> float:
@@ -85,6 +85,13 @@ def _slowing(curve: Peaks, ridge: Peaks, log_f: np.ndarray) -> float:
     return float(np.exp(-0.5 * min(last, 0) * max(np.median(log_f[ridge.row]) - log_f[curve.row[-1]], 0)))
 
 
+def _may_be_p_wave_to_its_end(ridge: Peaks, curve: Peaks, images: Images, upwards: bool) -> bool:
+    if upwards and ridge.velocity[-1] < curve.velocity[-1]:
+        return False
+    apart = _ratio(ridge, curve) * _slowing(curve, ridge, np.log(images.frequencies))
+    return apart > _SURELY_A_MODE or (upwards and is_like_p_wave(ridge, images))
+
+
 def _continued(curve: Peaks, ridges: Sequence[Peaks], images: Images, upwards: bool) -> tuple[Peaks, list[Peaks]]:
     """The fundamental mode with the ridges that continue it across gaps; and those of other modes that follow."""
     log_f, end = np.log(images.frequencies), curve
@@ -104,17 +111,14 @@ def _continued(curve: Peaks, ridges: Sequence[Peaks], images: Images, upwards: b
         elif clear and long and gap < 0.6 * _LONGEST_GAP and _shared(ridge, end, images) < _CLEAR_SPAN:
             takeovers.append(end := beyond)
     # A far faster ridge is a mode if the energy comes back from it, and otherwise may be a P wave.
-    while takeovers and (
-        _ratio(last := takeovers[-1], curve) * _slowing(curve, last, log_f) > _SURELY_A_MODE
-        or (upwards and is_like_p_wave(last, images))
-    ):
+    while takeovers and _may_be_p_wave_to_its_end(takeovers[-1], curve, images, upwards):
         takeovers.pop()
     return curve, takeovers
 
 
 def branches_of(ridges: Sequence[Peaks], images: Images) -> Branches | None:
     """None if no ridge can be the ground roll."""
-    ridges, findings = without_air([ridge for ridge in ridges if not is_alias(ridge, images)], images)
+    ridges, air_waves = without_air([ridge for ridge in ridges if not is_alias(ridge, images)], images)
     if not any(lead(ridge, images, ROUGHLY) for ridge in ridges):
         return None
     curve, above = _continued(_ground_roll(ridges, images), ridges, images, upwards=True)
@@ -125,24 +129,31 @@ def branches_of(ridges: Sequence[Peaks], images: Images) -> Branches | None:
         if 1.02 < _ratio(x, curve) < _MODES_APART and span(x.only(images.resolves(x)), images) > SHORTEST
     ]
     p_waves = [x for x in ridges if _ratio(x, curve) >= _MODES_APART and lead(x, images, ROUGHLY)]
-    return Branches(curve, above + below, modes, p_waves, findings)
+    return Branches(curve, above + below, modes, p_waves, air_waves)
+
+
+def is_much_faster(ridge: Peaks, other: Peaks) -> bool:
+    return _ratio(ridge, other) > _SURELY_A_MODE
 
 
 def may_be_p_wave(ridge: Peaks, fundamental: Peaks) -> bool:
     return _ratio(ridge, fundamental) > _MAYBE_A_MODE
 
 
+def _is_above(ridge: Peaks, other: Peaks) -> bool:
+    """Clearly so. A ridge at lower frequencies may be the same mode, unless it is much faster."""
+    if len(np.intersect1d(ridge.row, other.row)) > 1:
+        return ridge.velocity.min() > other.velocity.min()
+    later = ridge.row[0] > other.row[0]
+    return ridge.velocity.min() > other.velocity.min() and _ratio(ridge, other) > (1.05 if later else 1.2)
+
+
 def numbered(branches: Branches, count: int) -> dict[int, Peaks]:
     """The first ``count`` modes. A ridge has the next number after the highest that lies below it."""
     found = {0: branches.fundamental}
     for ridge in sorted(branches.faster, key=lambda ridge: _ratio(ridge, branches.fundamental)):
-        below = [
-            mode
-            for mode, other in found.items()
-            if len(np.intersect1d(ridge.row, other.row)) > 1
-            or (ridge.row[0] > other.row[0] and _ratio(ridge, other) > 1.05)
-        ]
-        if (mode := max(below, default=0) + 1) < count:
+        below = [mode for mode, other in found.items() if _is_above(ridge, other)]
+        if below and (mode := max(below) + 1) < count:
             found[mode] = joined([found[mode], ridge]) if mode in found else ridge
     return dict(sorted(found.items()))
 

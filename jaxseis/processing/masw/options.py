@@ -1,7 +1,10 @@
 """What a user may choose about the traces, the image and the picks."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -14,19 +17,34 @@ BESSEL = "frequency-bessel"
 _KM_S_BELOW = 10
 
 
-def _check_range(name: str, pair: Sequence[float] | None, unit: str, zero: bool = False) -> None:
-    if pair is not None and not (len(pair) == 2 and (pair[0] >= 0 if zero else pair[0] > 0) and pair[0] < pair[1]):
+def check_numbers(axes: int, **values: Any) -> None:
+    """That each is a finite number, or with one axis a list of them; or None."""
+    for name, value in values.items():
+        array = np.array(0.0 if value is None else value, object)
+        if value is not None and not (
+            array.ndim == axes and all(isinstance(x, Real) and math.isfinite(x) for x in array.flat)
+        ):
+            raise InputError(
+                f"{name} is {value}; it must be {'a list of finite numbers' if axes else 'a finite number'}"
+            )
+
+
+def _check_range(name: str, pair: Any, unit: str, zero: bool = False) -> None:
+    if pair is None:
+        return
+    numbers = np.shape(pair) == (2,) and all(isinstance(x, Real) for x in pair)
+    if not (numbers and (pair[0] >= 0 if zero else pair[0] > 0) and pair[0] < pair[1]):
         least = "0 or more" if zero else "above 0"
-        raise InputError(f"{name} is {list(pair)}; expected a low value that is {least} and a higher one, in {unit}")
+        raise InputError(f"{name} is {pair}; expected a low value that is {least} and a higher one, in {unit}")
 
 
-def in_metres_per_second(name: str, speeds: Sequence[float] | None) -> Pair | None:
+def in_metres_per_second(name: str, speeds: Sequence[float] | None, zero: bool = False) -> Pair | None:
     """A range given in km/s or in m/s."""
     if speeds is None:
         return None
-    _check_range(name, speeds, "km/s or m/s")
+    _check_range(name, speeds, "km/s or m/s", zero)
     low, high = (speed * (1000 if speeds[1] < _KM_S_BELOW else 1) for speed in speeds)
-    if not (low >= 1 and 50 <= high <= 1000 * _KM_S_BELOW):
+    if 0 < low < 1 or not 50 <= high <= 1000 * _KM_S_BELOW:
         raise InputError(f"{name} is {list(speeds)}; give both in km/s, or both in m/s, up to 10,000 m/s")
     return low, high
 
@@ -49,10 +67,13 @@ class Options:
 
     def __post_init__(self) -> None:
         choice("method", self.method, ("cylindrical", "phase-shift", BESSEL))
+        _check_range("frequencies", self.frequencies, "Hz")
         _check_range("wavelengths", self.wavelengths, "m")
         _check_range("offsets", self.offsets, "m", zero=True)
         _check_range("times", self.times, "s", zero=True)
-        if not (isinstance(self.modes, int | np.integer) and 1 <= self.modes <= 10):
+        if not isinstance(self.points, Integral):
+            raise InputError(f"points is {self.points}; it must be a whole number")
+        if not (isinstance(self.modes, Integral) and 1 <= self.modes <= 10):
             raise InputError(f"modes is {self.modes}; it must be a whole number from 1 to 10")
         if self.guide and self.modes > 1:
             raise InputError("give only one of modes and guide; a guide names its own modes")

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxseis.processing.masw.images import Images, Peaks
+from jaxseis.processing.masw.images import Images, Peaks, significance
 
 # The significance that a peak needs to start a ridge, to end one, and to lie within one.
 _START, _END, _WITHIN = 8.0, 6.0, 3.5
@@ -51,9 +51,9 @@ def _followed(
         ridge.append(int(ahead[np.lexsort((miss**2 - np.log(peaks.power[ahead]), np.abs(step[ahead])))[0]]))
 
 
-def _trimmed(ridge: Peaks) -> Peaks:
+def _trimmed(ridge: Peaks, least: float) -> Peaks:
     """A ridge ends with two significant peaks at neighbouring frequencies, since one alone may be noise."""
-    firm = ridge.significance > _END
+    firm = ridge.significance > least
     pairs = np.flatnonzero(firm[1:] & firm[:-1] & (np.diff(ridge.row) == 1))
     return ridge.only(np.arange(pairs[0], pairs[-1] + 2) if len(pairs) else pairs)
 
@@ -99,12 +99,14 @@ def ridges_of(peaks: Peaks, images: Images) -> list[Peaks]:
     peaks = peaks.only(peaks.significance > _WITHIN)
     log_f = np.log(images.frequencies)[peaks.row]
     log_k, free, found = np.log(2 * np.pi / peaks.velocity) + log_f, np.ones(len(log_f), bool), []
+    # A perfect beam of six receivers has a significance of only 8.
+    scale = min(float(significance(np.array(0.97), images.counts).max()) / _START, 1)
     inside = images.resolves(peaks, ROUGHLY)
     for start in np.argsort(-peaks.power).tolist():
-        if free[start] and inside[start] and peaks.significance[start] > _START:
+        if free[start] and inside[start] and peaks.significance[start] > scale * _START:
             upwards = _followed([start], 1, peaks, free, log_f, log_k, images.lobe)
             members = _followed(upwards[::-1], -1, peaks, free, log_f, log_k, images.lobe)[::-1]
-            ridge = _trimmed(peaks.only(np.array(members)))
+            ridge = _trimmed(peaks.only(np.array(members)), scale * _END)
             if _is_significant(ridge, images):
                 found.append(ridge)
                 free[members] = False

@@ -10,7 +10,7 @@ from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.gather import Gather
 from jaxseis.processing.masw.arrivals import check_source
 from jaxseis.processing.masw.options import Options
-from jaxseis.processing.masw.traces import FEWEST_TRACES, channels_of, direction_of, offsets_of
+from jaxseis.processing.masw.traces import FEWEST_TRACES, axis_of, channels_of, direction_of, offsets_of
 from jaxseis.processing.masw.transform import wave_phase
 from jaxseis.processing.motion.clipping import clip_levels
 
@@ -20,6 +20,8 @@ _DEAD = 0.03
 _LEAD = 0.02
 # The edge of a mute lies outside the times that are kept, and lasts this share of the time at which they end.
 _MUTE_EDGE = 0.1
+# A mute cuts through a wave if this share of the energy that it touches lies on its edges.
+_CUT = 0.35
 
 
 class Spread(NamedTuple):
@@ -109,17 +111,24 @@ def _ramp(x: np.ndarray) -> np.ndarray:
     return np.sin(0.5 * np.pi * np.clip(x, 0, 1)) ** 2
 
 
-def _taper(gather: Gather, times: np.ndarray, options: Options) -> np.ndarray:
-    """Of the end of the record, and of what the user mutes."""
-    offsets, taper = offsets_of(gather)[:, None], _ramp(10 * (times[-1] - times) / np.ptp(times))
+def _muted(gather: Gather, times: np.ndarray, traces: np.ndarray, options: Options) -> np.ndarray:
+    """With the end of the record tapered, and without what the user mutes."""
+    offsets, mute = offsets_of(gather)[:, None], np.ones(traces.shape)
     kept = [options.times] if options.times else []
-    kept += [(offsets / options.mute[1], offsets / options.mute[0])] if options.mute else []
+    kept += [(offsets / options.mute[1], offsets / (options.mute[0] or 1e-9))] if options.mute else []
     for start, end in kept:
         edge = _MUTE_EDGE * min(np.max(end), times[-1])
-        taper = taper * _ramp(1 + np.minimum(times - start, end - times) / edge)
-    if not taper.any():
+        mute *= _ramp(1 + np.minimum(times - start, end - times) / edge)
+    if not mute.any():
         raise InputError(f"{gather.name}: nothing of its {times[-1]:.3g} s is left by --times and --mute")
-    return taper
+    if kept and traces.any():
+        shares = traces**2 / (np.sum((traces * (mute > 0)) ** 2, axis=1, keepdims=True) + 1e-300)
+        if np.median(np.sum(shares * (mute > 0) * (mute < 0.9), axis=1)[traces.any(axis=1)]) > _CUT:
+            warn(
+                f"{gather.name}: the edge of the mute cuts through a strong wave, which can give false picks; widen "
+                "the mute until the figure shows the whole ground roll"
+            )
+    return traces * mute * _ramp(10 * (times[-1] - times) / np.ptp(times))
 
 
 def _spectra(gather: Gather, times: np.ndarray, traces: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
@@ -154,7 +163,7 @@ def _stacked(
         times, traces = _from_the_shot(gather, usable)
         if not gather.correlations:
             check_source(gather.name, traces[usable], x[usable], source)
-        parts.append((gather, times, traces * _taper(gather, times, options)))
+        parts.append((gather, times, _muted(gather, times, traces, options)))
     seen = np.any([traces.any(axis=1) for _, _, traces in parts], axis=0)
     spectra = np.stack([_spectra(*part, frequencies) for part in parts], axis=1)
     _, times, traces = max(parts, key=lambda part: np.count_nonzero(part[2].any(axis=1)))
@@ -200,8 +209,7 @@ def spreads(places: Sequence[Sequence[Gather]], frequencies: np.ndarray, options
 def layout_along_line(spreads: Sequence[Spread]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ``sources``, ``receivers`` and ``shots`` of a ``DispersionImage``."""
     every = np.concatenate([spread.receivers for spread in spreads])
-    along = direction_of(every)
-    origin = (every @ along).min() if every[:, 1].any() else 0
+    along, origin = axis_of(every)
     receivers = np.full((len(spreads), max(len(spread.receivers) for spread in spreads)), np.nan)
     for row, spread in zip(receivers, spreads, strict=True):
         row[: len(spread.receivers)] = spread.receivers @ along - origin

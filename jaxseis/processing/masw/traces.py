@@ -52,20 +52,42 @@ def one_component(gather: Gather, wave: str) -> Gather:
         if len(present) > 1:
             raise InputError(f"{gather.name}: it has only {names} traces, which do not record {wave.title()} waves")
         warn(f"{gather.name}: its traces are labelled {names}, but were taken as {wave.title()} waves, as asked")
+    if chosen and "" in present:
+        warn(f"{gather.name}: only its {chosen} traces were used, and not those with no label for their component")
     return gather if len(present) == 1 else only(gather, np.asarray(gather.components == chosen))
+
+
+def _repeats(gather: Gather) -> int:
+    """How many traces lie at each position, as the components of one geophone do."""
+    places = 0 if gather.receivers is None else len(np.unique(np.round(gather.receivers, 3), axis=0))
+    return (
+        round(len(gather.traces) / places) if 1 < places <= len(gather.traces) / 1.8 and not gather.correlations else 1
+    )
+
+
+def _components_advice(gather: Gather) -> str:
+    count, repeats, first = len(gather.traces), _repeats(gather), np.asarray(gather.receivers)[:2]
+    choice = f"1-{count // repeats}" if np.ptp(first, axis=0).any() else f"1-{count}:{repeats}"
+    return (
+        f"{gather.name}: it has {repeats} traces at each position. If they are several components, choose one with "
+        f"--traces, as in {choice}"
+    )
 
 
 def _given_positions(
     gather: Gather, wanted: np.ndarray, spacing: float | None, receivers: Sequence[float] | None
 ) -> np.ndarray | None:
-    """Along the line, for the ``wanted`` traces. A trace that is left out still has its place in the spread."""
+    """Along the line, for the ``wanted`` traces. One that is left out keeps its place, unless positions repeat."""
+    if spacing and _repeats(gather) > 1:
+        if wanted.all():
+            warn(f"{_components_advice(gather)}; by --spacing, each was taken as a receiver of its own")
+        return spacing * np.arange(wanted.sum())
     if spacing:
         if np.diff(np.flatnonzero(wanted)).min() > 1:
             raise InputError(
                 f"{gather.name}: --spacing could be that of all traces or of the chosen ones; give --receivers instead"
             )
-        steps = channels_of(gather) - channels_of(gather)[0]
-        return (spacing * steps / np.gcd.reduce(steps))[wanted]
+        return spacing * np.flatnonzero(wanted)
     if receivers is None:
         return None
     if len(receivers) not in (len(wanted), wanted.sum()):
@@ -92,13 +114,8 @@ def _check_geometry(gather: Gather) -> None:
             f"{gather.name}: its receivers lie {offsets.min():.4g} to {offsets.max():.4g} m from the source, which no "
             f"spread does; {_GIVE_GEOMETRY}"
         )
-    places = len(np.unique(np.round(gather.receivers, 3), axis=0))  # type: ignore[arg-type]
-    if not gather.correlations and len(offsets) >= 1.8 * places:
-        raise InputError(
-            f"{gather.name}: its {len(offsets)} traces lie at only {places} positions. If they are several components, "
-            f"choose one with --traces, as in 1-{len(offsets)}:{round(len(offsets) / places)}; if the positions are "
-            f"wrong, {_GIVE_GEOMETRY}"
-        )
+    if _repeats(gather) > 1:
+        raise InputError(f"{_components_advice(gather)}; if the positions are wrong, {_GIVE_GEOMETRY}")
 
 
 def placed(
@@ -113,6 +130,8 @@ def placed(
     wanted = np.isin(channels, channels if traces is None else traces)
     if traces is not None and (beyond := [str(number) for number in traces if number > channels.max() + 2]):
         raise InputError(f"{name}: it has no trace {listed(beyond, 3)}; the last that can be used is {channels.max()}")
+    if not wanted.any():
+        raise InputError(f"{name}: none of the chosen traces has the component that is needed; --wave chooses it")
     if wanted.sum() < FEWEST_TRACES or gather.traces.shape[1] < 32:
         raise InputError(f"{name}: {wanted.sum()} traces of {gather.traces.shape[1]} samples are too few for a gather")
     given, gather = _given_positions(gather, wanted, spacing, receivers), only(gather, wanted)
@@ -128,13 +147,49 @@ def placed(
     if source is not None:
         if gather.receivers[:, 1].any():  # type: ignore[index]
             raise InputError(f"{name}: its receivers have two coordinates, so --source needs --spacing or --receivers")
+        moved = gather.offsets_only and gather.source is not None and source != gather.source[0]
         gather = gather._replace(source=np.array([source, 0.0]))
+        if moved and (first := gather.receivers[0, 0]):  # type: ignore[index]
+            warn(
+                f"{name}: it gives only offsets, so its first receiver was put at {first:g} m, and that is "
+                f"{abs(first - source):g} m from --source; to put it at 0, give --spacing too"
+            )
     gather = _with_sides(gather) if gather.offsets_only and not gather.correlations else gather
     _check_geometry(gather)
     return gather
 
 
+def rolled(gathers: Sequence[Gather], step: float) -> list[Gather]:
+    """Moved along the line by ``step`` each time that a source position comes round again."""
+    moved, distance, first = [], 0.0, np.asarray(gathers[0].receivers)
+    sources: list[float] = []
+    for gather in gathers:
+        assert gather.receivers is not None and gather.source is not None
+        if gather.receivers[:, 1].any() or not np.array_equal(gather.receivers, first):
+            raise InputError(
+                f"{gather.name}: its receivers already have their own places; leave out --roll, or {_GIVE_GEOMETRY}"
+            )
+        distance, sources = (distance + step, []) if gather.source[0] in sources else (distance, sources)
+        sources.append(gather.source[0])
+        move = np.array([distance, 0])
+        moved.append(
+            gather._replace(receivers=gather.receivers + move, source=gather.source + move, offsets_only=False)
+        )
+    return moved
+
+
 def direction_of(receivers: np.ndarray) -> np.ndarray:
-    """The unit vector along the straight line that fits the receivers best, towards the east or the north."""
+    """The unit vector along the straight line that fits the receivers best."""
     direction = np.linalg.svd(receivers - receivers.mean(axis=0), full_matrices=False)[2][0]
     return direction * np.sign(direction[np.abs(direction).argmax()])
+
+
+def axis_of(receivers: np.ndarray) -> tuple[np.ndarray, float]:
+    """The direction of a line, and the origin of the positions along it.
+
+    A line with one y keeps its x. Any other is measured from the end that is nearer to its first receiver.
+    """
+    if not np.ptp(receivers[:, 1]):
+        return np.array([1.0, 0]), 0.0
+    x = receivers @ (along := direction_of(receivers))
+    return (along, x.min()) if x[0] - x.min() <= x.max() - x[0] else (-along, -x.max())

@@ -39,9 +39,9 @@ def _name_parts(path: Path) -> list[str]:
     return re.findall(r"\d+|[^\W\d_]+", path.name)
 
 
-def _in_counting_order(trace: SacTrace) -> tuple[Path, list[str]]:
+def counting_order(path: Path) -> tuple[Path, list[str]]:
     """So that g2.sac comes before g10.sac."""
-    return trace.path.parent, [part.zfill(20) if part.isdigit() else part for part in _name_parts(trace.path)]
+    return path.parent, [part.zfill(20) if part.isdigit() else part for part in _name_parts(path)]
 
 
 def _origin(trace: SacTrace) -> float:
@@ -171,7 +171,7 @@ def _gather(traces: list[SacTrace], rate: float | None, origin: tuple[float, flo
 
 def sac_shots(traces: Sequence[SacTrace], rate: float | None) -> Iterator[tuple[list[Path], Gather]]:
     """The files and the gather of each shot. Its traces are in the counting order of the files' names."""
-    ordered = sorted(traces, key=_in_counting_order)
+    ordered = sorted(traces, key=lambda trace: counting_order(trace.path))
     origin = next(filter(None, (trace.position("ev") for trace in ordered)), None)
     for shot in _shots(ordered):
         yield [trace.path for trace in shot], _gather(shot, rate, origin)
