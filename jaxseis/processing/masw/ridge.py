@@ -20,6 +20,8 @@ _GAP, _MEMORY, SHORTEST = 0.16, 0.2, 0.15
 ROUGHLY = 2.0
 # A peak is among the strongest if it has this share of the greatest power at its frequency.
 _LEADING = 0.6
+# A ridge ends where it has faded to this share of its greatest power. Further on it could stray to another mode.
+_FADED = 0.1
 # The usual slope, how far it may be off with no points to go by, and how far it may change within the memory.
 _USUAL_SLOPE, _ANY_SLOPE, _BEND = 1.4, 1.2, 0.6
 _SLOPES = (0.5, 5.0)
@@ -104,8 +106,9 @@ def ridges_of(peaks: Peaks, images: Images) -> list[Peaks]:
     inside = images.resolves(peaks, ROUGHLY)
     for start in np.argsort(-peaks.power).tolist():
         if free[start] and inside[start] and peaks.significance[start] > scale * _START:
-            upwards = _followed([start], 1, peaks, free, log_f, log_k, images.lobe)
-            members = _followed(upwards[::-1], -1, peaks, free, log_f, log_k, images.lobe)[::-1]
+            usable = free & (peaks.power > _FADED * peaks.power[start])
+            upwards = _followed([start], 1, peaks, usable, log_f, log_k, images.lobe)
+            members = _followed(upwards[::-1], -1, peaks, usable, log_f, log_k, images.lobe)[::-1]
             ridge = _trimmed(peaks.only(np.array(members)), scale * _END)
             if _is_significant(ridge, images):
                 found.append(ridge)
