@@ -140,6 +140,7 @@ def test_a_site_with_far_fewer_samples_is_outside_the_training_set(problem, resu
     assert found.survey.sites["quality"].tolist() == ["good", "unreliable", "unreliable"]
 
 
+@pytest.mark.long
 def test_the_sampler_takes_the_worst_site_within_its_budget(problem, result, tmp_path):
     result.save_estimator(tmp_path / "soil.h5")
     few = js.Problem(js.UnknownLayers(), [*problem.data[:2], problem.data[-1], problem.data[2]])

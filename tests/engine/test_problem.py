@@ -203,7 +203,7 @@ LINE = js.HVLine(x=[0.3, 0.6], frequency=[0.4, 0.6], hv=[[1.5, 2], [np.nan, 3]],
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("wavefield", ["rayleigh", "diffuse"])
+@pytest.mark.parametrize("wavefield", ["rayleigh", pytest.param("diffuse", marks=pytest.mark.long)])
 def test_a_basin_has_the_same_functions_under_either_wavefield(wavefield, float64):
     problem = js.Problem(js.BasinInterface(SECTION, wavefield=wavefield, cells=4, boreholes=[(0.375, 0.1)]), LINE)
     x = np.array([[0.3, 0.5, 0.6, 0.2], [0.4, 0.51, 0.4, 0.4]])

@@ -52,7 +52,7 @@ def test_whole_solutions_are_batched_over_frequencies_models_and_columns():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("room", [1e6, 1e10])
+@pytest.mark.parametrize("room", [1e6, pytest.param(1e10, marks=pytest.mark.long)])
 def test_a_population_of_mixed_changes_keeps_its_order_and_values(room, monkeypatch, float64):
     population = np.tile(GENES[4:8], (8, 1))
     population[[1, 2, 4, 5, 7]] -= [[1, 0, 0, 0], [2, 2, -2, -2], [0, 1, 1, 0], [0, 0, 0, -1], [1, -2, 2, 1]]

@@ -34,7 +34,9 @@ FUNCTIONS = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.long] * (x in ("group", "ellipticity"))) for x in FUNCTIONS]
+)
 def test_each_model_alone_in_a_population_and_under_jit(name):
     function = FUNCTIONS[name]
     alone, jitted = (np.array([f(member(EVERY, n)) for n in range(len(MODELS))]) for f in (function, jax.jit(function)))

@@ -128,6 +128,7 @@ def test_independent_sites_are_solved_each_on_its_own():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_s_waveforms_recover_travel_times_and_velocities():
     result = js.invert(EXAMPLES / "sh/site.toml", {"search.runs": 2})
     assert_allclose((result.best.thickness / result.best.vs)[:3], [0.4, 0.8, 1 / 3], rtol=0.03)
@@ -152,7 +153,7 @@ def test_hv_curves_and_borehole_ratios_combine():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("diffuse", [True, False])
+@pytest.mark.parametrize("diffuse", [pytest.param(True, marks=pytest.mark.long), False])
 def test_one_peak_and_a_velocity_law_give_the_depth(diffuse):
     config, f = example("peak", search={"runs": 1, "generations": 20}), np.linspace(0.2, 0.4, 2001)
     if not diffuse:

@@ -157,6 +157,7 @@ def test_the_basement_is_a_step_from_sediment_to_rock(thickness, vs, basement):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_long_period_curve_on_a_sphere_resolves_the_moho_and_the_mantle(cli):
     vs, periods = np.array([2.6, 3.45, 3.7, 4.2, 4.6]), np.geomspace(8, 80, 20)
     model = js.LayeredModel(np.array([1.5, 15, 18.5, 50, 0]), 1.75 * vs, vs, 0.77 + 0.56 * vs)

@@ -75,6 +75,7 @@ def test_a_curve_that_jumps_between_modes_is_inverted_with_no_labels(cli, tmp_pa
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_mode_that_the_surface_cannot_see_explains_only_a_calculated_curve(cli, tmp_path):
     lid = js.LayeredModel(*np.array([[0.005, 0.01, 0], [1.2, 1.5, 2], [0.22, 0.18, 0.4], [1.9, 1.8, 2.1]]))
     (tmp_path / "model.csv").write_text(csv_text(model_table(lid)))

@@ -145,7 +145,9 @@ def test_the_number_of_points_changes_little(points):
     assert np.isin(curve.table["frequency_hz"].round(6), np.geomspace(3, 100, points).round(6)).all()
 
 
-@pytest.mark.parametrize("sites", [pytest.param(12, marks=pytest.mark.slow), pytest.param(200, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "sites", [pytest.param(12, marks=pytest.mark.slow), pytest.param(200, marks=[pytest.mark.slow, pytest.mark.long])]
+)
 def test_hard_gathers_of_random_soil(sites):
     trials = [shot_gathers.trial(seed) for seed in range(sites)]
     found = [(site, curve) for site, curve in trials if isinstance(curve, js.Curve)]

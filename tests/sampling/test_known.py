@@ -50,7 +50,7 @@ def features(prior, parameters):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", [pytest.param(x, marks=[pytest.mark.long] * (x == "crust")) for x in CASES])
 def test_with_no_data_the_chains_return_the_prior(case):
     love = [LONG | {"wave": "love"}] if case == "crust" else []
     problem = problem_of([CASES[case][0], *love], CASES[case][1])
