@@ -118,12 +118,17 @@ def degrees(sensors: Mapping[str, Sensor], coordinates: Mapping[str, Any] | None
     return np.array([known[_match(place, sensor.key.network, list(coordinates))] for place, sensor in sensors.items()])
 
 
+def direction_of(points: np.ndarray) -> np.ndarray:
+    """The unit vector along the straight line that fits the points best."""
+    direction = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2][0]
+    return direction * np.sign(direction[np.abs(direction).argmax()])
+
+
 def along_line(points: np.ndarray) -> np.ndarray:
     """Distance along the best straight line. Points given by x alone keep it."""
     if not points[:, 1].any():
         return points[:, 0]
-    direction = np.linalg.svd(points - points.mean(axis=0))[2][0]
-    x = points @ (direction * np.sign(direction[np.abs(direction).argmax()]))
+    x = points @ direction_of(points)
     return x - x.min()
 
 

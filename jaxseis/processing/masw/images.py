@@ -41,6 +41,10 @@ class Images(NamedTuple):
         """Whether each peak's wavelength is within ``factor`` times the longest that may be picked."""
         return peaks.velocity / self.frequencies[peaks.row] <= factor * self.limits[:, 1].max()
 
+    def resolved(self, peaks: "Peaks") -> "Peaks":
+        """Those whose waves are short enough to be picked."""
+        return peaks.only(self.resolves(peaks))
+
     def shares(self) -> np.ndarray:
         """Of each spread in the mean image. One that is aliased has none, unless all are."""
         wavelengths = np.maximum(self.velocities / self.frequencies[:, None], self.limits[:, 0].min())
@@ -62,6 +66,15 @@ class Peaks(NamedTuple):
 
     def only(self, which: np.ndarray) -> "Peaks":
         return Peaks(*(values[which] for values in self))
+
+    def best(self, cost: np.ndarray) -> "Peaks":
+        """At each frequency, the peak with the least cost."""
+        order = np.lexsort((cost, self.row))
+        return self.only(order[np.unique(self.row[order], return_index=True)[1]])
+
+    @staticmethod
+    def of(ridges: Sequence["Peaks"]) -> "Peaks":
+        return Peaks(*map(np.concatenate, zip(*ridges, strict=True)))
 
 
 def wavelength_limits(spread: Spread) -> Pair:

@@ -9,11 +9,11 @@ from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.gather import Gather
 from jaxseis.processing.curve import Curve
 from jaxseis.processing.dispersion_line import long_curve
-from jaxseis.processing.geometry import OFF_LINE, off_line
+from jaxseis.processing.geometry import OFF_LINE, direction_of, off_line
 from jaxseis.processing.masw.curve import Grid, curve_of, grid_for
 from jaxseis.processing.masw.options import Options
 from jaxseis.processing.masw.spread import Spread, spreads
-from jaxseis.processing.masw.traces import FEWEST_TRACES, axis_of, direction_of
+from jaxseis.processing.masw.traces import FEWEST_TRACES, axis_of
 
 # A spread must fill this share of a window.
 _FILLED = 0.75
@@ -35,20 +35,25 @@ def _receivers(gather: Gather) -> np.ndarray:
     return gather.receivers
 
 
-def _ends(gather: Gather) -> np.ndarray:
+class _Extent(NamedTuple):
+    """Where the spread of a gather lies."""
+
+    gather: Gather
+    ends: np.ndarray
+    length: float
+    along: np.ndarray
+
+
+def _extent(gather: Gather) -> _Extent:
     x = _receivers(gather) @ direction_of(_receivers(gather))
-    return _receivers(gather)[[x.argmin(), x.argmax()]]
+    ends = _receivers(gather)[[x.argmin(), x.argmax()]]
+    return _Extent(gather, ends, float(np.hypot(*(ends[1] - ends[0]))), direction_of(ends))
 
 
-def _length(gather: Gather) -> float:
-    return float(np.hypot(*np.diff(_ends(gather), axis=0)[0]))
-
-
-def _belongs(gather: Gather, longest: Gather) -> bool:
+def _belongs(spread: _Extent, longest: _Extent) -> bool:
     """Whether it lies within the ``longest`` spread of a place, or crosses it at the middle."""
-    ends, own = _ends(longest), _ends(gather)
-    length, along = _length(longest), direction_of(ends)
-    spacing, from_middle = length / (len(longest.traces) - 1), own - ends.mean(axis=0)
+    gather, ends, length, along = longest
+    spacing, from_middle = length / (len(gather.traces) - 1), spread.ends - ends.mean(axis=0)
     across = np.abs(from_middle @ [-along[1], along[0]]).max()
     within = np.abs(from_middle @ along).max() <= 0.5 * (length + 0.9 * spacing) and across <= 0.05 * length + spacing
     return bool(within or np.hypot(*from_middle.mean(axis=0)) <= 0.45 * spacing)
@@ -57,23 +62,23 @@ def _belongs(gather: Gather, longest: Gather) -> bool:
 def _by_spread(gathers: Sequence[Gather]) -> list[list[Gather]]:
     if unplaced := [gather for gather in gathers if gather.offsets_only]:
         if len(unplaced) < len(gathers):
-            warn(f"{listed(x.name for x in unplaced)}: only offsets are given, so all shots were taken as of one place")
+            warn(f"{listed(x.name for x in unplaced)}: only offsets are given, so all shots were averaged as one place")
         return [list(gathers)]
     # Positions that are measured from the source make a fixed spread look as if it moved.
     one_source = len({np.asarray(gather.source).round(2).tobytes() for gather in gathers}) == 1
-    groups: list[list[Gather]] = []
-    for gather in sorted(gathers, key=lambda gather: -round(_length(gather), 1)):
-        if group := next((group for group in groups if one_source or _belongs(gather, group[0])), None):
-            group.append(gather)
+    groups: list[list[_Extent]] = []
+    for spread in sorted(map(_extent, gathers), key=lambda spread: -round(spread.length, 1)):
+        if group := next((group for group in groups if one_source or _belongs(spread, group[0])), None):
+            group.append(spread)
         else:
-            groups.append([gather])
+            groups.append([spread])
     for first, *others in groups:
         # Spreads at several offsets from one source usually overlap.
-        ends, most = _ends(first), (0.5 if one_source else 0.05) * _length(first)
-        if apart := [x.name for x in others if np.abs(_ends(x) - ends).max() > most]:
+        most = (0.5 if one_source else 0.05) * first.length
+        if apart := [x.gather.name for x in others if np.abs(x.ends - first.ends).max() > most]:
             why = "has the same source as" if one_source else "lies within or crosses that of"
-            warn(f"{listed(apart)}: its spread {why} {first.name}, so they were taken as one place")
-    return groups
+            warn(f"{listed(apart)}: its spread {why} {first.gather.name}, so they were taken as one place")
+    return [[spread.gather for spread in group] for group in groups]
 
 
 def _several_lines(spreads: Sequence[Spread]) -> InputError:
@@ -123,7 +128,7 @@ def _places(
         return _by_window(spreads([gathers], grid.frequencies, options)[0], window, step or window / 2)
     groups = _by_spread(gathers)
     every = zip(groups, spreads(groups, grid.frequencies, options), strict=True)
-    return [Place(_ends(group[0]).mean(axis=0), own) for group, own in every if own]
+    return [Place(_extent(group[0]).ends.mean(axis=0), own) for group, own in every if own]
 
 
 def _topography(gathers: Sequence[Gather], along: np.ndarray, origin: float) -> np.ndarray | None:

@@ -48,11 +48,14 @@ def _shared(ridge: Peaks, other: Peaks, images: Images) -> float:
 
 
 def _is_below(ridge: Peaks, other: Peaks, images: Images) -> bool:
-    """A ridge that leads for long need be only a little slower. Any other must be much slower. It may then be weak; or
-    its waves may be too long to pick, if the other is fast enough for a P wave."""
+    """Whether this ridge is more likely to be the ground roll than the other.
+
+    If it is among the strongest over a wide band, it need be only a little slower. If it is weak, or its waves are too
+    long to pick, it must be much slower.
+    """
     if span(ridge, images) < _CLEAR_SPAN or slope(ridge, images) < 0.9:
         return False
-    ratio, resolved = _ratio(ridge, other), ridge.only(images.resolves(ridge))
+    ratio, resolved = _ratio(ridge, other), images.resolved(ridge)
     beside = _shared(resolved, other, images) > _CLEAR_SPAN
     before = ridge.row[0] < other.row[0] and span(resolved, images) > 2 * _CLEAR_SPAN
     if lead(ridge, images) and (beside or before):
@@ -105,7 +108,7 @@ def _continued(curve: Peaks, ridges: Sequence[Peaks], images: Images, upwards: b
         if gap > _LONGEST_GAP or abs(np.log(_ratio(high, low))) > np.log(_MODES_APART):
             continue
         clear = np.median(beyond.significance) > _CLEAR and beyond.power.mean() > _CLEAR_POWER * curve.power.mean()
-        long = span(beyond.only(images.resolves(beyond)), images) > _CLEAR_SPAN
+        long = span(images.resolved(beyond), images) > _CLEAR_SPAN
         if not takeovers and len(beyond.row) >= len(ridge.row) - 1 and _is_one_mode(low, high, log_f):
             curve, end = joined([curve, beyond]), beyond
         elif clear and long and gap < 0.6 * _LONGEST_GAP and _shared(ridge, end, images) < _CLEAR_SPAN:
@@ -124,9 +127,7 @@ def branches_of(ridges: Sequence[Peaks], images: Images) -> Branches | None:
     curve, above = _continued(_ground_roll(ridges, images), ridges, images, upwards=True)
     curve, below = _continued(curve, ridges, images, upwards=False)
     modes = [
-        x
-        for x in ridges
-        if 1.02 < _ratio(x, curve) < _MODES_APART and span(x.only(images.resolves(x)), images) > SHORTEST
+        x for x in ridges if 1.02 < _ratio(x, curve) < _MODES_APART and span(images.resolved(x), images) > SHORTEST
     ]
     p_waves = [x for x in ridges if _ratio(x, curve) >= _MODES_APART and lead(x, images, ROUGHLY)]
     return Branches(curve, above + below, modes, p_waves, air_waves)
@@ -142,10 +143,8 @@ def may_be_p_wave(ridge: Peaks, fundamental: Peaks) -> bool:
 
 def _is_above(ridge: Peaks, other: Peaks) -> bool:
     """Clearly so. A ridge at lower frequencies may be the same mode, unless it is much faster."""
-    if len(np.intersect1d(ridge.row, other.row)) > 1:
-        return ridge.velocity.min() > other.velocity.min()
-    later = ridge.row[0] > other.row[0]
-    return ridge.velocity.min() > other.velocity.min() and _ratio(ridge, other) > (1.05 if later else 1.2)
+    overlaps, later = len(np.intersect1d(ridge.row, other.row)) > 1, ridge.row[0] > other.row[0]
+    return ridge.velocity.min() > other.velocity.min() and (overlaps or _ratio(ridge, other) > (1.05 if later else 1.2))
 
 
 def numbered(branches: Branches, count: int) -> dict[int, Peaks]:
@@ -164,7 +163,7 @@ def guided(
     """For each mode of the guide, the peaks of the ridges that are nearest to it."""
     if not ridges:
         return {}
-    peaks = Peaks(*map(np.concatenate, zip(*ridges, strict=True)))
+    peaks = Peaks.of(ridges)
     log_f = np.log(images.frequencies[peaks.row])
     apart = np.array(
         [
@@ -174,7 +173,6 @@ def guided(
     )
     found = {}
     for number, (mode, own) in enumerate(zip(guide, apart, strict=True)):
-        near = np.flatnonzero((own < _NEAR_GUIDE) & (apart.argmin(axis=0) == number))
-        near = near[np.lexsort((own[near], peaks.row[near]))]
-        found[mode] = peaks.only(near[np.unique(peaks.row[near], return_index=True)[1]])
+        near = (own < _NEAR_GUIDE) & (apart.argmin(axis=0) == number)
+        found[mode] = peaks.only(near).best(own[near])
     return found

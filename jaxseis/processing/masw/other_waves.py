@@ -68,12 +68,12 @@ def without_air(ridges: Sequence[Peaks], images: Images) -> tuple[list[Peaks], l
 
 def is_flat(ridge: Peaks, images: Images) -> bool:
     """Whether it has no dispersion where it can be picked."""
-    resolved = ridge.only(images.resolves(ridge))
+    resolved = images.resolved(ridge)
     return len(resolved.row) > 2 and abs(slope(resolved, images) - 1) < _FLAT
 
 
 def is_like_p_wave(ridge: Peaks, images: Images) -> bool:
-    resolved = ridge.only(images.resolves(ridge))
+    resolved = images.resolved(ridge)
     if len(resolved.row) < 3 or not images.spreads[0].shots:
         return False
     slowest = np.median(resolved.velocity[-3:])

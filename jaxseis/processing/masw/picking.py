@@ -43,7 +43,7 @@ def _pick(images: Images, options: Options) -> Picked:
         return Picked(images, {})
     fundamental, findings = branches.fundamental, []
     doubts = doubts_about(fundamental, images)
-    if options.mute and fundamental.velocity[images.resolves(fundamental)].min(initial=np.inf) < 1.1 * options.mute[0]:
+    if options.mute and images.resolved(fundamental).velocity.min(initial=np.inf) < 1.1 * options.mute[0]:
         doubts.append("the picks reach the slow speed of the mute, so they may follow its edge; lower that speed")
     if options.modes > 1:
         found = numbered(branches, options.modes)

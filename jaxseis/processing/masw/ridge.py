@@ -91,9 +91,8 @@ def describe(ridge: Peaks, images: Images) -> str:
 
 def joined(ridges: Sequence[Peaks]) -> Peaks:
     """The strongest peak at each frequency."""
-    every = Peaks(*map(np.concatenate, zip(*ridges, strict=True)))
-    order = np.lexsort((-every.power, every.row))
-    return every.only(order[np.unique(every.row[order], return_index=True)[1]])
+    every = Peaks.of(ridges)
+    return every.best(-every.power)
 
 
 def ridges_of(peaks: Peaks, images: Images) -> list[Peaks]:

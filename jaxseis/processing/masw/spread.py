@@ -8,9 +8,10 @@ from scipy.ndimage import median_filter
 
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.gather import Gather
+from jaxseis.processing.geometry import direction_of
 from jaxseis.processing.masw.arrivals import check_source
 from jaxseis.processing.masw.options import Options
-from jaxseis.processing.masw.traces import FEWEST_TRACES, axis_of, channels_of, direction_of, offsets_of
+from jaxseis.processing.masw.traces import FEWEST_TRACES, axis_of, channels_of, offsets_of
 from jaxseis.processing.masw.transform import wave_phase
 from jaxseis.processing.motion.clipping import clip_levels
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxseis.core.errors import InputError, listed, warn
 from jaxseis.core.gather import CROSS_LINE, IN_LINE, VERTICAL, Gather
+from jaxseis.processing.geometry import direction_of
 
 FEWEST_TRACES = 6
 _LONGEST_SPREAD, _LONGEST_PATH = 5e3, 2e7  # m, for shots and for correlations
@@ -176,12 +177,6 @@ def rolled(gathers: Sequence[Gather], step: float) -> list[Gather]:
             gather._replace(receivers=gather.receivers + move, source=gather.source + move, offsets_only=False)
         )
     return moved
-
-
-def direction_of(receivers: np.ndarray) -> np.ndarray:
-    """The unit vector along the straight line that fits the receivers best."""
-    direction = np.linalg.svd(receivers - receivers.mean(axis=0), full_matrices=False)[2][0]
-    return direction * np.sign(direction[np.abs(direction).argmax()])
 
 
 def axis_of(receivers: np.ndarray) -> tuple[np.ndarray, float]:
