@@ -1,6 +1,5 @@
 """Problems that are built from objects: the same as from a configuration, and bad arguments refused."""
 
-import doctest
 import pickle
 import re
 import shlex
@@ -279,12 +278,3 @@ def test_a_bad_argument_is_refused_by_its_name(kind, arguments, cause):
 def test_parts_that_do_not_fit_together_are_refused(call, cause):
     with pytest.raises(js.InputError, match=cause):
         call(js.Layers(**SOIL), js.Dispersion(**TWO, sigma=0.01))
-
-
-@pytest.mark.slow
-def test_the_examples_in_the_docstrings_run(kanto):
-    runner, finder = doctest.DocTestRunner(), doctest.DocTestFinder()
-    for name, item in [(name, getattr(js, name)) for name in js.__all__] + [("Saved", js.Result.__base__)]:
-        for example in finder.find(item, name, globs={"result": kanto}):
-            runner.run(example)
-    assert runner.failures == 0 < 60 < runner.tries

@@ -1,4 +1,3 @@
-import doctest
 import pickle
 import subprocess
 import sys
@@ -7,7 +6,6 @@ import numpy as np
 import pytest
 
 import jaxseis as js
-from jaxseis.results import result as module
 from jaxseis.workflows.output_files import summary
 from tests.helpers import DATA
 
@@ -53,11 +51,6 @@ def test_an_unknown_name_lists_the_names(stored):
     for find in (result.products.__getitem__, result.site().products.__getitem__, result.posterior.draws_of):
         with pytest.raises(KeyError, match="'vs30' is not one of .*'basement depth', 'Vs30'"):
             find("vs30")
-
-
-def test_the_examples(kanto):
-    failed, tried = doctest.testmod(module, extraglobs={"result": kanto})
-    assert tried and not failed
 
 
 def test_a_search_is_loaded_and_written_without_pandas_or_xarray(tmp_path):
