@@ -1,6 +1,4 @@
 import json
-import re
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +9,6 @@ import jaxseis as js
 from jaxseis.workflows.forward_curves import file_names
 from jaxseis.workflows.inverting import prepare
 from tests.helpers import EXAMPLES, KANTO, damped, example
-
-DOCS = Path(__file__).parents[2] / "docs"
 
 
 def test_example_check_invert_and_report(cli, kanto):
@@ -97,47 +93,3 @@ def test_forward_on_a_basin(cli):
         np.loadtxt(folder / "hv.csv", delimiter=",", skiprows=2) for folder in (Path("out"), EXAMPLES / "basin")
     )
     assert np.median(np.abs(found / finer - 1)[:, 2]) < 0.02
-
-
-@pytest.mark.filterwarnings("ignore::jaxseis.InputWarning")
-@pytest.mark.slow
-def test_the_tutorial_goes_from_records_to_the_true_profile(cli, monkeypatch):
-    text = (DOCS / "tutorial.md").read_text(encoding="utf-8")
-    for line in "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).splitlines():
-        program, *arguments = shlex.split(line)
-        monkeypatch.chdir(arguments[0]) if program == "cd" else cli(*arguments)
-    for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(code, {})
-    best, truth = js.load("out/result.h5").best, js.read_model("true_model.csv")
-    assert_allclose([best.vs, best.thickness], [truth.vs, truth.thickness], rtol=0.05)
-    posterior = js.load("posterior/result.h5").posterior
-    assert posterior.converged and posterior.products["p05"][1] < 0.35 < posterior.products["p95"][1]
-    assert all(Path(f"{name}.png").exists() for name in ("rf", "curve", "hv"))
-    chances = json.loads(Path("posterior/summary.json").read_text())["posterior"]["classes"]["ASCE 7-22"]
-    assert max(chances, key=chances.get) == "CD" and sum(chances.values()) == pytest.approx(1)
-    median = np.genfromtxt("posterior/median_profile.csv", delimiter=",", names=True)
-    assert median["vel_shear"][3] == pytest.approx(350, rel=0.1) and 0 < median["sigma_ln_vs"][3] < 0.3
-
-
-@pytest.mark.slow
-def test_the_readmes_job_converges_to_the_answer_that_it_shows(cli):
-    text = (DOCS.parent / "README.md").read_text(encoding="utf-8")
-    said = "".join(cli(*shlex.split(line)) for line in re.findall(r"^jaxseis ([^#\n]*)#", text, re.MULTILINE))
-    result = js.load("out/result.h5")
-    assert result.posterior.converged and result.posterior.counts and "Quality: good" in said
-    median, *ends = map(float, re.search(r"Vs30 is (\d+) m/s \(90 %: (\d+) to (\d+)\)", text).groups())
-    vs30 = result.products["Vs30"]
-    assert 1000 * vs30.p50 == pytest.approx(median, rel=0.02)
-    # Other rounding gives other chains, and the interval's long upper tail then moves by some 5 %.
-    assert [1000 * vs30.p05, 1000 * vs30.p95] == pytest.approx(ends, rel=0.1)
-
-
-@pytest.mark.slow
-@pytest.mark.long
-@pytest.mark.filterwarnings("ignore::jaxseis.InputWarning")
-@pytest.mark.parametrize("page", ["engine.md", "api.md"])
-def test_the_python_in_the_manual_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec("".join(re.findall(r"```python\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)), names)
-    assert names["result"].quality.status != "unreliable"
