@@ -14,8 +14,9 @@ from jaxseis.core.version import __version__
 from jaxseis.storage.ownership import protecting_inputs
 
 _OUT_OF_MEMORY = (
-    "out of memory; close other programs that use it, or ask for a smaller population, fewer sites or a coarser mesh. "
-    "On a GPU, XLA_PYTHON_CLIENT_MEM_FRACTION sets JAX's share, and JAX_PLATFORMS=cpu runs without it"
+    "out of memory. Close other programs, or use a smaller population, fewer sites or a coarser mesh. On a GPU, "
+    "XLA_PYTHON_CLIENT_MEM_FRACTION sets the fraction of memory that JAX may use, and JAX_PLATFORMS=cpu runs on the "
+    "CPU instead"
 )
 
 app = typer.Typer(

@@ -48,6 +48,8 @@ def example(
             write_grid(scratch)
     config = folder / configs[name].name
     command = f"jaxseis {'sample' if name == 'grid' else 'invert'} {config} -o {folder / 'out'}"
-    other = "" if name in ("basin", "grid") else "\nor with 'jaxseis sample', for intervals."
-    advice = "Its first lines say what to run." if name in ("records", "masw") else f"Run it with\n  {command}{other}"
+    other = "" if name in ("basin", "grid") else "\nFor credible intervals, use 'sample' in place of 'invert'."
+    advice = f"Run it with\n  {command}{other}"
+    if name in ("records", "masw"):
+        advice = "The commands to run are listed at the top of that file."
     say(f"Wrote {config} and its data. {advice}")

@@ -67,7 +67,7 @@ def forward(
     refuse_existing((output / name for name in forward_curves.file_names(is_basin, bool(aperture))), overwrite)
     if is_basin:
         if interface is None:
-            raise InputError(f"{model}: a basin needs --interface, a table of x_km and depth_km")
+            raise InputError(f"{model}: a basin needs --interface, a table with the columns x_km and depth_km")
         files = forward_curves.basin_files(model, interface, forward_curves.grid("--stations", stations), f, element)
     else:
         wave = forward_curves.Incoming(

@@ -104,7 +104,8 @@ def _show(result: "Result | BasinResult", notes: int, page: Path) -> None:
     for warning in warnings[:12]:
         complain(f"warning: {warning}")
     more = len(warnings) - 12
-    say(f"Done in {result.provenance.seconds:.1f} s; see {page}" + f" for {more} more warnings" * (more > 0))
+    rest = f", which lists {more} more warning{'s' if more > 1 else ''}" if more > 0 else ""
+    say(f"Finished in {result.provenance.seconds:.1f} s. See {page}{rest}")
 
 
 def _run(
@@ -134,14 +135,14 @@ def _run(
         while_compiling(lambda: [import_module(name) for name in later])
         finished = folder.finished_result()
         if finished and folder.is_up_to_date(finished):
-            say(f"{output} already holds the finished result.")
+            say(f"{output} already contains the finished result.")
             return
         folder.check()
         if leader:
-            work = "the result is finished, and its files are written as now asked" if finished else job.describe()
+            work = "the run has already finished; writing its files with these options" if finished else job.describe()
             say(f"{job.provenance.title}: {work}")
             if resume and not (finished or folder.checkpoint.exists()) and (output / "result.h5").exists():
-                say("The earlier run had finished and left no checkpoint, so this one starts from the beginning.")
+                say("The earlier run finished and left no checkpoint, so this run starts from the beginning.")
         try:
             with showing_progress(leader) as report:
                 result = folder.updated(finished) if finished else job.run(report, folder.checkpoint, resume)
@@ -149,7 +150,7 @@ def _run(
                 return
             folder.write(result)
         except KeyboardInterrupt:
-            complain("interrupted" + "; go on with --resume" * folder.checkpoint.exists())
+            complain("interrupted" + "; to continue, repeat the command with --resume" * folder.checkpoint.exists())
             raise
     _show(result, len(job.notes), output / ("report.html" if figures else "summary.json"))
 
@@ -265,4 +266,4 @@ def report(
     with reserved(path.parent):
         write_report(result, path.parent, overwrite, chosen)
     figures = [f"{picture.name}.png" for part in chosen for picture in part.pictures]
-    say(f"See {', '.join([str(path.parent / 'report.html'), *figures])}")
+    say(f"Wrote {', '.join([str(path.parent / 'report.html'), *figures])}")

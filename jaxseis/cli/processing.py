@@ -55,12 +55,12 @@ def _finish(curve: "js.Curve", output: Path, overwrite: bool) -> None:
     for finding in [*curve.account, *curve.findings]:
         say(finding)
     for name in curve.further:
-        say(f"Wrote {output.with_suffix(f'.{name}.csv')}" + (', data of kind "spac"' if name == "spac" else ""))
+        say(f"Wrote {output.with_suffix(f'.{name}.csv')}" + (' (data of kind "spac")' if name == "spac" else ""))
     if "list" in curve.evidence:
-        say(f"Wrote {output.with_suffix('.stations.csv')}, the list of stations, and a curve for each")
+        say(f"Wrote {output.with_suffix('.stations.csv')} (the list of stations) and one curve for each station")
     if "image" in curve.evidence.get("stations", [curve])[0].evidence:
         say(f"To correct the picks, open {output.with_suffix('.html')} in a browser")
-    say(f'Wrote {output}, data of kind "{curve.kind}"; judge it by {output.with_suffix(".png")}')
+    say(f'Wrote {output} (data of kind "{curve.kind}"). Check it in the figure {output.with_suffix(".png")}')
 
 
 @with_record_options
@@ -193,7 +193,7 @@ def _positions(name: str, text: str | None) -> list[float] | None:
     try:
         return None if text is None else [float(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(f"--{name} is {text!r}; expected positions in m, with commas between them") from None
+        raise InputError(f"--{name} is {text!r}; expected positions in m, separated by commas") from None
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
@@ -332,7 +332,7 @@ def hv(
         if coda is not None or coordinates or overlap or reject_peaks or by_azimuth or azimuth is not None:
             raise InputError(
                 "--coda, --coordinates, --overlap, --reject-peaks, --by-azimuth and --azimuth are for H/V, not for a "
-                "borehole ratio"
+                "borehole ratio; remove them"
             )
         above, below = records.stream(), records.stream(borehole_files) if borehole_files else None
         curve = js.borehole_ratio(

@@ -114,8 +114,8 @@ def _join_cluster() -> None:
                 )
     except (KeyError, ValueError) as error:
         raise InputError(
-            "--distributed: start under Slurm or Open MPI, or set JAXSEIS_COORDINATOR (host:port), JAXSEIS_PROCESSES "
-            f"and JAXSEIS_PROCESS ({error})"
+            "--distributed: start the command under Slurm or Open MPI, or set the environment variables "
+            f"JAXSEIS_COORDINATOR (host:port), JAXSEIS_PROCESSES and JAXSEIS_PROCESS ({error})"
         ) from error
 
 

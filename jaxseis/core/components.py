@@ -47,9 +47,9 @@ def checked_components(phase: str, rotation: str, surface: Sequence[float] | Non
     if rotation not in _NAMES:
         raise InputError(f'rotation is {rotation!r}; it must be "zr", "lq" or "psv"')
     if surface is not None and rotation == "zr":
-        raise InputError('surface is for the rotations "lq" and "psv"')
+        raise InputError('surface applies only to the rotations "lq" and "psv"')
     if surface is not None and not (len(surface) == 2 and 0.02 < 1.15 * surface[1] < surface[0] < 15):
-        raise InputError(f"surface is {list(surface)} km/s; it must be the Vp and then the Vs of a possible ground")
+        raise InputError(f"surface is {list(surface)} km/s; it must be a physically possible Vp and Vs, in that order")
     return Components(phase, rotation)
 
 

@@ -69,5 +69,5 @@ def grouped(messages: Iterable[str]) -> list[str]:
     found = []
     for texts in groups.values():
         others = listed((text.partition(": ")[0].removeprefix("site ") for text in texts[1:]), 12)
-        found += [f"{texts[0]}. Likewise in {len(texts) - 1} more: {others}"] if len(texts) >= 4 else texts
+        found += [f"{texts[0]}. The same applies to {len(texts) - 1} more: {others}"] if len(texts) >= 4 else texts
     return found

@@ -106,7 +106,11 @@ def impossible_rock(vp: np.ndarray, vs: np.ndarray, density: np.ndarray) -> Faul
         (~(vs > 0), ("vs",), "Vs is {vs:.4g} km/s; it must be positive"),
         (vs > 10, ("vs",), "Vs is {vs:.4g} km/s, faster than any rock; check the units"),
         (soft, ("vp", "vs"), "Vp {vp:.4g} km/s with Vs {vs:.4g} km/s is impossible: Vp/Vs must be above 1.155"),
-        (strange, ("density",), "the density is {density:.4g} g/cm³, which no ground has; check the units"),
+        (
+            strange,
+            ("density",),
+            "the density is {density:.4g} g/cm³, which is impossible for soil or rock; check the units",
+        ),
     )
     for bad, properties, cause in faults:
         if bad.any():

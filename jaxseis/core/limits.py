@@ -39,8 +39,8 @@ def is_tolerated(faulty: int, sites: int) -> bool:
 def check_searched_sites(count: int) -> None:
     if count > LIMITS.searched_sites:
         raise InputError(
-            f"{count:,} sites; the limit with given layers is {LIMITS.searched_sites:,}. With no layers in [model], "
-            f"'jaxseis sample' takes up to {LIMITS.sites:,}"
+            f"{count:,} sites; the limit with given layers is {LIMITS.searched_sites:,}. If [model] lists no layers, "
+            f"'jaxseis sample' accepts up to {LIMITS.sites:,} sites"
         )
 
 

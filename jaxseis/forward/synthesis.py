@@ -85,7 +85,9 @@ def plan(times: np.ndarray, gauss: float | None, band: Sequence[float] | None, r
     fine = np.linspace(0, 2 * reach[1], 8193)
     area = float(np.trapezoid(filter_gain(fine, *corners), fine))
     if area < 1e-6 * reach[1]:
-        raise InputError(f"gauss = {gauss} and band = {[low, high]} together pass almost nothing")
+        raise InputError(
+            f"gauss = {gauss} and band = {[low, high]} overlap too little: together they remove almost all frequencies"
+        )
     pulse = max(3 / a, 2 / high, 2 / low if low else 0)
     first, last = min(times.min(), 0), max(times.max(), 4 / reach[0])
     period = 1.25 * (last - first) + pulse

@@ -125,7 +125,7 @@ def _(result: BasinResult) -> xr.Dataset:
     line, curves = result.line, ("station", "frequency")
     variables = {
         "depth": _variable("x", result.depth, "km", "depth of the bedrock"),
-        "depth_1d": _variable("station", result.depth_1d, "km", "depth from each station alone"),
+        "depth_1d": _variable("station", result.depth_1d, "km", "1D depth from each station alone"),
         "hv_observed": _variable(curves, line.hv, "", "observed H/V"),
         "hv_predicted": _variable(curves, result.predicted, "", "predicted H/V"),
         "misfit": _variable((), result.misfit, "", "misfit"),
@@ -136,9 +136,7 @@ def _(result: BasinResult) -> xr.Dataset:
         for key, values in zip(("p05", "p95"), result.band, strict=True):
             variables[f"depth_{key}"] = _variable("x", values, "km", f"depth, {key} of the linearised posterior")
     if result.resolution is not None:
-        variables["lateral_resolution"] = _variable(
-            "x", result.resolution, "km", "length that holds one resolved depth"
-        )
+        variables["lateral_resolution"] = _variable("x", result.resolution, "km", "lateral resolution of the depth")
     if result.quality:
         variables["quality"] = xr.Variable((), result.quality.status)
     if result.adjusted is not None:
@@ -188,7 +186,7 @@ def model_dataset(result: Result) -> xr.Dataset:
         coordinates["site"] = xr.Variable("site", list(map(_storable, survey.sites["site"].tolist())))
     attributes = {"Conventions": "CF-1.8", "title": _storable(result.provenance.title), "source": "jaxseis"}
     attributes["percentiles"] = _OF_POSTERIOR if survey.is_sampled else _OF_SEARCH
-    attributes |= {"comment": "Below depth_of_investigation, Vs is that of the prior."} if survey.is_sampled else {}
+    attributes |= {"comment": "Below depth_of_investigation, Vs reflects the prior."} if survey.is_sampled else {}
     model = xr.Dataset(found, coordinates, attributes)
     return model.set_coords([name for name, _ in _POSITIONS.values() if name in model])
 

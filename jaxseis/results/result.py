@@ -438,7 +438,7 @@ class Result(Saved):
 
     def _posterior_at(self, site: str | None) -> Posterior:
         if not self.sites[0].posterior or not (posterior := self.site(site).posterior):
-            raise InputError("this result is of a search, and has no posterior; jaxseis.sample gives one")
+            raise InputError("this result comes from a search and has no posterior; use jaxseis.sample to get one")
         return posterior
 
     @property

@@ -146,4 +146,4 @@ class Saved:
         return for_arviz(self._posterior_at(site))
 
     def _posterior_at(self, site: str | None) -> "Posterior":
-        raise InputError("this result has no draws from a posterior; jaxseis.sample gives them for layered models")
+        raise InputError("this result has no posterior draws; jaxseis.sample gives them for layered models only")

@@ -15,8 +15,8 @@ _CODES = {
 # With the edition, where the short name lacks it.
 FULL_NAMES = {"NEHRP": "NEHRP (before 2020)", "Eurocode 8": "Eurocode 8 (EN 1998-1:2004)"}
 UNDECIDED = (
-    "Vs cannot decide class F of ASCE 7-22 and NEHRP, their class E by soft clay, or types S1 and S2 of Eurocode 8; "
-    "those need the soil itself."
+    "Vs alone cannot identify class F or the soft-clay case of class E (ASCE 7-22 and NEHRP), or ground types S1 and "
+    "S2 (Eurocode 8). These classes require geotechnical data."
 )
 
 

@@ -304,7 +304,7 @@ class SurveyResult(Result):
     def save_estimator(self, path: str | Path, overwrite: bool = False) -> None:
         """Write the trained network to an HDF5 file, for use on later sites. InputError if the result has none."""
         if not self.estimator:
-            raise InputError("this result has no estimator: none was trained, or its folder has lost estimator.h5")
+            raise InputError("this result has no estimator: no network was trained, or estimator.h5 is missing")
         with protecting_inputs(self.provenance.inputs):
             refuse_existing([Path(path)], overwrite)
         hdf5.write(Path(path), "estimator", self.estimator)

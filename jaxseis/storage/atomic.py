@@ -127,7 +127,7 @@ def reserved(folder: Path) -> Iterator[None]:
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        raise InputError(f"{folder}: another run is using this folder; wait for it, or choose another") from None
+        raise InputError(f"{folder}: another run is using this folder; wait, or choose another folder") from None
     except (NotImplementedError, OSError):
         pass  # some network file systems have no locks
     try:

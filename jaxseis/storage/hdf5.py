@@ -121,14 +121,14 @@ def read(path: Path) -> tuple[str, dict[str, Any]]:
             version = int(file.attrs["format_version"])
             if version > FORMAT_VERSION:
                 raise InputError(
-                    f"{path}: its format version is {version}, and this jaxseis reads up to {FORMAT_VERSION}; "
-                    "a newer jaxseis will open it"
+                    f"{path}: its format version is {version}, and this jaxseis reads versions up to "
+                    f"{FORMAT_VERSION}; install a newer jaxseis to open it"
                 )
             kind, expected, tree = file.attrs["kind"].decode(), file.attrs["sha256"].decode(), _get(file)
     except InputError:
         raise
     except Exception as error:  # h5py reports damage under many exception types
-        raise InputError(f"{path}: damaged, or not a jaxseis result ({error})") from error
+        raise InputError(f"{path}: the file is damaged, or is not a jaxseis result ({error})") from error
     if digest(tree) != expected:
-        raise InputError(f"{path}: damaged or edited: its contents do not match their checksum")
+        raise InputError(f"{path}: the file is damaged or edited: its contents do not match their checksum")
     return kind, tree

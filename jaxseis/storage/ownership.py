@@ -40,7 +40,7 @@ def _identity(path: Path) -> Identity:
 
 def _input_error(path: Path) -> InputError:
     return InputError(
-        f"{path} is an input of this run, and its output has the same name; choose another place for the output"
+        f"{path} is an input of this run, and an output would replace it; choose another path for the output"
     )
 
 
@@ -74,12 +74,12 @@ def refuse_existing(paths: Iterable[Path], overwrite: bool, own: Collection[str]
         if is_input(path):
             raise _input_error(path)
         if path.is_dir():
-            raise InputError(f"{path} is a folder; a file of that name cannot be written")
+            raise InputError(f"{path} is a folder, so a file of that name cannot be written")
     if not overwrite and (others := [path for path in existing if path.name not in own]):
         more = f" (and so do {listed(path.name for path in others[1:])})" if others[1:] else ""
         them = "them" if others[1:] else "it"
         raise InputError(
-            f"{others[0]} already exists{more}; {remedy}choose another place, or replace {them} with --overwrite"
+            f"{others[0]} already exists{more}; {remedy}choose another output path, or replace {them} with --overwrite"
         )
     if files := _COMMAND.get():
         files.outputs.update(map(_identity, existing))

@@ -22,7 +22,7 @@ def _surf96(curve: Curve, path: Path) -> str:
     is_one_place = curve.kind == "dispersion" and "station" not in table
     if not is_one_place or "sigma_km_s" not in table or "effective" in row_modes(curve):
         raise InputError(
-            f"{path}: SURF96 holds only the dispersion curve of one place, with its sigma and numbered modes; "
+            f"{path}: SURF96 can store only the dispersion curve of one site, with sigma and numbered modes; "
             "write a .csv file"
         )
     velocity, sigma = table["velocity_km_s"], table["sigma_km_s"]
@@ -47,7 +47,7 @@ def curve_files(curve: Curve, path: Path) -> dict[str, str | bytes]:
     whole = long_curve(curve) if is_dispersion_line(curve) else curve
     if images := images_of_curve(curve):
         if path.suffix.lower() == ".html":
-            raise InputError(f"{path}: that is the name of the page for correcting picks; give the table's name")
+            raise InputError(f"{path}: that is the name of the page for correcting picks; give a .csv name")
         name = path.with_suffix(".image.h5").name
         files[name], reference = image_file(images, name)
         settings |= reference

@@ -44,7 +44,7 @@ def _with_sites(data: list[DataSet], title: str) -> list[DataSet]:
     named = [item.site for item in data if item.site is not UNNAMED]
     if len(named) < len(data) and len({site.name for site in named}) > 1:
         number = next(item.entry for item in data if item.site is UNNAMED)
-        raise InputError(f"data[{number}].site: other data name their sites, so this must too")
+        raise InputError(f"data[{number}].site: other data sets name their sites, so this one must name its site too")
     only = Site(named[0].name if named else title)
     return [item.replace(site=only) if item.site is UNNAMED else item for item in data]
 
@@ -77,11 +77,15 @@ def define(objects: Objects, config: Config | None = None) -> Definition:
                 found = list(data_objects(item, prior.wavefield if isinstance(prior, BasinInterface) else None))
             data += [x.replace(entry=number) if isinstance(x, DataSet) else x for x in found]
         if not data:
-            raise InputError("data: every weight is 0" if objects.data else "data: none is given")
+            raise InputError(
+                "data: every weight is 0" if objects.data else "data: none is given; add at least one data set"
+            )
         problem: LayeredProblem | BasinProblem
         if isinstance(prior, BasinInterface):
             if objects.reference:
-                raise InputError("reference: a basin takes none; give its boreholes to the BasinInterface")
+                raise InputError(
+                    "reference: a basin cannot have a reference model; give its boreholes to the BasinInterface"
+                )
             problem = basin_problem(prior, data)
         else:
             problem = layered_problem(prior, _with_sites(joined_sites(data), title))

@@ -69,7 +69,7 @@ def grid(name: str, given: tuple[float, float, int] | None, *, log: bool = False
 
 def _receiver_function(model: LayeredModel, travel: float, wave: Incoming) -> tuple[dict[str, Any], dict[str, Any]]:
     if wave.incidence is not None and (wave.slowness is not None or not 0 <= wave.incidence < 90):
-        raise InputError("give --slowness, or --incidence from 0 to below 90 degrees")
+        raise InputError("give either --slowness or --incidence; the incidence must be from 0 to below 90 degrees")
     phase, rotation = wave.components
     usual, speed, span = (0.06, model.vp[-1], (-0.5, 4)) if phase == "P" else (0.11, model.vs[-1], (-2, 2.5))
     slowness = usual if wave.slowness is None else wave.slowness
@@ -133,7 +133,7 @@ def _effective_curves(
     """Likewise; ``aperture`` is in ``units``."""
     lines, length = Lines(), aperture / units.scale
     if length > _LONGEST_ARRAY * max(model.thickness.sum(), model.vs.max() * periods.max()):
-        warn(f"--aperture: {aperture:g} {units.length} is very long for this model; its unit is that of --units")
+        warn(f"--aperture: {aperture:g} {units.length} is very long for this model; --units sets its unit")
     for name in ("rayleigh", "love"):
         one = as_columns(_seen_by(name, model, xi))
         velocity = np.asarray(_effective(name, one, 1 / periods, np.full(len(periods), length), False))[:, 0]
@@ -166,7 +166,7 @@ def layered_files(
 ) -> Files:
     (whole, stated, xi), units = read_model_file(path, columns), Units(length)
     if xi is not None:
-        warn(f"{path}: hv.csv, model.mod and model.geopsy.txt are without xi: those of isotropic layers with Vsv")
+        warn(f"{path}: hv.csv, model.mod and model.geopsy.txt are without xi; they use isotropic layers with Vs = Vsv")
     model = above_core(whole)  # which only dispersion can take
     spherical, ground = stated if spherical is None else spherical, below_water(model)
     travel = float(np.sum(ground.thickness / ground.vs)) or 1.0
@@ -213,7 +213,7 @@ def basin_files(
         x = None if x is None else x / units.scale
         if x is None or f is None:
             if not checked.data:
-                raise InputError("it has no [[data]], so give --stations and --frequencies")
+                raise InputError("the configuration has no [[data]], so give --stations and --frequencies")
             line = checked.line(config.folder).line
             x, f = line.x if x is None else x, line.frequencies if f is None else f
     depth = read_interface(interface, basin)

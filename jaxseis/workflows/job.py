@@ -41,8 +41,9 @@ from jaxseis.workflows.progress import showing_progress
 Command = Literal["invert", "sample", "resolution"]
 _NVIDIA_DRIVER = Path("/proc/driver/nvidia/gpus")
 _NOT_FOR_BASINS = {
-    "sample": "a basin has no posterior; use 'jaxseis invert', which gives a 90 % band under a diffuse field",
-    "resolution": "resolution studies are for layered models; for a basin, set search.runs",
+    "sample": "a basin has no posterior sampler; use 'jaxseis invert', which gives a 90 % interval "
+    "for the depth if the wavefield is diffuse",
+    "resolution": "resolution studies are for layered models; to repeat the search of a basin, set search.runs",
 }
 
 
@@ -102,7 +103,8 @@ class Job:
 def _basin_solver(definition: Definition, command: Command, own: Optimiser | None) -> tuple[Solver, tuple[str, ...]]:
     problem, settings = cast(BasinProblem, definition.problem), definition.config.sections(keys.BasinSettings).search
     if command in _NOT_FOR_BASINS or own is not None:
-        raise InputError(_NOT_FOR_BASINS.get(command, "method: a basin has its own solvers; give yours problem.misfit"))
+        refusal = "method: a basin has its own solvers; to use your optimiser, run it yourself on problem.misfit"
+        raise InputError(_NOT_FOR_BASINS.get(command, refusal))
     if problem.prior.wavefield == "rayleigh":
         return BasinGA(level_plan(problem, settings)), ()
     from jaxseis.solvers.basin_diffuse.solver import diffuse_solver  # SciPy takes a moment to import
@@ -125,12 +127,13 @@ def _layered_solver(definition: Definition, command: Command, own: Optimiser | N
             weights[data.entry, data.site.name] += data.weight
         if max(weights.values()) > (1 + 1e-9) * min(weights.values()):
             warn(
-                "weight does not count in a posterior, where each curve's noise sets its share; it picks the best model"
+                "weight does not affect the posterior, in which each curve is weighted by its estimated noise; weight "
+                "only affects the choice of the best model"
             )
         return posterior_solver(problem, settings, own, definition.config.folder), ()
     plan = search_plan(problem, settings, own)
     if unstated := [data.name for data in problem.data if data.has_sigma and not data.sigma_is_stated]:
-        warn(f"no sigma is given for {listed(unstated)}, so the misfit takes the typical one of such data")
+        warn(f"no sigma is given for {listed(unstated)}, so the misfit uses a typical value for that kind of data")
     if command == "invert":
         return Search(scanned_if_possible(plan)), ()
     studies = chosen_studies(settings.resolution, plan, definition.config.folder)

@@ -220,7 +220,10 @@ def _(result: Result, profiles: int) -> Iterable[File]:
     xi = [site.xi for site in sites]
     if any(own is not None for own in xi):
         xi = [np.ones(len(site.best.vs)) if site.xi is None else site.xi for site in sites]
-        warn("model.csv has xi; the mean model, the profiles, and model96 and Geopsy files have Vsv without it")
+        warn(
+            "model.csv has xi (the radial anisotropy); the mean model, the exported profiles, and the model96 and "
+            "Geopsy files contain Vsv only"
+        )
     tables = {
         "model": site_rows(names, [model_table(site.best, own) for site, own in zip(sites, xi, strict=True)]),
         "mean_model": site_rows(names, [model_table(site.mean) for site in sites]),
@@ -349,4 +352,4 @@ def write(
         text = formats.get(path.suffix.lower(), lambda model: writers.csv_text(model_table(model)))(item)
         write_files(path.parent, {path.name: text}, overwrite)
     else:
-        raise InputError(f"{path}: expected a result, one layered model, or a curve with the name of its table")
+        raise InputError(f"{path}: expected a result, one layered model, or a curve with a file name for its table")

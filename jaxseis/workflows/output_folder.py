@@ -84,8 +84,8 @@ def _asks_more(wanted: Provenance, finished: Provenance) -> bool:
     for key, (before, now) in pairs.items():
         if before and now and now < before:
             raise InputError(
-                f"sampling.{key} is {now}, but the finished run had {before}; --resume can only raise it, and "
-                "--overwrite starts again"
+                f"sampling.{key} is {now}, but the finished run had {before}; --resume can only raise it. To "
+                "start again with the lower value, use --overwrite"
             )
     return any(before != now for before, now in pairs.values())
 
@@ -136,8 +136,8 @@ class OutputFolder:
         stored = result.provenance
         if (stored.fingerprint, stored.units) != (wanted.fingerprint, wanted.units):
             raise InputError(
-                f"{self.path}: its result is of another configuration or version of jaxseis, so there is nothing to "
-                "resume; choose another folder, or start again with --overwrite instead of --resume"
+                f"{self.path}: the result in this folder comes from another configuration or version of jaxseis, so it "
+                "cannot be resumed. Choose another folder, or start again with --overwrite instead of --resume"
             )
         return None if _asks_more(wanted, stored) else result
 
@@ -168,14 +168,13 @@ class OutputFolder:
         refuse_existing([*paths, self.checkpoint], overwrite=True)
         if unfinished and not (self.resume or self.overwrite or (self.path / _RESULT).exists()):
             raise InputError(
-                f"{self.path} holds an unfinished run; go on with --resume, or start again with --overwrite"
+                f"{self.path} contains an unfinished run; continue it with --resume, or start again with --overwrite"
             )
         if self.resume:
-            refuse_existing(
-                paths, self.overwrite, own_files(self.path), "it is yours, or has been edited, so move it away, "
-            )
+            remedy = "jaxseis did not write it, or it has been edited. Move it away, "
+            refuse_existing(paths, self.overwrite, own_files(self.path), remedy)
         else:
-            refuse_existing(paths, self.overwrite, remedy="go on with --resume, " if unfinished else "")
+            refuse_existing(paths, self.overwrite, remedy="continue with --resume, " if unfinished else "")
         refuse_locked(paths)
 
     def write(self, result: Result | BasinResult) -> None:
@@ -186,7 +185,7 @@ class OutputFolder:
         try:
             write_result(result, self.path, *options)
         except InputError as error:
-            raise InputError(f"{error}. Once that is put right, add --resume to the command") from error
+            raise InputError(f"{error}. When you have fixed this, repeat the command with --resume") from error
         is_final = self.job.command != "sample" or isinstance(result, SurveyResult)
         if is_final or all(x.posterior and x.posterior.converged for x in cast(Result, result).sites):
             with suppress(OSError):  # if it is locked, it does no harm

@@ -74,8 +74,8 @@ class Problem:
     ) -> None:
         if isinstance(prior, type) or not isinstance(prior, ModelPrior | BasinInterface | Prior):
             raise InputError(
-                "prior: expected Layers, UnknownLayers, a BasinInterface, or an object with the parameters, transform "
-                f"and model of a Prior; got {str(prior)[:60]}"
+                "prior: expected Layers, UnknownLayers, a BasinInterface, or a Prior (an object with parameters, "
+                f"transform and model); got {str(prior)[:60]}"
             )
         own = prior if isinstance(prior, ModelPrior | BasinInterface) else OwnPrior(prior)
         title, units = checked_value(str | None, title, "title"), checked_value(Literal["km", "m"], units, "units")

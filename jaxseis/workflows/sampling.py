@@ -88,9 +88,9 @@ def _of_curves(curves: list[Any], overrides: Mapping[str, Any]) -> Definition:
         tree = with_peak_layers(read_config(tree, others), alone=True).tree
         if "model" not in tree:
             raise InputError(
-                f"{tree['data'][0].get('stations', 'table')}: f₀ alone cannot tell depth from velocity; give "
-                "borehole_depth_m at one or more of several stations, or give the layers' Vs in a configuration, as "
-                "in 'jaxseis example peak'"
+                f"{tree['data'][0].get('stations', 'table')}: f₀ alone cannot separate depth from velocity. List "
+                "several stations and give borehole_depth_m for at least one of them, or give the Vs of the layers in "
+                "a configuration, as in 'jaxseis example peak'"
             )
     found = read_definition(tree, overrides, alone=True)
     return replace(found, inputs=[*found.inputs, *inputs])
@@ -98,7 +98,7 @@ def _of_curves(curves: list[Any], overrides: Mapping[str, Any]) -> Definition:
 
 def _of_objects(data: list[Any], overrides: Mapping[str, Any]) -> Definition:
     if changed := [key for key in overrides if key.startswith("data")]:
-        raise InputError(f"cannot set {changed[0]}: the data are objects, so give it to their class")
+        raise InputError(f"cannot set {changed[0]}: the data are Python objects, so pass it when you create them")
     config = Config("configuration", Path(), {"units": overrides["units"]} if "units" in overrides else {})
     config = config if any(key.startswith("model") for key in overrides) else with_layers_for(config, data)
     config = read_config({"model": {"layers": "auto"}} | config.tree, overrides)

@@ -38,11 +38,11 @@ def read_shots(shots: Any, rate: float | None, correlations: bool) -> tuple[list
     """The gathers of each file or array, and the files."""
     items: list[Any] = [shots] if isinstance(shots, str | os.PathLike) else list(shots)
     if not items:
-        raise InputError("no file of shots is given")
+        raise InputError("no shot file is given")
     if any(isinstance(item, str | os.PathLike) for item in items):
         return read_shot_files(paths := find(items), rate, correlations=correlations), paths
     if rate is None:
-        raise InputError("shots: arrays need the rate, in samples a second")
+        raise InputError("shots: arrays need the rate, which is the sampling rate in Hz")
     arrays = items if np.ndim(items[0]) and len(items[0]) and np.ndim(items[0][0]) else [items]
     return [[_of_array(array, f"array {n}", rate, correlations)] for n, array in enumerate(arrays, 1)], []
 
@@ -58,7 +58,9 @@ def delayed(gather: Gather, delay: float, from_file: bool) -> Gather:
     if not gather.correlations:
         return gather._replace(delays=np.full(len(gather.traces), delay))
     if from_file:
-        raise InputError(f"{gather.name}: the first lag of a correlation is its header's b; --delay cannot replace it")
+        raise InputError(
+            f"{gather.name}: --delay cannot replace the first lag of a correlation; set b in its SAC header"
+        )
     return gather._replace(traces=np.array([folded(trace, -delay * gather.rate) for trace in gather.traces]))
 
 

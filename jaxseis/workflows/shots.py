@@ -105,7 +105,10 @@ def masw(
     if spacing and receivers is not None:
         raise InputError("give only one of spacing and receivers")
     if step and not window:
-        raise InputError("step is that of a moving window, so give window too; roll moves the spread from shot to shot")
+        raise InputError(
+            "step is the distance between moving windows, so give window too; if the spread moves from shot to shot, "
+            "use roll"
+        )
     files, paths = read_shots(shots, rate, method == BESSEL)
     if np.size(np.array(source)) not in (1, len(files)):
         raise InputError(f"source: give one position, or one for each of the {len(files)} files")
@@ -114,7 +117,9 @@ def masw(
     for index in in_shooting_order(paths, len(files)):
         own, position = files[index], sources[index]
         if position is not None and not roll and len({np.array(x.source, float).tobytes() for x in own}) > 1:
-            raise InputError(f"{own[0].name}: its file has shots at several sources; one position cannot replace them")
+            raise InputError(
+                f"{own[0].name}: its file has shots at several sources, so one source position cannot replace them"
+            )
         own = own if delay is None else [delayed(gather, delay, bool(paths)) for gather in own]
         gathers += [placed(one_component(gather, wave), position, spacing, receivers, numbers) for gather in own]
     gathers = rolled(gathers, roll) if roll else gathers
@@ -133,6 +138,6 @@ def masw(
     )
     curve = curves_along(gathers, options, window, step, None if topography is None else read_topography(topography))
     if wave == "rayleigh" and any(components_of(gather) > {CROSS_LINE} for gather in every):
-        curve.findings.append("the cross-line traces were not used; --wave love picks Love waves from them")
+        curve.findings.append("the cross-line traces were not used; to pick Love waves from them, use --wave love")
     paths += [Path(item) for item in (guide, topography) if isinstance(item, str | Path)]
     return replace(_in_units(curve, Units(units)), inputs=tuple(str(path.resolve()) for path in paths))

@@ -35,7 +35,7 @@ def test_example_check_invert_and_report(cli, kanto):
 
     page = Path("out/report.html").read_bytes()
     assert "already exists" in cli("invert", "k/site.toml", "-o", "out", status=2)
-    assert "already holds" in cli("invert", "k/site.toml", "-o", "out", "--resume")
+    assert "already contains" in cli("invert", "k/site.toml", "-o", "out", "--resume")
     assert "another configuration" in cli(
         "invert", "k/site.toml", "-o", "out", "--resume", "--set", "search.seed=2", status=2
     )

@@ -36,7 +36,7 @@ def test_several_modes_in_metres_are_read_back(name):
 
 @pytest.mark.parametrize("curve", [picked_curve(mode="effective"), picked_line(modes=[{}] * 3)])
 def test_surf96_is_refused_for_what_it_cannot_hold(curve, tmp_path):
-    with pytest.raises(js.InputError, match="SURF96 holds only"):
+    with pytest.raises(js.InputError, match="SURF96 can store only"):
         js.write(curve, "curve.surf96")
     assert not list(tmp_path.iterdir())
 

@@ -100,7 +100,7 @@ def test_every_file_written_was_foreseen(kanto, tmp_path):
 
 def test_edited_files_are_the_users(cli, finished, no_work):
     assert own_files(Path("out")) == set(json.loads(Path("out/summary.json").read_text())["files"])
-    assert "already holds" in cli("invert", SITE, "-o", "out", "--resume", "--no-figures")
+    assert "already contains" in cli("invert", SITE, "-o", "out", "--resume", "--no-figures")
     cli("report", "out")
     for name in ("report.html", "products.csv"):
         Path("out", name).write_text("edited")
@@ -193,7 +193,7 @@ def test_a_file_that_is_opened_during_the_run_loses_no_work(cli, kanto, finished
     command, run = ["invert", SITE, "-o", "out", "--no-figures", "--set", "search.seed=3"], Job.run
     with monkeypatch.context() as patch:
         patch.setattr(Job, "run", lambda *arguments: (run(*arguments), locked.add("products.csv"))[0])
-        assert "add --resume" in cli(*command, "--overwrite", status=2)
+        assert "repeat the command with --resume" in cli(*command, "--overwrite", status=2)
     assert js.load("out/result.h5").provenance.search["seed"] == 0 and Path("out/checkpoint.h5").exists()
     locked.clear()
     cli(*command, "--resume")

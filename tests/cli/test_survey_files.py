@@ -86,7 +86,11 @@ def test_the_summary_and_the_page(folder):
     assert site["best"]["thickness"] == [6, 0] and site["posterior"]["products"]["basement depth"]["p95"] == 7.2
     assert site["posterior"]["quality"] == {"status": "caution", "reasons": ["the noise is 85 times sigma"]}
     assert site["posterior"]["profile"]["p50"][-1] == ROCK and site["classes"] == {"NEHRP": "B"}
-    for text in ("1 UNRELIABLE, 16 to be used with caution, 147 good", "Likewise in 15 more", "1 by the MCMC sampler"):
+    for text in (
+        "1 UNRELIABLE, 16 to be used with caution, 147 good",
+        "The same applies to 15 more",
+        "1 by the MCMC sampler",
+    ):
         assert text in page
     assert "trained on formulae" in page and "88 to 92 %" in page and "<b>" not in page and "<i>" not in page
 

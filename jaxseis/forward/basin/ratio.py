@@ -36,7 +36,7 @@ def _check_elements(largest: float, basin: Basin, frequency: float) -> None:
     if largest > allowed * (1 + 1e-6):
         warn(
             f"the mesh is too coarse above {frequency * allowed / largest:.3g} Hz: at {frequency:g} Hz its elements "
-            f"of {largest:.3g} km should be at most {allowed:.3g}"
+            f"of {largest:.3g} km should be at most {allowed:.3g} km"
         )
 
 
@@ -156,7 +156,7 @@ def basin_hv(
     if wavefield not in ("rayleigh", "diffuse"):
         raise InputError(f'wavefield is {wavefield!r}; it must be "rayleigh" or "diffuse"')
     if coherent and wavefield == "diffuse":
-        raise InputError('coherent is for the two waves of the wavefield "rayleigh"; a diffuse one adds in power')
+        raise InputError('coherent applies only to the wavefield "rayleigh"; a diffuse wavefield adds in power')
     x, f = np.asarray(samples(stations, "stations")), np.asarray(samples(frequencies, "frequencies", positive=True))
     check_stations(basin, x)
     if is_traced(depth):

@@ -104,14 +104,14 @@ class Basin:
 
     def __post_init__(self) -> None:
         if not (self.x[0] < self.x[1] and self.max_depth > 0):
-            raise InputError("basin: x must rise from left to right, and max_depth must be positive")
+            raise InputError("basin: x must increase from left to right, and max_depth must be positive")
         for side in self.sides:
             if side != "open" and (isinstance(side, str) or not 0 <= side <= self.max_depth):
                 raise InputError(f'basin.sides: {side!r} is neither "open" nor a depth from 0 to max_depth')
         if not self.layers or not all((layer.thickness or 0) > 0 for layer in self.layers[:-1]):
             raise InputError("basin.sediment: every layer but the last needs a thickness")
         if self.bedrock.laws()[:, 1:].any():
-            raise InputError("basin.bedrock: it cannot vary with depth")
+            raise InputError("basin.bedrock: its properties cannot vary with depth")
         if fault := impossible_rock(*self.bedrock.laws()[:3, :1]):
             raise InputError(f"basin.bedrock: {fault.cause}")
         depths = np.linspace(0, self.max_depth, 1001)
@@ -141,8 +141,8 @@ class Basin:
             if side == "open":
                 if not isinstance(depth, np.ndarray) or np.ptp(depth[..., end]) > 0:
                     raise InputError(
-                        'basin.sides: "open" needs one known depth at that end; under jit or grad, or for a population '
-                        "that differs there, give the depth beyond the end as a number"
+                        'basin.sides: "open" needs one known depth at that end. Under jit or grad, or if the models '
+                        "of a population differ there, give the depth beyond the end as a number"
                     )
                 side = depth[..., end].flat[0]
             found.append(float(side))
