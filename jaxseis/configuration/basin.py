@@ -109,7 +109,10 @@ class DispersionAt(dispersion.Keys):
 
     def curves(self, folder: Path) -> list[DataSet]:
         if others := sorted(self.model_fields_set & {"site", "stations", "station_columns", "weight", "noise"}):
-            raise InputError(f"{others[0]}: it has no meaning in a basin, where x places a curve and sigma weighs it")
+            raise InputError(
+                f"{others[0]}: this key has no meaning in a basin, where x gives the position of a curve and sigma "
+                "sets its weight"
+            )
         return list(self.data_sets(folder, Site(f"x = {self.x:g} km", self.x)))
 
 
@@ -125,7 +128,9 @@ class BasinModel(schema.Document, BasinSettings):
     def line(self, folder: Path) -> HVLine:
         lines = [(number, entry) for number, entry in enumerate(self.data, 1) if isinstance(entry, LineKeys)]
         if len(lines) != 1:
-            raise InputError(f'data: a basin has one [[data]] of kind "hv_line", and this has {len(lines)}')
+            raise InputError(
+                f'data: a basin needs exactly one [[data]] of kind "hv_line", but this configuration has {len(lines)}'
+            )
         with located(f"data[{lines[0][0]}]"):
             return read_line(lines[0][1], folder, self.basin.wavefield)
 
@@ -156,7 +161,7 @@ def read_interface(path: Path, basin: Basin) -> np.ndarray:
     """The depth of each of a row of equal cells. A table that is not one of cell centres is interpolated linearly."""
     with columns_named_by(None), read_table(path, headers.INTERFACE) as table:
         x, depth = table.numbers("x"), table.numbers("depth")
-    table.require(np.diff(x, prepend=-np.inf) > 0, "x must rise from row to row")
+    table.require(np.diff(x, prepend=-np.inf) > 0, "x must increase from row to row")
     table.require((depth >= 0) & (depth <= basin.max_depth * (1 + 1e-9)), "the depth is not between 0 and max_depth")
     if np.allclose(x, cell_centres(basin, len(x)), rtol=0, atol=1e-3 * (basin.x[1] - basin.x[0]) / len(x)):
         return depth

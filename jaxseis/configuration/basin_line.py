@@ -83,7 +83,7 @@ def read_line(entry: LineKeys, folder: Path, wavefield: str = "rayleigh") -> HVL
     hv, sigma = np.full((2, len(stations), len(grid)), np.nan)
     stated = [not np.isnan(curve.sigma).all() for _, _, curve in stations]
     if any(stated) and not all(stated) and not entry.sigma:
-        warn("some stations have no sigma, so none is used")
+        warn("some stations have no sigma, so the sigmas of all stations are ignored")
     for row, (_, _, curve) in enumerate(stations):
         curve.table.require(np.diff(curve.frequency, prepend=0) > 0, "this station already has this frequency")
         spread = np.full(len(curve.sigma), entry.sigma or 1.0)
@@ -101,8 +101,8 @@ def read_line(entry: LineKeys, folder: Path, wavefield: str = "rayleigh") -> HVL
     names = np.array([name or str(number) for number, (_, name, _) in enumerate(stations, 1)])
     if not own and (short := names[np.isnan(hv).any(axis=1)].tolist()):
         warn(
-            f"the curves of {listed(short, 12)} do not span {grid[0]:.3g} to {grid[-1]:.3g} Hz, and count only where "
-            "they reach"
+            f"the curves of {listed(short, 12)} do not span {grid[0]:.3g} to {grid[-1]:.3g} Hz, so each is fitted only "
+            "within its own frequency range"
         )
     known = np.nan_to_num(sigma, nan=1) if all(stated) or entry.sigma else None
     return HVLine(x=[x for x, _, _ in stations], frequency=grid, hv=hv, sigma=known, stations=names.tolist())

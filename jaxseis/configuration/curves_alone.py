@@ -153,13 +153,13 @@ def _entry_of_list(path: Path) -> dict[str, Any]:
     with warnings.catch_warnings(action="ignore", category=InputWarning), columns_named_by(None):
         first = listed_files(read_table(path, headers.STATIONS), path.parent, patterns=True)[0][0]
     if lists_curves(_station_headers(first)):
-        raise InputError(f"{path}: it names {first}, which is a list of stations and no curve")
+        raise InputError(f"{path}: this list names {first}, which is another station list and not a curve")
     return {key: value for key, value in _entry(first).items() if key != "file"} | {"stations": str(path)}
 
 
 def _entry(path: Path) -> dict[str, Any]:
     if path.suffix.lower() == ".toml":
-        raise InputError(f"{path}: give one configuration, or only curves")
+        raise InputError(f"{path}: give either one configuration or only curve files, but not both")
     if _is_peak_list(path):
         return {"kind": "hv_peak", "stations": str(path)}
     if entry := _entry_of_maps(path):
@@ -167,7 +167,9 @@ def _entry(path: Path) -> dict[str, Any]:
     if lists_curves(_station_headers(path)):
         return _entry_of_list(path)
     if Source(file=str(path)).names_waveforms(Path()):  # type: ignore[arg-type]
-        raise InputError(f"{path}: this is a record, not a curve; see 'jaxseis hv', 'array' and 'rf'")
+        raise InputError(
+            f"{path}: this is a waveform record, not a curve; make a curve from it with 'jaxseis hv', 'array' or 'rf'"
+        )
     with warnings.catch_warnings(), columns_named_by(None):  # loading the file gives them
         warnings.simplefilter("ignore", InputWarning)
         found, refusals = _entries(path)
@@ -175,11 +177,16 @@ def _entry(path: Path) -> dict[str, Any]:
         return found[0] | {"file": str(path)}
     if causes := [error for error in refusals if "no header says" not in str(error)] * (not found):
         raise causes[0]
-    held = f"it could be {' or '.join(entry['kind'] for entry in found)}" if found else "no header says what it holds"
+    held = (
+        f"the file could be {' or '.join(entry['kind'] for entry in found)}"
+        if found
+        else "the kind of data cannot be recognised from the header"
+    )
     raise InputError(
-        f"{path}: {held}; name its columns as in frequency_hz,velocity_m_s or frequency_hz,hv or time_s,amplitude "
-        "or depth_m,vs_m_s, or frequency_hz,ratio under a line '# depth_m = ...' for a borehole; or give its kind and "
-        "columns in a configuration. Maps of single periods are given all together, as lon lat velocity"
+        f"{path}: {held}. Name the columns, as in frequency_hz,velocity_m_s or frequency_hz,hv or time_s,amplitude or "
+        "depth_m,vs_m_s. For a borehole ratio, use frequency_hz,ratio under a line '# depth_m = ...'. You can also "
+        "give the kind and the columns in a configuration. Maps of single periods must be given all together, with "
+        "the columns lon lat velocity"
     )
 
 
@@ -273,6 +280,6 @@ def tree_of_curves(curves: Sequence[Any]) -> dict[str, Any]:
     entries = [_entry_of_curve(curve) for curve in curves if not isinstance(curve, str | Path)]
     entries += _entries_of_files(find([curve for curve in curves if isinstance(curve, str | Path)]))
     if not entries:
-        raise InputError("no configuration and no curve is given")
+        raise InputError("give a configuration, or at least one curve")
     model = {} if all(entry["kind"] == "hv_peak" for entry in entries) else {"model": {"layers": "auto"}}
     return {"title": title_of_curves(entries), **model, "data": entries}

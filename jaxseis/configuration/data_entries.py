@@ -55,10 +55,12 @@ def _rows(entry: Entry, path: Path | None) -> list[tuple[Entry, Site, str]]:
 def _of_stations(entry: Entry, folder: Path, needs_sigma: bool) -> Iterator[DataSet]:
     single = ("file", "site", "frequency", *(["table"] if entry.stations else []))
     if given := [key for key in single if getattr(entry, key, None) is not None]:
-        raise InputError(f"{given[0]}: the list in stations gives it for each site; remove one of the two")
+        raise InputError(
+            f"{given[0]}: the station list already gives this for each site; remove either this key or stations"
+        )
     paths = find(entry.stations or [], folder)
     if len(paths) > 1:
-        raise InputError("stations: several files match, and one list is expected; give each its own [[data]]")
+        raise InputError("stations: several files match, but one list is expected; give each list its own [[data]]")
     try:
         rows = _rows(entry, next(iter(paths), None))
     except InputError as error:
@@ -73,7 +75,10 @@ def _of_stations(entry: Entry, folder: Path, needs_sigma: bool) -> Iterator[Data
 def entry_data(entry: Entry, folder: Path, needs_sigma: bool = False) -> list[DataSet]:
     """None if its weight is 0."""
     if entry.station_columns and not entry.is_survey():
-        raise InputError("station_columns: it is for the list in stations; for the curve's file use columns")
+        raise InputError(
+            "station_columns: this key applies only to the station list in stations; for the file of a curve, use "
+            "columns"
+        )
     if not entry.weight:
         return []
     if entry.is_survey():
@@ -107,8 +112,8 @@ def data_sets(entries: Sequence[Entry], folder: Path, needs_sigma: bool, alone: 
         number = next(number for number, has_site in named.items() if not has_site)
         if alone and (files := entries[number - 1].file):
             raise InputError(
-                f"{files[0]}: it is one curve, and the other files hold many sites; say which it is of with "
+                f"{files[0]}: this file contains one curve, but the other files contain many sites; name its site with "
                 f'--set data.{number}.site="NAME"'
             )
-        raise InputError(f"data[{number}].site: other data name their site, so this must too")
+        raise InputError(f"data[{number}].site: other data sets name their site, so this data set needs a site too")
     return found

@@ -65,9 +65,9 @@ def joined_sites(data: list[DataSet]) -> list[DataSet]:
             new = {item.site.name: item.site for item in own}
             if known.keys().isdisjoint(new):
                 warn(
-                    f"data[{entry}] ({own[0].name}): none of its sites, such as {own[0].site.name}, is at the place "
-                    f"of an earlier one, such as {found[0].site.name}, so they are inverted apart; if they are the "
-                    "same sites, give them the same coordinates"
+                    f"data[{entry}] ({own[0].name}): none of its sites (such as {own[0].site.name}) is at the position "
+                    f"of a site of the earlier data (such as {found[0].site.name}), so they are inverted separately. "
+                    "If they are the same sites, give them the same coordinates"
                 )
         for name, site in new.items():
             known.setdefault(name, site)

@@ -41,7 +41,7 @@ def _of_named_site(survey: Survey, entry: Entry) -> np.ndarray:
         return np.ones(len(survey.samples.site), bool)
     if entry.site not in names:
         raise InputError(
-            f"site: {survey.tables[0].source} holds {len(names):,} sites ({listed(names, 4)}); name one of them, or "
+            f"site: {survey.tables[0].source} contains {len(names):,} sites ({listed(names, 4)}); name one of them, or "
             "remove this key"
         )
     return survey.samples.site == names.index(entry.site)
@@ -68,7 +68,7 @@ def _selected(survey: Survey, keys: dispersion.Keys) -> Survey:
     if not keep.any():
         held = ", ".join(" ".join(BRANCHES[branch]) for branch in np.unique(samples.branch))
         raise InputError(
-            f"{survey.tables[0].source}: no point is left after the selection; it holds {held}, from "
+            f"{survey.tables[0].source}: no point is left after the selection; the data contain {held}, from "
             f"{samples.x.min():.4g} to {samples.x.max():.4g} s"
         )
     return (survey if keep.all() else survey.only(keep)).in_order("wave, velocity, mode and period")
@@ -162,7 +162,10 @@ def _warn_of_strays(data: Sequence[DataSet], source: str) -> None:
     counts = {item.site.name: len(item.x) for item in sorted(data, key=lambda item: len(item.x))}
     strays = [name for name, count in counts.items() if count == 1 and not is_position_name(name)]
     if strays and np.median(list(counts.values())) >= 3:
-        warn(f"{source}: only one row is of the station {listed(map(repr, strays))}; check that it is a station's name")
+        warn(
+            f"{source}: there is only one row for the station {listed(map(repr, strays))}; check that this is the name "
+            "of a station"
+        )
 
 
 def name_of_maps(path: str | Path) -> str:
@@ -178,7 +181,7 @@ def map_data(entry: Entry, folder: Path, needs_sigma: bool) -> list[DataSet] | N
     vocabulary, periods = (DISPERSION_MAP, entry.file_periods) if isinstance(entry, dispersion.Keys) else (HV_MAP, None)
     if (maps := read_maps(paths, entry.table, vocabulary, entry.columns, entry.variables, periods)) is None:
         if periods:
-            raise InputError("file_periods: it is for maps with a file for each period")
+            raise InputError("file_periods: this key applies only to maps with one file for each period")
         return None
     name = name_of_maps(paths[0]) if len(paths) > 1 else paths[0].name if paths else entry.kind
     reading = entry.reading(folder, None, needs_sigma, name)

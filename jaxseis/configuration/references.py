@@ -28,7 +28,9 @@ def references(given: Reference, folder: Path, sites: Sequence[str]) -> dict[str
     with located("reference"), columns_named_by(None):
         if isinstance(given, _One) and len(sites) > 1:
             example = "log.csv" if isinstance(given, LayeredModel) else given
-            raise InputError(f'there are several sites, so name its site, as in {{ "{sites[0]}" = "{example}" }}')
+            raise InputError(
+                f'there are several sites, so name the site of this model, as in {{ "{sites[0]}" = "{example}" }}'
+            )
         for site, name in ({sites[0]: given} if isinstance(given, _One) else given or {}).items():
             if site not in known:
                 raise InputError(f"there is no site {site!r}; the sites are {listed(sites)}")
@@ -36,13 +38,22 @@ def references(given: Reference, folder: Path, sites: Sequence[str]) -> dict[str
                 found[site] = _checked(name)
                 continue
             if len(paths := find(name, folder)) > 1:
-                raise InputError(f"{len(paths)} files match {name!r}, and one model is expected")
+                raise InputError(f"{len(paths)} files match {name!r}, but one model is expected")
             found[site] = log = read_log(paths[0], site)
             if np.any((tops(ground := below_water(log)) > 3) & (ground.vs < 0.5)):
-                warn(f"{paths[0]}: it has Vs below 0.5 km/s at a depth of over 3 km; check the units in its header")
+                warn(
+                    f"{paths[0]}: the model has Vs below 0.5 km/s at a depth of over 3 km; check the units in its "
+                    "header"
+                )
             given_values = {"Vp": log.vp, "density": log.density}
             if lacking := [key for key, values in given_values.items() if values is None]:
-                warn(f"{paths[0]}: it has no {' or '.join(lacking)}, so its curves are predicted with the best model's")
+                warn(
+                    f"{paths[0]}: the model has no {' or '.join(lacking)}, so the values of the best model are used to "
+                    "predict its curves"
+                )
             if gaps := [key for key, values in given_values.items() if values is not None and np.isnan(values).any()]:
-                warn(f"{paths[0]}: some layers have no {' or '.join(gaps)}, and take the best model's")
+                warn(
+                    f"{paths[0]}: some layers have no {' or '.join(gaps)}, so the values of the best model are used "
+                    "there"
+                )
     return found

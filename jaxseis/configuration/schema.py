@@ -21,7 +21,7 @@ def _project(details: Any) -> dict[str, str]:
         raise ValueError(f'expected a table of details, as in client = "Acme"; got {details!r}')
     for key, value in details.items():
         if not re.fullmatch(r"\w[\w -]*", key):
-            raise ValueError(f"the name {key!r} may hold only letters, digits, spaces, _ and -")
+            raise ValueError(f"the name {key!r} may contain only letters, digits, spaces, _ and -")
         if not (isinstance(value, str | date) or type(value) is int):
             raise ValueError(f"{key} should be text in quotes, a whole number or a date; got {value!r}")
     return {key: text for key, value in details.items() if (text := str(value).strip())}
@@ -42,7 +42,8 @@ else:
 def _reference(value: Any) -> Any:
     if not all(isinstance(name, str) and name for name in (value.values() if isinstance(value, dict) else [value])):
         raise ValueError(
-            f'expected the name of a file, or those of some sites, as in {{ S1 = "log.csv" }}; got {value!r}'
+            f'expected a file name, or a table with a file name for each site, as in {{ S1 = "log.csv" }}; got '
+            f"{value!r}"
         )
     return value
 

@@ -37,8 +37,9 @@ class _Function(Kernel):
         values = jnp.asarray(self.function(rows))
         if values.shape != (len(rows.vs), self.samples) or jnp.iscomplexobj(values):
             raise InputError(
-                f"{self.name}: for models of shape {list(rows.vs.shape)} its function must return real values of shape "
-                f"{[len(rows.vs), self.samples]}, that is [model, sample]; it returned the shape {list(values.shape)}"
+                f"{self.name}: for models of shape {list(rows.vs.shape)}, the function must return real values of "
+                f"shape {[len(rows.vs), self.samples]}, which is [model, sample]. It returned the shape "
+                f"{list(values.shape)}"
             )
         return values.T.astype(model.vs.dtype)[arrays]
 
@@ -105,10 +106,10 @@ class CustomData(DataSet):
             values = predictions(data, models, no_settings)
         except jax.errors.JAXTypeError as error:
             cause = str(error).splitlines()[0]
-            raise InputError(f"{self.name}: its function must work under jax.jit, so use jax.numpy. {cause}") from error
+            raise InputError(f"{self.name}: the function must work under jax.jit, so use jax.numpy. {cause}") from error
         if np.isinf(values).any():
             hint = "; the first layer is water, whose Vs is 0" if has_water(models) else ""
-            raise InputError(f"{self.name}: its function gives infinity for models of the prior{hint}")
+            raise InputError(f"{self.name}: the function returns infinity for some models of the prior{hint}")
         halves = jax.tree.map(lambda x: x.repeat(2, axis=-1), ground._replace(thickness=ground.thickness / 2))
         try:
             split = predictions(data, under_water_of(models, halves), no_settings)
@@ -116,7 +117,10 @@ class CustomData(DataSet):
             split = values + np.inf
         repeated = predictions(data, jax.tree.map(lambda x: x[[-1] * len(x)], models), no_settings)
         if not np.allclose(repeated, values[:, -1:], equal_nan=True):
-            raise InputError(f"{self.name}: its function mixes the models of a population; sum over axis=-1 only")
+            raise InputError(
+                f"{self.name}: the function mixes the models of a population. It must treat each model separately, so "
+                "sum over axis=-1 only"
+            )
         return data.replace(any_layering=np.allclose(split, values, 1e-4, equal_nan=True), _values=values)
 
     def kernel(self, accuracy: Accuracy) -> Kernel:
@@ -139,10 +143,10 @@ class CustomData(DataSet):
         return {"x_label": self.x_label}
 
     def check_anisotropy(self, where: str) -> None:
-        warn(f"{where}: its function gets the model without xi, so the Vs that it sees is Vsv")
+        warn(f"{where}: the function gets the model without xi, so the Vs of that model is Vsv")
 
     def likely_cause(self) -> str:
-        return "Check its function, its units and its sigma"
+        return "Check the forward function, the units and sigma"
 
 
 def _axis_labels(fit: Fit) -> tuple[str, str]:

@@ -227,7 +227,7 @@ class DataSet(ABC):
 
     def likely_cause(self) -> str:
         """Why no model fits these data, and what to do: a sentence without its full stop."""
-        return "Check its units, and its settings in [[data]]"
+        return "Check the units of the data, and the settings in [[data]]"
 
 
 @dataclass(frozen=True)

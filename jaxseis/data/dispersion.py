@@ -157,7 +157,10 @@ class Dispersion(DataSet):
         if self.observed.max() > FASTEST_WAVE:
             raise InputError(f"velocity: {self.observed.max():g} km/s is faster than any rock; give it in km/s")
         if np.median(self.sigma / self.observed) > 0.5:
-            warn(f"{self.name}: sigma is over half the velocity, so nearly any model fits; check its unit")
+            warn(
+                f"{self.name}: sigma is more than half of the velocity, so almost any model fits; check the unit of "
+                "sigma"
+            )
         self.wave: str = checked_value(Wave, wave, "wave")
         self.velocity_type = "group" if checked_value(bool, group, "group") else "phase"
         self.modes, self.spherical = _checked_modes(mode, len(x)), checked_value(bool, spherical, "spherical")
@@ -168,10 +171,12 @@ class Dispersion(DataSet):
         """0 unless the mode is effective."""
         if self.modes[0] != EFFECTIVE:
             if aperture is not None:
-                raise InputError('aperture: it is for mode = "effective"')
+                raise InputError('aperture: this key applies only to mode = "effective"')
             return 0.0
         if self.spherical:
-            raise InputError("spherical: an effective mode is for small arrays, on flat layers")
+            raise InputError(
+                "spherical: the effective mode is computed only for flat layers, because it describes small arrays"
+            )
         if self.velocity_type != "phase":
             raise InputError("an effective mode has no group velocity")
         wavelength = float(np.max(self.x * self.observed))
@@ -179,7 +184,7 @@ class Dispersion(DataSet):
         if not wavelength / 50 < aperture < wavelength * 100:
             raise InputError(
                 f"an aperture of {aperture:.4g} km cannot have measured wavelengths of up to {wavelength:.4g} km; "
-                "check its unit"
+                "check the unit of the aperture"
             )
         return aperture
 
@@ -231,21 +236,21 @@ class Dispersion(DataSet):
 
     def likely_cause(self) -> str:
         if self.aperture:
-            return "Check the wave and the aperture, and leave out doubtful picks with frequencies = [low, high]"
+            return "Check the wave type and the aperture, and leave out doubtful picks with frequencies = [low, high]"
         lowest = self.observed[self.modes == self.modes.min()]
         ends = [np.median(part) for part in np.array_split(lowest, min(3, len(lowest)))]
         if self.velocity_type == "group" or ends[0] < 1.05 * ends[-1]:
             return (
-                "Check the wave, velocity and mode that it is taken for. If a part lies on another mode, leave that "
-                "part out with frequencies = [low, high] in its [[data]]"
+                "Check that the wave type, the velocity type and the mode are set correctly. If a part of the curve "
+                "belongs to another mode, leave that part out with frequencies = [low, high] in [[data]]"
             )
-        swap = "its header may call periods frequencies, or the reverse"
+        swap = "the header of the file may have period and frequency swapped"
         if self.x.min() > 0.5 or lowest.min() > 2:
-            return f"Its velocity rises with frequency, so {swap}; correct the header"
+            return f"The velocity increases with frequency, so {swap}. If so, correct the header"
         return (
-            "Its velocity rises with frequency, as it does where a stiff layer such as a pavement lies on top. Keep "
-            "only the frequencies below the rise, with frequencies = [low, high] in its [[data]]; a slight rise can "
-            f'be fitted with mode = "effective". Or {swap}'
+            "The velocity increases with frequency. This happens where a stiff layer, such as a pavement, lies on "
+            "top. Keep only the frequencies below the increase, with frequencies = [low, high] in [[data]]. A slight "
+            f'increase can be fitted with mode = "effective". Another possible cause is that {swap}'
         )
 
     def feels_curvature(self) -> bool:
@@ -259,8 +264,8 @@ class Dispersion(DataSet):
         if (sigmas := np.nan_to_num(np.abs(curved - flat) / self.sigma)).max() <= 0.5:
             return []
         return [
-            f"a flat earth costs {sigmas.max():.1f} sigma at {self.x[sigmas.argmax()]:.3g} s; add spherical = true to "
-            "its [[data]]"
+            f"the flat-Earth approximation causes an error of {sigmas.max():.1f} sigma at "
+            f"{self.x[sigmas.argmax()]:.3g} s; add spherical = true to the [[data]] of this curve"
         ]
 
     def _weights(self, bins: np.ndarray) -> np.ndarray:
@@ -303,7 +308,9 @@ class Dispersion(DataSet):
         slowest = (0.5 if self.velocity_type == "phase" else 0.1) * low
         outside = (self.observed < slowest) | (self.observed > 1.1 * high)
         span = f"{self.observed.min():.4g} to {self.observed.max():.4g} km/s"
-        cause = f"its velocities ({span}) lie outside what Vs of {low:.4g} to {high:.4g} km/s can give"
+        cause = (
+            f"the velocities ({span}) lie outside the range that is possible with Vs of {low:.4g} to {high:.4g} km/s"
+        )
         if np.all((self.observed < slowest / 10) | (self.observed > 10 * high)):
             raise InputError(f"{where}: {cause}; check the units of the file and of the bounds")
         if outside.any():
@@ -359,7 +366,7 @@ class Keys(SigmaEntry):
             held = ", ".join(sorted({str(Label(*label)) for label in points.labels()}))
             span = f"{points.period.min():.4g} to {points.period.max():.4g} s"
             raise InputError(
-                f"{points.table.source}: no point is left after the selection; it holds {held}, from {span}"
+                f"{points.table.source}: no point is left after the selection; the data contain {held}, from {span}"
             )
         return points.only(keep)
 
@@ -435,8 +442,8 @@ class Keys(SigmaEntry):
 def _with_common_error(reading: Reading, noise: NoisePrior, table: Table) -> Reading:
     """A linear array's error is nearly one factor on the whole curve, so the residuals cannot show its size."""
     warn(
-        f"{table.source}: it comes from a line of stations, and the direction of the noise is not known, so its "
-        "velocities, and Vs, may be much too high; add a curve from shots or from an array in two dimensions"
+        f"{table.source}: the curve comes from a linear array, and the direction of the ambient noise is not known. "
+        "The phase velocities, and therefore Vs, may be much too high; add a curve from shots or from a 2D array"
     )
     common = {"level": noise.level or Range(1, 1), "correlation": noise.correlation or Range(10, 10)}
     labels = reading.labels.copy()

@@ -67,7 +67,9 @@ class Source(Section):
         if (self.file is None) == (self.table is None):
             raise InputError("file: this key is needed" if self.file is None else "give only one of file and table")
         if self.columns and self.file is None:
-            raise InputError("columns: it is for files; name the table's own columns")
+            raise InputError(
+                "columns: this key applies only to files; give the columns of the table their names directly"
+            )
         return find(self.file or [], folder)
 
     def read(self, folder: Path, vocabulary: Vocabulary, reader: Reader | None = None) -> AbstractContextManager[Table]:
@@ -75,7 +77,9 @@ class Source(Section):
         if not (paths := self.paths(folder)):
             return table_of(self.table, vocabulary)
         if len(paths) > 1:
-            raise InputError(f"file: {len(paths)} files match, and one table is expected; give each its own [[data]]")
+            raise InputError(
+                f"file: {len(paths)} files match, but one table is expected; give each file its own [[data]]"
+            )
         return reader(paths[0], self.columns) if reader else read_table(paths[0], vocabulary, self.columns)
 
     def names_waveforms(self, folder: Path) -> bool:
@@ -145,7 +149,9 @@ class SigmaEntry(Entry):
         if not reading.needs_sigma and not np.nan_to_num(sigma).any() and not self.sigma_floor:
             return None
         if np.isnan(sigma).all() and not self.sigma_floor:
-            raise InputError(f"{place(0).rsplit(', ', 1)[0]}: it gives no uncertainties; add a sigma column, or {keys}")
+            raise InputError(
+                f"{place(0).rsplit(', ', 1)[0]}: the data have no uncertainties; add a sigma column, or {keys}"
+            )
         if (sigma < 0).any():
             raise InputError(f"{place(int(np.argmax(sigma < 0)))}: sigma is negative")
         sigma = np.fmax(sigma, self.sigma_floor or 0)
@@ -170,5 +176,5 @@ class RatioEntry(SigmaEntry):
 def fixed_incidence(degrees: float) -> Range:
     """From a file's own settings."""
     if degrees >= 90:
-        raise InputError(f"the file's incidence of {degrees:g} degrees is not possible")
+        raise InputError(f"the file states an incidence of {degrees:g} degrees, but it must be below 90")
     return Range(degrees, degrees)

@@ -50,7 +50,9 @@ class ErrorModel(NamedTuple):
 
 def _tail(value: Any) -> float:
     if value != "gaussian" and not (is_number(value) and 2.5 <= value <= 100):
-        raise ValueError(f'expected Student\'s degrees of freedom, from 2.5 to 100, or "gaussian"; got {value!r}')
+        raise ValueError(
+            f'expected the degrees of freedom of a Student t distribution (2.5 to 100), or "gaussian"; got {value!r}'
+        )
     return math.inf if value == "gaussian" else float(value)
 
 

@@ -124,7 +124,10 @@ class Ellipticity(_HV):
         return {"theory": "ellipticity"}
 
     def likely_cause(self) -> str:
-        return 'The H/V of noise is not the ellipticity, least of all at a peak; try theory = "diffuse" in its [[data]]'
+        return (
+            "The H/V of ambient noise differs from the Rayleigh-wave ellipticity, especially at a peak. Try theory = "
+            '"diffuse" in [[data]]'
+        )
 
     def cautions(self, best: LayeredModel) -> list[str]:
         return near_limit("rayleigh", best, 1 / self.x, 0) if self.visible else []
@@ -200,7 +203,10 @@ class DiffuseHV(_HV):
         raise anisotropy_error(where)
 
     def likely_cause(self) -> str:
-        return "Machinery, wind or sloping ground can shape H/V; leave out that band with frequencies = [low, high]"
+        return (
+            "Machinery, wind or sloping ground can distort H/V. Leave out the affected band with frequencies = [low, "
+            "high]"
+        )
 
 
 class Keys(RatioEntry, TheoryEntry):
@@ -215,8 +221,8 @@ class Keys(RatioEntry, TheoryEntry):
         silent = {'horizontals = "quadratic"': horizontals or self.factor.searched, 'smoothing = "none"': smoothing}
         if assumed := [key for key, known in silent.items() if not known]:
             warn(
-                f"{table.source}: it does not say how it was measured in a way that is known, so the prediction takes "
-                f"{' and '.join(assumed)}; say what holds in the configuration"
+                f"{table.source}: the file does not state how H/V was computed, or states a method that is not known. "
+                f"The prediction assumes {' and '.join(assumed)}; give the correct settings in the configuration"
             )
         return DiffuseHV(
             frequency=frequency,
@@ -233,9 +239,9 @@ class Keys(RatioEntry, TheoryEntry):
         peaks = clear_peaks(f, ratio) or [int(ratio.argmax())] * bool(ratio.max() > _FALL * ratio[[0, -1]].max())
         if peaks:
             warn(
-                f"{source}: the band holds the peak at {f[peaks[0]]:.3g} Hz, where the H/V of noise is not the "
-                'ellipticity; fit the whole curve with theory = "diffuse", or only a flank with frequencies. If this '
-                'is the ellipticity itself, say theory = "ellipticity"'
+                f"{source}: the frequency band contains the peak at {f[peaks[0]]:.3g} Hz, where the H/V of ambient "
+                'noise differs from the ellipticity. Fit the whole curve with theory = "diffuse", or select one flank '
+                'of the peak with frequencies. If the curve is an ellipticity, set theory = "ellipticity"'
             )
 
     def curve(self, table: Table, path: Path | None, samples: Samples, reading: Reading) -> DiffuseHV | Ellipticity:

@@ -44,7 +44,7 @@ class HVLine:
         x, frequency = vector("x", x), vector("frequency", frequency, positive=True)
         within(len(x), LIMITS.basin_stations, "stations", self.name)
         if (np.diff(x) < 0).any() or (np.diff(frequency) <= 0).any():
-            raise InputError(f"{self.name}: x and frequency must rise")
+            raise InputError(f"{self.name}: x and frequency must be in increasing order")
         names = np.array([str(name) for name in (range(1, len(x) + 1) if stations is None else stations)])
         try:
             values: np.ndarray = np.ma.filled(np.ma.array(hv, float, copy=True), np.nan)
@@ -59,10 +59,11 @@ class HVLine:
         known = ~np.isnan(values)
         if (bad := known & ~((values > 0) & (spread > 0) & np.isfinite(values + spread))).any():
             raise InputError(
-                f"{self.name}: hv and sigma must be positive; at {np.argwhere(bad)[0].tolist()} one is not"
+                f"{self.name}: hv and sigma must be positive, but one of them is not at index "
+                f"{np.argwhere(bad)[0].tolist()}"
             )
         if not known.any():
-            raise InputError(f"{self.name}: hv has no value")
+            raise InputError(f"{self.name}: every value of hv is NaN")
         self.line = Line(names, x, frequency, values, np.where(known, spread, 1))
         self.sigma_is_stated = sigma is not None
 

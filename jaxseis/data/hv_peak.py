@@ -117,7 +117,7 @@ class HVPeak(DataSet):
         self.theory: str = checked_value(Theory, theory, "theory")
         self.smoothing, self.visible = checked_smoothing(smoothing), checked_value(bool, visible, "visible")
         if self.theory != "diffuse" and self.smoothing != UNSMOOTHED:
-            raise InputError('smoothing is for theory = "diffuse"')
+            raise InputError('smoothing applies only to theory = "diffuse"')
 
     @cached_property
     def near(self) -> Smoother:
@@ -160,7 +160,10 @@ class HVPeak(DataSet):
         return {"band": np.array(self.band), "theory": self.theory} | smoothing
 
     def likely_cause(self) -> str:
-        return "Check that this peak is the resonance of the layers, and not of machinery or of a deeper basin"
+        return (
+            "Check that this peak is the resonance of the modelled layers, and is not caused by machinery or by a "
+            "deeper basin"
+        )
 
 
 def possible_boreholes(frequency: np.ndarray, depth: np.ndarray) -> np.ndarray:
@@ -168,8 +171,8 @@ def possible_boreholes(frequency: np.ndarray, depth: np.ndarray) -> np.ndarray:
     speeds = 4 * frequency * depth
     if (wrong := (speeds < _SLOWEST) | (speeds > _FASTEST)).mean() >= 0.5:
         raise InputError(
-            f"{wrong.sum()} of the {len(wrong)} boreholes give a mean Vs (4 × depth × f₀) that no ground has, such as "
-            f"{number_text(1000 * speeds[wrong][0], 3)} m/s; check the units of the depths and of f₀"
+            f"{wrong.sum()} of the {len(wrong)} boreholes give a mean Vs (4 × depth × f₀) that is not physically "
+            f"possible, such as {number_text(1000 * speeds[wrong][0], 3)} m/s; check the units of the depths and of f₀"
         )
     return ~wrong
 
@@ -177,21 +180,24 @@ def possible_boreholes(frequency: np.ndarray, depth: np.ndarray) -> np.ndarray:
 def _resonance(curve: Ratio) -> tuple[float, float]:
     """The lowest clear peak, or else the highest point; and the trough after it, if another clear peak follows."""
     f, source, highest = curve.frequency, curve.table.source, int(curve.value.argmax())
-    peaks, remedy = clear_peaks(f, curve.value, curve.sigma), "set frequencies to choose another"
+    peaks, remedy = clear_peaks(f, curve.value, curve.sigma), "set frequencies to choose another peak"
     if not peaks and highest in (0, len(f) - 1):
         inner = highest_peak(curve.value)
-        near = "" if inner is None else f" round a peak, such as its highest, at {f[inner]:.3g} Hz"
-        raise InputError(f"{source}: H/V is greatest at an end ({f[highest]:g} Hz); set frequencies{near}")
+        near = "" if inner is None else f" to a band around a peak, such as the highest peak at {f[inner]:.3g} Hz"
+        raise InputError(f"{source}: H/V is largest at an end of the curve ({f[highest]:g} Hz); set frequencies{near}")
     if not peaks:
-        warn(f"{source}: it has no clear peak, so its highest point is taken, at {f[highest]:.3g} Hz; {remedy}")
+        warn(f"{source}: the curve has no clear peak, so its highest point is used, at {f[highest]:.3g} Hz; {remedy}")
     elif len(peaks) > 1:
         found = listed(f"{f[peak]:.3g}" for peak in peaks)
-        warn(f"{source}: it has clear peaks at {found} Hz, and the lowest is taken as the resonance; {remedy}")
+        warn(
+            f"{source}: the curve has clear peaks at {found} Hz, and the lowest is taken as the resonance frequency; "
+            f"{remedy}"
+        )
         return float(f[peaks[0]]), float(f[peaks[0] + curve.value[peaks[0] : peaks[1]].argmin()])
     elif peaks[0] != highest:
         warn(
-            f"{source}: its one clear peak, at {f[peaks[0]]:.3g} Hz, is taken, and not its highest point, at "
-            f"{f[highest]:.3g} Hz; {remedy}"
+            f"{source}: the only clear peak of the curve ({f[peaks[0]]:.3g} Hz) is used, and not its highest point "
+            f"({f[highest]:.3g} Hz); {remedy}"
         )
     return float(f[peaks[0] if peaks else highest]), np.inf
 

@@ -54,8 +54,8 @@ def log_ratio(model: LayeredModel, smoother: Smoother, accuracy: Accuracy) -> Ar
 
 def anisotropy_error(where: str) -> InputError:
     return InputError(
-        f"{where}: the H/V of a diffuse field holds Love waves, and is computed only for isotropic layers; remove xi "
-        "from the model, or leave out these data"
+        f"{where}: the H/V of a diffuse field includes Love waves, and is computed only for isotropic layers; remove "
+        "xi from the model, or leave out these data"
     )
 
 
@@ -68,7 +68,9 @@ class TheoryEntry(Entry):
     def _of_this_theory(self) -> Self:
         other = {"visible"} if self.theory == "diffuse" else {"smoothing", "horizontals", "factor"}
         if given := sorted(other & self.model_fields_set):
-            raise ValueError(f'{given[0]} is for theory = "{"ellipticity" if self.theory == "diffuse" else "diffuse"}"')
+            raise ValueError(
+                f'{given[0]} applies only to theory = "{"ellipticity" if self.theory == "diffuse" else "diffuse"}"'
+            )
         return self
 
     def recipe(self, table: Table, folder: Path, horizontals: str | None) -> Recipe:

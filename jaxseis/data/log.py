@@ -75,7 +75,9 @@ def _depths(
     else:
         raise InputError("give either depth, for points, or top and bottom, for intervals (km)")
     if upper.min() < 0:
-        raise InputError(f"{'top' if depth is None else 'depth'}[{upper.argmin()}] is negative; depths count downwards")
+        raise InputError(
+            f"{'top' if depth is None else 'depth'}[{upper.argmin()}] is negative; depths are positive downwards"
+        )
     if (lower < upper).any():
         raise InputError(f"bottom[{np.argmax(lower < upper)}] lies above its top")
     return upper, lower
@@ -122,18 +124,27 @@ class Log(DataSet):
         **labels: Unpack[Labels],
     ) -> None:
         if len(given := [(key, x) for key, x in (("vs", vs), ("vp", vp)) if x is not None]) != 1:
-            raise InputError("give either vs or vp (km/s); a log of both is two Log objects")
+            raise InputError("give either vs or vp (km/s); if the log has both, make two Log objects")
         self.velocity_type, values = given[0][0], vector(*given[0], positive=True)
         if values.max() > FASTEST_WAVE:
             raise InputError(f"{self.velocity_type}: {values.max():g} km/s is faster than any rock; give it in km/s")
         self.top, self.bottom = _depths(len(values), depth, top, bottom)
         super().__init__((self.top + self.bottom) / 2, values, sigma, **labels)
         if np.any((self.bottom > 3) & (values < 0.5)):
-            warn(f"{self.name}: it has velocities below 0.5 km/s at a depth of over 3 km; check the unit of its depths")
+            warn(
+                f"{self.name}: the log has velocities below 0.5 km/s at a depth of over 3 km; check the unit of its "
+                "depths"
+            )
         if 0 < self.bottom.max() < 0.0003:
-            warn(f"{self.name}: it ends {1000 * self.bottom.max():.3g} m down; check the unit of its depths")
+            warn(
+                f"{self.name}: the log ends at a depth of only {1000 * self.bottom.max():.3g} m; check the unit of its "
+                "depths"
+            )
         if np.median(self.sigma / values) > 0.5:
-            warn(f"{self.name}: sigma is over half the velocity, so nearly any model fits; check its unit")
+            warn(
+                f"{self.name}: sigma is more than half of the velocity, so almost any model fits; check the unit of "
+                "sigma"
+            )
 
     def kernel(self, accuracy: Accuracy) -> Kernel:
         return _Average(self.velocity_type)
@@ -217,8 +228,8 @@ class Log(DataSet):
         allowed, name = getattr(models, self.velocity_type), self.velocity_type.title()
         low, high = allowed.min(), allowed.max()
         cause = (
-            f"its values ({self.observed.min():.4g} to {self.observed.max():.4g} km/s) lie outside the {name} of "
-            f"{low:.4g} to {high:.4g} km/s that the model allows; check the units and the bounds"
+            f"the logged velocities ({self.observed.min():.4g} to {self.observed.max():.4g} km/s) lie outside the "
+            f"{name} of {low:.4g} to {high:.4g} km/s that the prior allows; check the units and the bounds"
         )
         if np.all((self.observed < low / 5) | (self.observed > 5 * high)):
             raise InputError(f"{where}: {cause}")
@@ -226,10 +237,10 @@ class Log(DataSet):
             warn(f"{where}: {outside.sum()} of {cause}")
 
     def likely_cause(self) -> str:
-        rule = ", and that the model's Vp is free enough to follow it" * (self.velocity_type == "vp")
+        rule = " Check that the prior allows the logged Vp." * (self.velocity_type == "vp")
         return (
-            f"Check its units, that its depths count from the ground at this site{rule}. If the hole is far from the "
-            "other measurements, raise its noise.theory"
+            f"Check the units of the log, and that its depths are measured from the ground surface at this site.{rule} "
+            "If the borehole is far from the other measurements, increase noise.theory for the log"
         )
 
 
@@ -268,7 +279,10 @@ class Keys(SigmaEntry):
         own = self.sigma_relative * rows.velocity if self.sigma_relative else rows.sigma
         if (blank := np.isnan(own)).any() and not blank.all():
             share = max(np.nanmax(own / rows.velocity), _TYPICAL_SIGMA)
-            warn(f"{rows.table.place(int(blank.argmax()))}: {blank.sum()} row(s) have no sigma, and take {share:.0%}")
+            warn(
+                f"{rows.table.place(int(blank.argmax()))}: {blank.sum()} row(s) have no sigma, so {share:.0%} of the "
+                "velocity is used"
+            )
             own = np.where(blank, share * rows.velocity, own)
         keys = self.model_copy(update={"sigma": None})  # the rows have it already
         return keys.chosen_sigma(own, rows.table.place, reading._replace(needs_sigma=False), "sigma_relative = 0.1")

@@ -91,10 +91,11 @@ class ReceiverFunction(TimeSeries):
         super().__init__(x, vector("amplitude", np.atleast_1d(amplitude), len(x)), sigma, **labels)
         if gauss is None and band is None:
             raise InputError(
-                "the filter is not known; add gauss = a (the rf package's g in Hz is a = 4.44 g) or band = [f1, f2]"
+                "the filter is not known; add gauss = a or band = [f1, f2]. For the rf package's width g in Hz, a = "
+                "4.44 g"
             )
         if slowness is None and incidence is None:
-            raise InputError("the ray is not known; add slowness = ... (s/km) or incidence = ... (degrees)")
+            raise InputError("the ray parameter is not known; add slowness = ... (s/km) or incidence = ... (degrees)")
         if slowness is not None and incidence is not None:
             raise InputError("give only one of slowness and incidence")
         self.gauss = None if gauss is None else checked_value(Positive, gauss, "gauss")
@@ -125,26 +126,28 @@ class ReceiverFunction(TimeSeries):
         speed = self.components.speeds(models)[:, -1]
         if name == "slowness" and ray.high * speed.min() >= 1:
             raise InputError(
-                f"{where}: {phase} cannot travel in the half-space at {ray.high:g} s/km; slowness is in s/km, not s/deg"
+                f"{where}: {phase} waves cannot propagate in the half-space at a slowness of {ray.high:g} s/km; the "
+                "slowness must be in s/km, not s/deg"
             )
         slowness = ray.low if name == "slowness" else np.sin(np.radians(ray.low)) / speed.max()
         top = self.settings["surface_vp"].low if "surface_vp" in self.settings else models.vp[:, 0].min()
         if self.components.rotation != "zr" and self.components != ("S", "lq") and slowness * top >= 1:
             raise InputError(
-                f"{where}: it cannot be rotated, since P cannot travel at {top:g} km/s and {slowness:g} s/km"
+                f"{where}: the rotation is not possible, because P waves with a velocity of {top:g} km/s cannot "
+                f"propagate at a slowness of {slowness:g} s/km"
             )
         # The free surface alone gives a direct P of about 2·p·Vs.
         direct, weak = np.interp(0, self.x, self.observed + 3 * self.sigma), slowness * models.vs.min()
         if self.components == Components() and self.x[0] <= 0 <= self.x[-1] and direct < weak:
             warn(
-                f"{where}: its direct P is too weak for radial over vertical; "
-                'if it is Q over L or SV over P, add rotation = "lq" or "psv"'
+                f"{where}: the direct P pulse is too weak for a radial-over-vertical receiver function. If the trace "
+                'is Q over L or SV over P, add rotation = "lq" or "psv"'
             )
 
     def likely_cause(self) -> str:
         return (
-            "Check its filter, rotation and amplitude in [[data]]. A high-pass on the records lowers the whole trace, "
-            "and band = [low, high] gives the prediction the same one"
+            "Check the filter, the rotation and the amplitude in [[data]]. A high-pass filter on the records lowers "
+            "the whole trace. Use band = [low, high] to apply the same filter to the prediction"
         )
 
     def typical_sigma(self) -> np.ndarray:
@@ -203,7 +206,10 @@ class Keys(SigmaEntry):
 
     def _from_table(self, table: Table) -> list[Trace]:
         if self.bins > 1:
-            raise InputError("bins: it is for SAC and HDF5 files; a table gives each stack its slowness_s_km")
+            raise InputError(
+                "bins: this key applies only to SAC and HDF5 files; in a table, the column slowness_s_km separates "
+                "the stacks"
+            )
         first, *_ = traces = table_traces(table)
         for key, made, given in (
             ("gauss", first.gauss, self.gauss),
@@ -211,13 +217,19 @@ class Keys(SigmaEntry):
             ("surface", first.surface, self._surface),
         ):
             if made and given and not np.allclose(made, given, rtol=0.01):
-                warn(f"{table.source}: it was made with {key} = {made}, but the configuration's {key} is used")
+                warn(f"{table.source}: the file was made with {key} = {made}, but the configuration's {key} is used")
         for key, word in (("phase", first.phase), ("rotation", first.rotation)):
             if word and getattr(self, key) not in (None, word):
-                raise InputError(f"{table.source}: it was made with {key} = {word}, and the configuration has another")
+                raise InputError(
+                    f"{table.source}: the file was made with {key} = {word}, but the configuration gives a different "
+                    "value"
+                )
         slowness = first.slowness
         if slowness and self.slowness and not 0.95 * self.slowness.low <= slowness <= 1.05 * self.slowness.high:
-            warn(f"{table.source}: it was made with slowness = {slowness:g}, but the configuration's is used")
+            warn(
+                f"{table.source}: the file was made with slowness = {slowness:g}, but the configuration's slowness is "
+                "used"
+            )
         if self.amplitude != "unit-area":
             return traces
         if not (gauss := self.gauss or first.gauss):
@@ -234,11 +246,13 @@ class Keys(SigmaEntry):
 
     def _check_time(self, trace: Trace, where: str) -> None:
         if self.mirrored and trace.phase:
-            raise InputError(f"mirrored: {where} says which way its time runs, and is read so; remove the key")
+            raise InputError(
+                f"mirrored: {where} states the direction of its time axis, and is read accordingly; remove this key"
+            )
         if self.phase == "S" and not trace.phase and self.mirrored is None and trace.time.max() > -trace.time.min():
             warn(
-                f"{where}: it lies mostly after S, and Sp comes before; add mirrored = true if its time is reversed, "
-                "and mirrored = false if not"
+                f"{where}: the trace lies mostly after the S arrival, but Sp conversions arrive before S. If the time "
+                "axis is reversed, add mirrored = true; otherwise add mirrored = false"
             )
 
     def _data_set(self, trace: Trace, reading: Reading) -> ReceiverFunction:
@@ -249,7 +263,9 @@ class Keys(SigmaEntry):
         time, (low, high) = -trace.time if self.mirrored else trace.time, self.window or (-np.inf, np.inf)
         rows = np.flatnonzero((time >= low - 1e-6) & (time <= high + 1e-6))
         if not len(rows):
-            raise InputError(f"window: no samples in it; the times run from {time.min():g} to {time.max():g} s")
+            raise InputError(
+                f"window: it contains no samples; the times of the data run from {time.min():g} to {time.max():g} s"
+            )
         rows = rows[np.argsort(time[rows], kind="stable")]
         place = trace.table.only(rows).place if trace.table else lambda row: f"{reading.name}, at {time[rows[row]]:g} s"
         return ReceiverFunction(
@@ -275,7 +291,10 @@ class Keys(SigmaEntry):
         if len(traces) == 1:
             return [self._data_set(traces[0], reading)]
         if self.slowness or self.incidence:
-            raise InputError(f"{reading.name} has {len(traces)} slownesses of its own; remove slowness and incidence")
+            raise InputError(
+                f"{reading.name} contains {len(traces)} stacks, each with its own slowness; remove the keys slowness "
+                "and incidence"
+            )
         names, weight = [f"{reading.name} ({trace.slowness:.4f} s/km)" for trace in traces], self.weight / len(traces)
         own = [reading._replace(labels=reading.labels | {"name": name, "weight": weight}) for name in names]
         return list(map(self._data_set, traces, own))

@@ -122,7 +122,7 @@ class SHWaveform(TimeSeries):
 
         times = vector("time", time)
         if len(times) < 2 or _uneven(times).any():
-            raise InputError("time: the times must rise in equal steps")
+            raise InputError("time: the times must increase in equal steps")
         self.picks, self.band = checked_value(Picks, picks, "picks"), checked_value(Corners, band, "band")
         motion = vector("amplitude", np.atleast_1d(amplitude), len(times))
         quantity = checked_value(Literal["velocity", "acceleration", "displacement"], quantity, "quantity")
@@ -224,7 +224,7 @@ class Keys(Entry):
     def _from_table(self, table: Table) -> tuple[np.ndarray, np.ndarray, str]:
         quantity = table.one_of("velocity", "acceleration")
         time, motion = table.numbers("time"), table.numbers(quantity)
-        table.require(~_uneven(time), "the times must rise in equal steps")
+        table.require(~_uneven(time), "the times must increase in equal steps")
         index, column = table.columns[quantity]
         if column.name in ("transverse", "amplitude") and not column.unit and not self.quantity:
             warn(f'{table.source}: {table.column_name(index)} is taken as velocity; confirm it with quantity = "..."')
@@ -242,4 +242,4 @@ class Keys(Entry):
         return [data.replace(origin="; ".join(account))]
 
 
-KIND = Kind(Keys, Look("Time (s)", "Velocity / peak", ("time_s", "velocity", "")))
+KIND = Kind(Keys, Look("Time (s)", "Normalised velocity", ("time_s", "velocity", "")))

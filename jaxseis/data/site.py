@@ -65,7 +65,9 @@ class Site:
                 or ends.shape not in ((), (2,))
                 or not 0 <= ends.flat[0] <= ends.flat[-1] > 0
             ):
-                raise InputError(f"site {self.name}: bedrock is a depth or a pair (low, high); got {self.bedrock!r}")
+                raise InputError(
+                    f"site {self.name}: bedrock must be a depth or a pair (low, high); got {self.bedrock!r}"
+                )
             object.__setattr__(self, "bedrock", Range(float(ends.flat[0]), float(ends.flat[-1])))
 
     @property

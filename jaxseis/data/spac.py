@@ -93,7 +93,9 @@ class SPAC(DataSet):
         self.coherence: float = checked_value(Coherence, coherence, "coherence")
         within(len(self.counts) * self.counts.max(), 10 * LIMITS.samples, "frequencies × distances", self.name)
         if len(self.counts) > 200:
-            warn(f"{self.name}: all modes are found at each of its {len(self.counts)} frequencies, which is slow")
+            warn(
+                f"{self.name}: all modes must be computed at each of the {len(self.counts)} frequencies, which is slow"
+            )
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -142,7 +144,10 @@ class SPAC(DataSet):
         phases = 2 * np.pi * self.x * self.distances
         if phases.max() < 0.1 * models.vs.min() or phases.min() > 30 * models.vs.max():
             span = f"{self.distances.min():.4g} to {self.distances.max():.4g} km"
-            raise InputError(f"{where}: no wavelength within the bounds suits its distances ({span}); check the units")
+            raise InputError(
+                f"{where}: the station distances ({span}) do not suit any wavelength that the prior allows; check the "
+                "units"
+            )
 
     def arrays(self, group: Peers[Self]) -> Rings:
         shape = group.size(lambda data: len(data.counts)), group.size(lambda data: data.counts.max(), 4)
@@ -163,11 +168,15 @@ class Keys(SigmaEntry):
 
     def _distances(self, table: Table) -> np.ndarray:
         if "distance" in table and self.distance:
-            raise InputError(f"distance: {table.source} has a column of distances; remove one of them")
+            raise InputError(
+                f"distance: {table.source} has a column of distances, and the key is given too; remove one of them"
+            )
         if "distance" in table:
             return table.numbers("distance")
         if not (distance := self.distance or table.length_setting("distance")):
-            raise InputError(f"{table.source}: it has no column distance_m; add one, or distance = ... for one ring")
+            raise InputError(
+                f"{table.source}: the file has no column distance_m; add one, or give distance = ... for a single ring"
+            )
         return np.full(len(table.rows), distance)
 
     def _from_table(self, table: Table, reading: Reading) -> SPAC:
@@ -177,7 +186,8 @@ class Keys(SigmaEntry):
         f = x if axis == "frequency" else 1 / x
         if not (inside := in_band(f, self.frequencies)).any():
             raise InputError(
-                f"{table.source}: no row is within frequencies; it spans {f.min():.4g} to {f.max():.4g} Hz"
+                f"{table.source}: no row is within the range of the key frequencies; the data span {f.min():.4g} to "
+                f"{f.max():.4g} Hz"
             )
         table, f = table.only(inside), f[inside]
         r, value = self._distances(table), table.numbers("coefficient")
@@ -185,7 +195,9 @@ class Keys(SigmaEntry):
         table.require(np.abs(value) < 1.5, "the coefficient is far beyond ±1")
         if "component" in table:
             vertical = np.isin(np.char.lower(table.text("component")), ["0", "z", "v", "vertical", "ud"])
-            table.require(vertical, "only the vertical component can be fitted; keep its rows alone")
+            table.require(
+                vertical, "only the vertical component can be fitted; remove the rows of the other components"
+            )
         own = table.numbers("sigma") if "sigma" in table else np.full(len(f), np.nan)
         sigma, order = self.chosen_sigma(own, table.place, reading), np.lexsort((r, f))
         again = (np.diff(f[order]) == 0) & (np.diff(r[order]) == 0)

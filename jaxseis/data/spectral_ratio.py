@@ -107,7 +107,10 @@ class SpectralRatio(Ratio):
         return super().details() | {"depth_km": self.depth} | self.smoothing.settings()
 
     def likely_cause(self) -> str:
-        return "Check the sensor's depth and the two gains, and leave out a noisy band with frequencies = [low, high]"
+        return (
+            "Check the depth of the borehole sensor and the gains of both sensors. Leave out a noisy band with "
+            "frequencies = [low, high]"
+        )
 
     def work(self, accuracy: Accuracy) -> float:
         return 0.5 * len(self.smoother.frequencies)
@@ -166,4 +169,4 @@ class Keys(RatioEntry):
 
 
 _COLUMNS = ("frequency_hz", "ratio", "sigma_ln")
-KIND = Kind(Keys, Look("Frequency (Hz)", "Surface / borehole", _COLUMNS, log_x=True, log_y=True))
+KIND = Kind(Keys, Look("Frequency (Hz)", "Surface-to-borehole ratio", _COLUMNS, log_x=True, log_y=True))

@@ -18,7 +18,7 @@ def near_limit(wave: str, best: LayeredModel, periods: np.ndarray, modes: np.nda
     if not (faint := hidden_samples(wave, best, periods, modes, 2 * NEGLIGIBLE)).any():
         return []
     return [
-        f"at {faint.sum()} of {len(periods)} samples the best model's mode barely moves the surface, so the rule "
-        'that it must be visible shapes the answer; try mode = "effective" for a measured dispersion curve, and '
-        "visible = false for a calculated one"
+        f"at {faint.sum()} of {len(periods)} samples, the mode of the best model barely moves the surface. The "
+        'requirement that a mode is visible at the surface therefore affects the result. Try mode = "effective" for a '
+        "measured dispersion curve, or visible = false for a calculated curve"
     ]

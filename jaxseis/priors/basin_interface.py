@@ -83,7 +83,9 @@ class BasinInterface:
         self.boreholes = tuple((x, depth) for x, depth in holes)
         for number, (x, depth) in enumerate(self.boreholes, 1):
             if not basin.x[0] <= x <= basin.x[1] or not 0 <= depth <= basin.max_depth:
-                raise InputError(f"basin.boreholes[{number}]: it lies outside the section, or below max_depth")
+                raise InputError(
+                    f"basin.boreholes[{number}]: the borehole lies outside the section, or is deeper than max_depth"
+                )
         if self.wavefield == "rayleigh" and self.searched:
             raise InputError(
                 f"basin: {self.searched[0].name} is a range, but only the interface is searched unless "
@@ -91,11 +93,12 @@ class BasinInterface:
             )
         if self.wavefield == "diffuse" and coherent:
             raise InputError(
-                'basin: coherent is for the two waves of wavefield = "rayleigh"; a diffuse field adds in power'
+                'basin: coherent applies only to wavefield = "rayleigh"; the waves of a diffuse field always add in '
+                "power"
             )
         if len(self.searched) > _MOST_SEARCHED:
             raise InputError(
-                f"basin.sediment: {len(self.searched)} values are searched, and the most is {_MOST_SEARCHED}"
+                f"basin.sediment: {len(self.searched)} values are searched, but at most {_MOST_SEARCHED} are allowed"
             )
         if self.searched:
             self.basin = self.with_sediment(0.5 * self.ranges.sum(axis=0))

@@ -28,10 +28,14 @@ def without_unseen(bounds: Bounds, data: Sequence[DataSet]) -> Bounds:
         return bounds
     if held := [name for name in idle if not name.startswith("xi")]:
         warn(
-            f"model: no data set can see {listed(held, 12)}; each is held at the middle of its range, and not searched"
+            f"model: no data set is sensitive to {listed(held, 12)}. Each of these is fixed at the middle of its "
+            "range, and is not searched"
         )
     if held != idle:
-        warn("model: no data set can see xi, so it is not searched, and is 1 wherever it has a range; add Love waves")
+        warn(
+            "model: no data set is sensitive to xi, so xi is not searched, and is set to 1 in each layer that has a "
+            "range for it. To estimate xi, add Love-wave data"
+        )
     return unseen
 
 
@@ -54,7 +58,10 @@ def check_shared(prior: GivenLayers) -> None:
         first = (prior.bounds.increasing or 0) + prior.bounds.first - 1 if family == "vs" else 0
         shared = [prior.is_shared(p) for p in prior.parameters if p.kind in kinds and p.number > first]
         if active and shared != sorted(shared, reverse=True):
-            raise InputError(f"model.shared: a {family} that depends on the layers above is shared only if theirs are")
+            raise InputError(
+                f"model.shared: the {family} of a layer depends on the layers above it, so it can be shared only if "
+                f"the {family} of those layers is shared too"
+            )
 
 
 def _fault(prior: GivenLayers) -> Fault | None:
@@ -100,7 +107,7 @@ def check_rock(prior: GivenLayers, model: keys.Model) -> None:
     if fault := _fault(prior):
         culprit = _culprit(prior, model, fault)
         number = fault.layer + prior.bounds.first
-        raise InputError(f"model.layers[{number}]: within its bounds, {fault.cause}. It comes from {culprit}")
+        raise InputError(f"model.layers[{number}]: within its bounds, {fault.cause}. The cause is {culprit}")
 
 
 def check_models(prior: GivenLayers, model: keys.Model, data: Sequence[DataSet]) -> None:
@@ -109,5 +116,5 @@ def check_models(prior: GivenLayers, model: keys.Model, data: Sequence[DataSet])
     counts = [layer.sublayers for layer in prior.bounds.layers]
     number = np.repeat(np.arange(len(counts)) + prior.bounds.first, counts)
     if (soft := models.vp < np.sqrt(2) * models.vs * (1 - 1e-9)).any():
-        warn(f"model.layers[{number[soft.any(axis=0)][0]}]: its bounds allow a negative Poisson ratio")
+        warn(f"model.layers[{number[soft.any(axis=0)][0]}]: the bounds allow a negative Poisson's ratio")
     check_data(data, models)

@@ -77,7 +77,9 @@ class _Transformed:
         """``[model, parameter]``, from ``[parameter, model]``."""
         x = jnp.clip(jnp.asarray(parameters[: self.held.size]).T, _MARGIN, 1 - _MARGIN)
         if (values := jnp.asarray(self.held.prior.transform(x))).shape != x.shape:
-            raise InputError(f"the prior's transform must keep the shape {list(x.shape)}; it gave {list(values.shape)}")
+            raise InputError(
+                f"the prior's transform must keep the shape {list(x.shape)}; it returned the shape {list(values.shape)}"
+            )
         return values
 
     def model(self, parameters: Any) -> LayeredModel:
@@ -85,7 +87,7 @@ class _Transformed:
             with jax.enable_x64(True):
                 return LayeredModel(*jax.tree.map(np.array, self.model(jnp.asarray(parameters))))
         if not isinstance(given := self.held.prior.model(self.values(parameters)), LayeredModel):
-            raise InputError(f"the prior's model must return a LayeredModel; it gave a {type(given).__name__}")
+            raise InputError(f"the prior's model must return a LayeredModel; it returned a {type(given).__name__}")
         model = as_arrays(given)
         shape = (parameters.shape[1], model.vs.shape[-1])
         model = jax.tree.map(lambda x: jnp.broadcast_to(x, shape).T.astype(parameters.dtype), model)
@@ -108,7 +110,7 @@ class _SitePrior(BoxPrior):
 
     def statement(self, units: Units) -> list[str]:
         name, names = type(self.space.held.prior).__name__, listed(self.names()[: self._own], 30)
-        return [f"The prior is the user's own, {name}, with the parameters {names}."]
+        return [f"The prior is the user-defined class {name}. Its parameters are {names}."]
 
     def _model_values(self, parameters: np.ndarray) -> list[np.ndarray]:
         with jax.enable_x64(True):
@@ -123,12 +125,15 @@ def _tried(space: _Transformed, points: np.ndarray) -> LayeredModel:
         raise
     except (TypeError, ValueError) as error:
         raise InputError(
-            "the prior's transform and model must work under jax.jit, with jax.numpy, on arrays [..., parameter]. "
-            f"They gave: {str(error).splitlines()[0]}"
+            "the prior's transform and model must work under jax.jit, with jax.numpy, on arrays [..., parameter]. The "
+            f"error was: {str(error).splitlines()[0]}"
         ) from error
     whole, few = space.model(points), space.model(points[:, :2])
     if not all(jax.tree.leaves(jax.tree.map(lambda x, y: np.allclose(x[:, :2], y, equal_nan=True), whole, few))):
-        raise InputError("the prior mixes the models of a population; sum or sort over axis=-1 only")
+        raise InputError(
+            "the prior mixes the models of a population. It must treat each model separately, so sum or sort over "
+            "axis=-1 only"
+        )
     return jax.tree.map(np.transpose, whole)
 
 
@@ -143,7 +148,10 @@ class OwnPrior(ModelPrior):
     def for_sites(self, data: Mapping[str, Sequence[DataSet]]) -> list[SitePrior]:
         every = [item for curves in data.values() for item in curves]
         if known := [item.site.name for item in every if item.site.bedrock or item.site.water_depth is not None]:
-            warn(f"the prior is your own, so the bedrock or water given for {listed(known, 6)} is not used")
+            warn(
+                f"the prior is user-defined, so the bedrock depth or water depth given for {listed(known, 6)} is not "
+                "used"
+            )
         space = _Transformed(_Held(copy.copy(self._prior), size := len(self._prior.parameters)))
         points = np.random.default_rng(0).random((size, _TRIED))
         whole = _tried(space, points)

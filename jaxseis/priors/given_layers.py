@@ -41,8 +41,9 @@ class GivenLayers(BoxPrior):
 
     def statement(self, units: Units) -> list[str]:
         return [
-            "The layers are given, and each searched value is uniform within its bounds. The intervals hold only if "
-            'the ground is as simple as that; layers = "auto" does not assume so.'
+            "The number of layers is fixed, and each searched parameter has a uniform prior between its bounds. The "
+            'intervals are valid only if these layers can describe the site. With layers = "auto", the number of '
+            "layers is estimated too."
         ]
 
     def _model_values(self, parameters: np.ndarray) -> list[np.ndarray]:

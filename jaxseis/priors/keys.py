@@ -13,7 +13,9 @@ from jaxseis.priors.bounds import Law
 
 FASTEST = 20.0  # km/s: a faster velocity was given in m/s
 _MOST_LAYERS = 40  # where their number is unknown
-_KNOWN_IS_FOR = "known is for unknown layers; here give the ranges in the layers, as their depth, vs or vp"
+_KNOWN_IS_FOR = (
+    "known applies only to unknown layers; with given layers, set the ranges of depth, vs or vp in each layer"
+)
 
 
 class Tied(NamedTuple):
@@ -30,7 +32,10 @@ def _law(value: Any, info: ValidationInfo, speed: bool) -> Law:
             return Law(ZERO)
         law = Law(checked_range(value, 0, scale=scale))
     elif set(value) - {"surface", "top", "gradient", "exponent"} or ("surface" in value) == ("top" in value):
-        raise ValueError(f"a law has surface or top, and gradient or exponent; got {', '.join(value) or 'nothing'}")
+        raise ValueError(
+            "a law of depth has either surface or top, and may have gradient and exponent; got "
+            f"{', '.join(value) or 'nothing'}"
+        )
     else:
         law = Law(
             checked_range(value.get("surface", value.get("top")), 0, scale=scale),
@@ -69,8 +74,8 @@ def _xi(value: Any) -> Range:
     found = checked_range(value, -math.inf)
     if not XI_LIMITS.low <= found.low <= found.high <= XI_LIMITS.high:
         raise ValueError(
-            f"expected (Vsh/Vsv)² from {XI_LIMITS.low:g} to {XI_LIMITS.high:g}, which is 1 in isotropic ground and 1.1 "
-            f"if Vsh is 5 % faster; got {value!r}"
+            f"expected (Vsh/Vsv)² from {XI_LIMITS.low:g} to {XI_LIMITS.high:g}, which is 1 in an isotropic layer and "
+            f"1.1 if Vsh is 5 % faster than Vsv; got {value!r}"
         )
     return found
 
@@ -114,7 +119,9 @@ def _q(value: Any, info: ValidationInfo) -> QLaw | Range:
 
 def _increasing(value: Any) -> int | None:
     if not isinstance(value, int) or value < 0 or (value == 0 and value is not False):
-        raise ValueError("expected true, false, or the number of the layer (from 1) below which Vs may not fall")
+        raise ValueError(
+            "expected true, false, or the number of the layer (counted from 1) below which Vs may not decrease"
+        )
     return int(value) - 1 if value else None
 
 
@@ -136,7 +143,9 @@ class Model(Material):
     shared: list[str] = []
 
     _no_water_depth = refusing(
-        "water_depth", "water_depth is for unknown layers; here make the first { vs = 0, thickness = ... }"
+        "water_depth",
+        "water_depth applies only to unknown layers; with given layers, make the first layer { vs = 0, thickness = "
+        "... }",
     )
 
     _no_known = refusing("known", _KNOWN_IS_FOR)
@@ -152,7 +161,7 @@ class Model(Material):
 def _count(value: Any) -> tuple[int, int]:
     low, high = checked_range(value, 1, _MOST_LAYERS + 1, closed=True)
     if low % 1 or high % 1 or high < 2:
-        raise ValueError(f"expected whole numbers of layers, the greater at least 2; got {value!r}")
+        raise ValueError(f"expected whole numbers of layers, with an upper bound of at least 2; got {value!r}")
     return int(low), int(high)
 
 
@@ -176,7 +185,10 @@ def _from_zero(value: Any, info: ValidationInfo) -> Range:
 def _depths(value: Any, info: ValidationInfo) -> Range:
     found = _from_zero(value, info)
     if not any(0 < end < math.inf for end in found):
-        raise ValueError(f"expected a depth below the surface, or a range with one such end; got {value!r}")
+        raise ValueError(
+            "expected a depth greater than 0, or a range in which at least one end is finite and greater than 0; got "
+            f"{value!r}"
+        )
     return found
 
 
@@ -185,7 +197,9 @@ Depths = Annotated[Range, PlainValidator(_depths)]
 
 def _speeds(value: Any, info: ValidationInfo) -> Range:
     if not (found := _from_zero(value, info)).searched:
-        raise ValueError(f'expected a pair [low, high]; got {value!r}. A measured value is data, with kind = "log"')
+        raise ValueError(
+            f'expected a pair [low, high]; got {value!r}. Give a measured velocity as data, with kind = "log"'
+        )
     if (speed := found.high if found.high < math.inf else found.low) > FASTEST:
         raise ValueError(f"{speed:g} km/s is faster than any rock; {METRES}")
     return Range(found.low, min(found.high, FASTEST))
@@ -254,7 +268,10 @@ class OwnKnown(Section):
     bedrock: Depths | None = None
     known: Constraints = []
 
-    _no_layers = refusing("layers", "layers: [model] gives none; with unknown layers a site may have known and bedrock")
+    _no_layers = refusing(
+        "layers",
+        "layers: [model] has no list of layers; with unknown layers, a site can have only the keys known and bedrock",
+    )
 
 
 class OwnLayer(Material):

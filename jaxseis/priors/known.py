@@ -86,18 +86,22 @@ def _overlap(first: Range, second: Range) -> bool:
 def _check_bounds(bounds: Sequence[VelocityBound], vs: Range, may_fall: bool) -> None:
     for bound in bounds:
         if bound.quantity == "vs" and not _overlap(bound.velocity, vs):
-            raise InputError(f"{bound.key}: its vs lies outside model.vs, which is {vs.low:g} to {vs.high:g} km/s")
+            raise InputError(
+                f"{bound.key}: the range of vs lies outside model.vs, which is {vs.low:g} to {vs.high:g} km/s"
+            )
     for first, second in combinations(bounds, 2):
         if not _overlap(first.depth, second.depth):
             continue
         if first.quantity == second.quantity and not _overlap(first.velocity, second.velocity):
-            raise _contradiction(first, second, f"their depths overlap, but their ranges of {first.quantity} do not")
+            raise _contradiction(first, second, f"the depth ranges overlap, but the ranges of {first.quantity} do not")
         speeds = {first.quantity: first.velocity, second.quantity: second.velocity}
         if len(speeds) == 2 and speeds["vp"].high <= LEAST_RATIO * speeds["vs"].low:
-            raise _contradiction(first, second, f"Vp must be over {LEAST_RATIO} times Vs")
+            raise _contradiction(first, second, f"Vp must be more than {LEAST_RATIO} times Vs")
     for upper, lower in permutations([bound for bound in bounds if bound.quantity == "vs" and not may_fall], 2):
         if upper.depth.low <= lower.depth.high and lower.velocity.high <= upper.velocity.low:
-            raise _contradiction(upper, lower, "Vs would have to fall with depth, which this [model] does not allow")
+            raise _contradiction(
+                upper, lower, "Vs would have to decrease with depth, which this [model] does not allow"
+            )
 
 
 def check_known(known: Known, vs: Range, may_fall: bool) -> None:
@@ -105,9 +109,13 @@ def check_known(known: Known, vs: Range, may_fall: bool) -> None:
     for first, second in combinations(known.interfaces, 2):
         depths = {first.kind: first.depth, second.kind: second.depth}
         if first.kind == second.kind != INTERFACE:
-            raise _contradiction(first, second, f"there is only one {'Moho' if first.kind == MOHO else first.kind}")
+            raise _contradiction(
+                first, second, f"a model can have only one {'Moho' if first.kind == MOHO else first.kind}"
+            )
         if depths.keys() == {BEDROCK, MOHO} and depths[MOHO].low < max(x for x in depths[BEDROCK] if x < math.inf):
-            raise _contradiction(first, second, "the range of the bedrock must lie above that of the Moho")
+            raise _contradiction(
+                first, second, "the depth range of the bedrock must lie above the depth range of the Moho"
+            )
     _check_bounds(known.bounds, vs, may_fall)
 
 

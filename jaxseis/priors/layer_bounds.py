@@ -14,24 +14,26 @@ _SUBLAYERS = 12
 def _water(layer: keys.Layer) -> Sea:
     """What ``[model]`` gives for all layers is for the ground alone."""
     if other := sorted(layer.model_fields_set - {"vs", "thickness", "vp", "density"}):
-        raise InputError(f"{other[0]}: water has only a thickness, vp and density")
+        raise InputError(f"{other[0]}: a water layer can have only the keys thickness, vp and density")
     if not layer.thickness:
-        raise InputError("vs = 0 is water; give its depth as the thickness, and the ground in the layers below")
+        raise InputError(
+            "vs = 0 means water; give the water depth as the thickness, and list the solid layers below it"
+        )
     given = {key: law for key in ("vp", "density") if (law := getattr(layer, key))}
     for key, law in given.items():
         if not isinstance(law, Law) or law.varies or law.value.searched:
-            raise InputError(f"{key}: that of water is one number")
+            raise InputError(f"{key}: for a water layer, this must be one number")
     water = Sea(layer.thickness, **{key: law.value.low for key, law in given.items()})
     if cause := impossible_water(water.vp, water.density):
         raise InputError(cause)
     if water.depth.high > DEEPEST_SEA:
-        raise InputError(f"thickness: no water is {water.depth.high:g} km deep; {METRES}")
+        raise InputError(f"thickness: {water.depth.high:g} km is deeper than any sea; {METRES}")
     return water
 
 
 def _layer(layer: keys.Layer, model: keys.Model, last: bool) -> Layer:
     if layer.vs.value == ZERO:
-        raise InputError("vs = 0 is water, which can only be the first layer, with ground below it")
+        raise InputError("vs = 0 means water, which can only be the first layer and needs a solid layer below it")
     # A layer's own Poisson ratio replaces a relation that the model gives for all, but bounds a value or a range.
     vp = layer.vp or (None if layer.poisson and not isinstance(model.vp, Law) else model.vp)
     poisson, density, ratio = layer.poisson or model.poisson, layer.density or model.density, ANY
@@ -41,19 +43,21 @@ def _layer(layer: keys.Layer, model: keys.Model, last: bool) -> Layer:
         own = Range(*map(velocity_ratio, vp.bounds)) if vp.by == "poisson" else vp.bounds
         vp, ratio = vp.by, Range(max(own.low, ratio.low), min(own.high, ratio.high))
         if ratio.low > ratio.high:
-            raise InputError("vp and poisson leave no Vp/Vs that meets both")
+            raise InputError("vp and poisson contradict each other, because no Vp/Vs satisfies both")
     if poisson and isinstance(vp, Law) and (vp.varies or layer.vs.varies):
         raise InputError("poisson cannot bound a given Vp in a layer that varies with depth; give only one of them")
     if vp is None or density is None:
         key, example = ("vp", "kitsunezaki") if vp is None else ("density", "ludwig")
-        raise InputError(f'no {key}; give it in the layer, or for all layers under [model], as in {key} = "{example}"')
+        raise InputError(
+            f'{key} is missing; give it in the layer, or for all layers under [model], as in {key} = "{example}"'
+        )
     varies = any(isinstance(law, Law) and law.varies for law in (layer.vs, vp, density))
     if last and (varies or (layer.sublayers or 1) > 1):
         raise InputError("the last layer is the half-space, which cannot vary with depth")
     if not last and layer.thickness is None and layer.depth is None:
         raise InputError("give a thickness, or the depth of the layer's base; only the last layer has neither")
     if last and (layer.depth or (layer.thickness and layer.thickness.searched)):
-        raise InputError("the last layer is the half-space, and has no thickness to search; add one below it")
+        raise InputError("the last layer is the half-space, and has no thickness to search; add a layer below it")
     constant_q = layer.q or (model.q if isinstance(model.q, Range) else None)
     return Layer(
         vs=layer.vs,
@@ -84,7 +88,8 @@ def layer_bounds(model: keys.Model) -> Bounds:
             raise InputError(f"model.increasing: there are only {len(model.layers)} layers")
         if any(layer.vs.varies for layer in layers[increasing:]):
             raise InputError(
-                "model.increasing: it orders layers of constant Vs; start it below the last with a gradient"
+                "model.increasing: this key applies only to layers of constant Vs; set it to the number of a layer "
+                "below the last one whose Vs varies with depth"
             )
     q = (model.q.a, model.q.b) if isinstance(model.q, keys.QLaw) else None
     return Bounds(tuple(layers), q, increasing, tuple(model.shared), water=water)

@@ -63,10 +63,13 @@ def conflicts(space: Layering, known: Known, parameters: np.ndarray, ground: Lay
     found, stack = [], space.stack(parameters)
     for item, depth, (low, high) in zip(known.interfaces, stack.known_depths, space.known, strict=True):
         if item.kind in _NAMES and (end := _pressed_end((depth - low) / (high - low))) is not None:
-            remedy = f"check {item.key}" if item.key else "give a wider one, as in known = [{ moho = [5, 90] }]"
-            found.append(f"the data push {_NAMES[item.kind]} to the {('top', 'bottom')[end]} of its range; {remedy}")
+            remedy = f"check {item.key}" if item.key else "give a wider range, as in known = [{ moho = [5, 90] }]"
+            found.append(
+                f"the posterior depth of {_NAMES[item.kind]} is concentrated at the {('top', 'bottom')[end]} of its "
+                f"range; {remedy}"
+            )
         elif item.kind == BEDROCK and _is_unseen_bedrock(ground, np.exp(depth)):
-            found.append(f"the data show little or no rise of Vs at the known bedrock; check {item.key}")
+            found.append(f"the posterior shows little or no increase of Vs at the known bedrock; check {item.key}")
     for bound, (top, bottom, least, most) in zip(known.bounds, space.bounds, strict=True):
         ones = np.ones(len(ground.vs))
         vs, ratio = _means(ground, top * ones, max(bottom, 1.001 * top + 1e-6) * ones)
@@ -75,9 +78,14 @@ def conflicts(space: Layering, known: Known, parameters: np.ndarray, ground: Lay
         margin = (most / max(least, most / 2)) ** _END
         for side, is_near in (("lower", mean < least * margin), ("upper", mean > most / margin)):
             if is_near.mean() > _PRESSED:
-                found.append(f"the data push {bound.quantity.capitalize()} to the {side} end of {bound.key}; check it")
+                found.append(
+                    f"the posterior of {bound.quantity.capitalize()} is concentrated at the {side} bound of "
+                    f"{bound.key}; check this constraint"
+                )
     watched = {"xi", "mantle_xi", *(("rock_ratio",) if MOHO in space.layout.known else ())}
     for name, shares in zip(space.layout.shared, stack.unit, strict=False):
         if name in watched and (end := _pressed_end(shares)) is not None:
-            found.append(f"the data push {name} to the {('lower', 'upper')[end]} end of its range; widen model.{name}")
+            found.append(
+                f"the posterior of {name} is concentrated at its {('lower', 'upper')[end]} bound; widen model.{name}"
+            )
     return found

@@ -62,11 +62,11 @@ class LayeringSettings(NamedTuple):
     def crust_fault(self) -> str:
         """Why these settings leave no room for a crust and a mantle; empty if they do."""
         if self.vs.low > 3.2 or self.vs.high < 4.5:
-            return "model.vs must hold 3.2 to 4.5 km/s"
+            return "model.vs must include 3.2 to 4.5 km/s"
         if self.surface and self.surface.high >= CRUST:
             return f"model.surface must end below {CRUST} km/s"
         if self.depth and not self.known.find(MOHO) and not (self.depth.low < 20 and self.depth.high > 40):
-            return "model.depth must hold 20 to 40 km"
+            return "model.depth must include 20 to 40 km"
         if self.counts and self.counts[1] < len(self.known.interfaces) + 1 + (not self.known.find(MOHO)):
             return "model.count must allow one more layer"
         return ""
@@ -79,7 +79,9 @@ class LayeringSettings(NamedTuple):
             low = max(low, *(end for end in bedrock.depth if end < math.inf))
         low, high = (max(low, self.depth.low), min(high, self.depth.high)) if self.depth else (low, high)
         if bedrock and low >= high:
-            raise InputError(f"{bedrock.key}: this bedrock leaves no room for a Moho above {high:g} km")
+            raise InputError(
+                f"{bedrock.key}: this bedrock is too deep, because the Moho must lie between it and {high:g} km"
+            )
         return self.known._replace(interfaces=(*self.known.interfaces, KnownInterface(MOHO, Range(low, high))))
 
     def _given_depth(self, depth: Range, known: Known) -> Range:
@@ -93,7 +95,10 @@ class LayeringSettings(NamedTuple):
             elif item.is_listed:
                 ends += _room_for(item)
             else:
-                raise InputError(f"{item.key}: it lies outside model.depth, where interfaces may be; widen that")
+                raise InputError(
+                    f"{item.key}: this depth lies outside model.depth, which is the depth range of all interfaces; "
+                    "widen model.depth"
+                )
         return Range(min(ends), max(ends))
 
     def _depth(self, sensed: Sequence[Scale], known: Known) -> Range:
@@ -123,7 +128,10 @@ class LayeringSettings(NamedTuple):
     def scaled(self, data: Sequence[DataSet]) -> "LayeringSettings":
         if not (sensed := scales(data)):
             if not self.depth:
-                raise InputError("model.depth: the data do not say how deep they sense, so give the interfaces' range")
+                raise InputError(
+                    "model.depth: the depth range cannot be derived from these data; give the range in which "
+                    "interfaces may lie"
+                )
             sensed = [Scale(*self.depth)]
         water = self.water_depth if (own := data[0].site.water_depth) is None else Range(own, own) if own else None
         known = with_joins(self._with_moho(water is not None))

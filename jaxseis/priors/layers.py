@@ -30,15 +30,15 @@ def _model_keys(columns: Mapping[str, Any]) -> dict[str, Any]:
     each = {key: plain(value) for key, value in columns.items() if _is_for_each(value)}
     above = [len(each[key]) + 1 for key in _ABOVE_HALF_SPACE if key in each]
     if not (counts := [len(each["vs"])] if "vs" in each else above) or not counts[0]:
-        raise InputError("Layers: give vs as a list with one entry for each layer, the half-space last")
+        raise InputError("Layers: give vs as a list with one entry for each layer, and with the half-space last")
     layers: list[dict[str, Any]] = [{} for _ in range(counts[0])]
     model: dict[str, Any] = {"layers": layers}
     for key, value in columns.items():
         wanted = len(layers) - (key in _ABOVE_HALF_SPACE)
         if key in each and len(each[key]) not in (wanted, len(layers)):
             raise InputError(
-                f"Layers: {key} has {len(each[key])} entries, and {wanted} are needed for {len(layers)} layers with "
-                "the half-space; one range for all layers is a tuple (low, high)"
+                f"Layers: {key} has {len(each[key])} entries, but {wanted} are needed for {len(layers)} layers "
+                "including the half-space. To give one range for all layers, use a tuple (low, high)"
             )
         if key in each or key in ("vs", *_ABOVE_HALF_SPACE):
             for layer, entry in zip(layers, each.get(key, [value] * wanted), strict=False):

@@ -21,7 +21,10 @@ def bedrock_depths(data: Mapping[str, Sequence[DataSet]]) -> dict[str, Range]:
     for name, curves in data.items():
         for item in curves:
             if item.site.bedrock and found.setdefault(name, item.site.bedrock) != item.site.bedrock:
-                raise InputError(f"data[{item.entry}]: it gives {name} another depth than earlier data do")
+                raise InputError(
+                    f"data[{item.entry}]: the bedrock depth of {name} differs from the depth that an earlier data set "
+                    "gives"
+                )
     return found
 
 
@@ -32,7 +35,7 @@ def check_site_names(sites: Iterable[str], data: Mapping[str, Sequence[DataSet]]
 
 def _replaced(model: keys.Model, own: keys.OwnBounds) -> keys.Model:
     if len(own.layers) > len(model.layers):
-        raise InputError(f"layers: the model has only {len(model.layers)}")
+        raise InputError(f"layers: this list is too long, because [model] has only {len(model.layers)} layer(s)")
     layers = list(model.layers)
     for index, layer in enumerate(own.layers):
         layers[index] = layers[index].model_copy(update={key: getattr(layer, key) for key in layer.model_fields_set})
@@ -50,11 +53,17 @@ def _with_bedrock(bounds: Bounds, depth: Range) -> Bounds:
             min(usual.high + layer.thickness.high, layer.depth.high),
         )
     if not usual.searched:
-        raise InputError("the model fixes the depth of bedrock, so no site can have its own; give it a range")
+        raise InputError(
+            "[model] fixes the bedrock depth, so a site cannot have its own; give the depth or a thickness a range in "
+            "[model]"
+        )
     depth = held(depth)
     depth = Range(depth.low or usual.low, depth.high if np.isfinite(depth.high) else usual.high)
     if not depth.searched:
-        raise InputError("its one bound on the depth of bedrock lies beyond the model's other; give both")
+        raise InputError(
+            "only one bound on the bedrock depth is given, and it lies beyond the opposite bound of [model]; give "
+            "both bounds"
+        )
     last = replace(last, depth=depth) if key == "depth" else replace(last, thickness=depth)
     return replace(bounds, layers=(*upper, last, half_space))
 
@@ -65,13 +74,14 @@ def _check_alike(common: GivenLayers, own: GivenLayers) -> None:
     if forms[0] != forms[1]:
         changed = listed(sorted(set(common.names()) ^ set(own.names())), 6) or "the form of a law"
         raise InputError(
-            f"a site may change a range or a fixed value, but not what is searched, and this changes {changed}"
+            "a site may change a range or a fixed value, but not which parameters are searched; this site changes "
+            f"{changed}"
         )
     points = common.spanning_points(8)
     differs = ~np.isclose(common.values(points), own.values(points)).all(axis=0)
     for parameter, different in zip(common.parameters, differs, strict=True):
         if different and common.is_shared(parameter):
-            raise InputError(f"its own bounds would change {parameter.name}, which all sites share")
+            raise InputError(f"the bounds of this site would change {parameter.name}, which all sites share")
 
 
 def site_priors(
@@ -83,15 +93,17 @@ def site_priors(
     waters = {name: depth for name, curves in data.items() if (depth := curves[0].site.water_depth) is not None}
     if waters and (not bounds.water or bounds.water.depth.searched):
         raise InputError(
-            "model.layers[1]: a list gives depths of water, or a Site does, so it must be "
-            "{ vs = 0, thickness = a number }"
+            "model.layers[1]: a station list or a Site gives a water depth, so this layer must be { vs = 0, thickness "
+            "= a number }"
         )
     if depths and len(bounds.layers) < 2:
-        raise InputError("model.layers: a depth of bedrock is given, but there is no layer above the half-space")
+        raise InputError("model.layers: a bedrock depth is given, but there is no layer above the half-space")
 
     def prior(own: Bounds, depth: Range, site: str) -> GivenLayers:
         if bool(own.water) != bool(bounds.water):
-            raise InputError("the first layer is water at all sites or at none; give a dry site's a thickness of 0")
+            raise InputError(
+                "the first layer must be water at all sites or at none; for a dry site, give the water a thickness of 0"
+            )
         if own.water and site in waters:
             own = replace(own, water=own.water._replace(depth=Range(waters[site], waters[site])))
         return GivenLayers(_with_bedrock(own, depth) if depths else own, data[site], not depth.searched)
@@ -108,5 +120,8 @@ def site_priors(
     first = found[0]
     apart = len(found) > 1 and not any(map(first.is_shared, first.parameters))
     if apart and any(x.is_borehole for x in found) and any(p.kind.startswith("vs") for p in first.parameters):
-        warn('nothing is shared, so a borehole holds its own site only; to calibrate all, set model.shared = ["vs"]')
+        warn(
+            "no parameter is shared, so each borehole constrains its own site only; to calibrate all sites, set "
+            'model.shared = ["vs"]'
+        )
     return found

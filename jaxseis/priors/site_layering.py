@@ -92,13 +92,20 @@ class SiteLayering(SitePrior):
         if not (unmet := [self.settings.known.bounds[row] for row in self.space.unmet_bounds()]):
             return
         if any(bound.quantity == "vp" for bound in unmet):
-            cause = "Vp follows from Vs by the keys water_table, dry_ratio, rock_ratio or vp; widen those"
+            cause = (
+                "Vp is computed from Vs with the keys water_table, dry_ratio, rock_ratio or vp, so widen their ranges"
+            )
         elif self.settings.crust:
-            cause = "the crust is slower than 4.2 km/s and the mantle faster than 3.7 km/s, unless crust = false"
+            cause = (
+                "Vs must be less than 4.2 km/s in the crust and more than 3.7 km/s in the mantle, unless crust = false"
+            )
         else:
-            cause = "allow more layers with count, a wider depth, or reversals"
+            cause = (
+                "Allow more layers (count), a wider range of interface depths (depth), or velocity reversals "
+                "(reversals)"
+            )
         places = " and ".join(dict.fromkeys(bound.key for bound in unmet))
-        raise InputError(f"{places}: no model of the prior meets this together with all else that is known; {cause}")
+        raise InputError(f"{places}: no model of the prior satisfies this together with the other constraints. {cause}")
 
     def depth_range(self) -> Range | None:
         return self.settings.depth

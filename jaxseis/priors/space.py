@@ -168,7 +168,7 @@ def build_space(bounds: Bounds) -> tuple[Space, list[Parameter]]:
         rows = [row | {"xi": own or _ISOTROPIC} for row, own in zip(rows, xi, strict=True)]
     for number, row in enumerate(rows, bounds.first):
         if row["vs"].low > row["vs"].high:
-            raise InputError(f"model.layers[{number}]: no Vs and Vp within their bounds meet the bounds on poisson")
+            raise InputError(f"model.layers[{number}]: no Vs and Vp within their bounds satisfy the bounds on poisson")
     orderings = _orderings(bounds, rows)
 
     held = [slot for name in bounds.unseen or () for slot in _SLOTS_OF.get(name, ())]

@@ -46,15 +46,21 @@ def _materials(model: keys.UnknownModel) -> dict[str, Any]:
     found: dict[str, Any] = {}
     vp = model.vp or (model.poisson and keys.Tied("poisson", model.poisson))
     if isinstance(vp, Law) or (model.vp and model.poisson):
-        raise InputError("model.vp: with unknown layers give one of a relation, { ratio = ... } and poisson")
+        raise InputError(
+            "model.vp: with unknown layers, give Vp in only one of three ways: a relation, { ratio = ... }, or the "
+            "key poisson"
+        )
     if vp and (given := [key for key in _SOIL_KEYS if getattr(model, key)]):
-        raise InputError(f"model.{given[0]}: it shapes the default Vp, which vp or poisson replaces; give only one")
+        raise InputError(
+            f"model.{given[0]}: this key belongs to the default rule for Vp, but vp or poisson replaces that rule; "
+            "give only one of them"
+        )
     if isinstance(vp, keys.Tied):
         found |= {"vp": "ratio", "ratio": vp.bounds if vp.by == "ratio" else Range(*map(velocity_ratio, vp.bounds))}
     elif vp:
         found["vp"] = vp
     if isinstance(model.density, Law) and (model.density.varies or not 0.05 < model.density.value.high < 25):
-        raise InputError("model.density: with unknown layers give a relation, or one value or range in g/cm³")
+        raise InputError("model.density: with unknown layers, give a relation, or one value or range in g/cm³")
     if model.density:
         found["density"] = model.density.value if isinstance(model.density, Law) else model.density
     if model.q:
@@ -65,9 +71,13 @@ def _materials(model: keys.UnknownModel) -> dict[str, Any]:
 def _settings(model: keys.UnknownModel) -> LayeringSettings:
     given = {key: value for key in _PLAIN_KEYS if (value := getattr(model, key)) is not None}
     if model.shared:
-        raise InputError("model.shared: sites can share only layers that are given; remove it, or list the layers")
+        raise InputError(
+            "model.shared: sites can share parameters only if the layers are given; remove this key, or list the layers"
+        )
     if model.increasing and model.reversals:
-        raise InputError("model.reversals: increasing allows none; give only one of them")
+        raise InputError(
+            "model.reversals: increasing = true allows no velocity reversals; give only one of the two keys"
+        )
     given |= ({"counts": model.count} if model.count else {}) | ({"reversals": 0.0} if model.increasing else {})
     prior = LayeringSettings(**given | _materials(model), known=known_of(model.known, "model"))
     if prior.vs.high > 10:
@@ -75,17 +85,19 @@ def _settings(model: keys.UnknownModel) -> LayeringSettings:
     if prior.depth and prior.depth.high > 1000:
         raise InputError(f"model.depth: {prior.depth.high:g} km is too deep for flat layers; {METRES}")
     if prior.water_table.low >= 0.5:
-        raise InputError(f"model.water_table: none lies {prior.water_table.low:g} km deep; {METRES}")
+        raise InputError(f"model.water_table: {prior.water_table.low:g} km is too deep for a water table; {METRES}")
     if prior.water_depth and prior.water_depth.high > DEEPEST_SEA:
-        raise InputError(f"model.water_depth: no water is {prior.water_depth.high:g} km deep; {METRES}")
+        raise InputError(f"model.water_depth: {prior.water_depth.high:g} km is deeper than any sea; {METRES}")
     if prior.water_depth and model.water_table:
-        raise InputError("model.water_table: under water all soil is saturated; remove it, or water_depth")
+        raise InputError(
+            "model.water_table: under water, all soil is saturated; remove either water_table or water_depth"
+        )
     if prior.surface and not prior.vs.low < prior.surface.low < prior.surface.high < prior.vs.high:
-        raise InputError("model.surface: it must lie inside model.vs")
+        raise InputError("model.surface: this range must lie inside model.vs")
     if prior.reversals + prior.jumps > 1:
-        raise InputError(f"model.reversals: with jumps = {prior.jumps:g}, the chances sum to more than 1")
+        raise InputError(f"model.reversals: with jumps = {prior.jumps:g}, the two probabilities add up to more than 1")
     if model.crust is False and (crustal := [key for key in _CRUSTAL_KEYS if getattr(model, key)]):
-        raise InputError(f"model.{crustal[0]}: it needs a crust and a mantle, but model.crust is false")
+        raise InputError(f"model.{crustal[0]}: this key needs a crust and a mantle, but model.crust is false")
     check_known(prior.known, prior.vs, may_fall=prior.reversals > 0)
     return prior
 
@@ -101,7 +113,9 @@ def _crustal_sites(data: Mapping[str, Sequence[DataSet]]) -> set[str]:
 def _check_depths(settings: LayeringSettings, name: str, curves: Sequence[DataSet]) -> None:
     """Refuse depths that were probably given in the wrong unit."""
     depth, longest = settings.depth, max((scale.long for scale in scales(curves)), default=np.inf)
-    too_deep = f"lies far below what the data of {name} can sense, {longest:.2g} km at most; {METRES}"
+    too_deep = (
+        f"lies far below the depths to which the data of {name} are sensitive ({longest:.2g} km at most); {METRES}"
+    )
     is_needed = settings.crust or settings.known.entries  # they may lie deeper than the data sense
     if depth and (depth.low > longest or (depth.high > max(30 * longest, 0.3) and not is_needed)):
         raise InputError(f"model.depth: {depth.low:g} to {depth.high:g} km {too_deep}")
@@ -113,9 +127,14 @@ def _check_depths(settings: LayeringSettings, name: str, curves: Sequence[DataSe
             warn(f"{item.key}: {item.depth.low:g} km {too_deep}")
     for kind, (_, deepest), key, _ in settings.known.interfaces:
         if kind == MOHO and deepest < 1:
-            raise InputError(f"{key}: no Moho lies {deepest:g} km deep; it is in the configuration's units")
+            raise InputError(
+                f"{key}: {deepest:g} km is too shallow for the Moho; give the depth in the units of the configuration"
+            )
         if deepest < _SHALLOWEST:
-            warn(f"{key}: it lies only {1000 * deepest:.2g} m deep; check that it is in the configuration's units")
+            warn(
+                f"{key}: this interface is only {1000 * deepest:.2g} m deep; check that the depth is in the units of "
+                "the configuration"
+            )
 
 
 class UnknownLayers(ModelPrior):

@@ -164,7 +164,7 @@ class Broken(LogNormal):
         ),
         (Broken(transform=lambda x: np.exp(x - 2)), None, "must work under jax.jit"),
         (Broken(transform=lambda x: 0.2 + x / x.sum()), None, "mixes the models"),
-        (js.UnknownLayers(), lambda m: m.vs[..., :1], "do not say how deep they sense"),
+        (js.UnknownLayers(), lambda m: m.vs[..., :1], "cannot be derived from these data"),
         (LogNormal, None, "prior: expected"),
         (Broken(transform=lambda x: x[..., 0]), None, "transform must keep the shape"),
         (Broken(transform=lambda x: 1000 * x), None, "layer 1: Vs is .* faster than any rock"),

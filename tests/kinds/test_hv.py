@@ -136,8 +136,8 @@ def test_a_way_that_is_not_known_is_not_assumed_in_silence(tmp_path, text, assum
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"kind": "hv", "factor": [0.5, 2]}, 'factor is for theory = "diffuse"'),
-        (DIFFUSE | {"visible": False}, 'visible is for theory = "ellipticity"'),
+        ({"kind": "hv", "factor": [0.5, 2]}, 'factor applies only to theory = "diffuse"'),
+        (DIFFUSE | {"visible": False}, 'visible applies only to theory = "ellipticity"'),
         (DIFFUSE | {"smoothing": 0.4}, "smoothing"),
         (DIFFUSE | {"factor": 0}, "factor"),
     ],
@@ -153,7 +153,7 @@ def test_without_a_theory_the_ellipticity_stays_and_a_peak_in_the_band_is_pointe
     entry = {"kind": "hv", "table": bumps((2, 5, 0.2))}
     prepared = job(entry)
     assert prepared.problem.data[0].details()["theory"] == "ellipticity"
-    assert "the band holds the peak at 2" in prepared.notes[0]
+    assert "the frequency band contains the peak at 2" in prepared.notes[0]
     assert job(entry | {"frequencies": [2.2, 5]}).notes == job(entry | {"theory": "ellipticity"}).notes == []
 
 

@@ -125,7 +125,7 @@ def test_rings_are_read_in_any_order(tmp_path):
 @pytest.mark.parametrize(
     ("text", "keys", "cause"),
     [
-        (CURVE, {"mode": "effective", "aperture": 48}, "check its unit"),
+        (CURVE, {"mode": "effective", "aperture": 48}, "check the unit of the aperture"),
         (CURVE, {"aperture": 0.05}, "aperture"),
         (CURVE, {"mode": "effective", "velocity": "group"}, "no group velocity"),
         (RINGS.replace("(m)", "(km)"), {"kind": "spac"}, "check the units"),

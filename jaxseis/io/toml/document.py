@@ -134,7 +134,10 @@ def _parsed(path: Path) -> dict[str, Any]:
         hint = '; use straight quotes (")' if re.search("[“”‘’]", text) else ""
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
     if encoding_of(raw).startswith("cp") and not str(tree).isascii():
-        warn(f"{path}: not UTF-8, so its names were read as {encoding_of(raw)}; save it as UTF-8 if they look wrong")
+        warn(
+            f"{path}: the file is not UTF-8, so it was read as {encoding_of(raw)}. If names look wrong, save it as "
+            "UTF-8"
+        )
     return tree
 
 
@@ -201,7 +204,9 @@ def read_config(config: str | Path | Mapping[str, Any], overrides: Mapping[str, 
     if isinstance(config, Mapping):
         found = Config("configuration", Path(), plain(config))
     elif not isinstance(config, str | os.PathLike):
-        raise InputError("expected a configuration's file or a dict; for objects, use Problem(prior, data)")
+        raise InputError(
+            "expected the name of a configuration file, or a dict; for a prior and data sets, use Problem(prior, data)"
+        )
     else:
         found = Config(str(config), Path(config).parent, _parsed(Path(config)), Path(config).stem)
     for key, value in (overrides or {}).items():

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidato
 from jaxseis.core.ranges import Range
 from jaxseis.core.smoothing import UNSMOOTHED, Smoothing
 
-METRES = 'lengths are in km; for m and m/s, put units = "m" at the top of a configuration'
+METRES = 'lengths are in km and velocities in km/s, unless units = "m" is at the top of the configuration'
 
 
 def km_per_unit(info: ValidationInfo) -> float:
@@ -43,7 +43,7 @@ def ascending(count: int, least: float = -math.inf, *, length: bool = False) -> 
         if not isinstance(value, list) or len(value) != count or not all(map(is_number, value)):
             raise ValueError(f"expected a list of {count} numbers; got {value!r}")
         if np.any(np.diff(value) <= 0):
-            raise ValueError(f"{value} is out of order; each must be greater than the one before")
+            raise ValueError(f"{value} is out of order; each number must be greater than the one before it")
         if value[0] < least:
             raise ValueError(f"{value} must not be below {least:g}")
         return tuple(x * (km_per_unit(info) if length else 1.0) for x in value)
@@ -75,7 +75,7 @@ def _smoothing(value: Any) -> Smoothing:
         and 0 < width < 1e3
     ):
         return Smoothing("parzen", float(width))
-    raise ValueError(f'expected Konno-Ohmachi\'s b from 5 to 200, {{ parzen = Hz }} or "none"; got {value!r}')
+    raise ValueError(f'expected the Konno-Ohmachi bandwidth b (5 to 200), {{ parzen = Hz }} or "none"; got {value!r}')
 
 
 SmoothingKey = Annotated[Smoothing, PlainValidator(_smoothing)]
