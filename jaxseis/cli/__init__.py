@@ -1,8 +1,9 @@
-"""The commands. They import JAX and the rest only when they run, so that ``--help`` answers at once."""
+"""The commands. They import JAX and the rest of the package only when they run, so that ``--help`` is fast."""
 
 import re
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -20,18 +21,23 @@ _OUT_OF_MEMORY = (
 )
 
 app = typer.Typer(
-    help="Shear-wave velocity structure of sedimentary basins, from field records to a model with its uncertainty.",
+    help="Estimate shear-wave velocity (Vs) structure and its uncertainty from seismic field records.",
+    epilog="Run 'jaxseis COMMAND --help' for the options of a command, or 'jaxseis example' to list the examples.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(examples.example)
-for command in (inversion.sample, inversion.check, inversion.invert, inversion.resolution, inversion.report):
-    app.command()(command)
-for other in (forward.forward, processing.rf, processing.array, processing.masw, processing.merge, processing.hv):
-    app.command()(other)
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    examples.example,
+    *(inversion.sample, inversion.check, inversion.invert, inversion.resolution, inversion.report),
+    forward.forward,
+    *(processing.rf, processing.array, processing.masw, processing.merge, processing.hv),
+)
+for command in _COMMANDS:
+    # Typer would cut the summary short in the list of commands.
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 def _version(wanted: bool) -> None:
@@ -43,14 +49,14 @@ def _version(wanted: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
     pass
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 0 when done, 2 for bad input or too little memory, and 130 when interrupted."""
+    """Run a command. The exit status is 0 on success, 2 for bad input or too little memory, and 130 after Ctrl-C."""
     with warnings.catch_warnings(), protecting_inputs():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = show_warning

@@ -1,12 +1,11 @@
-"""``example``."""
+"""The command ``example``."""
 
 import shutil
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from jaxseis.cli.terminal import Overwrite, say
+from jaxseis.cli.options import Overwrite, argument
+from jaxseis.cli.terminal import say
 from jaxseis.core.errors import InputError
 from jaxseis.storage.atomic import staged
 from jaxseis.storage.ownership import refuse_existing
@@ -15,13 +14,21 @@ _FOLDER = Path(__file__).parent.parent / "examples"
 
 
 def example(
-    name: Annotated[str | None, typer.Argument(help="Leave it out to list the examples.", show_default=False)] = None,
+    name: Annotated[str | None, argument("NAME", "The name of the example. Leave it out to list the examples.")] = None,
     folder: Annotated[
-        Path | None, typer.Argument(help="Where to write it. [default: NAME]", show_default=False)
+        Path | None, argument("FOLDER", "The folder to write.", default="the name of the example")
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a commented, ready-to-run configuration with its data."""
+    """Write an example: a commented configuration and its data.
+
+    The example is ready to run. You can also use its configuration as a template for your own data.
+
+    \b
+    Examples:
+      jaxseis example
+      jaxseis example shallow site
+    """
     configs = {path.parent.name: path for path in sorted(_FOLDER.glob("*/*.toml"))}
     if name is None:
         for key, path in configs.items():

@@ -1,12 +1,11 @@
-"""``forward``."""
+"""The command ``forward``."""
 
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
+from jaxseis.cli.options import Overwrite, argument, flag, option
 from jaxseis.cli.runtime import start_jax
-from jaxseis.cli.terminal import Columns, Overwrite, column_option, say
+from jaxseis.cli.terminal import column_option, say
 from jaxseis.core.errors import InputError
 from jaxseis.storage.ownership import refuse_existing
 
@@ -15,39 +14,128 @@ Grid = tuple[float, float, int] | None
 
 def forward(
     model: Annotated[
-        Path, typer.Argument(help="A layered model, or a basin's TOML configuration.", show_default=False)
+        Path, argument("MODEL", "A layered model file (see docs/formats.md), or the TOML configuration of a basin.")
     ],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The folder for the tables and the figure.")],
+    output: Annotated[Path, option("FOLDER", "The folder for the tables and the figure.", "--output", "-o")],
     frequencies: Annotated[
-        Grid, typer.Option(metavar="LOW HIGH COUNT", help="In Hz. [default: from the model]")
+        Grid,
+        option(
+            "LOW HIGH COUNT",
+            "The lowest and highest frequency in Hz, and the number of frequencies. They are evenly spaced on a "
+            "logarithmic scale.",
+            default="200 from 0.08/T to 8/T; for a basin, the frequencies of its data",
+        ),
     ] = None,
-    periods: Annotated[Grid, typer.Option(metavar="LOW HIGH COUNT", help="In s, instead of --frequencies.")] = None,
-    modes: Annotated[int, typer.Option(min=1, max=100, help="How many modes, from the fundamental.")] = 1,
+    periods: Annotated[
+        Grid,
+        option(
+            "LOW HIGH COUNT",
+            "The shortest and longest period in s, and the number of periods. Use this instead of --frequencies.",
+        ),
+    ] = None,
+    modes: Annotated[
+        int, option("COUNT", "The number of modes to compute, starting with the fundamental mode.", min=1, max=100)
+    ] = 1,
     aperture: Annotated[
-        float | None, typer.Option(help="Also the effective mode that an array of this length sees, in --units.")
+        float | None,
+        option(
+            "LENGTH",
+            "Also compute the effective (apparent) phase velocity that an array of this length measures. The length "
+            "is in km or m, as set by --units.",
+        ),
     ] = None,
     spherical: Annotated[
-        bool | None, typer.Option("--spherical/--flat", help="The earth of the dispersion. [default: the file's]")
+        bool | None,
+        flag(
+            "Compute the dispersion curves for a spherical or a flat Earth.",
+            "--spherical/--flat",
+            default="flat, unless the model file says spherical",
+        ),
     ] = None,
-    phase: Annotated[str, typer.Option(help="Of the receiver function: P or S.")] = "P",
-    rotation: Annotated[str, typer.Option(help="Its components: zr, lq or psv.")] = "zr",
-    slowness: Annotated[float | None, typer.Option(help="In s/km. [default: 0.06 for P, 0.11 for S]")] = None,
-    incidence: Annotated[float | None, typer.Option(help="In degrees, instead of --slowness.")] = None,
+    phase: Annotated[str, option("NAME", "The incident wave of the receiver function: 'P' or 'S'.")] = "P",
+    rotation: Annotated[
+        str,
+        option(
+            "NAME",
+            "The components of the receiver function: 'zr' (vertical and radial), 'lq' (along and across the ray) or "
+            "'psv' (up-going P and SV waves).",
+        ),
+    ] = "zr",
+    slowness: Annotated[
+        float | None,
+        option("NUMBER", "The horizontal slowness of the incident wave, in s/km.", default="0.06 for P, 0.11 for S"),
+    ] = None,
+    incidence: Annotated[
+        float | None,
+        option(
+            "DEGREES",
+            "The angle of incidence in the half-space, in degrees from the vertical. Use this instead of --slowness.",
+        ),
+    ] = None,
     gauss: Annotated[
-        float | None, typer.Option(help="The receiver function's filter. [default: from the model]")
+        float | None,
+        option(
+            "NUMBER",
+            "The width a of the receiver function's Gaussian filter exp(-(pi f / a)^2), in rad/s.",
+            default="about 5/T and at least 2.5; none with --band",
+        ),
     ] = None,
-    band: Annotated[tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="Or its band, in Hz.")] = None,
-    times: Annotated[Grid, typer.Option(metavar="START END COUNT", help="Of the receiver function, in s.")] = None,
-    interface: Annotated[Path | None, typer.Option(help="For a basin: a table of x_km and depth_km.")] = None,
+    band: Annotated[
+        tuple[float, float] | None,
+        option("LOW HIGH", "The corner frequencies of a band-pass filter for the receiver function, in Hz."),
+    ] = None,
+    times: Annotated[
+        Grid,
+        option(
+            "START END COUNT",
+            "The first and last time of the receiver function in s, and the number of samples.",
+            default="451 from -0.5 T to 4 T for P, or from -2 T to 2.5 T for S",
+        ),
+    ] = None,
+    interface: Annotated[
+        Path | None,
+        option(
+            "FILE",
+            "The bedrock depth of a basin, as a table with the columns 'x_km' and 'depth_km'. A basin requires it.",
+        ),
+    ] = None,
     stations: Annotated[
-        Grid, typer.Option(metavar="FIRST LAST COUNT", help="For a basin. [default: those of its data]")
+        Grid,
+        option(
+            "FIRST LAST COUNT",
+            "For a basin: the positions of the first and last station in the configuration's length unit, and the "
+            "number of stations.",
+            default="the stations of its data",
+        ),
     ] = None,
-    element: Annotated[float | None, typer.Option(help="For a basin: the largest element.")] = None,
-    units: Annotated[str, typer.Option(help="km or m, for a layered model's output.")] = "km",
-    columns: Columns = None,
+    element: Annotated[
+        float | None,
+        option(
+            "SIZE",
+            "For a basin: the largest size of a finite element, in the configuration's length unit.",
+            default="a fifth or a sixth of the shortest S wavelength",
+        ),
+    ] = None,
+    units: Annotated[str, option("UNIT", "The length unit of the output for a layered model: 'km' or 'm'.")] = "km",
+    columns: Annotated[
+        str | None, option("NAMES", "The column names of a model file that has no header, separated by commas.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Compute the curves of a layered model, or H/V across a basin."""
+    """Compute the theoretical curves of a layered model, or H/V across a basin.
+
+    For a layered model, the command writes the phase and group velocities of Rayleigh and Love waves (as CSV and
+    SURF96), the receiver function, the diffuse-field H/V, the ellipticity and the SH amplification. It also writes
+    the model in the model96 and Geopsy formats. For a basin, it writes hv.csv. The figure is forward.png.
+
+    Some defaults depend on T, the vertical S-wave travel time through the layers in s. For the receiver function, T
+    is limited to 15 s.
+
+    \b
+    Examples:
+      jaxseis forward model.csv -o curves --frequencies 1 50 100 --modes 3
+      jaxseis forward basin.toml --interface true_interface.csv -o curves
+    """
     if frequencies and periods:
         raise InputError("give only one of --frequencies and --periods")
     if units not in ("km", "m"):

@@ -1,4 +1,4 @@
-"""``check``, ``invert``, ``sample``, ``resolution`` and ``report``."""
+"""The commands ``check``, ``invert``, ``sample``, ``resolution`` and ``report``."""
 
 import json
 import os
@@ -10,10 +10,9 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
+from jaxseis.cli.options import Overwrite, argument, flag, option
 from jaxseis.cli.runtime import start_jax
-from jaxseis.cli.terminal import Overwrite, complain, say, show_table
+from jaxseis.cli.terminal import complain, say, show_table
 from jaxseis.core.errors import grouped
 from jaxseis.storage.atomic import reserved
 from jaxseis.storage.ownership import is_own_image, refuse_existing, with_checksum
@@ -23,20 +22,59 @@ if TYPE_CHECKING:
     from jaxseis.results.result import Result
     from jaxseis.workflows.job import Job
 
-Config = Annotated[Path, typer.Argument(help="A TOML configuration.", show_default=False)]
+Config = Annotated[Path, argument("CONFIG", "A TOML configuration file. See docs/configuration.md.")]
 Files = Annotated[
-    list[Path], typer.Argument(help="A TOML configuration, or the curves of one site.", show_default=False)
+    list[Path],
+    argument(
+        "FILES",
+        "One TOML configuration file, or data files without a configuration. The data files may be the curves of one "
+        "site, a list of stations, or dispersion maps.",
+    ),
 ]
-Output = Annotated[Path, typer.Option("--output", "-o", help="The folder for the result.")]
+Output = Annotated[Path, option("FOLDER", "The folder for the result.", "--output", "-o")]
 Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in search.seed=3.")
+    list[str] | None,
+    option(
+        "KEY=VALUE", "Override a configuration key with a TOML value, as in 'search.seed=3'. May be repeated.", "--set"
+    ),
 ]
-Resume = Annotated[bool, typer.Option("--resume", help="Go on with the run in the output folder.")]
-Figures = Annotated[bool, typer.Option(help="Draw the figures and report.html; 'jaxseis report' can do so later.")]
-Profiles = Annotated[int, typer.Option(min=1, help="How many profiles of each site to hand on, in profiles.csv.")]
-Reference = Annotated[Path | None, typer.Option(help="A borehole's log or another model, to draw over the result.")]
+Resume = Annotated[
+    bool,
+    flag(
+        "Continue from checkpoint.h5 in the output folder, or start if there is no checkpoint. You may raise "
+        "'sampling.steps' or 'sampling.effective'. If the run has finished, only its files are brought up to date.",
+        "--resume",
+    ),
+]
+Restart = Annotated[
+    bool,
+    flag(
+        "Replace an earlier result, or discard an unfinished run. An input file is never replaced.",
+        "--overwrite",
+        "--force",
+    ),
+]
+Figures = Annotated[
+    bool, flag("Draw the figures and report.html. If you skip them, 'jaxseis report' can draw them later.")
+]
+Profiles = Annotated[
+    int,
+    option(
+        "COUNT",
+        "The number of velocity profiles of each site to export in profiles.csv, for site response analysis.",
+        min=1,
+    ),
+]
+Reference = Annotated[
+    Path | None,
+    option(
+        "FILE",
+        "A borehole log or another layered model to compare with the result. It is drawn in the figures, but is not "
+        "used in the inversion.",
+    ),
+]
 Distributed = Annotated[
-    bool, typer.Option("--distributed", help="Run as one of several processes; see docs/devices.md.")
+    bool, flag("Run as one of several processes, for example under Slurm. See docs/devices.md.", "--distributed")
 ]
 
 
@@ -47,7 +85,7 @@ def _overrides(settings: list[str] | None) -> dict[str, Any]:
 
 
 def _with_reference(settings: list[str] | None, reference: Path | None) -> list[str]:
-    """The name is from here, and not from the configuration's folder."""
+    """The path is relative to the current folder, and not to the folder of the configuration."""
     name = [f"reference={json.dumps(str(reference.resolve()), ensure_ascii=False)}"] if reference else []
     return (settings or []) + name
 
@@ -65,7 +103,7 @@ def _sampling_job(files: list[Path], settings: list[str] | None) -> "Job":
 
 
 def _checked_job(files: list[Path], settings: list[str] | None) -> "Job":
-    """That of ``invert``, or that of ``sample`` for what only it can run."""
+    """The job of ``invert``, or the job of ``sample`` if only ``sample`` can run this input."""
     from jaxseis.configuration.curves_alone import is_configuration
     from jaxseis.io.toml.document import read_config
 
@@ -76,7 +114,7 @@ def _checked_job(files: list[Path], settings: list[str] | None) -> "Job":
 
 
 def _reserved(output: Path, distributed: bool) -> AbstractContextManager[None]:
-    """Of several processes, only the first writes."""
+    """Lock the output folder. In a distributed run only the first process writes, so only it takes the lock."""
     if not distributed:
         return reserved(output)
     import jax
@@ -85,7 +123,7 @@ def _reserved(output: Path, distributed: bool) -> AbstractContextManager[None]:
 
 
 def _show(result: "Result | BasinResult", notes: int, page: Path) -> None:
-    """The first ``notes`` warnings were shown when the input was read."""
+    """Print the summary. The first ``notes`` warnings are skipped, since they were shown when the input was read."""
     from jaxseis.report.contents import contents
 
     answer, *others = contents(result)
@@ -160,13 +198,26 @@ def invert(
     output: Output,
     settings: Settings = None,
     resume: Resume = False,
-    overwrite: Overwrite = False,
+    overwrite: Restart = False,
     figures: Figures = True,
     profiles: Profiles = 20,
     reference: Reference = None,
     distributed: Distributed = False,
 ) -> None:
-    """Invert one site, many sites, or a basin."""
+    """Search for the best-fitting model of one site, many sites or a 2D basin.
+
+    The configuration gives the data, and the layers with the bounds of their parameters. For a layered model, the
+    search also collects the acceptable models, which fit almost as well as the best one. Their spread is not a
+    credible interval; use 'jaxseis sample' for that.
+
+    The command prints the quality verdict and the best model. It writes report.html, figures, CSV tables,
+    summary.json and result.h5 to the output folder. See docs/results.md.
+
+    \b
+    Example:
+      jaxseis example kanto
+      jaxseis invert kanto/site.toml -o kanto/out
+    """
     job = partial(_job, config, _with_reference(settings, reference))
     _run(job, output, distributed, overwrite, resume, figures, profiles)
 
@@ -176,13 +227,27 @@ def sample(
     output: Output,
     settings: Settings = None,
     resume: Resume = False,
-    overwrite: Overwrite = False,
+    overwrite: Restart = False,
     figures: Figures = True,
     profiles: Profiles = 20,
     reference: Reference = None,
     distributed: Distributed = False,
 ) -> None:
-    """Find Vs and its intervals, with the noise and the layering unknown."""
+    """Estimate Vs profiles and site products with 90 % credible intervals.
+
+    The command samples the Bayesian posterior of a layered model at each site. It estimates the noise of each data
+    set. It also estimates the number of layers, unless the configuration lists the layers. A large survey uses
+    amortised inference (a neural network trained on simulations) instead of MCMC. See docs/sampling.md.
+
+    The command prints the quality verdict and the site products, such as Vs30. It writes report.html, figures, CSV
+    tables, summary.json and result.h5 to the output folder. See docs/results.md. If you give data files without a
+    configuration, it also writes configuration.toml, which you can edit and run.
+
+    \b
+    Example:
+      jaxseis example shallow
+      jaxseis sample shallow/masw.csv -o shallow/out
+    """
     job = partial(_sampling_job, files, _with_reference(settings, reference))
     _run(job, output, distributed, overwrite, resume, figures, profiles)
 
@@ -192,16 +257,28 @@ def resolution(
     output: Output,
     settings: Settings = None,
     resume: Resume = False,
-    overwrite: Overwrite = False,
+    overwrite: Restart = False,
     figures: Figures = True,
     distributed: Distributed = False,
 ) -> None:
-    """Invert, then study seeds, noise, weights, layers and kernels."""
+    """Invert, and then test how well the data constrain the layered model.
+
+    The studies repeat the search with other random seeds, added noise, other data weights and other numbers of
+    layers. They also compute sensitivity kernels. See docs/resolution.md.
+
+    The command writes the same files as 'jaxseis invert'. Each study adds a figure, CSV tables and a section of the
+    report.
+
+    \b
+    Example:
+      jaxseis example kanto
+      jaxseis resolution kanto/site.toml -o kanto/studies
+    """
     _run(partial(_job, config, settings, studies=True), output, distributed, overwrite, resume, figures)
 
 
 def _default_figure(stem: str, overwrite: bool) -> Path:
-    """It is redrawn as the configuration is edited. If the user has a file of that name, another name is taken."""
+    """The figure replaces its own earlier version. If a file of the user's has that name, another name is chosen."""
     paths = (Path(f"{stem}.check{f'_{number}' if number > 1 else ''}.png") for number in count(1))
     return next(path for path in paths if overwrite or not os.path.lexists(path) or is_own_image(path))
 
@@ -209,12 +286,28 @@ def _default_figure(stem: str, overwrite: bool) -> Path:
 def check(
     files: Files,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="The figure. [default: the file's name with .check.png, here]")
+        Path | None,
+        option(
+            "PATH",
+            "The PNG file for the figure, or a folder in which to write check.png.",
+            "--output",
+            "-o",
+            default="the first file's name with the suffix .check.png, in the current folder",
+        ),
     ] = None,
     settings: Settings = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Show what a configuration reads, and what its run will cost here."""
+    """Check a configuration or data files without running the inversion.
+
+    The command prints what it read from each file, and in which units. For a search or a basin, it also estimates
+    the run time on this machine. It writes one figure, which shows the data.
+
+    \b
+    Example:
+      jaxseis example kanto
+      jaxseis check kanto/site.toml
+    """
     start_jax()
     from jaxseis.core.units import Units
     from jaxseis.report.preview import preview
@@ -237,25 +330,43 @@ def check(
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(help="A folder with a result.h5.", show_default=False)],
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Also replace files that you have edited.")] = False,
+    folder: Annotated[Path, argument("FOLDER", "The output folder of an earlier run. It must contain result.h5.")],
+    overwrite: Annotated[bool, flag("Also replace figures or a report that you have edited.", "--overwrite")] = False,
     slices: Annotated[
         list[float] | None,
-        typer.Option("--slice", metavar="DEPTH", help="Add a map of Vs at this depth, in the report's units."),
+        option(
+            "DEPTH", "Add a map of Vs at this depth, in the report's length unit (km or m). May be repeated.", "--slice"
+        ),
     ] = None,
     sections: Annotated[
         list[str] | None,
-        typer.Option(
+        option(
+            "LAT,LON,LAT,LON",
+            "Add a vertical section between two points, in degrees. If the maps have x and y axes, give 'X,Y,X,Y' in "
+            "the report's length unit. May be repeated.",
             "--section",
-            metavar="LAT,LON,LAT,LON",
-            help="Add a section between two points; X,Y,X,Y if the maps have those axes. Both may be repeated.",
         ),
     ] = None,
     bottom: Annotated[
-        float | None, typer.Option(metavar="DEPTH", help="The depth at which your sections end, in the report's units.")
+        float | None,
+        option(
+            "DEPTH",
+            "The depth at which the added sections end, in the report's length unit.",
+            default="chosen from the result",
+        ),
     ] = None,
 ) -> None:
-    """Draw the figures and report.html again from result.h5, with any slices and sections that you choose."""
+    """Draw the figures and the report again from a saved result.
+
+    The command reads result.h5, and writes report.html and the figures to the same folder. If the result has several
+    sites with positions, you can add depth slices and vertical sections. They are added to the report, and are
+    written as slice_1.png, section_1.png and so on.
+
+    \b
+    Examples:
+      jaxseis report out
+      jaxseis report out --slice 0.5 --section 35.1,139,35.1,139.4 --bottom 3
+    """
     from jaxseis.report.chosen import chosen_parts
     from jaxseis.workflows.inverting import load
     from jaxseis.workflows.output_files import write_report

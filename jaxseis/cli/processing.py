@@ -1,15 +1,14 @@
-"""``rf``, ``array``, ``masw``, ``merge`` and ``hv``: from records to curves."""
+"""The commands ``rf``, ``array``, ``masw``, ``merge`` and ``hv``, which make curves from records."""
 
 import glob
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 import jaxseis as js
+from jaxseis.cli.options import Overwrite, argument, flag, option
 from jaxseis.cli.record_options import Records, with_record_options
 from jaxseis.cli.runtime import start_jax
-from jaxseis.cli.terminal import Columns, Overwrite, column_option, say
+from jaxseis.cli.terminal import column_option, say
 from jaxseis.core.errors import InputError, warn
 from jaxseis.storage.ownership import refuse_existing
 
@@ -17,17 +16,35 @@ if TYPE_CHECKING:
     import numpy as np
 
 Pair = tuple[float, float] | None
-Output = Annotated[Path, typer.Option("--output", "-o", help="The table; its figure is written beside it.")]
-Azimuth = Annotated[float | None, typer.Option(help="Of component 1 or N, in degrees, in place of the metadata's.")]
-Coordinates = Annotated[
-    Path | None, typer.Option(help="A table of station, x_m (east), y_m (north) or of station, latitude, longitude.")
+Output = Annotated[
+    Path,
+    option(
+        "FILE", "The CSV file for the curve. Its figure and any other files are written beside it.", "--output", "-o"
+    ),
 ]
-Frequencies = Annotated[Pair, typer.Option(metavar="LOW HIGH", help="The band, in Hz.")]
-Points = Annotated[int, typer.Option(help="Frequencies in the band.")]
-Window = Annotated[float | None, typer.Option(help="The length of a window, in s.")]
-Overlap = Annotated[float, typer.Option(help="The share by which windows overlap.")]
-Reject = Annotated[float, typer.Option(help="Leave out a window this many times louder than the median; 0 keeps all.")]
-# The suffixes of the files beside the table of a line, and beside that of a curve that is picked on an image.
+Azimuth = Annotated[
+    float | None,
+    option("DEGREES", "The azimuth of component 1 or N, in degrees clockwise from north.", default="from the metadata"),
+]
+Coordinates = Annotated[
+    Path | None,
+    option(
+        "FILE",
+        "The station positions, as a table with the columns 'station,x_m,y_m' (x is east and y is north) or "
+        "'station,latitude,longitude'.",
+        default="from the metadata",
+    ),
+]
+Points = Annotated[int, option("COUNT", "The number of frequencies in the curve.")]
+Overlap = Annotated[float, option("FRACTION", "The overlap of successive time windows, from 0 to below 1.")]
+Reject = Annotated[
+    float,
+    option(
+        "FACTOR",
+        "Reject a time window whose amplitude is this many times that of the median window. 0 keeps all windows.",
+    ),
+]
+# The suffixes of the extra files for a line of stations, and for a curve that is picked on a dispersion image.
 _OF_A_LINE, _OF_AN_IMAGE = ("stations.csv", "station_[0-9]*.csv"), ("html", "image.h5")
 
 
@@ -68,42 +85,109 @@ def rf(
     records: Records,
     output: Output,
     catalogue: Annotated[
-        Path | None, typer.Option("--catalogue", "--events", help="QuakeML; else the headers give the events.")
+        Path | None,
+        option(
+            "FILE",
+            "A QuakeML catalogue of the earthquakes.",
+            "--catalogue",
+            "--events",
+            default="the events in the record headers",
+        ),
     ] = None,
-    pick: Annotated[list[str] | None, typer.Option(help="An onset in UTC; once for each event.")] = None,
-    method: Annotated[str, typer.Option(help="waterlevel or iterative.")] = "waterlevel",
-    water_level: Annotated[float, typer.Option(help="As a share of the vertical's greatest power.")] = 0.01,
-    gauss: Annotated[float | None, typer.Option(help="The Gaussian filter's a. [default: 2.5 for P, 1 for S]")] = None,
-    band: Annotated[Pair, typer.Option(metavar="LOW HIGH", help="The band-pass filter, in Hz.")] = None,
+    pick: Annotated[
+        list[str] | None,
+        option(
+            "TIME",
+            "The onset of the incident wave, as a UTC time. Repeat the option for each event.",
+            default="from the catalogue or the headers; otherwise predicted or picked automatically",
+        ),
+    ] = None,
+    method: Annotated[
+        str, option("NAME", "The deconvolution method: 'waterlevel' (frequency domain) or 'iterative' (time domain).")
+    ] = "waterlevel",
+    water_level: Annotated[
+        float,
+        option(
+            "FRACTION",
+            "The water level, as a fraction of the peak power of the source component (by default, the vertical).",
+        ),
+    ] = 0.01,
+    gauss: Annotated[
+        float | None,
+        option(
+            "NUMBER",
+            "The width a of the Gaussian filter exp(-(pi f / a)^2), in rad/s.",
+            default="2.5 for P, 1 for S; none with --band",
+        ),
+    ] = None,
+    band: Annotated[
+        Pair, option("LOW HIGH", "The corner frequencies of a band-pass filter for the receiver functions, in Hz.")
+    ] = None,
     window: Annotated[
         Pair,
-        typer.Option(metavar="START END", help="Seconds round the onset. [default: -10 40; local, -5 10; S, -50 30]"),
+        option(
+            "START END",
+            "The time window, in s relative to the onset.",
+            default="-10 40 for teleseismic P, -5 10 for local P, -50 30 for S",
+        ),
     ] = None,
     prefilter: Annotated[
-        Pair, typer.Option(metavar="LOW HIGH", help="A band-pass on the records first, in Hz.")
+        Pair,
+        option("LOW HIGH", "The corner frequencies of a band-pass filter that is applied to the records first, in Hz."),
     ] = None,
     min_snr: Annotated[
-        float, typer.Option(help="The least signal over noise; 0 keeps weak and reversed traces.")
+        float,
+        option("RATIO", "Reject events with a lower signal-to-noise ratio. 0 keeps weak, reversed and clipped events."),
     ] = 1.5,
     crust: Annotated[
-        Path | None, typer.Option(help="A layered model for local rays. [default: iasp91's crust]")
+        Path | None,
+        option("FILE", "A layered model for tracing the rays of local events.", default="the crust of iasp91"),
     ] = None,
-    slowness: Annotated[float | None, typer.Option(help="In s/km, in place of ray tracing.")] = None,
-    back_azimuth: Annotated[float | None, typer.Option(help="In degrees, in place of the headers'.")] = None,
+    slowness: Annotated[
+        float | None, option("NUMBER", "The horizontal slowness of all events, in s/km.", default="from ray tracing")
+    ] = None,
+    back_azimuth: Annotated[
+        float | None,
+        option("DEGREES", "The back azimuth of all events, in degrees.", default="from the catalogue or the headers"),
+    ] = None,
     azimuth: Azimuth = None,
     distance: Annotated[
         Pair,
-        typer.Option(metavar="LOW HIGH", help="Keep the events within this range, in degrees. [default for S: 50 85]"),
+        option(
+            "LOW HIGH",
+            "Use only events in this range of epicentral distance, in degrees.",
+            default="all for P, 50 85 for S",
+        ),
     ] = None,
-    phase: Annotated[str, typer.Option(help="P or S.")] = "P",
-    rotation: Annotated[str | None, typer.Option(help="zr, lq or psv. [default: zr for P, psv for S]")] = None,
+    phase: Annotated[str, option("NAME", "The incident wave: 'P' or 'S'.")] = "P",
+    rotation: Annotated[
+        str | None,
+        option(
+            "NAME",
+            "The components: 'zr' (vertical and radial), 'lq' (along and across the ray) or 'psv' (up-going P and SV "
+            "waves).",
+            default="zr for P, psv for S",
+        ),
+    ] = None,
     surface: Annotated[
-        Pair, typer.Option(metavar="VP VS", help="The speeds that the rotation assumes, in km/s. [default: 5.8 3.36]")
+        Pair, option("VP VS", "The surface velocities for the rotations 'lq' and 'psv', in km/s.", default="5.8 3.36")
     ] = None,
-    bins: Annotated[int, typer.Option(help="A stack for each of this many ranges of slowness.")] = 1,
+    bins: Annotated[
+        int, option("COUNT", "Divide the events into this many slowness bins, and write one stack for each bin.")
+    ] = 1,
     overwrite: Overwrite = False,
 ) -> None:
-    """Stack one station's P or S receiver functions."""
+    """Compute and stack the P or S receiver functions of one station.
+
+    Give three-component records of earthquakes. The command prints whether each event was used or rejected. It writes
+    the mean receiver function and its standard deviation as a CSV table, and a PNG figure with the same name. See
+    docs/records.md.
+
+    \b
+    Example:
+      jaxseis example records
+      jaxseis rf records/event*.sac -o rf.csv
+    """
     _start(output, overwrite)
     from jaxseis.io.formats.waveform_files import read_catalogue
     from jaxseis.io.tables.advice import columns_named_by
@@ -141,32 +225,77 @@ def array(
     output: Output,
     coordinates: Coordinates = None,
     method: Annotated[
-        str, typer.Option(help="capon; fk; spac, which also writes its coefficients; or line, for stations on a line.")
+        str,
+        option(
+            "NAME",
+            "The method: 'capon' (high-resolution f-k), 'fk' (conventional f-k), 'spac' (spatial autocorrelation) or "
+            "'line' (for a linear array).",
+        ),
     ] = "capon",
     wave: Annotated[
-        str, typer.Option(help="rayleigh, from the verticals, or love, from the horizontals.")
+        str,
+        option(
+            "NAME",
+            "The wave type: 'rayleigh' uses the vertical components. 'love' uses the horizontal components, and needs "
+            "the method 'capon' or 'fk'.",
+        ),
     ] = "rayleigh",
-    frequencies: Frequencies = None,
+    frequencies: Annotated[
+        Pair, option("LOW HIGH", "The frequency range, in Hz.", default="from the size of the array")
+    ] = None,
     points: Points = 50,
-    window: Window = None,
+    window: Annotated[
+        float | None,
+        option(
+            "SECONDS",
+            "The length of each time window, in s.",
+            default="30 periods of the lowest frequency and at least 30 s; shorter for a short record",
+        ),
+    ] = None,
     overlap: Overlap = 0.0,
-    bandwidth: Annotated[float, typer.Option(help="Spectra are averaged over this share either side.")] = 0.05,
-    velocities: Annotated[tuple[float, float], typer.Option(metavar="LOW HIGH", help="Searched, in km/s.")] = (
+    bandwidth: Annotated[
+        float, option("FRACTION", "The spectra are averaged over this fraction of each frequency, on both sides of it.")
+    ] = 0.05,
+    velocities: Annotated[
+        tuple[float, float], option("LOW HIGH", "The range of phase velocities to search, in km/s.")
+    ] = (
         0.05,
         4.0,
     ),
-    grid: Annotated[int, typer.Option(help="Points across the wavenumber grid.")] = 101,
+    grid: Annotated[
+        int, option("COUNT", "The number of points along each side of the wavenumber grid, from 11 to 1001.")
+    ] = 101,
     reject: Reject = 5.0,
-    limits: Annotated[bool, typer.Option(help="Keep only what the array resolves without aliasing.")] = True,
+    limits: Annotated[
+        bool,
+        flag("Keep only the wavelengths between the resolution limit and the spatial aliasing limit of the array."),
+    ] = True,
     azimuth: Azimuth = None,
     noise_angle: Annotated[
         float | None,
-        typer.Option(help="For --method line: the least angle between the line and the noise's paths, in degrees."),
+        option(
+            "DEGREES",
+            "For the method 'line': the smallest angle between the line and the direction in which the noise travels, "
+            "from 0 to 70 degrees. Give 0 for a source in line with the stations.",
+            default="unknown",
+        ),
     ] = None,
-    columns: Columns = None,
+    columns: Annotated[
+        str | None, option("NAMES", "The column names of a coordinates file that has no header, separated by commas.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Find the dispersion curve of an array's noise."""
+    """Measure a dispersion curve from ambient noise recorded by an array.
+
+    The command writes the phase velocity and its standard deviation as a CSV table, and a PNG figure with the same
+    name. The method 'spac' also writes the SPAC coefficients, with the suffix .spac.csv. See docs/records.md.
+
+    \b
+    Example:
+      jaxseis example records
+      cd records
+      jaxseis array noise.*.mseed --coordinates coordinates.csv -o curve.csv
+    """
     _start(output, overwrite, *(["spac.csv"] if method == "spac" else []))
     curve = js.array_dispersion(
         records.stream(),
@@ -196,47 +325,161 @@ def _positions(name: str, text: str | None) -> list[float] | None:
         raise InputError(f"--{name} is {text!r}; expected positions in m, separated by commas") from None
 
 
-def _option(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, show_default=False)
-
-
 def masw(
     shots: Annotated[
-        list[str], typer.Argument(help="SEG-2, SEG-Y, Seismic Unix, SAC or text files.", show_default=False)
+        list[str],
+        argument(
+            "SHOTS",
+            "The shot gathers or noise correlations, as SEG-2, SEG-Y, Seismic Unix, SAC or text files. See "
+            "docs/shot-files.md.",
+        ),
     ],
     output: Output,
     source: Annotated[
         str | None,
-        _option("The position of the source in m, as in -10; or one for each file, with commas between them."),
+        option(
+            "POSITIONS",
+            "The source position along the line in m, as in '-10'. Give one position, or one for each file, separated "
+            "by commas.",
+            default="from the headers",
+        ),
     ] = None,
-    spacing: Annotated[float | None, _option("The distance between receivers, in m; the first is at 0.")] = None,
-    receivers: Annotated[str | None, _option("The positions of the receivers in m, as in 0,1,2,4,6.")] = None,
-    delay: Annotated[float | None, _option("The time from the shot to the first sample, in s.")] = None,
-    rate: Annotated[float | None, _option("Samples in a second.")] = None,
-    wave: Annotated[str | None, _option("rayleigh or love. By default the traces' components decide.")] = None,
-    traces: Annotated[str | None, _option("Use only these traces, as in 1-12,15, or 1-72:3 for every third.")] = None,
-    offsets: Annotated[Pair, _option("Use only these distances from the source, in m.", "NEAR FAR")] = None,
-    times: Annotated[Pair, _option("Mute what lies outside these times after the shot, in s.", "START END")] = None,
-    mute: Annotated[Pair, _option("Mute what arrives outside these speeds, in m/s or km/s.", "SLOW FAST")] = None,
+    spacing: Annotated[
+        float | None,
+        option(
+            "METRES",
+            "The receiver spacing, in m. The first receiver is then at position 0.",
+            default="from the headers",
+        ),
+    ] = None,
+    receivers: Annotated[
+        str | None,
+        option(
+            "POSITIONS",
+            "The receiver positions along the line in m, as in '0,1,2,4,6'. Use this instead of --spacing.",
+            default="from the headers",
+        ),
+    ] = None,
+    delay: Annotated[
+        float | None, option("SECONDS", "The time from the shot to the first sample, in s.", default="from the headers")
+    ] = None,
+    rate: Annotated[float | None, option("HZ", "The sampling rate, in Hz.", default="from the headers")] = None,
+    wave: Annotated[
+        str | None,
+        option(
+            "NAME",
+            "The wave type: 'rayleigh' uses the vertical traces, and 'love' uses the cross-line traces.",
+            default="rayleigh, or love if there are only cross-line traces",
+        ),
+    ] = None,
+    traces: Annotated[
+        str | None,
+        option(
+            "NUMBERS",
+            "Use only these traces of each shot, counted from 1, as in '1-12,15'. '1-72:3' selects every third trace.",
+            default="all",
+        ),
+    ] = None,
+    offsets: Annotated[
+        Pair,
+        option("NEAR FAR", "Use only the receivers in this range of distance from the source, in m.", default="all"),
+    ] = None,
+    times: Annotated[
+        Pair, option("START END", "Mute the samples outside this range of time after the shot, in s.")
+    ] = None,
+    mute: Annotated[
+        Pair,
+        option(
+            "SLOW FAST",
+            "Mute the arrivals outside this range of velocity (offset divided by time), in m/s or km/s. The lower "
+            "value may be 0.",
+        ),
+    ] = None,
     method: Annotated[
-        str | None, _option("cylindrical (the default), phase-shift, or frequency-bessel for noise correlations.")
+        str | None,
+        option(
+            "NAME",
+            "The transform for the dispersion image: 'cylindrical' (cylindrical-wave beamforming), 'phase-shift' "
+            "(plane waves) or 'frequency-bessel' (treats the traces as noise correlations).",
+            default="cylindrical for shots, frequency-bessel for correlations",
+        ),
     ] = None,
-    frequencies: Annotated[Pair, _option("The band, in Hz.", "LOW HIGH")] = None,
-    points: Annotated[int, _option("Frequencies in the band; 80 by default.")] = 80,
-    velocities: Annotated[Pair, _option("The range that is searched, in m/s or km/s.", "LOW HIGH")] = None,
-    wavelengths: Annotated[Pair, _option("Replace the limits that the spread sets, in m.", "SHORT LONG")] = None,
+    frequencies: Annotated[
+        Pair,
+        option("LOW HIGH", "The frequency range, in Hz.", default="3 100 for shots; from the data for correlations"),
+    ] = None,
+    points: Annotated[int, option("COUNT", "The number of frequencies in that range.")] = 80,
+    velocities: Annotated[
+        Pair,
+        option(
+            "LOW HIGH",
+            "The range of phase velocities to search, in m/s or km/s.",
+            default="40 2500 m/s; 100 6000 m/s for correlations beyond 1 km",
+        ),
+    ] = None,
+    wavelengths: Annotated[
+        Pair,
+        option("SHORT LONG", "The shortest and longest wavelength to pick, in m.", default="from the receiver spread"),
+    ] = None,
     guide: Annotated[
-        Path | None, _option("A rough curve, of one or more modes; pick the ridges nearest to it.")
+        Path | None,
+        option(
+            "FILE",
+            "An approximate dispersion curve. The nearest ridge within 15 % of it is picked. With a 'mode' column, it "
+            "guides several modes.",
+        ),
     ] = None,
-    modes: Annotated[int, _option("Pick and number this many modes; 1 by default.")] = 1,
-    roll: Annotated[float | None, _option("The move of the source and spread from shot to shot, in m.")] = None,
-    window: Annotated[float | None, _option("Find a curve in each window of this length, in m.")] = None,
-    step: Annotated[float | None, _option("The distance between windows, in m; half a window by default.")] = None,
-    topography: Annotated[Path | None, _option("A table of x_m and elevation_m.")] = None,
-    units: Annotated[str, typer.Option(help="km or m: write velocities in km/s or in m/s.")] = "km",
+    modes: Annotated[
+        int,
+        option(
+            "COUNT",
+            "The largest number of modes to pick, from 1 to 10. They are numbered from the slowest ridge upwards.",
+        ),
+    ] = 1,
+    roll: Annotated[
+        float | None,
+        option(
+            "METRES",
+            "The distance by which the source and the spread move between shots, in m. Use it if all files have the "
+            "same positions in their headers.",
+        ),
+    ] = None,
+    window: Annotated[
+        float | None,
+        option(
+            "METRES", "Divide a long spread into moving windows of this length in m, and pick one curve in each window."
+        ),
+    ] = None,
+    step: Annotated[
+        float | None, option("METRES", "The distance between moving windows, in m.", default="half of --window")
+    ] = None,
+    topography: Annotated[
+        Path | None,
+        option(
+            "FILE",
+            "The elevations along the line, as a table with the columns 'x_m' and 'elevation_m'.",
+            default="from the headers",
+        ),
+    ] = None,
+    units: Annotated[
+        str, option("UNIT", "The units of the output: 'km' for km and km/s, or 'm' for m and m/s.")
+    ] = "km",
     overwrite: Overwrite = False,
 ) -> None:
-    """Find dispersion curves from shot gathers or noise correlations. Options replace what the headers say."""
+    """Pick dispersion curves from shot gathers (MASW) or noise correlations.
+
+    The command computes a dispersion image and picks the phase velocities. The geometry is read from the file
+    headers, unless you give it with options. See docs/masw.md.
+
+    With '-o curve.csv', it writes the picks (curve.csv), a figure (curve.png), the dispersion image (curve.image.h5)
+    and a page for correcting the picks (curve.html). For a line of spreads, it also writes one curve for each
+    position, and their list (curve.stations.csv).
+
+    \b
+    Examples:
+      jaxseis masw shot*.sgy -o curve.csv
+      jaxseis masw a.txt b.txt -o curve.csv --rate 1000 --spacing 2 --source -10,56
+    """
     _start(output, overwrite, *_OF_AN_IMAGE, *_OF_A_LINE)
     curve = js.masw(
         shots,
@@ -267,16 +510,31 @@ def masw(
 
 
 def merge(
-    files: Annotated[list[str], typer.Argument(help="Dispersion curves of one wave and mode.", show_default=False)],
+    files: Annotated[list[str], argument("FILES", "Dispersion curves of the same wave type and mode.")],
     output: Output,
     points: Points = 50,
     sigma_relative: Annotated[
-        float | None, typer.Option(help="Sigma over velocity, for curves that give none. [default: as the others']")
+        float | None,
+        option(
+            "FRACTION",
+            "The standard deviation as a fraction of the velocity, for curves that have no sigma.",
+            default="the median of the other curves",
+        ),
     ] = None,
-    columns: Columns = None,
+    columns: Annotated[
+        str | None, option("NAMES", "The column names of curve files that have no header, separated by commas.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Merge the dispersion curves of several arrays into one."""
+    """Merge the dispersion curves of several arrays or spreads into one curve.
+
+    Where the curves overlap, they are averaged with weights of 1/sigma^2. The command writes a CSV table, and a PNG
+    figure with the same name.
+
+    \b
+    Example:
+      jaxseis merge small.csv large.csv -o curve.csv
+    """
     _start(output, overwrite)
     from jaxseis.io.formats.dispersion_points import read_single_curve
     from jaxseis.io.text import find
@@ -290,41 +548,116 @@ def merge(
 def hv(
     records: Records,
     output: Output,
-    window: Window = None,
-    overlap: Overlap = 0.0,
-    frequencies: Frequencies = None,
-    points: Points = 256,
-    smoothing: Annotated[str, typer.Option(help="konno-ohmachi or parzen.")] = "konno-ohmachi",
-    bandwidth: Annotated[
-        float | None, typer.Option(help="Konno-Ohmachi's b (40), or Parzen's width in Hz (0.2).")
+    window: Annotated[
+        float | None,
+        option(
+            "SECONDS", "The length of each time window, in s.", default="60; 20 with --coda; 40 for a borehole ratio"
+        ),
     ] = None,
-    horizontals: Annotated[str, typer.Option(help="quadratic, geometric, arithmetic, total or maximum.")] = "quadratic",
-    taper: Annotated[float, typer.Option(help="The share of a window that is tapered.")] = 0.1,
+    overlap: Overlap = 0.0,
+    frequencies: Annotated[
+        Pair,
+        option(
+            "LOW HIGH",
+            "The frequency range, in Hz.",
+            default="0.2 20, or as much of it as the window and the sampling rate allow",
+        ),
+    ] = None,
+    points: Points = 256,
+    smoothing: Annotated[
+        str, option("NAME", "The smoothing window for the spectra: 'konno-ohmachi' or 'parzen'.")
+    ] = "konno-ohmachi",
+    bandwidth: Annotated[
+        float | None,
+        option(
+            "NUMBER",
+            "The coefficient b of the Konno-Ohmachi window, or the bandwidth of the Parzen window in Hz.",
+            default="40 for konno-ohmachi, 0.2 for parzen",
+        ),
+    ] = None,
+    horizontals: Annotated[
+        str,
+        option(
+            "NAME",
+            "How to combine the two horizontal spectra: the 'quadratic', 'geometric' or 'arithmetic' mean, 'total' "
+            "(the vector sum) or 'maximum'. Geopsy calls the quadratic mean the squared average.",
+        ),
+    ] = "quadratic",
+    taper: Annotated[float, option("FRACTION", "The fraction of each time window that is tapered, from 0 to 1.")] = 0.1,
     reject: Reject = 3.0,
     reject_peaks: Annotated[
         float | None,
-        typer.Option(help="Leave out windows whose peak frequency is this many deviations out; 2 is usual."),
+        option(
+            "NUMBER",
+            "Reject a time window whose peak frequency differs from the others by more than this many standard "
+            "deviations (Cox et al. 2020). The usual value is 2.",
+        ),
     ] = None,
     by_azimuth: Annotated[
-        float | None, typer.Option(metavar="STEP", help="Also find H/V in each direction, every so many degrees.")
+        float | None, option("STEP", "Also compute H/V in each horizontal direction, at this step of 1 to 90 degrees.")
     ] = None,
     azimuth: Azimuth = None,
-    coda: Annotated[float | None, typer.Option(help="Use earthquakes, from this many seconds after the peak.")] = None,
+    coda: Annotated[
+        float | None,
+        option(
+            "SECONDS",
+            "Treat the records as earthquakes, and use their coda. The coda starts this many seconds after the "
+            "strongest motion.",
+        ),
+    ] = None,
     borehole: Annotated[
-        bool, typer.Option("--borehole", help="Surface over borehole, told apart by KiK-net's codes or by depth.")
+        bool,
+        flag(
+            "Compute the surface-to-borehole ratio. The two sensors are identified by their KiK-net channel codes, or "
+            "by their depths in the StationXML.",
+            "--borehole",
+        ),
     ] = False,
     borehole_files: Annotated[
-        list[str] | None, typer.Option(help="The same for other stations: the borehole's records.")
+        list[str] | None,
+        option(
+            "FILES",
+            "Compute the surface-to-borehole ratio, with the borehole records in this file or pattern. May be "
+            "repeated.",
+        ),
     ] = None,
     borehole_channels: Annotated[
-        list[str] | None, typer.Option(help="Or the borehole's channels or location among the records, as in 10.HN?.")
+        list[str] | None,
+        option(
+            "CODES",
+            "Compute the surface-to-borehole ratio, with these channels or this location code as the borehole sensor, "
+            "as in '10.HN?'.",
+        ),
     ] = None,
-    depth: Annotated[float | None, typer.Option(help="Of the borehole sensor, in km.")] = None,
+    depth: Annotated[
+        float | None,
+        option(
+            "KM",
+            "The depth of the borehole sensor, in km. An inversion of the ratio needs it.",
+            default="from the metadata",
+        ),
+    ] = None,
     coordinates: Coordinates = None,
-    columns: Columns = None,
+    columns: Annotated[
+        str | None, option("NAMES", "The column names of a coordinates file that has no header, separated by commas.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Find H/V of one station or many, or a surface-to-borehole ratio."""
+    """Compute H/V spectral ratios, or a surface-to-borehole spectral ratio.
+
+    The command writes the geometric mean of the ratio and the standard deviation of its logarithm as a CSV table, and
+    a PNG figure with the same name. For H/V, it prints the peak frequency and checks the SESAME criteria. See
+    docs/records.md.
+
+    With several stations, it also writes one curve for each station, and their list (suffix .stations.csv). The
+    option --by-azimuth adds a table with the suffix .azimuth.csv.
+
+    \b
+    Examples:
+      jaxseis hv station.mseed -o hv.csv
+      jaxseis hv "line/*.mseed" --coordinates stations.csv -o line.csv
+      jaxseis hv "kik/*" --borehole -o ratio.csv
+    """
     _start(output, overwrite, *(["azimuth.csv"] if by_azimuth else []))
     common: dict[str, Any] = {"window": window, "frequencies": frequencies, "points": points, "smoothing": smoothing}
     common |= {"bandwidth": bandwidth, "horizontals": horizontals, "taper": taper}

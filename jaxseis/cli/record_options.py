@@ -7,7 +7,7 @@ from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from jaxseis.cli.options import argument, flag, option
 
 if TYPE_CHECKING:
     import obspy
@@ -17,22 +17,73 @@ Names = list[str] | None
 
 @dataclass(frozen=True)
 class Records:
-    files: Annotated[list[str], typer.Argument(help="Record files, or patterns of them.", show_default=False)]
-    inventory: Annotated[Path | None, typer.Option(help="StationXML, for positions, orientations and responses.")] = (
-        None
-    )
-    stations: Annotated[Names, typer.Option(help="Use only these, as in S1,S2; or all but one, as in '!S3'.")] = None
-    locations: Annotated[Names, typer.Option(help="Use only these location codes; -- is the empty one.")] = None
-    channels: Annotated[Names, typer.Option(help="Use only these, as in HH or 'HH?' or 1,2,3.")] = None
-    components: Annotated[
-        str | None, typer.Option(help="Name them: ZNE for numbered channels in their order, or EH0=Z,EH1=N,EH2=E.")
+    files: Annotated[
+        list[str],
+        argument("FILES", "The record files, or patterns that match them. See docs/ground-motion.md for the formats."),
+    ]
+    inventory: Annotated[
+        Path | None, option("FILE", "A StationXML file with the positions, orientations and instrument responses.")
     ] = None
-    flip: Annotated[Names, typer.Option(help="Reverse these channels or stations, as in Z or S3 or S3.HHE.")] = None
-    start: Annotated[str | None, typer.Option(help="A UTC time, or seconds after the first sample.")] = None
-    end: Annotated[str | None, typer.Option(help="Likewise.")] = None
-    response: Annotated[bool, typer.Option(help="Remove the StationXML's responses, or only its sensitivities.")] = True
-    sac_scale: Annotated[str | None, typer.Option(help="Apply SAC's scale: multiply or divide.")] = None
-    rate: Annotated[float | None, typer.Option(help="Samples a second, for columns of text that do not say.")] = None
+    stations: Annotated[
+        Names,
+        option(
+            "NAMES",
+            "Use only these stations, as in 'S1,S2'. Wildcards are allowed, and '!S3' excludes a station.",
+            default="all",
+        ),
+    ] = None
+    locations: Annotated[
+        Names,
+        option("CODES", "Use only these location codes, as in '00'. Write '--' for the empty code.", default="all"),
+    ] = None
+    channels: Annotated[
+        Names, option("CODES", "Use only these channels, as in 'HH', 'HH?', '10.H*' or '1,2,3'.", default="all")
+    ] = None
+    components: Annotated[
+        str | None,
+        option(
+            "LETTERS",
+            "Assign the components Z, N, E, 1, 2, R or T. Give 'ZNE' for numbered channels or text columns in their "
+            "order, or name each channel or file, as in 'EH0=Z,EH1=N,EH2=E'.",
+            default="from the metadata",
+        ),
+    ] = None
+    flip: Annotated[
+        Names,
+        option(
+            "NAMES",
+            "Reverse the polarity of these channels or stations, as in 'Z', 'S3' or 'S3.HHE'. Any value, including "
+            "'none', switches off the automatic correction of reversed or rotated sensors in an array.",
+        ),
+    ] = None
+    start: Annotated[
+        str | None,
+        option(
+            "TIME",
+            "Use the records from this time: a UTC time, or seconds after the first sample.",
+            default="the first sample",
+        ),
+    ] = None
+    end: Annotated[
+        str | None,
+        option(
+            "TIME",
+            "Use the records up to this time: a UTC time, or seconds after the first sample.",
+            default="the last sample",
+        ),
+    ] = None
+    response: Annotated[
+        bool,
+        flag(
+            "Remove the full instrument responses that --inventory gives. With --no-response, only the sensitivities "
+            "are removed."
+        ),
+    ] = True
+    sac_scale: Annotated[
+        str | None,
+        option("ACTION", "Apply the SAC header 'scale' to the samples: 'multiply' or 'divide'.", default="not applied"),
+    ] = None
+    rate: Annotated[float | None, option("HZ", "The sampling rate in Hz, for text files that do not state it.")] = None
 
     def stream(self, files: list[str] | None = None) -> "obspy.Stream":
         from jaxseis.io.formats.waveform_files import read_records

@@ -1,20 +1,15 @@
-"""What the commands print, and the options that they share."""
+"""What the commands print."""
 
 import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any, TextIO
-
-import typer
+from typing import TYPE_CHECKING, Any, TextIO
 
 from jaxseis.cli.runtime import mended_cache
 
 if TYPE_CHECKING:
     from jaxseis.report.parts import Shown
-
-Overwrite = Annotated[bool, typer.Option("--overwrite", "--force", help="Replace earlier output.")]
-Columns = Annotated[str | None, typer.Option(help="Names for the columns of a file with no header, comma-separated.")]
 
 
 def _printable(text: object) -> str:
