@@ -38,15 +38,15 @@ def chunk_widths():
 def main(*names):
     target = Path(__file__).with_name("a100.txtpb").read_text()
     device = topologies.get_topology_desc("gpu", "cuda", target_config=target, topology="1x1x1").devices[0]
-    print("For one generation or step. A loop of unknown length counts once, with two round trips.")
+    print("The counts are for one generation or step. A loop of unknown length counts once, with two round trips.")
     table(
         "Step",
         "Sites",
         "Models",
-        "Models in a launch",
-        "Launches",
-        "Over one site's",
-        "Round trips",
+        "Models per launch",
+        "Kernel launches",
+        "Launches relative to one site",
+        "Round trips to the host",
         "Working memory (MB)",
     )
     for name in names or STEPS:

@@ -1,6 +1,6 @@
-"""Run every kind of step by a GPU's path and by a CPU's, and compare them; then time the default jobs.
+"""Time the default jobs and check their misfits. Then compare the GPU code with the CPU code, step by step.
 
-With a GPU, large steps are timed on both too, and so are the default jobs.
+Without a GPU, the GPU code runs on the CPU, and the steps are not timed. See docs/devices.md.
 """
 
 import json
@@ -11,7 +11,7 @@ import warnings
 
 import jax
 
-from benchmarks.measure import process, row, seconds, table
+from benchmarks.measure import note, process, row, seconds, table
 from benchmarks.steps import STEPS, agreement, config, runnable
 from jaxseis.forward.devices import targeting
 from jaxseis.workflows.inverting import invert
@@ -19,7 +19,8 @@ from jaxseis.workflows.job import describe_devices
 from jaxseis.workflows.sampling import sample
 
 POPULATION = 4096
-# The command, its configuration, and the least misfit that a long search found, where one is checked.
+MISFIT_TOLERANCE = 0.01
+# For each job: the function, its configuration, and the lowest misfit that a long search gave (None if not checked).
 JOBS = {
     "invert: kanto": (invert, config("kanto"), 0.2856),
     "invert: kanto at 100 sites": (invert, config("kanto", 100), 0.2856),
@@ -33,7 +34,7 @@ JOBS = {
 
 
 def whole_job(name):
-    """The seconds, compiling included, the models evaluated, and the misfit."""
+    """Run one job. Return its time in s, with compilation, the number of models evaluated, and the misfit."""
     command, arguments, _ = JOBS[name]
     start = time.perf_counter()
     with warnings.catch_warnings(action="ignore"):
@@ -42,59 +43,80 @@ def whole_job(name):
 
 
 def printed_job(name):
-    """For the process that started this one."""
+    """Print the result of ``whole_job`` for the parent process."""
     print(json.dumps(whole_job(name)))
 
 
-def _in_own_process(name, platform):
-    """So that no job finds another's compiled code."""
-    variables = {"JAX_PLATFORMS": "cpu"} if platform == "cpu" else {}
+def _in_own_process(name, on_gpu):
+    """Run the job in a new process, so that it cannot reuse the compiled code of another job."""
+    variables = {} if on_gpu else {"JAX_PLATFORMS": "cpu"}
     output = process("-m", "benchmarks", "--here", "device.printed_job", name, cores=None, **variables)[2]
     return json.loads(next(line for line in reversed(output.splitlines()) if line.startswith("[")))
 
 
-def _is_wrong(name, misfit):
-    best = JOBS[name][2]
-    return best is not None and not abs(misfit / best - 1) <= 0.01
+def _outcome(passed):
+    return "passed" if passed else "FAILED"
 
 
-def steps(names, present):
-    """The names of those that differ."""
+def steps(names, has_gpu):
+    """Print the table of steps. Return the names of the steps whose GPU code and CPU code give different values."""
+    note("### Single steps")
+    note(
+        "Each step of the solvers runs once with the GPU code and once with the CPU code. A step passes if the "
+        "required share of its values agree. Rounding can change a few values, so some steps require less than 100 %."
+    )
+    if has_gpu:
+        note(
+            f"The times exclude compilation, and are the best of three calls. A 1D search is timed with a population "
+            f"of {POPULATION:,}, and the other steps at a similar or their default size. The CPU time is for one JAX "
+            "CPU device. The speed-up is the CPU time divided by the GPU time."
+        )
     failed = []
-    table("Step", "Values that agree", "Verdict", *["This device (ms)", "One CPU device (ms)", "Ratio"] * present)
+    table("Step", "Values that agree", "Required", "Check", *["GPU time (ms)", "CPU time (ms)", "Speed-up"] * has_gpu)
     for name in names:
-        share, times = agreement(name), []
-        if present:
+        share, required, times = agreement(name), STEPS[name].share, []
+        if has_gpu:
             times = [1e3 * seconds(runnable(name, platform, POPULATION), 3) for platform in ("gpu", "cpu")]
             times.append(times[1] / times[0])
-        failed += [name] * (share < STEPS[name].share)
-        row(name, f"{share:.1%}", "DIFFERS" if name in failed else "same", *times)
+        failed += [name] * (share < required)
+        row(name, f"{share:.1%}", f"{required:.0%}", _outcome(name not in failed), *times)
     return failed
 
 
-def jobs(names, present):
-    """The names of those that miss the best misfit."""
+def jobs(names, has_gpu):
+    """Print the table of jobs. Return the names of the jobs that do not reach their expected misfit."""
+    note("### Complete jobs")
+    note(
+        "Each job runs one of the examples with the default settings. Its time includes compilation, but no figures or "
+        "files. The CPU uses one JAX device. A GPU may use a larger population, and evaluate more models. A job passes "
+        f"if its misfit is within {MISFIT_TOLERANCE:.0%} of the expected misfit."
+    )
     failed = []
-    table("Default job", "Device", "Time (s)", "Models", "Misfit", "Verdict")
+    table("Job", "Device", "Time (s)", "Models evaluated", "Misfit", "Expected misfit", "Check")
     for name in names:
-        found = {platform: _in_own_process(name, platform) for platform in ["gpu"] * present + ["cpu"]}
-        if not present and name == "invert: kanto":
+        found = {device: _in_own_process(name, device == "GPU") for device in ["GPU"] * has_gpu + ["CPU"]}
+        if not has_gpu and name == "invert: kanto":
             with targeting("gpu"):
-                found["cpu, by a GPU's path"] = whole_job(name)
-        for platform, (cost, models, misfit) in found.items():
-            wrong = _is_wrong(name, misfit)
-            failed += [name] * wrong
-            row(name, platform, cost, models, f"{misfit:.4g}", "WRONG" if wrong else "right" * bool(JOBS[name][2]))
+                found["CPU, with the GPU code"] = whole_job(name)
+        expected = JOBS[name][2]
+        for device, (cost, models, misfit) in found.items():
+            passed = expected is None or abs(misfit / expected - 1) <= MISFIT_TOLERANCE
+            failed += [name] * (not passed)
+            check = ("", "not checked") if expected is None else (f"{expected:.4g}", _outcome(passed))
+            row(name, device, cost, models, f"{misfit:.4g}", *check)
     return failed
 
 
 def device(*names):
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # the jobs' processes need the card too
-    present = jax.default_backend() != "cpu"
-    print(f"JAX {jax.__version__} on {describe_devices()}." + " The GPU's path runs on the CPU." * (not present))
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # the processes of the jobs also need GPU memory
     if unknown := set(names) - {*STEPS, *JOBS}:
         sys.exit(f"There is no step or job {unknown.pop()!r}.")
-    failed = jobs([name for name in JOBS if name in (names or JOBS)], present)
-    failed += steps([name for name in STEPS if name in (names or STEPS)], present)
+    has_gpu = jax.default_backend() != "cpu"
+    note(f"JAX runs on {describe_devices()}.")
+    if not has_gpu:
+        note("JAX found no GPU. The GPU code is therefore checked on the CPU, and no time below is a GPU time.")
+    failed = jobs([name for name in JOBS if name in (names or JOBS)], has_gpu)
+    failed += steps([name for name in STEPS if name in (names or STEPS)], has_gpu)
     if failed:
-        sys.exit(f"Wrong on this device: {'; '.join(failed)}")
+        sys.exit(f"\nThese checks failed: {'; '.join(dict.fromkeys(failed))}. Please report this, with all the output.")
+    note("All checks passed." + (" Please send all this output to the jaxseis developers." if has_gpu else ""))

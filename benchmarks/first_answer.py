@@ -1,21 +1,17 @@
-"""The time to the first answer: whole commands with an empty cache and figures, beside the first release."""
+"""The time of whole commands with their figures: with an empty compilation cache, and then for a second site."""
 
 import csv
-import io
 import json
 import math
 import re
 import shlex
 import shutil
-import subprocess
-import tarfile
 import tempfile
 from itertools import product
 from pathlib import Path
 
-from benchmarks.measure import EXAMPLES, ROOT, process, row, table
+from benchmarks.measure import EXAMPLES, ROOT, note, process, row, table
 
-RELEASE = "8d48953"
 LAW = """
 [[model.layers]]
 vs = { surface = 0.60, gradient = 0.47 }
@@ -30,43 +26,30 @@ density = 2.5
 """
 
 
-class Version:
-    """The commands of the package in one folder."""
-
-    def __init__(self, root):
-        self.root = root
-
-    def __call__(self, folder, *words, cache):
-        """The seconds and the output."""
-        variables = {"PYTHONPATH": str(self.root), "XDG_CACHE_HOME": str(cache), "COLUMNS": "300"}
-        return process("-m", "jaxseis", *words, cores=None, folder=folder, **variables)[::2]
-
-
-def released(folder):
-    archive = subprocess.run(["git", "archive", RELEASE, "jaxseis"], cwd=ROOT, capture_output=True, check=True).stdout
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-    return Version(folder)
+def run(folder, *words, cache):
+    """Run a jaxseis command in the folder. Return its time in s and its output."""
+    variables = {"PYTHONPATH": str(ROOT), "XDG_CACHE_HOME": str(cache), "COLUMNS": "300"}
+    return process("-m", "jaxseis", *words, cores=None, folder=folder, **variables)[::2]
 
 
 def example(name):
-    """Each version's own, with the curves that its opening comment says to make."""
+    """Write the example, and run the processing commands that its opening comment lists."""
 
-    def make(version, folder):
-        version(folder, "example", name, "site", cache=folder / "spare")
+    def make(folder):
+        run(folder, "example", name, "site", cache=folder / "spare")
         config = next((folder / "site").glob("*.toml"))
-        for line in re.findall(r"^#   jaxseis ((?:rf|array|hv) .*)", config.read_text(), re.MULTILINE):
+        for line in re.findall(r"^# +jaxseis ((?:rf|array|hv) .*)", config.read_text(), re.MULTILINE):
             words = [
                 [path.name for path in sorted(config.parent.glob(word))] if "*" in word else [word]
                 for word in shlex.split(line)
             ]
-            version(config.parent, *(word for some in words for word in some), cache=folder / "spare")
+            run(config.parent, *(word for some in words for word in some), cache=folder / "spare")
         return config, []
 
     return make
 
 
-def peaks(version, folder):
+def peaks(folder):
     entries = (
         f'[[data]]\nsite = "s{n}"\nkind = "hv_peak"\nfrequency = {0.25 * 1.08**n}\nsigma = {0.0125 * 1.08**n}\n'
         for n in range(27)
@@ -76,7 +59,7 @@ def peaks(version, folder):
 
 
 def resampled(path, count):
-    """A table of positive numbers on that many rows."""
+    """Interpolate a table of positive numbers to ``count`` rows, in place."""
     heading, *rows = (cells for cells in csv.reader(path.read_text().splitlines()) if not cells[0].startswith("#"))
     lines = [",".join(heading)]
     for index in range(count):
@@ -86,25 +69,20 @@ def resampled(path, count):
     path.write_text("\n".join(lines))
 
 
-def as_released(version, folder):
-    """That `shallow` example fits H/V by the ellipticity, and today's by a diffuse field."""
-    return example("shallow")(Version(folder.parent / RELEASE), folder)
-
-
-def long_curve(version, folder):
-    config, _ = as_released(version, folder)
+def long_curve(folder):
+    config, _ = example("shallow")(folder)
     resampled(config.with_name("masw.csv"), 358)
     return config, []
 
 
-def small_basin(version, folder):
+def small_basin(folder):
     """Curves of a diffuse field, inverted as Rayleigh waves."""
     config = shutil.copytree(ROOT / "tests/data/diffuse-basin", folder / "site") / "basin.toml"
     config.write_text(config.read_text().replace('wavefield = "diffuse"', ""))
     return config, []
 
 
-def long_line(version, folder):
+def long_line(folder):
     """The test basin at every eighth frequency."""
     shutil.copytree(ROOT / "tests/data/basin", folder / "site")
     heading, *rows = (folder / "site/hv.csv").read_text().splitlines()
@@ -115,43 +93,40 @@ def long_line(version, folder):
 
 CASES = {
     **{name: example(name) for name in ("peak", "kanto", "shallow", "sh", "multisite", "records")},
-    "shallow, as released": as_released,
-    "27 peaks": peaks,
-    "358 samples and H/V": long_curve,
+    "27 sites, each with one H/V peak": peaks,
+    "shallow, with 358 dispersion samples": long_curve,
     "basin": example("basin"),
-    "small basin": small_basin,
-    "27 stations": long_line,
+    "A basin of 13 stations": small_basin,
+    "A basin of 27 stations": long_line,
 }
 
 
-def _inverted(version, folder, config, options, cache, command="invert"):
-    """The seconds and the misfit."""
-    cost = version(folder, command, config, "-o", "out", "--overwrite", *options, cache=cache)[0]
+def _inverted(folder, config, options, cache, command="invert"):
+    """Return the time in s and the misfit."""
+    cost = run(folder, command, config, "-o", "out", "--overwrite", *options, cache=cache)[0]
     return cost, json.loads((folder / "out/summary.json").read_bytes())["best"]["misfit"]
 
 
 def first(*names):
-    table("Case", f"{RELEASE} (s)", "Now (s)", "Ratio", "Misfit then", "Now", "`check` says")
+    note("The time includes the figures and the report. The last column is the time that 'jaxseis check' predicts.")
+    table("Case", "Time (s)", "Misfit", "Predicted time")
     with tempfile.TemporaryDirectory() as scratch:
-        versions = released(Path(scratch, RELEASE)), Version(ROOT)
-        for version in versions:  # so that Python has compiled its modules
-            example("peak")(version, folder := Path(tempfile.mkdtemp(dir=scratch)))
-            _inverted(version, folder, "site/site.toml", [], folder / "cache")
+        # One run that is not timed lets Python compile its modules.
+        folder = Path(tempfile.mkdtemp(dir=scratch))
+        _inverted(folder, example("peak")(folder)[0], [], folder / "cache")
         for name in names or CASES:
-            found = []
-            for version in versions:
-                folder = Path(tempfile.mkdtemp(dir=scratch))
-                config, settings = CASES[name](version, folder)
-                options = [word for setting in settings for word in ("--set", setting)]
-                found.append(_inverted(version, folder, config, options, folder / "cache"))
-            said = re.search(r"roughly (\S+ \w+)", version(folder, "check", config, *options, cache=folder / "new")[1])
-            (then, misfit_then), (now, misfit) = found
-            row(name, then, now, then / now, misfit_then, misfit, said[1])
+            folder = Path(tempfile.mkdtemp(dir=scratch))
+            config, settings = CASES[name](folder)
+            options = [word for setting in settings for word in ("--set", setting)]
+            cost, misfit = _inverted(folder, config, options, folder / "cache")
+            checked = run(folder, "check", config, *options, cache=folder / "new")[1]
+            predicted = re.search(r"(?:roughly|about) ([\d.,]+ (?:s|min|h))\b", checked)
+            row(name, cost, misfit, predicted[1] if predicted else "")
 
 
 def next_site():
-    """After one site, another whose curves are of other lengths. Each compiled program leaves a file in the cache."""
-    table("Command", "Example", "Programs compiled at first", "For the next site", "Its time (s)")
+    """Run one site, then one whose curves have other lengths. Each compiled program leaves a file in the cache."""
+    table("Command", "Example", "Programs compiled for site 1", "Programs compiled for site 2", "Time of site 2 (s)")
     changes = {
         "kanto": ("phase.csv", ["data.2.window=[-1, 6]"]),
         "shallow": ("masw.csv", ["data.2.frequencies=[1.3, 12]"]),
@@ -161,7 +136,7 @@ def next_site():
         with tempfile.TemporaryDirectory() as scratch:
             folder, counts = Path(shutil.copytree(EXAMPLES / name, Path(scratch, name))), []
             for options in ([], [word for setting in settings for word in ("--set", setting)]):
-                cost = _inverted(Version(ROOT), folder, "site.toml", options + model, folder / "cache", command)[0]
+                cost = _inverted(folder, "site.toml", options + model, folder / "cache", command)[0]
                 counts.append(len(list((folder / "cache/jaxseis").glob("*-cache"))))
                 resampled(folder / curve, 47)
         row(command, name, counts[0], counts[1] - counts[0], cost)

@@ -1,4 +1,4 @@
-"""Forward models beside their peers, and how their cost grows."""
+"""The forward models compared with other codes, and how their time grows with the size of the problem."""
 
 import time
 from functools import partial
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 import jaxseis as js
-from benchmarks.measure import EXAMPLES, row, seconds, table
+from benchmarks.measure import EXAMPLES, note, row, seconds, table
 from benchmarks.sparse_basin import assemble
 from jaxseis.data.dataset import Accuracy
 from jaxseis.forward.basin import response
@@ -28,14 +28,14 @@ def uniform_box(count):
 
 
 def ours(function, models, dtype):
-    """Microseconds a model, and the values."""
+    """Return the time per model in µs, and the values."""
     with jax.enable_x64(dtype == np.float64):
         models = jax.device_put(cast(models, dtype))
         return 1e6 * seconds(lambda: function(models)) / len(models.vs), np.array(function(models))
 
 
 def _in_turns(function, models, dtype, peer, count):
-    """Our microseconds a model, and the peer's for its ``count``: the best of some turns, since a machine drifts."""
+    """The µs per model of jaxseis and of the other code. They are timed in turns, since a machine's speed drifts."""
     return np.min([(ours(function, models, dtype)[0], 1e6 * seconds(peer, 1) / count) for _ in range(3)], axis=0)
 
 
@@ -57,11 +57,11 @@ def by_disba(models, periods, modes, step):
 def forward():
     import pyrf96
 
-    table("Work", "jaxseis (µs a model)", "Peer", "Peer (µs a model)", "Ratio", "Check")
+    table("Calculation", "jaxseis (µs per model)", "Other code", "Other code (µs per model)", "Speed-up", "Agreement")
     shallow = np.geomspace(0.02, 0.5, 30)
     for name, models, periods, modes, dtypes, steps in (
-        ("Rayleigh, Kanto box", uniform_box(MODELS), PERIODS, [0], (np.float32, np.float64), [0.005]),
-        ("Modes 0 to 2, Kanto box", uniform_box(MODELS), PERIODS, [0, 1, 2], (np.float32,), [0.005, 0.001, 0.0002]),
+        ("Rayleigh, Kanto bounds", uniform_box(MODELS), PERIODS, [0], (np.float32, np.float64), [0.005]),
+        ("Modes 0 to 2, Kanto bounds", uniform_box(MODELS), PERIODS, [0, 1, 2], (np.float32,), [0.005, 0.001, 0.0002]),
         (
             "10 layers with reversals",
             reversals(MODELS, 10),
@@ -88,7 +88,7 @@ def forward():
                 f"disba, step {1e3 * step:g} m/s",
                 peer,
                 peer / cost,
-                f"{right:.1%} of curves agree",
+                f"{right:.1%} of curves agree to 1 %",
             )
 
     models = damped(uniform_box(MODELS))
@@ -116,8 +116,11 @@ def _worst(found, exact):
 
 
 def _against_pyhk(function):
-    """pyhk takes no Q and no density, so ours gets a high Q and its law of density. Its transform is the shortest that
-    is as near to its longest, for 99 % of the models, as our float32 is to our float64."""
+    """Compare with pyhk at equal accuracy.
+
+    pyhk takes no Q and no density, so jaxseis is given a high Q and pyhk's density law. pyhk uses the shortest
+    transform whose error, for 99 % of the models, is no larger than the error of jaxseis in float32.
+    """
     import pyhk
 
     models = uniform_box(MODELS)
@@ -134,19 +137,19 @@ def _against_pyhk(function):
     length = next(n for n in 2 ** np.arange(8, 14) if np.percentile(_worst(theirs(n), longest), 99) <= wanted)
     cost, peer = _in_turns(function, models, np.float32, partial(theirs, length), len(inputs))
     apart = np.median(_worst(longest * np.sum(exact**2) / np.sum(exact * longest), exact))
-    check = f"both settled to {wanted:.2%}; {apart:.1%} apart (median)"
+    check = f"both converged to {wanted:.2%}; median difference {apart:.1%}"
     row("Receiver function with little damping, float32", cost, f"pyhk, {length} samples", peer, peer / cost, check)
 
 
 def diffuse():
-    """Beside one of disba's dispersion curves, at 30 periods and at the same 60 frequencies."""
+    """Compare with one dispersion curve from disba, at 30 periods and at the same 60 frequencies."""
     models, f = uniform_box(MODELS), np.geomspace(0.1, 5, 60)
     peers = [
         1e6 * seconds(partial(by_disba, member(models, slice(200)), periods, [0], 0.005)) / 200
         for periods in (PERIODS, 1 / f[::-1])
     ]
     exact = ours(partial(js.diffuse_hv, frequencies=f, points=512), member(models, slice(64)), np.float64)[1]
-    table("Work", "jaxseis (µs a model)", "disba, 30 periods", "disba, 60 periods", "Median error")
+    table("Calculation", "jaxseis (µs per model)", "disba, 30 periods (µs)", "disba, 60 periods (µs)", "Median error")
     for dtype in (np.float32, np.float64):
         cost, found = ours(partial(js.diffuse_hv, frequencies=f), models, dtype)
         row(f"Diffuse-field H/V, {dtype.__name__}", cost, *peers, f"{np.median(np.abs(found[:64] / exact - 1)):.3%}")
@@ -176,7 +179,7 @@ def numpy_waveform_misfit(data, model, rise_time, incidence, size=2048):
 
 
 def waveform():
-    table("Work", "jaxseis (µs a model)", "NumPy loop (µs a model)", "Ratio", "Median difference")
+    table("Calculation", "jaxseis (µs per model)", "NumPy loop (µs per model)", "Speed-up", "Median difference")
     problem = prepare(EXAMPLES / "sh/site.toml").problem
     parameters = np.random.default_rng(0).random((MODELS, problem.layout.size))
     arrays = objective.build_objective(problem, objective.Variation(), np.float32, Accuracy.STANDARD)
@@ -202,7 +205,7 @@ def waveform():
 
 
 def basin():
-    """A whole stage at the finest level, from where the level before leaves off: the truth, smoothed."""
+    """Time one stage at the finest level. It starts from the smoothed true interface, as after the coarser level."""
     problem = prepare(DATA / "basin/basin.toml").solver.plan
     x, depth = np.loadtxt(DATA / "basin/true_interface.csv", delimiter=",", skiprows=1).reshape(-1, 2, 2).mean(axis=1).T
     search = LevelSearch(problem, problem.levels[2], level_grid(problem, 2, x, depth))
@@ -215,12 +218,13 @@ def basin():
     matrix = assemble(survey, 40, parameters * 0.15)[0]
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
     peer = 1e3 * seconds(lambda: splu(matrix, **options), 3)
-    table("Unknowns", "Distinct models", "jaxseis, set-up included (ms a model and frequency)", "SuperLU (ms)", "Ratio")
+    note("The times are for one model at one frequency. The time of jaxseis includes the set-up of the stage.")
+    table("Unknowns", "Distinct models", "jaxseis (ms)", "SuperLU (ms)", "Speed-up")
     row(matrix.shape[0], solved, cost, peer, peer / cost)
 
 
 def _split(models, layers):
-    """The same ground in more layers, no two alike, so that it rings as long and takes as long a transform."""
+    """Split the models into more, slightly different layers. The length of their transform then stays the same."""
     source = np.append(np.arange(layers - 1) * (models.vs.shape[1] - 1) // (layers - 1), models.vs.shape[1] - 1)
     split = jax.tree.map(lambda x: x[:, source], models)
     ripple = 1 + 0.002 * (-1) ** np.arange(layers)
@@ -228,20 +232,23 @@ def _split(models, layers):
 
 
 def layers():
-    """Layers count the half-space. Soil keeps its depth; the stacks with reversals grow deeper."""
+    """The half-space counts as a layer. The soils keep their depth, and the models with reversals grow deeper."""
     counts, periods = (5, 10, 20, 50), np.geomspace(0.02, 0.5, 30)
     kanto, series = damped(uniform_box(2048)), partial(js.receiver_function, times=TIMES, gauss=2.5, incidence=40.0)
     curves = partial(js.phase_velocity, periods=periods)
     work = [[(curves, soils(2048, n)), (curves, reversals(2048, n)), (series, _split(kanto, n))] for n in counts]
     # In turns, since a machine's speed drifts.
     costs = np.min([[[ours(*job, np.float32)[0] for job in jobs] for jobs in work] for _ in range(3)], axis=0)
-    table("Layers", *(x for name in ("Soil", "Reversals", "Receiver function") for x in (f"{name} (µs)", "A layer")))
+    note("Times are per model, in float32. Each ratio is the time per layer, relative to that at five layers.")
+    names = "Rayleigh, soil", "Rayleigh, with reversals", "Receiver function"
+    table("Layers", *(x for name in names for x in (f"{name} (µs)", "Ratio")))
     each = costs / np.array(counts)[:, None]
     for count, cost, ratio in zip(counts, costs, each / each[0], strict=True):
         row(count, *(x for pair in zip(cost, ratio, strict=True) for x in pair))
 
 
 def samples():
+    note("The times in µs are per model. The first call is for 1,024 models, and includes compilation.")
     table("Samples", "Dispersion (µs)", "First call (s)", "Receiver function (µs)", "First call (s)")
     models = jax.device_put(cast(damped(reversals(1024, 4), 10), np.float32))
     for count in (10, 100, 1000):

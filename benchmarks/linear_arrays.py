@@ -1,4 +1,4 @@
-"""How well the method "line" and its sigma do on random lines and noise. Run: python benchmarks/linear_arrays.py"""
+"""The accuracy of the method "line" on random lines and noise. Run: python benchmarks/linear_arrays.py"""
 
 import warnings
 
@@ -66,8 +66,8 @@ def main():
     for name, rows in groups.items():
         middle, worst = np.percentile(np.abs(error[rows]), [50, 95])
         print(
-            f"{name}: {rows.sum()} picks, {np.mean(sigma[rows] < 0.3):.0%} with a small sigma; error {middle:.1%} "
-            f"(median), {worst:.1%} (95 %); {np.mean(sigmas[rows] > 2):.1%} beyond 2 sigma"
+            f"{name}: {rows.sum()} picks, {np.mean(sigma[rows] < 0.3):.0%} with a small sigma. Median error "
+            f"{middle:.1%}, 95th percentile {worst:.1%}. {np.mean(sigmas[rows] > 2):.1%} are off by more than 2 sigma."
         )
 
 

@@ -1,10 +1,14 @@
 """Timing, pinning and printing, shared by the benchmarks. Nothing here imports JAX."""
 
 import os
+import platform
+import re
 import subprocess
 import sys
 import tempfile
+import textwrap
 import time
+from importlib.metadata import version
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -12,8 +16,21 @@ EXAMPLES = ROOT / "jaxseis/examples"
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 
+def describe_machine():
+    """The processor and the versions, which every timing must be quoted with."""
+    cpuinfo = Path("/proc/cpuinfo")
+    text = cpuinfo.read_text() if cpuinfo.is_file() else ""
+    name = found[1] if (found := re.search(r"model name\s*: (.*)", text)) else platform.machine()
+    vectors = ", with AVX-512" if "avx512f" in text else ", with AVX2" if "avx2" in text else ""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return (
+        f"Processor: {name}{vectors}. Cores: {cores}. System: {platform.system()}.\n"
+        f"Versions: jaxseis {version('jaxseis')}, JAX {version('jax')}, Python {platform.python_version()}."
+    )
+
+
 def seconds(function, repeats=5):
-    """The best of some calls, after one that compiles."""
+    """The shortest time of several calls, in s. A first call, which compiles, is not counted."""
     times = []
     for _ in range(repeats + 1):
         start = time.perf_counter()
@@ -42,8 +59,13 @@ def process(*arguments, cores=1, show=False, folder=ROOT, **variables):
         output.seek(0)
         text = output.read()
     if status:
-        sys.exit(f"{arguments} failed:\n{text[-3000:]}")
+        sys.exit(f"This command failed: python {' '.join(map(str, arguments))}\n{text[-3000:]}".rstrip())
     return elapsed, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), text.strip()
+
+
+def note(text):
+    """Print a paragraph that explains a table."""
+    print("\n" + textwrap.fill(text, 110), flush=True)
 
 
 def row(*cells):

@@ -41,14 +41,14 @@ def run_evodcinv(runs, population, generations):
 
 
 def _against_evodcinv(*sizes):
-    table("Runs × population × generations", "Cache", "jaxseis (s)", "evodcinv (s)", "Ratio")
+    table("Runs × population × generations", "Compilation cache", "jaxseis (s)", "evodcinv (s)", "Speed-up")
     command = ("-m", "benchmarks", "--here", "processes.run_evodcinv")
     process(*command, 1, 5, 2)  # so that Numba's cache is warm
     search = "search={{runs={}, population={}, generations={}}}".format(*sizes)
     with tempfile.TemporaryDirectory() as cache:
         ours = [invert(KANTO, DISPERSION_ONLY, search, cache=cache)[0] for _ in range(2)]
     peer = process(*command, *sizes)[0]
-    for name, cost in zip(("cold", "warm"), ours, strict=True):
+    for name, cost in zip(("empty", "filled"), ours, strict=True):
         row("{} × {:,} × {}".format(*sizes), name, cost, peer, peer / cost)
 
 
@@ -61,7 +61,7 @@ def million():
 
 
 def cores():
-    table("One core (µs a model)", "Two cores", "Ratio")
+    table("One core (µs per model)", "Two cores (µs per model)", "Speed-up")
     one, two = (
         float(
             process("-m", "benchmarks", "--here", "searches.generation", cores=n, JAX_NUM_CPU_DEVICES=str(n))[
@@ -85,7 +85,7 @@ def _cases():
 
 def cases():
     """With figures and report, on all cores."""
-    table("Case", "Cold cache (s)", "Warm cache (s)", "Peak memory (GB)")
+    table("Case", "Empty cache (s)", "Filled cache (s)", "Peak memory (GB)")
     for name, arguments in _cases().items():
         with tempfile.TemporaryDirectory() as cache:
             cold, warm = (invert(*arguments, cache=cache, cores=None, figures=True) for _ in range(2))
@@ -93,7 +93,7 @@ def cases():
 
 
 def _effective_curves(folder):
-    """Of two simulated gathers over velocity reversals, if JAXSEIS_FIELD_DATA is set."""
+    """The curves of two sets of simulated gathers over velocity reversals, if JAXSEIS_FIELD_DATA is set."""
     curves = {}
     for model in (2, 3) if "JAXSEIS_FIELD_DATA" in os.environ else ():
         shots = Path(os.environ["JAXSEIS_FIELD_DATA"], f"masw-synthetic/model_{model}").resolve().glob("*.su")
@@ -103,8 +103,8 @@ def _effective_curves(folder):
 
 
 def sampling(*names):
-    """With the layering unknown, figures and report, and a cold cache, on all cores."""
-    table("Case", "Time (s)", "Peak memory (GB)", "Models", "Converged", "Basement or Moho (km)")
+    """With the layering unknown, figures and report, and an empty cache, on all cores."""
+    table("Case", "Time (s)", "Peak memory (GB)", "Models evaluated", "Converged", "Basement or Moho depth (km)")
     shallow = EXAMPLES / "shallow/site.toml"
     configs = {"shallow, dispersion alone": [shallow, "data.2.weight=0"], "shallow": [shallow]} | _cases()
     with tempfile.TemporaryDirectory() as folder:
@@ -119,7 +119,7 @@ def sampling(*names):
 
 def populations():
     """On all cores, compilation included."""
-    table("Method", "Runs × population × generations", "Time (s)", "µs a model", "Peak memory (GB)")
+    table("Method", "Runs × population × generations", "Time (s)", "Time per model (µs)", "Peak memory (GB)")
     sizes = [("de", 1, population, 3) for population in (100, 10_000, 1_000_000)]
     for method, *size in [
         *sizes,

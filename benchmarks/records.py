@@ -1,4 +1,4 @@
-"""Processing beside ObsPy and hvsrpy, on synthetic noise."""
+"""Processing compared with ObsPy and hvsrpy, on synthetic noise."""
 
 import tracemalloc
 
@@ -49,14 +49,14 @@ def processing():
         ).mean_curve()
 
     table(
-        "Work, 30 min of record",
+        "Processing of 30 min of noise",
         "jaxseis (s)",
-        "Peer",
-        "Peer (s)",
-        "Ratio",
-        "Time at 10× the length",
-        "Memory added at 10× (MB)",
-        "Record added (MB)",
+        "Other code",
+        "Other code (s)",
+        "Speed-up",
+        "Relative time, 10× longer record",
+        "Extra working memory (MB)",
+        "Extra size of the record (MB)",
     )
     for name, make, function, peer_name, peer in (
         ("F-K, 10 stations, 10 bands, 101² grid", array, our_fk, "ObsPy", their_fk),

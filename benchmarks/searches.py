@@ -16,7 +16,7 @@ def arguments(**search):
 
 
 def per_model(call):
-    """Microseconds in the search's compiled generations."""
+    """The time per model in the compiled generations of a search, in µs."""
     parameters = call[4].first
     return (
         1e6
@@ -26,8 +26,8 @@ def per_model(call):
 
 
 def optimisers():
-    """The optimiser's own work is a generation whose cost is a sum of squares."""
-    table("Method", "Population", "Own work (µs a model)", "Whole generation (µs a model)", "Share")
+    """The overhead of an optimiser is the time of a generation whose misfit is only a sum of squares."""
+    table("Method", "Population", "Optimiser (µs per model)", "Whole generation (µs per model)", "Optimiser's share")
     for name in ("de", "ga", "hgsa"):
         for population in (4096, 65536, 1048576):
             call = method, _, room, _, runs, (_, block), clock = arguments(
@@ -47,5 +47,5 @@ def optimisers():
 
 
 def generation():
-    """Prints the microseconds a model, for the process that started this one."""
+    """Print the time per model in µs, for the parent process."""
     print(per_model(arguments(population=16384, runs=1, generations=4)))

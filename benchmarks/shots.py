@@ -1,6 +1,6 @@
-"""The transform of a gather beside swprocess's, on the same frequencies and trial velocities.
+"""The transform of a gather compared with swprocess, on the same frequencies and trial velocities.
 
-Both of ours are timed against its phase shift, since its own beamformer fails under NumPy 2.4.
+Both methods are timed against its phase-shift transform, because its beamformer fails under NumPy 2.4.
 """
 
 from functools import partial
@@ -25,7 +25,7 @@ def ours(traces, offsets, f, cylindrical):
 
 
 def transform():
-    table("Method", "Traces", "Ours (ms)", "swprocess (ms)", "Ratio", "Peaks differ (%, median)")
+    table("Method", "Traces", "jaxseis (ms)", "swprocess (ms)", "Speed-up", "Median difference of the peaks (%)")
     settings = {"fmin": 5, "fmax": 60}
     for name in ("phase shift", "cylindrical"):
         for count in (24, 240):

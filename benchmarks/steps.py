@@ -1,4 +1,4 @@
-"""Every kind of step, by a GPU's path or a CPU's."""
+"""Every kind of compiled step of the solvers, which can be traced with the GPU code or with the CPU code."""
 
 import tomllib
 from collections.abc import Callable
@@ -281,7 +281,7 @@ def runnable(name, platform, population=16, sites=2):
 
 
 def agreement(name):
-    """The share of the checked values that are the same by both paths, each beside the typical size of its array."""
+    """The share of values on which the GPU code and the CPU code agree, relative to the size of their array."""
     step = STEPS[name]
     results = (jax.tree.leaves(step.checked(jax.device_get(runnable(name, path)()))) for path in ("gpu", "cpu"))
     same = [

@@ -116,7 +116,7 @@ class Voronoi(NamedTuple):
 
 
 def by_jaxseis(observed, effective):
-    """Likewise."""
+    """The same quantities as ``by_bayesbay``, sampled to the given effective sample size."""
     points = {"period_s": PERIODS, "velocity_km_s": observed}
     problem = prepare_sampling({"data": [{"kind": "dispersion", "table": points, "visible": False}]}).problem
     prior, parameters, white = Voronoi(np.log([0.5, BOTTOM])), np.arange(2 * CELLS[1]), np.eye(len(PERIODS))
@@ -155,13 +155,20 @@ def against_bayesbay(chains=8, steps=100_000):
     between = time.perf_counter()
     ours = by_jaxseis(observed, diagnose(theirs).effective.min())
     seconds = between - began, time.perf_counter() - between
-    table("Sampler", "Time (s)", "Least effective size", "Median", "Greatest R-hat", "Times as long")
+    table(
+        "Sampler",
+        "Time (s)",
+        "Lowest effective sample size",
+        "Median effective sample size",
+        "Highest R-hat",
+        "Relative time",
+    )
     for name, draws, cost in zip(("bayesbay", "jaxseis"), (theirs, ours), seconds, strict=True):
         rhat, size, _ = diagnose(draws)
         row(name, cost, size.min(), np.median(size), rhat.max(), cost / seconds[1])
-    table("5, 50 and 95 %", "Cells", *(f"Vs at {depth:g} km" for depth in DEPTHS))
+    table("5th, 50th and 95th percentiles", "Number of cells", *(f"Vs at {depth:g} km (km/s)" for depth in DEPTHS))
     for name, draws in (("bayesbay", theirs), ("jaxseis", ours)):
         row(name, *(", ".join(f"{x:.3g}" for x in own) for own in np.percentile(draws, [5, 50, 95], axis=(1, 2)).T))
     errors = [x.var(axis=(1, 2)) / diagnose(x).bulk for x in (theirs, ours)]
     apart = (ours.mean(axis=(1, 2)) - theirs.mean(axis=(1, 2))) / np.sqrt(sum(errors))
-    row("The means differ, in standard errors", *(f"{x:.1f}" for x in apart))
+    row("Difference of the means, in standard errors", *(f"{x:.1f}" for x in apart))
