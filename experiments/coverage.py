@@ -1,4 +1,4 @@
-"""How often the noise study's 90 % interval holds the true basement depth, over truths drawn from the Kanto box.
+"""How often the noise study's 90 % interval contains the true bedrock depth, for models within the Kanto bounds.
 
 Usage: python -m experiments.coverage [NOISE [TRUTHS]], where NOISE is observed, best or bootstrap.
 """

@@ -1,4 +1,4 @@
-"""How often the 90 % intervals of ``sample`` hold the truth, at sites that are not from its prior, with no [model].
+"""How often the 90 % intervals of ``sample`` contain the true value, with no [model], at sites not from its prior.
 
 Usage: python -m experiments.intervals soils|measured|boreholes|basins|crusts|anisotropy [SEED [SITES [KEY=VALUE ...]]]
 """

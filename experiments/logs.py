@@ -1,4 +1,4 @@
-"""What a noisy log of the top 15 m adds to a Rayleigh curve, on measured profiles, and whether the intervals hold.
+"""What a noisy log of the top 15 m adds to a Rayleigh curve, on measured profiles, and the coverage of the intervals.
 
 Usage: python -m experiments.logs FOLDER [SITES [SEED [CASE ...]]], where FOLDER has sfba.csv and utah_wfcvm.csv, with
 the columns site, thickness_m and vs_m_s.

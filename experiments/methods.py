@@ -1,4 +1,4 @@
-"""How often one run ends within 1 % of the best misfit: each method at equal cost, and the default on other truths.
+"""How often one run ends within 1 % of the best misfit: each method at equal cost, and the default on other models.
 
 Other configurations may be given as arguments; the default search is then tried on those alone.
 """

@@ -2,7 +2,7 @@
 
 Usage: python -m experiments.roll_along FOLDER [MODES [SEED]]
 
-The soil thickens from 4 to 10 m; tests/roll_along.py describes the line. With MODES = 1 the shots hold only the
+The soil thickens from 4 to 10 m; tests/roll_along.py describes the line. With MODES = 1 the shots contain only the
 fundamental mode.
 """
 

@@ -1,4 +1,4 @@
-"""How safe the picks of ``masw`` are on hard synthetic gathers.
+"""How reliable the picks of ``masw`` are on difficult synthetic gathers.
 
     python -m experiments.shot_gathers [sites] [first seed]
 

@@ -19,7 +19,7 @@ from jaxseis.priors.basin_interface import BasinInterface
 from jaxseis.results.basin import Line
 
 _SOUNDING_POINTS = 25
-_BOREHOLE_ERROR = 0.01  # of its depth, and a tenth of that of max_depth
+_BOREHOLE_ERROR = 0.01  # a borehole's standard deviation is this fraction of (its depth + 0.1 max_depth)
 
 
 class Sounding(NamedTuple):
@@ -46,7 +46,7 @@ class BasinProblem:
     soundings: tuple[Sounding, ...]  # averaged onto few samples
 
     def identity(self) -> list[Any]:
-        """All that decides the problem, by which a checkpoint recognises it."""
+        """Everything that defines the problem. A checkpoint is recognised by these values."""
         return [vars(self.prior), self.line, [curve.identity() for _, curve in self.soundings]]
 
     @property
@@ -70,7 +70,7 @@ class BasinProblem:
         return 4 * max(round(span / max(wavelength / 5, span / (len(self.line.x) + 1) / 4) / 4), 2)
 
     def grid(self, basin: Basin, fineness: Fineness) -> Grid:
-        """For a diffuse field. Columns also follow the stations, since the interface has one depth in each."""
+        """The mesh for a diffuse field. Each column has one depth, so close stations make the columns narrower."""
         line, size = self.line, element_size(basin, self.line.frequencies[-1], fineness)
         spacing = np.ptp(line.x) / max(len(line.x) - 1, 1) * COARSE.per_wavelength / fineness.per_wavelength
         width = float(np.clip(spacing / 2, 0.6 * size, size))
@@ -82,18 +82,18 @@ def _sounding(prior: BasinInterface, curve: Dispersion) -> Sounding:
         if prior.wavefield != "diffuse":
             raise InputError('a dispersion curve in a basin needs wavefield = "diffuse"')
         if curve.site.x is None:
-            raise InputError('a dispersion curve in a basin needs its place, as in site=Site("A", x=0.5)')
+            raise InputError('a dispersion curve in a basin needs a position, as in site=Site("A", x=0.5)')
         if not prior.basin.x[0] <= curve.site.x <= prior.basin.x[1]:
-            raise InputError("x: it lies outside the section")
+            raise InputError("x: the position of the curve is outside the section")
     return Sounding(curve.site.x, curve.take(curve.order()).averaged(_SOUNDING_POINTS))
 
 
 def basin_problem(prior: BasinInterface, data: Sequence[Any]) -> BasinProblem:
-    """Join a prior and its data, and refuse what does not fit together."""
+    """Combine a prior and its data, and raise an InputError if they are not compatible."""
     lines, curves = [x.line for x in data if isinstance(x, HVLine)], [x for x in data if isinstance(x, Dispersion)]
     if len(lines) != 1 or len(curves) != len(data) - 1:
         kinds = ", ".join(item.kind for item in data)
-        raise InputError(f"data: a basin takes one H/V line, and perhaps dispersion curves; these are {kinds}")
+        raise InputError(f"data: a basin takes one H/V line and optional dispersion curves, but the data are {kinds}")
     problem = BasinProblem(prior, lines[0], tuple(_sounding(prior, curve) for curve in curves))
     check_stations(prior.basin, problem.line.x, problem.line.names)
     with located("at the ends of the searched ranges"):
@@ -102,9 +102,10 @@ def basin_problem(prior: BasinInterface, data: Sequence[Any]) -> BasinProblem:
     check_data((x.curve for x in problem.soundings), models[0]._replace(vs=np.concatenate([x.vs for x in models])))
     if prior.searched and not (any(depth > 0 for _, depth in prior.boreholes) or curves):
         warn(
-            "the sediment is searched with no borehole or dispersion curve to hold it. Depth trades off with velocity: "
-            "H/V gives little more than their ratio, so the depths rest on the ranges given"
+            "the sediment's properties are searched, but no borehole or dispersion curve constrains them. Depth trades "
+            "off with velocity, and H/V gives little more than their ratio. The depths therefore depend on the ranges "
+            "that you gave"
         )
     if prior.wavefield == "diffuse" and any(rock.q for rock in (prior.basin.bedrock, *prior.basin.layers)):
-        warn("q is not used under a diffuse field; how much lower and broader the peaks are is found from the data")
+        warn("q is not used under a diffuse field. The lowering and broadening of the peaks are estimated instead")
     return problem

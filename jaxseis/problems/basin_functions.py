@@ -39,7 +39,7 @@ class BasinFunctions:
 
     def model(self, x: Array, site: str | None = None) -> Array:
         if site is not None:
-            raise InputError("a basin has no sites; its model is the depth of each cell")
+            raise InputError("a basin has no sites, so do not give one. Its model is the bedrock depth in each cell")
         return x[:, : len(self._centres)] * self._problem.basin.max_depth
 
     def _offsets(self, x: Array) -> Array:

@@ -158,7 +158,7 @@ def flat_line(**basin):
     [
         ({"basin.sediment.vs": {"surface": 0.15, "exponent": [0.1, 0.3]}}, "trades off with velocity"),
         ({"basin.sediment.q": 20}, "q is not used"),
-        ({"search.population": 50}, "does without population"),
+        ({"search.population": 50}, "so it ignores population"),
         ({"basin.sediment.vs": 0.025}, "hours on these cores"),
     ],
 )

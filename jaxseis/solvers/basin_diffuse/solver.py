@@ -1,4 +1,4 @@
-"""The solver of a basin under a diffuse field: whether it can be run, and what it will cost."""
+"""The solver of a basin under a diffuse field, with its checks and its estimates of time and memory."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -24,12 +24,12 @@ from jaxseis.solvers.solver import Preview
 @dataclass(frozen=True)
 class BasinGaussNewton:
     problem: BasinProblem
-    runs: int = 3  # starts
+    runs: int = 3  # the number of starting models
     seed: int = 0
     smoothing: float = 1.0
 
     def describe(self) -> str:
-        return f"a diffuse field, by Gauss-Newton from {self.runs} starts in float64"
+        return f"diffuse wavefield, Gauss-Newton method from {self.runs} starting models in float64"
 
     def settings(self) -> dict[str, Any]:
         return {"method": "gauss-newton", "runs": self.runs, "seed": self.seed, "smoothing": self.smoothing}
@@ -41,7 +41,7 @@ class BasinGaussNewton:
         return run_time(operations=planned(self.problem, self.problem.basin).operations(self.runs))
 
     def memory(self) -> Memory:
-        """The host keeps every solution's derivatives."""
+        """The derivatives of every forward solution are kept in the host's memory."""
         grid = planned(self.problem, self.problem.basin).fine
         kept = 4 * self.problem.line.hv.size * grid.columns * (15 * self.runs + 30)
         return Memory(1e9 + kept, grid.solve_bytes())
@@ -68,7 +68,8 @@ def diffuse_solver(problem: BasinProblem, settings: BasinSearch) -> BasinGaussNe
     given = {key: getattr(settings, key) for key in settings.model_fields_set}
     solver = BasinGaussNewton(problem, **{key: given.pop(key) for key in ("runs", "seed", "smoothing") if key in given})
     if given:
-        warn(f"search: a diffuse inversion has no GA, so it does without {', '.join(sorted(given))}")
+        unused = ", ".join(sorted(given))
+        warn(f"search: a diffuse-field inversion does not use the genetic algorithm, so it ignores {unused}")
     basin, highest = problem.basin, problem.line.frequencies[-1]
     size = element_size(basin, highest, FINE)
     least = Memory(each_device=2e4 * (basin.max_depth / size) ** 2 * np.ptp(basin.x) / size)
@@ -77,6 +78,6 @@ def diffuse_solver(problem: BasinProblem, settings: BasinSearch) -> BasinGaussNe
     if (hours := solver.time().usual / 3600) > 1:
         warn(
             f"this will take roughly {hours:,.0f} hours on these cores. The cost grows steeply with the highest "
-            f"frequency, now {highest:.3g} Hz; about three times the lowest peak's is enough"
+            f"frequency, which is {highest:.3g} Hz. About three times the lowest peak frequency is enough"
         )
     return solver

@@ -45,7 +45,7 @@ class LevelPlan:
 
     @property
     def stops_early(self) -> bool:
-        """Whether a stage ends once it stalls, which it does unless the levels were asked for."""
+        """Whether a stage ends when its misfit stalls. Levels that the user gave always run in full."""
         return not self.settings.levels
 
     def in_cells(self, x: np.ndarray, cells: int) -> np.ndarray:

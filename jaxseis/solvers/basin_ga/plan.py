@@ -1,4 +1,4 @@
-"""Before a basin inversion: its levels, whether it can be run, and what it will cost."""
+"""The levels of a Rayleigh-wave basin inversion, with its checks and its estimates of time and memory."""
 
 import math
 from dataclasses import replace
@@ -14,7 +14,7 @@ from jaxseis.solvers.basin_ga.levels import Level, LevelPlan
 from jaxseis.solvers.basin_ga.stages import REACH, LevelSearch, level_grid
 from jaxseis.solvers.keys import BasinSearch
 
-# How long a stage that ends when it stalls usually lasts.
+# The usual number of generations in a stage that stops when the misfit stalls.
 _PACED_GENERATIONS = 30
 # Complex operations for each unit of the terms below, found by timing them against a dense inverse. They set the
 # estimate of the run time and the progress, and no result.
@@ -36,16 +36,18 @@ def memory_needed(plan: LevelPlan) -> Memory:
 def _check(plan: LevelPlan) -> None:
     for number, level in enumerate(plan.levels, 1):
         if level.max_frequency < (lowest := plan.line.frequencies[0]):
-            raise InputError(f"search.levels[{number}]: max_frequency is below the data, which start at {lowest:g} Hz")
+            raise InputError(
+                f"search.levels[{number}]: max_frequency is below the lowest frequency of the data, {lowest:g} Hz"
+            )
         if level.submodels > level.cells or not all(len(plan.submodel_line(level, s).x) for s in level.spans()):
             raise InputError(
-                f"search.levels[{number}]: one of its {level.submodels} submodels has no station; use fewer"
+                f"search.levels[{number}]: one of its {level.submodels} submodels has no station. Use fewer submodels"
             )
     check_memory(memory_needed(plan), "this inversion", TO_SAVE_MEMORY)
 
 
 def _stage_operations(plan: LevelPlan, number: int) -> float:
-    """The Green's matrix of a submodel's band, and the distinct trials, of which a short row of genes has fewer."""
+    """The operations for a submodel's Green's matrix and its distinct trial models. Few genes give fewer trials."""
     level = plan.levels[number]
     mesh, cells = plan.level_mesh(level), level.cells / level.submodels
     window, size = cells * mesh.per_cell, mesh.line_size
@@ -79,7 +81,7 @@ def _automatic_levels(plan: LevelPlan) -> tuple[Level, ...]:
     finest_columns = span / (basin.shortest_wavelength(top) / 5)  # the paper has 112
     levels = []
     for factor, share, parts, generations in ((1, 0.37, 2, 75), (2, 0.57, 3, 50), (4, 1.0, 4, 40)):
-        # Where the data start high, each band still takes its share of their frequencies.
+        # If the data start at a high frequency, each level still gets its share of the frequencies.
         highest = max(share * top, line.frequencies[math.ceil(share * 0.7 * len(line.frequencies)) - 1])
         level = Level(coarsest * factor, 4 * factor, float(highest), 1, 3, generations)
         wanted = max(round(parts * finest_columns / 112), 1)
@@ -87,7 +89,7 @@ def _automatic_levels(plan: LevelPlan) -> tuple[Level, ...]:
             level = level._replace(submodels=count)
             if all(len(plan.submodel_line(level, part).x) for part in level.spans()):
                 break
-        # Sweeps are for submodels to answer one another.
+        # Repeated sweeps let the submodels adjust to each other, so a single submodel needs only one.
         levels.append(level._replace(sweeps=1) if level.submodels == 1 else level)
     return tuple(levels)
 

@@ -37,7 +37,7 @@ def station_depths(plan: LevelPlan) -> np.ndarray:
 
 
 class FineSolver:
-    """ln(H/V) on the final mesh, and its derivatives. A polish and its appraisal ask again for what it has solved."""
+    """ln(H/V) and its derivatives on the final mesh. Solutions are cached, because the appraisal needs them again."""
 
     def __init__(self, plan: LevelPlan) -> None:
         self.plan, self._known = plan, dict[tuple, tuple[np.ndarray, np.ndarray]]()

@@ -23,7 +23,7 @@ from jaxseis.storage import hdf5
 
 @dataclass
 class _Run:
-    """``depths`` holds the interface of each level begun, and then that of the polish."""
+    """The state of one run. ``depths`` has the interface of each level that has begun, then the polished interface."""
 
     done: int = 0  # stages and rounds
     solved: int = 0
@@ -82,7 +82,7 @@ def _invert(plan: LevelPlan, monitor: Monitor, provenance: Provenance) -> BasinR
 
 
 def _final(solver: refine.FineSolver, run: _Run) -> tuple[float, np.ndarray, np.ndarray, float]:
-    """The misfit, depths and H/V of the polished interface, or of the GA's if that fits better; and the last misfit."""
+    """The misfit, depths and H/V of the best interface, before or after the polish, and the misfit after the polish."""
     plan = solver.plan
     known = plan.known_depths(plan.levels[-1].cells)
     candidates = []
@@ -102,18 +102,18 @@ def _appraised(
     warnings = []
     if polished[best] > misfits[best]:
         warnings.append(
-            f"the polish raised the misfit from {misfits[best]:.4g} to {polished[best]:.4g}, so the interface is the "
-            "GA's, unpolished and unsmoothed"
+            f"the polish raised the misfit from {misfits[best]:.4g} to {polished[best]:.4g}, so the result is the "
+            "interface from the genetic algorithm, without the polish or smoothing"
         )
     if deepest := int(np.sum(depths[best] > basin.max_depth - 0.01 * step)):
-        warnings.append(f"the interface ends on max_depth in {deepest} cells: the data do not hold it above that")
+        warnings.append(f"the interface reaches max_depth in {deepest} cells, so the bedrock may be deeper there")
     if (apart := np.sqrt(np.mean(depths.var(axis=0)))) > step:
-        warnings.append(f"the runs disagree: their depths differ by {apart:.3g} km (rms), which is more than a cell")
+        warnings.append(f"the runs disagree: their depths differ by {apart:.3g} km (rms), more than one depth step")
     found = cautions(warnings)
     if (error := np.nanmedian(np.abs(predictions[best] / plan.line.hv - 1))) > POOR_FIT:
         text = (
-            f"the best model misses the H/V by {error:.0%} (median); check the sediment's velocities, and for curves "
-            'of real noise set wavefield = "diffuse"'
+            f"the predicted H/V differs from the observed H/V by {error:.0%} (median). Check the velocities of the "
+            'sediment. For curves measured from ambient noise, set wavefield = "diffuse"'
         )
         found.append(Finding(UNRELIABLE if error > NO_FIT else CAUTION, text))
     level, stage, misfit = runs[best].history.T
@@ -142,9 +142,8 @@ class BasinGA:
     plan: LevelPlan
 
     def describe(self) -> str:
-        return (
-            f"{' then '.join(str(level.cells) for level in self.plan.levels)} cells in float64, with updates in float32"
-        )
+        cells = " then ".join(str(level.cells) for level in self.plan.levels)
+        return f"genetic algorithm on {cells} cells in float64, with updates in float32"
 
     def settings(self) -> dict[str, Any]:
         return {key: value for key, value in self.plan.settings if key != "levels"}

@@ -15,9 +15,9 @@ from jaxseis.solvers.basin_ga.levels import Level, LevelPlan
 
 # A level after the first searches this many steps either side of the interface that it starts from.
 REACH = 2
-# Of the stations' weights, as a share of the submodel's half-width.
+# The width of the stations' Gaussian weights, as a fraction of the submodel's half-width.
 _WEIGHT_WIDTH = 0.6
-# A paced stage ends when this many generations have lowered the misfit by less than this share.
+# A stage of an automatic level ends when this many generations have lowered the misfit by less than this fraction.
 _PATIENCE, _GAIN = 10, 0.02
 
 
@@ -30,10 +30,10 @@ class Grid(NamedTuple):
 
 
 def level_grid(plan: LevelPlan, number: int, x: np.ndarray, depth: np.ndarray) -> Grid:
-    """From the interface that the level before found, or at first from the stations' 1D depths.
+    """The grid around the previous level's interface. The first level starts from the stations' 1D depths.
 
-    That is smoothed first: a coarse grid renders a depth between two steps by alternating them, and ``REACH`` finer
-    steps would not undo the zigzag.
+    The interface is smoothed first. A coarse grid represents a depth between two steps by alternating them,
+    and ``REACH`` finer steps would not undo the zigzag.
     """
     depth = np.convolve(np.pad(depth, 2, mode="edge"), np.array([1, 4, 6, 4, 1]) / 16, "valid")
     level = plan.levels[number]
