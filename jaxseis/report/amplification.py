@@ -11,11 +11,16 @@ from jaxseis.report.style import BAND, BEST, Picture, label, legend_below, log_a
 from jaxseis.results.products import is_resolved
 from jaxseis.results.result import SiteResult
 
-_CAPTION = "Amplification of a vertical SH wave, smoothed where its overtones crowd; amplification.csv is not."
+_CAPTION = (
+    "Linear amplification of a vertically incident SH wave: the motion at the surface divided by the incident wave. "
+    "On outcropping rock this ratio is 2. The peak at the longest period is the fundamental resonance. Closely spaced "
+    "peaks at short periods are smoothed here, but not in amplification.csv."
+)
+_QUANTITY = "Surface motion / incident wave"
 
 
 def _without_overtones(periods: np.ndarray, curve: np.ndarray, site: SiteResult) -> np.ndarray:
-    """A mean in power, over a window that widens from nothing at the fundamental period to where peaks crowd."""
+    """Smooth the power with a window that is narrowest at the fundamental period, and widens where peaks crowd."""
     fundamental = site.products["fundamental period"].p50
     least = 0.03 if site.posterior else 1e-6  # percentiles of a sample are rough throughout
     width = np.clip(0.015 * (np.nan_to_num(fundamental) / periods - 1.5), least, 0.15)
@@ -37,12 +42,12 @@ def _panels_figure(sites: Sequence[SiteResult]) -> Figure:
             color=BAND,
             alpha=0.6,
             linewidth=0,
-            label="90 % interval" if site.posterior else "most acceptable models",
+            label="90 % interval" if site.posterior else "Range of most acceptable models",
         )
-        key, name = ("p50", "median") if site.posterior else ("best", "best model")
+        key, name = ("p50", "Median") if site.posterior else ("best", "Best model")
         panel.plot(table["period_s"], table[key], color=BEST, label=name)
         damping = "" if site.best.qs is not None else " (no damping)"
-        panel.set(xlabel="Period (s)", ylabel="Surface / incident SH", title=label(site.name, 28) + damping)
+        panel.set(xlabel="Period (s)", ylabel=_QUANTITY, title=label(site.name, 28) + damping)
         log_axis(panel, "x")
     axes[0].set_ylim(bottom=0)
     legend_below(figure, axes)
@@ -61,8 +66,8 @@ def _image_figure(sites: Sequence[SiteResult]) -> Figure:
     # Without damping a peak has any height.
     top = np.nanpercentile(values, 99.5)
     image = axes.pcolormesh(np.append(x, len(x)) - 0.5, edges, values, cmap="YlOrRd", vmax=top, rasterized=True)
-    figure.colorbar(image, ax=axes, label="Surface / incident SH", pad=0.01, extend="max")
-    title = "Median" if sites[0].posterior else "Best model"
+    figure.colorbar(image, ax=axes, label=_QUANTITY, pad=0.01, extend="max")
+    title = "Median amplification" if sites[0].posterior else "Amplification of the best model"
     axes.set(ylabel="Period (s)", title=title + " (no damping)" * (sites[0].best.qs is None))
     axes.grid(False)
     log_axis(axes, "y")
@@ -71,7 +76,7 @@ def _image_figure(sites: Sequence[SiteResult]) -> Figure:
 
 
 def amplification_pictures(sites: Sequence[SiteResult]) -> list[Picture]:
-    """Of the sites whose fundamental period is resolved; no figure if there are none."""
+    """The figure of the sites whose fundamental period is resolved, or no figure if there are none."""
     sites = [site for site in sites if is_resolved(site.product_table, "fundamental period")]
     draw = partial(_image_figure if len(sites) > PANELS else _panels_figure, sites)
     return [Picture("amplification", _CAPTION, draw)] if sites else []

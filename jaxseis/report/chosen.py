@@ -47,7 +47,9 @@ def slice_picture(name: str, result: Saved, depth: Any, given: Units | None = No
     deepest = min(survey.depth[-1], np.nan_to_num(survey.sites["reach_km"], nan=np.inf).max())
     if not len(depths) or depths.min() < 0 or depths.max() > deepest:
         limit = f"{number_text(deepest * given.scale, 3)} {given.length}"
-        raise InputError(f"the depth of a slice is from 0 to {limit}, as deep as any site is known; got {depth!r}")
+        raise InputError(
+            f"the depth of a slice must be from 0 to {limit}, the greatest depth resolved at any site; got {depth!r}"
+        )
     return Picture(name, slice_caption(survey), partial(slices_figure, survey, depths.tolist(), units))
 
 
@@ -60,7 +62,7 @@ def section_picture(
     form = "(latitude, longitude)" if layout.is_geographic else f"(x, y) in {given.length}"
     advice = f"each end of a section is {form}, and the sites are at {_extent(layout, given)}"
     if any(len(point) != 2 or (layout.is_geographic and abs(point[0]) > 90) for point in points):
-        raise InputError(f"no section from {start!r} to {end!r}: {advice}")
+        raise InputError(f"cannot draw a section from {start!r} to {end!r}: {advice}")
     if bottom is not None and not (len(_numbers(bottom)) == 1 and _numbers(bottom)[0] > 0):
         raise InputError(f"bottom is {bottom!r}; it must be a positive depth in {given.length}")
     trace = layout.trace(*(point[::-1] if layout.is_geographic else point / given.scale for point in points))
@@ -74,11 +76,11 @@ def section_picture(
 
 
 def chosen_parts(result: Saved, slices: Sequence[float], sections: Sequence[str], bottom: float | None) -> list[Part]:
-    """From a command's options, which are in the report's units. A section is four numbers with commas between."""
+    """The figures that a command's options ask for, in the report's units. A section is four numbers with commas."""
     units = Units(result.provenance.units)
     pictures = [slice_picture(f"slice_{n}", result, depth, units) for n, depth in enumerate(slices, 1)]
     for number, text in enumerate(sections, 1):
         if len(ends := _numbers(text.replace(",", " ").split()).tolist()) != 4:
             raise InputError(f"--section {text}: expected four numbers, as in 34.2,-118.6,33.1,-115.4")
         pictures.append(section_picture(f"section_{number}", result, ends[:2], ends[2:], bottom, units))
-    return [Part("Your slices and sections", [], [], pictures)] if pictures else []
+    return [Part("Requested slices and sections", [], [], pictures)] if pictures else []

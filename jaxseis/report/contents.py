@@ -1,4 +1,4 @@
-"""What is said of a result: its tables and figures, for the terminal, the files and the page alike."""
+"""The text, tables and figures of a result, which the terminal, the output files and the HTML report share."""
 
 from dataclasses import replace
 from functools import partial, singledispatch
@@ -15,11 +15,13 @@ from jaxseis.report.depth_law import with_depth_law
 from jaxseis.report.overview import images_parts, overview_pictures
 from jaxseis.report.parts import (
     PANELS,
+    SITES_CAPTION,
     Part,
     Shown,
     class_sentences,
     paged,
     product_tables,
+    renamed,
     shown,
     warnings_part,
     water_sentences,
@@ -35,6 +37,23 @@ from jaxseis.results.saved import Saved
 from jaxseis.results.survey import Survey, SurveyResult, columns_of, taken
 from jaxseis.results.survey_tables import survey_table
 from jaxseis.results.tables import model_table, shown_products
+
+_PROFILE = (
+    "Shear-wave velocity (Vs) against depth. The red line is the model that fits the data best. The pale blue lines "
+    "are acceptable models, which fit almost as well. The dashed lines are the limits of the search."
+)
+_FITS = (
+    "Observed data with their standard deviation (σ), and the prediction of the best model. The band covers the "
+    "predictions of the acceptable models. In a good fit, the prediction is within about one σ of most observations."
+)
+_CLOUDS = (
+    "Parameters of the acceptable models, in pairs. Large symbols mark the best model, and dashed rectangles are the "
+    "search bounds. A long, sloping cloud shows a trade-off. A cloud that touches its rectangle is limited by a bound."
+)
+_CONVERGENCE = (
+    "Misfit in each generation of the search, with one pair of lines for each run. The search has converged if the "
+    "dark lines level off at the same value. The dashed line is the misfit after the final local refinement."
+)
 
 
 def _layers(site: SiteResult, units: Units) -> Shown:
@@ -53,15 +72,25 @@ def _layers(site: SiteResult, units: Units) -> Shown:
         "layer": [str(number) + " (water)" * int(vs == 0) for number, vs in enumerate(best.vs, 1)],
         f"top {length}": plain(model_table(best)["top_km"]),
         f"thickness {length}": [*plain(best.thickness[:-1]), "∞"],
-        "acceptable thickness": [*spread("thickness")[:-1], ""],
+        "thickness (mean±s.d.)": [*spread("thickness")[:-1], ""],
         f"Vs {speed}": plain(best.vs),
-        "acceptable Vs": spread("vs"),
+        "Vs (mean±s.d.)": spread("vs"),
         f"Vp {speed}": plain(best.vp),
         "density (g/cm³)": plain(best.density, 1),
     }
     columns |= {} if site.xi is None else {"xi": plain(site.xi, 1)}
     rows = list(map(list, zip(*columns.values(), strict=True)))
-    return Shown(f"{site.name}: the best model", list(columns), rows, [True] * len(columns))
+    return Shown(
+        f"{site.name}: the best model, with the mean and standard deviation (s.d.) of the acceptable models",
+        list(columns),
+        rows,
+        [True] * len(columns),
+    )
+
+
+def _parameters(site: SiteResult, units: Units) -> Shown:
+    caption = f"{site.name}: search bounds, best value, and statistics of the acceptable models"
+    return shown(caption, renamed(site.parameters, low="lower_bound", high="upper_bound"), units)
 
 
 def _overview(sites: list[SiteResult], survey: Survey, units: Units) -> Shown:
@@ -77,7 +106,7 @@ def _overview(sites: list[SiteResult], survey: Survey, units: Units) -> Shown:
     }
     table: Table = {key: every[key] for key in ("site", "quality", "misfit") if key in every}
     table |= {key: column for key, column in values.items() if np.isfinite(column).any()}
-    return shown("The sites; a dash is a value that the data do not resolve", table, units)
+    return shown(SITES_CAPTION, table, units)
 
 
 def _headline(site: SiteResult, units: Units) -> list[str]:
@@ -92,27 +121,27 @@ def _headline(site: SiteResult, units: Units) -> list[str]:
     if name not in resolved:
         return [f"{sentence} in the best model, but the data do not resolve that depth."]
     spread = (
-        f"; most acceptable models put it between {low} and {high} {units.length}. That spread is no error bar: "
-        "other layers, bounds or sigmas can move the depth well outside it"
+        f". In most of the acceptable models it lies between {low} and {high} {units.length}. This range is not an "
+        "error bar: with other layers, bounds or data uncertainties the depth can lie well outside it"
     )
     return [f"{sentence}{spread * (low != high)}."]
 
 
 def _as_spread(table: Table) -> Table:
-    """Percentiles of acceptable models would be read as probabilities."""
-    names = {"p05": "most_from", "p50": "middle", "p95": "most_up_to"}
-    return {names.get(key, key): values for key, values in table.items()}
+    """Rename the percentiles of acceptable models, which a reader could mistake for probabilities."""
+    return renamed(table, p05="central_range_from", p50="middle_value", p95="central_range_to")
 
 
 def _layered(result: Result, units: Units) -> list[Part]:
     sites, many = [site.ground() for site in result.sites], len(result.sites) > 1
-    summary = f"Misfit {result.misfit:.4g}; {result.acceptable:,} distinct acceptable models"
-    summary += " (a sample)" * result.provenance.search["ensemble_is_sample"] + f" among {result.evaluations:,} tried."
+    summary = f"The misfit is {result.misfit:.4g}. The search evaluated {result.evaluations:,} models, and kept "
+    summary += "a sample of " * result.provenance.search["ensemble_is_sample"]
+    summary += f"{result.acceptable:,} distinct acceptable models."
     answer = [*(_headline(sites[0], units) if not many and len(sites[0].best.vs) > 1 else []), summary]
     if not many and "Moho depth" not in sites[0].products:
         answer += [UNRELIABLE_CLASS] if is_unreliable(sites[0]) else class_sentences(sites[0].products.classes)
     answer += water_sentences(result.sites, units)
-    answer.append("For intervals that allow for unknown noise and layering, run 'jaxseis sample'.")
+    answer.append("For credible intervals that allow for unknown noise and layering, run 'jaxseis sample'.")
     tables = ([_overview(sites, columns_of(result), units)] if many else []) + [
         _layers(site, units) for site in result.sites
     ]
@@ -121,8 +150,9 @@ def _layered(result: Result, units: Units) -> list[Part]:
     fit_rows |= {key: [getattr(fit, key) for _, fit in every_fit] for key in ("name", "kind", "weight", "misfit")}
     with_clouds = [site for site in sites if profiles.clouds(site.parameters)]
     meaning = (
-        "Acceptable models are all that the search met with a misfit near the least. Their spread shows trade-offs; it "
-        "is no probability, and is usually far narrower than the true uncertainty, which 'jaxseis sample' gives."
+        "Acceptable models are the models from the search whose misfit is close to the lowest misfit. Their spread "
+        "shows trade-offs between parameters. It is not a probability distribution, and is usually much narrower than "
+        "the true uncertainty. 'jaxseis sample' estimates that uncertainty."
     )
     overview, left = survey_pictures(columns_of(result), units) if many else ([], np.arange(1))
     unplaced = [sites[index] for index in left]
@@ -135,42 +165,39 @@ def _layered(result: Result, units: Units) -> list[Part]:
     products = [
         table
         for site in sites
-        for table in product_tables(site, "best and acceptable models", _as_spread(site.products.values), units)
+        for table in product_tables(
+            site, "best value, and the central range of the acceptable models", _as_spread(site.products.values), units
+        )
     ]
     parts = [
         Part(
-            "Answer",
+            "Summary",
             answer,
             tables,
-            overview
-            + paged("profile", "Vs against depth.", unplaced, 30, partial(profiles.profiles_figure, units=units)),
+            overview + paged("profile", _PROFILE, unplaced, 30, partial(profiles.profiles_figure, units=units)),
             verdict_of(sites),
             tables[:1] if many else products,
         ),
         *images_parts(sites, units),
         Part(
-            "Fits",
+            "Data fit",
             [],
-            [shown("Data sets", {key: np.array(values) for key, values in fit_rows.items()}, units)],
-            fits.fit_pictures("Observed and predicted data.", every_fit, units, fits.Names()),
+            [
+                shown(
+                    "Weight and misfit of each data set",
+                    {key: np.array(values) for key, values in fit_rows.items()},
+                    units,
+                )
+            ],
+            fits.fit_pictures(_FITS, every_fit, units, fits.Names()),
         ),
         Part(
             "Uncertainty",
             [meaning],
-            [shown(f"{site.name}: bounds, best value and acceptable models", site.parameters, units) for site in sites],
+            [_parameters(site, units) for site in sites],
             [
-                *paged(
-                    "parameters",
-                    "Acceptable models; large symbols are the best and rectangles the bounds.",
-                    with_clouds,
-                    PANELS,
-                    partial(profiles.clouds_figure, units=units),
-                ),
-                Picture(
-                    "convergence",
-                    "Misfit by generation, before the polish.",
-                    partial(profiles.convergence_figure, result),
-                ),
+                *paged("parameters", _CLOUDS, with_clouds, PANELS, partial(profiles.clouds_figure, units=units)),
+                Picture("convergence", _CONVERGENCE, partial(profiles.convergence_figure, result)),
             ],
         ),
     ]
@@ -185,7 +212,7 @@ def _layered(result: Result, units: Units) -> list[Part]:
         warnings_part(result.warnings),
         Part(
             "Site products",
-            ["Only those that the data resolve are shown; products.csv has all."],
+            ["Only the site products that the data resolve are shown. products.csv lists all of them."],
             products,
             amplification_pictures(sites),
         ),
@@ -194,7 +221,7 @@ def _layered(result: Result, units: Units) -> list[Part]:
 
 @singledispatch
 def contents(result: Saved) -> list[Part]:
-    """The parts of a result's report. The first is the answer."""
+    """The parts of a result's report. The first is the summary."""
     raise TypeError(f"{type(result).__name__} has no report")
 
 

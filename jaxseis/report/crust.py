@@ -1,4 +1,4 @@
-"""What is said and drawn of a posterior that has a crust and a mantle, or radial anisotropy."""
+"""The text and the figure for a posterior that has a crust and a mantle, or radial anisotropy."""
 
 from collections.abc import Mapping
 
@@ -27,12 +27,12 @@ def _value(product: Product, units: Units) -> str:
     unit, scale = units.convert(product.unit)
     values = (x * scale for x in (product.p05, product.p50, product.p95))
     low, middle, high = (number_text(x, 3) if x >= 10 else f"{x:.2f}" for x in values)
-    return f"{f'{middle} {unit}'.strip()} (90 %: {low} to {high})"
+    return f"{f'{middle} {unit}'.strip()} (90 % interval: {low} to {high})"
 
 
 def _anisotropy(product: Product, where: str, units: Units) -> str:
     if product.p05 <= 1 <= product.p95:
-        meaning = "the data do not require any"
+        meaning = "the data do not require anisotropy"
     else:
         meaning = f"Vsh is {100 * abs(product.p50**0.5 - 1):.1f} % {'above' if product.p50 > 1 else 'below'} Vsv"
     return f"The radial anisotropy{where} is ξ = {_value(product, units)}, so {meaning}."

@@ -24,10 +24,10 @@ _REJECTED = "#e69f00"
 def _draw_ratio(axes: Axes, curve: Curve) -> None:
     f, mean, sigma = curve.table.values()
     windows, used, peak = (curve.evidence[key] for key in ("windows", "used", "peak"))
-    for rows, colour, name in ((~used, _REJECTED, "left out"), (used, BAND, "windows")):
+    for rows, colour, name in ((~used, _REJECTED, "Rejected windows"), (used, BAND, "Accepted windows")):
         if rows.any():
             axes.plot(f, windows[rows].T, color=colour, linewidth=0.5, alpha=0.7, rasterized=True)[0].set_label(name)
-    axes.plot(f, mean, color=DATA, linewidth=1.8, label="geometric mean ± σ")
+    axes.plot(f, mean, color=DATA, linewidth=1.8, label="Geometric mean ± σ")
     axes.plot(f, mean[:, None] * np.exp(np.outer(sigma, [-1, 1])), "--", color=DATA, linewidth=0.8)
     if peak:
         axes.axvspan(
@@ -36,9 +36,9 @@ def _draw_ratio(axes: Axes, curve: Curve) -> None:
             alpha=0.12,
             linewidth=0,
         )
-        axes.plot(peak.frequency, peak.amplitude, "o", color=BEST, label="peak, and the windows' scatter")
+        axes.plot(peak.frequency, peak.amplitude, "o", color=BEST, label="Peak, with its scatter")
     for number, frequency in enumerate(curve.settings.get("machinery_hz", ())):
-        axes.axvline(frequency, color=SECOND, linestyle=":", label=None if number else "machinery, taken out")
+        axes.axvline(frequency, color=SECOND, linestyle=":", label=None if number else "Machinery noise (removed)")
     title = label(curve.evidence["station"], 20) + (f": {peak.frequency:.3g} Hz" if peak else "")
     axes.set(
         xlabel="Frequency (Hz)",
@@ -57,7 +57,7 @@ def _draw_azimuths(axes: Axes, curve: Curve) -> None:
     angles, values = np.append(table["azimuth_deg"][:: len(f)], 180), np.append(table["hv"], table["hv"][: len(f)])
     mesh = axes.pcolormesh(f, angles, values.reshape(-1, len(f)), shading="gouraud", cmap="viridis", rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label="H/V")
-    axes.set(xlabel="Frequency (Hz)", ylabel="Azimuth (°)", title="By azimuth", yticks=range(0, 181, 45))
+    axes.set(xlabel="Frequency (Hz)", ylabel="Azimuth (°)", title="H/V by azimuth", yticks=range(0, 181, 45))
     log_axis(axes, "x")
 
 
@@ -95,9 +95,13 @@ def _receiver_functions(curve: Curve) -> Figure:
         top.fill_between(
             time, mean - sigma, mean + sigma, color=BAND, alpha=0.6 / len(rays), linewidth=0, label="_" * number + "± σ"
         )
-        colour, name = (CYCLE[number % len(CYCLE)], f"{ray:.3f} s/km") if len(rays) > 1 else (BEST, response)
+        colour, name = (
+            (CYCLE[number % len(CYCLE)], f"{ray:.3f} s/km")
+            if len(rays) > 1
+            else (BEST, response[0].upper() + response[1:])
+        )
         top.plot(time, mean, color=colour, label=name if number < len(CYCLE) else "_", zorder=3)
-    top.plot(time, across, color=LIMIT, linewidth=1, label="transverse")
+    top.plot(time, across, color=LIMIT, linewidth=1, label="Transverse")
     title = f"{label(curve.evidence['station'], 20)}: {curve.findings[0]}"
     top.set(xlabel=after, ylabel=components.labels()[1], xlim=(time[0], time[-1]))
     top.set_title(title, loc="left")
@@ -111,9 +115,9 @@ def _receiver_functions(curve: Curve) -> Figure:
         _draw_wiggle(axes["transverse"], row, event, event.transverse / size)
     axes["records"].axvline(0, color=BEST, linewidth=0.8)
     titles = (
-        f"Records: {source}, and {response} in blue",
+        f"Records: {source} (black), {response} (blue)",
         f"Receiver functions: {response}",
-        "Transverse, to the same scale",
+        "Transverse, on the same scale",
     )
     for key, title in zip(layout[1], titles, strict=True):
         limits = (min(event.time[0] for event in events), time[-1])
@@ -132,8 +136,10 @@ def _draw_line_spectra(axes: Axes, curve: Curve) -> None:
     power /= np.maximum(power.max(axis=1, keepdims=True), 0.2 * power.max())
     axes.pcolormesh(fit.apparent / 1000, grid, power, cmap="Greys", shading="nearest", rasterized=True)
     edge = np.where(np.isin(grid, curve.table["frequency_hz"]), fit.wavenumber / 1000, np.nan)
-    axes.plot(np.r_[-edge, np.nan, edge], np.r_[grid, np.nan, grid], color=BEST, linewidth=0.8, label="edge")
-    axes.set(xlabel="Wavenumber along the line (rad/m)", ylabel="Frequency (Hz)", title="Power of the noise")
+    axes.plot(
+        np.r_[-edge, np.nan, edge], np.r_[grid, np.nan, grid], color=BEST, linewidth=0.8, label="Estimated wavenumber"
+    )
+    axes.set(xlabel="Wavenumber along the line (rad/m)", ylabel="Frequency (Hz)", title="Ambient noise power")
     axes.set_ylim(grid[0], min(grid[-1], 1.3 * curve.table["frequency_hz"][-1]))
     axes.grid(False)
 
@@ -151,7 +157,7 @@ def _dispersion(curve: Curve) -> Figure:
             "o",
             color=CYCLE[number % len(CYCLE)],
             fillstyle="none",
-            label=f"curve {number + 1}",
+            label=f"Input curve {number + 1}",
         )
     if "picks" in evidence:
         grid, picks = evidence["frequencies"], evidence["picks"][:, spread_sample(evidence["picks"].shape[1], 200)]
@@ -161,11 +167,11 @@ def _dispersion(curve: Curve) -> Figure:
             ".",
             color=BAND,
             markersize=2.5,
-            label="each frequency" if curve.settings["method"] == "line" else "windows",
+            label="Single frequencies" if curve.settings["method"] == "line" else "Single windows",
             rasterized=True,
         )
         for k, style, name in zip(
-            evidence["wavenumbers"], ("--", ":"), ("resolution limit", "aliasing limit"), strict=True
+            evidence["wavenumbers"], ("--", ":"), ("Resolution limit", "Aliasing limit"), strict=True
         ):
             main.plot(grid, 2 * np.pi * grid / k, style, color=LIMIT, label=name)
         east, north = 1000 * evidence["xy"].T
@@ -186,13 +192,13 @@ def _dispersion(curve: Curve) -> Figure:
             ".",
             color=BAND,
             markersize=2.5,
-            label="pairs",
+            label="Station pairs",
         )
-        axes[2].plot(x := np.linspace(0, kr.max(), 400), j0(x), color=BEST, label="J₀")
+        axes[2].plot(x := np.linspace(0, kr.max(), 400), j0(x), color=BEST, label="Bessel function J₀")
         axes[2].set(xlabel="Wavenumber × distance", ylabel="SPAC coefficient")
     elif "line" in evidence:
         _draw_line_spectra(axes[2], curve)
-    name = "upper bound" if curve.settings.get("direction_unknown") and "coefficients" not in evidence else "mean"
+    name = "Upper bound" if curve.settings.get("direction_unknown") and "coefficients" not in evidence else "Mean"
     name += "" if sigma is None else " ± σ"
     main.errorbar(f, velocity, sigma, fmt="o", color=BEST, markersize=3, elinewidth=0.8, label=name, zorder=5)
     quantity = f"{curve.settings.get('wave', 'rayleigh').title()} {curve.settings.get('velocity', 'phase')} velocity"

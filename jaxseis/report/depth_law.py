@@ -1,4 +1,4 @@
-"""What is said of depths that were calibrated on boreholes: the law, its cross-validation, and its figure."""
+"""The report of depths that were calibrated on boreholes: the power law, its cross-validation, and its figure."""
 
 from functools import partial
 
@@ -22,23 +22,25 @@ def law_sentences(law: DepthLaw, units: Units) -> list[str]:
     used, f0 = np.sum(~outliers), holes["f0_hz"][~outliers]
     span = " to ".join(dict.fromkeys(f"{x:.3g}" for x in (f0.min(), f0.max())))
     sentences = [
-        f"Depth = {number_text(law.a * units.scale, 3)} {units.length} × f₀^{law.b:.2f}, from {used:,} "
-        f"borehole{'s' * int(used > 1)} with f₀ of {span} Hz"
-        + f"; {outliers.sum():,} more did not follow it." * bool(outliers.any())
-        + "." * (not outliers.any())
+        f"Depth = {number_text(law.a * units.scale, 3)} {units.length} × f₀^{law.b:.2f}. This power law was fitted to "
+        f"{used:,} borehole{'s' * int(used > 1)} with f₀ of {span} Hz."
+        + f" Boreholes that were excluded as outliers: {outliers.sum():,}."
+        * bool(outliers.any())
     ]
     if np.isfinite(law.vs_exponent):
         sentences.append(
-            f"By the quarter-wavelength rule, that is Vs = {number_text(law.vs_at_1_m * units.scale, 3)} {units.speed} "
-            f"× (z / 1 m)^{law.vs_exponent:.2f}."
+            "By the quarter-wavelength rule, the law corresponds to the profile "
+            f"Vs = {number_text(law.vs_at_1_m * units.scale, 3)} {units.speed} × (z / 1 m)^{law.vs_exponent:.2f}, "
+            "where z is depth."
         )
     if np.isnan(law.median_error):
-        return [*sentences, "The boreholes are too few to measure the scatter between sites, or to cross-validate."]
+        return [*sentences, "There are too few boreholes to estimate the scatter between sites, or to cross-validate."]
     return [
         *sentences,
-        f"At a typical f₀ the depths scatter by {100 * law.scatter:.0f} % between sites; the intervals include that.",
-        f"With each borehole left out in turn, the median error is {100 * law.median_error:.1f} %, and the 90 % "
-        f"intervals hold {round(law.coverage * len(outliers)):,} of the {len(outliers):,} drilled depths "
+        f"At a typical f₀, depths scatter by {100 * law.scatter:.0f} % between sites. The intervals include this "
+        "scatter.",
+        f"When each borehole is predicted from the others, the median error is {100 * law.median_error:.1f} %. The "
+        f"90 % intervals contain {round(law.coverage * len(outliers)):,} of the {len(outliers):,} drilled depths "
         f"({100 * law.coverage:.0f} %).",
     ]
 
@@ -59,18 +61,18 @@ def _law_figure(law: DepthLaw, sites: Table, units: Units) -> Figure:
         low, high = (holes[key] / holes["depth_km"] for key in ("depth_low_km", "depth_high_km"))
         axes[1].vlines(f0, low, high, color=BAND, linewidth=2)
         axes[1].axhline(1, color=SECOND)
-        axes[1].set(ylabel="Drilled depth / predicted depth", title="Each borehole left out in turn")
+        axes[1].set(ylabel="Drilled depth / predicted depth", title="Leave-one-out cross-validation")
         values.append(holes["borehole_depth_km"] / holes["depth_km"])
     for panel, y in zip(axes, values, strict=True):
         panel.plot(f0[~outlier], y[~outlier], "o", color=DATA, markersize=3, label="Borehole")
         if outlier.any():
-            panel.plot(f0[outlier], y[outlier], "X", color=BEST, label="Borehole left out of the law")
+            panel.plot(f0[outlier], y[outlier], "X", color=BEST, label="Outlier (excluded)")
         panel.set_xlabel("Observed f₀ (Hz)")
         log_axis(panel, "x")
         log_axis(panel, "y")
     for row in np.flatnonzero(outlier)[:_NAMED_OUTLIERS]:
         main.annotate(label(holes["site"][row], 12), (f0[row], drilled[row]), (5, 3), textcoords="offset points")
-    main.set(ylabel=units.depth_label, title="Depth of the bedrock")
+    main.set(ylabel=units.depth_label, title="Bedrock depth")
     legend_below(figure, axes)
     return figure
 
@@ -92,19 +94,23 @@ def _depths(sites: Table, units: Units) -> Shown:
         ]
         for row in rows[:_MOST_ROWS]
     ]
-    caption = "The depth of the bedrock" + f" at {len(cells)} of the sites; sites.csv has all" * (
-        len(cells) < len(rows)
-    )
-    headings = ["site", "quality", "f₀ (Hz)", f"depth ({units.length})", "90% interval"]
+    caption = "Bedrock depth" + f" at {len(cells)} of the sites (all are in sites.csv)" * (len(cells) < len(rows))
+    headings = ["site", "quality", "f₀ (Hz)", f"depth ({units.length})", "90 % interval"]
     return Shown(caption, headings, cells, [False, False, True, True, True])
 
 
 def with_depth_law(parts: list[Part], result: Result, units: Units) -> list[Part]:
-    """The ``parts`` of a posterior, with the law as their answer if the result has one. It then has no chains."""
+    """The ``parts`` of a posterior, with the law as their summary if the result has one. It then has no chains."""
     if not (law := result.depth_law):
         return parts
     (answer, *others), sites = parts, survey_table(columns_of(result))
-    caption = "Depth against f₀. The prediction follows the power law, but may bend where the boreholes ask for it."
+    caption = (
+        "Bedrock depth against the resonance frequency f₀. To read off the depth at a new site, find its f₀ on the "
+        "blue line; the band is the 90 % interval. The line bends away from the power law where the boreholes require "
+        "it."
+    )
+    if np.isfinite(law.median_error):
+        caption += " On the right, each borehole is predicted from the others. About 90 % should lie within their bars."
     picture, depths = Picture("depth_law", caption, partial(_law_figure, law, sites, units)), _depths(sites, units)
     answer = answer._replace(
         sentences=law_sentences(law, units),
@@ -114,8 +120,8 @@ def with_depth_law(parts: list[Part], result: Result, units: Units) -> list[Part
     )
     holes = {key: x[:_MOST_ROWS] for key, x in law.boreholes.items()}
     tables = [
-        shown("The shared values of the layers; each site's Vs is theirs times its vs_factor", law.shared, units),
-        shown("Each borehole as the others predict it, with the 90 % interval", holes, units),
+        shown("Layer properties shared by all sites (each site multiplies Vs by its vs_factor)", law.shared, units),
+        shown("Depth at each borehole as predicted from the other boreholes, with the 90 % interval", holes, units),
     ]
     parts = [answer, Part("Calibration", [], tables, []), *(part for part in others if part.title != "Convergence")]
     left_out = _REPEATING * (len(sites["site"]) > PANELS)

@@ -36,7 +36,7 @@ def draw_layout(axes: Axes, image: DispersionImage, units: Units = _METRES) -> N
     scale = units.scale / 1000
     if not image.shots.any():  # noise correlations
         distances = scale * image.receivers.ravel()
-        axes.plot(distances, 0 * distances, "|", color=SECOND, markersize=9, label="Pairs of stations")
+        axes.plot(distances, 0 * distances, "|", color=SECOND, markersize=9, label="Station pairs")
         axes.set(xlabel=f"Distance between stations ({units.length})", xlim=(0, None), yticks=[])
         return
     for row, (source, x) in enumerate(zip(scale * image.sources, scale * image.receivers, strict=True)):
@@ -45,4 +45,4 @@ def draw_layout(axes: Axes, image: DispersionImage, units: Units = _METRES) -> N
         axes.plot(source, row, "*", color=BEST, markersize=9, label=f"{hide}Source")
     rows = spread_sample(len(image.sources), 8)
     axes.set_yticks(rows, [f"{count} shot{'s' * (count > 1)}" for count in image.shots[rows].tolist()])
-    axes.set(xlabel=f"Along the line ({units.length})", ylim=(len(image.sources) - 0.4, -0.6))
+    axes.set(xlabel=f"Position along the line ({units.length})", ylim=(len(image.sources) - 0.4, -0.6))

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from jaxseis.core.units import Units, number_text
 from jaxseis.data.kinds import KINDS
-from jaxseis.report.logs import draw_log_fit
+from jaxseis.report.logs import WITH_ERRORS, draw_log_fit
 from jaxseis.report.parts import PANELS, paged
 from jaxseis.report.style import (
     BAND,
@@ -42,10 +42,13 @@ def fit_table(fit: Fit) -> Table:
 
 
 class Names(NamedTuple):
-    """Of a fit's band and line. The band ``noise_low`` to ``noise_high`` of its details, if any, lies behind them."""
+    """Legend entries of a fit's band and line. A wider band, ``noise_low`` to ``noise_high``, may lie behind them."""
 
-    band: str = "acceptable models"
-    line: str = "best model"
+    band: str = "Acceptable models"
+    line: str = "Best model"
+
+
+POSTERIOR_NAMES = Names("Predicted 90 % interval", "Median prediction")
 
 
 def _draw_rings(axes: Axes, fit: Fit, units: Units, names: Names) -> None:
@@ -61,8 +64,8 @@ def _draw_rings(axes: Axes, fit: Fit, units: Units, names: Names) -> None:
             axes.plot(fit.x[own], fit.reference[own], "--", color=colour, linewidth=0.8)
         bars: dict[str, Any] = {"elinewidth": 0.5, "markersize": 2.5, "label": name}
         axes.errorbar(fit.x[own], fit.observed[own], fit.sigma[own], fmt="o", color=colour, **bars)
-    title = f"lines: {names.line}" if np.isfinite(fit.predicted).any() else f"bands: {names.band}"
-    title += "; dashes: reference" * (fit.reference is not None)
+    title = f"Lines: {names.line.lower()}" if np.isfinite(fit.predicted).any() else f"Bands: {names.band.lower()}"
+    title += "; dashed: reference" * (fit.reference is not None)
     title += f"; {len(shown)} of {len(every)} distances" * (len(shown) < len(every))
     axes.legend(title=title, ncols=3, loc="upper center", fontsize=7, title_fontsize=7, columnspacing=0.8)
     axes.set(ylim=(-0.65, 1.6), yticks=[-0.5, 0, 0.5, 1])
@@ -88,26 +91,26 @@ def _draw_curves(axes: Axes, fit: Fit, units: Units, names: Names) -> None:
         axes.bar(x, high - low, 0.5, low, color=BAND, alpha=0.6, label=names.band)
         axes.plot([-0.25, 0.25], predicted.repeat(2), color=BEST, label=names.line)
         if fit.reference is not None:
-            axes.plot([-0.25, 0.25], scale * fit.reference.repeat(2), "--", color=REFERENCE, label="reference")
+            axes.plot([-0.25, 0.25], scale * fit.reference.repeat(2), "--", color=REFERENCE, label="Reference model")
         axes.set(xlim=(-1, 1), xticks=[])
         axes.use_sticky_edges = False
     for index, mode in enumerate(np.unique(modes) if len(x) > 1 else []):
         own, hide = modes == mode, "_" * bool(index)
         if "noise_low" in fit.details:
             edges = (scale * fit.details[key][own] for key in ("noise_low", "noise_high"))
-            axes.fill_between(
-                x[own], *edges, color=BAND, alpha=0.25, linewidth=0, label=f"{hide}with the data's errors"
-            )
+            axes.fill_between(x[own], *edges, color=BAND, alpha=0.25, linewidth=0, label=hide + WITH_ERRORS)
         axes.fill_between(x[own], low[own], high[own], color=BAND, alpha=0.6, linewidth=0, label=hide + names.band)
         if np.isfinite(predicted).any():
             axes.plot(x[own], predicted[own], color=BEST, zorder=4, label=hide + names.line)
         if fit.reference is not None:
-            axes.plot(x[own], scale * fit.reference[own], "--", color=REFERENCE, zorder=4, label=f"{hide}reference")
+            axes.plot(
+                x[own], scale * fit.reference[own], "--", color=REFERENCE, zorder=4, label=f"{hide}Reference model"
+            )
     if look.style != "line" or len(x) == 1:
         bars: dict[str, Any] = {"elinewidth": 0.6, "ecolor": LIMIT, "markersize": 3 if len(x) < 100 else 1.8}
-        axes.errorbar(x, observed, over - observed, fmt="o", color=DATA, label="observed ± σ", **bars)
+        axes.errorbar(x, observed, over - observed, fmt="o", color=DATA, label="Observed ± σ", **bars)
     else:
-        axes.plot(x, observed, color=DATA, linewidth=0.9, label="observed" + " ± σ" * bool(look.columns[2]))
+        axes.plot(x, observed, color=DATA, linewidth=0.9, label="Observed" + " ± σ" * bool(look.columns[2]))
         if look.columns[2]:
             axes.fill_between(x, under, over, color=LIMIT, alpha=0.2, linewidth=0)
     for name, time in zip(("t1", "t2", "t3"), fit.details.get("picks", ()), strict=False):
@@ -162,9 +165,9 @@ def values_figure(fits: Sequence[tuple[str, Fit]], units: Units, names: Names) -
     axes.bar(x, high - low, 0.7, low, color=BAND, alpha=0.6, label=names.band)
     axes.hlines(predicted, x - 0.35, x + 0.35, color=BEST, label=names.line)
     if references := [(place, fit.reference[0]) for place, (_, fit) in enumerate(fits) if fit.reference is not None]:
-        axes.plot(*(np.array(references) * [1, scale]).T, "x", color=REFERENCE, label="reference")
+        axes.plot(*(np.array(references) * [1, scale]).T, "x", color=REFERENCE, label="Reference model")
     bars: dict[str, Any] = {"elinewidth": 0.6, "ecolor": LIMIT, "markersize": 3 if len(x) < 100 else 1.5}
-    axes.errorbar(x, observed, sigma, fmt="o", color=DATA, label="observed ± σ", **bars)
+    axes.errorbar(x, observed, sigma, fmt="o", color=DATA, label="Observed ± σ", **bars)
     axes.set_ylabel(_y_label(fits[0][1], unit))
     axes.use_sticky_edges = False
     log_axis(axes, "y")
@@ -174,7 +177,7 @@ def values_figure(fits: Sequence[tuple[str, Fit]], units: Units, names: Names) -
 
 
 def fit_pictures(caption: str, fits: Sequence[tuple[str, Fit]], units: Units, names: Names) -> list[Picture]:
-    """A panel for each, but that many single values share one."""
+    """Each fit gets a panel, except that many data sets of a single value share one figure."""
     single = [KINDS[fit.kind].look.style == "one value" for _, fit in fits]
     shared = [item for item, alone in zip(fits, single, strict=True) if alone and sum(single) > PANELS]
     others = [item for item, alone in zip(fits, single, strict=True) if not (alone and shared)]

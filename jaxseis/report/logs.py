@@ -11,6 +11,7 @@ from jaxseis.data.log import ends
 from jaxseis.report.style import BAND, BEST, CYCLE, DATA, LIMIT, REFERENCE
 from jaxseis.results.result import Fit
 
+WITH_ERRORS = "Including data errors"
 _MOST_BARS = 60  # a log of more samples is drawn without its error bars
 _GAP = 2.5  # a line joins points that are less than this many of their usual steps apart
 
@@ -39,7 +40,7 @@ def draw_log_fit(axes: Axes, fit: Fit, units: Units, band: str, line: str) -> No
     """``band`` and ``line`` name the range of the predictions and the one that is drawn."""
     bands = [(fit.low, fit.high, 0.6, band)]
     if "noise_low" in fit.details:
-        bands.insert(0, (fit.details["noise_low"], fit.details["noise_high"], 0.25, "with the data's errors"))
+        bands.insert(0, (fit.details["noise_low"], fit.details["noise_high"], 0.25, WITH_ERRORS))
     sparse = len(fit.x) <= _MOST_BARS and not fit.details["thicknesses"].all()
     for low, high, alpha, name in bands:
         (left, depths), right = _line(fit, low, units), _line(fit, high, units)[0]
@@ -50,8 +51,8 @@ def draw_log_fit(axes: Axes, fit: Fit, units: Units, band: str, line: str) -> No
     if np.isfinite(fit.predicted).any():
         axes.plot(*_line(fit, fit.predicted, units), color=BEST, label=line, **marks)
     if fit.reference is not None:
-        axes.plot(*_line(fit, fit.reference, units), "--", color=REFERENCE, label="reference", **marks)
-    _draw_observed(axes, fit, units, DATA, "observed")
+        axes.plot(*_line(fit, fit.reference, units), "--", color=REFERENCE, label="Reference model", **marks)
+    _draw_observed(axes, fit, units, DATA, "Observed")
     axes.set(xlabel=f"{fit.details['velocity']} ({units.speed})", ylabel=units.depth_label)
     axes.set_ylim(1.04 * max(ends(fit)[1].max(), 1e-3) * units.scale, 0)
 
@@ -68,7 +69,7 @@ def logged_bottom(fits: Sequence[Fit]) -> float:
 def draw_vs_logs(axes: Axes, fits: Sequence[Fit], units: Units) -> None:
     """Axes whose limits are set already are widened to hold the logs."""
     for number, fit in enumerate(_of_vs(fits)):
-        _draw_observed(axes, fit, units, CYCLE[4], "_" * bool(number) + "fitted log")
+        _draw_observed(axes, fit, units, CYCLE[4], "_" * bool(number) + "Borehole log")
         if not axes.get_autoscalex_on():
             (left, right), (low, high) = axes.get_xlim(), np.percentile(fit.observed, [1, 99]) * units.scale
             axes.set_xlim(min(left, 0.9 * low), max(right, 1.05 * high))

@@ -36,7 +36,7 @@ class Field(NamedTuple):
 
 
 def widened(values: np.ndarray) -> tuple[float, float]:
-    """Their range, made at least a tenth wide: the rounding of a fixed value should not look like ground."""
+    """Their range, made at least a tenth wide: the rounding of a fixed value should not look like structure."""
     if not len(values := values[np.isfinite(values)]):
         return 0, 1
     low, high = values.min(), values.max()
@@ -145,7 +145,7 @@ def vs_field(survey: Survey, depth: float, units: Units) -> Field:
 
 def width_field(survey: Survey, depth: float, units: Units) -> Field:
     low, middle, high = _percentiles_at(survey, depth)
-    return Field(f"Width at {_depth_text(depth, units)} (% of the median)", 100 * (high - low) / middle, "magma_r")
+    return Field(f"Interval width at {_depth_text(depth, units)} (%)", 100 * (high - low) / middle, "magma_r")
 
 
 def product_fields(survey: Survey, units: Units) -> list[Field]:
@@ -176,7 +176,7 @@ def check_fields(survey: Survey, units: Units) -> list[Field]:
     methods = {CALIBRATION: BAND} if CALIBRATION in survey.sites["method"] else {AMORTISED: BAND, MCMC: SECOND}
     return [
         Field(f"Depth of investigation ({units.length})", survey.sites["reach_km"] * units.scale, "viridis_r"),
-        Field("Rms residual over sigma", np.sqrt(survey.sites["misfit"]), "magma_r"),
-        classes("Quality", "quality", dict(zip(STATUSES, (CYCLE[2], CYCLE[4], BEST), strict=True))),
+        Field("Normalised rms residual", np.sqrt(survey.sites["misfit"]), "magma_r"),
+        classes("Quality verdict", "quality", dict(zip(STATUSES, (CYCLE[2], CYCLE[4], BEST), strict=True))),
         classes("Method", "method", methods),
     ]

@@ -37,7 +37,7 @@ def _draw_picks(axes: Axes, image: DispersionImage, fits: Sequence[Fit], units: 
             name = f"Picks ± σ, {'effective mode' if mode < 0 else f'mode {mode}'}"
             style = {"fmt": MARKERS[mode % len(MARKERS)], "color": BEST, "markersize": size, "elinewidth": 0.7}
             axes.errorbar(f, picks * units.scale, sigma * units.scale, label=name, **style)  # type: ignore[arg-type]
-            axes.plot(f, line * units.scale, color=_PREDICTED, zorder=4, label="Predicted")
+            axes.plot(f, line * units.scale, color=_PREDICTED, zorder=4, label="Prediction")
     picked = np.concatenate([1 / fit.x for fit in fits])
     axes.set_xlim(max(picked.min() / 1.8, image.frequencies[0]), min(picked.max() * 1.8, image.frequencies[-1]))
 
@@ -50,17 +50,20 @@ def _overview_figure(site: SiteResult, draw_profile: Callable[[Axes], None], uni
     profile.set(title="Vs profile", ylabel=units.depth_label)
     _draw_picks(picks, image, fits, units)
     draw_layout(layout, image, units)
-    layout.set_title("Layout")
+    layout.set_title("Sources and receivers")
     for side, axes, columns in ((left, [profile], 2), (right, [picks, layout], 3)):
         entries = {name: line for panel in axes for line, name in zip(*panel.get_legend_handles_labels(), strict=True)}
-        names = [name[0].upper() + name[1:] for name in entries]
-        side.legend(entries.values(), names, loc="outside lower center", ncols=columns, columnspacing=1)
+        side.legend(entries.values(), entries, loc="outside lower center", ncols=columns, columnspacing=1)
     return figure
 
 
 def overview_pictures(site: SiteResult, draw_profile: Callable[[Axes], None], units: Units) -> list[Picture]:
     """Empty if the site has no image."""
-    caption = "The profile, the dispersion image with the picks that were inverted, and the layout of the survey."
+    caption = (
+        "Left: the estimated shear-wave velocity (Vs) against depth. Top right: the dispersion image, in which dark "
+        "blue shows the phase velocities that carry the most energy at each frequency. The picks are the data that "
+        "were inverted, and the predicted curve should pass through them. Bottom right: the layout of the survey."
+    )
     return [Picture("overview", caption, partial(_overview_figure, site, draw_profile, units))] * bool(_by_image(site))
 
 
@@ -93,10 +96,13 @@ def images_parts(sites: Sequence[SiteResult], units: Units) -> list[Part]:
     ]
     if len(items) < (1 if len(sites) > 1 else 2):
         return []
-    caption = "The dispersion images, with the picks that were inverted."
+    caption = (
+        "Dispersion images. Dark blue shows the phase velocities that carry the most energy at each frequency. The "
+        "picks are the data that were inverted, and the predicted curve should pass through them."
+    )
     pictures = paged("images", caption, items, PANELS, partial(_images_figure, units=units))
     images = [image for _, image, _ in items]
     if all(image.shots.any() for image in images):
-        caption = "The layout: each row is a source, with the receivers that recorded it."
+        caption = "Layout of the survey. Each row shows one source position and the receivers that were used with it."
         pictures.insert(0, Picture("layout", caption, partial(_layouts_figure, images, units)))
     return [Part("Layout and dispersion images", [], [], pictures)]

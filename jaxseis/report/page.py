@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import jinja2
 
 from jaxseis.report.parts import Part
+from jaxseis.report.terms import terms_in
 from jaxseis.results.saved import Saved
 
 
@@ -31,4 +32,5 @@ def html(result: Saved, parts: Sequence[Part], images: Mapping[str, bytes]) -> s
         images=encoded,
         widths=widths,
         unstated=unstated,
+        terms=terms_in(parts),
     )

@@ -140,7 +140,7 @@ function label(mode) {
   byId("mode").value = mode;
   editSelected((pick) => ({ ...pick, mode }));
   const lost = count - station.picks.length;
-  if (lost) say(`A mode has one pick at each frequency, so ${counted(lost)} had to go. Undo brings them back.`);
+  if (lost) say(`A mode can have only one pick at each frequency, so this change removed ${counted(lost)}. Press Undo to reverse it.`);
 }
 
 function setSigma() {
@@ -194,7 +194,7 @@ function save() {
   stations.forEach((own) => (own.saved = own.picks));
   const empty = stations.filter((own) => !own.picks.length).map((own) => own.name);
   const without = empty.length ? ` Stations with no picks are left out: ${empty.join(", ")}.` : "";
-  say(`Saved ${counted(count)} as ${data.fileName}.${without} Move it beside this page, and give it to jaxseis sample.`);
+  say(`Saved ${counted(count)} as ${data.fileName}.${without} Move the file to the folder of this page, then pass it to jaxseis sample.`);
 }
 
 /** Each station's picks in a table that this page saved. It throws an Error that says what else the text is. */
@@ -214,7 +214,7 @@ function picksOfTable(text) {
     const [frequency, velocity, sigma] = [+cells[0], cells[1] / data.savedScale, cells[2] / data.savedScale];
     const mode = lines[header].endsWith(",mode") ? cells[3] : shared;
     if (!(own && frequency > 0 && velocity > 0 && sigma > 0 && MODES.includes(mode))) {
-      throw new Error(`line ${index + 1} is no pick of this page`);
+      throw new Error(`line ${index + 1} is not a valid pick for this page`);
     }
     found.get(own).push({ frequency, velocity, sigma, mode });
   });
@@ -337,7 +337,7 @@ function drawControls() {
   byId("legend").replaceChildren(
     ...modes.map((mode) => entry(`● Mode ${mode}: ${count(mode)}`, colourOf(mode))),
     ...(neighbours().length ? [entry("○ Neighbouring stations", "#666")] : []),
-    entry(`Lines: the wavelength limits, ${shortest} and ${longest} ${data.shown.length}`),
+    entry(`Dotted and dashed lines: wavelength limits of ${shortest} and ${longest} ${data.shown.length}`),
   );
   const shared = (values) => (new Set(values).size === 1 ? values[0] : "");
   byId("sigma").value = shared([...selected].map((pick) => rounded((100 * pick.sigma) / pick.velocity, 2)));

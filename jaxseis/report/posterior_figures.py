@@ -52,13 +52,13 @@ def _shade_unseen(axes: Axes, posterior: Posterior, bottom: float, units: Units)
             hatch="//",
             linewidth=0,
             alpha=0.5,
-            label="below the depth of investigation",
+            label="Below depth of investigation",
         )
 
 
 def _draw_known(axes: Axes, posterior: Posterior, units: Units) -> None:
     """The known interfaces and the bounds on Vs; and the interval of an explicit Moho."""
-    names = {"bedrock": "known bedrock", "interface": "known interface", "vs": "known range of Vs"}
+    names = {"bedrock": "Known bedrock", "interface": "Known interface", "vs": "Known range of Vs"}
     known, table = posterior.known, posterior.quantities
     for row, kind in enumerate(known.get("kind", np.zeros(0)).tolist()):
         top, bottom, low, high = (
@@ -88,7 +88,7 @@ def _draw_density(axes: Axes, posterior: Posterior, edges: np.ndarray, units: Un
     if len(models.vs) < _FEWEST_FOR_DENSITY:
         lines = np.stack(staircase(models.thickness, models.vs, edges[-1]), axis=-1) * units.scale
         axes.add_collection(LineCollection(list(lines), colors=BAND, linewidths=0.7))
-        axes.plot([], [], color=BAND, label="profiles that fit")
+        axes.plot([], [], color=BAND, label="Profiles that fit the data")
     else:
         vs = vs_at(models, 0.5 * (edges[1:] + edges[:-1]))
         density = np.array([np.histogram(column, bins)[0] for column in vs.T])
@@ -97,16 +97,16 @@ def _draw_density(axes: Axes, posterior: Posterior, edges: np.ndarray, units: Un
         axes.pcolormesh(bins * units.scale, edges * units.scale, density, **colours)
     depths = table["depth_km"] * units.scale
     for key, name, colour, style in (
-        ("p50", "median", BEST, "-"),
+        ("p50", "Median", BEST, "-"),
         ("p05", "90 % interval", DATA, "-"),
         ("p95", "_", DATA, "-"),
-        ("prior_p05", "prior 90 % interval", LIMIT, "--"),
+        ("prior_p05", "Prior 90 % interval", LIMIT, "--"),
         ("prior_p95", "_", LIMIT, "--"),
     ):
         width = 1.6 if key == "p50" else 0.7
         axes.plot(table[f"{key}_km_s"] * units.scale, depths, style, color=colour, linewidth=width, label=name)
     if "vsh_p50_km_s" in table:
-        axes.plot(table["vsh_p50_km_s"] * units.scale, depths, "-.", color=BEST, label="median Vsh")
+        axes.plot(table["vsh_p50_km_s"] * units.scale, depths, "-.", color=BEST, label="Median Vsh")
     _draw_known(axes, posterior, units)
     _shade_unseen(axes, posterior, edges[-1], units)
     axes.set(xlim=bins[[0, -1]] * units.scale, ylim=edges[[-1, 0]] * units.scale, xlabel=f"Vs ({units.speed})")
@@ -120,7 +120,7 @@ def _draw_simplified(axes: Axes, layers: Table, units: Units) -> None:
     if layers:
         depths = np.column_stack([layers["top_km"], layers["base_km"]]).ravel() * units.scale
         vs = layers["vs_km_s"].repeat(2) * units.scale
-        axes.plot(vs, depths, color=_SIMPLIFIED, linewidth=2, zorder=1.9, label="simplified profile")
+        axes.plot(vs, depths, color=_SIMPLIFIED, linewidth=2, zorder=1.9, label="Simplified profile")
 
 
 def draw_posterior(axes: Axes, site: SiteResult, simplified: Table, units: Units) -> None:
@@ -145,11 +145,11 @@ def site_figure(site: SiteResult, simplified: Table, units: Units) -> Figure:
     _draw_density(closer, posterior, depths, units, logarithmic=depths[0] > 0)
     draw_reference(closer, site, bottom, units)
     linear.set(title=label(name, 40), ylabel=units.depth_label)
-    closer.set_title("On logarithmic axes" if depths[0] else "The crust")
+    closer.set_title("Same profile, logarithmic axes" if depths[0] else "Close-up of the crust")
     table = posterior.profile
     interfaces.fill_betweenx(table["depth_km"] * units.scale, table["interface"], color=SECOND, linewidth=0)
     _shade_unseen(interfaces, posterior, bottom, units)
-    interfaces.set(ylim=linear.get_ylim(), xlim=(0, 1), xticks=[0, 0.5, 1], xlabel="Probability", title="An interface")
+    interfaces.set(ylim=linear.get_ylim(), xlim=(0, 1), xticks=[0, 0.5, 1], xlabel="Interface probability")
     interfaces.tick_params(labelleft=False)
     figure.legend(*linear.get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure
@@ -187,8 +187,8 @@ def marginals_figure(posterior: Posterior, units: Units) -> Figure:
     if counts := posterior.counts:
         panel = axes.pop(0)
         panel.bar(counts["layers"], counts["posterior"], color=BAND)
-        panel.plot(counts["layers"], counts["prior"], "--", color=LIMIT, label="prior")
-        panel.set_xlabel("Layers")
+        panel.plot(counts["layers"], counts["prior"], "--", color=LIMIT, label="Prior")
+        panel.set_xlabel("Number of layers")
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
         panel.legend(loc="lower right", bbox_to_anchor=(1, 1), borderpad=0, borderaxespad=0, frameon=False)
@@ -198,7 +198,9 @@ def marginals_figure(posterior: Posterior, units: Units) -> Figure:
         for key in ("p05", "p50", "p95"):
             panel.axvline(table[key][row], color=BEST if key == "p50" else DATA, linewidth=1.4 if key == "p50" else 0.7)
         name, unit = table["quantity"][row], table["unit"][row]
-        panel.set(xlabel=name + (f" ({unit})" if unit else ""), yticks=[])
+        panel.set(
+            xlabel=(name[0].upper() + name[1:] if " " in name else name) + (f" ({unit})" if unit else ""), yticks=[]
+        )
         panel.xaxis.set_major_locator(MaxNLocator(4))
         panel.spines["left"].set_visible(False)
     return figure

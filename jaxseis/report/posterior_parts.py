@@ -1,4 +1,4 @@
-"""What is said of a result that has a posterior."""
+"""The text, tables and figures of a result that has a posterior."""
 
 import math
 from functools import partial
@@ -14,11 +14,13 @@ from jaxseis.report.amplification import amplification_pictures
 from jaxseis.report.crust import crust_figure, crust_sentences, has_crust
 from jaxseis.report.overview import images_parts, overview_pictures
 from jaxseis.report.parts import (
+    SITES_CAPTION,
     Part,
     Shown,
     class_sentences,
     paged,
     product_tables,
+    renamed,
     shown,
     warnings_part,
     water_sentences,
@@ -40,8 +42,34 @@ _CONTRAST = (
     "time-averaged Vs above it."
 )
 _THEORY_ERROR = (
-    "Borehole ratios, H/V and receiver functions differ systematically from 1D theory. The likelihood allows for that, "
-    "so their predictions need not follow every feature. The outer band includes this theory error and the noise."
+    "Borehole spectral ratios, H/V curves and receiver functions differ systematically from 1D theory. The inversion "
+    "allows for this modelling error, so the predictions need not match every feature of such data. The outer band in "
+    "the figure includes both the modelling error and the noise."
+)
+_FITS = (
+    "Observed data with their standard deviation (σ), and the data predicted by the posterior models. The inner band "
+    "contains 90 % of the predictions. The outer band adds the estimated data errors. In a good fit, about 90 % or "
+    "more of the observations lie within the outer band."
+)
+_PROFILE = (
+    "Shear-wave velocity (Vs) against depth. The red line is the median, and the black lines enclose the 90 % credible "
+    "interval. The dashed lines show the same interval for the prior, before the data are used. Hatching marks depths "
+    "below the depth of investigation."
+)
+_DENSITY = " Darker blue marks more probable values at each depth."
+_INTERFACES = " The middle panel shows the probability of a layer interface within 5 % of each depth."
+_CRUST = (
+    "Posterior samples of the properties of the crust and the uppermost mantle, in pairs. Each cross marks the medians "
+    "and the 90 % intervals. A sloping cloud shows a trade-off between the two quantities."
+)
+_MARGINALS = (
+    "posterior distribution of each quantity. The red line is the median, and the black lines enclose the 90 % "
+    "interval. Two separate peaks mean that the data allow two different solutions."
+)
+_NOISE = (
+    "The noise level is the size of the data errors, as a multiple of the standard deviation (σ) that was stated with "
+    "the data, or of a typical σ if none was stated. The correlation length is the range over which neighbouring "
+    "samples have similar errors."
 )
 
 
@@ -53,11 +81,12 @@ def _interval(product: Product, units: Units) -> tuple[str, str, str]:
 
 
 def _top_average(posterior: Posterior, units: Units) -> str:
-    """What stands in for Vs30 where the data do not reach 30 m."""
+    """The statement that replaces Vs30 if the depth of investigation is less than 30 m."""
     depth = max(math.floor(1000 * posterior.reach), 1) / 1000
     speeds = mean_vs(jax.tree.map(np.concatenate, posterior.models), depth) * units.scale
     low, middle, high = (number_text(x, 3) for x in np.percentile(speeds, PERCENTILES))
-    return f"the time-averaged Vs of the top {1000 * depth:.0f} m is {middle} {units.speed} (90 %: {low} to {high})"
+    value = f"{middle} {units.speed} (90 % interval: {low} to {high})"
+    return f"the time-averaged Vs of the top {1000 * depth:.0f} m is {value}"
 
 
 def _headline(site: SiteResult, posterior: Posterior, units: Units) -> list[str]:
@@ -70,15 +99,15 @@ def _headline(site: SiteResult, posterior: Posterior, units: Units) -> list[str]
     wanted = {"Vs30": "Vs30 is", "basement depth": f"{basement} lies at", "Moho depth": "the Moho lies at"}
     for quantity in [name for name in wanted if name in products]:
         middle, interval, unit = _interval(products[quantity], units)
-        found += [f"{wanted[quantity]} {middle} {unit} (90 %: {interval})"] if interval else []
+        found += [f"{wanted[quantity]} {middle} {unit} (90 % interval: {interval})"] if interval else []
     sentence = f"{'in this unreliable result, ' if is_unreliable(site) else ''}{', and '.join(found)}."
     sentences = [sentence[0].upper() + sentence[1:]] if found else []
     sentences += [] if is_unreliable(site) else crust_sentences(dict(site.products.items()), units)
     if not posterior.counts and len(site.best.vs) > 1 and not {"basement depth", "Moho depth"} & set(products):
         sentences.append("The data do not resolve the depth of the half-space.")
     top, reach = (number_text(x * units.scale, n) for x, n in ((posterior.shallowest, 2), (posterior.reach, 3)))
-    above = "" if near_surface else f", and resolve no layers above about {top} {units.length}"
-    sentences.append(f"Depth of investigation: {reach} {units.length}. The data say nothing below it{above}.")
+    above = "" if near_surface else f", and do not resolve layers above about {top} {units.length}"
+    sentences.append(f"Depth of investigation: {reach} {units.length}. The data do not constrain Vs below it{above}.")
     if is_unreliable(site):
         return [*sentences, UNRELIABLE_CLASS] if near_surface else sentences
     resolved = {"resolved": np.array("Vs30" in products)} if posterior.classes else {}
@@ -91,17 +120,20 @@ def _contrast_sentences(sites: list[SiteResult], units: Units) -> list[str]:
     if not (depths := [own[FIRST_CONTRAST].p50 * units.scale for own in trusted if FIRST_CONTRAST in own]):
         return []
     span = " to ".join(dict.fromkeys(number_text(depth, 3) for depth in (min(depths), max(depths))))
-    found = f"{len(depths)} of the {len(sites)} sites resolve the first contrast, at {span} {units.length}."
+    found = (
+        f"The first contrast is resolved at {len(depths)} of the {len(sites)} sites, at {span} {units.length} depth."
+    )
     return [found] * (len(sites) > 1) + [_CONTRAST]
 
 
 def _convergence(sites: list[Named], evaluations: int) -> str:
     if not (sites := [site for site in sites if site[1].diagnostics]):
-        return "The posterior is amortised, so it has no chains, and no R-hat."
+        return "The posterior comes from amortised inference, so there are no MCMC chains to check for convergence."
     rhat = max(posterior.diagnostics["rhat"].max() for _, posterior in sites)
     size = min(posterior.effective for _, posterior in sites)
     figures = (
-        f"R-hat is at most {rhat:.3f} and the effective sample size at least {size:.0f}, after {evaluations:,} models."
+        f"R-hat is at most {rhat:.3f}, and the effective sample size is at least {size:.0f}, "
+        f"after {evaluations:,} models."
     )
     if not (failed := sum(not posterior.converged for _, posterior in sites)):
         return f"The sampler converged: {figures}"
@@ -124,18 +156,19 @@ def _overview(sites: list[SiteResult], units: Units) -> Shown:
         if any(cell[2] for cell in cells):
             columns.append((f"{quantity.removesuffix(' depth')} ({unit})", [cell[0] for cell in cells]))
             columns.append(("90 % interval", [cell[1] for cell in cells]))
-    columns.append((f"resolved to ({units.length})", [number_text(p.reach * units.scale, 3) for p in posteriors]))
+    columns.append(
+        (f"depth of investigation ({units.length})", [number_text(p.reach * units.scale, 3) for p in posteriors])
+    )
     columns.append(("converged", ["yes" if posterior.converged else "no" for posterior in posteriors]))
     headings, values = zip(*columns, strict=True)
     numeric = [labels <= index < len(columns) - 1 for index in range(len(columns))]
-    caption = "The sites; a dash is a value that the data do not resolve"
-    return Shown(caption, list(headings), list(map(list, zip(*values, strict=True))), numeric)
+    return Shown(SITES_CAPTION, list(headings), list(map(list, zip(*values, strict=True))), numeric)
 
 
 def _products(site: SiteResult, units: Units) -> list[Shown]:
     table = {key: values for key, values in site.product_table.items() if key not in ("best", "share")}
     shares = np.array([f"{share:.0%}" for share in site.product_table["share"]])
-    return product_tables(site, "the products that the data resolve", table | {"in_models": shares}, units)
+    return product_tables(site, "site products that the data resolve", table | {"share_of_models": shares}, units)
 
 
 def _simplified(layers: Table, units: Units) -> Shown:
@@ -150,7 +183,7 @@ def _simplified(layers: Table, units: Units) -> Shown:
         "90 % interval": list(map("{} to {}".format, text("low_km_s"), text("high_km_s"))),
         "": ["" if resolved else "below the depth of investigation" for resolved in layers["resolved"]],
     }
-    caption = "The simplified profile. Its layers keep the median travel time to each interface"
+    caption = "Simplified profile, which preserves the median S-wave travel time to each interface"
     rows = list(map(list, zip(*columns.values(), strict=True)))
     return Shown(caption, list(columns), rows, [True] * 5 + [False])
 
@@ -163,15 +196,20 @@ def _noise(name: str, posterior: Posterior) -> Shown:
         return middle if low == high else f"{middle} ({low} to {high})"
 
     rows = [
-        [data, spread("level", row), f"the {sigma} sigma", spread("correlation", row), over]
+        [data, spread("level", row), f"the {sigma} σ", spread("correlation", row), over]
         for row, (data, sigma, over) in enumerate(zip(table["data"], table["sigma"], table["over"], strict=True))
     ]
     return Shown(
-        f"{name}: the noise found, with 90 % intervals",
-        ["data", "level", "times", "correlation length", "in"],
+        f"{name}: estimated noise, with 90 % intervals",
+        ["data", "noise level", "as a multiple of", "correlation length", "measured in"],
         rows,
         [False, True, False, True, False],
     )
+
+
+def _diagnostics(name: str, posterior: Posterior, units: Units) -> Shown:
+    table = renamed(posterior.diagnostics, effective="bulk_ESS", tail_effective="tail_ESS")
+    return shown(f"{name}: R-hat and effective sample sizes (ESS)", table, units)
 
 
 def posterior_parts(result: Result, units: Units) -> list[Part]:
@@ -184,14 +222,14 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
     answer += _contrast_sentences(grounds, units)
     answer = [*answer, convergence] if all(posterior.converged for _, posterior in sites) else [convergence, *answer]
     products, details = [table for site in grounds for table in _products(site, units)], []
-    caption = "The density of Vs at each depth." if first.diagnostics else "Vs against depth."
+    caption = _PROFILE + _DENSITY * bool(first.diagnostics)
     if many:
         tables = [_overview(grounds, units)]
         pictures, left = survey_pictures(columns_of(result), units)
         unplaced = [grounds[index] for index in left]
         pictures += paged("profile", caption, unplaced, 30, partial(posterior_figures.sites_figure, units=units))
     else:
-        caption += " In the middle, the chance of an interface within 5 % of the depth."
+        caption += _INTERFACES
         layers = simplified_profile(grounds[0])
         tables = products + ([_simplified(layers, units)] if layers else [])
         pictures = [Picture("profile", caption, partial(posterior_figures.site_figure, grounds[0], layers, units))]
@@ -199,29 +237,27 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
         if overview := overview_pictures(grounds[0], draw, units):
             pictures, details = overview, pictures
         if has_crust(first):
-            caption = "The draws of the crust and the uppermost mantle, with their medians and 90 % intervals."
-            pictures.append(Picture("crust", caption, partial(crust_figure, first, units)))
+            pictures.append(Picture("crust", _CRUST, partial(crust_figure, first, units)))
     banded = [(site.name if many else "", fit) for site in grounds for fit in shown_fits(site)]
-    names = fits.Names("90 % of the predictions", "median prediction")
     marginals = [
         Picture(
             f"marginals_{number}" if many else "marginals",
-            f"{name}: each quantity, with its median and 90 % interval.",
+            f"{name}: {_MARGINALS}",
             partial(posterior_figures.marginals_figure, posterior, units),
         )
         for number, (name, posterior) in enumerate(sites[:_DETAILED], 1)
     ]
     amplification = amplification_pictures(grounds)
-    cut = ["The amplification is of the layers that the data reach."] if first.counts and amplification else []
-    every = [f"Of the {len(sites)} sites, the first {_DETAILED} are drawn."] if len(sites) > _DETAILED else []
+    cut = ["The amplification is computed for the layers above the depth of investigation."] * bool(first.counts)
+    every = [f"Distributions are shown for the first {_DETAILED} of the {len(sites)} sites."] * (len(sites) > _DETAILED)
     body = [
-        Part("Answer", answer, tables, pictures, verdict_of(grounds), tables[:1]),
+        Part("Summary", answer, tables, pictures, verdict_of(grounds), tables[:1]),
         *images_parts(grounds, units),
         Part(
-            "Fits",
+            "Data fit",
             [_THEORY_ERROR] if any(np.any(posterior.noise.get("theory", 0)) for _, posterior in sites) else [],
             [],
-            fits.fit_pictures("Observed data, and what the posterior predicts.", banded, units, names),
+            fits.fit_pictures(_FITS, banded, units, fits.POSTERIOR_NAMES),
         ),
         *([Part("Amplification", cut, [], amplification)] if amplification else []),
         warnings_part(result.warnings),
@@ -234,16 +270,17 @@ def posterior_parts(result: Result, units: Units) -> list[Part]:
             [shown(f"{site.name}: the best-fitting model", model_table(site.best, site.xi), units) for site in grounds],
             details + marginals,
         ),
-        Part("Noise", [], [_noise(*site) for site in sites], []),
-        Part("Prior", [f"That of {name}; summary.json has every site's."] * many + first.prior, [], []),
+        Part("Noise", [_NOISE], [_noise(*site) for site in sites], []),
+        Part(
+            "Prior",
+            [f"This is the prior of {name}. summary.json gives the prior of every site."] * many + first.prior,
+            [],
+            [],
+        ),
         Part(
             "Convergence",
             [convergence],
-            [
-                shown(f"{n}: R-hat, and the effective sample sizes of the bulk and the tails", p.diagnostics, units)
-                for n, p in sites
-                if p.diagnostics
-            ],
+            [_diagnostics(name, posterior, units) for name, posterior in sites if posterior.diagnostics],
             [],
         ),
     ]

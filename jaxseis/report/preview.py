@@ -68,7 +68,7 @@ def _data(curves: Sequence[DataSet], units: Units) -> tuple[Shown, list[str]]:
         ]
         words += [f"{key} {_span(np.array(bounds))}" for key, bounds in data.settings.items() if bounds.searched]
         notes += [f"{data.name}: {'; '.join([*words, *filter(None, [data.origin])])}"] * bool(words or data.origin)
-    keys = ("site", "data", "kind", "samples", "over", "values", "sigma")
+    keys = ("site", "data", "kind", "samples", "range", "values", "sigma")
     table = {
         key: np.array(column)
         for key, column in zip(keys, zip(*rows, strict=True), strict=True)
@@ -93,7 +93,7 @@ def _data_by_kind(curves: Sequence[DataSet], units: Units) -> Shown:
         sigma = _span(np.concatenate(stated) * scale) if stated else ""
         sites, samples = len({data.site.name for data in group}), np.array([len(data.x) for data in group])
         rows.append((name, sites, _span(samples), _extent(group, units), _span(observed * scale, unit), sigma))
-    keys = ("kind", "sites", "samples", "over", "values", "sigma")
+    keys = ("kind", "sites", "samples", "range", "values", "sigma")
     return shown("Data", dict(zip(keys, map(np.array, zip(*rows, strict=True)), strict=True)), units)
 
 
@@ -104,7 +104,8 @@ def _outside(fits: Mapping[DataSet, Fit], limit: str) -> list[str]:
         spread = fit.observed * fit.sigma if KINDS[fit.kind].look.log_y else fit.sigma
         if outside := int(np.sum(~((fit.observed + 2 * spread >= fit.low) & (fit.observed - 2 * spread <= fit.high)))):
             notes.append(
-                f"{fit.name}: {outside} samples lie over 2 sigma outside what the models tried within the {limit} give"
+                f"{fit.name}: {outside} samples lie more than 2 sigma outside the predictions of the models that were "
+                f"drawn from the {limit}"
             )
     return notes
 
@@ -115,32 +116,32 @@ def _of_curves(problem: LayeredProblem, found: Preview, units: Units) -> Part:
     else:
         table, notes = _data(problem.data, units)
     named = [(data.site.name if len(problem.sites) > 1 else "", fit) for data, fit in found.fits.items()][:12]
-    draw = partial(fits_figure, named, units, Names(f"allowed by the {found.limit}"))
+    draw = partial(fits_figure, named, units, Names(f"Range allowed by the {found.limit}"))
     which = "the data" if count == len(named) else f"{len(named)} of the {count:,} curves"
-    picture = Picture("check", f"The figure shows {which} against the range of the {found.limit}.", draw)
+    picture = Picture("check", f"The figure compares {which} with the range allowed by the {found.limit}.", draw)
     return Part("", (_outside(found.fits, found.limit) + notes)[:40], [table], [picture])
 
 
 def _of_line(problem: BasinProblem, found: Preview, units: Units) -> Part:
     line, flat = problem.line, np.asarray(found.flat)
     sentence = (
-        f"{len(line.x)} stations at x = {_span(line.x * units.scale, units.length)}, "
-        f"{len(line.frequencies)} frequencies of {_span(line.frequencies, 'Hz')}, H/V of {_span(line.hv)}."
+        f"The line has {len(line.x)} stations at x = {_span(line.x * units.scale, units.length)}. Each has "
+        f"{len(line.frequencies)} frequencies from {_span(line.frequencies, 'Hz')}. H/V ranges from {_span(line.hv)}."
     )
     draw = partial(stations_figure, line, None, units, (flat.min(axis=0), flat.max(axis=0)))
-    return Part(
-        "", [sentence], [], [Picture("check", "The figure shows the data against what flat sediment allows.", draw)]
-    )
+    caption = "The figure compares the data with the range of H/V that flat layers of this sediment can produce."
+    return Part("", [sentence], [], [Picture("check", caption, draw)])
 
 
 def _cost(found: Preview) -> list[str]:
     if not (time := found.time):
         return []
-    longest = f", and up to {_duration(time.longest)} if its runs disagree" if time.longest > 1.3 * time.usual else ""
-    memory = f", in up to {found.memory / 1e9:.1f} GB" if found.memory else ""
-    rest = "start, to compile" if found.memory else "start"
+    longest = f", or up to {_duration(time.longest)} if it converges slowly" if time.longest > 1.3 * time.usual else ""
+    memory = f" It needs up to {found.memory / 1e9:.1f} GB of memory." if found.memory else ""
+    rest = "Starting, compiling" if found.memory else "Starting"
     return [
-        f"The run takes roughly {_duration(time.usual)} here{longest}{memory}, plus the time to {rest} and to draw."
+        f"The run takes roughly {_duration(time.usual)} on this machine{longest}. {rest} and drawing the figures take "
+        f"extra time.{memory}"
     ]
 
 
@@ -148,7 +149,7 @@ _OF_DATA: dict[str, Callable[..., Part]] = {LayeredProblem.kind: _of_curves, Bas
 
 
 def preview(problem: LayeredProblem | BasinProblem, found: Preview, units: Units) -> Part:
-    """``found`` is what the solver says before it runs."""
+    """``found`` is the solver's own preview of the run."""
     part = _OF_DATA[problem.kind](problem, found, units)
     tables = [shown(caption, table, units) for caption, table in found.tables.items()]
     return part._replace(sentences=[*part.sentences, *found.sentences, *_cost(found)], tables=part.tables + tables)

@@ -31,12 +31,12 @@ from jaxseis.results.result import Result, SiteResult, Table
 
 # Parameters that trade off, drawn against each other.
 _PAIRS = (
-    (("vs",), ("thickness", "depth"), "layer"),
-    (("rise_time",), ("incidence",), "data"),
+    (("vs",), ("thickness", "depth"), "Layer"),
+    (("rise_time",), ("incidence",), "Data set"),
     (("q.a",), ("q.b",), ""),
 )
 _NAMES = {"vs": "Vs", "thickness": "Thickness", "depth": "Depth of base", "rise_time": "Rise time"}
-_NAMES |= {"incidence": "Incidence", "q.a": "a of Q", "q.b": "b of Q"}
+_NAMES |= {"incidence": "Incidence angle", "q.a": "Q parameter a", "q.b": "Q parameter b"}
 
 
 def depth_axes(axes: Axes, bottom: float, units: Units) -> None:
@@ -51,7 +51,7 @@ def draw_reference(axes: Axes, site: SiteResult, bottom: float, units: Units) ->
     """The logs of Vs that were fitted, and the model that the site is compared with."""
     draw_vs_logs(axes, site.fits, units)
     if log := site.reference:
-        draw_layers(axes, log.thickness, log.vs, bottom, units, color=REFERENCE, linewidth=1.5, label="reference")
+        draw_layers(axes, log.thickness, log.vs, bottom, units, color=REFERENCE, linewidth=1.5, label="Reference model")
 
 
 def profile_bottom(sites: Sequence[SiteResult]) -> float:
@@ -63,9 +63,9 @@ def draw_profile(axes: Axes, site: SiteResult, bottom: float, units: Units) -> N
     rows = spread_sample(len(site.misfits), 400)
     lines = np.stack(staircase(site.ensemble.thickness[rows], site.ensemble.vs[rows], bottom), axis=-1) * units.scale
     axes.add_collection(LineCollection(list(lines), colors=BAND, linewidths=0.6, alpha=0.3, rasterized=True))
-    axes.plot([], [], color=BAND, label="acceptable models")
+    axes.plot([], [], color=BAND, label="Acceptable models")
     depths = np.append(site.limits["depth_km"], max(bottom, site.limits["depth_km"][-1])) * units.scale
-    for key, name in (("low_km_s", "search limits"), ("high_km_s", "_")):
+    for key, name in (("low_km_s", "Search limits"), ("high_km_s", "_")):
         axes.plot(
             np.append(site.limits[key], site.limits[key][-1]) * units.scale,
             depths,
@@ -74,8 +74,8 @@ def draw_profile(axes: Axes, site: SiteResult, bottom: float, units: Units) -> N
             linewidth=0.9,
             label=name,
         )
-    draw_layers(axes, site.mean.thickness, site.mean.vs, bottom, units, color=SECOND, linewidth=1, label="their mean")
-    draw_layers(axes, site.best.thickness, site.best.vs, bottom, units, color=BEST, linewidth=1.8, label="best model")
+    draw_layers(axes, site.mean.thickness, site.mean.vs, bottom, units, color=SECOND, linewidth=1, label="Mean model")
+    draw_layers(axes, site.best.thickness, site.best.vs, bottom, units, color=BEST, linewidth=1.8, label="Best model")
     draw_reference(axes, site, bottom, units)
     depth_axes(axes, bottom, units)
     if site.best.vs.max() > 2 * site.best.vs.min():
@@ -129,7 +129,7 @@ def draw_cloud(axes: Axes, cloud: Cloud, parameters: Table, samples: np.ndarray,
             values[0, j],
             markersize=6,
             markeredgecolor=DATA,
-            label=name if cloud[0] else "best",
+            label=name if cloud[0] else "Best model",
             zorder=5,
             **marker,
         )
@@ -165,14 +165,14 @@ def convergence_figure(result: Result) -> Figure:
     figure, (axes,) = panels(1, 1, 5.2, 3.3)
     rows = spread_sample(len(result.best_history), 50)
     for history, colour, name in (
-        (result.median_history, BAND, "population median"),
-        (result.best_history, SECOND, "best so far"),
+        (result.median_history, BAND, "Population median"),
+        (result.best_history, SECOND, "Best model so far"),
     ):
         axes.plot(result.generations, np.maximum(history[rows].T, 1e-12), color=colour, linewidth=0.9)[0].set_label(
             name
         )
-    axes.axhline(max(result.misfit, 1e-12), color=BEST, linestyle="--", linewidth=1, label="final misfit")
-    axes.set(xlabel="Generation", ylabel="Misfit", title=f"{len(result.best_history)} runs")
+    axes.axhline(max(result.misfit, 1e-12), color=BEST, linestyle="--", linewidth=1, label="Final misfit")
+    axes.set(xlabel="Generation", ylabel="Misfit", title=f"Convergence (runs: {len(result.best_history)})")
     log_axis(axes, "y")
     legend_below(figure, [axes])
     return figure

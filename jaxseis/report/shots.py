@@ -32,7 +32,9 @@ def _draw_picks(axes: Axes, curve: Curve) -> None:
     draw_image(axes, image, scale * velocity, units)
     if len(image.sources) > 1:
         each = scale * curve.evidence["picks"]
-        axes.plot(np.tile(image.frequencies, len(each)), each.ravel(), ".", color=CYCLE[4], ms=3, label="Each source")
+        axes.plot(
+            np.tile(image.frequencies, len(each)), each.ravel(), ".", color=CYCLE[4], ms=3, label="Picks of each source"
+        )
     for (marker, color), mode in zip(cycle(_MODE_STYLES), np.unique(modes).tolist()):
         name, own = "Effective mode ± σ" if mode == "effective" else f"Mode {mode} ± σ", modes == mode
         points = f[own], scale * velocity[own], scale * sigma[own]
@@ -49,9 +51,9 @@ def _draw_gather(axes: Axes, spread: Spread, slowest: float) -> None:
         axes.fill_betweenx(spread.times[shown], offset, np.maximum(wiggle, offset), color=DATA, linewidth=0)
     if spread.shots:
         name = label(spread.name.replace("\\", "/").rpartition("/")[2], 34)
-        axes.set(xlabel=f"Distance from the source ({unit})", ylabel="Time after the shot (s)", title=name)
+        axes.set(xlabel=f"Offset from the source ({unit})", ylabel="Time after the shot (s)", title=name)
     else:
-        axes.set(xlabel=f"Distance ({unit})", ylabel="Lag (s)", title="Correlations")
+        axes.set(xlabel=f"Distance ({unit})", ylabel="Lag (s)", title="Noise correlations")
     axes.set_ylim(*spread.times[shown][[-1, 0]])
     axes.grid(False)
 
@@ -79,7 +81,7 @@ def _draw_line(axes: Axes, x: np.ndarray, stations: list[Curve]) -> None:
     dots = axes.scatter(along, wavelength, c=velocity, s=22, marker="s", linewidths=0, norm=LogNorm())
     scale = axes.figure.colorbar(dots, ax=axes, label="Phase velocity (m/s)", format=ScalarFormatter(), pad=0.01)
     scale.ax.yaxis.set_minor_formatter(ScalarFormatter() if np.ptp(np.log10(velocity)) < 1 else NullFormatter())
-    axes.set(xlabel="Midpoint along the line (m)", ylabel="Wavelength (m)", title="The picks of every place")
+    axes.set(xlabel="Midpoint along the line (m)", ylabel="Wavelength (m)", title="Picks of all stations")
     log_axis(axes, "y")
     axes.invert_yaxis()
 

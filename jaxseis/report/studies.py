@@ -27,9 +27,9 @@ def seeds(result: Result, study: Study, units: Units) -> Figure:
     figure, (left, right) = panels(2, 2, 4.2, 3.8)
     misfit = np.sort(study.arrays["misfit"])
     left.plot(np.arange(len(misfit)) + 1, misfit, ".", color=SECOND, markersize=3)
-    left.axhline(1.01 * misfit[0], color=BEST, linestyle="--", linewidth=1, label="best + 1 %")
+    left.axhline(1.01 * misfit[0], color=BEST, linestyle="--", linewidth=1, label="Lowest misfit + 1 %")
     left.set(
-        xlabel="Runs, best first",
+        xlabel="Run, sorted by misfit",
         ylabel="Final misfit",
         ylim=(0.99 * misfit[0], max(1.03 * misfit[0], 1.02 * misfit[-1], 1e-12)),
     )
@@ -38,10 +38,10 @@ def seeds(result: Result, study: Study, units: Units) -> Figure:
     _models(
         right,
         study,
-        [f"misfit {m:.4g}, {n} runs" for m, n in zip(minima["misfit"], minima["runs"], strict=True)],
+        [f"Misfit {m:.4g} (runs: {n})" for m, n in zip(minima["misfit"], minima["runs"], strict=True)],
         units,
     )
-    right.set_title("Separate minima" + (f" at {label(result.sites[0].name, 20)}" if len(result.sites) > 1 else ""))
+    right.set_title("Distinct minima" + (f" at {label(result.sites[0].name, 20)}" if len(result.sites) > 1 else ""))
     return figure
 
 
@@ -55,10 +55,10 @@ def noise(result: Result, study: Study, units: Units) -> Figure:
         depth, low, middle, high = (
             table[key][own] * units.scale for key in ("depth_km", "p05_km_s", "p50_km_s", "p95_km_s")
         )
-        left.fill_betweenx(depth, low, high, color=BAND, alpha=0.6, linewidth=0, label="5 to 95 %")
-        left.plot(middle, depth, color=SECOND, label="median")
+        left.fill_betweenx(depth, low, high, color=BAND, alpha=0.6, linewidth=0, label="90 % of the copies")
+        left.plot(middle, depth, color=SECOND, label="Median")
         draw_layers(
-            left, site.best.thickness, site.best.vs, depth[-1] / units.scale, units, color=BEST, label="best model"
+            left, site.best.thickness, site.best.vs, depth[-1] / units.scale, units, color=BEST, label="Best model"
         )
         depth_axes(left, depth[-1] / units.scale, units)
         left.set_title(label(site.name, 28))
@@ -67,7 +67,7 @@ def noise(result: Result, study: Study, units: Units) -> Figure:
         for edge in np.percentile(basement, (5, 95)):
             right.axvline(edge, color=SECOND, linestyle="--", linewidth=1)
         right.axvline(site.best.thickness.sum() * units.scale, color=BEST)
-        right.set(xlabel=f"Basement depth ({units.length})", ylabel="Copies")
+        right.set(xlabel=f"Basement depth ({units.length})", ylabel="Number of copies")
     axes[0].legend()
     return figure
 
@@ -81,7 +81,7 @@ def weight(result: Result, study: Study, units: Units) -> Figure:
         panel.set_title(f"p = {table['p'][row]:g}, misfit {table['misfit'][row]:.3g}")
     depth, spread = (table[key] * units.scale for key in ("basement_depth_km", "basement_depth_std_km"))
     axes[-1].errorbar(table["p"], depth, spread, fmt="o-", color=SECOND, markersize=3, elinewidth=0.8)
-    axes[-1].set(xlabel="p", ylabel=f"Basement depth ({units.length})", title="Mean ± standard deviation")
+    axes[-1].set(xlabel="Weight p", ylabel=f"Basement depth ({units.length})", title="Mean ± standard deviation")
     if cloud:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=8)
     return figure
@@ -96,8 +96,8 @@ def layers(result: Result, study: Study, units: Units) -> Figure:
     ticks = [0, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 5000]
     left.set_yticks(ticks, map(str, ticks))
     left.set(
-        xlabel="Layers, half-space included",
-        ylabel="Above the lowest",
+        xlabel="Number of layers, including the half-space",
+        ylabel="Criterion minus its lowest value",
         ylim=(-0.5, 1.2 * max(table["delta_bic"].max(), table["delta_aic"].max(), 5)),
     )
     left.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -120,7 +120,7 @@ def kernels(result: Result, study: Study, units: Units) -> Figure:
             }
             panel.plot(table["x"][own], table[name][own], linewidth=1, label=name, **style)
         panel.set(
-            xlabel=KINDS[fit.kind].look.labels(fit)[0], ylabel="Change for +1 % (sigmas)", title=label(fit.name, 36)
+            xlabel=KINDS[fit.kind].look.labels(fit)[0], ylabel="Data change for +1 % (in σ)", title=label(fit.name, 36)
         )
         if KINDS[fit.kind].look.log_x:
             log_axis(panel, "x")
@@ -134,9 +134,29 @@ def kernels(result: Result, study: Study, units: Units) -> Figure:
 
 
 FIGURES = {
-    "seeds": (seeds, "Where runs with different seeds end."),
-    "noise": (noise, "Vs against depth and basement depth over the noisy copies; dashed lines hold 90 %."),
-    "weight": (weight, "Acceptable models for each weight p of the first data set; rectangles are the bounds."),
-    "layers": (layers, "Information criteria, and the best model, for each number of layers."),
-    "kernels": (kernels, "Sensitivity of the data to each parameter, and the parameters' correlations."),
+    "seeds": (
+        seeds,
+        "Repeated searches with different random seeds. Left: the final misfit of each run. Runs below the dashed line "
+        "reached the lowest misfit. Right: the distinct models at which the runs ended.",
+    ),
+    "noise": (
+        noise,
+        "Inversions of many copies of the data, each with different random noise. The band of Vs, and the dashed lines "
+        "in the histogram of basement depth, enclose 90 % of the results. Red marks the original best model.",
+    ),
+    "weight": (
+        weight,
+        "Acceptable models for each weight p of the first data set; the second has the weight 1 − p. Rectangles are "
+        "the search bounds. A smaller cloud means that the data constrain that layer better.",
+    ),
+    "layers": (
+        layers,
+        "Left: the Akaike (AIC) and Bayesian (BIC) information criteria for each number of layers. The number with the "
+        "lowest value is preferred. Right: the best model for each number of layers.",
+    ),
+    "kernels": (
+        kernels,
+        "Sensitivity of the data to each parameter: the change of each sample, in standard deviations (σ), when the "
+        "parameter increases by 1 %. The last panel shows correlations; values near +1 or −1 indicate a trade-off.",
+    ),
 }

@@ -120,7 +120,7 @@ def panels(count: int, columns: int, width: float, height: float, **shared: Any)
 
 
 def legend_below(figure: Figure, axes: Iterable[Axes]) -> None:
-    """One for all these panels, where it covers nothing."""
+    """Add one legend for all these panels, below them, where it covers no data."""
     entries = {name: handle for panel in axes for handle, name in zip(*panel.get_legend_handles_labels(), strict=True)}
     if entries:
         columns = max(int(figure.get_figwidth() / (0.55 + 0.06 * max(map(len, entries)))), 1)
@@ -128,7 +128,7 @@ def legend_below(figure: Figure, axes: Iterable[Axes]) -> None:
 
 
 def log_axis(axes: Axes, which: str) -> None:
-    """With plain numbers as labels. Call it after the data are drawn."""
+    """Make an axis logarithmic, with plain numbers as labels. Call it after the data are drawn."""
     axis = axes.xaxis if which == "x" else axes.yaxis
     axes.set(**{f"{which}scale": "log"})
     low, high = sorted(axis.get_view_interval())
@@ -148,7 +148,7 @@ def label(text: object, length: int = 48) -> str:
 
 
 def name_ticks(axis: Axis, places: np.ndarray, names: Sequence[str]) -> None:
-    """Of many names, some at even steps."""
+    """Label an axis with names. If there are many, an evenly spaced selection is shown."""
     every = math.ceil(len(names) / NAMED)
     axis.set_ticks(places[::every], [label(name, 12) for name in names[::every]], rotation=90, fontsize=7)
 

@@ -34,7 +34,7 @@ def arrangement(layout: Layout) -> tuple[np.ndarray, np.ndarray | None]:
 
 
 def slice_depths(survey: Survey) -> list[float]:
-    """Round depths, down to half the usual depth of investigation, below which the data see little."""
+    """Round depths, down to half the usual depth of investigation, below which the data are not very sensitive."""
     bottom = np.nanmedian(survey.sites["reach_km"]) / 2 if survey.is_sampled else deepest_shown(survey) / 1.5
     count = np.searchsorted(_ROUND_DEPTHS, min(bottom, survey.depth[-1]), "right")
     return _ROUND_DEPTHS[: max(count, 1)][-_SLICES:].tolist()
@@ -55,7 +55,7 @@ def traced_figure(survey: Survey, traces: list[Trace], bottom: float | None, uni
 
 
 def _crossing_figure(survey: Survey, units: Units) -> Figure:
-    """Through the middle site: from west to east, from south to north, and through the slowest ground."""
+    """Through the middle site: from west to east, from south to north, and through the site with the lowest Vs."""
     layout, vs = survey.layout, maps.vs_field(survey, slice_depths(survey)[:3][-1], units).values
     points, stretch = layout.points[layout.placed], [1, layout.aspect]
     middle = points[np.hypot(*((points - np.median(points, axis=0)) * stretch).T).argmin()]
@@ -91,14 +91,24 @@ def note_on(survey: Survey) -> str:
 
 
 def slice_caption(survey: Survey) -> str:
-    shown = "Median Vs; grey is below a site's depth of investigation" if survey.is_sampled else "Vs of the best models"
-    return f"{shown}. Each map has its own colour scale.{note_on(survey)}"
+    shown = "the median shear-wave velocity (Vs)" if survey.is_sampled else "the best model's shear-wave velocity (Vs)"
+    grey = " A site is grey if the depth is below its depth of investigation." * survey.is_sampled
+    return (
+        f"Maps of {shown} at fixed depths. Red is slow, and each map has its own colour scale.{grey}{note_on(survey)}"
+    )
 
 
 def section_caption(survey: Survey) -> str:
-    shown = "median Vs, down to its depth of investigation" if survey.is_sampled else "best model"
-    bars = "are 90 % intervals" if survey.is_sampled else "span most acceptable models, and are no error bars"
-    return f"Each site's {shown}. Bars {bars}. Values that the data do not resolve are left out.{note_on(survey)}"
+    if survey.is_sampled:
+        shown = "the median shear-wave velocity (Vs) of each site, down to its depth of investigation"
+        bars = "are 90 % credible intervals"
+    else:
+        shown = "the shear-wave velocity (Vs) of each site's best model"
+        bars = "span most of the acceptable models, and are not error bars"
+    return (
+        f"Vertical section of {shown}. Red is slow. Vertical bars {bars}. Values that the data do not resolve are "
+        f"omitted.{note_on(survey)}"
+    )
 
 
 def ordered_picture(name: str, survey: Survey, units: Units) -> Picture:
@@ -117,14 +127,18 @@ def survey_pictures(survey: Survey, units: Units) -> tuple[list[Picture], np.nda
         caption = section_caption(line) + " Vs is interpolated between the stations." * is_interpolated(line)
         return [Picture("section", caption, partial(line_figure, line, distances, units))], others
     fields = maps.product_fields(survey, units) or [maps.Field("Misfit", survey.sites["misfit"])]
-    caption = f"Each site's {'median' if survey.is_sampled else 'best model'}; sites.csv has the ranges. "
-    caption += f"Grey is a value that the data do not resolve.{note_on(survey)}"
+    caption = f"Maps of the results, from each site's {'posterior median' if survey.is_sampled else 'best model'}. "
+    caption += f"Grey marks values that the data do not resolve. sites.csv gives the ranges.{note_on(survey)}"
     pictures = [Picture("map", caption, partial(maps.maps_figure, survey, fields, units))]
     if len(placed) >= _FEWEST_FOR_SLICES:
-        widths = "The width of the 90 % interval of Vs at the same depths."
+        widths = (
+            "Uncertainty of Vs at fixed depths: the width of the 90 % credible interval, as a percentage of the "
+            "median. Darker colours are more uncertain."
+        )
+        sections = f"{section_caption(survey)} The map shows where each section lies."
         pictures += [
             Picture("slices", slice_caption(survey), partial(slices_figure, survey, slice_depths(survey), units)),
             *[Picture("slice_widths", widths, partial(_widths_figure, survey, units))] * survey.is_sampled,
-            Picture("sections", section_caption(survey), partial(_crossing_figure, survey, units)),
+            Picture("sections", sections, partial(_crossing_figure, survey, units)),
         ]
     return pictures, others

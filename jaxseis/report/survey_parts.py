@@ -1,4 +1,4 @@
-"""What is said of a ``SurveyResult``: the survey as a whole, and a sample of its sites."""
+"""The report of a ``SurveyResult``: the survey as a whole, and a sample of its sites."""
 
 from functools import cache, partial
 
@@ -21,13 +21,13 @@ from jaxseis.results.tables import shown_fits
 _NOMINAL = 0.9
 _WORST, _LOGGED = 2, 4  # of the sites that are drawn, the worst-fitted and those with a log
 _MOST_WARNINGS = 40
-_METHODS = {AMORTISED: "the amortised method", MCMC: "the MCMC sampler", CALIBRATION: "calibration on boreholes"}
+_METHODS = {AMORTISED: "amortised inference", MCMC: "the MCMC sampler", CALIBRATION: "calibration on boreholes"}
 
 
 def _overview(survey: Survey, units: Units) -> Shown:
     every = {name: (survey.units[name], table["p50"][table["resolved"]]) for name, table in survey.products.items()} | {
         "depth of investigation": ("km", survey.sites["reach_km"]),
-        "rms residual over sigma": ("", np.sqrt(survey.sites["misfit"])),
+        "normalised rms residual": ("", np.sqrt(survey.sites["misfit"])),
     }
     rows = []
     for name, (unit, values) in every.items():
@@ -35,25 +35,27 @@ def _overview(survey: Survey, units: Units) -> Shown:
         if len(values):
             spread = (number_text(x * scale, 3) for x in np.percentile(values, PERCENTILES))
             rows.append([name, unit, f"{len(values):,}", *spread])
-    caption = "Across the sites that resolve each value; sites.csv has every site"
+    caption = "Range of each quantity over the sites that resolve it (sites.csv lists every site)"
     return Shown(caption, ["quantity", "unit", "sites", "5 %", "median", "95 %"], rows, [False] * 2 + [True] * 4)
 
 
 def _answer(result: SurveyResult, units: Units) -> list[str]:
     survey, layout, methods = result.survey, result.survey.layout, result.survey.sites["method"]
-    counts = " and ".join(f"{np.sum(methods == key):,} by {name}" for key, name in _METHODS.items() if key in methods)
-    counts = f"all by {_METHODS[methods[0]]}" if np.all(methods == methods[0]) else counts
+    used = {name: np.sum(methods == key) for key, name in _METHODS.items() if key in methods}
+    counts = " and ".join(f"by {name}" + f" ({count:,})" * (len(used) > 1) for name, count in used.items())
     where = f", on a grid of {len(grid.east)} by {len(grid.north)} cells" if (grid := layout.grid) else ""
     misfits = survey.sites["misfit"]
     rms = np.sqrt(misfits[np.isfinite(misfits)]).mean()
     sentences = [
-        f"There are {len(survey):,} sites{where}: {counts}.",
-        f"The rms residual over sigma of each site's best profile is {rms:.2f} on average.",
+        f"There are {len(survey):,} sites{where}. Their profiles were estimated {counts}.",
+        f"The normalised rms residual of each site's best profile is {rms:.2f} on average. A value of about 1 or less "
+        "means that the data are fitted within their standard deviations.",
     ]
     if 0 < len(layout.placed) < len(survey):
-        sentences.append(f"The maps and sections leave out {len(survey) - len(layout.placed):,} with no position.")
+        omitted = len(survey) - len(layout.placed)
+        sentences.append(f"The maps and sections omit the sites that have no position ({omitted:,} in all).")
     if units.under_water:
-        sentences.append("Under water, depths and Vs30 count from the seafloor.")
+        sentences.append("Under water, depths and Vs30 are measured from the seafloor.")
     return sentences + result.method
 
 
@@ -63,21 +65,21 @@ def _coverage_figure(table: Table, units: Units) -> Figure:
     held, widths, others = figure.subplots(1, 3)
     depths, error = table["depth_km"][is_vs] * units.scale, 2 * np.sqrt(0.09 / table["simulations"].clip(1))
     for panel, rows, y in ((held, is_vs, depths), (others, ~is_vs, np.arange(np.sum(~is_vs)))):
-        panel.axvline(_NOMINAL, color=LIMIT, linestyle="--", linewidth=1, label="90 %")
-        name = "coverage ± 2 standard errors"
+        panel.axvline(_NOMINAL, color=LIMIT, linestyle="--", linewidth=1, label="Target: 90 %")
+        name = "Coverage ± 2 standard errors"
         panel.errorbar(
             table["coverage"][rows], y, xerr=error[rows], fmt="o", color=SECOND, ecolor=BAND, ms=3, label=name
         )
-        panel.set(xlim=(np.nanmin([0.72, *table["coverage"]]) - 0.02, 1), xlabel="Share held by the 90 % interval")
+        panel.set(xlim=(np.nanmin([0.72, *table["coverage"]]) - 0.02, 1), xlabel="Coverage of the 90 % interval")
     widths.plot(table["width"][is_vs], depths, "o-", color=SECOND, markersize=3)
-    widths.set(xlim=(0, None), xlabel="Width over the median", title="Width of the interval of Vs")
-    held.set(ylabel=units.depth_label, title="Vs")
+    widths.set(xlim=(0, None), xlabel="Interval width / median", title="Uncertainty of Vs")
+    held.set(ylabel=units.depth_label, title="Coverage of Vs")
     widths.sharey(held)
     if np.any(depths > 0):
         held.set_ylim(1.2 * depths.max(), depths[depths > 0].min() / 1.2)
         log_axis(held, "y")
     others.set_yticks(range(np.sum(~is_vs)), table["quantity"][~is_vs].tolist())
-    others.set(ylim=(max(np.sum(~is_vs), 1) - 0.5, -0.5), title="Products")
+    others.set(ylim=(max(np.sum(~is_vs), 1) - 0.5, -0.5), title="Coverage of site products")
     for panel in (held, widths, others):
         panel.xaxis.set_major_formatter(PercentFormatter(1, 0))
     legend_below(figure, [held])
@@ -92,13 +94,18 @@ def method_part(result: SurveyResult, units: Units) -> list[Part]:
     rows = np.append(np.flatnonzero(~is_vs), np.flatnonzero(is_vs)[spread_sample(is_vs.sum(), min(is_vs.sum(), 10))])
     low, high = 100 * np.nanpercentile(table["coverage"], [0, 100])
     sentence = (
-        f"On simulations that the network was not trained on, its 90 % intervals hold the truth {low:.0f} to "
-        f"{high:.0f} % of the time. That tests the network, and not whether the prior suits your ground."
+        "The neural network was tested on simulated sites that were not used in its training. Its 90 % intervals "
+        f"contain the true value in {low:.0f} to {high:.0f} % of these cases, depending on the quantity. This tests "
+        "the network. It does not show that the prior suits your sites."
     )
     some = {key: column[rows] for key, column in table.items()}
     some |= {key: some[key].astype(float).round(3) for key in ("coverage", "width")}
-    picture = Picture("coverage", "Coverage on held-out simulations.", partial(_coverage_figure, table, units))
-    return [Part("Coverage", [sentence], [shown("Some rows of coverage.csv", some, units)], [picture])]
+    caption = (
+        "Test of the network on simulated sites. Coverage is how often the 90 % interval contains the true value. "
+        "Points left of the dashed line mean that the intervals are too narrow. The middle panel shows their width."
+    )
+    picture = Picture("coverage", caption, partial(_coverage_figure, table, units))
+    return [Part("Coverage", [sentence], [shown("Selected rows of coverage.csv", some, units)], [picture])]
 
 
 def _sample(result: SurveyResult) -> list[SiteResult]:
@@ -120,17 +127,21 @@ def _sample_pictures(result: SurveyResult, units: Units) -> list[Picture]:
         others = sites[_WORST:]
         others = [others[i] for i in spread_sample(len(others), min(len(others), max(PANELS // most - _WORST, 0)))]
         named = [(site.name, fit) for site in [*sites[:_WORST], *others] for fit in shown_fits(site)]
-        return fits.fits_figure(named[:PANELS], units, fits.Names("90 % of the predictions", "median prediction"))
+        return fits.fits_figure(named[:PANELS], units, fits.POSTERIOR_NAMES)
 
-    which = "The first two are the worst-fitted; the others range from poorly to well fitted."
+    which = "The first two sites have the worst fit. The others range from poorly fitted to well fitted."
+    profile = f"Shear-wave velocity (Vs) against depth at selected sites, with the 90 % credible interval. {which}"
     return [
-        Picture("profile", f"Vs at some sites. {which}", lambda: posterior_figures.sites_figure(sample(), units)),
-        Picture("fits", f"The data of some sites, and what their profiles predict. {which}", fits_figure),
+        Picture("profile", profile, lambda: posterior_figures.sites_figure(sample(), units)),
+        Picture("fits", f"Observed and predicted data at selected sites. {which}", fits_figure),
     ]
 
 
 def _checks_picture(survey: Survey, units: Units) -> Picture:
-    caption = "Each site's depth of investigation, the fit of its best profile, its verdict and its method."
+    caption = (
+        "For each site: the depth of investigation, the normalised rms residual of its best profile, its quality "
+        "verdict, and the method that was used. A residual well above 1 indicates a poor fit."
+    )
     placed, distances = arrangement(survey.layout)
     if len(placed) and distances is None:
         return Picture(
@@ -146,12 +157,14 @@ def survey_parts(result: SurveyResult, units: Units) -> list[Part]:
     pictures.sort(key=lambda picture: picture.name != "slices")
     warnings = warnings_part(result.warnings)
     if (more := len(warnings.sentences) - _MOST_WARNINGS) > 0:
-        warnings.sentences[_MOST_WARNINGS:] = [f"There are {more:,} more, in summary.json."]
+        warnings.sentences[_MOST_WARNINGS:] = [f"summary.json lists the remaining warnings ({more:,} more)."]
     return [
-        Part("Answer", _answer(result, units), tables, pictures, survey_verdict(survey), tables),
-        Part("Checks", ["reasons.csv has the reasons for each site's verdict."], [], [_checks_picture(survey, units)]),
+        Part("Summary", _answer(result, units), tables, pictures, survey_verdict(survey), tables),
+        Part(
+            "Checks", ["reasons.csv gives the reasons for each site's verdict."], [], [_checks_picture(survey, units)]
+        ),
         *method_part(result, units),
-        Part("Some sites", [], [], _sample_pictures(result, units)),
+        Part("Selected sites", [], [], _sample_pictures(result, units)),
         warnings,
         Part("Prior", result.prior, [], [], is_appendix=True),
     ]

@@ -21,8 +21,8 @@ from jaxseis.results.survey import Survey, taken
 from jaxseis.results.survey_tables import survey_table
 
 _ROWS, _MOST_COLUMNS = 300, 1500
-_INTERFACES = {"basement_depth": ("basement", "o"), "moho_depth": ("Moho", "D")}
-_MARKED = _INTERFACES | {"first_contrast_depth": ("first contrast", "s")}
+_INTERFACES = {"basement_depth": ("Basement", "o"), "moho_depth": ("Moho", "D")}
+_MARKED = _INTERFACES | {"first_contrast_depth": ("First contrast", "s")}
 _SMOOTH_COLUMNS = 400
 _WIDEST_GAP = 4.0  # in usual distances between neighbours; Vs is not interpolated across a wider one
 _CONTOURS = np.outer([0.01, 0.1, 1], [1, 1.5, 2, 3, 4, 5, 7.5]).ravel()  # km/s
@@ -66,10 +66,10 @@ def _draw_marks(axes: Axes, survey: Survey, x: np.ndarray, heights: np.ndarray, 
         top, base = -heights[drilled] * scale, (depths - heights)[drilled] * scale
         axes.vlines(x[drilled], top, base, color="black", linewidth=1.4, path_effects=_OUTLINED, zorder=4)
         axes.plot(x[drilled], base, "_", color="black", markersize=9, markeredgewidth=1.6, zorder=4)
-        axes.plot(x[drilled], top, "v", markersize=8, clip_on=False, label="borehole", **CROSS)
+        axes.plot(x[drilled], top, "v", markersize=8, clip_on=False, label="Borehole", **CROSS)
     if (doubtful := survey.sites["quality"] == UNRELIABLE).any():
         axes.plot(
-            x[doubtful], -heights[doubtful] * scale, "X", markersize=8, clip_on=False, label="unreliable", **CROSS
+            x[doubtful], -heights[doubtful] * scale, "X", markersize=8, clip_on=False, label="Unreliable site", **CROSS
         )
 
 
@@ -90,7 +90,7 @@ def _interpolated_vs(survey: Survey, x: np.ndarray, centres: np.ndarray, depths:
 
 
 def is_interpolated(survey: Survey) -> bool:
-    """Whether a line is drawn as continuous ground, as those of MASW are, and not as a column for each site."""
+    """Whether a line is drawn as a continuous section, as those of MASW are, and not as a column for each site."""
     is_shallow = survey.is_sampled and np.median(survey.sites["shallowest_km"]) <= VS30_DEPTH
     return bool(is_shallow and len(survey) <= _SMOOTH_COLUMNS / 2 and set(survey.curves["kind"]) == {"dispersion"})
 
@@ -122,7 +122,7 @@ def draw_section(
         vs = np.where(depths > bottom, np.nan, _interpolated_vs(own, x, centres, depths)) * units.scale
         _draw_contours(axes, centres, rows * scale, vs.T, units)
         axes.plot(centres, -surface * scale, color=DATA, linewidth=1, clip_on=False)
-        axes.plot(x, -heights * scale, marker=7, linestyle="", color=DATA, clip_on=False, label="station")
+        axes.plot(x, -heights * scale, marker=7, linestyle="", color=DATA, clip_on=False, label="Station")
     else:
         sides, depths, vs = trace.edges * units.scale, rows + heights[:, None], np.full((len(present), _ROWS), np.nan)
         vs[present] = np.where(depths > bottom, np.nan, _vs(own, depths)) * units.scale

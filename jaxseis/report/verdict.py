@@ -11,7 +11,7 @@ from jaxseis.results.result import Quality, SiteResult
 from jaxseis.results.survey import Survey
 
 _MEANINGS = {
-    GOOD: "good. The data are fitted, and no check found a problem.",
+    GOOD: "good. The model fits the data, and no check found a problem.",
     CAUTION: "use with caution.",
     UNRELIABLE: "UNRELIABLE. Do not use this result.",
 }
@@ -30,7 +30,7 @@ class Verdict(NamedTuple):
     def shown_reasons(self) -> list[str]:
         reasons = grouped(self.reasons)
         more = len(reasons) - _MOST_REASONS
-        return reasons[:_MOST_REASONS] + ([f"and {more} more, in {self.file}"] if more > 0 else [])
+        return reasons[:_MOST_REASONS] + ([f"and {more} more, which are listed in {self.file}"] if more > 0 else [])
 
     def lines(self) -> list[str]:
         return [self.headline, *(f"  - {reason}" for reason in self.shown_reasons())]

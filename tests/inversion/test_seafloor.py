@@ -44,7 +44,7 @@ def test_a_harbour_is_found_with_its_water_and_depths_count_from_the_floor(tmp_p
     assert_allclose(site.products.values["best"][:2], [0.028, mean_vs(ground, 0.03)], rtol=2e-3)
     assert_allclose(site.fits[0].reference, site.fits[0].observed, rtol=1e-3)
     js.write(result, tmp_path / "out")
-    assert "count from the seafloor, under 0.015 km" in (tmp_path / "out/report.html").read_text()
+    assert "measured from the seafloor, under 0.015 km" in (tmp_path / "out/report.html").read_text()
     assert json.loads((tmp_path / "out/summary.json").read_text())["best"]["vs"][0] == 0
     assert np.loadtxt(tmp_path / "out/profiles.csv", delimiter=",", skiprows=1)[0, 3] == pytest.approx(120, rel=0.01)
     for name in ("model.csv", "model.mod", "model.geopsy.txt"):

@@ -43,13 +43,13 @@ def test_from_an_edited_table_to_a_report_that_is_drawn_again_without_the_image_
     with pytest.warns(js.InputWarning, match="not used"):
         simplified = js.read_model("out/simplified_profile.csv")
     assert mean_vs(simplified, 0.03) == pytest.approx(result.products["Vs30"].p50, rel=1e-3)
-    (line,) = (line for line in profile.lines if line.get_label() == "simplified profile")
+    (line,) = (line for line in profile.lines if line.get_label() == "Simplified profile")
     np.testing.assert_allclose(line.get_xdata()[::2], 1000 * simplified.vs[: len(line.get_xdata()) // 2], rtol=1e-6)
 
     with chromium() as browser, opened(browser, Path("out/report.html").resolve()) as page:
         assert [page.inner_text("h1"), *page.locator(".project dd").all_inner_texts()] == list(DETAILS.values())
-        assert "Job number" in page.inner_text(".project") and "simplified profile" in page.inner_text("#answer")
-        for text in ("noise found", "best-fitting model", "effective sample sizes"):
+        assert "Job number" in page.inner_text(".project") and "Simplified profile" in page.inner_text("#summary")
+        for text in ("estimated noise", "best-fitting model", "effective sample sizes"):
             assert page.inner_text("body").count(text) == page.inner_text("#appendix").count(text) > 0
 
 
@@ -96,5 +96,7 @@ def test_a_search_shows_its_image_beside_its_profile():
     image = picked_curve(speed=5, size=1000).evidence["image"]
     (fit,) = (replace(fit, image=image) for fit in result.site().fits if fit.kind == "dispersion")
     profile, picks, layout = replace(result, sites=[replace(result.site(), fits=[fit])], studies={}).plot().axes
-    assert "best model" in profile.get_legend_handles_labels()[1] and layout.get_xlabel() == "Along the line (km)"
+    assert (
+        "Best model" in profile.get_legend_handles_labels()[1] and layout.get_xlabel() == "Position along the line (km)"
+    )
     np.testing.assert_allclose(picks.containers[0].lines[0].get_xydata().T, [1 / fit.x, fit.observed])

@@ -55,11 +55,12 @@ def test_names_stay_text_and_steer_no_path(folder):
 def test_the_page_is_self_contained_and_answers_first(folder):
     tags = Page((folder / "report.html").read_text(encoding="utf-8")).tags
     assert [a["id"] for tag, a in tags if tag == "section"] == [
-        "answer",
-        "fits",
+        "summary",
+        "data-fit",
         "uncertainty",
         "warnings",
         "site-products",
+        "terms",
         "settings",
     ]
     assert all(a[key].startswith(("data:", "#")) for _, a in tags for key in ("src", "href") if key in a)

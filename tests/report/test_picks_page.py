@@ -128,7 +128,7 @@ def test_a_line_is_saved_as_one_table_and_its_names_stay_text(browser, tmp_path)
         page.reload()
         for text, answer in [
             (first.replace("image_checksum = ", "image_checksum = 0"), "not picked on this page's image"),
-            (first + "Z,1,2,3,4,5,0", "is no pick of this page"),
+            (first + "Z,1,2,3,4,5,0", "is not a valid pick for this page"),
             (first, "Opened"),
         ]:
             page.set_input_files("#file", {"name": "a.csv", "mimeType": "text/csv", "buffer": text.encode()})

@@ -64,7 +64,7 @@ def test_a_section_hangs_from_the_elevations_and_marks_a_borehole(gridded, is_su
     _, height, vs = cells(axes)
     np.testing.assert_allclose(np.where(np.isfinite(vs), height, -99).max(axis=0), x / 2, atol=0.04)
     np.testing.assert_allclose(np.where(vs < 2, height, 99).min(axis=0), x / 2 - 6, atol=0.2)
-    (borehole,) = (line for line in axes.lines if line.get_label() == "borehole")
+    (borehole,) = (line for line in axes.lines if line.get_label() == "Borehole")
     assert borehole.get_xydata().tolist() == [[4, 2]] and axes.get_ylabel() == "Elevation (km)"
 
 
