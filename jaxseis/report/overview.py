@@ -59,10 +59,11 @@ def _overview_figure(site: SiteResult, draw_profile: Callable[[Axes], None], uni
 
 def overview_pictures(site: SiteResult, draw_profile: Callable[[Axes], None], units: Units) -> list[Picture]:
     """Empty if the site has no image."""
+    model = "the median, within its 90 % credible interval" if site.posterior else "the best model"
     caption = (
-        "Left: the estimated shear-wave velocity (Vs) against depth. Top right: the dispersion image, in which dark "
-        "blue shows the phase velocities that carry the most energy at each frequency. The picks are the data that "
-        "were inverted, and the predicted curve should pass through them. Bottom right: the layout of the survey."
+        f"Left: shear-wave velocity (Vs) against depth. The red line is {model}. Top right: the dispersion image, in "
+        "which dark blue shows the phase velocities that carry the most energy at each frequency. The picks are the "
+        "data that were inverted, and the predicted curve should pass through them. Bottom right: the survey layout."
     )
     return [Picture("overview", caption, partial(_overview_figure, site, draw_profile, units))] * bool(_by_image(site))
 

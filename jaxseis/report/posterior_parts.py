@@ -53,7 +53,7 @@ _FITS = (
 )
 _PROFILE = (
     "Shear-wave velocity (Vs) against depth. The red line is the median, and the black lines enclose the 90 % credible "
-    "interval. The dashed lines show the same interval for the prior, before the data are used. Hatching marks depths "
+    "interval. The dashed lines show the same interval for the prior, before the data are used. Any hatched part lies "
     "below the depth of investigation."
 )
 _DENSITY = " Darker blue marks more probable values at each depth."
@@ -64,7 +64,8 @@ _CRUST = (
 )
 _MARGINALS = (
     "posterior distribution of each quantity. The red line is the median, and the black lines enclose the 90 % "
-    "interval. Two separate peaks mean that the data allow two different solutions."
+    "interval. Two separate peaks mean that the data allow two different solutions. Names with an underscore are "
+    "parameters of the prior."
 )
 _NOISE = (
     "The noise level is the size of the data errors, as a multiple of the standard deviation (σ) that was stated with "

@@ -43,7 +43,9 @@ def test_a_curve_alone_gives_a_whole_folder_and_a_configuration_that_repeats_it(
     assert np.all(np.diff([posterior["profile"][key] for key in ("p05", "p50", "p95")], axis=0) >= 0)
     assert all(Path("out", name).stat().st_size for name in summary["files"])
     page = Path("out/report.html").read_text()
-    assert "<b>" not in page and all(text in page for text in ("Poisson", "do not constrain Vs below", "estimated noise"))
+    assert "<b>" not in page and all(
+        text in page for text in ("Poisson", "do not constrain Vs below", "estimated noise")
+    )
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
