@@ -198,8 +198,8 @@ def test_bayhunters_receiver_function_is_said_not_to_be_radial(field):
     assert "SV over P" in job.notes[0]
 
 
-ALARMS = "machinery|clipped|reversed|turned|mirror|coarse|ambient noise|not quiet|spread of|peak moves"
-ALARMS += "|another shape|disagree|flat for"
+ALARMS = "machinery|clipped|reversed|rotated|misoriented|mirror|coarse|ambient noise|is noisy|wide range of|peak moves"
+ALARMS += "|differ in shape|different azimuths|constant for"
 
 
 def alarms(curve):

@@ -43,11 +43,11 @@ def _live(places: dict[str, list[Sensor]], axes: str) -> dict[str, Sensor]:
     for name, own in places.items():
         sensor = one_sensor(own, axes) if any(sensor.has(axes) for sensor in own) else None
         if sensor is None or any(map(is_dead, sensor.channels(axes))):
-            warn(f"station {name} was left out: its {what} is {'dead' if sensor else 'missing'}")
+            warn(f"station {name} was left out because its {what} is {'dead' if sensor else 'missing'}")
         else:
             live[name] = sensor
     if len(live) < 3:
-        raise InputError(f"an array needs at least 3 stations with a live {what}; there are {len(live)}")
+        raise InputError(f"an array needs at least 3 stations with a working {what}, but the records have {len(live)}")
     return live
 
 
@@ -80,9 +80,12 @@ def array_stations(
         return Stations(recording, xy, names, np.ones((len(names), 1, 1)), [])
     if lost := next((own[0] for own in recording.channels if own[0].frame != "north"), None):
         raise InputError(
-            f"{lost}: its orientation is not known, and Love waves are told from Rayleigh waves by their direction; "
-            "give --inventory, or --azimuth if all the sensors point one way"
+            f"{lost}: the orientation is not known, but it is needed to separate Love waves from Rayleigh waves. Give "
+            "--inventory, or give --azimuth if all the sensors point the same way"
         )
     turns, finding = headings.check_headings(recording, names, mend="none" not in choices.flip)
-    grid = "x is taken as the sensors' east and y as their north; on any other grid, give --azimuth from its y axis"
+    grid = (
+        "The x axis is assumed to point to the sensors' east and the y axis to their north. If they do not, give "
+        "--azimuth, measured clockwise from the y axis"
+    )
     return Stations(recording, xy, names, turns, [finding, grid])

@@ -66,15 +66,22 @@ def _method_and_limits(method: str, wave: str, xy: np.ndarray, line: Line | None
         if line is None or high > (NARROWEST_BAND if fitted else 1) * low:
             return method, low, high, 0.7 * response.aliasing
     if line is None:
-        raise InputError('the method "line" is for stations on a line, and these are not; use "capon", "fk" or "spac"')
-    if not fitted:
-        way_on = "use --method spac" if wave == "rayleigh" else "Love waves need an array in two dimensions"
         raise InputError(
-            f"the stations lie on a line, or nearly so, where a beam cannot tell velocity from direction. The method "
-            f'"line" needs the verticals of {FEWEST_STATIONS} or more stations that keep close to the line; {way_on}'
+            'the method "line" needs stations on a line, but these stations are not on a line. Use "capon", "fk" or '
+            '"spac"'
+        )
+    if not fitted:
+        way_on = "Use --method spac" if wave == "rayleigh" else "Love waves need a two-dimensional array"
+        raise InputError(
+            "the stations lie on or near a line, so beamforming cannot separate velocity from direction. The method "
+            f'"line" needs the vertical components of at least {FEWEST_STATIONS} stations that are close to the line. '
+            f"{way_on}"
         )
     if method != "line":
-        warn(f'the stations lie on a line, where a beam does not work, so the method "line" is used and not "{method}"')
+        warn(
+            'the stations lie on a line, where beamforming does not work, so the method "line" is used instead of '
+            f'"{method}"'
+        )
     return "line", line.resolution, line.greatest_wavenumber, line.nyquist
 
 
@@ -116,15 +123,20 @@ def array_dispersion(
     """
     choice("method", method, ("capon", "fk", "spac", "line"))
     if noise_angle is not None and not (method == "line" and 0 <= noise_angle <= 70):
-        raise InputError(f'noise_angle is {noise_angle:g}; it is for the method "line", and from 0 to 70 degrees')
+        raise InputError(f'noise_angle is {noise_angle:g}; it needs the method "line" and must be from 0 to 70 degrees')
     choice("wave", wave, ("rayleigh", "love"))
     if wave == "love" and method in ("spac", "line"):
-        raise InputError('Love waves are found by a beam; use the method "capon" or "fk"')
+        raise InputError('Love waves need beamforming; use the method "capon" or "fk"')
     positive(window=window, bandwidth=bandwidth, reject=reject or None)
     if not (0 < velocities[0] < velocities[1] and 11 <= grid <= 1001 and bandwidth < 1):
-        raise InputError("velocities must be low and high in km/s, grid from 11 to 1001, and bandwidth below 1")
+        raise InputError(
+            "velocities must be a lower and an upper bound in km/s, grid must be from 11 to 1001, and bandwidth must "
+            "be below 1"
+        )
     if velocities[0] > 10:
-        raise InputError(f"velocities: {velocities[0]:g} km/s is faster than any rock; give them in km/s, not m/s")
+        raise InputError(
+            f"velocities: {velocities[0]:g} km/s is faster than any rock; give the velocities in km/s, not m/s"
+        )
     choices = checked_choices(inventory, azimuth, **options)
     recording, xy, names, turns, checked = array_stations(stream, coordinates, choices, "NE" if wave == "love" else "Z")
     pairs = np.triu_indices(len(xy), 1)
@@ -142,7 +154,9 @@ def array_dispersion(
 
     times = window_times(recording, window, overlap)
     if not len(times):
-        raise InputError(f"the stations share only {duration:g} s, less than one window of {window:g} s")
+        raise InputError(
+            f"the stations recorded together for only {duration:g} s, which is less than one window of {window:g} s"
+        )
     trials = np.geomspace(least, most, _TRIALS, axis=1)
     bessel = special.j0(trials[..., None] * distances).astype(np.float32) if method == "spac" else None
     bins, weights = _bands(f, count / recording.rate, count, bandwidth)
@@ -187,9 +201,10 @@ def array_dispersion(
     steady, k = scatter <= _MOST_SCATTER, omega / velocity
     keep = _longest_run(steady & (k >= low) & (k <= high), k) if limits else steady
     if not keep.any():
-        broadside = ". On a line, noise that arrives at right angles gives none" if line else ""
+        broadside = ". A line of stations cannot measure noise that arrives at right angles to it" if line else ""
         raise InputError(
-            f"no frequency gives a steady velocity within the array's limits; check coordinates and timing{broadside}"
+            "no frequency gives a stable velocity within the wavelength limits of the array. Check the coordinates "
+            f"and the clocks of the stations{broadside}"
         )
     line_error, bounded = None, np.zeros(len(f), bool)
     if line:
@@ -200,9 +215,10 @@ def array_dispersion(
         scatter = np.hypot(scatter, line_error)
         warn_of_line(method, bounded[keep], noise_angle)
     findings.append(
-        f"{len(xy)} stations resolve wavelengths from {2e3 * np.pi / high:.3g} to {2e3 * np.pi / low:.3g} m"
+        f"The array of {len(xy)} stations resolves wavelengths from {2e3 * np.pi / high:.3g} to "
+        f"{2e3 * np.pi / low:.3g} m"
     )
-    findings.append(f"{keep.sum()} of {len(f)} frequencies kept, from {f[keep][0]:.3g} to {f[keep][-1]:.3g} Hz")
+    findings.append(f"{keep.sum()} of {len(f)} frequencies were kept, from {f[keep][0]:.3g} to {f[keep][-1]:.3g} Hz")
     settings = {"method": method, "wave": wave, "velocity": "phase", "window_s": window, "overlap": overlap}
     settings |= {"windows": int(used.sum()), "bandwidth": bandwidth, "reject": reject or 0, "grid": grid}
     settings |= {"velocities_km_s": velocities, "wavelengths_km": (2 * np.pi / high, 2 * np.pi / low), "limits": limits}

@@ -38,9 +38,9 @@ def _sensors(stream: obspy.Stream, borehole: obspy.Stream | None, wanted: Names,
     levels = [[sensor for sensor in sensors if sensor.key.in_borehole == below] for below in (False, True)]
     if not all(levels):
         raise InputError(
-            f"both sensors are needed, and nothing tells them apart among {listed(map(str, sensors))}: give KiK-net's "
-            "channels 1 and 2, their depths with --inventory, or the borehole's with --borehole-files or "
-            "--borehole-channels"
+            "a surface sensor and a borehole sensor are needed, but they cannot be identified among "
+            f"{listed(map(str, sensors))}. Give KiK-net's channels 1 and 2, give the sensor depths with --inventory, "
+            "or name the borehole records with --borehole-files or --borehole-channels"
         )
     return one_station(levels[0]) + one_station(levels[1])
 
@@ -48,7 +48,7 @@ def _sensors(stream: obspy.Stream, borehole: obspy.Stream | None, wanted: Names,
 def _both(event: list[Sensor]) -> list[tuple[Sensor, str]]:
     levels = [[sensor for sensor in event if sensor.key.in_borehole == below] for below in (False, True)]
     if not all(levels):
-        raise InputError(f"{event[0].pieces[0]}: the other sensor has no record then")
+        raise InputError(f"{event[0].pieces[0]}: the other sensor has no record at that time")
     return [(one_sensor(level, "NE"), "NE") for level in levels]
 
 
@@ -58,7 +58,10 @@ def _depth(recording: Recording) -> float | None:
     heights = [header(piece.stats, "station_elevation", "stel") for piece in (above, below)]
     if below.depth > above.depth:
         if above.depth > 0.1 * below.depth:
-            warn(f"{above.id} is {above.depth:g} m deep, and an inversion takes the upper sensor as at the surface")
+            warn(
+                f"{above.id} is {above.depth:g} m deep, but an inversion assumes that the upper sensor is at the "
+                "surface"
+            )
         return below.depth / 1000
     return float(heights[0] - heights[1]) / 1000 if None not in heights and heights[0] > heights[1] > -9999 else None
 
@@ -110,19 +113,19 @@ def borehole_ratio(
     used[dead] = False
     for recording, text, kept in zip(recordings, damage, used, strict=True):
         if text:
-            fate = "which distorts the ratio" if kept else "so it was left out"
+            fate = "which distorts the ratio" if kept else "so that earthquake was left out"
             warn(f"{text} in the earthquake of {str(recording.start)[:19]}, {fate}")
     if not used.any():
-        raise InputError(f"{damage[0]}: no earthquake has live channels throughout its strongest motion")
+        raise InputError(f"{damage[0]}: every earthquake has a dead channel during its strongest motion")
     name, depth = recordings[0].name, depth or _depth(recordings[0])
     if not depth:
-        warn(f"{name}: the borehole sensor's depth is missing, which an inversion needs; give --depth, in km")
+        warn(f"{name}: the depth of the borehole sensor is missing, and an inversion needs it; give --depth in km")
     mean, sigma = statistics(grid, every[used], name)
     settings = {"window_s": window, "events": int(used.sum())} | spectra.settings
     settings |= {"depth_km": depth} if depth else {}
-    findings = [f"{used.sum()} earthquakes, each cut to the time that all its channels share"]
+    findings = [f"{used.sum()} earthquakes were used, each cut to the time span that all its channels share"]
     if clear := [index for index in sesame.maxima(mean) if mean[index] > 0.5 * mean.max()]:
-        findings.append(f"first clear peak at {grid[clear[0]]:.3g} Hz, amplitude {mean[clear[0]]:.3g}")
+        findings.append(f"The first clear peak is at {grid[clear[0]]:.3g} Hz, with amplitude {mean[clear[0]]:.3g}")
     evidence = {"windows": np.exp(np.clip(every, -30, 30)), "used": used, "peak": None, "station": name}
     table = {"frequency_hz": grid, "ratio": mean, "sigma_ln": sigma}
     return with_account(Curve("spectral_ratio", table, settings, findings, evidence), recordings, choices)

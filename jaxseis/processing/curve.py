@@ -45,7 +45,8 @@ def positive(**values: float | None) -> None:
 def frequency_grid(band: tuple[float, float], points: int, rate: float) -> np.ndarray:
     if not 0 < band[0] < band[1] <= rate / 2:
         raise InputError(
-            f"frequencies {list(band)}: expected low and high, above 0 and up to {rate / 2:g} Hz (Nyquist)"
+            f"frequencies is {list(band)}; give a lower and an upper bound, above 0 and at most {rate / 2:g} Hz (the "
+            "Nyquist frequency)"
         )
     if not 3 <= points <= 10_000:
         raise InputError(f"points is {points}; it must be from 3 to 10,000")

@@ -33,7 +33,10 @@ def _located(piece: Piece, epicentre: tuple[float, float] | None) -> tuple[Any, 
         km, degrees = header(piece.stats, "", "dist"), header(piece.stats, "", "gcarc")
         return degrees and degrees * KM_PER_DEGREE if km is None else km, header(piece.stats, "back_azimuth", "baz")
     if not all(abs(place[0]) <= 90 and abs(place[1]) <= 360 for place in (piece.position, epicentre)):
-        raise InputError(f"{piece}: the station at {piece.position} or the event at {epicentre} is not on the Earth")
+        raise InputError(
+            f"{piece}: the latitude or longitude of the station {piece.position} or of the event {epicentre} is out "
+            "of range"
+        )
     metres, back_azimuth, _ = gps2dist_azimuth(*piece.position, *epicentre)
     return metres / 1000, back_azimuth
 
@@ -90,7 +93,7 @@ def _picked(piece: Piece, event: Any, origin: Any, names: re.Pattern[str]) -> An
 def from_catalogue(piece: Piece, event: Any) -> Source:
     origin = event.preferred_origin() or next(iter(event.origins), None)
     if origin is None or None in (origin.time, origin.latitude, origin.longitude):
-        raise InputError(f"the catalogue's event {event.resource_id} has no origin")
+        raise InputError(f"the event {event.resource_id} in the catalogue has no origin time or position")
     place = _located(piece, (origin.latitude, origin.longitude))
     onset, s_onset = (_picked(piece, event, origin, names) for names in (_FIRST_P, _FIRST_S))
     return Source(origin.time, (origin.depth or 0) / 1000, *place, onset, s_onset)
@@ -102,9 +105,9 @@ def rotated(motion: np.ndarray, recording: Recording, back_azimuth: Any) -> np.n
     if recording.frame == "radial":
         return motion[:2]
     if back_azimuth is None:
-        raise InputError(f"{first}: its headers do not locate the event; give the back azimuth")
+        raise InputError(f"{first}: the headers do not give the position of the event; give the back azimuth")
     if recording.frame == "unknown":
-        raise InputError(f"{first}: its orientation is not known; give component 1's azimuth")
+        raise InputError(f"{first}: the orientation is not known; give the azimuth of component 1")
     turn = np.radians(float(back_azimuth) + 180)
     return np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]]) @ motion[:2]
 

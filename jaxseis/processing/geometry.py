@@ -47,7 +47,7 @@ def _plain(name: str) -> str:
 def local_metres(latitude_longitude: np.ndarray) -> np.ndarray:
     """East and north of the first point."""
     if np.any(np.abs(latitude_longitude[:, 0]) > 90):
-        raise InputError("a latitude is beyond ±90°; are latitude and longitude swapped?")
+        raise InputError("a latitude is beyond ±90°; check whether latitude and longitude are swapped")
     distance, angle, _ = np.array([gps2dist_azimuth(*latitude_longitude[0], *point) for point in latitude_longitude]).T
     return distance[:, None] * np.column_stack([np.sin(np.radians(angle)), np.cos(np.radians(angle))])
 
@@ -81,10 +81,13 @@ def _match(place: str, network: str, names: Sequence[str]) -> str:
     for rule in rules:
         found = [name for name in names if rule(name)]
         if len(found) > 1:
-            raise InputError(f"station {place} could be {' or '.join(found)} in the coordinates")
+            raise InputError(
+                f"station {place} could be {' or '.join(found)} in the coordinates; use the same names as in the "
+                "records"
+            )
         if found:
             return found[0]
-    raise InputError(f"station {place} is not in the coordinates, which name {listed(names, 30)}")
+    raise InputError(f"station {place} is not in the coordinates, which list {listed(names, 30)}")
 
 
 def positions(sensors: Mapping[str, Sensor], coordinates: Mapping[str, Any] | None) -> tuple[np.ndarray, float]:
@@ -94,15 +97,18 @@ def positions(sensors: Mapping[str, Sensor], coordinates: Mapping[str, Any] | No
         found = [sensor.pieces[0].position for sensor in sensors.values()]
         if None in found:
             raise InputError(
-                f"station {stations[found.index(None)]}: its headers hold no position; give the coordinates"
+                f"station {stations[found.index(None)]}: the headers contain no position; give the coordinates"
             )
         return local_metres(np.array(found)), degree_step(np.array(found))
     names = [_match(place, sensor.key.network, list(coordinates)) for place, sensor in sensors.items()]
     if len(set(names)) < len(names):
-        raise InputError(f"two stations match {next(n for n in names if names.count(n) > 1)} in the coordinates")
+        raise InputError(
+            f"two stations match {next(n for n in names if names.count(n) > 1)} in the coordinates; use the same "
+            "names as in the records"
+        )
     if renamed := [(station, name) for station, name in zip(stations, names, strict=True) if station != name]:
         pairs = ", ".join(f"{station} as {name}" for station, name in renamed)
-        warn(f"stations spelt differently in the coordinates were matched: {pairs}")
+        warn(f"some station names are spelt differently in the coordinates, and were matched as follows: {pairs}")
     points = np.array([np.append(np.atleast_1d(coordinates[name]), 0)[:2] for name in names], float)
     if not np.isfinite(points).all():
         raise InputError("a coordinate is not a finite number")

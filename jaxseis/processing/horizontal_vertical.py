@@ -38,7 +38,11 @@ class _Recipe:
         times = [window_times(r, self.window, self.overlap, first) for r, first in zip(recordings, firsts, strict=True)]
         if not any(map(len, times)):
             last = recordings[-1]
-            length = f"the channels share only {last.duration:g} s" if self.coda is None else "the coda is too short"
+            length = (
+                f"the channels share only {last.duration:g} s, which is too short"
+                if self.coda is None
+                else "the coda is too short"
+            )
             raise InputError(f"{last.name}: {length} for a window of {self.window:g} s; use a shorter window")
         return list(zip(recordings, times, strict=True))
 
@@ -91,7 +95,7 @@ class _Recipe:
             ambient.check_for_change(recording, times[used], self.window, grid, every[used])
         if self.reject_peaks:
             agreeing = sesame.agreeing_windows(grid, every[used], self.reject_peaks)
-            used[used], left_out["for their peak frequency"] = agreeing, int(np.sum(~agreeing))
+            used[used], left_out["with an outlying peak frequency"] = agreeing, int(np.sum(~agreeing))
 
         mean, sigma = statistics(grid, every[used].astype(float), name)
         peak = sesame.assess(grid, every[used], mean, sigma, self.window)
@@ -99,12 +103,18 @@ class _Recipe:
         evidence = {"windows": np.exp(every[shown]), "used": used[shown], "peak": peak, "station": name}
         settings = {"windows": int(used.sum())} | (peak.settings() if peak else {})
         settings |= {"machinery_hz": [round(line.frequency, 2) for line in lines]} if lines else {}
-        findings = [tally(used, left_out), *(peak.findings() if peak else ["the curve has no peak within its band"])]
+        findings = [
+            tally(used, left_out),
+            *(peak.findings() if peak else ["The curve has no peak within its frequency band"]),
+        ]
         curve = Curve("hv", {"frequency_hz": grid, "hv": mean, "sigma_ln": sigma}, settings, findings, evidence)
         if not self.by_azimuth:
             return curve
         if any(recording.frame != "north" for recording in recordings):
-            warn(f"{name}: north is not known, so azimuths count from the first horizontal; --azimuth gives its own")
+            warn(
+                f"{name}: the direction of north is not known, so azimuths are measured from the first horizontal "
+                "component. Give the azimuth of that component with --azimuth"
+            )
         return _with_azimuths(curve, self.azimuthal(schedule, used, lines))
 
 
@@ -113,8 +123,8 @@ def _with_azimuths(curve: Curve, table: dict[str, np.ndarray]) -> Curve:
     if "f0_hz" not in curve.settings:
         return curve
     angles, heights = (table[key][table["frequency_hz"] == curve.settings["f0_hz"]] for key in ("azimuth_deg", "hv"))
-    ends = [f"{heights[at]:.3g} towards {angles[at]:g}°" for at in (heights.argmin(), heights.argmax())]
-    finding = f"by azimuth, H/V at the peak runs from {ends[0]} to {ends[1]}"
+    ends = [f"{heights[at]:.3g} at azimuth {angles[at]:g}°" for at in (heights.argmin(), heights.argmax())]
+    finding = f"H/V at the peak varies from {ends[0]} to {ends[1]}"
     found = {
         "f0_azimuth_deg": float(angles[heights.argmax()]),
         "f0_azimuth_ratio": float(heights.max() / heights.min()),
@@ -126,7 +136,7 @@ def _recordings(sensors: list[Sensor], of_earthquakes: bool) -> list[Recording]:
     if not of_earthquakes:
         return [Recording([(one_sensor(sensors, "NEZ"), "NEZ")])]
     if not (recordings := list(each_event(sensors, lambda event: [(one_sensor(event, "NEZ"), "NEZ")]))):
-        raise InputError("no earthquake can be used")
+        raise InputError("none of the earthquakes can be used")
     warn_of_succession(recordings)
     return recordings
 
@@ -141,10 +151,13 @@ def _line(curves: dict[str, Curve], points_km: np.ndarray, degrees: np.ndarray |
         table = {"station": np.repeat(names, rows), "x_km": np.repeat(x[order], rows)}
         return table | {key: np.concatenate([own[key] for own in tables]) for key in tables[0]}
 
-    findings = [f"{name}: {'; '.join(curve.findings[:2])}" for name, curve in zip(names, ordered, strict=True)]
+    findings = [f"{name}: {'. '.join(curve.findings[:2])}" for name, curve in zip(names, ordered, strict=True)]
     further = {key: joined([curve.further[key] for curve in ordered]) for key in ordered[0].further}
     if (off := geometry.off_line(points_km)) > geometry.OFF_LINE * np.ptp(x):
-        findings.append(f"The stations are up to {1000 * off:.0f} m off a line, so they are no input for a basin.")
+        findings.append(
+            f"The stations are up to {1000 * off:.0f} m off a straight line, so they cannot be used for a 2D basin "
+            "inversion"
+        )
     keys, positions = (("x_km", "y_km"), points_km) if degrees is None else (("latitude", "longitude"), degrees)
     listed = {"station": names} | dict(zip(keys, positions[order].T, strict=True))
     evidence = {"stations": ordered, "x": x[order], "list": listed}
@@ -193,7 +206,7 @@ def hv(
     """
     positive(window=window, reject=reject or None, coda=coda or None, reject_peaks=reject_peaks or None)
     if by_azimuth and not 1 <= by_azimuth <= 90:
-        raise InputError(f"by_azimuth is {by_azimuth}; it is a step in degrees, from 1 to 90")
+        raise InputError(f"by_azimuth is {by_azimuth}; it must be a step from 1 to 90 degrees")
     choices, window = checked_choices(inventory, azimuth, **options), window or (60.0 if coda is None else 20.0)
     sensors = find_sensors(stream, choices)
     if coordinates is None and are_unnamed_in_turn(sensors):

@@ -219,15 +219,17 @@ def warn_of_line(method: str, bounded: np.ndarray, angle: float | None) -> None:
     """``bounded`` marks the curve's frequencies at which the direction of the noise is not known."""
     if bounded.any():
         outcome = (
-            f"At {bounded.sum()} of the {len(bounded)} frequencies, the noise is not seen to travel along the line in "
-            "both directions, so the velocities may be much too high, all by the same factor; their sigma is at least "
-            f"{UNKNOWN_DIRECTION:.0%}. Add stations off the line or shots, or, if you know where the noise comes from, "
-            "give --method line and --noise-angle"
+            f"At {bounded.sum()} of the {len(bounded)} frequencies, there is no evidence that the noise travels along "
+            "the line in both directions. These velocities may be much too high, all by the same factor, so their "
+            f"uncertainty is at least {UNKNOWN_DIRECTION:.0%}. Add stations off the line, or add shots. If you know "
+            "where the noise comes from, give --method line and --noise-angle"
         )
     elif angle is not None:
-        outcome = f"The velocities hold only if the noise comes as close as {angle:g}° to the line, and no closer"
+        outcome = (
+            f"The velocities are valid only if the smallest angle between the noise paths and the line is {angle:g}°"
+        )
     elif method in ("line", "spac"):
         outcome = "The noise seems to travel along the line in both directions, and the velocities assume that it does"
     else:
         outcome = "Only waves short enough to be resolved across the line are kept"
-    warn(f"the stations lie on a line, or nearly so, and a line cannot tell direction from speed. {outcome}")
+    warn(f"the stations lie on or near a line, and a linear array cannot separate direction from velocity. {outcome}")

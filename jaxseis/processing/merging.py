@@ -17,8 +17,8 @@ def _check_agreement(tables: Sequence[dict[str, np.ndarray]]) -> None:
     pairs = combinations(enumerate(runs, 1), 2)
     if gaps := [f"{m} and {n} by {gap:.0%}" for (m, one), (n, other) in pairs if (gap := gap_between(one, other))]:
         warn(
-            f"where they overlap, the curves differ beyond their sigmas: {listed(gaps)}. Their mean may lie on no "
-            "mode; check their units, and that they are of one mode"
+            f"the curves differ by more than their uncertainties where they overlap: {listed(gaps)}. Their mean may "
+            "not lie on any mode. Check the units, and check that the curves belong to the same mode"
         )
 
 
@@ -35,8 +35,8 @@ def _upper_bounds(curves: Sequence[Curve]) -> dict[str, Any]:
     bounds = [str(number) for number, curve in enumerate(curves, 1) if curve.settings.get("direction_unknown")]
     if 0 < len(bounds) < len(curves):
         warn(
-            f"curve {listed(bounds)} is only an upper bound, from a line of stations, and the merged curve cannot say "
-            "so; give the curves to sample separately"
+            f"curve {listed(bounds)} comes from a linear array and is only an upper bound, which the merged curve "
+            "cannot record. Give the curves to jaxseis sample as separate files"
         )
     return {"direction_unknown": True} if len(bounds) == len(curves) else {}
 
@@ -54,24 +54,30 @@ def merge_curves(curves: Sequence[Curve], points: int = 50, *, sigma_relative: f
         labels = [label | {"mode": "effective"} if label["mode"] == 0 else label for label in labels]
     if not curves or any(curve.kind != "dispersion" for curve in curves) or labels.count(labels[0]) < len(labels):
         found = listed(f"curve {n} is {'{wave} {velocity} mode {mode}'.format_map(x)}" for n, x in enumerate(labels, 1))
-        raise InputError(f"expected dispersion curves of one wave, mode and kind of velocity; {found or 'got none'}")
+        raise InputError(
+            "the curves must be dispersion curves of the same wave, mode and type of velocity, but "
+            f"{found or 'none was given'}"
+        )
     positive(sigma_relative=sigma_relative)
     if several := [str(n) for n, curve in enumerate(curves, 1) if {"mode", "station"} & curve.table.keys()]:
-        raise InputError(f"curve {listed(several)} holds several modes or places; one curve is expected")
+        raise InputError(f"curve {listed(several)} contains several modes or locations; give a single curve")
     tables = [in_kilometres(curve.table) for curve in curves]
     _check_agreement(tables)
     shares = [table["sigma_km_s"] / table["velocity_km_s"] for table in tables if "sigma_km_s" in table]
     share = sigma_relative or (float(np.median(np.concatenate(shares))) if shares else None)
     if share and not sigma_relative and len(shares) < len(tables):
         bare = listed(str(number) for number, table in enumerate(tables, 1) if "sigma_km_s" not in table)
-        warn(f"curve {bare} has no sigma, and takes the others' median of {share:.1%}; --sigma-relative gives another")
+        warn(
+            f"curve {bare} has no sigma, so it was given the median of the other curves, {share:.1%}; use "
+            "--sigma-relative to set another value"
+        )
     tables = [
         {"sigma_km_s": share * own["velocity_km_s"] if share else np.ones(len(own["velocity_km_s"]))} | own
         for own in tables
     ]
     every = np.concatenate([table["frequency_hz"] for table in tables])
     if every.min() == every.max():
-        raise InputError(f"the curves hold only one frequency, {every[0]:g} Hz")
+        raise InputError(f"the curves contain only one frequency, {every[0]:g} Hz")
     f = frequency_grid((every.min(), every.max()), points, np.inf)
 
     def resampled(table: dict[str, np.ndarray], key: str) -> np.ndarray:
@@ -88,7 +94,11 @@ def merge_curves(curves: Sequence[Curve], points: int = 50, *, sigma_relative: f
     mean = np.nansum(weights * velocity, axis=0)
     spread = np.sqrt(np.nansum(weights * (sigma**2 + (velocity - mean) ** 2), axis=0))
     table = {"frequency_hz": f[covered], "velocity_km_s": mean} | ({"sigma_km_s": spread} if share else {})
-    findings = [f"{len(curves)} curves merged, from {f[0]:.3g} to {f[-1]:.3g} Hz"]
-    findings += [] if share else ["none has a sigma, so give one in the configuration, or here with --sigma-relative"]
+    findings = [f"{len(curves)} curves were merged, from {f[0]:.3g} to {f[-1]:.3g} Hz"]
+    findings += (
+        []
+        if share
+        else ["None of the curves has a sigma; give one in the configuration, or here with --sigma-relative"]
+    )
     settings = labels[0] | _geometry(curves) | _upper_bounds(curves) | {"merged": len(curves)}
     return Curve("dispersion", table, settings, findings, {"parts": tables})

@@ -93,5 +93,5 @@ def first_s(distance: float, depth: float) -> Ray:
     _check_depth(depth)
     degrees = distance / KM_PER_DEGREE
     if not (arrivals := _earth().get_travel_times(max(depth, 0), degrees, ["S"] if degrees <= 85 else ["SKS"])):
-        raise InputError(f"distance: neither S nor SKS reaches {degrees:.1f}°")
+        raise InputError(f"distance: neither S nor SKS arrives at {degrees:.1f}°")
     return Ray(arrivals[0].ray_param_sec_degree / KM_PER_DEGREE, arrivals[0].time, arrivals[0].name)

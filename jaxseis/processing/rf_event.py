@@ -64,7 +64,9 @@ class Recipe:
             return rays.first_s(float(source.distance), source.depth)
         seen = pick - source.time if pick and source.time else None
         if not source.time and rays.is_ambiguous(source.distance) and not self.slowness:
-            raise InputError("ambiguous: with no origin time, P could be diffracted or PKIKP; give --slowness")
+            raise InputError(
+                "ambiguous: without an origin time, the onset could be diffracted P or PKIKP; give --slowness"
+            )
         return rays.first_p(float(source.distance), source.depth, self.crust, seen)
 
     def _onset(self, recording: Recording, source: events.Source, local: bool) -> tuple[float, str, rays.Ray | None]:
@@ -76,26 +78,26 @@ class Recipe:
         if pick:
             if predicted is not None and not local and abs(late := pick - recording.start - predicted) > _LATEST:
                 warn(
-                    f"{str(source.time)[:19]}: its pick is {late:+.0f} s from the predicted "
-                    f"{self.components.phase}, and was used; check the pick, the origin and the clock, or give "
-                    "another with --pick"
+                    f"{str(source.time)[:19]}: the pick is {late:+.0f} s from the predicted {self.components.phase} "
+                    "arrival, but it was used. Check the pick, the origin and the clock, or give another pick with "
+                    "--pick"
                 )
             return pick - recording.start, how, ray
         if predicted is not None and not local and 0 <= predicted <= recording.duration:
             return predicted, "predicted", ray
         if self.components.phase == "S":
             raise InputError(
-                "S is outside the record" if ray and source.time else "S is not timed; give it with --pick"
+                "S is outside the record" if ray and source.time else "the S onset is not known; give it with --pick"
             )
         # The predicted time of a local event only says where to look.
         first = 0 if predicted is None else max(predicted - 20, 0)
         last = recording.duration if predicted is None else min(first + 30, recording.duration)
         outside = last <= first + 1 or (predicted is not None and predicted < -10)
         if outside or not (window := recording.cut(first, int((last - first) * recording.rate))):
-            raise InputError(f"{ray.phase if ray and not local else 'P'} is outside the record, or at a gap")
+            raise InputError(f"{ray.phase if ray and not local else 'P'} is outside the record or near a gap")
         found = events.pick_onset(window.motion[2], recording.rate, 0.5 if local or ray is None else 2.0)
         if found is None:
-            raise InputError("weak: no P onset stands out")
+            raise InputError("weak: no clear P onset was detected")
         return first + found, "picked automatically", ray
 
     def _deconvolved(self, motion: np.ndarray, lags: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
@@ -117,13 +119,13 @@ class Recipe:
     def _rotated(self, motion: np.ndarray, slowness: float | None) -> np.ndarray:
         """From radial, transverse and vertical to response, transverse and source."""
         if slowness is None and self.components.rotation != "zr":
-            raise InputError("its slowness is not known, and the rotation needs it; give --slowness")
+            raise InputError("the slowness is not known, but the rotation needs it; give --slowness")
         with np.errstate(invalid="ignore"):
             source, response = (
                 np.array(rotation(self.components, np.float64(slowness or 0), *self.surface)) @ motion[::2]
             )
         if np.isnan(source + response).any():
-            raise InputError(f"no wave travels at {slowness:.4f} s/km and the speeds of --surface")
+            raise InputError(f"a slowness of {slowness:.4f} s/km is too large for the velocities in --surface")
         return np.array([response, motion[1], source])
 
     def event(self, recording: Recording, source: events.Source, label: str) -> Event:
@@ -137,12 +139,13 @@ class Recipe:
         before, after = int(min(-start, onset) * rate), int(min(end, recording.duration - onset) * rate)
         if before < 0.5 * rate or after < 1.5 * rate:
             raise InputError(
-                "too little record " + ("before P, or between P and S or the end" if phase == "P" else "round S")
+                "the record is too short "
+                + ("before P, or between P and the S arrival or the end of the record" if phase == "P" else "around S")
             )
         if not (window := recording.cut((round(onset * rate) - before) / rate, before + after)):
-            raise InputError(f"a gap round {phase}")
+            raise InputError(f"the record has a gap around {phase}")
         if window.dead:
-            raise InputError(f"a channel is dead round {phase} ({window.dead[0]})")
+            raise InputError(f"a channel is dead around {phase} ({window.dead[0]})")
         back_azimuth = source.back_azimuth if self.back_azimuth is None else self.back_azimuth
         motion = np.vstack([events.rotated(window.motion, recording, back_azimuth), window.motion[2]])
         lags = np.arange(-before, after)
@@ -155,7 +158,7 @@ class Recipe:
         snr = float(np.sqrt(np.mean(vertical[(time >= 0) & (time < 10)] ** 2) / max(np.mean(noise**2), 1e-300)))
         found = Event(label, "", False, time, radial, transverse, np.array([vertical, along]), slowness)
         if snr < self.min_snr:
-            return found._replace(note=f"weak: signal over noise is {snr:.1f}")
+            return found._replace(note=f"weak: the signal-to-noise ratio is {snr:.1f}")
         if phase == "P" and self.components.rotation != "zr":  # the checks need the direct wave
             radial, transverse = self._deconvolved(motion, lags, rate)[0]
         if phase == "P" and recording.frame == "north" and back_azimuth is not None and snr > 1.5:
@@ -166,8 +169,8 @@ class Recipe:
         early = radial[(time > -0.3) & (time < 1.5)]
         if phase == "P" and self.min_snr and early.min() < -early.max() and radial[before] < 0:
             return found._replace(note="reversed: the first pulse is negative")
-        note = f"{phase} {how} at {onset:.2f} s, signal over noise {snr:.0f}" + (
-            f", {slowness:.4f} s/km" if slowness else ""
+        note = f"{phase} {how} at {onset:.2f} s, signal-to-noise ratio {snr:.0f}" + (
+            f", slowness {slowness:.4f} s/km" if slowness else ""
         )
         note += f" ({ray.phase})" if ray else ""
         return found._replace(note=note, used=True, damage=window.damage(), recording=recording)

@@ -53,7 +53,7 @@ def _events(
     """What is wrong with one event is the reason for its rejection, and does not stop the others."""
     placed = max((piece for own in sensors for piece in own.pieces), key=lambda piece: piece.position is not None)
     if catalogue is not None and placed.position is None:
-        raise InputError(f"{placed}: its headers hold no position; give the StationXML with --inventory")
+        raise InputError(f"{placed}: the headers contain no station position; give the StationXML with --inventory")
     for number, entry in enumerate(by_event(sensors, events.epicentre) if catalogue is None else catalogue, 1):
         label = str(min(own.pieces[0].start for own in entry))[:19] if catalogue is None else f"event {number}"
         try:
@@ -65,7 +65,7 @@ def _events(
             usual = _S_DISTANCE if recipe.components.phase == "S" and source.distance is not None else None
             _check_distance(source, distance or usual)
             if not (records := entry if catalogue is None else _cut_out(sensors, source, recipe)):
-                raise InputError("no record")
+                raise InputError("there is no record of this event")
             yield recipe.event(Recording([(one_sensor(records, "NEZ"), "NEZ")], floor=_RESPONSE_FLOOR), source, label)
         except ChoiceNeeded:
             raise
@@ -75,7 +75,7 @@ def _events(
 
 def _check_distance(source: events.Source, distance: tuple[float, float] | None) -> None:
     if distance and source.distance is None:
-        raise InputError("distance: the headers do not give it")
+        raise InputError("distance: the headers do not give the epicentral distance")
     if distance and not distance[0] <= (degrees := source.distance / KM_PER_DEGREE) <= distance[1]:
         raise InputError(f"distance: {degrees:.1f}° is outside the range of {distance[0]:g} to {distance[1]:g}°")
 
@@ -86,12 +86,12 @@ def _fit_to_stack(found: list[Event], strict: bool, phase: str) -> Iterator[Even
     others = strict and any(event.used and not event.damage for event in found)
     for event in found:
         if event.damage:
-            fate = "so it was left out" if others else "which distorts its receiver function"
-            warn(f"{event.damage} round {phase} of {event.label}, {fate}")
+            fate = "so that event was left out" if others else "which distorts the receiver function"
+            warn(f"{event.damage} around the {phase} onset of {event.label}, {fate}")
         if event.damage and others:
             yield event._replace(used=False, note=f"damaged: {event.damage}")
         elif event.used and event.time[-1] < 0.7 * usual:
-            yield event._replace(used=False, note=f"short: it ends {event.time[-1]:.1f} s after {phase}")
+            yield event._replace(used=False, note=f"short: the usable record ends {event.time[-1]:.1f} s after {phase}")
         else:
             yield event
 
@@ -121,7 +121,7 @@ def _binned(used: list[Event], count: int) -> list[list[Event]]:
         raise InputError(f"bins: the headers give no slowness for the event of {unknown[0]}")
     bins = [[used[index] for index in own] for own in slowness_bins([event.slowness for event in used], count)]
     if len(bins) < count:
-        warn(f"there are events for only {len(bins)} of the {count} bins of slowness")
+        warn(f"there are events for only {len(bins)} of the {count} slowness bins")
     return bins
 
 
@@ -167,21 +167,26 @@ def stack_receiver_functions(
     choice("method", method, ("waterlevel", "iterative"))
     positive(water_level=water_level, slowness=slowness)
     if slowness and slowness > 1:
-        warn(f"a slowness of {slowness:g} s/km is unlikely; if it is in s/deg, give {slowness / KM_PER_DEGREE:.3g}")
+        warn(
+            f"a slowness of {slowness:g} s/km is unlikely; if the value is in s/deg, give "
+            f"{slowness / KM_PER_DEGREE:.3g}"
+        )
     components = checked_components(phase, rotation or ("psv" if phase == "S" else "zr"), surface)
     if not (isinstance(bins, int) and 1 <= bins <= 100):
         raise InputError(f"bins is {bins}; it must be a whole number from 1 to 100")
     if window and not window[0] < 0 < window[1]:
-        raise InputError(f"window is {list(window)}; it must start before {phase}, at 0, and end after it")
+        raise InputError(
+            f"window is {list(window)}; it must start before {phase} and end after it, where {phase} is at 0 s"
+        )
     if distance and not 0 <= distance[0] < distance[1] <= 180:
-        raise InputError(f"distance is {list(distance)}; give the least and the greatest, in degrees from 0 to 180")
+        raise InputError(f"distance is {list(distance)}; give a lower and an upper bound, from 0 to 180 degrees")
     if prefilter:
         filter_corners(None, prefilter)
     gauss = (2.5 if phase == "P" else 1.0) if gauss is None and band is None else gauss
     try:
         moments = [obspy.UTCDateTime(pick) for pick in picks]
     except (TypeError, ValueError):
-        raise InputError(f"picks: expected UTC times such as 2020-02-13T10:45:26.7; got {list(picks)}") from None
+        raise InputError(f"picks is {list(picks)}; give UTC times such as 2020-02-13T10:45:26.7") from None
     corners = filter_corners(gauss, band)
     surface = (float(surface[0]), float(surface[1])) if surface is not None else IASP91
     ray = (crust, slowness, back_azimuth, components, surface)
@@ -204,7 +209,7 @@ def stack_receiver_functions(
     mean = np.mean([stack["amplitude"] for stack in stacks], axis=0)
     checks.check_quiet(stacks[0]["time_s"], mean, corners, name, phase)
     if any(not any(trace.stats.starttime <= m <= trace.stats.endtime for trace in stream) for m in moments):
-        warn("a pick lies outside every record, and was not used; picks are in UTC")
+        warn("a pick lies outside every record and was not used; check that the picks are in UTC")
     settings: dict[str, Any] = {key: value for key, value in (("gauss", gauss), ("band", band)) if value}
     settings |= components.settings()
     settings |= {} if components.rotation == "zr" else {"surface_vp": surface[0], "surface_vs": surface[1]}
@@ -215,16 +220,22 @@ def stack_receiver_functions(
         settings |= {"slowness": float(np.mean(rays)), "slowness_range": (min(rays), max(rays))}
         checks.check_slowness(rays, name)
     else:
-        warn("the headers do not give every event's distance and depth; give slowness here or in the configuration")
+        warn(
+            "the headers do not give the distance and depth of every event, so the slowness is not known; give "
+            "slowness here or in the configuration"
+        )
     if len(used) == len(groups):
         where = " in a bin" * (len(groups) > 1)
-        warn(f"one event{where} gives no scatter; sigma is the level of the receiver function before {phase}")
+        warn(
+            f"the scatter cannot be estimated from one event{where}, so sigma is set to the noise level of the "
+            f"receiver function before {phase}"
+        )
     settings |= {"method": method} | ({"water_level": water_level} if method == "waterlevel" else {})
     given = {"window_s": window, "prefilter": prefilter, "distance_deg": distance, "azimuth_from_p_deg": seen_azimuth}
     settings |= {key: value for key, value in given.items() if value is not None}
     settings |= {"min_snr": min_snr, "events": len(used), "rejected": len(found) - len(used)}
     evidence = {"events": [e._replace(recording=None) for e in found if e.time is not None], "station": name}
     curve = Curve(
-        "receiver_function", table, settings, [f"{len(used)} of {len(found)} events stacked", *findings], evidence
+        "receiver_function", table, settings, [f"{len(used)} of {len(found)} events were stacked", *findings], evidence
     )
     return with_account(curve, recordings, choices)

@@ -48,7 +48,9 @@ def transverse(
 
     sensors = one_station(find_sensors(stream, checked_choices(inventory, azimuth, **options)))
     if len(by_event(sensors)) > 1:
-        raise InputError("the files hold several earthquakes; give each its own [[data]], with its start and end")
+        raise InputError(
+            "the files contain several earthquakes; give each earthquake its own [[data]] entry, with start and end"
+        )
     axes = "T" if any(sensor.has("T") for sensor in sensors) else "NE"
     recording = Recording([(one_sensor(sensors, axes), axes)], floor=_RESPONSE_FLOOR)
     first = recording.channels[0][0]
@@ -60,9 +62,11 @@ def transverse(
         bearing = events.from_headers(sensors[0].pieces).back_azimuth if back_azimuth is None else back_azimuth
         motion = events.rotated(motion, recording, bearing)
     if first.instrument.calibrated and quantity not in (None, recording.quantity):
-        raise InputError(f"{first}: by the StationXML it records {recording.quantity}; remove quantity")
+        raise InputError(
+            f"{first}: according to the StationXML, the channel records {recording.quantity}; remove the key quantity"
+        )
     if not (quantity := quantity or recording.quantity):
-        raise InputError(f'{first}: what it records is unknown; add quantity = "velocity" or "acceleration"')
+        raise InputError(f'{first}: the recorded quantity is not known; add quantity = "velocity" or "acceleration"')
     if account is not None:
         account += described([recording])[1]
     return Waveform(start + np.arange(motion.shape[1]) / recording.rate, motion[-1], quantity)
@@ -78,7 +82,9 @@ def window(
         )
     step = (time[-1] - time[0]) / (len(time) - 1)
     if band[1] * step > 0.2:
-        raise InputError(f"band: at {1 / step:g} samples a second it can reach {0.2 / step:g} Hz at most")
+        raise InputError(
+            f"band: at a sampling rate of {1 / step:g} Hz, the upper corner can be at most {0.2 / step:g} Hz"
+        )
     size = fft.next_fast_len(2 * len(time), real=True)
     frequencies = fft.rfftfreq(size, step)
     gain = filter_gain(frequencies, np.inf, *band)
@@ -91,10 +97,11 @@ def window(
     rows = inside[:: max(int(1 / (_SAMPLES_PER_PERIOD * band[1] * step) + 1e-6), 1)]
     if min(np.sum(time[rows] <= picks[1]), np.sum(time[rows] > picks[1])) < 4:
         raise InputError(
-            f"picks: {list(picks)} leave too few samples; t1 to t2 holds the direct S pulse, t2 to t3 what follows"
+            f"picks: {list(picks)} leave too few samples. The direct S pulse must lie between t1 and t2, and the "
+            "later arrivals between t2 and t3"
         )
     if np.ptp(motion[inside]) == 0:
-        raise InputError("the trace is dead: its samples between the picks are all the same")
+        raise InputError("the trace is dead (all its samples between the picks are equal)")
     peak = inside[np.abs(velocity[inside]).argmax()]
     before, at, after = np.abs(velocity[np.clip(peak + np.arange(-1, 2), 0, len(time) - 1)])
     height = parabola_vertex(before, at, after)[1] if at > max(before, after) else at

@@ -35,11 +35,11 @@ class Peak(NamedTuple):
     def findings(self) -> list[str]:
         reliable, clear = sum(self.reliable.values()), sum(self.clear.values())
         return [
-            f"peak at {self.frequency:.3g} Hz, amplitude {self.amplitude:.3g}; the windows' peaks lie at "
-            f"{self.window_median:.3g} Hz ± {self.window_sigma_ln:.0%}",
-            f"SESAME: the curve is {'' if reliable == 3 else 'not '}reliable ({reliable} of 3), and the peak is "
-            f"{'' if clear >= 5 else 'not '}clear ({clear} of 6; 5 are needed)",
-            *(f"not met: {name}" for name, met in (self.reliable | self.clear).items() if not met),
+            f"H/V has its peak at {self.frequency:.3g} Hz, with amplitude {self.amplitude:.3g}. The peaks of the "
+            f"individual windows are at {self.window_median:.3g} Hz ± {self.window_sigma_ln:.0%}",
+            f"SESAME criteria: the curve is {'' if reliable == 3 else 'not '}reliable ({reliable} of 3 met), and the "
+            f"peak is {'' if clear >= 5 else 'not '}clear ({clear} of 6 met, 5 needed)",
+            *(f"Criterion not met: {name}" for name, met in (self.reliable | self.clear).items() if not met),
         ]
 
 
@@ -120,17 +120,21 @@ def assess(grid: np.ndarray, logs: np.ndarray, mean: np.ndarray, sigma: np.ndarr
     shifted = [grid[highest_peak(mean * factor**sign) or 0] for sign in (-1, 1)]
     _, scatter, spread = next(row for row in _LIMITS if f0 < row[0])
     reliable = {
-        "more than 10 cycles in a window": f0 * window > 10,
-        "more than 200 cycles in all": f0 * window * len(logs) > 200,
-        "small amplitude scatter from f0/2 to 2 f0": factor[between(0.5, 2)].max() < (2 if f0 > 0.5 else 3),
+        "a window contains more than 10 cycles of f0": f0 * window > 10,
+        "all windows together contain more than 200 cycles of f0": f0 * window * len(logs) > 200,
+        "the amplitude scatter is small between f0/2 and 2 f0": factor[between(0.5, 2)].max() < (2 if f0 > 0.5 else 3),
     }
     clear = {
-        "falls to half between f0/4 and f0": mean[between(0.25, 1)].min() < height / 2,
-        "falls to half between f0 and 4 f0": mean[between(1, 4)].min() < height / 2,
-        "amplitude above 2": height > 2,
-        "the curves at ± sigma peak within 5 % of f0": max(abs(f / f0 - 1) for f in shifted) <= 0.05,
-        f"the windows' peaks scatter by less than {scatter:.0%}": len(peaks) > 1 and peaks.std(ddof=1) < scatter * f0,
-        f"amplitude scatter at f0 below a factor of {spread:g}": factor[index] < spread,
+        "H/V falls to half of the peak between f0/4 and f0": mean[between(0.25, 1)].min() < height / 2,
+        "H/V falls to half of the peak between f0 and 4 f0": mean[between(1, 4)].min() < height / 2,
+        "the peak amplitude is above 2": height > 2,
+        "the curves at ± one standard deviation have their peaks within 5 % of f0": max(
+            abs(f / f0 - 1) for f in shifted
+        )
+        <= 0.05,
+        f"the peak frequencies of the windows scatter by less than {scatter:.0%}": len(peaks) > 1
+        and peaks.std(ddof=1) < scatter * f0,
+        f"the amplitude scatter at f0 is below a factor of {spread:g}": factor[index] < spread,
     }
     reliable, clear = ({name: bool(met) for name, met in tests.items()} for tests in (reliable, clear))
     return Peak(f0, height, float(np.exp(np.log(peaks).mean())), float(np.log(peaks).std()), reliable, clear)

@@ -53,7 +53,10 @@ class Spectra:
         while np.count_nonzero(self._window(fft.rfftfreq(size, 1 / rate), self.grid[0], self._width)) < 4:
             size *= 2
             if size > 64 * count:
-                raise InputError(f"the windows are too short for this smoothing at {self.grid[0]:g} Hz")
+                raise InputError(
+                    f"the windows are too short for this smoothing at {self.grid[0]:g} Hz; use longer windows, wider "
+                    "smoothing or higher frequencies"
+                )
         bins = fft.rfftfreq(size, 1 / rate)
         blocks = [
             self._window(bins, centres[:, None], self._width) * (bins > 0) for centres in np.array_split(self.grid, 16)
@@ -81,7 +84,7 @@ class Spectra:
 def statistics(grid: np.ndarray, logs: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
     """The geometric mean and the standard deviation of the logarithm."""
     if len(logs) == 1:
-        warn(f"{name}: one window gives no scatter; sigma_ln is set to {_ONE_WINDOW_SIGMA}")
+        warn(f"{name}: the scatter cannot be estimated from one window, so sigma_ln is set to {_ONE_WINDOW_SIGMA}")
         return np.exp(logs[0]), np.full(len(grid), _ONE_WINDOW_SIGMA)
     return np.exp(logs.mean(axis=0)), np.maximum(logs.std(axis=0, ddof=1), 1e-3)
 

@@ -29,7 +29,7 @@ def window_times(recording: Recording, seconds: float, overlap: float, first: fl
     """They start afresh after each gap. The one that runs into a gap is kept, to be counted as left out."""
     rate, count = recording.rate, round(seconds * recording.rate)
     if not 0 <= overlap < 1 or count < 8:
-        raise InputError("overlap must be from 0 to below 1, and a window must hold at least 8 samples")
+        raise InputError("overlap must be at least 0 and below 1, and a window must contain at least 8 samples")
     step, times = max(round(count * (1 - overlap)), 1), [np.empty(0)]
     for (start, end), (following, _) in pairwise([*recording.spans, (-np.inf, 0)]):
         skipped, length = max(round((first - start) * rate), 0), int((end - start) * rate + 1e-3) + 1
@@ -79,20 +79,22 @@ class Survey:
         flat = (faults == "flat") | (~gap & (loud <= 1e-6 * loud.max(axis=0)).any(axis=1))
         usable = ~gap & ~flat
         if not usable.any():
-            raise InputError(f"{self.name}: no whole window is free of gaps and dead stretches; use a shorter window")
+            raise InputError(f"{self.name}: every window contains a gap or a dead channel; use a shorter window")
         if (clipped := clipped & usable).any():
             count, too_many = clipped.sum(), clipped.sum() > 0.75 * usable.sum()
-            fate = "so the curve is distorted; record again with less gain" if too_many else "which were left out"
+            fate = "so the curve is distorted; record again with a lower gain" if too_many else "which were left out"
             warn(f"{listed(self._clipped)}: clipped in {count} of {usable.sum()} windows, {fate}")
             clipped &= not too_many
         usable &= ~clipped
         transient = usable & (loud > (threshold or np.inf) * np.median(loud[usable], axis=0)).any(axis=1)
         if not (usable & ~transient).any():
-            raise InputError(f"{self.name}: every window holds a transient; raise --reject, or set it to 0")
+            raise InputError(
+                f"{self.name}: every window contains a transient; increase --reject, or set it to 0 to keep all windows"
+            )
         causes = {"with a gap": gap, "with a dead channel": flat, "clipped": clipped, "with a transient": transient}
         return usable & ~transient, {cause: int(which.sum()) for cause, which in causes.items()}
 
 
 def tally(used: np.ndarray, left_out: dict[str, int]) -> str:
     causes = ", ".join(f"{count} {cause}" for cause, count in left_out.items() if count)
-    return f"{used.sum()} of {len(used)} windows used" + (f"; left out: {causes}" if causes else "")
+    return f"{used.sum()} of {len(used)} windows were used" + (f"; left out: {causes}" if causes else "")

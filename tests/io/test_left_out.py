@@ -220,10 +220,10 @@ def test_merging_curves_with_no_sigma(cli, file):
     file("f,c_m_s\n1,500\n4,300\n")
     file("f,c_m_s\n2,420\n8,200\n", "b.csv")
     file("f,c_m_s,cov\n2,420,0.04\n8,200,0.04\n", "c.csv")
-    assert "none has a sigma" in cli("merge", "a.csv", "b.csv", "--points", 4, "-o", "ab.csv")
+    assert "None of the curves has a sigma" in cli("merge", "a.csv", "b.csv", "--points", 4, "-o", "ab.csv")
     assert_allclose(loaded("ab.csv", sigma=0.01)[0].observed, [0.2, 0.305, 0.41, 0.5])
     assert "with its sigma" in cli("merge", "a.csv", "b.csv", "-o", "other.surf96", status=2)
-    assert "curve 1 has no sigma, and takes the others' median of 4.0%" in cli(
+    assert "curve 1 has no sigma, so it was given the median of the other curves, 4.0%" in cli(
         "merge", "a.csv", "c.csv", "-o", "ac.csv"
     )
     cli("merge", "a.csv", "c.csv", "--sigma-relative", 0.1, "-o", "given.csv")
@@ -366,5 +366,7 @@ def test_coordinates_that_are_not_metres_east_and_north(file, text, columns):
 def test_merging_says_when_curves_disagree_and_keeps_their_geometry(cli, file):
     file("# aperture_m = 90\nf,c_m_s,sigma\n1,500,10\n4,300,10\n")
     file("# aperture_km = 0.03\nf,c_m_s,sigma\n2,800,10\n8,600,10\n", "b.csv")
-    assert "differ beyond their sigmas: 1 and 2 by 1" in cli("merge", "a.csv", "b.csv", "-o", "ab.csv")
+    assert "differ by more than their uncertainties where they overlap: 1 and 2 by 1" in cli(
+        "merge", "a.csv", "b.csv", "-o", "ab.csv"
+    )
     assert loaded("ab.csv", mode="effective")[0].aperture == 0.09

@@ -153,7 +153,7 @@ def test_a_tromograph_export_is_read_by_its_titles(cli, titles):
     np.savetxt("record.dat", np.c_[*motion, np.arange(128 * 300) % 128 < 8], "%.5f", header=header, comments="")
     for options in ([], ["--channels", "1,2,3", "--components", "NEZ"]):
         said = cli("hv", "record.dat", "-o", "hv.csv", "--overwrite", *options)
-        found = re.search(r"peak at ([\d.]+) Hz, amplitude ([\d.]+)", said)
+        found = re.search(r"peak at ([\d.]+) Hz, with amplitude (\d+\.\d+)", said)
         assert (float(found[1]), float(found[2])) == pytest.approx((3, 5), rel=0.1)
     wrong = ["--channels", "1,2,3", "--components", "ZNE"]
     assert "the file's own order is NEZ" in cli("hv", "record.dat", "-o", "hv.csv", "--overwrite", *wrong)
@@ -164,7 +164,7 @@ def test_a_tromograph_export_is_read_by_its_titles(cli, titles):
 def test_a_borehole_ratio_without_its_depth_says_so_and_a_depth_in_metres_is_refused(cli, field):
     records = ["--borehole", field / "kiknet-borehole/*/FKSH110401231801.*"]
     assert "no borehole is 110 km deep" in cli("hv", *records, "--depth", 110, "-o", "ratio.csv", status=2)
-    assert "depth is missing" in cli("hv", *records, "-o", "ratio.csv")
+    assert "depth of the borehole sensor is missing" in cli("hv", *records, "-o", "ratio.csv")
     said = cli("sample", "ratio.csv", "-o", "out", status=2)
     assert "depth is needed" in said and "--set data.1.KEY" in said
     assert prepare_sampling("ratio.csv", {"data.1.depth": 0.118}).problem.data[0].depth == 0.118

@@ -101,7 +101,7 @@ def test_a_broken_row_is_named(tmp_path, row):
 def test_seg2_of_three_components(tmp_path):
     with silent():
         stream = js.read_records(made.seg2(tmp_path / "a.seg2", COUNTS, "DELAY 0.5"))
-        with pytest.raises(js.InputError, match="nothing says which component each of the channels 1, 2, 3 is"):
+        with pytest.raises(js.InputError, match="the components of the channels 1, 2, 3 are not known"):
             js.hv(stream)
         assert_true_hv(curve := js.hv(stream, components="ZNE"))
         assert curve.settings["start"] == "2024-03-01T00:00:00.500Z"

@@ -75,14 +75,16 @@ def test_clipping_matters_only_round_p():
     stream = made.quakes(sensor=lambda motion: signal.lfilter(np.hanning(12), 1, motion))
     stream[1].data[2600:2900] = np.clip(30 * np.sin(np.arange(300) / 5), -20, 20)
     stream[3].data = np.clip(stream[3].data, -1.2, 1.2)
-    with pytest.warns(js.InputWarning, match="BHZ: clipped round P") as caught:
+    with pytest.warns(js.InputWarning, match="BHZ: clipped around the P onset") as caught:
         assert_true_rf(curve := js.stack_receiver_functions(stream))
     assert (len(caught), curve.settings["events"]) == (1, 3)
 
 
 def test_an_earthquake_given_as_noise():
     quake = GROUND[:, :9000] * (1 + 60 * (TIME[:9000] > 20) * np.exp(-TIME[:9000] / 35))
-    with pytest.warns(js.InputWarning, match="does not look like ambient noise: the windows.*--coda"):
+    with pytest.warns(
+        js.InputWarning, match="does not look like ambient noise, because the loud parts of the windows.*--coda"
+    ):
         js.hv(three(quake))
     with pytest.warns(js.InputWarning, match="its header names an earthquake"):
         js.hv(three(GROUND, sac={"evla": 1.0, "evlo": 2.0}))
@@ -123,8 +125,8 @@ def test_positions_too_coarse_for_the_array(tmp_path, digits):
     ]
     (tmp_path / "xy.csv").write_text("\n".join(["station,latitude,longitude", *rows]))
     outcomes = {
-        3: pytest.raises(js.InputError, match="same position, to the 111 m that their digits allow"),
-        4: pytest.warns(js.InputWarning, match="too coarse for this array: they lie on a grid of 11.1 m"),
+        3: pytest.raises(js.InputError, match="same position, because the coordinates are rounded to 111 m"),
+        4: pytest.warns(js.InputWarning, match="too coarse for this array.*rounded to a grid of 11.1 m"),
         7: silent(),
     }
     with outcomes[digits]:
@@ -134,7 +136,7 @@ def test_positions_too_coarse_for_the_array(tmp_path, digits):
 @pytest.mark.parametrize("azimuth", [50, 180, 265, 340])
 def test_a_turned_sensor(azimuth):
     stream = made.quakes(sensor=lambda m: [m[0], along(m, azimuth), along(m, azimuth + 90)])
-    with pytest.warns(js.InputWarning, match=f"seems turned.*BHN has an azimuth of {azimuth}°.*--azimuth {azimuth}"):
+    with pytest.warns(js.InputWarning, match=f"misoriented.*BHN has an azimuth of {azimuth}°.*--azimuth {azimuth}"):
         js.stack_receiver_functions(stream, min_snr=0)
     with silent():
         assert_true_rf(curve := js.stack_receiver_functions(stream, azimuth=azimuth))
@@ -161,7 +163,7 @@ def test_a_receiver_function_that_is_not_quiet_before_p():
     stream = made.quakes(sensor=lambda motion: [np.roll(motion[0], 60), *motion[1:]])  # the vertical's clock is late
     with pytest.warns(js.InputWarning) as caught:
         js.stack_receiver_functions(stream, min_snr=0)
-    assert any("not quiet before P" in str(item.message) for item in caught)
+    assert any("noisy before P" in str(item.message) for item in caught)
     with silent():
         js.stack_receiver_functions(made.quakes(), band=(0.3, 1))
 
@@ -169,7 +171,7 @@ def test_a_receiver_function_that_is_not_quiet_before_p():
 def test_hv_by_azimuth(cli):
     polarised = made.ground(east=0)
     three([polarised[0], along(polarised, -40), along(polarised, 50)]).write("a.mseed", "MSEED")
-    assert "towards 130° to" in cli("hv", "a.mseed", "--by-azimuth", 10, "-o", "hv.csv")
+    assert "at azimuth 130° to" in cli("hv", "a.mseed", "--by-azimuth", 10, "-o", "hv.csv")
     with Path("hv.azimuth.csv").open(encoding="utf-8") as file:
         angle, f, hv, sigma = np.loadtxt([line for line in file if line[0].isdigit()], delimiter=",").T
     assert (angle[hv.argmax()], f[hv.argmax()]) == (40, pytest.approx(2, rel=0.05))
@@ -184,7 +186,7 @@ def test_windows_are_rejected_by_their_peak_frequency():
         plain, curve = js.hv(three(motion)), js.hv(three(motion), reject_peaks=2)
     assert not curve.evidence["used"][10:13].any()
     assert curve.settings["windows"] >= 18
-    assert "for their peak frequency" in curve.findings[0]
+    assert "with an outlying peak frequency" in curve.findings[0]
     assert curve.table["sigma_ln"][150:200].max() < 0.5 * plain.table["sigma_ln"][150:200].max()
 
 
@@ -193,7 +195,7 @@ def test_sesame_criterion_iv_looks_over_the_whole_band():
     mean, far = 1 + 3 * np.exp(-(np.log(grid / 2) ** 2) / 0.08), np.exp(-(np.log(grid / 0.4) ** 2) / 0.08)
     for sigma, met in ((0.2 + 0.5 * far, True), (0.2 + 1.8 * far, False)):
         clear = sesame.assess(grid, np.log([mean, mean]), mean, sigma, 60).clear
-        assert clear["the curves at ± sigma peak within 5 % of f0"] is met
+        assert clear["the curves at ± one standard deviation have their peaks within 5 % of f0"] is met
 
 
 def test_clipping_before_the_digitisers_filter():
@@ -206,20 +208,20 @@ def test_gaps_filled_with_zeros_in_earthquakes():
     stream = made.quakes()
     for trace in stream[:3]:
         trace.data[1240:1500] = 0
-    with pytest.warns(js.InputWarning, match="flat for a stretch round P.*left out"):
+    with pytest.warns(js.InputWarning, match="constant for part of the time around the P onset.*left out"):
         assert_true_rf(js.stack_receiver_functions(stream))
     pairs = [
         three(GROUND[[1, 2, 1, 2], :2000], ["NS2", "EW2", "NS1", "EW1"], start=T0 + day * 86400) for day in range(3)
     ]
     pairs[0][2].data[500:] = 0
-    with pytest.warns(js.InputWarning, match="NS1: flat for a stretch.*left out"):
+    with pytest.warns(js.InputWarning, match="NS1: constant for part of the time.*left out"):
         assert_allclose(js.borehole_ratio(pairs[0] + pairs[1] + pairs[2]).table["ratio"], 1)
 
 
 def test_a_sensor_that_was_turned_between_earthquakes():
     bearings = range(10, 360, 45)
     turned = made.quakes(bearings, sensor=lambda m: [m[0], along(m, 50), along(m, 140)])
-    with pytest.warns(js.InputWarning, match="disagree on the azimuth of BHN.*50° on 2024-03-05"):
+    with pytest.warns(js.InputWarning, match="different azimuths for BHN.*50° on 2024-03-05"):
         js.stack_receiver_functions(made.quakes(bearings)[:12] + turned[12:])
 
 

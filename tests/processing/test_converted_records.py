@@ -68,7 +68,7 @@ def test_s_needs_a_fit_distance_and_a_time():
     for trace in stream:
         del trace.stats.sac["o"]
         trace.stats.sac["a"] = 20.0
-    with pytest.raises(js.InputError, match="S is not timed"):
+    with pytest.raises(js.InputError, match="the S onset is not known"):
         js.stack_receiver_functions(stream, phase="S")
     for trace in stream:
         trace.stats.sac.update({"t0": 60.0, "kt0": "S"})
@@ -108,7 +108,7 @@ def test_slownesses_and_rotations_that_cannot_be(slowness, keys, cause):
 def test_field_records_of_s_give_a_receiver_function(field, tmp_path):
     with tarfile.open(field / "s-records/minimal_example_S.tar.gz") as archive:
         archive.extractall(tmp_path, filter="data")
-    with pytest.warns(js.InputWarning, match="one event gives no scatter|not quiet over 22 s"):
+    with pytest.warns(js.InputWarning, match="cannot be estimated from one event|noisy more than 22 s"):
         curve = js.stack_receiver_functions(js.read_records(tmp_path / "*.sac"), phase="S")
     assert ["weak" in line for line in curve.findings[1:]] == [False, True, True]
     assert curve.settings["slowness"] == pytest.approx(0.1246, abs=0.001)

@@ -10,7 +10,7 @@ from tests import records as made
 from tests.records import T0, assert_true_rf, silent
 
 STATION_ONLY = Inventory([Network("XX", [Station("STA", 0, 0, 0)])])
-pytestmark = pytest.mark.filterwarnings("ignore:one event gives no scatter")
+pytestmark = pytest.mark.filterwarnings("ignore:the scatter cannot be estimated from one event")
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,7 @@ def test_a_sac_pick_of_another_phase_or_far_from_p():
     stream[0].stats.sac.update({"a": 85.0, "ka": "IS"})
     assert "predicted at 60.0" in js.stack_receiver_functions(stream).findings[1]
     stream[0].stats.sac.update({"a": 60.0, "ka": "IPU0", "o": stream[0].stats.sac.o - 30})
-    with pytest.warns(js.InputWarning, match=r"its pick is \+30 s from the predicted P"):
+    with pytest.warns(js.InputWarning, match=r"the pick is \+30 s from the predicted P"):
         assert_true_rf(js.stack_receiver_functions(stream))
 
 
@@ -71,13 +71,13 @@ def test_the_travel_time_tells_diffracted_p_from_pkikp():
     assert "(PKIKP)" in js.stack_receiver_functions(stream, picks=[T0 + 60]).findings[1]
     for trace in stream:
         del trace.stats.sac["o"]
-    with pytest.raises(js.InputError, match="could be diffracted or PKIKP; give --slowness"):
+    with pytest.raises(js.InputError, match="could be diffracted P or PKIKP; give --slowness"):
         js.stack_receiver_functions(stream, picks=[T0 + 60])
 
 
 def test_a_range_of_distance_and_the_spread_of_slowness():
     stream = made.quakes([10, 60, 110, 160, 210], [31, 94, 12, 150, 110])
-    with pytest.warns(js.InputWarning, match="spread of slowness.*0.014 to 0.123.*--distance"):
+    with pytest.warns(js.InputWarning, match="wide range of slowness.*0.014 to 0.123.*--distance"):
         js.stack_receiver_functions(stream)
     with silent():
         assert_true_rf(curve := js.stack_receiver_functions(stream, distance=(30, 95)))
@@ -96,7 +96,7 @@ def test_one_bad_event_does_not_stop_the_others():
     stream = made.quakes()
     for trace in stream[:3]:
         trace.stats.sac.evla = 95
-    assert "is not on the Earth" in js.stack_receiver_functions(stream).findings[1]
+    assert "is out of range" in js.stack_receiver_functions(stream).findings[1]
     catalogue = made.catalogue_of(stream)
     catalogue[1].origins.clear()
     assert js.stack_receiver_functions(stream, catalogue=catalogue, inventory=STATION_ONLY).settings["events"] == 2

@@ -74,10 +74,10 @@ def errors(curve):
     return 1000 * velocity / true_velocity(f) - 1, np.abs(velocity - true_velocity(f) / 1000) / sigma
 
 
-@pytest.mark.filterwarnings("ignore:.*where a beam does not work")
+@pytest.mark.filterwarnings("ignore:.*where beamforming does not work")
 @pytest.mark.parametrize(("method", "width", "count"), [("spac", 0, 24), ("capon", 0.5, 24), ("spac", 0, 4)])
 def test_noise_from_one_side_gets_a_warning_and_a_sigma_that_covers_the_truth(method, width, count):
-    with pytest.warns(js.InputWarning, match="cannot tell direction from speed.*may be much too high"):
+    with pytest.warns(js.InputWarning, match="cannot separate direction from velocity.*may be much too high"):
         curve = js.array_dispersion(*noise(ROAD, width, count), method=method, **BAND)
     relative, sigmas = errors(curve)
     assert np.median(relative) > 0.3 and sigmas.max() < 1.5 and curve.settings["direction_unknown"]
@@ -114,9 +114,9 @@ def test_the_command_takes_a_known_angle_and_the_sampler_keeps_an_unknown_one_in
     ("angles", "width", "count", "options", "cause"),
     [
         ([90], 0, 24, {"method": "line"}, "at right angles"),
-        ([0], 0, 4, {}, "6 or more stations.*use --method spac"),
-        ([0], 20, 8, {"method": "line"}, "these are not"),
-        ([0], 0, 8, {"noise_angle": 30}, 'for the method "line"'),
+        ([0], 0, 4, {}, "at least 6 stations.*Use --method spac"),
+        ([0], 20, 8, {"method": "line"}, "these stations are not on a line"),
+        ([0], 0, 8, {"noise_angle": 30}, 'needs the method "line" and'),
     ],
 )
 def test_what_a_line_cannot_do_is_refused(angles, width, count, options, cause):
@@ -141,5 +141,5 @@ def test_a_merged_curve_does_not_lose_the_mark_of_an_upper_bound():
     table = {"frequency_hz": np.array([5.0, 10]), "velocity_km_s": np.array([0.3, 0.2]), "sigma_km_s": np.full(2, 0.1)}
     bound = js.Curve("dispersion", table, {"direction_unknown": True})
     assert js.merge_curves([bound, bound]).settings["direction_unknown"]
-    with pytest.warns(js.InputWarning, match="curve 2 is only an upper bound"):
+    with pytest.warns(js.InputWarning, match="curve 2 comes from a linear array and is only an upper bound"):
         assert "direction_unknown" not in js.merge_curves([js.Curve("dispersion", table, {}), bound]).settings

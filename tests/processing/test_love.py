@@ -46,7 +46,7 @@ def test_turned_and_mirrored_sensors_are_named_and_brought_into_line(noise):
     with pytest.warns(js.InputWarning) as caught:
         curve = js.array_dispersion(noise, XY, **OPTIONS)
     first, second, third = (str(warning.message) for warning in caught)
-    assert "A2" in first and abs(float(first.split("turned ")[1].split("°")[0]) - 70) < 10
+    assert "A2" in first and abs(float(first.split("rotated ")[1].split("°")[0]) - 70) < 10
     assert "A5" in second and "mirror" in second
     assert "A8" in third
     assert error_of(curve) < 0.06
@@ -65,5 +65,5 @@ def test_channels_1_and_2_need_an_azimuth(noise):
 def test_verticals_alone_and_spac_are_refused(noise):
     with pytest.raises(js.InputError, match="no N or E component"):
         js.array_dispersion(noise.select(component="Z"), XY, **OPTIONS)
-    with pytest.raises(js.InputError, match="found by a beam"):
+    with pytest.raises(js.InputError, match="need beamforming"):
         js.array_dispersion(noise, XY, method="spac", **OPTIONS)

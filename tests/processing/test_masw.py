@@ -55,7 +55,8 @@ def test_dead_clipped_and_reversed_traces_are_named_and_do_no_harm():
     with pytest.warns(js.InputWarning) as caught:
         curve = js.masw(shot("a.sgy", change=spoil))
     said = "\n".join(str(item.message) for item in caught)
-    assert "dead: trace 7 of a.sgy" in said and "clipped: trace 1 of" in said and "trace 12 moves against" in said
+    assert "trace 7 (dead) was left out of a.sgy" in said and "trace 1 (clipped) was left out of" in said
+    assert "trace 12 has the opposite polarity" in said
     assert error(curve) < 0.02
 
 
@@ -98,12 +99,12 @@ def test_text_and_other_headers_give_the_same_curve(cli):
         ("empty.sgy", {}, "empty"),
         ("cut.sgy", {}, "cut.sgy"),
         ("bare.txt", {}, "give --rate"),
-        ("bare.txt", {"rate": RATE}, "where the receivers were"),
+        ("bare.txt", {"rate": RATE}, "receiver positions are missing"),
         ("bare.txt", {"rate": RATE, "spacing": 2}, "give --source"),
-        ("a.sgy", {"source": 56}, "run towards the source"),
-        ("a.sgy", {"receivers": [0, 1], "source": -5}, "24 traces, and 2 receivers"),
+        ("a.sgy", {"source": 56}, "travel towards the stated source"),
+        ("a.sgy", {"receivers": [0, 1], "source": -5}, "24 traces, but 2 receiver positions"),
         ("a.sgy", {"source": [1, 2]}, "one for each"),
-        ("noise.sgy", {}, "no ridge stands out"),
+        ("noise.sgy", {}, "has no clear ridge"),
     ],
 )
 def test_bad_shots_get_one_message(name, options, cause):
@@ -132,7 +133,7 @@ def test_time_may_be_any_column_and_a_damaged_row_is_no_header(tmp_path, old, ne
 
 
 def test_a_reverse_shot_is_not_stacked_with_a_forward_one():
-    with pytest.raises(js.InputError, match="b.sgy: its waves run towards the source"):
+    with pytest.raises(js.InputError, match="b.sgy: the waves travel towards the stated source"):
         js.masw([shot("a.sgy"), shot("b.sgy", 56)], spacing=2, source=-10)
 
 

@@ -40,9 +40,9 @@ def test_the_wave_chooses_the_component():
 def test_cross_line_traces_are_love_waves_unless_the_user_says_otherwise():
     path = segy("love.sgy", noisy(wave(R)), each={29: ("h", 13)})
     assert js.masw(path).settings["wave"] == "love"
-    with pytest.warns(js.InputWarning, match="labelled cross-line, but were taken as Rayleigh"):
+    with pytest.warns(js.InputWarning, match="labelled cross-line, but were treated as Rayleigh"):
         assert js.masw(path, wave="rayleigh").settings["wave"] == "rayleigh"
-    with pytest.raises(js.InputError, match="love.sgy: it has only cross-line traces"):
+    with pytest.raises(js.InputError, match="love.sgy: the shot has only cross-line traces"):
         js.masw([path, segy("vertical.sgy", noisy(wave(R)))])
 
 
@@ -109,7 +109,7 @@ def test_a_rough_guide_chooses_the_ridge_its_band_and_its_label():
     assert band(curve) == pytest.approx((25, 50), rel=0.05) and curve.inputs == (str(Path("guide.csv").resolve()),)
     both = picked(*two_modes(), modes=2, units="m")
     assert picked(*two_modes(), guide=both).table["mode"].sum() >= both.table["mode"].sum() - 2
-    with pytest.raises(js.InputError, match="no ridge stands out near the guide"):
+    with pytest.raises(js.InputError, match="has no clear ridge near the guide"):
         picked(*two_modes(), guide={"frequency_hz": [10, 50], "velocity_m_s": [900, 800]})
 
 
@@ -124,15 +124,15 @@ def test_curves_in_metres_merge_with_others():
     [
         ({"rate": None}, "arrays need the rate"),
         ({"shots": np.zeros((100, 40))}, "a row for each trace"),
-        ({"velocities": (0.1, 500)}, "both in km/s, or both in m/s"),
+        ({"velocities": (0.1, 500)}, "both values in km/s or both in m/s"),
         ({"mute": (500, 100)}, "mute is"),
-        ({"times": (5, 6)}, "nothing of its 1.02 s is left"),
+        ({"times": (5, 6)}, "remove the whole record, which is 1.02 s long"),
         ({"offsets": (100, 200)}, "within --offsets"),
-        ({"traces": range(1, 60)}, "it has no trace"),
-        ({"traces": range(1, 25, 2)}, "--spacing could be"),
+        ({"traces": range(1, 60)}, "there is no trace"),
+        ({"traces": range(1, 25, 2)}, "unclear whether --spacing applies"),
         ({"traces": range(12)}, "numbers from 1"),
         ({"traces": "12-1"}, "numbers from 1"),
-        ({"wavelengths": 5}, "a low value"),
+        ({"wavelengths": 5}, "a lower bound"),
         ({"source": "-10"}, "finite numbers"),
         ({"points": 20.5}, "whole number"),
         ({"topography": [[0, 1], [2]]}, "topography: expected a row"),

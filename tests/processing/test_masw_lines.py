@@ -11,7 +11,9 @@ import jaxseis as js
 from tests.io.shot_writers import RATE, SOURCE, X, sac, segy, true_velocity
 from tests.processing.gathers import TRUE, F, band, errors, noisy, picked, said, wave
 
-pytestmark = pytest.mark.filterwarnings("error::jaxseis.InputWarning", "ignore:left out as")
+pytestmark = pytest.mark.filterwarnings(
+    "error::jaxseis.InputWarning", "ignore:(trace|the whole gather) .* was left out of"
+)
 
 
 @pytest.fixture(autouse=True)
@@ -36,7 +38,7 @@ def test_a_roll_along_line_gives_a_curve_for_each_spread(cli):
     assert places["elevation_m"].tolist() == [100, 99, 98, 97, 96, 95]
     assert [curve.settings["sources"] for curve in stations] == [2, 1, 1, 1, 1, 1]
     Path("ground.txt").write_text("0 50\n300 80\n")
-    assert "6 places" in cli("masw", "*.sgy", "-o", "line.csv", "--topography", "ground.txt", "--units", "m")
+    assert "6 locations" in cli("masw", "*.sgy", "-o", "line.csv", "--topography", "ground.txt", "--units", "m")
     listed = pd.read_csv("line.stations.csv", comment="#")
     assert listed["elevation_m"].tolist() == pytest.approx(50 + listed["x_m"] / 10) and len(listed) == 6
     assert pd.read_csv(listed["file"][5], comment="#")["velocity_m_s"].min() == pytest.approx(1.35 * 150, rel=0.02)
@@ -54,7 +56,7 @@ def test_rolled_files_are_counted_and_a_reverse_shot_stays_at_its_place():
         shot(f"{number}.sgy", X, 56 if number % 2 else -10, 1 if number < 10 else 1.35)
     first, second = (line := js.masw("*.sgy", roll=50)).evidence["stations"]
     assert errors(first).max() < 0.02 and errors(second, 1.35).max() < 0.02 and "from 10.sgy, 11.sgy" in said(line)
-    with pytest.raises(js.InputError, match="already have their own places"):
+    with pytest.raises(js.InputError, match="already give the receiver positions"):
         js.masw(["8.sgy", shot("moved.sgy", X + 4, -6)], roll=4)
 
 
@@ -84,7 +86,7 @@ def test_windows_follow_the_ground_along_one_spread():
     for source in (sources := [-5, 59.5, 125]):
         path = np.abs(np.minimum(x, 60) - min(source, 60)) + np.abs(np.maximum(x, 60) - max(source, 60)) / 1.3
         shots.append(noisy(np.pad(wave(path), ((0, 0), (0, 400)))))
-    with pytest.warns(js.InputWarning, match="for a long spread, give --window"):
+    with pytest.warns(js.InputWarning, match="For a long spread, give --window"):
         picked(shots, x, sources)
     line = picked(shots, x, sources, window=30, step=30)
     assert 1000 * line.evidence["list"]["x_km"] == pytest.approx([15, 45, 75, 105])
@@ -93,7 +95,7 @@ def test_windows_follow_the_ground_along_one_spread():
 
 
 def test_other_spreads_are_never_averaged_in_silence():
-    with pytest.warns(js.InputWarning, match="short.sgy: its spread lies within or crosses that of long.sgy"):
+    with pytest.warns(js.InputWarning, match="short.sgy: the spread lies within or crosses the spread of long.sgy"):
         curve = js.masw([shot("short.sgy", X / 2, -5), shot("long.sgy", X, -10)])
     assert errors(curve).max() < 0.02 and band(curve)[1] > 70 and "station" not in curve.table
     with pytest.warns(js.InputWarning, match=r"array 2 \(\+3\d%\): the velocities differ"):
@@ -108,14 +110,14 @@ def test_repeated_shots_that_differ_are_not_stacked_in_silence():
 
 def test_a_place_with_no_ridge_is_named_and_the_others_are_kept():
     segy("2.sgy", noisy(wave(X + 10), 1000), 100 + X, each={73: ("i", 9000)})
-    with pytest.warns(js.InputWarning, match="no curve at 123 m: 2.sgy: no ridge"):
+    with pytest.warns(js.InputWarning, match="no curve at 123 m: 2.sgy: the dispersion image has no clear ridge"):
         line = js.masw([shot("0.sgy", X, -10), shot("1.sgy", 50 + X, 40), "2.sgy"])
     assert len(line.evidence["stations"]) == 2
 
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("x_m,elevation_m\n0,5\n40,6\n", "runs from 0 to 40 m"), ("0 5\n0 6\n99 7\n", "line 2"), ("0 5\n", "two or more")],
+    [("x_m,elevation_m\n0,5\n40,6\n", "covers 0 to 40 m"), ("0 5\n0 6\n99 7\n", "line 2"), ("0 5\n", "two or more")],
 )
 def test_a_bad_topography_is_refused(text, cause):
     Path("ground.csv").write_text(text)

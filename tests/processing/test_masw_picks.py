@@ -9,7 +9,9 @@ from jaxseis.processing.masw.images import significance
 from tests.io.shot_writers import SOURCE, X
 from tests.processing.gathers import TRUE, F, band, errors, noisy, picked, said, wave
 
-pytestmark = pytest.mark.filterwarnings("error::jaxseis.InputWarning", "ignore:left out as")
+pytestmark = pytest.mark.filterwarnings(
+    "error::jaxseis.InputWarning", "ignore:(trace|the whole gather) .* was left out of"
+)
 R = X - SOURCE
 
 
@@ -77,14 +79,14 @@ def test_six_traces_are_enough():
 
 
 def test_a_cable_of_the_other_polarity_is_turned_over():
-    with pytest.warns(js.InputWarning, match="trace 15, 16, .* 24 moves against"):
+    with pytest.warns(js.InputWarning, match="trace 15, 16, .* 24 has the opposite polarity"):
         assert errors(picked(noisy(wave(R)) * np.where(X < 27, 1, -1)[:, None], X, SOURCE)).max() < 0.02
 
 
 def test_noise_never_gives_a_curve():
     rng = np.random.default_rng(0)
     for count in (6, 12, 24, 48) * 3:
-        with pytest.raises(js.InputError, match="no ridge stands out"):
+        with pytest.raises(js.InputError, match="has no clear ridge"):
             picked(rng.standard_normal((count, 500)), np.arange(count), -5)
 
 
@@ -115,16 +117,18 @@ def test_sigma_grows_as_the_ridge_weakens():
 
 def test_a_shot_that_shows_nothing_is_named_and_one_shot_of_many_is_not_enough():
     empty = np.random.default_rng(0).standard_normal((3, *wave(R).shape))
-    with pytest.warns(js.InputWarning, match="array 3: the curve of the other shots is not seen"):
+    with pytest.warns(
+        js.InputWarning, match="array 3: the dispersion image does not show the curve of the other shots"
+    ):
         curve = picked([noisy(wave(R)), noisy(wave(X + 5)), empty[0]], X, [-10, -5, -20])
     assert errors(curve).max() < 0.02
-    with pytest.raises(js.InputError, match="too few shots show it|no ridge"):
+    with pytest.raises(js.InputError, match="too few shots show it|no clear ridge"):
         picked([noisy(wave(R)), *empty], X, [-10, -5, -20, 60])
 
 
 @pytest.mark.parametrize(
     ("true", "stated", "cause"),
-    [(25, -10, "spread from about 2[46] m"), (-10, 23, "spread from about [02] m"), (-10, 56, "run towards")],
+    [(25, -10, "start from about 2[46] m"), (-10, 23, "start from about [02] m"), (-10, 56, "travel towards")],
 )
 def test_the_source_is_checked_against_the_arrivals(true, stated, cause):
     with pytest.raises(js.InputError, match=cause):

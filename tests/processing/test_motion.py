@@ -36,10 +36,10 @@ def assert_exact_hv(curve, tolerance=1e-4):
 def test_several_sensors_need_a_choice_however_their_files_are_split(cli):
     fast, slow = three(GROUND), three(GROUND[:, ::50], ["LHZ", "LHN", "LHE"], rate=1.0)
     (fast.slice(endtime=T0 + 300) + fast.slice(T0 + 300.02) + slow.slice(T0 + 400)).write("a.mseed", "MSEED")
-    assert "choose one, as in --channels HH" in cli("hv", "a.mseed", "-o", "hv.csv", status=2)
+    assert "choose one, for example with --channels HH" in cli("hv", "a.mseed", "-o", "hv.csv", status=2)
     assert "the records have HHE, HHN, HHZ, LHE" in cli("hv", "a.mseed", "-o", "hv.csv", "--channels", "EH?", status=2)
     said = cli("hv", "a.mseed", "-o", "hv.csv", "--channels", "HH")
-    assert "XX.STA..HH?: 50 Hz" in said
+    assert "XX.STA..HH?, sampled at 50 Hz" in said
     assert "peak at 1.98 Hz" in said
     assert "warning" not in said
     for wanted in ("HH?", ["hhz", "HHN,HHE"], "!L*"):
@@ -55,7 +55,7 @@ def test_noise_of_one_instrument_after_another_is_not_joined():
 
 def test_two_locations_of_earthquakes():
     stream = made.quakes(location="00") + made.quakes(location="10", sensor=lambda motion: 10 * motion)
-    with pytest.raises(js.InputError, match="choose one, as in --locations 00"):
+    with pytest.raises(js.InputError, match="choose one, for example with --locations 00"):
         js.stack_receiver_functions(stream)
     with silent():
         assert_true_rf(js.stack_receiver_functions(stream, locations="10"))
@@ -65,7 +65,7 @@ def test_two_locations_of_earthquakes():
 
 def test_instruments_and_quantities_are_never_mixed():
     mixed = three([GROUND[0], *np.gradient(GROUND[1:], 0.02, axis=1)], ["HHZ", "HNN", "HNE"])
-    with pytest.raises(js.InputError, match="different instruments are not mixed"):
+    with pytest.raises(js.InputError, match="different instruments are not combined"):
         js.hv(mixed)
     with pytest.raises(js.InputError, match="different quantities"):
         js.hv(mixed, components="HHZ=Z,HNN=N,HNE=E")
@@ -108,7 +108,7 @@ def test_a_start_and_an_end():
         assert_true_hv(js.hv(stream, end=600))
         assert_true_hv(curve := js.hv(stream, start="2024-03-01T02:10+01:00"), 6)
     assert (curve.settings["start"], curve.settings["windows"]) == ("2024-03-01T01:10:00.000Z", 10)
-    with pytest.raises(js.InputError, match="no samples from 2025.*the records run from 2024"):
+    with pytest.raises(js.InputError, match="no samples from 2025.*The records run from 2024"):
         js.hv(stream, start="2025-01-01")
     with pytest.raises(js.InputError, match="--end is 'noon'"):
         js.hv(stream, end="noon")
@@ -146,13 +146,13 @@ def test_the_metadata_say_which_channel_is_vertical(tmp_path):
         for trace, (azimuth, inclination) in zip(stream, [(0, 0), (0, 90), (90, 90)], strict=True):
             trace.stats.sac = {"cmpaz": azimuth, "cmpinc": inclination}
         assert_exact_hv(js.hv(made.as_sac(stream, tmp_path)))
-    with pytest.warns(js.InputWarning, match="nothing says which channel is the vertical, so EH3"):
+    with pytest.warns(js.InputWarning, match="do not identify the vertical channel, so EH3"):
         assert_exact_hv(js.hv(three(GROUND[[1, 2, 0]], ["EH1", "EH2", "EH3"])))
 
 
 @pytest.mark.parametrize("codes", [["EH0", "EH1", "EH2"], ["HHU", "HHV", "HHW"], ["A", "B", "C"]])
 def test_channels_that_say_nothing_are_named_by_the_user(codes):
-    with pytest.raises(js.InputError, match="nothing says which component.*--components"):
+    with pytest.raises(js.InputError, match="components of the channels .* are not known.*--components"):
         js.hv(three(GROUND, codes))
     assert_exact_hv(js.hv(three(GROUND, codes), components=dict(zip(codes, "ZNE", strict=True))))
 
@@ -184,7 +184,7 @@ def test_impossible_angles_give_way_to_the_codes(inclinations):
     stream = three(GROUND)
     for trace, inclination, azimuth in zip(stream, inclinations, (0, 0, 90), strict=True):
         trace.stats.sac = {"cmpinc": inclination, "cmpaz": azimuth}
-    with pytest.warns(js.InputWarning, match="cannot be right, so the channels' codes are used"):
+    with pytest.warns(js.InputWarning, match="cannot be right, so the orientation is taken from the channel codes"):
         assert_exact_hv(js.hv(stream))
 
 
@@ -238,10 +238,10 @@ def test_responses_are_removed(sign, unit):
     with silent():
         assert_true_speed(curve := js.array_dispersion(stream, PLACES, inventory=metadata))
     assert curve.settings["response"] == "removed"
-    with pytest.warns(js.InputWarning, match="S4, S5, S6: their spectra have another shape"):
+    with pytest.warns(js.InputWarning, match="S4, S5, S6: the spectra differ in shape"):
         assert js.array_dispersion(stream, PLACES, inventory=metadata, response=False).settings["response"] != "removed"
     metadata[0].stations.pop()
-    with pytest.raises(js.InputError, match="known for some channels and not for others.*S6..EHZ: not removed"):
+    with pytest.raises(js.InputError, match="known for some channels but not for others.*S6..EHZ: not removed"):
         js.array_dispersion(stream, PLACES, inventory=metadata)
 
 
@@ -318,7 +318,7 @@ def test_a_rate_survives_sac(tmp_path, rate):
 
 
 def test_a_spacing_that_was_rounded_before_it_was_written():
-    with pytest.warns(js.InputWarning, match="0.007812 s was taken as that of 128 Hz"):
+    with pytest.warns(js.InputWarning, match="0.007812 s seems to be rounded.*taken as 128 Hz"):
         assert recording(three(GROUND, rate=1 / 0.007812)).rate == 128
 
 
@@ -348,7 +348,7 @@ def test_years_between_records_cost_nothing_and_dropouts_are_left_out():
     data = GROUND.copy()
     data[1, 4000:4300] = 0
     curve = js.hv(three(data) + three(GROUND, start=T0 + 3e8))
-    assert curve.findings[0] == "29 of 30 windows used; left out: 1 with a dead channel"
+    assert curve.findings[0] == "29 of 30 windows were used; left out: 1 with a dead channel"
 
 
 def test_a_step_back_of_the_clock_counts_no_window_twice():
@@ -362,7 +362,7 @@ def test_a_removed_sensitivity_leaves_the_rest_of_the_response():
     outputs = [made.geophone(corner, row, 400) for corner, row in zip((4.5, 1, 1), GROUND, strict=True)]
     metadata = made.inventory(*made.upright("HH", [response for _, response in outputs]))
     assert_true_hv(js.hv(three([row for row, _ in outputs]).remove_sensitivity(metadata), inventory=metadata))
-    with pytest.warns(js.InputWarning, match="runs beyond its epoch"):
+    with pytest.warns(js.InputWarning, match="extends beyond the channel's epoch"):
         js.hv(three(GROUND), inventory=made.inventory(*made.upright(end_date=T0 + 400)))
 
 

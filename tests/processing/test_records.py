@@ -208,7 +208,7 @@ def test_the_hv_peak_and_a_line_of_stations(noise):
 def test_stations_off_a_line_are_written_as_a_list_that_a_survey_takes(noise, tmp_path):
     (tmp_path / "where.csv").write_text("station,lat,lon\nA0,35.001,139\nA1,35,139.001\nA2,35,139\n")
     curve = js.hv(noise.select(station="A[012]"), coordinates=js.read_coordinates(tmp_path / "where.csv"), points=40)
-    assert "off a line" in curve.findings[-1]
+    assert "off a straight line" in curve.findings[-1]
     js.write(curve, tmp_path / "hv.csv")
     entry = {"kind": "hv", "theory": "diffuse", "stations": str(tmp_path / "hv.stations.csv")}
     data = {item.site.name: item for item in prepare_sampling({"data": [entry]}).problem.data}

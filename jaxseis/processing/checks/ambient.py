@@ -22,12 +22,12 @@ def check_for_earthquake(recording: Recording, envelopes: np.ndarray) -> None:
     if events.epicentre(first) not in (None, (0, 0)) or header(first.stats, "event_time", "mag"):
         sign = "its header names an earthquake"
     elif (swell := np.min(loud / quiet)) > _SWELL:
-        sign = f"the windows that are used swell to {swell:.0f} times their quiet parts, as an earthquake does"
+        sign = f"the loud parts of the windows are {swell:.0f} times as strong as the quiet parts, as in an earthquake"
     else:
         return
     warn(
-        f"{recording.name}: this does not look like ambient noise: {sign}. For an earthquake use --coda; otherwise "
-        "choose a quiet time with --start and --end, or shorter windows"
+        f"{recording.name}: the record does not look like ambient noise, because {sign}. For an earthquake, use "
+        "--coda. Otherwise choose a quiet time with --start and --end, or use shorter windows"
     )
 
 
@@ -47,6 +47,7 @@ def check_for_change(
     if min(before[one] - after[one], after[two] - before[two]) > np.log(2) and min(before[one], after[two]) > np.log(2):
         end, start = (str(recording.start + time)[:19] for time in (times[cut - 1] + window, times[cut]))
         warn(
-            f"{recording.name}: the peak moves from {grid[one]:.3g} to {grid[two]:.3g} Hz partway, as if the sensor "
-            f"had been moved, and the curve mixes the two; take one part with --end {end} or --start {start}"
+            f"{recording.name}: the peak moves from {grid[one]:.3g} to {grid[two]:.3g} Hz during the record, as if "
+            f"the sensor had been moved. The curve mixes both parts. Select one part with --end {end} or --start "
+            f"{start}"
         )

@@ -54,13 +54,29 @@ def check_headings(recording: Recording, names: Sequence[str], mend: bool) -> tu
     """
     turns, frames = np.tile(np.eye(2), (len(names), 1, 1)), _frames(recording)
     if frames is None:
-        return turns, "no band moves the whole array alike, so the sensors' headings could not be checked"
+        return (
+            turns,
+            "The sensor orientations could not be checked, because the array does not move as a whole in any "
+            "frequency band",
+        )
     angles, known = np.degrees(np.arctan2(frames[:, 0, 1], frames[:, 0, 0])), np.isfinite(frames[:, 0, 0])
     mirrored = np.linalg.det(np.nan_to_num(frames)) < 0
     for row in np.flatnonzero(wrong := mirrored | (np.abs(angles) > _TURNED)).tolist():
-        fault = "a mirror image of the others': swapped, or one reversed" if mirrored[row] else ""
-        fault = fault or f"turned {angles[row]:.0f}° clockwise from the others'"
-        fate = "so they were brought into line; --flip none keeps them" if mend else "and were kept so, as asked"
-        warn(f"{names[row]}: its horizontals are {fault}, {fate}")
+        fault = (
+            "a mirror image of those of the other stations (they are swapped, or one is reversed)"
+            if mirrored[row]
+            else ""
+        )
+        fault = fault or f"rotated {angles[row]:.0f}° clockwise relative to the other stations"
+        fate = (
+            "They were corrected; give --flip none to keep them as recorded"
+            if mend
+            else "They were kept as recorded, as requested"
+        )
+        warn(f"{names[row]}: the horizontal components are {fault}. {fate}")
         turns[row] = frames[row].T if mend else turns[row]
-    return turns, f"long waves show that {np.sum(known & ~wrong)} of the {len(names)} sensors point the same way"
+    return (
+        turns,
+        f"The long-wavelength motion shows that {np.sum(known & ~wrong)} of the {len(names)} sensors point the same "
+        "way",
+    )

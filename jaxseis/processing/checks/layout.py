@@ -28,14 +28,14 @@ def check_positions(metres: np.ndarray, step: float, names: Sequence[str]) -> No
     """``step`` is that of the grid to which the positions were rounded."""
     distances = _distances(metres)
     usual = float(np.median(distances.min(axis=1)))
-    remedy = "give positions from a tape or a survey as station,x_m,y_m, or with more decimals"
+    remedy = "Give positions measured by tape or survey in the columns station,x_m,y_m, or give more decimal places"
     if len(together := np.argwhere(distances < 0.01)):
-        cause = f", to the {step:.0f} m that their digits allow; {remedy}" if 1 <= step < 1000 else ""
+        cause = f", because the coordinates are rounded to {step:.0f} m. {remedy}" if 1 <= step < 1000 else ""
         raise InputError(f"stations {' and '.join(names[i] for i in together[0])} have the same position{cause}")
     if step > _COARSE * usual:
         warn(
-            f"the positions are too coarse for this array: they lie on a grid of {step:.3g} m, and neighbours are "
-            f"about {usual:.3g} m apart, which biases the velocities; {remedy}"
+            "the positions are too coarse for this array, which biases the velocities. They are rounded to a grid of "
+            f"{step:.3g} m, and neighbouring stations are about {usual:.3g} m apart. {remedy}"
         )
 
 
@@ -141,15 +141,15 @@ def check_sensors(recording: Recording, metres: np.ndarray, names: Sequence[str]
     coherency, amplitudes = spectra
     if (unlike := _minority(_likeness(coherency.mean(axis=0), amplitudes))).any():
         warn(
-            f"{listed(np.array(names)[unlike])}: their spectra have another shape than the others' for the same waves, "
-            "so the sensors seem to differ, which shifts their phases and biases the velocities; give their responses "
-            "with --inventory, or leave one kind out with --stations"
+            f"{listed(np.array(names)[unlike])}: the spectra differ in shape from those of the other stations for the "
+            "same waves, so the sensors seem to differ. This shifts the phases and biases the velocities. Give the "
+            "instrument responses with --inventory, or leave out one type of sensor with --stations"
         )
         return []
     if found := np.array(names)[_reversed(coherency, metres)].tolist():
-        remedy = f"so it was flipped. Check its wiring, and then say --flip none or --flip {','.join(found)}"
+        remedy = f"so it was flipped. Check the wiring, and then give --flip none or --flip {','.join(found)}"
         warn(
-            f"{listed(found, 100)}: reversed: the vertical moves against the others', "
+            f"{listed(found, 100)}: reversed polarity: the vertical component moves opposite to the other stations, "
             + (remedy if flip else "even after --flip; check that option")
         )
     return found if flip else []

@@ -67,8 +67,8 @@ def check_azimuth(bearings: Sequence[Bearing], name: str) -> float | None:
     base = _median_and_error(assumed)[0]
     if len(bearings) >= 3 and 3 * mirrored_error < error:
         warn(
-            f"{name}: P moves the ground as in a mirror, so the horizontals are swapped or one is reversed; by "
-            f"{len(bearings)} earthquakes, use --flip {second} --azimuth {(base - mirrored) % 360:.0f}"
+            f"{name}: the P-wave motion of {len(bearings)} earthquakes is mirrored, so the horizontal components are "
+            f"swapped or one is reversed; use --flip {second} --azimuth {(base - mirrored) % 360:.0f}"
         )
         return None
     azimuth = (base - offset) % 360
@@ -77,16 +77,21 @@ def check_azimuth(bearings: Sequence[Bearing], name: str) -> float | None:
     if min(astray.sum(), turned.sum()) >= 0.2 * len(bearings):
         seen = listed(f"{(b.assumed - b.offset) % 360:.0f}° on {b.event[:10]}" for b in bearings)
         warn(
-            f"{name}: the earthquakes disagree on the azimuth of {first} ({seen}), as if the sensor had been turned "
-            "between them or a horizontal were reversed; stack each period apart, with --start, --end and --azimuth"
+            f"{name}: the earthquakes give different azimuths for {first} ({seen}). The sensor may have been rotated "
+            "between them, or a horizontal component may be reversed. Stack each time span separately, with --start, "
+            "--end and --azimuth"
         )
         return None
     if abs(offset) > max(_TURNED, 2.5 * error) and error < 20:
-        other = " (or, if the vertical is the reversed one, --flip Z)" if abs(offset) > 180 - 2 * _TURNED else ""
+        other = (
+            " (or --flip Z, if it is the vertical component that is reversed)"
+            if abs(offset) > 180 - 2 * _TURNED
+            else ""
+        )
         warn(
-            f"{name}: the sensor seems turned: by the P waves of {len(bearings)} earthquake(s), {first} has an azimuth "
-            f"of {azimuth:.0f}° ± {error:.0f}°, not {base % 360:.0f}°, which weakens the radial; use --azimuth "
-            f"{azimuth:.0f}{other}"
+            f"{name}: the sensor seems to be misoriented, which weakens the radial component. The P waves of "
+            f"{len(bearings)} earthquake(s) show that {first} has an azimuth of {azimuth:.0f}° ± {error:.0f}°, not "
+            f"{base % 360:.0f}°; use --azimuth {azimuth:.0f}{other}"
         )
     return round(azimuth, 1) if error < _TURNED else None
 
@@ -102,17 +107,18 @@ def check_quiet(
         return
     ringing = pulse[np.rint(-time[before] / step).astype(int)].max()
     if (level := np.abs(stack[before]).max() / np.abs(stack[~before]).max()) > _LOUD + ringing:
-        where = "before P" if phase == "P" else f"over {_PRECURSORS:g} s before S"
+        where = "before P" if phase == "P" else f"more than {_PRECURSORS:g} s before S"
         warn(
-            f"{name}: the receiver function is not quiet {where}, where it reaches {level:.0%} of its peak, so what "
-            "follows is as uncertain. Check the picks and the clock in the figure, raise --min-snr or --water-level, "
-            "or stack more earthquakes"
+            f"{name}: the receiver function is noisy {where}, where it reaches {level:.0%} of its peak. The later "
+            "arrivals are equally uncertain. Check the picks and the timing in the figure, increase --min-snr or "
+            "--water-level, or stack more earthquakes"
         )
 
 
 def check_slowness(slowness: Sequence[float], name: str) -> None:
     if max(slowness) > _SPREAD * min(slowness):
         warn(
-            f"{name}: the spread of slowness in the stack is wide, from {min(slowness):.3f} to {max(slowness):.3f} "
-            "s/km, and no one slowness models it; stack events of similar distance, as with --distance 30 90"
+            f"{name}: the stack covers a wide range of slowness, from {min(slowness):.3f} to {max(slowness):.3f} "
+            "s/km, so a single slowness cannot model it. Stack events at similar distances, for example with "
+            "--distance 30 90"
         )

@@ -36,8 +36,10 @@ def check_agreement(picks: Picks, images: Images, cylindrical: bool) -> None:
     if differing:
         shots = listed((f"{name} ({share:+.0%})" for name, share in differing.items()), 5)
         warn(
-            f"{shots}: the velocities differ from the curve of all the shots, so the ground is not the same. If the "
-            "spread was moved, give the positions or --roll; for a long spread, give --window"
+            f"{shots}: the velocities differ from the curve of all the shots, so the shots do not sample the same "
+            "structure. If the spread was moved, give the positions or --roll. For a long spread, give --window"
         )
     if absent:
-        warn(f"{listed(absent, 5)}: the curve of the other shots is not seen here; check the geometry")
+        warn(
+            f"{listed(absent, 5)}: the dispersion image does not show the curve of the other shots; check the geometry"
+        )

@@ -38,7 +38,10 @@ def check_source(name: str, traces: np.ndarray, x: np.ndarray, source: float) ->
     if not wrong or abs(best - stated) <= max(2.5 * spacing, 0.12 * np.ptp(x)):
         return
     if abs(best - stated) > 0.8 * np.ptp(x):
-        cause = "its waves run towards the source, so that was at the other end, or the traces are in reverse order"
+        cause = (
+            "the waves travel towards the stated source, so the source was at the other end or the traces are in "
+            "reverse order"
+        )
     else:
-        cause = f"its waves spread from about {best:.4g} m along the line, but the source is given at {source:.4g} m"
-    raise InputError(f"{name}: {cause}; give --source, with --spacing or --receivers")
+        cause = f"the waves start from about {best:.4g} m along the line, but the source is given at {source:.4g} m"
+    raise InputError(f"{name}: {cause}; give --source together with --spacing or --receivers")

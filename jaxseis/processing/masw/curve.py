@@ -61,7 +61,7 @@ def _layout(spreads: Sequence[Spread]) -> Iterable[str]:
         count, near, far = len(spread.channels), *map(_length, spread.offsets[[0, -1]])
         more = f" and {spread.shots - 1} more" * (spread.shots > 1)
         if spread.shots:
-            yield f"{spread.name}{more}: {count} receivers from {near} to {far} from the source"
+            yield f"{spread.name}{more}: {count} receivers at offsets from {near} to {far}"
         else:
             yield f"{count} correlations at distances from {near} to {far}"
     if len(spreads) > 12:
@@ -69,10 +69,11 @@ def _layout(spreads: Sequence[Spread]) -> Iterable[str]:
 
 
 def _summary(mode: Any, f: np.ndarray, velocity: np.ndarray, points: int) -> str:
-    name, shortest, longest = f"mode {mode}: " * (mode not in (0, EFFECTIVE)), *np.sort(velocity / f)[[0, -1]]
+    name, shortest, longest = f"Mode {mode}: " * (mode not in (0, EFFECTIVE)), *np.sort(velocity / f)[[0, -1]]
     return (
-        f"{name}{len(f)} of {points} frequencies kept, from {f[0]:.3g} to {f[-1]:.3g} Hz; wavelengths of "
-        f"{_length(shortest)} to {_length(longest)} reach a depth of about {_length(longest / 2)}"
+        f"{name}{len(f)} of {points} frequencies were kept, from {f[0]:.3g} to {f[-1]:.3g} Hz. The wavelengths are "
+        f"{_length(shortest)} to {_length(longest)}, so the curve is sensitive to a depth of about "
+        f"{_length(longest / 2)}"
     )
 
 
@@ -94,11 +95,14 @@ def _settings(images: Images, modes: list[Any], grid: Grid, options: Options) ->
 def _refusal(found: Picked, options: Options) -> str:
     within = "wavelengths of " + " to ".join(map(_length, (found.images.limits.min(), found.images.limits.max())))
     if found.branches is None:
-        near = " near the guide" * bool(options.guide)
-        return f"no ridge stands out{near} at {within}; check the geometry, the rate and --velocities"
+        near = " near the guide curve" * bool(options.guide)
+        return (
+            f"the dispersion image has no clear ridge{near} at {within}; check the geometry, the sampling rate and "
+            "--velocities"
+        )
     return (
-        f"the ridge at {describe(found.branches.fundamental, found.images)} cannot be picked at {within}: its waves "
-        "are too long or too weak, or too few shots show it; try higher --frequencies, other --wavelengths, a --mute, "
+        f"the ridge at {describe(found.branches.fundamental, found.images)} cannot be picked at {within}. Its waves "
+        "are too long or too weak, or too few shots show it. Try higher --frequencies, other --wavelengths, --mute, "
         "or only the best shots"
     )
 
@@ -108,8 +112,8 @@ def _check_ground_roll(found: Picked, names: str, options: Options) -> None:
     chosen = options.frequencies or options.velocities
     if found.branches and not chosen and is_no_ground_roll(ridge := found.branches.fundamental, found.images):
         raise InputError(
-            f"{names}: the only ridge, at {describe(ridge, found.images)}, looks like a P wave or the air wave; try a "
-            "--mute or nearer --offsets, or give --velocities around it if it is a surface wave"
+            f"{names}: the only ridge, at {describe(ridge, found.images)}, looks like a P wave or the air wave. Try "
+            "--mute or smaller --offsets. If it is a surface wave, give --velocities around it"
         )
 
 
@@ -136,9 +140,12 @@ def curve_of(spreads: Sequence[Spread], grid: Grid, options: Options) -> Curve:
     findings += [_summary(mode, f[rows[mode]], x.velocity[rows[mode]], options.points) for mode, x in picked.items()]
     findings += found.findings
     if np.nanmin(first.velocity) < 1.05 * grid.speeds[0]:
-        findings.append("the curve ends at the lowest velocity that was searched; --velocities sets a lower one")
+        findings.append("The curve ends at the lowest velocity that was searched; use --velocities to search lower")
     if len(spreads) == 1 and spreads[0].shots:
-        findings.append("with one source, sigma cannot include the differences between sources")
+        findings.append(
+            "There is only one source position, so the uncertainty does not include the variation between source "
+            "positions"
+        )
     power = images.mean()
     power /= 1 if spreads[0].shots else power.max()  # hundreds of noisy correlations give a clear ridge of little power
     image = DispersionImage(f, images.velocities, power, limits, *layout_along_line(spreads))

@@ -62,7 +62,10 @@ def _belongs(spread: _Extent, longest: _Extent) -> bool:
 def _by_spread(gathers: Sequence[Gather]) -> list[list[Gather]]:
     if unplaced := [gather for gather in gathers if gather.offsets_only]:
         if len(unplaced) < len(gathers):
-            warn(f"{listed(x.name for x in unplaced)}: only offsets are given, so all shots were averaged as one place")
+            warn(
+                f"{listed(x.name for x in unplaced)}: the headers give only offsets, so all shots were averaged as "
+                "one location"
+            )
         return [list(gathers)]
     # Positions that are measured from the source make a fixed spread look as if it moved.
     one_source = len({np.asarray(gather.source).round(2).tobytes() for gather in gathers}) == 1
@@ -76,14 +79,16 @@ def _by_spread(gathers: Sequence[Gather]) -> list[list[Gather]]:
         # Spreads at several offsets from one source usually overlap.
         most = (0.5 if one_source else 0.05) * first.length
         if apart := [x.gather.name for x in others if np.abs(x.ends - first.ends).max() > most]:
-            why = "has the same source as" if one_source else "lies within or crosses that of"
-            warn(f"{listed(apart)}: its spread {why} {first.gather.name}, so they were taken as one place")
+            why = "has the same source as" if one_source else "lies within or crosses the spread of"
+            warn(f"{listed(apart)}: the spread {why} {first.gather.name}, so the shots were treated as one location")
     return [[spread.gather for spread in group] for group in groups]
 
 
 def _several_lines(spreads: Sequence[Spread]) -> InputError:
     names = listed((spread.name for spread in spreads), 4)
-    return InputError(f"{names}: the receivers are not on one line; with --window, give the shots of each line alone")
+    return InputError(
+        f"{names}: the receivers are not on one line; with --window, process the shots of each line separately"
+    )
 
 
 def _by_window(every: Sequence[Spread], window: float, step: float) -> list[Place]:
@@ -95,8 +100,8 @@ def _by_window(every: Sequence[Spread], window: float, step: float) -> list[Plac
     first, last = (points @ along).min(), (points @ along).max()
     if window > 1.001 * (last - first) or (count := int((last - first - window) / step + 1e-6) + 1) > _MOST_WINDOWS:
         raise InputError(
-            f"window is {window:g} m and step {step:g} m, on a line of {last - first:.4g} m; the window must fit on "
-            f"the line, at most {_MOST_WINDOWS} times"
+            f"window is {window:g} m and step is {step:g} m, but the line is {last - first:.4g} m long. The window "
+            f"must fit on the line, and there may be at most {_MOST_WINDOWS} windows"
         )
     places = []
     for middle in first + window / 2 + step * np.arange(count):
@@ -110,8 +115,8 @@ def _by_window(every: Sequence[Spread], window: float, step: float) -> list[Plac
             places.append(Place(centre + (middle - centre @ along) * along, near))
     if not places:
         raise InputError(
-            f"no window of {window:g} m is filled by {FEWEST_TRACES} or more receivers on one side of a source; choose "
-            "a window that is shorter than a spread and longer than five spacings"
+            f"no window of {window:g} m is filled by {FEWEST_TRACES} or more receivers on one side of a source. "
+            "Choose a window that is shorter than a spread and longer than five receiver spacings"
         )
     return places
 
@@ -122,7 +127,7 @@ def _places(
     if window:
         if gathers[0].correlations or (len(gathers) > 1 and any(gather.offsets_only for gather in gathers)):
             raise InputError(
-                f"{gathers[0].name}: only distances from the source are known, so there is no line for --window; give "
+                f"{gathers[0].name}: only the offsets are known, but --window needs positions along a line; give "
                 "--spacing or --receivers, and --source"
             )
         return _by_window(spreads([gathers], grid.frequencies, options)[0], window, step or window / 2)
@@ -151,17 +156,21 @@ def _line(places: list[Place], curves: list[Curve], gathers: Sequence[Gather], t
     x, middles, curves = x[order], middles[order], [curves[index] for index in order]
     names = np.array([f"S{number:0{len(str(len(x)))}d}" for number in range(1, len(x) + 1)])
     stations = {"station": names, "x_km": x / 1000}
-    findings = [f"{len(x)} places, with midpoints from {x[0]:.4g} to {x[-1]:.4g} m along the line"]
+    findings = [f"The line has {len(x)} locations, with midpoints from {x[0]:.4g} to {x[-1]:.4g} m"]
     if np.ptp(points[:, 1]):
         start, end = (f"({east:.1f}, {north:.1f})" for east, north in points[np.argsort(points @ along)[[0, -1]]])
-        findings.append(f"positions along the line are measured from the receiver at {start} towards that at {end}")
+        findings.append(
+            f"Positions along the line are measured from the receiver at {start} towards the receiver at {end}"
+        )
     if len(x) > 2 and (off := off_line(middles)) > OFF_LINE * np.ptp(x):
         stations |= {"x_km": middles[:, 0] / 1000, "y_km": middles[:, 1] / 1000}
-        findings.append(f"the midpoints are up to {off:.0f} m off a straight line, so the list has their x and y")
+        findings.append(
+            f"The midpoints are up to {off:.0f} m off a straight line, so the station list gives both x and y"
+        )
     if (topography := _topography(gathers, along, origin) if topography is None else topography) is not None:
         if x[0] < topography[0, 0] - 1 or x[-1] > topography[0, -1] + 1:
             raise InputError(
-                f"the topography runs from {topography[0, 0]:g} to {topography[0, -1]:g} m, but the midpoints lie from "
+                f"the topography covers {topography[0, 0]:g} to {topography[0, -1]:g} m, but the midpoints lie from "
                 f"{x[0]:.4g} to {x[-1]:.4g} m along the line"
             )
         stations["elevation_m"] = np.interp(x, *topography)
@@ -177,7 +186,10 @@ def curves_along(
     places = _places(gathers, grid, options, window, step)
     if len(places) == 1:
         if topography is not None:
-            warn("the shots are of one place, so the topography is not used; --window cuts a spread into several")
+            warn(
+                "all shots belong to one location, so the topography is not used; use --window to divide a spread "
+                "into several locations"
+            )
         return curve_of(places[0].spreads, grid, options)
     found, refusals = [], []
     for place in places:
@@ -187,7 +199,7 @@ def curves_along(
             east, north = place.middle
             refusals.append(f"no curve at {east:.6g}{f', {north:.8g}' * bool(north)} m: {error}")
     if not found:
-        raise InputError(f"none of the {len(places)} places has a curve; {refusals[0]}")
+        raise InputError(f"none of the {len(places)} locations gives a curve; {refusals[0]}")
     for refusal in refusals:
         warn(refusal)
     return _line([place for place, _ in found], [curve for _, curve in found], gathers, topography)

@@ -35,7 +35,7 @@ def _check_range(name: str, pair: Any, unit: str, zero: bool = False) -> None:
     numbers = np.shape(pair) == (2,) and all(isinstance(x, Real) for x in pair)
     if not (numbers and (pair[0] >= 0 if zero else pair[0] > 0) and pair[0] < pair[1]):
         least = "0 or more" if zero else "above 0"
-        raise InputError(f"{name} is {pair}; expected a low value that is {least} and a higher one, in {unit}")
+        raise InputError(f"{name} is {pair}; give a lower bound that is {least} and a larger upper bound, in {unit}")
 
 
 def in_metres_per_second(name: str, speeds: Sequence[float] | None, zero: bool = False) -> Pair | None:
@@ -45,7 +45,7 @@ def in_metres_per_second(name: str, speeds: Sequence[float] | None, zero: bool =
     _check_range(name, speeds, "km/s or m/s", zero)
     low, high = (speed * (1000 if speeds[1] < _KM_S_BELOW else 1) for speed in speeds)
     if 0 < low < 1 or not 50 <= high <= 1000 * _KM_S_BELOW:
-        raise InputError(f"{name} is {list(speeds)}; give both in km/s, or both in m/s, up to 10,000 m/s")
+        raise InputError(f"{name} is {list(speeds)}; give both values in km/s or both in m/s, up to 10,000 m/s")
     return low, high
 
 
@@ -76,7 +76,7 @@ class Options:
         if not (isinstance(self.modes, Integral) and 1 <= self.modes <= 10):
             raise InputError(f"modes is {self.modes}; it must be a whole number from 1 to 10")
         if self.guide and self.modes > 1:
-            raise InputError("give only one of modes and guide; a guide names its own modes")
+            raise InputError("give only one of modes and guide, because a guide curve specifies its own modes")
 
     @property
     def cylindrical(self) -> bool:

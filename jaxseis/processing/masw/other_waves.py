@@ -94,7 +94,7 @@ def doubts_about(ridge: Peaks, images: Images) -> list[str]:
     level = images.spreads[0].shots and is_flat(ridge, images) and ridge.velocity[-1] > _DRY_SOIL
     if is_like_p_wave(ridge, images) or level:
         return [
-            f"the ridge at {found} may be a P wave, unless the ground is uniform or stiff; --mute or --offsets may "
-            "show another"
+            f"the ridge at {found} may be a P wave, unless the site is uniform or stiff; --mute or --offsets may "
+            "reveal another ridge"
         ]
     return []

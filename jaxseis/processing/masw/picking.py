@@ -44,26 +44,34 @@ def _pick(images: Images, options: Options) -> Picked:
     fundamental, findings = branches.fundamental, []
     doubts = doubts_about(fundamental, images)
     if options.mute and images.resolved(fundamental).velocity.min(initial=np.inf) < 1.1 * options.mute[0]:
-        doubts.append("the picks reach the slow speed of the mute, so they may follow its edge; lower that speed")
+        doubts.append(
+            "the picks reach the lower velocity of the mute, so they may follow the edge of the mute; reduce that "
+            "velocity"
+        )
     if options.modes > 1:
         found = numbered(branches, options.modes)
         doubts += [f"mode {n} is fast enough to be a P wave" for n, x in found.items() if may_be_p_wave(x, fundamental)]
         picks = {mode: picks_along(ridge, images) for mode, ridge in found.items()}
         if branches.takeovers or rises(picks[0], images.frequencies):
-            doubts.append("the energy moves from mode to mode, so the numbers are uncertain; check them on the image")
-        findings.append("higher modes are numbered in the order of their ridges, so a weak mode may have been missed")
+            doubts.append(
+                "the energy moves between modes, so the mode numbers are uncertain; check them on the dispersion image"
+            )
+        findings.append(
+            "Higher modes are numbered in the order of their ridges, so the numbers are too low if a weak mode was "
+            "missed"
+        )
         return Picked(images, picks, branches, findings, doubts)
     own = picks_along(fundamental, images)
     strongest = picks_along(joined([fundamental, *branches.takeovers]), images) if branches.takeovers else own
     if (jumps := np.sum(strongest.kept & ~own.kept) > 2) or rises(own, images.frequencies):
         cause = "jumps to another mode" if jumps else "rises with frequency"
         findings.append(
-            f"the curve {cause}, so it is marked as an effective mode; --modes or --guide picks single modes"
+            f"The curve {cause}, so it is labelled as an effective mode; use --modes or --guide to pick single modes"
         )
         return Picked(images, {EFFECTIVE: strongest}, branches, findings, doubts)
     for ridge in branches.faster[:1]:
         kind = "a higher mode" + " or a P wave" * may_be_p_wave(ridge, fundamental)
-        findings.append(f"a faster ridge at {describe(ridge, images)} may be {kind}; --modes 2 picks it")
+        findings.append(f"A faster ridge at {describe(ridge, images)} may be {kind}; use --modes 2 to pick it")
     return Picked(images, {0: own}, branches, findings, doubts)
 
 
@@ -109,11 +117,11 @@ def pick(spreads: Sequence[Spread], frequencies: np.ndarray, speeds: Pair, optio
     for ridge in hiding[:2]:
         cleaned = [without(spread, ridge, frequencies, options.cylindrical) for spread in images.spreads]
         if _is_better(second := _apart_from(_picked(cleaned, frequencies, speeds, options), ridge), first, ridge):
-            finding = f"a P wave or air wave at {describe(ridge, images)} was subtracted from the traces"
+            finding = f"A P wave or air wave at {describe(ridge, images)} was subtracted from the traces"
             return second._replace(findings=[finding, *second.findings], repairs=[*first.repairs, *second.repairs])
-    left_out = [f"a ridge at {describe(x, images)} was left out as a P wave" for x in branches.p_waves[:1]]
+    left_out = [f"A ridge at {describe(x, images)} was left out as a P wave" for x in branches.p_waves[:1]]
     left_out += [
-        f"a ridge at {describe(x, images)} was left out as the air wave; --guide can pick it"
+        f"A ridge at {describe(x, images)} was left out as the air wave; use --guide to pick it"
         for x in branches.air_waves[:1]
     ]
     return first._replace(findings=[*left_out, *first.findings])

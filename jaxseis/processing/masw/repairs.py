@@ -58,12 +58,12 @@ def repaired(
     if cut := [x for x, kept in zip(spreads, near, strict=True) if len(kept.channels) < len(x.channels)]:
         messages.append(
             f"the record ends after {cut[0].times[-1]:.3g} s, before the slowest waves have passed the furthest "
-            "receivers, so these were left out"
+            "receivers, so those receivers were left out"
         )
     turned = [_reversed(spread, 2 * np.pi * frequencies / velocity, cylindrical) for spread in near]
     if numbers := sorted({int(n) for spread, rows in zip(near, turned, strict=True) for n in spread.channels[rows]}):
         traces = listed(map(str, numbers), 24)
-        messages.append(f"trace {traces} moves against its neighbours, and was turned over; check its wiring")
+        messages.append(f"trace {traces} has the opposite polarity to its neighbours and was flipped; check the wiring")
     return [x._replace(spectra=x.spectra * (1 - 2 * rows)) for x, rows in zip(near, turned, strict=True)], messages
 
 

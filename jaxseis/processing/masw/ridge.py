@@ -86,7 +86,7 @@ def slope(ridge: Peaks, images: Images, added: float = 0.0) -> float:
 
 def describe(ridge: Peaks, images: Images) -> str:
     low, high = images.frequencies[ridge.row[[0, -1]]]
-    return f"{np.median(ridge.velocity):.0f} m/s from {low:.3g} to {high:.3g} Hz"
+    return f"{np.median(ridge.velocity):.0f} m/s between {low:.3g} and {high:.3g} Hz"
 
 
 def joined(ridges: Sequence[Peaks]) -> Peaks:

@@ -103,7 +103,7 @@ def _from_the_shot(gather: Gather, usable: np.ndarray) -> tuple[np.ndarray, np.n
     """The times and the traces, less their means. Those that are not ``usable`` are zero."""
     times = gather.delays.max() + np.arange(gather.traces.shape[1]) / gather.rate
     if np.sum(times > 0) < 32:
-        raise InputError(f"{gather.name}: by its delay of {gather.delays.max():g} s, it ends before the shot")
+        raise InputError(f"{gather.name}: with a delay of {gather.delays.max():g} s, the record ends before the shot")
     traces = np.where(usable[:, None], gather.traces, 0)[:, times >= -_LEAD]
     return times[times >= -_LEAD], traces - traces.mean(axis=1, keepdims=True)
 
@@ -121,12 +121,12 @@ def _muted(gather: Gather, times: np.ndarray, traces: np.ndarray, options: Optio
         edge = _MUTE_EDGE * min(np.max(end), times[-1])
         mute *= _ramp(1 + np.minimum(times - start, end - times) / edge)
     if not mute.any():
-        raise InputError(f"{gather.name}: nothing of its {times[-1]:.3g} s is left by --times and --mute")
+        raise InputError(f"{gather.name}: --times and --mute remove the whole record, which is {times[-1]:.3g} s long")
     if kept and traces.any():
         shares = traces**2 / (np.sum((traces * (mute > 0)) ** 2, axis=1, keepdims=True) + 1e-300)
         if np.median(np.sum(shares * (mute > 0) * (mute < 0.9), axis=1)[traces.any(axis=1)]) > _CUT:
             warn(
-                f"{gather.name}: the edge of the mute cuts through a strong wave, which can give false picks; widen "
+                f"{gather.name}: the edge of the mute cuts through a strong wave, which can give false picks. Widen "
                 "the mute until the figure shows the whole ground roll"
             )
     return traces * mute * _ramp(10 * (times[-1] - times) / np.ptp(times))
@@ -159,7 +159,7 @@ def _stacked(
         for fault, rows in faults.items():
             if rows.any():
                 numbers = listed(map(str, channels_of(gather)[rows]), 24)
-                left_out.setdefault(f"{fault}: trace {numbers}", []).append(gather.name)
+                left_out.setdefault(f"trace {numbers} ({fault})", []).append(gather.name)
         usable = ~np.any(list(faults.values()), axis=0) & (offsets >= low) & (offsets <= high)
         times, traces = _from_the_shot(gather, usable)
         if not gather.correlations:
@@ -195,15 +195,16 @@ def spreads(places: Sequence[Sequence[Gather]], frequencies: np.ndarray, options
         for shots in _alike(gathers):
             place += (own := list(_stacked(shots, frequencies, options, left_out)))
             if not own:
-                fault = f"fewer than {FEWEST_TRACES} good traces: the whole gather"
+                fault = f"the whole gather (fewer than {FEWEST_TRACES} usable traces)"
                 left_out.setdefault(fault, []).extend(shot.name for shot in shots)
     if not any(found):
         raise InputError(
-            f"{listed(x.name for gathers in places for x in gathers)}: fewer than {FEWEST_TRACES} traces on one side "
-            f"of the source{' and within --offsets' * bool(options.offsets)} are neither dead nor clipped"
+            f"{listed(x.name for gathers in places for x in gathers)}: there are fewer than {FEWEST_TRACES} usable "
+            f"traces on one side of the source{' and within --offsets' * bool(options.offsets)}. Dead and clipped "
+            "traces are not used"
         )
     for fault, names in left_out.items():
-        warn(f"left out as {fault} of {listed(names, 5)}")
+        warn(f"{fault} was left out of {listed(names, 5)}")
     return found
 
 

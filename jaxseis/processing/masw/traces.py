@@ -40,8 +40,8 @@ def wave_of(gathers: Sequence[Gather]) -> str:
     love = [gather.name for gather in gathers if components_of(gather) == {CROSS_LINE}]
     if others := [gather.name for gather in gathers if love and components_of(gather) != {CROSS_LINE}]:
         raise InputError(
-            f"{love[0]}: it has only cross-line traces, which record Love waves, and {others[0]} has others; "
-            "process the two kinds of shot separately, or give --wave"
+            f"{love[0]}: the shot has only cross-line traces, which record Love waves, but {others[0]} has other "
+            "components. Process the two kinds of shot separately, or give --wave"
         )
     return "love" if love else "rayleigh"
 
@@ -51,10 +51,12 @@ def one_component(gather: Gather, wave: str) -> Gather:
     if (chosen := next((name for name in _COMPONENTS[wave] if name in present), None)) is None:
         names = " and ".join(sorted(present))
         if len(present) > 1:
-            raise InputError(f"{gather.name}: it has only {names} traces, which do not record {wave.title()} waves")
-        warn(f"{gather.name}: its traces are labelled {names}, but were taken as {wave.title()} waves, as asked")
+            raise InputError(
+                f"{gather.name}: the shot has only {names} traces, which do not record {wave.title()} waves"
+            )
+        warn(f"{gather.name}: the traces are labelled {names}, but were treated as {wave.title()} waves, as requested")
     if chosen and "" in present:
-        warn(f"{gather.name}: only its {chosen} traces were used, and not those with no label for their component")
+        warn(f"{gather.name}: only the {chosen} traces were used; the traces with no component label were left out")
     return gather if len(present) == 1 else only(gather, np.asarray(gather.components == chosen))
 
 
@@ -70,8 +72,8 @@ def _components_advice(gather: Gather) -> str:
     count, repeats, first = len(gather.traces), _repeats(gather), np.asarray(gather.receivers)[:2]
     choice = f"1-{count // repeats}" if np.ptp(first, axis=0).any() else f"1-{count}:{repeats}"
     return (
-        f"{gather.name}: it has {repeats} traces at each position. If they are several components, choose one with "
-        f"--traces, as in {choice}"
+        f"{gather.name}: the shot has {repeats} traces at each position. If these are different components, choose "
+        f"one with --traces, for example {choice}"
     )
 
 
@@ -81,18 +83,24 @@ def _given_positions(
     """Along the line, for the ``wanted`` traces. One that is left out keeps its place, unless positions repeat."""
     if spacing and _repeats(gather) > 1:
         if wanted.all():
-            warn(f"{_components_advice(gather)}; by --spacing, each was taken as a receiver of its own")
+            warn(
+                f"{_components_advice(gather)}. Because --spacing was given, each trace was treated as a separate "
+                "receiver"
+            )
         return spacing * np.arange(wanted.sum())
     if spacing:
         if np.diff(np.flatnonzero(wanted)).min() > 1:
             raise InputError(
-                f"{gather.name}: --spacing could be that of all traces or of the chosen ones; give --receivers instead"
+                f"{gather.name}: it is unclear whether --spacing applies to all traces or only to the chosen traces; "
+                "give --receivers instead"
             )
         return spacing * np.flatnonzero(wanted)
     if receivers is None:
         return None
     if len(receivers) not in (len(wanted), wanted.sum()):
-        raise InputError(f"{gather.name}: it has {len(wanted)} traces, and {len(receivers)} receivers are given")
+        raise InputError(
+            f"{gather.name}: the shot has {len(wanted)} traces, but {len(receivers)} receiver positions are given"
+        )
     return np.array(receivers, float)[wanted if len(receivers) == len(wanted) else slice(None)]
 
 
@@ -112,11 +120,11 @@ def _check_geometry(gather: Gather) -> None:
     offsets = offsets_of(gather)
     if not 0.5 <= np.ptp(offsets) <= offsets.max() <= (_LONGEST_PATH if gather.correlations else _LONGEST_SPREAD):
         raise InputError(
-            f"{gather.name}: its receivers lie {offsets.min():.4g} to {offsets.max():.4g} m from the source, which no "
-            f"spread does; {_GIVE_GEOMETRY}"
+            f"{gather.name}: the receivers lie {offsets.min():.4g} to {offsets.max():.4g} m from the source, which is "
+            f"not a plausible spread; {_GIVE_GEOMETRY}"
         )
     if _repeats(gather) > 1:
-        raise InputError(f"{_components_advice(gather)}; if the positions are wrong, {_GIVE_GEOMETRY}")
+        raise InputError(f"{_components_advice(gather)}. If the positions are wrong, {_GIVE_GEOMETRY}")
 
 
 def placed(
@@ -130,30 +138,39 @@ def placed(
     name, channels = gather.name, channels_of(gather)
     wanted = np.isin(channels, channels if traces is None else traces)
     if traces is not None and (beyond := [str(number) for number in traces if number > channels.max() + 2]):
-        raise InputError(f"{name}: it has no trace {listed(beyond, 3)}; the last that can be used is {channels.max()}")
+        raise InputError(f"{name}: there is no trace {listed(beyond, 3)}; the last usable trace is {channels.max()}")
     if not wanted.any():
-        raise InputError(f"{name}: none of the chosen traces has the component that is needed; --wave chooses it")
+        raise InputError(f"{name}: none of the chosen traces has the required component; --wave selects the component")
     if wanted.sum() < FEWEST_TRACES or gather.traces.shape[1] < 32:
-        raise InputError(f"{name}: {wanted.sum()} traces of {gather.traces.shape[1]} samples are too few for a gather")
+        raise InputError(
+            f"{name}: {wanted.sum()} traces of {gather.traces.shape[1]} samples are too few; a gather needs at least "
+            f"{FEWEST_TRACES} traces of 32 samples"
+        )
     given, gather = _given_positions(gather, wanted, spacing, receivers), only(gather, wanted)
     if given is None and (gather.receivers is None or not np.ptp(gather.receivers, axis=0).any()):
-        raise InputError(f"{name}: it does not say where the receivers were; {_GIVE_GEOMETRY}")
+        raise InputError(f"{name}: the receiver positions are missing; {_GIVE_GEOMETRY}")
     if source is None and gather.correlations:
         source = 0.0
     if source is None and (gather.source is None or given is not None):
-        why = "the source must be given with the receivers" if given is not None else "it has no source position"
-        raise InputError(f"{name}: {why}; give --source, as in -10 for a shot 10 m before a first receiver at 0")
+        why = (
+            "the source position must be given together with the receiver positions"
+            if given is not None
+            else "the source position is missing"
+        )
+        raise InputError(f"{name}: {why}; give --source, for example -10 for a shot 10 m before a first receiver at 0")
     if given is not None:
         gather = gather._replace(receivers=np.outer(given, [1.0, 0]), offsets_only=False)
     if source is not None:
         if gather.receivers[:, 1].any():  # type: ignore[index]
-            raise InputError(f"{name}: its receivers have two coordinates, so --source needs --spacing or --receivers")
+            raise InputError(
+                f"{name}: the receivers have two coordinates, so --source also needs --spacing or --receivers"
+            )
         moved = gather.offsets_only and gather.source is not None and source != gather.source[0]
         gather = gather._replace(source=np.array([source, 0.0]))
         if moved and (first := gather.receivers[0, 0]):  # type: ignore[index]
             warn(
-                f"{name}: it gives only offsets, so its first receiver was put at {first:g} m, and that is "
-                f"{abs(first - source):g} m from --source; to put it at 0, give --spacing too"
+                f"{name}: the headers give only offsets, so the first receiver was placed at {first:g} m, which is "
+                f"{abs(first - source):g} m from --source. To place it at 0, also give --spacing"
             )
     gather = _with_sides(gather) if gather.offsets_only and not gather.correlations else gather
     _check_geometry(gather)
@@ -168,7 +185,8 @@ def rolled(gathers: Sequence[Gather], step: float) -> list[Gather]:
         assert gather.receivers is not None and gather.source is not None
         if gather.receivers[:, 1].any() or not np.array_equal(gather.receivers, first):
             raise InputError(
-                f"{gather.name}: its receivers already have their own places; leave out --roll, or {_GIVE_GEOMETRY}"
+                f"{gather.name}: the headers already give the receiver positions for each shot; leave out --roll, or "
+                f"{_GIVE_GEOMETRY}"
             )
         distance, sources = (distance + step, []) if gather.source[0] in sources else (distance, sources)
         sources.append(gather.source[0])

@@ -56,10 +56,12 @@ def described(recordings: Sequence[Recording]) -> tuple[dict[str, Any], list[str
         "start": f"{str(first)[:23]}Z",
         "end": f"{str(last)[:23]}Z",
     }
+    orientation = settings["orientation"].replace("(by ", "(from ").replace("the codes", "the channel codes")
+    sensors = listed(settings["sensors"], 4)
     account = [
-        "{}: {rate_hz:.9g} Hz, from {start} to {end}".format(listed(settings["sensors"], 4), **settings),
-        "orientation: {orientation}".format(**settings),
-        "response: {response}; quantity: {quantity}".format(**settings),
+        "Records: {}, sampled at {rate_hz:.9g} Hz, from {start} to {end}".format(sensors, **settings),
+        f"Orientation: {orientation}",
+        "Instrument response: {response}. Recorded quantity: {quantity}".format(**settings),
     ]
     return settings, account
 
@@ -92,6 +94,6 @@ def warn_of_succession(recordings: Sequence[Recording]) -> None:
     """A station's codes may change over the years, with the instrument or without."""
     if len(names := {tuple(str(sensor) for sensor, _, _ in recording.parts) for recording in recordings}) > 1:
         warn(
-            f"the earthquakes were recorded by different sensors ({listed(sorted(map(' over '.join, names)))}), one "
-            "for each; if they are not at one place and depth, choose with --locations or --channels"
+            f"the earthquakes were recorded by different sensors ({listed(sorted(map(' over '.join, names)))}). If "
+            "these are not at the same position and depth, choose one with --locations or --channels"
         )

@@ -30,7 +30,9 @@ def true_rate(stats: Any) -> tuple[float, str | None]:
     whole, microseconds = round(rate), round(spacing * 1e6)
     rounded = abs(spacing * 1e6 - microseconds) < _SINGLE * microseconds and microseconds >= 1000 and whole > 1
     if rounded and whole != rate and abs(1e6 / whole - microseconds) <= 0.5:
-        return float(whole), f"a sample spacing of {spacing:.6f} s was taken as that of {whole} Hz, rounded"
+        return float(
+            whole
+        ), f"the sample interval of {spacing:.6f} s seems to be rounded, so the sampling rate was taken as {whole} Hz"
     return rate, None
 
 

@@ -58,8 +58,8 @@ class Stages:
                 raise ValueError("it is zero or not finite")
         except Exception as error:  # evalresp's faults come as many types
             raise InputError(
-                f"{self.name}: its response in the StationXML cannot be computed ({error}); mend it, or use "
-                "--no-response for the sensitivities alone"
+                f"{self.name}: the response in the StationXML cannot be computed ({error}). Correct it, or use "
+                "--no-response to apply only the sensitivities"
             ) from error
         return values
 

@@ -74,7 +74,7 @@ def _components(value: str | Mapping[str, str] | None) -> tuple[str, dict[str, s
     known = set(COMPONENTS).issuperset([*order, *pairs.values()])
     if not known or len(set(order)) < len(order) or len(pairs) not in (0, len(words)):
         raise InputError(
-            f"--components is {value!r}; give letters of {COMPONENTS} in the order of the channels' numbers, as in "
+            f"--components is {value!r}; give letters from {COMPONENTS} in the order of the channel numbers, such as "
             "ZNE, or pairs such as EH0=Z,EH1=N,EH2=E"
         )
     return order, pairs

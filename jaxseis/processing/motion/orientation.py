@@ -124,10 +124,15 @@ def oriented(pieces: Sequence[Piece], azimuth: float | None) -> list[Piece]:
     if stated and not _is_possible(_firsts([piece for piece in found if piece.channel] or found[:1])):
         angles = ", ".join(f"{p.channel} {p.direction.azimuth or 0:g}°/{p.direction.dip:g}°" for p in stated)
         doubt = f"the azimuths and dips in {stated[0].direction.source} ({angles}) cannot be "
-        found = _with_doubts([_by_letter(piece) for piece in pieces], f"{doubt}right, so the channels' codes are used")
+        found = _with_doubts(
+            [_by_letter(piece) for piece in pieces], f"{doubt}right, so the orientation is taken from the channel codes"
+        )
     found = _without_azimuths(found)
     for piece in _firsts(found):
         if piece.channel.endswith("3") and piece.direction.source == "the codes" and is_vertical(piece):
-            doubt = f"nothing says which channel is the vertical, so {piece.channel} was taken; recorders differ, and "
-            found = _with_doubts(found, f"{doubt}--components ZNE or NEZ names channels 1, 2 and 3")
+            doubt = (
+                f"the metadata do not identify the vertical channel, so {piece.channel} was assumed. Recorders "
+                "differ, so "
+            )
+            found = _with_doubts(found, f"{doubt}name channels 1, 2 and 3 with --components ZNE or NEZ")
     return found if azimuth is None else _turned(found, azimuth)

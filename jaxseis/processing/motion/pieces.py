@@ -161,7 +161,9 @@ class _StationXML:
         ]
         if not epochs:
             place = (float(sites[0].latitude), float(sites[0].longitude)) if sites else piece.position
-            doubt = f"{piece.id} is not in the StationXML for the time of its record; its own headers are used"
+            doubt = (
+                f"{piece.id} is not in the StationXML for the time of the record, so the headers of the record are used"
+            )
             stations_only = sites and not any(site.channels for site in sites)
             yield replace(piece, position=place, doubts=piece.doubts if stations_only else (*piece.doubts, doubt))
             return
@@ -181,7 +183,10 @@ class _StationXML:
         elif piece.instrument.treatment == instruments.DIVIDED and overall:
             instrument = replace(instrument, gain=instrument.gain * overall.value)
         outside = max((epoch.start_date or piece.start) - piece.start, piece.end - (epoch.end_date or piece.end))
-        doubt = f"{piece.id}: its record runs beyond its epoch in the StationXML, whose values are used all the same"
+        doubt = (
+            f"{piece.id}: the record extends beyond the channel's epoch in the StationXML; the values of that epoch "
+            "are used for the whole record"
+        )
         azimuth, dip = (None if angle is None else float(angle) for angle in (epoch.azimuth, epoch.dip))
         return replace(
             piece,
@@ -207,5 +212,5 @@ def pieces_of(stream: obspy.Stream, choices: Choices) -> list[Piece]:
         metadata = _StationXML(choices.inventory, choices.response)
         found = [part for piece in found for part in metadata.described(piece)]
     if not found:
-        raise InputError("the traces hold no ground motion")
+        raise InputError("the traces contain no ground motion")
     return found

@@ -32,7 +32,7 @@ class Window(NamedTuple):
         """What is wrong with an earthquake's window, in words; empty if nothing is."""
         if self.clipped:
             return f"{listed(self.clipped)}: clipped"
-        return f"{listed(self.flat)}: flat for a stretch" if self.flat else ""
+        return f"{listed(self.flat)}: constant for part of the time" if self.flat else ""
 
 
 def _extremes(pieces: Sequence[Piece]) -> tuple[float, float]:
@@ -69,16 +69,17 @@ def _common_quantity(pieces: Sequence[Piece], amplitudes: bool) -> str | None:
     kinds = grouped(pieces, lambda piece: piece.instrument.treatment in known)
     if len(kinds) > 1:
         raise InputError(
-            f"the response is known for some channels and not for others ({sides(kinds, 'treatment')}); complete the "
-            "StationXML, choose other channels, or leave it out if the instruments are alike"
+            f"the instrument response is known for some channels but not for others ({sides(kinds, 'treatment')}). "
+            "Complete the StationXML or choose other channels. If the instruments are of the same type, you can leave "
+            "out the StationXML"
         )
     kinds = grouped((p for p in pieces if p.instrument.quantity), lambda piece: piece.instrument.quantity)
     if len(kinds) < 2:
         return kinds[0][0].instrument.quantity if kinds else None
     if not all(piece.instrument.calibrated or piece.instrument.treatment in known for piece in pieces):
         raise InputError(
-            f"the channels record different quantities ({sides(kinds, 'quantity')}); give their responses with "
-            "--inventory, or choose those of one kind with --channels"
+            f"the channels record different quantities ({sides(kinds, 'quantity')}). Give their responses with "
+            "--inventory, or choose channels of one type with --channels"
         )
     return "velocity"
 
@@ -90,9 +91,9 @@ def _warn_of_instruments(pieces: Sequence[Piece], amplitudes: bool) -> None:
     if max(scales) - min(scales) > 0.01 * abs(max(scales)) and (amplitudes or min(scales) < 0 < max(scales)):
         values = listed(f"{piece.channel} {piece.instrument.unused_scale:.4g}" for piece in pieces)
         warn(
-            f"{pieces[0].station}: SAC's scale differs between the channels ({values}), and was not applied. If the "
-            "samples are counts, use --sac-scale divide for a scale in counts per unit of motion, or multiply for its "
-            "inverse"
+            f"{pieces[0].station}: the SAC header scale differs between the channels ({values}), and was not applied. "
+            "If the samples are counts, use --sac-scale divide for a scale in counts per unit of motion, or "
+            "--sac-scale multiply for the inverse"
         )
     raw = [p for p in pieces if p.instrument.treatment not in (instruments.REMOVED, instruments.CORRECTED)]
     if {True, False} <= {piece.code.short_period for piece in raw}:
@@ -124,7 +125,7 @@ class Recording:
         pieces = [piece for own in channels for piece in own]
         for own in channels:
             if is_dead(own):
-                raise InputError(f"{own[0]}: the channel is dead: its samples are all the same")
+                raise InputError(f"{own[0]}: the channel is dead (all its samples are equal)")
         self.name = name or parts[0][0].station or str(pieces[0])
         frames = {piece.frame for piece in pieces}
         self.frame = next(frame for frame in ("unknown", "radial", "north") if frame in frames)
@@ -135,14 +136,20 @@ class Recording:
         self.start, self.duration = max(starts), min(ends) - max(starts)
         if self.duration <= 0:
             late, early = channels[starts.index(max(starts))][0], channels[ends.index(min(ends))][0]
-            raise InputError(f"{late} starts at {max(starts)}, after {early} has ended at {min(ends)}")
+            raise InputError(
+                f"{late} starts at {max(starts)}, after {early} has ended at {min(ends)}; the channels must overlap "
+                "in time"
+            )
         self._runs = [runs_of(own, self.start) for own in channels]
         self.rate, fastest = min(piece.rate for piece in pieces), max(piece.rate for piece in pieces)
         if fastest > self.rate * (1 + 1e-7):
-            rates = f"{self.rate:.9g} to {fastest:.9g} Hz were all brought to {self.rate:.9g} Hz"
-            warn(f"{self.name}: sampling rates of {rates}")
+            rates = f"{self.rate:.9g} to {fastest:.9g} Hz, so all channels were resampled to {self.rate:.9g} Hz"
+            warn(f"{self.name}: the sampling rates range from {rates}")
         if not quiet and max(max(starts) - min(starts), max(ends) - min(ends)) > 1.5 / self.rate:
-            warn(f"{self.name}: the channels cover different times; the {self.duration:g} s they share are used")
+            warn(
+                f"{self.name}: the channels cover different times, so only the {self.duration:g} s that they share "
+                "are used"
+            )
 
         kinds = list({piece.instrument for piece in pieces})
         shaped = any(kind.stages or kind.quantity not in (None, self.quantity) for kind in kinds)
@@ -181,7 +188,9 @@ class Recording:
         vectors = vectors if len(pieces) == 3 else vectors[:, ["NEZ".index(axis) for axis in axes.replace("T", "E")]]
         if abs(np.linalg.det(vectors)) < 0.3:
             angles = listed(f"{p.channel} {p.direction.azimuth or 0:g}°/{p.direction.dip:g}°" for p in pieces)
-            raise InputError(f"{pieces[0]}: the channels point nearly the same way ({angles}); use --components")
+            raise InputError(
+                f"{pieces[0]}: the channels point nearly the same way ({angles}); name the components with --components"
+            )
         inverse = np.linalg.inv(vectors)
         return inverse[["NEZ".index(axis) for axis in axes]] if len(pieces) == 3 else inverse
 
@@ -228,5 +237,8 @@ class Recording:
         )
         window = self.cut(first, int((last - first) * self.rate + 1e-3) + 1) if last > first else None
         if window is None:
-            raise InputError(f"{self.name}: the record from {self.start} holds NaN, or its gaps leave nothing")
+            raise InputError(
+                f"{self.name}: the record that starts at {self.start} contains NaN, or has no usable part between its "
+                "gaps"
+            )
         return first, window

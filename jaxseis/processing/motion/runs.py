@@ -42,8 +42,8 @@ class Run:
         )
         if not repeats and shared > _CLOCK_STEP * self.rate:
             raise InputError(
-                f"{self.piece} and {piece} hold different samples for the same time, from {piece.start}; give the "
-                "files of one of them, or tell their components apart with --components FILE=LETTER,..."
+                f"{self.piece} and {piece} contain different samples for the same time, starting at {piece.start}. "
+                "Give only one of these files, or name their components with --components FILE=LETTER,..."
             )
         alike = all(getattr(piece, key) == getattr(self.piece, key) for key in ("instrument", "direction", "flipped"))
         if shared == len(piece) and not repeats:

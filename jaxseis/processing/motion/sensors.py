@@ -97,13 +97,23 @@ class Sensor:
             remedy = f"--components {'ZNE'[: len(codes)]}" if all(code[-1].isdecimal() for code in codes) else pairs
             remedy += " if they are in the order vertical, north, east (a wrong order gives a wrong curve)"
             if len(firsts) > 3:
-                remedy += ", after choosing three with --channels, or --components Z if each is a station of an array"
+                remedy += (
+                    ". First choose three channels with --channels, or give --components Z if each channel is a "
+                    "station of an array"
+                )
             raise InputError(
-                f"{firsts[0]}: nothing says which component each of the channels {held} is; name them, as in {remedy}"
+                f"{firsts[0]}: the components of the channels {held} are not known. Name them, for example with "
+                f"{remedy}"
             )
         if not missing:
-            raise InputError(f"{firsts[0]}: several of {held} are the same component; choose with --channels")
-        remedy = f"; if their codes mislead, name them, as in {pairs}" if len(firsts) >= len(axes) else ""
+            raise InputError(
+                f"{firsts[0]}: several of the channels {held} are the same component; choose with --channels"
+            )
+        remedy = (
+            f". If the channel codes are wrong, name the components, for example with {pairs}"
+            if len(firsts) >= len(axes)
+            else ""
+        )
         raise InputError(f"{firsts[0]}: the station has no {' or '.join(missing)} component, only {held}{remedy}")
 
     def flipped(self) -> Self:
@@ -140,7 +150,7 @@ def _selected(pieces: list[Piece], choices: Choices) -> list[Piece]:
         if wanted := getattr(choices, option):
             pieces = [piece for piece in pieces if admits(wanted, spelt(piece))]
     if not pieces:
-        raise InputError("--stations, --locations and --channels leave out every record")
+        raise InputError("--stations, --locations and --channels together exclude every record")
     motion = {piece.station for piece in pieces if not piece.code.housekeeping}
     pieces = [piece for piece in pieces if not (piece.code.housekeeping and piece.station in motion)]
     if choices.start is None and choices.end is None:
@@ -150,8 +160,8 @@ def _selected(pieces: list[Piece], choices: Choices) -> list[Piece]:
     kept = [part for piece in pieces if (part := piece.between(start, end))]
     if not kept:
         raise InputError(
-            f"--start and --end: no samples from {start or first} to {end or last}; the records run from {first} to "
-            f"{last}. Times are in UTC, and a plain number is seconds"
+            f"--start and --end: there are no samples from {start or first} to {end or last}. The records run from "
+            f"{first} to {last}. Times are in UTC, and a plain number means seconds after the first sample"
         )
     return kept
 
@@ -162,13 +172,16 @@ def _numbered(pieces: list[Piece], order: str) -> list[Piece]:
     numbers = in_natural_order(set(own))
     if len(numbers) != len(order) or (len(order) > 1 and not all(code[-1:].isdecimal() for code in numbers)):
         raise InputError(
-            f"--components {order}: it names {len(order)} numbered channels, and {pieces[0]} is one of "
-            f"{listed(numbers)}; choose with --channels, or give pairs such as {numbers[0] or 'FILE'}=Z"
+            f"--components {order}: this names {len(order)} numbered channels, but {pieces[0]} is one of the channels "
+            f"{listed(numbers)}. Choose channels with --channels, or give pairs such as {numbers[0] or 'FILE'}=Z"
         )
     named = [replace(piece, name=order[numbers.index(code)]) for piece, code in zip(pieces, own, strict=True)]
     titled = [piece for piece in named if "column" in piece.stats and piece.code.component]
     if len(order) > 1 and any((piece.name == "Z") != (piece.code.component == "Z") for piece in titled):
-        warn(f"--components {order}: it was followed, but the file's own order is {''.join(p.channel for p in titled)}")
+        warn(
+            f"--components {order}: this order was used, but the file's own order is "
+            f"{''.join(p.channel for p in titled)}"
+        )
     return named
 
 
@@ -207,7 +220,10 @@ def _as_spread(pieces: list[Piece], choices: Choices) -> list[Piece]:
     if len(sockets) < (3 if choices.order == "Z" else 4):
         return pieces
     if choices.order != "Z":
-        warn(f"each of the {len(sockets)} SEG-2 channels was taken as a station's vertical, named by its number")
+        warn(
+            f"each of the {len(sockets)} SEG-2 channels was treated as the vertical component of one station, named "
+            "by its channel number"
+        )
     code = pieces[0].code._replace(component="Z")
     return [replace(p, station=p.channel, channel="Z", code=code) if p.channel in sockets else p for p in pieces]
 
@@ -255,8 +271,8 @@ def one_station(sensors: list[Sensor]) -> list[Sensor]:
     if len(stations) == 1:
         return sensors
     if not are_unnamed_in_turn(sensors):
-        raise InputError(f"the records are of several stations ({listed(stations)}); choose one with --stations")
-    warn(f"the files {listed(stations)} name no station, and were taken as one sensor's at one place")
+        raise InputError(f"the records come from several stations ({listed(stations)}); choose one with --stations")
+    warn(f"the files {listed(stations)} name no station, so they were treated as records of one sensor at one position")
     return [Sensor(sensors[0].key, sorted((p for own in sensors for p in own.pieces), key=lambda p: p.start))]
 
 
@@ -272,18 +288,19 @@ def one_sensor(sensors: Sequence[Sensor], axes: str) -> Sensor:
             if any(other[index] != first[index] for other in others)
         )
         raise ChoiceNeeded(
-            f"{able[0].pieces[0]}: the station has several sensors ({listed(map(str, able))}); choose one, as in "
-            f"{remedy}"
+            f"{able[0].pieces[0]}: the station has several sensors ({listed(map(str, able))}); choose one, for "
+            f"example with {remedy}"
         )
     if not able and len(sensors) > 1:
         held = listed(piece.id for sensor in sensors for piece in sensor.pieces)
         raise InputError(
-            f"{sensors[0].pieces[0]}: no one sensor has every component, and those of different instruments are not "
-            f"mixed: {held}. If they are one sensor's, name each with --components CHANNEL=LETTER,..."
+            f"{sensors[0].pieces[0]}: no single sensor has every component, and channels of different instruments are "
+            f"not combined: {held}. If they belong to one sensor, name each channel with --components "
+            "CHANNEL=LETTER,..."
         )
     if able and len(sensors) > 1:
         others_text = listed(str(sensor) for sensor in sensors if sensor is not able[0])
-        warn(f"{able[0]} is used, and not {others_text}, which lacks a component or their names")
+        warn(f"{able[0]} is used instead of {others_text}, where a component is missing or not identified")
     return (able or sensors)[0]
 
 
