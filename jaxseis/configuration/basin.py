@@ -10,7 +10,7 @@ from jaxseis.configuration import schema
 from jaxseis.configuration.basin_line import LineKeys, read_line
 from jaxseis.core.errors import InputError, located
 from jaxseis.core.ranges import Range
-from jaxseis.data import dispersion
+from jaxseis.data import dispersion_keys
 from jaxseis.data.dataset import DataSet
 from jaxseis.data.hv_line import HVLine
 from jaxseis.data.site import Site
@@ -102,7 +102,7 @@ class BasinSection(values.Section):
         return Basin(self.x, self.max_depth, sediment, self.bedrock.built(), (self.sides[0], self.sides[1]))
 
 
-class DispersionAt(dispersion.Keys):
+class DispersionAt(dispersion_keys.Keys):
     """A dispersion curve at a point of the line."""
 
     x: Position

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxseis.core.errors import InputError, listed, located, warn
 from jaxseis.core.limits import FASTEST_WAVE
-from jaxseis.data import dispersion, hv
+from jaxseis.data import dispersion, dispersion_keys, hv
 from jaxseis.data.dataset import UNNAMED, DataSet
 from jaxseis.data.entry import Entry, Reading
 from jaxseis.data.site import Site
@@ -48,7 +48,7 @@ def _of_named_site(survey: Survey, entry: Entry) -> np.ndarray:
 
 
 def _sigmas(
-    survey: Survey, keys: dispersion.Keys | hv.Keys, own: np.ndarray, reading: Reading, fix: str
+    survey: Survey, keys: dispersion_keys.Keys | hv.Keys, own: np.ndarray, reading: Reading, fix: str
 ) -> dict[int, np.ndarray | None]:
     """For each branch, an array that holds its sigmas at its samples; None if it has none."""
     found: dict[int, np.ndarray | None] = {}
@@ -60,7 +60,7 @@ def _sigmas(
     return found
 
 
-def _selected(survey: Survey, keys: dispersion.Keys) -> Survey:
+def _selected(survey: Survey, keys: dispersion_keys.Keys) -> Survey:
     samples, keep = survey.samples, _of_named_site(survey, keys)
     wanted = [keys.wave in (None, wave) and keys.velocity in (None, kind) for wave, kind in BRANCHES]
     keep &= np.array(wanted)[samples.branch] & (keys.mode is None or samples.mode == keys.mode)
@@ -80,7 +80,7 @@ def _one_answer(answers: Sequence[bool], key: str, survey: Survey) -> bool:
     return answers[0]
 
 
-def _dispersion(maps: Maps, keys: dispersion.Keys, reading: Reading) -> list[DataSet]:
+def _dispersion(maps: Maps, keys: dispersion_keys.Keys, reading: Reading) -> list[DataSet]:
     """The first curve of each branch is checked as any is. The others are its copies, whose arrays were checked."""
     survey = _selected(dispersion_survey(maps, keys.label), keys)
     samples, table, sites = survey.samples, survey.views[0], _sites(survey.places, keys)
@@ -175,17 +175,19 @@ def name_of_maps(path: str | Path) -> str:
 
 def map_data(entry: Entry, folder: Path, needs_sigma: bool) -> list[DataSet] | None:
     """None if the entry is one site's curve, or of a kind that has no maps."""
-    if not isinstance(entry, dispersion.Keys | hv.Keys):
+    if not isinstance(entry, dispersion_keys.Keys | hv.Keys):
         return None
     paths = entry.paths(folder)
-    vocabulary, periods = (DISPERSION_MAP, entry.file_periods) if isinstance(entry, dispersion.Keys) else (HV_MAP, None)
+    vocabulary, periods = (
+        (DISPERSION_MAP, entry.file_periods) if isinstance(entry, dispersion_keys.Keys) else (HV_MAP, None)
+    )
     if (maps := read_maps(paths, entry.table, vocabulary, entry.columns, entry.variables, periods)) is None:
         if periods:
             raise InputError("file_periods: this key applies only to maps with one file for each period")
         return None
     name = name_of_maps(paths[0]) if len(paths) > 1 else paths[0].name if paths else entry.kind
     reading = entry.reading(folder, None, needs_sigma, name)
-    found = _dispersion(maps, entry, reading) if isinstance(entry, dispersion.Keys) else _hv(maps, entry, reading)
+    found = _dispersion(maps, entry, reading) if isinstance(entry, dispersion_keys.Keys) else _hv(maps, entry, reading)
     first = maps.tables[0].source
     _warn_of_strays(found, first)
     if maps.notes:
