@@ -46,10 +46,15 @@ Position = Annotated[float, AfterValidator(lambda value, info: value * values.km
 
 class Rock(values.Section):
     vp: Annotated[keys.Speed, AfterValidator(_from_surface)]
+    """The P-wave velocity in km/s."""
     vs: Annotated[keys.Speed, AfterValidator(_from_surface)]
+    """The S-wave velocity in km/s."""
     density: Annotated[keys.Density, AfterValidator(_from_surface)]
+    """The density in g/cm³."""
     q: values.Positive | None = None
+    """The quality factor Q, as one number. Default: No damping"""
     thickness: values.Length | None = None
+    """The thickness of a sediment layer in km. Every sediment layer except the last needs it."""
 
     def laws(self) -> list[Law]:
         return [_from_surface(law) for law in (self.vp, self.vs, self.density)]
@@ -71,18 +76,31 @@ class Rock(values.Section):
 
 class Borehole(values.Section):
     x: Position
+    """The position of the borehole along the line, in km."""
     depth: values.Depth
+    """The bedrock depth in the borehole, in km."""
 
 
 class BasinSection(values.Section):
     x: Annotated[tuple[float, float], values.ascending(2, length=True)]
+    """The positions `[left, right]` of the ends of the section, in km."""
     max_depth: values.Length
+    """The greatest bedrock depth that is allowed, in km."""
     bedrock: Rock
+    """The [material](#materials-and-boreholes) of the bedrock."""
     sediment: Annotated[list[Rock], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
+    """The [material](#materials-and-boreholes) of the sediment, or a list of materials for flat layers."""
     sides: Annotated[list[Annotated[Any, PlainValidator(_side)]], Pair, BeforeValidator(twice)] = [0.0, 0.0]
+    """[What lies beyond the ends](basin.md#sides) of the section: `"bedrock"`, `"open"`, or the depth of flat sediment
+    in km. A list of two gives the left and the right end separately.
+    Default: `"bedrock"`"""
     boreholes: list[Borehole] = []
+    """A list of [boreholes](#materials-and-boreholes) that reach the bedrock."""
     coherent: bool = False
+    """Whether the two Rayleigh waves are added in amplitude instead of in power. Only for `wavefield = "rayleigh"`."""
     wavefield: Wavefield = "rayleigh"
+    """`"rayleigh"` is fundamental-mode Rayleigh waves that travel along the line. `"diffuse"` is all waves from all
+    directions, and is the choice for field data."""
 
     @model_validator(mode="after")
     def _fixed_bedrock(self) -> Self:
@@ -106,6 +124,7 @@ class DispersionAt(dispersion_keys.Keys):
     """A dispersion curve at a point of the line."""
 
     x: Position
+    """The position of the dispersion curve along the line, in km."""
 
     def curves(self, folder: Path) -> list[DataSet]:
         if others := sorted(self.model_fields_set & {"site", "stations", "station_columns", "weight", "noise"}):
@@ -123,7 +142,9 @@ class BasinModel(schema.Document, BasinSettings):
     """What ``jaxseis forward`` needs of a basin."""
 
     basin: BasinSection
+    """The section and the materials of a [2D basin](#basin). It takes the place of `[model]`."""
     data: list[BasinData] = []
+    """The [data of the basin](#hv_line): one H/V line, and any dispersion curves."""
 
     def line(self, folder: Path) -> HVLine:
         lines = [(number, entry) for number, entry in enumerate(self.data, 1) if isinstance(entry, LineKeys)]

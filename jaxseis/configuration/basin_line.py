@@ -22,11 +22,19 @@ _FREQUENCIES = {"rayleigh": (100, 40), "diffuse": (30, 20)}
 
 class LineKeys(Source):
     kind: Literal["hv_line"]
+    """Always `"hv_line"`."""
     frequencies: values.Band | None = None
+    """The range `[low, high]` of frequencies to use, in Hz. Default: All"""
     points: Annotated[int, Field(ge=2, le=1000)] | None = None
+    """If the stations have more different frequencies than this, the curves are averaged onto this many, evenly spaced
+    in log frequency.
+    Default: More than 100 are averaged onto 40. Under a diffuse field, more than 30 are averaged onto 20."""
     sigma: values.Positive | None = None
+    """One standard deviation of ln(H/V) for all values. Default: From the file"""
     sigma_floor: values.Positive | None = None
+    """The smallest standard deviation of ln(H/V). Smaller values in the file are raised to it."""
     curve_columns: list[str] | None = None
+    """The same as `columns`, for the curve files that a station list names."""
 
 
 def _own_curve(path: Path, entry: LineKeys) -> Ratio:

@@ -1,4 +1,4 @@
-"""A configuration for curves that come with none: what each file holds is told from its header."""
+"""A configuration for curves that are given without one. The kind of each file is recognised from its header."""
 
 import re
 import warnings
@@ -57,7 +57,7 @@ def _names_log(table: Any) -> bool:
 
 
 def _is_long(table: Table) -> bool:
-    """Whether a dispersion curve that does not name its earth has periods at which the earth's shape counts."""
+    """Whether a dispersion curve with no line ``# spherical`` has periods at which sphericity matters."""
     if table.setting_text("spherical"):
         return False
     for key, least in (("period", _LONG), ("wavelength", _LONG_WAVE)):
@@ -73,7 +73,7 @@ def _hv_entry(table: Table) -> dict[str, Any]:
 
 @contextmanager
 def _looking() -> Iterator[None]:
-    """Loading the data gives their warnings, and their refusals too, unless a key removes the cause."""
+    """Silence warnings and errors while a file is inspected. Loading it later reports those that still apply."""
     with warnings.catch_warnings(action="ignore", category=InputWarning), suppress(InputError):
         yield
 

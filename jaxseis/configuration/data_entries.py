@@ -73,7 +73,7 @@ def _of_stations(entry: Entry, folder: Path, needs_sigma: bool) -> Iterator[Data
 
 
 def entry_data(entry: Entry, folder: Path, needs_sigma: bool = False) -> list[DataSet]:
-    """None if its weight is 0."""
+    """The data sets of one entry. The list is empty if its weight is 0."""
     if entry.station_columns and not entry.is_survey():
         raise InputError(
             "station_columns: this key applies only to the station list in stations; for the file of a curve, use "
@@ -100,7 +100,7 @@ def _at_file(names: Sequence[str], number: int) -> Iterator[None]:
 
 
 def data_sets(entries: Sequence[Entry], folder: Path, needs_sigma: bool, alone: bool) -> list[list[DataSet]]:
-    """Those of each entry. ``alone`` says that the user gave curves, and no configuration."""
+    """The data sets of each entry. ``alone`` means that the user gave curves without a configuration."""
     found = []
     within(len({entry.site for entry in entries}), LIMITS.sites, "sites")
     for number, entry in enumerate(entries, 1):

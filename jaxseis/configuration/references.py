@@ -23,7 +23,7 @@ def _checked(model: LayeredModel) -> LayeredModel:
 
 
 def references(given: Reference, folder: Path, sites: Sequence[str]) -> dict[str, LayeredModel]:
-    """By site."""
+    """The reference model of each site that has one."""
     found, known = {}, set(sites)
     with located("reference"), columns_named_by(None):
         if isinstance(given, _One) and len(sites) > 1:

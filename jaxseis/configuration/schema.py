@@ -29,8 +29,13 @@ def _project(details: Any) -> dict[str, str]:
 
 class Document(Section):
     title: str | None = None
+    """The title of the report. Default: The name of the configuration file"""
     project: Annotated[dict[str, str], PlainValidator(_project)] = {}
+    """A table of [details for the report](report.md#the-projects-details), such as `client` and `job_number`. Each
+    value is text, a whole number or a date."""
     units: Literal["km", "m"] = "km"
+    """With `"m"`, lengths and velocities are in m and m/s in the configuration, the result tables and the figures.
+    Slowness, density and `summary.json` do not change."""
 
 
 if TYPE_CHECKING:
@@ -52,17 +57,25 @@ class Curves(Document, LayeredSettings):
     """What every 1D problem has."""
 
     data: Annotated[list[AnyEntry], Field(min_length=1)]
+    """The [data sets](#data). Write one `[[data]]` table for each."""
     reference: Annotated[str | dict[str, str] | None, PlainValidator(_reference)] = None
+    """The file of [a log or model](masw.md#a-boreholes-log) that is drawn over a 1D result, but is not fitted. With
+    many sites, give a table such as `{ S1 = "log.csv" }`."""
 
 
 class Layered(Curves):
     model: Model
+    """The prior of a 1D inversion, with [given layers](#model) or [unknown layers](#unknown-layers).
+    Default: Unknown layers"""
     sites: dict[str, OwnBounds] = {}
+    """Bounds and constraints for [single sites](#sites) of a survey."""
 
 
 class Unlayered(Curves):
     model: UnknownModel = Field(default_factory=UnknownModel)
+    """The prior, with [unknown layers](#unknown-layers)."""
     sites: dict[str, OwnKnown] = {}
+    """Constraints for [single sites](#sites) of a survey."""
 
 
 class LayeredWithoutData(Layered):

@@ -23,9 +23,9 @@ _AS_STATED = {"level": 1, "correlation": 0, "tail": "gaussian"}
 
 @dataclass(frozen=True, eq=False)
 class _Function(Kernel):
-    """Equal only to itself, so that code compiled for one problem never serves a function that has changed since."""
+    """It compares by identity, so that compiled code is never reused for a function that may have changed."""
 
-    missing: ClassVar[float] = 1000.0  # nothing says how near such a model is, so it is as good as ruled out
+    missing: ClassVar[float] = 1000.0  # large enough to rule the model out, since its true residual is unknown
     function: Callable[[LayeredModel], Array]
     samples: int
     name: str
@@ -45,34 +45,51 @@ class _Function(Kernel):
 
 
 class CustomData(DataSet):
-    """Any measurement that a JAX function can predict from a layered model.
+    """Data of your own kind: any measurement that a JAX function can predict from a layered model.
 
-    Its errors are independent and Gaussian with the given sigma, unless ``noise`` says otherwise.
+    The errors are independent and Gaussian with the given sigma, unless ``noise`` states otherwise. The misfit of n
+    samples is::
+
+        misfit = (1/n) Σ ((function(model) − observed) / sigma)²
 
     Parameters
     ----------
     function : callable
-        Takes a ``LayeredModel`` of arrays ``[..., layer]``, and returns ``[..., sample]``. It must work under
-        ``jax.jit``, and treat each model on its own. The half-space has a thickness of 0, and so have the layers that
-        an unknown layering does not use. Any water is the first layer, with a Vs of 0. NaN rules a model out.
-        If the prior has ``xi``, the function does not get it, and Vs is Vsv.
-    observed : array
-    sigma : float or array
-    x : array, optional
-        Where each sample is drawn, and along what any correlation is measured. By default 1, 2, 3 and so on.
-    x_label : str
-        For the figure. ``name`` labels the values.
+        The forward model. It takes a ``LayeredModel`` of arrays ``[..., layer]`` in km, km/s and g/cm³, and returns an
+        array ``[..., n]``. It must work under ``jax.jit``, and must treat each model separately. It may return NaN to
+        rule a model out.
+    observed : array_like, shape (n,)
+        The observed values, in the unit that the function returns.
+    sigma : float or array_like of shape (n,)
+        The standard deviation of the observed values, in the same unit.
+    x : array_like of shape (n,), optional
+        The position of each sample in the figure. A correlation length in ``noise`` is measured along it. The default
+        is 1, 2, 3 and so on.
+    x_label : str, default "Sample"
+        The label of the horizontal axis of the figure. ``name`` is the label of the vertical axis.
     **labels
-        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+        The keyword arguments ``name``, ``site``, ``weight`` and ``noise``, which ``DataSet`` describes.
+
+    Notes
+    -----
+    The half-space has a thickness of 0. With ``UnknownLayers``, unused layers also have a thickness of 0, so write the
+    function in terms of depth and not of a layer's index. Water is the first layer, with a Vs of 0. If the prior has
+    ``xi``, the function does not receive it, and Vs is Vsv.
 
     Examples
     --------
+    Use the vertical S travel time through the layers as data:
+
     >>> import jax.numpy as jnp
     >>> import jaxseis as js
     >>> def travel_time(model):
     ...     return jnp.sum(model.thickness / model.vs, axis=-1, keepdims=True)
-    >>> js.CustomData(travel_time, observed=[1.9], sigma=0.01, name="delay (s)")
-    <CustomData 'delay (s)': 1 samples>
+    >>> delay = js.CustomData(travel_time, observed=[1.9], sigma=0.01, name="S delay (s)")
+    >>> layers = js.Layers(thickness=[(0.5, 1.5)], vs=[0.5, 3.0], vp="kitsunezaki", density="ludwig")
+    >>> problem = js.Problem(layers, [delay])
+    >>> predicted = problem.predict(jnp.array([0.5]))  # the middle of the range, which is 1 km
+    >>> round(float(predicted[0][0]), 3)
+    2.0
     """
 
     kind: ClassVar[str] = "custom"

@@ -24,19 +24,19 @@ from jaxseis.io.toml.values import Positive
 
 Data = TypeVar("Data", bound="DataSet")
 TYPICAL_RATIO_SIGMA = 0.15  # of the logarithm of H/V or of a spectral ratio
-UNNAMED = Site("unnamed")  # a problem gives this very object its own title
+UNNAMED = Site("unnamed")  # a problem recognises this object by identity, and names the site after its title
 
 
 class Accuracy(IntEnum):
-    """How closely the physics is computed; docs/sampling.md lists what each level changes."""
+    """How accurately the forward model is computed. docs/sampling.md lists what each level changes."""
 
-    APPROXIMATE = 0  # by default, the sampler's
-    STANDARD = 1  # by default, the search's
-    PRECISE = 2  # that of the polish, the reported curves and a problem's functions
+    APPROXIMATE = 0  # the default of the sampler
+    STANDARD = 1  # the default of the search
+    PRECISE = 2  # used by the polish, the reported curves and a problem's functions
 
 
 class Scale(NamedTuple):
-    """The shortest and longest wavelength that a curve senses, in km, and the Vs that it suggests at the surface."""
+    """The shortest and longest wavelength of a curve in km, and the surface Vs in km/s that the curve suggests."""
 
     short: float
     long: float
@@ -59,7 +59,7 @@ class Kernel(ABC):
     def equivalent(self, model: LayeredModel, xi: Array, arrays: Any) -> LayeredModel:
         """The isotropic models that give what ``model`` does with the radial anisotropy ``xi`` ``[layer, model]``.
 
-        Data without oblique SH waves see Vsv alone, which is the model's Vs.
+        Data without oblique SH waves depend only on Vsv, which is the model's Vs.
         """
         return model
 
@@ -93,18 +93,47 @@ def vector(name: str, values: ArrayLike, count: int | None = None, *, positive: 
 
 
 class DataSet(ABC):
-    """One observed curve. Every kind of data takes these keyword arguments besides its own.
+    """The base class of all data sets of a 1D problem. One data set is one observed curve.
+
+    Do not create this class directly. Use a subclass such as ``Dispersion``, or ``CustomData`` for your own kind of
+    data. Every subclass accepts the keyword arguments ``name``, ``site``, ``weight`` and ``noise``.
+
+    A search minimises the weighted mean of the misfits of the data sets. Unless a subclass states otherwise, the misfit
+    of a data set with n samples is::
+
+        misfit = (1/n) Σ ((predicted − observed) / sigma)²
+
+    The sampler uses a likelihood instead, in which the level and the correlation of the errors are estimated. See
+    docs/sampling.md.
 
     Parameters
     ----------
+    x : ndarray, shape (n,)
+        The position of each sample, such as its period in s, frequency in Hz or time in s. The subclass sets it.
+    observed : ndarray, shape (n,)
+        The observed values, in the unit that the subclass states. The subclass sets it.
+    sigma : float or array_like of shape (n,), or None
+        The standard deviation of each sample. With None, the typical value for that kind of data is used.
     name : str, optional
-        For figures and messages.
+        The name in figures and messages. The default is the kind of data, such as "dispersion".
     site : str or Site, optional
-        Needed only if a problem has several sites.
-    weight : float
-        Its share in the misfit of a search.
+        The site at which the data were measured. It is needed only if a problem has several sites.
+    weight : float, default 1
+        The weight of this data set in the misfit of a search. It must be positive, and does not affect the posterior.
     noise : dict, optional
-        For the sampler: ``level``, ``correlation``, ``tail`` and ``theory``, as in a configuration.
+        What is known about the errors, for the sampler. The keys are ``level``, ``correlation``, ``tail`` and
+        ``theory``. See docs/configuration.md.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> curve = js.Dispersion(period=[0.1, 0.2], velocity=[0.25, 0.4], site="B12", noise={"level": (1, 3)})
+    >>> isinstance(curve, js.DataSet)
+    True
+    >>> curve.name, curve.site.name
+    ('dispersion', 'B12')
+    >>> curve.sigma.round(3).tolist()  # no sigma was given, so it is 4 % of the velocity
+    [0.01, 0.016]
     """
 
     kind: ClassVar[str]
@@ -137,14 +166,14 @@ class DataSet(ABC):
         self.sigma = self.typical_sigma() if sigma is None else vector("sigma", sigma, len(x), positive=True)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.name!r}: {len(self.x)} samples>"
+        return f"<{type(self).__name__} {self.name!r}: {len(self.x)} sample{'s' * (len(self.x) != 1)}>"
 
     def contents(self) -> dict[str, Any]:
         """Its attributes, without those that are only cached."""
         return {k: v for k, v in vars(self).items() if not isinstance(getattr(type(self), k, None), cached_property)}
 
     def identity(self) -> dict[str, Any]:
-        """All that decides its part in a result, by which a checkpoint recognises it."""
+        """Everything about this data set that affects a result. A checkpoint uses it to recognise the data."""
         deciding = {key: x for key, x in self.contents().items() if not callable(x) and key != "image"}
         return deciding | {"noise": dict(self.noise)}
 
@@ -173,15 +202,15 @@ class DataSet(ABC):
         """What the kernel needs, as a pytree whose shapes are the same throughout the group."""
 
     def work(self, accuracy: Accuracy) -> float:
-        """About how many layer matrices one model costs in each layer; a root takes some five."""
+        """The approximate cost of one model, in layer matrices for each layer. Finding one root takes about five."""
         return 5.0 * len(self.x)
 
     def sees(self) -> set[str]:
-        """Which of "vp", "qp", "qs" and "xi" the data depend on. Every kind sees Vs, thickness and density."""
+        """Which of "vp", "qp", "qs" and "xi" the data depend on. Vs, thickness and density are always assumed."""
         return {"vp", "qp", "qs"}
 
     def scale(self) -> Scale | None:
-        """None if the depths that the data sense are not known."""
+        """None if it is not known to which depths the data are sensitive."""
         return None
 
     # The comparison with the data
@@ -199,7 +228,7 @@ class DataSet(ABC):
         return np.full(len(self.x), 1 / len(self.x))
 
     def thinned(self) -> Self:
-        """The curve as the likelihood takes it: on no more samples than it has detail for."""
+        """The curve as the likelihood uses it, with oversampled parts thinned or averaged."""
         return self
 
     def typical_sigma(self) -> np.ndarray:
@@ -216,13 +245,13 @@ class DataSet(ABC):
         return {key: bounds.low for key, bounds in self.settings.items() if not bounds.searched}
 
     def check(self, models: LayeredModel, where: str) -> None:  # noqa: B027
-        """Refuse, or warn of, data that none of these ``[model, layer]``, which span the prior, could give."""
+        """Raise or warn if no model of the prior could give these data. ``models`` ``[model, layer]`` span it."""
 
     def check_anisotropy(self, where: str) -> None:  # noqa: B027
         """For a prior with xi: refuse, or warn of, data that may depend on it but are predicted without it."""
 
     def cautions(self, best: LayeredModel) -> list[str]:
-        """What the user should know of how the best model, or its isotropic equivalent, explains these data."""
+        """Warnings about how the best model, or its isotropic equivalent, explains these data."""
         return []
 
     def likely_cause(self) -> str:
@@ -234,7 +263,7 @@ class DataSet(ABC):
 class Peers(Generic[Data]):
     """Curves that share compiled code, and so the sizes of their arrays.
 
-    ``roomy`` sizes are powers of two, so that the code in the cache serves the next site too.
+    ``roomy`` sizes are powers of two, so that the next site can use the same compiled code.
     """
 
     curves: Sequence[Data]
@@ -260,7 +289,7 @@ def scales(curves: Iterable[DataSet]) -> list[Scale]:
 
 
 def theory_error(data: DataSet) -> TheoryError:
-    """The typical one, times the user's factor."""
+    """The typical theory error of this kind of data, multiplied by the user's ``noise.theory``."""
     return data.errors().theory.scaled(data.noise.theory)
 
 

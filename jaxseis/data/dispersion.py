@@ -34,7 +34,7 @@ Wave = Literal["rayleigh", "love"]
 
 @dataclass(frozen=True)
 class _Modes(Kernel):
-    """``guided`` roots are sought in a few steps from the observed velocities."""
+    """``guided`` roots are found in a few steps that start from the observed velocities."""
 
     wave: str
     velocity: str
@@ -63,7 +63,7 @@ class _Modes(Kernel):
         return sh_equivalent(model, xi, self.spherical) if self.wave == "love" else model
 
     def stand_in(self, model: LayeredModel, observed: AnyArray) -> Array:
-        """A mode is lost when it reaches the half-space Vs, so the distance from there still points the way."""
+        """A mode is cut off at the half-space Vs. The distance from that Vs still guides the search."""
         return model.vs[-1]
 
 
@@ -86,35 +86,48 @@ def _checked_modes(mode: Any, count: int) -> np.ndarray:
 
 
 class Dispersion(DataSet):
-    """The phase or group velocity of Rayleigh or Love waves.
+    """A dispersion curve: the phase or group velocity of Rayleigh or Love waves.
+
+    For a mode with the wavenumber k at the angular frequency ω, the phase and group velocities are::
+
+        c = ω / k        U = dω / dk
+
+    The predictions are those of ``phase_velocity`` and ``group_velocity``, or of ``effective_velocity`` for
+    ``mode="effective"``.
 
     Parameters
     ----------
-    velocity : array
-        In km/s.
-    period, frequency : array
-        Give one of them, in s or in Hz, in any order.
-    sigma : float or array, optional
-        In km/s. Without it, 4 % of the velocity is taken as typical.
-    wave : "rayleigh" or "love"
-    mode : int, array of int, or "effective"
-        One for the curve or for each sample; 0 is the fundamental. "effective" is the mixture that an array measures.
-    group : bool
-        Whether these are group velocities.
+    velocity : array_like, shape (n,)
+        The observed velocities in km/s.
+    period, frequency : array_like, shape (n,)
+        The periods in s, or the frequencies in Hz, in any order. Give exactly one of the two.
+    sigma : float or array_like of shape (n,), optional
+        The standard deviation of the velocities in km/s. The default is 4 % of the velocity.
+    wave : {"rayleigh", "love"}, default "rayleigh"
+        The wave type.
+    mode : int, array_like of shape (n,), or "effective", default 0
+        The mode number of the whole curve or of each sample, where 0 is the fundamental mode. "effective" is the
+        effective (apparent) phase velocity that an array measures when modes mix.
+    group : bool, default False
+        Whether the velocities are group velocities instead of phase velocities.
     aperture : float, optional
-        For the effective mode: the length of the array in km. By default, the longest wavelength.
-    visible : bool
-        Whether a model's mode counts only if it moves the surface, as any measured one does.
-    spherical : bool
-        Whether the layers are shells of the Earth.
+        The length of the array in km, only for the effective mode. The default is the longest wavelength.
+    visible : bool, default True
+        Whether a mode of a model counts only if it moves the surface. Use False for a curve that was calculated, or
+        measured at depth.
+    spherical : bool, default False
+        Whether the layers are shells of a spherical Earth.
     **labels
-        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+        The keyword arguments ``name``, ``site``, ``weight`` and ``noise``, which ``DataSet`` describes.
 
     Examples
     --------
     >>> import jaxseis as js
-    >>> js.Dispersion(frequency=[5, 10, 20], velocity=[0.35, 0.24, 0.18], sigma=0.01, name="MASW")
+    >>> curve = js.Dispersion(frequency=[5, 10, 20], velocity=[0.35, 0.24, 0.18], sigma=0.01, name="MASW")
+    >>> curve
     <Dispersion 'MASW': 3 samples>
+    >>> curve.period.tolist()
+    [0.2, 0.1, 0.05]
     """
 
     kind: ClassVar[str] = "dispersion"
@@ -206,7 +219,7 @@ class Dispersion(DataSet):
         return (mixed if self.aperture else 5.0) * len(self.x)
 
     def errors(self) -> ErrorModel:
-        # At the least level of noise this is 0.6 %, by which the peaks of simulated gathers differ from the theory.
+        # At the lowest noise level this is 0.6 %. The peaks of simulated gathers differ from the theory by that much.
         white, quantity = 0.02 if self.aperture else 0.0, (self.wave, self.velocity_type)
         return ErrorModel(np.log(self.x), self.modes, are_factors=True, white=white, quantity=quantity)
 
@@ -242,7 +255,7 @@ class Dispersion(DataSet):
         )
 
     def feels_curvature(self) -> bool:
-        """Whether it could: a sphere changes a velocity by less than its wavelength over the radius, twice."""
+        """Whether sphericity may matter. Its relative effect is less than twice the wavelength over the radius."""
         return bool(np.any(2 * self.x * self.observed**2 / RADIUS > 0.5 * self.sigma) and self.x.max() > 2)
 
     def _flatness(self, best: LayeredModel) -> list[str]:

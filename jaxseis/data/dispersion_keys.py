@@ -37,20 +37,48 @@ def _mode(value: Any) -> int:
 class Keys(SigmaEntry):
     kind: Literal["dispersion"]
     wave: Wave | None = None
+    """The wave type. Default: From the file, or else `"rayleigh"`"""
     velocity: Literal["phase", "group"] | None = None
+    """The velocity type. Default: From the file, or else `"phase"`"""
     mode: Annotated[int, PlainValidator(_mode)] | None = None
+    """The mode number, where 0 is the fundamental mode. `"effective"` is the [effective (apparent) phase
+    velocity](sites.md#modes) that an array measures when modes mix.
+    Default: From the file, or else `0`"""
     aperture: Length | None = None
+    """The length of the array in km, for `mode = "effective"`. It is multiplied by 2 if the file states the method
+    `capon`, and by 1.4 for `spac`.
+    Default: From the file, or else the longest wavelength"""
     axis: Literal["period", "frequency", "wavelength"] | None = None
+    """The horizontal axis of the figure. Default: As in the file"""
     visible: bool | None = None
+    """Whether a mode of a model counts only if it moves the surface. Set `false` for a curve that was calculated, or
+    measured at depth.
+    Default: From the file, or else `true`"""
     spherical: bool | None = None
+    """Whether the layers are shells of a [spherical Earth](water-and-mantle.md#a-spherical-earth), which matters at
+    long periods.
+    Default: From the file, or else `false`"""
     periods: Band | None = None
+    """The range `[low, high]` of periods to use, in s. Default: All"""
     frequencies: Band | None = None
+    """The range `[low, high]` of frequencies to use, in Hz, in place of `periods`. Default: All"""
     points: Annotated[int, Field(ge=2, le=LIMITS.samples)] | None = None
+    """Each mode is averaged onto at most this many samples, evenly spaced in log period. An average keeps the typical
+    sigma of its rows.
+    Default: No averaging"""
     sigma: Length | None = None
+    """One standard deviation for all samples, in km/s. Default: From the file"""
     sigma_relative: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The standard deviation as a fraction of the velocity, in place of `sigma`."""
     sigma_floor: Length | None = None
+    """The smallest standard deviation, in km/s. Smaller or missing values are raised to it."""
     file_periods: list[Positive] | None = None
+    """For [maps with one file for each period](formats.md#a-file-for-each-period): the periods in s, in the order of
+    the files.
+    Default: From the files or their names"""
     variables: dict[str, str] | None = None
+    """For [NetCDF and xarray](formats.md#netcdf-and-xarray): new names for some variables, as in `{ dv = "sigma" }`.
+    `""` skips a variable."""
 
     @model_validator(mode="after")
     def _exclusive(self) -> Self:
@@ -106,7 +134,7 @@ class Keys(SigmaEntry):
         )
 
     def images(self, table: Table) -> Images:
-        """Those on which the curves of this table were picked."""
+        """The dispersion images on which the curves of this table were picked."""
         return images_of_table(table) if self.file else images_of_curve(self.table)
 
     def load(self, reading: Reading) -> list[Dispersion]:

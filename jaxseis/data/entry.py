@@ -59,9 +59,15 @@ class Source(Section):
     """Where a data set comes from."""
 
     file: Names = None
+    """The name of the [data file](formats.md). For records, SAC files and maps, it may be a pattern or a list."""
     table: Any = None
+    """In Python, the data themselves in place of `file`. Give a mapping of column names to arrays, a DataFrame, a
+    `Curve`, or maps as an xarray Dataset or DataArray."""
     columns: list[str] | None = None
+    """A list of names for the columns of the file, in their order. `""` skips a column.
+    Default: From the header of the file"""
     name: str | None = None
+    """The name of the data set in the report and in messages. Default: The name of the file"""
 
     def paths(self, folder: Path) -> list[Path]:
         if (self.file is None) == (self.table is None):
@@ -73,7 +79,7 @@ class Source(Section):
         return find(self.file or [], folder)
 
     def read(self, folder: Path, vocabulary: Vocabulary, reader: Reader | None = None) -> AbstractContextManager[Table]:
-        """When the ``with`` block ends, the user is told of whatever the table held that was not asked for."""
+        """At the end of the ``with`` block, the user is warned about any contents of the table that were not used."""
         if not (paths := self.paths(folder)):
             return table_of(self.table, vocabulary)
         if len(paths) > 1:
@@ -107,11 +113,18 @@ class Entry(Source):
     """A ``[[data]]`` table. A kind adds its own keys, and ``load``."""
 
     kind: str
+    """The kind of data, from the table above."""
     site: SiteName | None = None
+    """The name of the site that the data belong to. If the file contains many sites, this key selects one."""
     stations: Names = None
+    """The file of a [station list](sites.md#surveys), in place of `file` and `site`. Each row of the list is a site."""
     station_columns: list[str] | None = None
+    """The same as `columns`, for the station list."""
     weight: Annotated[float, Field(ge=0, lt=1e15)] = 1.0
+    """The weight of the data set in the misfit of a search; 0 leaves the data set out. Other values do not affect the
+    posterior."""
     noise: NoisePrior = Field(default_factory=NoisePrior)
+    """For `sample`: a table that describes [the errors of the data](#noise). Default: Estimated from the data"""
 
     @abstractmethod
     def load(self, reading: Reading) -> Sequence[DataSet]: ...
@@ -136,7 +149,11 @@ class Entry(Source):
 
 class SigmaEntry(Entry):
     sigma: Positive | None = None
+    """One standard deviation for all samples, in the unit of the data. For a ratio, it is the standard deviation of the
+    natural logarithm.
+    Default: From the file"""
     sigma_floor: Positive | None = None
+    """The smallest standard deviation, in the same unit as `sigma`. Smaller or missing values are raised to it."""
 
     def chosen_sigma(
         self, own: np.ndarray, place: Callable[[int], str], reading: Reading, keys: str = "sigma = ..."
@@ -165,7 +182,9 @@ class SigmaEntry(Entry):
 
 class RatioEntry(SigmaEntry):
     frequencies: Band | None = None
+    """The range `[low, high]` of frequencies to use, in Hz. Default: All"""
     points: Annotated[int, Field(ge=2, le=LIMITS.samples)] = 100
+    """The largest number of rows to use. A longer curve is thinned to rows that are evenly spaced in log frequency."""
 
     def samples(self, table: Table, reading: Reading) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """The frequencies, the ratios and their sigmas."""

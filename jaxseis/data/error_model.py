@@ -1,4 +1,4 @@
-"""How the errors of a data set behave: what its kind implies, and what the user says."""
+"""The errors of a data set: what is typical of its kind, and what the user states."""
 
 import math
 from collections.abc import Hashable
@@ -57,9 +57,17 @@ def _tail(value: Any) -> float:
 
 
 class NoisePrior(Section):
-    """What the user says of a curve's errors, for the sampler. A value that is None is estimated."""
+    """What the user states about a curve's errors, for the sampler. A value that is None is estimated."""
 
-    level: Annotated[Range, ranged(1e-4, 1e4)] | None = None  # times sigma
-    correlation: Annotated[Range, ranged(0, 1000, closed=True)] | None = None  # in ln(frequency), or in s
-    tail: Annotated[float, PlainValidator(_tail)] = 6.0  # Student's degrees of freedom; infinite for Gaussian errors
-    theory: Annotated[float, Field(ge=0, le=10)] = 1.0  # a factor on the kind's theory error
+    level: Annotated[Range, ranged(1e-4, 1e4)] | None = None
+    """The noise level, as a factor on sigma. A number fixes it, and a pair `[low, high]` bounds it.
+    Default: Estimated. A dispersion file may state the bounds as `# noise_level = LOW HIGH`."""
+    correlation: Annotated[Range, ranged(0, 1000, closed=True)] | None = None
+    """The correlation length of the errors, as a number or a pair; 0 means independent errors. It is in ln(frequency)
+    for a curve, in s for a time series, and in ln(depth + 3 m) for a log.
+    Default: Estimated"""
+    tail: Annotated[float, PlainValidator(_tail)] = 6.0
+    """The degrees of freedom of the Student t distribution of the errors (2.5 to 100), or `"gaussian"`."""
+    theory: Annotated[float, Field(ge=0, le=10)] = 1.0
+    """A factor on the [modelling (theory) error](sampling.md#theory-error). Give 0 for data that were calculated from
+    flat layers."""

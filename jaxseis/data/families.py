@@ -19,7 +19,7 @@ from jaxseis.io.toml.values import SmoothingKey
 
 
 def resonance_scale(frequencies: np.ndarray) -> Scale:
-    """For resonances in ground whose mean Vs rises as √period, through 500 m/s at 1 s."""
+    """For resonances of a typical site, whose mean Vs grows as √period and is 500 m/s at 1 s."""
     highest, lowest = frequencies.max(), frequencies.min()
     return Scale(0.4 * highest**-1.5 + 0.15 / highest, min(0.4 * lowest**-1.5, 30.0))
 

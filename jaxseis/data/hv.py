@@ -30,7 +30,7 @@ from jaxseis.io.toml.document import checked_value
 from jaxseis.io.toml.values import ranged
 from jaxseis.processing.sesame import clear_peaks
 
-# A band holds the peak if H/V is lower than its greatest by this factor at both ends.
+# A band contains the peak if H/V at both ends is lower than its maximum by this factor.
 _FALL = 1.2
 # The step of ln(frequency) on which an approximate spectrum is calculated for smoothing.
 _ROUGH_STEP = 0.07
@@ -78,22 +78,33 @@ class _HV(Ratio):
 
 
 class Ellipticity(_HV):
-    """The H/V of the fundamental Rayleigh mode. It is fitted as the angle arctan(H/V), which has no poles.
+    """The ellipticity of the fundamental Rayleigh mode, which is its H/V ratio at the surface.
 
-    The H/V of ambient noise is not the ellipticity; use ``DiffuseHV`` for that.
+    The H/V of ambient noise is not the ellipticity. Use ``DiffuseHV`` for that.
+
+    The ellipticity can be infinite at a peak, so it is fitted as an angle. With the horizontal and vertical
+    displacements uₕ and uᵥ, the angle and its standard deviation are::
+
+        θ = arctan(abs(uₕ / uᵥ))        σ(θ) = sigma · hv / (1 + hv²)
 
     Parameters
     ----------
-    frequency : array
-        In Hz.
-    hv : array
+    frequency : array_like, shape (n,)
+        The frequencies in Hz.
+    hv : array_like, shape (n,)
         The absolute value of the ratio.
-    sigma : float or array, optional
-        Of ln(H/V). Without it, 0.15 is taken as typical.
-    visible : bool
-        Whether a model's mode counts only if it moves the surface.
+    sigma : float or array_like of shape (n,), optional
+        The standard deviation of ln(H/V). The default is 0.15.
+    visible : bool, default True
+        Whether the mode of a model counts only if it moves the surface.
     **labels
-        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+        The keyword arguments ``name``, ``site``, ``weight`` and ``noise``, which ``DataSet`` describes.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> js.Ellipticity(frequency=[2.0, 2.5, 3.0, 3.5], hv=[3.1, 1.6, 0.9, 0.5], sigma=0.1, name="right flank")
+    <Ellipticity 'right flank': 4 samples>
     """
 
     def __init__(
@@ -134,25 +145,43 @@ class Ellipticity(_HV):
 
 
 class DiffuseHV(_HV):
-    """The H/V of ambient noise, as that of a diffuse wavefield. The prediction is measured as the curve was.
+    """The H/V ratio of ambient noise, modelled as that of a diffuse wavefield.
+
+    The ratio follows from the Green's functions G with source and receiver at the same point of the surface
+    (Sánchez-Sesma et al. 2011). It includes all Rayleigh and Love modes and the body waves::
+
+        H/V = factor · s · √(Im G₁₁ / Im G₃₃)
+
+    The constant s accounts for how the two horizontal components were combined. The horizontal and vertical amplitudes
+    are smoothed separately, as those of the records were. The logarithm of H/V is fitted.
 
     Parameters
     ----------
-    frequency : array
-        In Hz.
-    hv : array
-    sigma : float or array, optional
-        Of ln(H/V). Without it, 0.15 is taken as typical.
-    horizontals : "quadratic", "geometric", "arithmetic", "total" or "maximum"
-        How the two horizontal components were combined.
-    smoothing : "none", float, or {"parzen": Hz}
-        A number is Konno and Ohmachi's b.
+    frequency : array_like, shape (n,)
+        The frequencies in Hz.
+    hv : array_like, shape (n,)
+        The observed ratios.
+    sigma : float or array_like of shape (n,), optional
+        The standard deviation of ln(H/V). The default is 0.15.
+    horizontals : {"quadratic", "geometric", "arithmetic", "total", "maximum"}, default "quadratic"
+        How the two horizontal components of the records were combined.
+    smoothing : "none", float or dict, default "none"
+        The smoothing of the observed spectra. A number is the Konno-Ohmachi bandwidth b, from 5 to 200. ``{"parzen":
+        width}`` is a Parzen window with that bandwidth in Hz.
     windows : int, optional
-        How many windows of noise were averaged. Without it, the curve is taken as a ratio of powers.
-    factor : float or (low, high)
-        A factor on the prediction; a pair is searched.
+        The number of time windows whose ratios were averaged. Without it, a "quadratic" or "total" curve is treated as
+        the square root of a ratio of power spectra, which changes s slightly.
+    factor : float or (low, high), default 1
+        A factor on the prediction. A pair is searched.
     **labels
-        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+        The keyword arguments ``name``, ``site``, ``weight`` and ``noise``, which ``DataSet`` describes.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> frequency, hv = [1.0, 1.5, 2.0, 3.0, 4.0], [1.4, 2.6, 5.2, 1.5, 0.7]
+    >>> js.DiffuseHV(frequency=frequency, hv=hv, horizontals="geometric", smoothing=40, factor=(0.7, 1.4))
+    <DiffuseHV 'hv': 5 samples>
     """
 
     def __init__(
@@ -212,8 +241,12 @@ class DiffuseHV(_HV):
 class Keys(RatioEntry, TheoryEntry):
     kind: Literal["hv"]
     horizontals: Horizontals | None = None
+    """For `"diffuse"`: how the two horizontal components of the observed curve were combined.
+    Default: From the file, or else `"quadratic"`"""
     factor: Factor = Range(1.0, 1.0)
+    """For `"diffuse"`: a factor on the predicted H/V. A pair is searched."""
     variables: dict[str, str] | None = None
+    """For [NetCDF and xarray](formats.md#netcdf-and-xarray): new names for some variables, as for `dispersion`."""
 
     def _diffuse(self, table: Table, path: Path | None, samples: Samples, reading: Reading) -> DiffuseHV:
         horizontals, smoothing, windows = recipe_of(table, path, Recipe(self.horizontals, self.smoothing, None))

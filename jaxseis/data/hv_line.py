@@ -13,20 +13,34 @@ from jaxseis.results.basin import Line
 
 
 class HVLine:
-    """H/V curves at stations along a line: the data of a basin.
+    """H/V curves at stations along a line. They are the data of a 2D basin.
+
+    Use them with a ``BasinInterface`` as the prior. The predictions are those of ``basin_hv``.
 
     Parameters
     ----------
-    x : array
-        The stations' positions in km, rising.
-    frequency : array
-        In Hz, rising.
-    hv : array [station, frequency]
-        NaN where a station has no value.
-    sigma : float or array, optional
-        Of ln(H/V), in any shape that broadcasts to ``hv``. Without it all values weigh the same.
+    x : array_like, shape (stations,)
+        The positions of the stations along the line in km, in increasing order.
+    frequency : array_like, shape (frequencies,)
+        The frequencies in Hz, in increasing order.
+    hv : array_like, shape (stations, frequencies)
+        The observed ratios. Use NaN where a station has no value.
+    sigma : float or array_like, optional
+        The standard deviation of ln(H/V), in any shape that broadcasts to ``hv``. Without it, all values have the same
+        weight.
     stations : list of str, optional
-        Their names.
+        The names of the stations. The default is "1", "2" and so on.
+
+    Raises
+    ------
+    InputError
+        If the shapes do not agree, the order is wrong, or a ratio or a sigma is not positive.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> js.HVLine(x=[0.3, 0.5, 0.7], frequency=[0.5, 0.7], hv=[[1.2, 2.1], [1.5, 3.9], [1.3, 2.4]], sigma=0.1)
+    <HVLine: 3 stations, 2 frequencies>
     """
 
     kind: ClassVar[str] = "hv_line"

@@ -32,9 +32,9 @@ from jaxseis.processing.sesame import clear_peaks, highest_peak
 
 # A peak frequency with no sigma of its own is taken to be known to this share.
 _SIGMA = 0.05
-# A diffuse field's peak is sought at this many frequencies across the band, and then at these round the highest.
+# A diffuse field's peak is sought at this many frequencies across the band, and then at this many near the maximum.
 _COARSE, _FINE = 24, 11
-# The mean Vs above the bedrock that any ground can have, in km/s.
+# The mean Vs above the bedrock that is physically possible, in km/s.
 _SLOWEST, _FASTEST = 0.02, 5.0
 PeakBand = Annotated[tuple[float, float], ascending(2, 1e-4)]
 
@@ -49,7 +49,10 @@ def _coarse_step(band: AnyArray) -> AnyArray:
 
 
 def _diffuse_peak(model: LayeredModel, sought: Sought, accuracy: Accuracy) -> Array:
-    """Each model is looked at closely round its own peak, as the same frequencies under layers scaled to match."""
+    """Each model's peak is located on a coarse grid, and then refined.
+
+    All models share the fine frequencies. Scaling a model's thicknesses moves its own peak into their range.
+    """
     step = _coarse_step(sought.band)
     coarse = sought.band[0] * jnp.exp(step * jnp.arange(_COARSE, dtype=step.dtype))
     centre = coarse[jnp.clip(jnp.argmax(log_ratio(model, Smoother(coarse, None), accuracy), axis=0), 1, _COARSE - 2)]
@@ -76,23 +79,36 @@ class _EllipticityPeak(Kernel):
 
 
 class HVPeak(DataSet):
-    """The frequency f₀ at which H/V is greatest.
+    """The resonance frequency f₀, at which the H/V ratio has its peak.
+
+    The prediction is the frequency within ``band`` at which the H/V of a model is largest. For one soft layer of
+    thickness h on stiff bedrock, it is close to::
+
+        f₀ = Vs / (4 h)
 
     Parameters
     ----------
     frequency : float
-        In Hz.
+        The observed f₀ in Hz.
     sigma : float, optional
-        In Hz; by default 5 % of the frequency.
-    theory : "ellipticity" or "diffuse"
+        The standard deviation of f₀ in Hz. The default is 5 % of the frequency.
+    theory : {"ellipticity", "diffuse"}, default "ellipticity"
+        The forward model of H/V, as in ``Ellipticity`` or ``DiffuseHV``.
     band : (low, high), optional
-        Where a model's peak is sought, in Hz; by default from a quarter of the frequency to four times it.
-    smoothing : "none", float, or {"parzen": Hz}
-        For the diffuse theory. A number is Konno and Ohmachi's b.
-    visible : bool
-        For the ellipticity: whether a model's mode counts only if it moves the surface.
+        The frequency range in Hz in which the peak of a model is located. The default is f₀/4 to 4 f₀.
+    smoothing : "none", float or dict, default "none"
+        The smoothing of the observed curve, as in ``DiffuseHV``. Only for the diffuse theory.
+    visible : bool, default True
+        Whether the mode of a model counts only if it moves the surface. Only for the ellipticity.
     **labels
-        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+        The keyword arguments ``name``, ``site``, ``weight`` and ``noise``, which ``DataSet`` describes.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> peak = js.HVPeak(frequency=2.0, theory="diffuse", site=js.Site("B12", bedrock=0.031))
+    >>> peak.sigma.tolist(), peak.band
+    ([0.1], (0.5, 8.0))
     """
 
     kind: ClassVar[str] = "hv_peak"
@@ -167,7 +183,7 @@ class HVPeak(DataSet):
 
 
 def possible_boreholes(frequency: np.ndarray, depth: np.ndarray) -> np.ndarray:
-    """Which of them give a possible Vs by the quarter-wavelength rule. Most must."""
+    """Which boreholes give a possible Vs by the quarter-wavelength rule. Raises unless more than half do."""
     speeds = 4 * frequency * depth
     if (wrong := (speeds < _SLOWEST) | (speeds > _FASTEST)).mean() >= 0.5:
         raise InputError(
@@ -205,8 +221,13 @@ def _resonance(curve: Ratio) -> tuple[float, float]:
 class Keys(TheoryEntry):
     kind: Literal["hv_peak"]
     frequency: Positive | None = None
+    """The resonance frequency f₀ in Hz. Give this key, or the `file` of an H/V curve, whose lowest clear peak is then
+    used."""
     sigma: Positive | None = None
+    """The standard deviation of f₀, in Hz. Default: 5 % of f₀"""
     frequencies: PeakBand | None = None
+    """The range `[low, high]` in which the peak of the curve and of each model is located, in Hz.
+    Default: The whole curve; for a model, f₀/4 to 4 f₀"""
 
     def is_survey(self) -> bool:
         return bool(self.stations) or (self.table is not None and lists_peaks(list(arrays_of(self.table)[0])))

@@ -61,8 +61,16 @@ def anisotropy_error(where: str) -> InputError:
 
 class TheoryEntry(Entry):
     theory: Theory | None = None
+    """The forward model. `"diffuse"` is the H/V of a diffuse wavefield, and `"ellipticity"` is the H/V of the
+    fundamental Rayleigh mode alone.
+    Default: `"ellipticity"`"""
     smoothing: SmoothingKey | None = None
+    """For `"diffuse"`: the smoothing of the observed curve, which is applied to the prediction too. Give the
+    Konno-Ohmachi bandwidth b, `{ parzen = bandwidth }` in Hz, or `"none"`.
+    Default: From the file, or else `"none"`"""
     visible: bool | None = None
+    """For `"ellipticity"`: whether the mode of a model counts only if it moves the surface.
+    Default: `true`, unless the file of an `hv` curve states otherwise"""
 
     @model_validator(mode="after")
     def _of_this_theory(self) -> Self:
@@ -74,5 +82,5 @@ class TheoryEntry(Entry):
         return self
 
     def recipe(self, table: Table, folder: Path, horizontals: str | None) -> Recipe:
-        """The file's, unless a key says otherwise."""
+        """How the curve was computed, from the file. A key overrides the file."""
         return recipe_of(table, next(iter(self.paths(folder)), None), Recipe(horizontals, self.smoothing, None))

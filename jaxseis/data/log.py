@@ -84,23 +84,29 @@ def _depths(
 
 
 class Log(DataSet):
-    """Vs or Vp measured against depth: a downhole or suspension log, a CPT's estimate, or a refraction model.
+    """A velocity log: Vs or Vp measured against depth.
 
-    A point is compared with the model's velocity at its depth. An interval is compared with the travel-time average,
-    (bottom − top) / ∫ dz / v. Depths that no sample covers are left free. docs/logs.md gives the error model.
+    It may be a downhole or suspension log, an estimate from a cone penetration test, or a refraction model. A point is
+    compared with the velocity of the model at its depth. An interval is compared with the travel-time average of the
+    model::
+
+        v = (bottom − top) / ∫ dz / v(z)
+
+    The logarithm of the velocity is fitted. Samples are weighted in blocks of depth, so that a densely sampled part
+    does not dominate. The log does not constrain depths that no sample covers. See docs/logs.md for the error model.
 
     Parameters
     ----------
-    vs, vp : array
-        Give one of them, in km/s. A log of both is two objects.
-    depth : array
-        Of points, in km below the ground or the seafloor, in any order.
-    top, bottom : array
-        Of intervals, in place of ``depth``. They may leave gaps, or overlap.
-    sigma : float or array, optional
-        In km/s. Without it, 10 % of the velocity is taken as typical.
+    vs, vp : array_like, shape (n,)
+        The velocities in km/s. Give exactly one of the two. If the log has both, make two objects.
+    depth : array_like, shape (n,)
+        The depths of points in km below the ground surface or the seafloor, in any order.
+    top, bottom : array_like, shape (n,)
+        The limits of intervals in km, in place of ``depth``. The intervals may overlap or leave gaps.
+    sigma : float or array_like of shape (n,), optional
+        The standard deviation of the velocities in km/s. The default is 10 % of the velocity.
     **labels
-        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+        The keyword arguments ``name``, ``site``, ``weight`` and ``noise``, which ``DataSet`` describes.
 
     Examples
     --------
@@ -160,7 +166,7 @@ class Log(DataSet):
         return {self.velocity_type} - {"vs"}
 
     def scale(self) -> Scale:
-        """The wavelengths that would sense from its first metre or its first interval down to its last."""
+        """The wavelengths that would cover the log, from its first metre or first interval down to its end."""
         first = max(self.bottom.min(), 0.001)
         surface = float(np.median(self.observed[self.bottom <= first])) if self.velocity_type == "vs" else None
         return Scale(3 * first, max(2 * self.bottom.max(), 3 * first), surface)
@@ -215,7 +221,7 @@ class Log(DataSet):
         return _TYPICAL_SIGMA * self.observed
 
     def errors(self) -> ErrorModel:
-        """A log sees one hole at high frequencies, and waves see an average of the ground at low ones."""
+        """A log samples one borehole at high frequencies, whereas surface waves average a large volume at low ones."""
         size = np.full(len(self.x), 1.0 if self.velocity_type == "vs" else 2.0)
         offset = np.maximum(_OFFSET * size, _SYSTEMATIC * np.median(self.sigma / self.observed))
         parts = Discrepancy(offset, np.inf), Discrepancy(_TREND * size, _TREND_LENGTH), Discrepancy(_BEDS * size, _CELL)
@@ -245,12 +251,12 @@ class Log(DataSet):
 
 
 def vs_logs(curves: Iterable[DataSet]) -> list[Log]:
-    """A log of Vp is left out, since in saturated soil it says almost nothing of Vs."""
+    """Logs of Vp are left out, because in saturated soil Vp gives almost no information on Vs."""
     return [data for data in curves if isinstance(data, Log) and data.velocity_type == "vs"]
 
 
 def logged_depth(curves: Iterable[DataSet], reach: float) -> float:
-    """How deep Vs is known, if other data ``reach`` that deep in km, or 0 if there are none.
+    """The depth of investigation in km with the logs. ``reach`` is that of the other data, or 0 if there are none.
 
     The logs extend it down to the first gap that more than doubles the depth.
     """
@@ -265,10 +271,16 @@ def logged_depth(curves: Iterable[DataSet], reach: float) -> float:
 class Keys(SigmaEntry):
     kind: Literal["log"]
     velocity: Literal["vs", "vp"] | None = None
+    """The velocity to fit.
+    Default: All that the file has. Vs and Vp are then two data sets, which share the `weight`."""
     depths: Annotated[tuple[float, float], ascending(2, 0, length=True)] | None = None
+    """The range `[top, bottom]` of depths to use, in km. Default: All"""
     sigma: Length | None = None
+    """One standard deviation for all rows, in km/s. Default: From the file, or else 10 % of the velocity"""
     sigma_relative: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The standard deviation as a fraction of the velocity, in place of `sigma`."""
     sigma_floor: Length | None = None
+    """The smallest standard deviation, in km/s. Smaller or missing values are raised to it."""
 
     @model_validator(mode="after")
     def _one_sigma(self) -> Self:

@@ -46,28 +46,55 @@ class _Series(Kernel):
 
 
 class ReceiverFunction(TimeSeries):
-    """A receiver function of P or S, with the conventions of ``receiver_function``.
+    """A P or S receiver function at one slowness.
+
+    The prediction is that of ``receiver_function``. For a P wave with the default rotation, it is the inverse Fourier
+    transform of the filtered ratio of the radial and vertical spectra::
+
+        F(ω) · R(ω) / Z(ω)
+
+    The filter F is the Gaussian, the band-pass, or their product::
+
+        exp(−ω² / 4a²)        1 / ((1 + (f1/f)⁸) · (1 + (f/f2)⁸))
+
+    Neither the time nor the sign of an S receiver function is reversed. A velocity increase with depth therefore gives
+    a negative Sp pulse before time 0.
 
     Parameters
     ----------
-    time : array
-        In s after the direct wave.
-    amplitude : array
-        Scaled so that the filter's own pulse peaks at 1.
-    sigma : float or array, optional
-        Without it, 5 % of the peak is taken as typical.
-    slowness, incidence : float or (low, high)
-        Give one of them: in s/km, or in degrees at the top of the half-space. A pair is searched.
+    time : array_like, shape (n,)
+        The times in s after the direct wave.
+    amplitude : array_like, shape (n,)
+        The observed amplitudes, scaled so that the pulse of the filter itself has a peak of 1.
+    sigma : float or array_like of shape (n,), optional
+        The standard deviation of the amplitudes. The default is 5 % of the largest absolute amplitude.
+    slowness : float or (low, high)
+        The horizontal slowness (ray parameter) in s/km. A pair is searched.
+    incidence : float or (low, high)
+        The angle of incidence at the top of the half-space in degrees. A pair is searched. Give exactly one of
+        ``slowness`` and ``incidence``.
     gauss : float, optional
-        The a of the filter exp(−ω²/4a²).
-    band : (low, high), optional
-        The corners of a band-pass in Hz. Give ``gauss``, ``band`` or both.
-    phase : "P" or "S"
-    rotation : "zr", "lq" or "psv"
+        The parameter a of the Gaussian filter, in rad/s.
+    band : (f1, f2), optional
+        The corners of the band-pass filter in Hz. Give ``gauss``, ``band`` or both.
+    phase : {"P", "S"}, default "P"
+        The incident wave.
+    rotation : {"zr", "lq", "psv"}, default "zr"
+        The components: vertical and radial, L and Q, or the upgoing P and SV waves.
     surface : (vp, vs), optional
-        The velocities in km/s for which the records were rotated.
+        The surface velocities in km/s that were used to rotate the records. The default is (5.8, 3.36) for "lq", and
+        the top layer of each model for "psv".
     **labels
-        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+        The keyword arguments ``name``, ``site``, ``weight`` and ``noise``, which ``DataSet`` describes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxseis as js
+    >>> time = np.linspace(-2, 10, 121)
+    >>> amplitude = 0.5 * np.exp(-((2.5 * time) ** 2)) + 0.15 * np.exp(-((2.5 * (time - 4)) ** 2))  # P and Ps
+    >>> js.ReceiverFunction(time=time, amplitude=amplitude, sigma=0.02, slowness=0.06, gauss=2.5)
+    <ReceiverFunction 'receiver_function': 121 samples>
     """
 
     kind: ClassVar[str] = "receiver_function"
@@ -172,18 +199,41 @@ class ReceiverFunction(TimeSeries):
 class Keys(SigmaEntry):
     kind: Literal["receiver_function"]
     slowness: Annotated[Range, ranged(0)] | None = None
+    """The horizontal slowness (ray parameter) in s/km. A pair is searched. Default: From the file"""
     incidence: Incidence | None = None
+    """The angle of incidence at the top of the half-space in degrees, in place of `slowness`. A pair is searched.
+    Default: From the file"""
     gauss: Positive | None = None
+    """The parameter a of the Gaussian filter exp(−ω²/4a²), in rad/s. Default: From the file"""
     band: Band | None = None
+    """The corners `[f1, f2]` of a zero-phase band-pass filter, in Hz. Its gain is 1 / ((1 + (f1/f)⁸)(1 + (f/f2)⁸)).
+    Default: From the file"""
     window: Annotated[tuple[float, float], ascending(2)] | None = None
+    """The range `[start, end]` of times to use, in s after the direct wave. Default: All"""
     amplitude: Literal["unit-peak", "unit-area"] | None = None
+    """How the file is scaled: the pulse of the filter has a peak of 1 (`"unit-peak"`) or an area of 1 (`"unit-area"`).
+    Default: From the headers of SAC and HDF5 files; `"unit-peak"` for a table"""
     phase: Literal["P", "S"] | None = None
+    """The incident wave. Default: From the file, or else `"P"`"""
     rotation: Literal["zr", "lq", "psv"] | None = None
+    """The [components](water-and-mantle.md#s-and-rotated-receiver-functions): vertical and radial (`"zr"`), L and Q
+    (`"lq"`), or the up-going P and SV waves (`"psv"`).
+    Default: From the file, or else `"zr"`"""
     surface_vp: Length | None = None
+    """The surface Vp that was used to rotate the records, in km/s. Give it together with `surface_vs`.
+    Default: From the file. Otherwise 5.8 km/s for `"lq"`, and each model's top layer for `"psv"`."""
     surface_vs: Length | None = None
+    """The surface Vs that was used to rotate the records, in km/s.
+    Default: From the file. Otherwise 3.36 km/s for `"lq"`, and each model's top layer for `"psv"`."""
     mirrored: bool | None = None
+    """Whether the time axis of the file is reversed, as is common for S receiver functions. Only for files that do not
+    state their phase.
+    Default: `false`"""
     negated: bool = False
+    """Whether the sign of the amplitudes in the file is reversed."""
     bins: Annotated[int, Field(ge=1, le=100)] = 1
+    """For SAC and HDF5 files: the number of slowness ranges that are stacked separately. The stacks share the
+    `weight`."""
 
     @model_validator(mode="after")
     def _exclusive(self) -> Self:

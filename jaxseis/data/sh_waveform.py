@@ -76,30 +76,47 @@ class _Aligned(Kernel):
 
 
 class SHWaveform(TimeSeries):
-    """The transverse motion of an earthquake's S wave (Suzuki and Yamanaka).
+    """The transverse S waveform of a small earthquake, fitted by the method of Suzuki and Yamanaka.
 
-    The record is band-passed, cut to the picks, and scaled to a peak of 1; ``x`` and ``observed`` then hold it. The
-    calculated wave is shifted to fit from t1 to t2 (their eq. 2.2), and the misfit is a sum of squared differences
-    (eq. 2.3).
+    The record is converted to velocity, band-pass filtered, cut to the picks and scaled to a peak of 1. The attributes
+    ``x`` and ``observed`` contain this processed waveform.
+
+    The prediction is the response of the layers to a plane SH pulse, and is also scaled to a peak of 1. It is shifted
+    in time, and reversed in sign if necessary, to fit the direct pulse from t1 to t2 (their eq. 2.2). The misfit is a
+    sum over the samples from t2 to t3, with no sigma (their eq. 2.3)::
+
+        misfit = Σ (observed − predicted)²
 
     Parameters
     ----------
-    time : array
-        In s, in equal steps.
-    amplitude : array
-        In any unit.
+    time : array_like, shape (n,)
+        The times in s, in equal steps.
+    amplitude : array_like, shape (n,)
+        The transverse motion, in any unit.
     picks : (t1, t2, t3)
-        In s. The direct S pulse lies between the first two, and the fit runs to the third.
+        Three times in s. The direct S pulse lies between t1 and t2, and the fit ends at t3.
     band : (low, high)
-        In Hz.
+        The corners of the band-pass filter in Hz. It is applied to the observed and the predicted waveform.
     rise_time : float or (low, high)
-        Of the source, in s. A pair is searched.
-    incidence : float or (low, high)
-        In degrees, in the half-space.
-    quantity : "velocity", "acceleration" or "displacement"
-    misfit_from : "t1" or "t2"
+        The rise time of the source in s. A pair is searched.
+    incidence : float or (low, high), default 0
+        The angle of incidence in the half-space, in degrees from the vertical. A pair is searched.
+    quantity : {"velocity", "acceleration", "displacement"}, default "velocity"
+        The quantity that ``amplitude`` contains.
+    misfit_from : {"t1", "t2"}, default "t2"
+        The pick at which the sum of the misfit starts.
     **labels
-        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+        The keyword arguments ``name``, ``site``, ``weight`` and ``noise``, which ``DataSet`` describes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxseis as js
+    >>> time = np.arange(0, 30, 0.05)
+    >>> pulse = (time - 9.5) * np.exp(-((2 * (time - 9.5)) ** 2))
+    >>> wave = js.SHWaveform(time=time, amplitude=pulse, picks=(8.5, 10.5, 20), band=(0.2, 1), rise_time=(0.9, 1.2))
+    >>> round(float(wave.x[0]), 1), round(float(wave.x[-1]), 1), round(float(abs(wave.observed).max()), 1)
+    (8.5, 20.0, 1.0)
     """
 
     kind: ClassVar[str] = "sh_waveform"
@@ -184,23 +201,47 @@ def _components(value: Any) -> Any:
 class Keys(Entry):
     kind: Literal["sh_waveform"]
     picks: Picks
+    """Three times `[t1, t2, t3]` in s, on the time axis of the table or from the first sample of the records. The
+    direct S pulse lies between t1 and t2, and the fit ends at t3."""
     band: Corners
+    """The corners `[low, high]` of the band-pass filter in Hz. It is applied to the observed and the predicted
+    waveform."""
     rise_time: RiseTime
+    """The rise time of the source, in s. A pair is searched."""
     incidence: Incidence = ZERO
+    """The angle of incidence in the half-space, in degrees from the vertical. A pair is searched."""
     misfit_from: Start = "t2"
+    """The pick at which the misfit starts."""
     back_azimuth: float | None = None
+    """Records: the back azimuth of the earthquake, in degrees. Default: From the headers"""
     azimuth: float | None = None
+    """Records: the true azimuth of component 1 or N, in degrees. Default: From the metadata or the channel codes"""
     quantity: Literal["velocity", "acceleration"] | None = None
+    """The quantity that was recorded. Default: From the column name or the metadata"""
     inventory: str | None = None
+    """Records: a StationXML file with the positions, orientations and instrument responses."""
     rate: Positive | None = None
+    """Records: the sampling rate in Hz, for columns of text that do not state it."""
     locations: Names = None
+    """Records: the location codes to use. `"--"` is the empty code. Default: All"""
     channels: Names = None
+    """Records: the channels to use, such as `"HH?"`. A pattern that starts with `!` leaves channels out.
+    Default: All"""
     components: Annotated[str | dict[str, str] | None, PlainValidator(_components)] = None
+    """Records: the component of each numbered channel or text column. Give letters in order, as in `"ZNE"`, or a table
+    such as `{ EH1 = "N", EH2 = "E" }`.
+    Default: From the metadata or the channel codes"""
     flip: Names = None
+    """Records: the channels or stations whose polarity is reversed, in addition to what the metadata state."""
     start: Any = None
+    """Records: the start of the part to use, as a UTC time or in s after the first sample. Default: The first sample"""
     end: Any = None
+    """Records: the end of the part to use, in the same form as `start`. Default: The last sample"""
     response: bool = True
+    """Records: whether the instrument response in the StationXML is removed. With `false`, only the sensitivity is
+    used."""
     sac_scale: Literal["multiply", "divide"] | None = None
+    """Records: how the SAC header `scale` is applied to the samples. Default: It is not applied"""
 
     def is_survey(self) -> bool:
         """Beside a file of records, ``stations`` chooses among them."""

@@ -24,21 +24,41 @@ _TYPES = {
 
 @dataclass(frozen=True)
 class Site:
-    """A site: its name, its position, and what is known of it. Data sets with one site's name share one model.
+    """A site: its name, its position, and what is known about it.
+
+    Give it to a data set as ``site=``. Data sets with the same site name are fitted with the same model.
 
     Parameters
     ----------
     name : str
+        The name of the site.
     x, y : float, optional
-        East and north in km; or only ``x``, the distance along a line.
+        The easting and the northing in km. ``x`` alone is the distance along a line.
     latitude, longitude : float, optional
-        In degrees.
+        The geographic position in degrees. Give both or neither.
     bedrock : float or (low, high), optional
-        The depth of the bedrock in km, which under given layers is the top of the half-space. One number is a borehole.
+        The bedrock depth in km. With given layers, the bedrock is the half-space. One number means a borehole, and
+        fixes the depth to within 1 %.
     water_depth : float, optional
-        In km.
+        The depth of the water above the site in km. 0 is a dry site.
     elevation : float, optional
-        Of the ground or the seafloor above sea level, in km. Sections are drawn with it.
+        The elevation of the ground surface or the seafloor above sea level, in km. It is used to draw sections.
+
+    Attributes
+    ----------
+    borehole_depth : float or None
+        The bedrock depth in km, if it was given as one number.
+    position : dict
+        The coordinates that were given, under their column names in the result tables.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> site = js.Site("B12", x=1.2, y=0.4, bedrock=0.0415)
+    >>> site.position, site.borehole_depth
+    ({'x_km': 1.2, 'y_km': 0.4}, 0.0415)
+    >>> js.HVPeak(frequency=1.6, site=site).site.name
+    'B12'
     """
 
     name: str

@@ -53,23 +53,36 @@ class _Coefficients(Kernel):
 
 
 class SPAC(DataSet):
-    """Spatial autocorrelation coefficients of the vertical component, with all modes.
+    """Spatial autocorrelation (SPAC) coefficients of the vertical component of ambient noise.
 
-    Noise that the sensors do not share lowers all the coefficients of a frequency alike. So the prediction is scaled
-    there by the factor from ``coherence`` to 1 that fits best.
+    The prediction for a station distance r includes all Rayleigh modes m, with their wavenumbers kₘ and their shares Pₘ
+    of the power (Tokimatsu et al. 1992; Ikeda et al. 2012)::
+
+        ρ(f, r) = γ(f) · Σₘ Pₘ(f) · J₀(kₘ(f) · r)
+
+    Incoherent noise at the sensors reduces all coefficients of one frequency by the same factor γ. At each frequency
+    with three or more distances, the best-fitting γ between ``coherence`` and 1 is used. At other frequencies γ is 1.
 
     Parameters
     ----------
-    frequency : array
-        In Hz, for each sample.
-    distance : float or array
-        In km: the radius of one ring, or that of each sample.
-    coefficient : array
-    sigma : float or array, optional
-        Without it, 0.05 is taken as typical.
-    coherence : float
+    frequency : array_like, shape (n,)
+        The frequency of each sample in Hz. A frequency is repeated for each of its distances.
+    distance : float or array_like of shape (n,)
+        The radius of a single ring, or the station distance of each sample, in km.
+    coefficient : array_like, shape (n,)
+        The observed coefficients.
+    sigma : float or array_like of shape (n,), optional
+        The standard deviation of the coefficients. The default is 0.05.
+    coherence : float, default 0.5
+        The smallest γ that is allowed, above 0 and at most 1.
     **labels
-        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+        The keyword arguments ``name``, ``site``, ``weight`` and ``noise``, which ``DataSet`` describes.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> js.SPAC(frequency=[2, 4, 6, 8], distance=0.01, coefficient=[0.98, 0.82, 0.41, -0.09], name="10 m ring")
+    <SPAC '10 m ring': 4 samples>
     """
 
     kind: ClassVar[str] = "spac"
@@ -163,8 +176,12 @@ class SPAC(DataSet):
 class Keys(SigmaEntry):
     kind: Literal["spac"]
     distance: Length | None = None
+    """The radius of the ring in km, for a file that has one ring and no column of distances. Default: From the file"""
     frequencies: Band | None = None
+    """The range `[low, high]` of frequencies to use, in Hz. Default: All"""
     coherence: Coherence = 0.5
+    """The smallest factor by which incoherent noise may reduce the coefficients. A factor between this and 1 is fitted
+    at each frequency that has three or more distances."""
 
     def _distances(self, table: Table) -> np.ndarray:
         if "distance" in table and self.distance:

@@ -57,24 +57,37 @@ class _LogRatio(Kernel):
 
 
 class SpectralRatio(Ratio):
-    """The SH amplitude at the surface over that in a borehole.
+    """The spectral ratio of SH waves between the surface and a sensor in a borehole.
+
+    For a plane SH wave from the half-space, with the displacement spectrum u(z, f), the prediction is::
+
+        ratio(f) = abs(u(0, f) / u(depth, f))
+
+    The motion in the borehole includes both the upgoing and the downgoing wave. The logarithm of the ratio is fitted.
 
     Parameters
     ----------
-    frequency : array
-        In Hz.
-    ratio : array
+    frequency : array_like, shape (n,)
+        The frequencies in Hz.
+    ratio : array_like, shape (n,)
+        The observed amplitude at the surface divided by the amplitude in the borehole.
     depth : float
-        Of the borehole sensor, in km.
-    sigma : float or array, optional
-        Of ln(ratio). Without it, 0.15 is taken as typical.
-    incidence : float or (low, high)
-        In degrees, in the half-space. A pair is searched.
-    smoothing : "none", float, or {"parzen": Hz}
-        That of the observed ratio; a number is Konno and Ohmachi's b. The borehole spectrum has narrow notches that
-        smoothing fills in, so the calculated one is smoothed alike.
+        The depth of the borehole sensor in km.
+    sigma : float or array_like of shape (n,), optional
+        The standard deviation of ln(ratio). The default is 0.15.
+    incidence : float or (low, high), default 0
+        The angle of incidence in the half-space, in degrees from the vertical. A pair is searched.
+    smoothing : "none", float or dict, default "none"
+        The smoothing of the observed spectra, written as in ``DiffuseHV``. Smoothing fills the narrow notches of the
+        borehole spectrum, so the predicted spectrum is smoothed in the same way.
     **labels
-        ``name``, ``site``, ``weight`` and ``noise``, as for every ``DataSet``.
+        The keyword arguments ``name``, ``site``, ``weight`` and ``noise``, which ``DataSet`` describes.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> js.SpectralRatio(frequency=[0.5, 1, 2, 4], ratio=[1.3, 6.5, 2.1, 3.8], depth=0.1, smoothing=40)
+    <SpectralRatio 'spectral_ratio': 4 samples>
     """
 
     kind: ClassVar[str] = "spectral_ratio"
@@ -137,8 +150,14 @@ class SpectralRatio(Ratio):
 class Keys(RatioEntry):
     kind: Literal["spectral_ratio"]
     depth: Length | None = None
+    """The depth of the borehole sensor, in km. Default: From the file"""
     incidence: Incidence | None = None
+    """The angle of incidence in the half-space, in degrees from the vertical. A pair is searched.
+    Default: From the file, or else `0`"""
     smoothing: SmoothingKey | None = None
+    """The smoothing of the observed ratio, which is applied to the prediction too. Give the Konno-Ohmachi bandwidth b,
+    `{ parzen = bandwidth }` in Hz, or `"none"`.
+    Default: From the file, or else `"none"`"""
 
     def load(self, reading: Reading) -> list[SpectralRatio]:
         with self.read(reading.folder, headers.SPECTRAL_RATIO) as table:

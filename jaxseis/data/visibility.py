@@ -1,4 +1,4 @@
-"""What the kinds of data that follow one mode share: the rule that the surface must see it."""
+"""The rule that a mode must move the surface, for the kinds of data that follow single modes."""
 
 import numpy as np
 
@@ -8,13 +8,13 @@ from jaxseis.io.tables.table import Table
 
 
 def must_be_visible(key: bool | None, table: Table) -> bool:
-    """The configuration's word, or else that of a line ``# visible = false``, which marks a calculated curve."""
+    """The key if it is given, or else the file's line ``# visible = false``, which marks a calculated curve."""
     stated = table.flag("visible", True)
     return stated if key is None else key
 
 
 def near_limit(wave: str, best: LayeredModel, periods: np.ndarray, modes: np.ndarray | int) -> list[str]:
-    """A search that the rule holds back ends just inside it."""
+    """Warn if the mode is barely visible. A search that is restricted by the rule ends just inside its limit."""
     if not (faint := hidden_samples(wave, best, periods, modes, 2 * NEGLIGIBLE)).any():
         return []
     return [

@@ -45,23 +45,42 @@ def _searched(name: str, bounds: tuple[float, float], layers: int) -> Searched:
 
 
 class BasinInterface:
-    """The prior of a 2D basin: the depth of its bedrock is unknown, from 0 to the basin's ``max_depth``.
+    """The prior of a 2D basin, in which the bedrock depth along the section is unknown.
+
+    The section is divided into cells of equal width. The bedrock depth in each cell lies between 0 and the
+    ``max_depth`` of the basin. The data are an ``HVLine``. See docs/basin.md.
 
     Parameters
     ----------
     basin : Basin
         The section and its materials.
-    wavefield : "rayleigh" or "diffuse"
-        As in ``basin_hv``. Curves of real noise need "diffuse".
-    boreholes : list of (x, depth)
-        In km.
+    wavefield : {"rayleigh", "diffuse"}, default "rayleigh"
+        The wavefield of the ambient noise, as in ``basin_hv``. Use "diffuse" for field data.
+    boreholes : list of (x, depth), optional
+        The position and the bedrock depth of each borehole, in km.
     searched : dict, optional
-        Under a diffuse field, the bounds of terms of the sediment's laws, as in ``{"sediment.vs": (0.3, 0.5)}`` or
-        ``{"sediment[2].vs.gradient": (0, 2)}``.
-    coherent : bool
-        As in ``basin_hv``.
+        The bounds of up to eight sediment properties that are also estimated, only under a diffuse field. Examples are
+        ``{"sediment.vs": (0.3, 0.5)}`` in km/s, and ``{"sediment[2].vs.gradient": (0, 2)}`` in 1/s for the second
+        layer.
+    coherent : bool, default False
+        Whether the two Rayleigh waves are added in amplitude instead of in power. Only for "rayleigh".
     cells : int, optional
-        How many depths the problem's functions take. By default, as many as ``invert`` finds.
+        The number of cells for the functions of a ``Problem``, such as ``misfit``. The default is the number that
+        ``invert`` uses.
+
+    Raises
+    ------
+    InputError
+        If a borehole lies outside the section, or an argument does not suit the wavefield.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> sediment = js.Material(vp=1.6, vs=0.35, density=1.9)
+    >>> bedrock = js.Material(vp=3.3, vs=1.75, density=2.3)
+    >>> basin = js.Basin(x=(0, 1), max_depth=0.2, sediment=sediment, bedrock=bedrock)
+    >>> js.BasinInterface(basin, wavefield="diffuse", boreholes=[(0.4, 0.12)], searched={"sediment.vs": (0.3, 0.5)})
+    <BasinInterface: 0 to 1 km, diffuse wavefield>
     """
 
     def __init__(

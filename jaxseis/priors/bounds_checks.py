@@ -77,7 +77,7 @@ def _with_part(law: Law, part: str, bounds: Range) -> Law:
 
 
 def _culprit(prior: GivenLayers, model: keys.Model, fault: Fault) -> str:
-    """The key that causes the fault: a gradient or an exponent if the layer is possible without it."""
+    """The key that causes the fault. It is a gradient or an exponent if the layer is possible without that term."""
     layer, number = prior.bounds.layers[fault.layer], fault.layer + prior.bounds.first
 
     def key(name: str) -> str:

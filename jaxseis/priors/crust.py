@@ -30,7 +30,7 @@ _CRYSTALLINE, _LID = (-0.4, 0.7), (-0.15, 0.85)
 _HALF_CHANCE = 2.0  # km: sediment ends at half of its interfaces at this depth, and at more of the deeper ones
 # The limits of rock are narrow, so its steps in w are this many times as large. They are then about 0.2 km/s.
 _CRUST_STEPS, _MANTLE_STEPS = 1.5, 2.0
-# Data sense the Moho if they have such wavelengths in km; or, for a receiver function, reach such depths.
+# In km: the wavelength of a dispersion curve, and the depth of a receiver function, that are sensitive to the Moho.
 _LONG_WAVE, _DEEP_CONVERSION = 75.0, 45.0
 
 

@@ -27,10 +27,22 @@ _TRIED = 512
 
 @runtime_checkable
 class Prior(Protocol):
-    """A prior of your own: any object with these three members serves in place of ``Layers``.
+    """The protocol for a prior of your own. Any object with these three members can be used in place of ``Layers``.
 
-    The solvers work on numbers that are uniform in the unit box, and ``transform`` gives them their distribution, as
-    the inverse of a distribution function does. Both functions are pure JAX, and take any leading axes.
+    The solvers work with numbers x that are uniform between 0 and 1. Two functions turn them into a model::
+
+        values = transform(x)        layered model = model(values)
+
+    ``transform`` defines the prior distribution. For an independent parameter, it is the inverse of the cumulative
+    distribution function. Both functions must be pure JAX functions that accept any leading axes.
+
+    A search minimises the misfit alone, so only the sampler weights the models by this distribution. Sites do not share
+    the parameters. See docs/engine.md.
+
+    Attributes
+    ----------
+    parameters : mapping of str to str
+        The name of each parameter, with its unit ("" for none). The order is that of the last axis of x.
 
     Examples
     --------
@@ -46,6 +58,9 @@ class Prior(Protocol):
     ...         return js.LayeredModel(values[..., 1:] * jnp.array([1, 0]), 2 * vs, vs, 2.0)
     >>> isinstance(SoilOnRock(), js.Prior)
     True
+    >>> problem = js.Problem(SoilOnRock(), [js.HVPeak(frequency=2.5)])
+    >>> problem.model(problem.draw(100)).vs.shape
+    (100, 2)
     """
 
     @property
@@ -53,15 +68,38 @@ class Prior(Protocol):
         """The name of each parameter, with its unit ("" for none)."""
 
     def transform(self, x: Array) -> Array:
-        """From ``[..., parameter]`` in the unit box to the parameters' values, in the same shape."""
+        """Map uniform numbers to the values of the parameters.
+
+        Parameters
+        ----------
+        x : jax.Array, shape (..., parameters)
+            Numbers between 0 and 1. They are never exactly 0 or 1.
+
+        Returns
+        -------
+        jax.Array, shape (..., parameters)
+            The values, in the units that ``parameters`` states.
+        """
 
     def model(self, values: Array) -> LayeredModel:
-        """The models ``[..., layer]`` that have these values ``[..., parameter]``."""
+        """Build the layered models that have the given parameter values.
+
+        Parameters
+        ----------
+        values : jax.Array, shape (..., parameters)
+            The output of ``transform``.
+
+        Returns
+        -------
+        LayeredModel
+            Arrays that broadcast to ``[..., layer]``, in km, km/s and g/cm³. The last layer is the half-space, and its
+            thickness is ignored.
+        """
 
 
 @dataclass(frozen=True, eq=False)
 class _Held:
-    """Equal only to itself, so that code compiled for one problem never serves a prior that has changed since."""
+    """It compares by identity, so that compiled code is never reused for a prior that may have changed."""
 
     prior: Prior
     size: int
@@ -138,7 +176,7 @@ def _tried(space: _Transformed, points: np.ndarray) -> LayeredModel:
 
 
 class OwnPrior(ModelPrior):
-    """Makes a user's ``Prior`` serve each site apart."""
+    """Applies a user's ``Prior`` to each site separately."""
 
     def __init__(self, prior: Prior) -> None:
         if not isinstance(prior.parameters, Mapping) or not prior.parameters:

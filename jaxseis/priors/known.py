@@ -1,4 +1,4 @@
-"""What a user knows of the ground under unknown layers: the depths of some interfaces, and bounds on Vs or Vp."""
+"""Constraints on unknown layers: the depths of some interfaces, and bounds on Vs or Vp."""
 
 import math
 from collections.abc import Sequence
@@ -44,7 +44,7 @@ class Known(NamedTuple):
         return next((item for item in self.interfaces if item.kind == kind), None)
 
     def without_keys(self) -> "Known":
-        """The same wherever it was given."""
+        """The same constraints without the keys that gave them, so that equal constraints compare equal."""
         interfaces = (KnownInterface(item.kind, item.depth) for item in self.interfaces)
         return Known(tuple(interfaces), tuple(bound._replace(key="") for bound in self.bounds))
 

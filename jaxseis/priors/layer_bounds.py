@@ -12,7 +12,7 @@ _SUBLAYERS = 12
 
 
 def _water(layer: keys.Layer) -> Sea:
-    """What ``[model]`` gives for all layers is for the ground alone."""
+    """The keys that ``[model]`` gives for all layers do not apply to the water."""
     if other := sorted(layer.model_fields_set - {"vs", "thickness", "vp", "density"}):
         raise InputError(f"{other[0]}: a water layer can have only the keys thickness, vp and density")
     if not layer.thickness:

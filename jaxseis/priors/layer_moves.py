@@ -206,7 +206,7 @@ def _shared(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
 
 
 def _relabel(stack: Stack, inputs: ProposalInputs, span: AnyArray) -> Change:
-    """Let the interface above or below a known one take its part. If that is known too, the two trade parts."""
+    """Make the interface above or below a known interface the known one. If both are known, they swap roles."""
     u = inputs.uniform
     old, step = _at(stack.known, _whole(u[0], len(stack.known))), jnp.where(u[1] < 0.5, -1, 1)
     known = stack.known + jnp.where(stack.known == old, step, 0) - jnp.where(stack.known == old + step, step, 0)

@@ -1,4 +1,4 @@
-"""The prior of ground whose layers are unknown.
+"""The prior of a model whose layers are unknown.
 
 The number of interfaces is Poisson, and each is uniform in ln(depth). A known interface is one more, within its own
 range. Vs follows a random walk down the layers. Vp, density and Q follow from Vs through a few unknowns that the whole

@@ -9,9 +9,10 @@ from jaxseis.results.boundaries import SEDIMENT, moho_depth
 from jaxseis.results.result import Quantities
 
 _UPPERMOST_MANTLE = 20.0  # km
-# A value is pressed against an end of its range if this share of the draws lies in that share of the range.
+# A posterior is concentrated at a bound if more than _PRESSED of the draws lie in the outer _END of the range.
 _PRESSED, _END = 0.35, 0.05
-# A bedrock is not seen if Vs rises by less than this factor, between its means over this factor of depth each way.
+# A bedrock is not detected if the mean Vs below it is less than _LEAST_RISE times the mean above it. Each mean is
+# taken over a factor of _WINDOW in depth.
 _LEAST_RISE, _WINDOW = 1.35, 1.3
 _NAMES = {BEDROCK: "the bedrock", MOHO: "the Moho", INTERFACE: "the interface"}
 
@@ -59,7 +60,7 @@ def _is_unseen_bedrock(ground: LayeredModel, depth: np.ndarray) -> bool:
 
 
 def conflicts(space: Layering, known: Known, parameters: np.ndarray, ground: LayeredModel) -> list[str]:
-    """Where the posterior's draws show that the data ask for something that the prior does not allow."""
+    """Messages for the places where the posterior's draws show that the data conflict with the prior."""
     found, stack = [], space.stack(parameters)
     for item, depth, (low, high) in zip(known.interfaces, stack.known_depths, space.known, strict=True):
         if item.kind in _NAMES and (end := _pressed_end((depth - low) / (high - low))) is not None:

@@ -39,7 +39,7 @@ class LayeringSettings(NamedTuple):
     depth: Range | None = None
     counts: tuple[int, int] | None = None
     mean_count: float | None = None
-    surface: Range | None = None  # holds the top layer's Vs nine times in ten
+    surface: Range | None = None  # contains the top layer's Vs with a probability of 90 %
     step: float = 0.3
     jump: float = 1.2
     jumps: float = 0.12

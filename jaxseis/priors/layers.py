@@ -26,7 +26,7 @@ def _is_for_each(value: Any) -> bool:
 
 
 def _model_keys(columns: Mapping[str, Any]) -> dict[str, Any]:
-    """As a configuration has them: a table for each layer, and what holds for all layers beside those."""
+    """The arguments as a ``[model]`` section: a table for each layer, and the keys that apply to all layers."""
     each = {key: plain(value) for key, value in columns.items() if _is_for_each(value)}
     above = [len(each[key]) + 1 for key in _ABOVE_HALF_SPACE if key in each]
     if not (counts := [len(each["vs"])] if "vs" in each else above) or not counts[0]:
@@ -51,40 +51,67 @@ def _model_keys(columns: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Layers(ModelPrior):
-    """A prior with a given number of layers, whose searched values are uniform within their bounds.
+    """A prior with a given number of layers. Each searched parameter is uniform between its bounds.
 
-    A list has one entry for each layer, the half-space last; anything else holds for all layers. An entry is a number,
-    which is fixed, or a tuple ``(low, high)``, which is searched. Laws of depth and relations are written as in a
-    configuration. A first layer with ``vs`` 0 is water.
+    A list has one entry for each layer, from the top down to the half-space. Anything other than a list applies to all
+    layers. An entry is a number, which is fixed, or a tuple ``(low, high)``, which is searched.
+
+    An entry of ``vs``, ``vp`` or ``density`` may also be a law of depth z. It is a dict with the keys "surface",
+    "gradient" and "exponent", each a number or a pair::
+
+        surface · (1 + z / 1 m)^exponent + gradient · z
+
+    With the key "top" in place of "surface", z is measured from the top of the layer. See docs/configuration.md.
 
     Parameters
     ----------
-    thickness : list
-        In km, for the layers above the half-space.
+    thickness : list, optional
+        The thickness in km of each layer above the half-space. Each such layer needs a thickness, a depth or both.
     vs : list
-        In km/s.
-    vp
-        In km/s; or "kitsunezaki", "brocher", ``{"ratio": ...}`` or ``{"poisson": ...}``.
-    density
-        In g/cm³; or "ludwig" or "nafe-drake".
+        The S-wave velocity of each layer in km/s. A first layer with a Vs of 0 is water.
+    vp : list, float, tuple, str or dict
+        The P-wave velocity in km/s. It may instead follow Vs, by "kitsunezaki", "brocher", ``{"ratio": ...}`` or
+        ``{"poisson": ...}``. It is required unless ``poisson`` is given.
+    density : list, float, tuple, str or dict
+        The density in g/cm³. It may instead be "ludwig" (from Vs) or "nafe-drake" (from Vp).
     depth : list, optional
-        Of each layer's base, in km, instead of its thickness or besides it. None leaves one out.
-    poisson, q, qp, qs, sublayers : optional
-        As in a configuration. Without Q the layers are elastic.
-    xi : optional
-        The radial anisotropy (Vsh/Vsv)², with ``vs`` as Vsv. Without it, or for None, a layer is isotropic.
-    increasing : bool or int
-        Whether Vs may not fall with depth; or the number of the layer, from 1, below which it may not.
-    shared : list of str
-        The parameters that have one value for all sites, such as "vs" or "thickness.2".
+        The depth in km of the base of each layer above the half-space. Use None for a layer that has only a thickness.
+    poisson : list, float or tuple, optional
+        Poisson's ratio. Alone, it determines Vp. Together with ``vp``, it limits Vp/Vs. Ratios are searched uniformly
+        in ln(Vp/Vs).
+    q : list, float, tuple or dict, optional
+        The quality factor of both P and S waves. For all layers together, ``{"a": ..., "b": ...}`` is the law Q =
+        (V/a)·f^b with V in m/s. Without any Q, the layers are elastic.
+    qp, qs : list, float or tuple, optional
+        The quality factor of P waves or of S waves alone.
+    sublayers : list or int, optional
+        The number of uniform sublayers that approximate a law of depth. The default is 12.
+    xi : list, float or tuple, optional
+        The radial anisotropy (Vsh/Vsv)², from 0.4 to 2.5. ``vs`` is then Vsv. By default, a layer is isotropic.
+    increasing : bool or int, default False
+        True means that Vs may not decrease with depth. A layer number, counted from 1, applies this rule from that
+        layer down.
+    shared : list of str, optional
+        The parameters that have the same value at all sites, such as "vs" or "thickness.2".
     sites : dict, optional
-        What single sites replace, as under ``[sites]``.
+        The bounds of single sites, as in ``{"B12": {"bedrock": 0.04, "layers": [{}, {"vs": (0.3, 0.4)}]}}``.
+
+    Raises
+    ------
+    InputError
+        If the lists have different numbers of layers, or a value is not possible.
 
     Examples
     --------
     >>> import jaxseis as js
     >>> js.Layers(thickness=[(0.1, 1)], vs=[(0.3, 0.8), 3.0], vp="kitsunezaki", density=[1.8, 2.5])
     <Layers: 2 layers; searched: vs.1, thickness.1>
+
+    Sediment whose Vs is a power of depth, on bedrock:
+
+    >>> sediment = {"surface": (0.1, 0.2), "exponent": (0.1, 0.4)}
+    >>> js.Layers(thickness=[(0.02, 0.2)], vs=[sediment, 1.8], vp="kitsunezaki", density="ludwig")
+    <Layers: 2 layers; searched: vs.1, vs_exponent.1, thickness.1>
     """
 
     def __init__(

@@ -95,7 +95,7 @@ class SitePrior(ABC):
 
     @abstractmethod
     def identity(self) -> Any:
-        """A tree of all that decides this prior, by which a checkpoint recognises it."""
+        """A tree of everything that defines this prior. A checkpoint uses it to recognise the prior."""
 
     @abstractmethod
     def statement(self, units: Units) -> list[str]:
@@ -148,7 +148,7 @@ class SitePrior(ABC):
         return False
 
     def drilled(self) -> np.ndarray:
-        """Which of the parameters a borehole holds."""
+        """Which of the parameters are fixed by a borehole."""
         return np.zeros(len(self.parameters), bool)
 
     def trading_speeds(self) -> list[Parameter]:
@@ -168,11 +168,11 @@ class SitePrior(ABC):
         return {}
 
     def conflicts(self, parameters: np.ndarray) -> list[str]:
-        """Where these draws of a posterior show that the data ask for what the prior does not allow."""
+        """Messages for the places where these draws of a posterior show that the data conflict with the prior."""
         return []
 
     def constraints(self) -> Table:
-        """What the user knows of the ground, for the figures."""
+        """The user's constraints, for the figures."""
         return {}
 
     def depth_range(self) -> Range | None:
@@ -187,4 +187,4 @@ class ModelPrior(ABC):
 
     @abstractmethod
     def for_sites(self, data: Mapping[str, Sequence[DataSet]]) -> list[SitePrior]:
-        """A prior for each site. Whatever cannot hold is refused here."""
+        """A prior for each site. Raises ``InputError`` for anything that is inconsistent with the data."""

@@ -103,7 +103,7 @@ def _settings(model: keys.UnknownModel) -> LayeringSettings:
 
 
 def _crustal_sites(data: Mapping[str, Sequence[DataSet]]) -> set[str]:
-    """A large survey follows most of its sites, so that one network serves them all."""
+    """The sites that get a crust. In a large survey all follow the majority, so that one network serves them all."""
     found = {name for name, curves in data.items() if senses_moho(curves)}
     if len(data) < LARGE_SURVEY:
         return found
@@ -140,37 +140,56 @@ def _check_depths(settings: LayeringSettings, name: str, curves: Sequence[DataSe
 class UnknownLayers(ModelPrior):
     """A prior for the sampler in which the number of layers, their depths and their Vs are all unknown.
 
-    Whatever is left out follows from the wavelengths of each site's data, or is typical of soil and rock.
-    docs/sampling.md gives the defaults.
+    The number of interfaces has a Poisson distribution, and each interface is uniformly distributed in ln(depth). From
+    one layer to the next, Vs follows a random walk in::
+
+        w = ln((Vs − lower bound) / (upper bound − Vs))
+
+    Each step of w is a decrease, a small increase or a large increase, with a half-normal size. Vp, density and Q
+    follow from Vs, with a few parameters for the whole site.
+
+    Every argument is optional. The defaults follow from the wavelengths of each site's data, or are typical of soil and
+    rock. See docs/sampling.md and docs/configuration.md.
 
     Parameters
     ----------
-    vs, surface : (low, high), optional
-        In km/s: the bounds of Vs, and the range that holds the top layer's Vs nine times in ten.
+    vs : (low, high), optional
+        The lower and upper bound of Vs in km/s. The default is (0.03, 5).
     depth : (low, high), optional
-        Where interfaces may lie, in km.
+        The range of the interface depths in km. The default follows from the wavelengths.
     count : (low, high), optional
-        The number of layers, with the half-space.
-    increasing : bool
-        Whether Vs may not fall with depth.
+        The range of the number of layers, including the half-space. The default is (2, 16), and the limit is 40.
+    surface : (low, high), optional
+        The range in km/s that contains the Vs of the top layer with a probability of 90 %. The default follows from the
+        velocity at the shortest wavelength.
+    increasing : bool, default False
+        True means that Vs may not decrease with depth.
     known : list of dict, optional
-        Constraints, in km and km/s: ``{"bedrock": (low, high)}``, and likewise ``"interface"`` and ``"moho"``; or
-        ``{"depth": (top, bottom), "vs": (low, high)}``, and likewise ``"vp"``. See docs/known.md.
+        Constraints in km and km/s. ``{"bedrock": (low, high)}`` gives the depth of an interface, as do the keys
+        "interface" and "moho". ``{"depth": (top, bottom), "vs": (low, high)}`` bounds Vs at those depths, and "vp"
+        bounds Vp. See docs/known.md.
     sites : dict, optional
-        What is known of single sites, as in ``{"A": {"known": [...]}}``.
+        The constraints of single sites, as in ``{"B12": {"known": [{"bedrock": 0.04}]}}``.
     crust : bool, optional
-        Whether there is a crust on a mantle, with an explicit Moho. By default there is, if the data sense that deep.
-    xi : (low, high), optional
-        Radial anisotropy, (Vsh/Vsv)². A crust and a mantle each get their own value within this range.
+        Whether the model has a crust above a mantle, with an explicit Moho. By default it has, if the data are
+        sensitive to that depth.
+    xi : float or (low, high), optional
+        The radial anisotropy (Vsh/Vsv)². A crust and a mantle each have their own parameter in this range. By default,
+        the layers are isotropic.
     **more
-        The other keys of ``[model]``: ``mean_count``, ``step``, ``jump``, ``jumps``, ``reversals``, ``water_depth``,
-        ``water_table``, ``dry_ratio``, ``rock_ratio``, ``mantle_ratio``, ``mantle_xi``, ``vp``, ``poisson``,
-        ``density`` and ``q``.
+        The other keys of ``[model]`` for unknown layers, in km and km/s. ``mean_count``, ``step``, ``jump``, ``jumps``
+        and ``reversals`` control the layers and Vs. ``water_table``, ``dry_ratio``, ``rock_ratio``, ``mantle_ratio``,
+        ``vp`` and ``poisson`` control Vp. The rest are ``density``, ``q``, ``mantle_xi`` and ``water_depth``.
+
+    Raises
+    ------
+    InputError
+        If a key is unknown, a value is not possible, or the constraints contradict each other.
 
     Examples
     --------
     >>> import jaxseis as js
-    >>> js.UnknownLayers(depth=(0.001, 0.06), count=(2, 10))
+    >>> js.UnknownLayers(depth=(0.001, 0.06), count=(2, 10), known=[{"bedrock": (0.03, 0.04)}])
     <UnknownLayers: 2 to 10 layers>
     """
 
