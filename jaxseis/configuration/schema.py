@@ -31,7 +31,7 @@ class Document(Section):
     title: str | None = None
     """The title of the report. Default: The name of the configuration file"""
     project: Annotated[dict[str, str], PlainValidator(_project)] = {}
-    """A table of [details for the report](report.md#the-projects-details), such as `client` and `job_number`. Each
+    """A table of [details for the report](report.md#project-details), such as `client` and `job_number`. Each
     value is text, a whole number or a date."""
     units: Literal["km", "m"] = "km"
     """With `"m"`, lengths and velocities are in m and m/s in the configuration, the result tables and the figures.
@@ -59,8 +59,8 @@ class Curves(Document, LayeredSettings):
     data: Annotated[list[AnyEntry], Field(min_length=1)]
     """The [data sets](#data). Write one `[[data]]` table for each."""
     reference: Annotated[str | dict[str, str] | None, PlainValidator(_reference)] = None
-    """The file of [a log or model](masw.md#a-boreholes-log) that is drawn over a 1D result, but is not fitted. With
-    many sites, give a table such as `{ S1 = "log.csv" }`."""
+    """The file of [a log or model](masw.md#comparing-with-a-borehole-log) that is drawn over a 1D result, but is not
+    fitted. With many sites, give a table such as `{ S1 = "log.csv" }`."""
 
 
 class Layered(Curves):

@@ -69,5 +69,5 @@ class NoisePrior(Section):
     tail: Annotated[float, PlainValidator(_tail)] = 6.0
     """The degrees of freedom of the Student t distribution of the errors (2.5 to 100), or `"gaussian"`."""
     theory: Annotated[float, Field(ge=0, le=10)] = 1.0
-    """A factor on the [modelling (theory) error](sampling.md#theory-error). Give 0 for data that were calculated from
-    flat layers."""
+    """A factor on the [modelling (theory) error](posterior-method.md#modelling-error). Give 0 for data that were
+    calculated from flat layers."""

@@ -114,7 +114,7 @@ class Material(Section):
 class Layer(Material):
     vs: Speed
     """The S-wave velocity in km/s, as a value or a law of depth. In the first layer, 0 means
-    [water](water-and-mantle.md#water)."""
+    [water](water-and-mantle.md#sites-under-water)."""
     thickness: Annotated[Range, ranged(0, length=True, closed=True)] | None = None
     """The thickness in km, as a value. Every layer above the half-space needs `thickness`, `depth` or both."""
     depth: Annotated[Range, ranged(0, length=True)] | None = None
@@ -298,7 +298,8 @@ class UnknownModel(Section):
     shared: list[str] = []
     """It must be empty, because sites can share parameters only if the layers are given."""
     water_depth: Annotated[Range, ranged(0, length=True)] | None = None
-    """The depth of the [water above the site](water-and-mantle.md#water) in km, as a value. All soil is then saturated.
+    """The depth of the [water above the site](water-and-mantle.md#sites-under-water) in km, as a value. All soil is
+    then saturated.
     Default: No water"""
     water_table: Annotated[Range, ranged(0, length=True, closed=True)] | None = None
     """The depth of the water table in km, as a value. Below it, 1.45 km/s is added in quadrature to the Vp of soil.

@@ -31,7 +31,7 @@ class SamplerSettings(Section):
     """The number of temperatures in parallel tempering. Increase it if independent groups of chains disagree.
     Default: `12`; `16` if the data include a time series"""
     accuracy: Literal["approximate", "standard", "precise"] = "approximate"
-    """The [accuracy of the forward model](sampling.md#accuracy) in the chains."""
+    """The [accuracy of the forward model](posterior-method.md#accuracy-of-the-forward-model) in the chains."""
     simulations: Annotated[int, Field(ge=2000, le=4_000_000)] | None = None
     """Amortised inference: the number of simulations in the training set.
     Default: From 80,000 for expensive data to 300,000 for cheap data"""
@@ -77,7 +77,7 @@ class SearchSettings(Section):
     """The floating-point precision of the search and of the sampler. The polish and the reported best misfits always
     use float64."""
     accuracy: Literal["standard", "precise"] = "standard"
-    """The [accuracy of the forward model](sampling.md#accuracy) in the search."""
+    """The [accuracy of the forward model](posterior-method.md#accuracy-of-the-forward-model) in the search."""
     crossover: Share | None = None
     """The probability of crossover. Only for `"ga"` and `"hgsa"`. Default: `0.7`"""
     mutation: Share | None = None

@@ -250,7 +250,7 @@ LINE = {"x": [0.2, 0.5], "frequency": [1], "hv": [[2], [3]]}
         (js.Layers, SOIL | {"vs": [(100, 300), 500]}, r"layers\[1\].vs: 300 km/s .* lengths are in km"),
         (js.Layers, SOIL | {"density": [1.6, 1.8, 2.2]}, "density has 3 entries, but 2 are needed"),
         (js.Layers, SOIL | {"thickness": [0.01, 0.02]}, "the last layer is the half-space"),
-        (js.Layers, SOIL | {"vp": None}, "no vp"),
+        (js.Layers, SOIL | {"vp": None}, "vp is missing"),
         (js.UnknownLayers, {"revresals": 0.1}, "did you mean 'reversals'"),
         (js.BasinInterface, {"basin": SECTION, "searched": {"vs": (0.3, 0.5)}}, 'such as "sediment.vs"'),
     ],

@@ -123,7 +123,7 @@ def test_the_way_of_measuring_comes_from_the_file_or_a_key(tmp_path, text, log, 
     [
         (PLAIN, 'horizontals = "quadratic" and smoothing = "none"'),
         (GEOPSY, 'horizontals = "quadratic" and smoothing = "none"'),
-        (HVSRPY % ("savitzky_and_golay", 9, "geometric_mean"), 'takes smoothing = "none"'),
+        (HVSRPY % ("savitzky_and_golay", 9, "geometric_mean"), 'assumes smoothing = "none"'),
     ],
     ids=["plain", "no log", "another window"],
 )
