@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and the one warning that doubtful input gives."""
+"""The error for input that cannot be used, and the warning for input that should be checked."""
 
 import re
 import warnings
@@ -7,11 +7,39 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the file, the place and the cause."""
+    """The error that jaxseis raises for input that it cannot use.
+
+    The message names the file, the place in the file and the cause. This is a subclass of ``ValueError``. The
+    commands print the message and exit with the status 2.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> model = js.LayeredModel(thickness=[0.3, 0], vp=[1.8, 3.5], vs=[0.6, 2.0], density=[1.8, 2.3])
+    >>> try:
+    ...     js.phase_velocity(model, periods=[1.0, -2.0])
+    ... except js.InputError as error:
+    ...     print(error)
+    periods[1] is -2.0; it must be positive
+    """
 
 
 class InputWarning(UserWarning):
-    """Input that was used, but that the user should look at: rows left out, traces aligned, and the like."""
+    """The warning that jaxseis gives for input that it used, but that you should check.
+
+    For example, it reports rows of a table that were skipped, or traces that were reversed. This is a subclass of
+    ``UserWarning``, so Python's ``warnings`` module can hide it or turn it into an error.
+
+    Examples
+    --------
+    Treat doubtful input as an error:
+
+    >>> import warnings
+    >>> import jaxseis as js
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", js.InputWarning)
+    ...     curve = js.Dispersion(frequency=[5, 10, 20], velocity=[0.35, 0.24, 0.18], sigma=0.01)
+    """
 
 
 def warn(message: str) -> None:
@@ -20,7 +48,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def located(where: object) -> Iterator[None]:
-    """Put a file or a place in front of any refusal that does not already start with it."""
+    """Prefix the message of any ``InputError`` with a file or a place, unless it already starts with it."""
     try:
         yield
     except InputError as error:
@@ -33,7 +61,7 @@ def located(where: object) -> Iterator[None]:
 def noted(notes: list[str], *, even_if_refused: bool = False) -> Iterator[None]:
     """Collect the text of each ``InputWarning`` in ``notes``. Every warning is still given, once, when the block ends.
 
-    A refusal stands alone, unless the warnings before it may explain it.
+    If the block raises an error, the warnings are dropped. Set ``even_if_refused`` if they may explain the error.
     """
     caught: list[warnings.WarningMessage] = []
     given = even_if_refused
@@ -59,7 +87,7 @@ def listed(names: Iterable[str], most: int = 8) -> str:
 
 
 def grouped(messages: Iterable[str]) -> list[str]:
-    """Four or more that differ only in their site or file and in their figures become one, which quotes the first."""
+    """Merge four or more messages that differ only in their site or file and their numbers. The first one is quoted."""
     groups: dict[str, list[str]] = {}
     for message in messages:
         *places, cause = message.split(": ")

@@ -22,28 +22,43 @@ XI_LIMITS = Range(0.4, 2.5)
 
 
 class LayeredModel(NamedTuple, Generic[Field]):
-    """Flat layers over a half-space; a JAX pytree.
+    """A model of flat, homogeneous layers over a half-space, or a population of such models.
 
-    Each field is an array ``[..., layer]`` whose leading axes, which broadcast, are a population of models. In
-    annotations, ``LayeredModel[jax.Array]`` or ``LayeredModel[np.ndarray]`` states the type of the fields.
+    Each field is an array with the shape ``[..., layer]``, from the top layer to the half-space. Any leading axes are
+    a population of models, and they broadcast between the fields.
+
+    The model is a named tuple and a JAX pytree. So ``_replace`` returns a changed copy, and ``jax.grad`` or
+    ``jax.jacfwd`` can differentiate a forward function with respect to it. In type annotations,
+    ``LayeredModel[jax.Array]`` or ``LayeredModel[np.ndarray]`` states the type of the fields.
+
+    All forward functions accept a population, which is much faster than a loop over models. They work under
+    ``jax.jit`` and ``jax.vmap``. They compute in the dtype of the model; float64 needs the JAX option
+    ``jax_enable_x64``.
 
     Parameters
     ----------
     thickness : array_like
-        In km. The last layer is the half-space, and its thickness is ignored.
-    vp, vs : array_like
-        P and S velocity in km/s. A top layer with ``vs`` 0 is water: all motion is then that of the seafloor.
+        The layer thicknesses, in km. The last layer is the half-space, and its thickness is ignored.
+    vp : array_like
+        The P-wave velocities, in km/s.
+    vs : array_like
+        The S-wave velocities, in km/s. A top layer with ``vs`` 0 is water. The forward functions then give the
+        motion of the seafloor.
     density : array_like
-        In g/cm³.
-    qp, qs, q_exponent : array_like, optional
-        Quality factors at 1 Hz (None is elastic), and the exponent in Q(f) = Q·f^``q_exponent`` (None is constant Q).
+        The densities, in g/cm³.
+    qp, qs : array_like, optional
+        The quality factors of P and S waves at 1 Hz. By default the layers are elastic.
+    q_exponent : array_like, optional
+        The exponent b in Q(f) = Q(1 Hz)·f^b, with f in Hz. By default Q does not depend on frequency.
 
     Examples
     --------
+    >>> import numpy as np
     >>> import jaxseis as js
     >>> model = js.LayeredModel(thickness=[0.3, 0], vp=[1.8, 3.5], vs=[0.6, 2.0], density=[1.8, 2.3])
-    >>> model._replace(qs=[20, 200]).qs
-    [20, 200]
+    >>> population = model._replace(vs=np.linspace(0.9, 1.1, 100)[:, None] * model.vs)
+    >>> js.phase_velocity(population, periods=[0.5, 1.0, 3.0]).shape
+    (100, 3)
     """
 
     thickness: Field

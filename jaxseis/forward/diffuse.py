@@ -225,24 +225,35 @@ def diffuse_powers(model: LayeredModel, frequencies: ArrayLike, points: int = PO
 
 
 def diffuse_hv(model: LayeredModel, frequencies: ArrayLike, *, points: int = POINTS) -> Array:
-    """H/V of a diffuse wavefield at the surface, √(Im G₁₁ / Im G₃₃) (Sánchez-Sesma et al. 2011).
+    """Compute the H/V spectral ratio of a diffuse wavefield at the surface of a layered model.
 
-    It includes all Rayleigh and Love modes and the body waves, and has no poles. It is for one horizontal component,
-    as ``hv`` gives with ``horizontals="quadratic"``; some codes sum the two, which is √2 times as much.
+    The ratio follows from the Green's function G with the source and the receiver at the same point
+    (Sánchez-Sesma et al. 2011)::
+
+        H/V = √(Im G₁₁ / Im G₃₃)
+
+    Index 1 is horizontal and index 3 is vertical. The result includes all Rayleigh and Love modes and the body waves,
+    and it is finite at all frequencies.
+
+    The ratio is for one horizontal component, which matches ``hv`` with ``horizontals="quadratic"``. Some other
+    programs add the powers of both horizontal components, which gives a ratio that is √2 times as large.
 
     Parameters
     ----------
     model : LayeredModel
-        One model or a population. Q is ignored. Under water, a top layer with Vs 0, H/V is that of the seafloor.
+        One model, or a population with the shape ``[..., layer]``. Q is ignored. Under water (a
+        top layer with Vs 0), the ratio is computed at the seafloor.
     frequencies : array_like
-        In Hz.
-    points : int
-        Quadrature points. More narrow the rare bands, under very soft layers on rock, where the error is over 1 %.
+        The frequencies, in Hz. They must be positive.
+    points : int, default 48
+        The number of quadrature points in the slowness integral, from 16 to 4096. For very soft layers on rock, the
+        error can exceed 1 % in narrow frequency bands. More points make these bands narrower.
 
     Returns
     -------
-    Array
-        ``[..., frequency]``. NaN for a model with an impossible layer, or with a fluid other than water on top.
+    jax.Array
+        The ratio, with the shape ``[..., frequency]``. It is NaN for a model with a physically impossible layer, or
+        with a fluid layer other than water on top.
 
     Examples
     --------

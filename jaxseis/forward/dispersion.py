@@ -188,32 +188,48 @@ def phase_velocity(
     spherical: bool = False,
     xi: ArrayLike | None = None,
 ) -> Array:
-    """Phase velocity of Rayleigh or Love waves.
+    """Compute the phase velocity of Rayleigh or Love waves in a layered model.
 
-    It is a root c of the dispersion determinant F(ω, c) (Dunkin 1965). The mode is found by counting the modes slower
-    than a trial velocity (Wittrick and Williams 1971), so there is no search step to choose.
+    The phase velocity c of a mode is a root of the dispersion equation::
+
+        F(ω, c) = 0,    ω = 2π / period
+
+    F vanishes when a wave that decays into the half-space leaves the surface free of traction. It is computed with
+    layer matrices, in the compound form of Dunkin (1965) for Rayleigh waves. Each mode is isolated by counting the
+    modes that are slower than a trial velocity (Wittrick and Williams 1971), so there is no search step to choose.
+
+    The function can be differentiated with respect to the model. A missing root has zero derivative; mask it with
+    ``jnp.where`` or ``jnp.nansum``.
 
     Parameters
     ----------
     model : LayeredModel
-        One model, or a population on the leading axes. Q is ignored. Under water, a top layer with Vs 0, Rayleigh
-        mode 0 becomes the Scholte wave.
+        One model, or a population with the shape ``[..., layer]``. Q is ignored. Under water (a top
+        layer with Vs 0), the fundamental Rayleigh mode becomes the Scholte wave at short periods.
     periods : array_like
-        In s, in any order.
-    wave : {"rayleigh", "love"}
-    mode : int or sequence of int
-        0 is the fundamental mode.
-    spherical : bool
-        Treat the layers as shells of the Earth. The half-space may then be its fluid core, with a Vs of 0.001.
+        The periods in s, in any order. They must be positive.
+    wave : {"rayleigh", "love"}, default "rayleigh"
+        The wave type.
+    mode : int or sequence of int, default 0
+        The mode number. 0 is the fundamental mode, and 1 is the first higher mode.
+    spherical : bool, default False
+        Treat the layers as spherical shells, by the Earth-flattening transformation of Schwab and Knopoff (1972).
+        The half-space may then be the fluid outer core, with a Vs of 0.001 km/s.
     xi : float or array_like, optional
-        The radial anisotropy (Vsh/Vsv)², ``[..., layer]`` or one value for all layers. The model's ``vs`` is then Vsv.
-        It changes Love waves only, since P waves stay isotropic. A value for water is ignored.
+        The radial anisotropy (Vsh/Vsv)², as one value or with the shape ``[..., layer]``. The ``vs`` of the model is
+        then Vsv. It affects only Love waves, and a value for water is ignored. By default the model is isotropic.
 
     Returns
     -------
-    Array
-        Velocity in km/s, ``[..., period]``, or ``[..., mode, period]`` for a sequence of modes. NaN where the mode is
-        not trapped, and for a model with an impossible layer or with a fluid other than the water and the core.
+    jax.Array
+        The phase velocity in km/s. Its shape is ``[..., period]``, or ``[..., mode, period]`` for a sequence of modes.
+        It is NaN where the mode is not trapped in the layers. It is also NaN for a model with a physically impossible
+        layer, or with a fluid layer other than the water and the core.
+
+    Raises
+    ------
+    InputError
+        If a period is not positive, if ``wave`` or ``mode`` is invalid, or if the shapes of the model disagree.
 
     Examples
     --------
@@ -236,19 +252,39 @@ def group_velocity(
     spherical: bool = False,
     xi: ArrayLike | None = None,
 ) -> Array:
-    """Group velocity of Rayleigh or Love waves.
+    """Compute the group velocity of Rayleigh or Love waves in a layered model.
 
-    U = c / (1 − (ω/c)·dc/dω), where dc/dω comes from the exact derivatives of the dispersion determinant.
+    The group velocity U follows from the phase velocity c and the angular frequency ω::
+
+        U = dω/dk = c / (1 − (ω/c)·dc/dω),    dc/dω = −(∂F/∂ω) / (∂F/∂c)
+
+    F is the dispersion function of ``phase_velocity`` (Dunkin 1965). Its derivatives are exact, and not finite
+    differences.
 
     Parameters
     ----------
-    model, periods, wave, mode, spherical, xi
-        As for ``phase_velocity``; periods are in s.
+    model : LayeredModel
+        One model, or a population with the shape ``[..., layer]``. Q is ignored. Under water (a top
+        layer with Vs 0), the fundamental Rayleigh mode becomes the Scholte wave at short periods.
+    periods : array_like
+        The periods in s, in any order. They must be positive.
+    wave : {"rayleigh", "love"}, default "rayleigh"
+        The wave type.
+    mode : int or sequence of int, default 0
+        The mode number. 0 is the fundamental mode, and 1 is the first higher mode.
+    spherical : bool, default False
+        Treat the layers as spherical shells, by the Earth-flattening transformation of Schwab and Knopoff (1972).
+        The half-space may then be the fluid outer core, with a Vs of 0.001 km/s.
+    xi : float or array_like, optional
+        The radial anisotropy (Vsh/Vsv)², as one value or with the shape ``[..., layer]``. The ``vs`` of the model is
+        then Vsv. It affects only Love waves, and a value for water is ignored. By default the model is isotropic.
 
     Returns
     -------
-    Array
-        Velocity in km/s, with the shape and the NaNs of ``phase_velocity``.
+    jax.Array
+        The group velocity in km/s. Its shape is ``[..., period]``, or ``[..., mode, period]`` for a sequence of modes.
+        It is NaN where the mode is not trapped in the layers. It is also NaN for a model with a physically impossible
+        layer, or with a fluid layer other than the water and the core.
 
     Examples
     --------

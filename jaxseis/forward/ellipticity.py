@@ -46,19 +46,30 @@ def _ratio(wave: str, unroll: bool, model: LayeredModel[Array], omega: Array, mo
 
 
 def ellipticity(model: LayeredModel, periods: ArrayLike, mode: Modes = 0) -> Array:
-    """Ellipticity of Rayleigh waves: a mode's horizontal over its vertical amplitude, at the surface or the seafloor.
+    """Compute the ellipticity of Rayleigh waves at the surface, or at the seafloor under water.
 
-    The motion comes from the layer matrices of Haskell (1962), at the mode's phase velocity.
+    The ellipticity is the ratio of the horizontal amplitude u to the vertical amplitude w of a mode::
+
+        H/V = u(0) / w(0)
+
+    The amplitudes are computed with the layer matrices of Haskell (1962), at the phase velocity of the mode. The
+    ratio is infinite where the vertical motion vanishes.
 
     Parameters
     ----------
-    model, periods, mode
-        As for ``phase_velocity``; periods are in s.
+    model : LayeredModel
+        One model, or a population with the shape ``[..., layer]``. Q is ignored. Under water (a top
+        layer with Vs 0), the fundamental Rayleigh mode becomes the Scholte wave at short periods.
+    periods : array_like
+        The periods in s, in any order. They must be positive.
+    mode : int or sequence of int, default 0
+        The mode number. 0 is the fundamental mode, and 1 is the first higher mode.
 
     Returns
     -------
-    Array
-        Signed H/V, positive for retrograde motion, with the shape and the NaNs of ``phase_velocity``.
+    jax.Array
+        The signed ratio, which is positive for retrograde motion and negative for prograde motion. It has the same
+        shape and the same NaN values as the result of ``phase_velocity``.
 
     Examples
     --------

@@ -30,21 +30,35 @@ def _responses(wave: str, unroll: bool, model: LayeredModel[Array], omega: Array
 
 
 def medium_response(model: LayeredModel, periods: ArrayLike, wave: str = "rayleigh", mode: Modes = 0) -> MediumResponse:
-    """How strongly a force at the surface excites a mode: the medium response A of Harkrider (1964).
+    """Compute the medium response, which measures how strongly a force at the surface excites a mode.
 
-    A = u(0)² / (2·c·U·∫ρ|u|² dz), where u is the mode's displacement, and c and U are its phase and group velocity.
-    A unit vertical force gives a vertical motion of amplitude (A/2)·|H₀(kr)| at a distance r.
+    The medium response A of Harkrider (1964) is::
+
+        A = u(0)² / (2·c·U·∫ρ·|u|² dz)
+
+    Here u(z) is the displacement of the mode, ρ is the density, and c and U are the phase and group velocity. A unit
+    vertical force gives a vertical displacement of amplitude (A/2)·abs(H₀(kr)) at a distance r, where H₀ is the
+    Hankel function and k is the wavenumber.
 
     Parameters
     ----------
-    model, periods, wave, mode
-        As for ``phase_velocity``; periods are in s.
+    model : LayeredModel
+        One model, or a population with the shape ``[..., layer]``. Q is ignored. Under water (a top
+        layer with Vs 0), the fundamental Rayleigh mode becomes the Scholte wave at short periods.
+    periods : array_like
+        The periods in s, in any order. They must be positive.
+    wave : {"rayleigh", "love"}, default "rayleigh"
+        The wave type.
+    mode : int or sequence of int, default 0
+        The mode number. 0 is the fundamental mode, and 1 is the first higher mode.
 
     Returns
     -------
-    horizontal, vertical : Array
-        A in 1/(GPa·km), which is 10⁻¹² m/N, for a force and a motion that are both horizontal or both vertical. Each
-        has the shape and the NaNs of ``phase_velocity``. ``vertical`` is 0 for Love waves.
+    horizontal : jax.Array
+        A for a horizontal force and horizontal motion, in 1/(GPa·km), which is 10⁻¹² m/N. It has the same shape and
+        the same NaN values as the result of ``phase_velocity``.
+    vertical : jax.Array
+        A for a vertical force and vertical motion, with the same unit and shape. It is 0 for Love waves.
 
     Examples
     --------
@@ -66,23 +80,33 @@ def _effective_velocity(wave: str, model: LayeredModel[Array], periods: Array, a
 
 
 def effective_velocity(model: LayeredModel, periods: ArrayLike, aperture: ArrayLike, wave: str = "rayleigh") -> Array:
-    """The apparent phase velocity that an array measures when all modes travel together.
+    """Compute the effective (apparent) phase velocity that an array measures when several modes are superposed.
 
-    It is ω/k at the peak of the beam Σ Pₘ·exp(−(k − kₘ)²·L²/12), where L is the aperture. Mode m has the wavenumber
-    kₘ and the power Pₘ ∝ cₘ·Aₘ², with A its ``medium_response`` (Tokimatsu et al. 1992). A long array follows the
-    strongest mode, and jumps when another becomes stronger. A short one reads the modes' mean wavenumber.
+    The effective velocity is ω/k at the peak of the beam power B::
+
+        B(k) = Σ Pₘ·exp(−(k − kₘ)²·L²/12),    Pₘ ∝ cₘ·Aₘ²
+
+    L is the aperture. Mode m has the wavenumber kₘ, the phase velocity cₘ and the ``medium_response`` Aₘ. Its power
+    Pₘ follows Tokimatsu et al. (1992), and the Gaussian approximates the main lobe of a linear array. A long array
+    measures the strongest mode, so its curve jumps where another mode becomes stronger. A short array measures the
+    mean wavenumber of the modes. The sum includes the 32 strongest of the first 512 modes.
 
     Parameters
     ----------
-    model, periods, wave
-        As for ``phase_velocity``; periods are in s. Rayleigh waves are taken on the vertical component.
+    model : LayeredModel
+        One model, or a population with the shape ``[..., layer]``. Q is ignored. Under water (a top
+        layer with Vs 0), the fundamental Rayleigh mode becomes the Scholte wave at short periods.
+    periods : array_like
+        The periods in s, in any order. They must be positive.
     aperture : float or array_like
-        The length of the array in km: one value, or one for each period.
+        The length of the array, in km. Give one value, or one for each period.
+    wave : {"rayleigh", "love"}, default "rayleigh"
+        The wave type. Rayleigh waves are measured on the vertical component.
 
     Returns
     -------
-    Array
-        Velocity in km/s, ``[..., period]``, from the 32 strongest of the first 512 modes. NaN if no mode is trapped.
+    jax.Array
+        The velocity in km/s, with the shape ``[..., period]``. It is NaN where no mode is trapped in the layers.
 
     Examples
     --------
@@ -107,22 +131,29 @@ def _spac_coefficients(model: LayeredModel[Array], frequencies: Array, distances
 
 
 def spac_coefficients(model: LayeredModel, frequencies: ArrayLike, distances: ArrayLike) -> Array:
-    """Spatial autocorrelation (SPAC) coefficients of the vertical component, with all Rayleigh modes.
+    """Compute the spatial autocorrelation (SPAC) coefficients of the vertical component, with all Rayleigh modes.
 
-    The coefficient at a distance r is Σ Pₘ·J₀(kₘ·r) / Σ Pₘ (Aki 1957; Ikeda et al. 2012). Mode m has the wavenumber
-    kₘ and the power Pₘ ∝ cₘ·Aₘ², with A its vertical ``medium_response``.
+    The coefficient ρ for two sensors at a distance r is (Aki 1957; Ikeda et al. 2012)::
+
+        ρ(r) = Σ Pₘ·J₀(kₘ·r) / Σ Pₘ,    Pₘ ∝ cₘ·Aₘ²
+
+    J₀ is the Bessel function. Mode m has the wavenumber kₘ, the phase velocity cₘ and the vertical
+    ``medium_response`` Aₘ. The sums include the 32 strongest of the first 512 modes.
 
     Parameters
     ----------
     model : LayeredModel
-        One model or a population, as for ``phase_velocity``.
-    frequencies, distances : array_like
-        Frequencies in Hz, and distances between sensors in km. All must be positive.
+        One model, or a population with the shape ``[..., layer]``. Q is ignored.
+    frequencies : array_like
+        The frequencies, in Hz. They must be positive.
+    distances : array_like
+        The distances between the sensors, in km. They must be positive.
 
     Returns
     -------
-    Array
-        ``[..., frequency, distance]``, from the 32 strongest of the first 512 modes. NaN if no mode is trapped.
+    jax.Array
+        The dimensionless coefficients, with the shape ``[..., frequency, distance]``. They are NaN where no mode is
+        trapped in the layers.
 
     Examples
     --------

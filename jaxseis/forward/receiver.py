@@ -133,37 +133,52 @@ def receiver_function(
     rotation: str = "zr",
     surface: tuple[float, float] | None = None,
 ) -> Array:
-    """Receiver function: by default, the radial over the vertical motion under a plane P wave.
+    """Compute the receiver function of a layered model for an incident plane P or S wave.
 
-    It is the inverse Fourier transform of the filtered R(ω)/Z(ω) (Haskell 1962; Langston 1979). The transform period
-    grows until each model's reverberations have died away. Z is up, and R is away from the source.
+    By default it is the radial motion R deconvolved by the vertical motion Z, for a P wave (Langston 1979)::
+
+        r(t) = ∫ G(ω)·R(ω)/Z(ω)·exp(iωt) dω / ∫ G(ω) dω
+
+    G is the filter. R and Z are computed with the layer matrices of Haskell (1962). Z is positive upwards, and R is
+    positive away from the source. The length of the transform is increased until the reverberations of each model
+    have decayed, so they do not wrap around.
 
     Parameters
     ----------
     model : LayeredModel
-        One model or a population. Under water, a top layer with Vs 0, the motion is the seafloor's.
+        One model, or a population with the shape ``[..., layer]``. Damping comes from ``qp``,
+        ``qs`` and ``q_exponent``. Under water (a top layer with Vs 0), the motion is computed at the seafloor.
     times : array_like
-        In s; the direct wave is at 0.
-    slowness, incidence : float or array_like
-        Give one: the slowness in s/km, or the angle in degrees at the top of the half-space. Either may be one value
-        for each model.
+        The times, in s. The direct wave arrives at 0.
+    slowness : float or array_like, optional
+        The horizontal slowness, in s/km. Give one value, or one for each model.
     gauss : float, optional
-        The width a of the filter exp(−ω²/4a²). Give ``gauss``, ``band`` or both.
+        The width a of the Gaussian filter exp(−ω²/4a²), in rad/s. Give ``gauss``, ``band`` or both.
     band : (float, float), optional
-        The corners in Hz of the gain 1 / [(1 + (f1/f)⁸)(1 + (f/f2)⁸)].
-    phase : {"P", "S"}
-        The incident wave. For S the ratio is inverted: Z/R, L/Q or P/SV. Neither time nor sign is reversed, so Sp
-        from the Moho is negative and comes before 0.
-    rotation : {"zr", "lq", "psv"}
-        Vertical and radial; along and across the ray; or the up-going waves under a free surface.
+        The corner frequencies f₁ and f₂ in Hz of the band-pass filter 1 / [(1 + (f₁/f)⁸)(1 + (f/f₂)⁸)].
+    incidence : float or array_like, optional
+        The angle of incidence at the top of the half-space, in degrees from the vertical, instead of ``slowness``.
+        Give one value, or one for each model.
+    phase : {"P", "S"}, default "P"
+        The incident wave. For S, the ratio is inverted: Z/R, L/Q or P/SV. Neither the time nor the sign is reversed,
+        so the Sp conversion from the Moho is negative and arrives before 0.
+    rotation : {"zr", "lq", "psv"}, default "zr"
+        The components. "zr" is vertical and radial, and "lq" is along and across the incident ray. "psv" is the
+        up-going P and SV waves below the free surface (Kennett 1991).
     surface : (float, float), optional
-        The Vp and Vs in km/s for the rotation. By default "lq" takes iasp91's, and "psv" the top layer's.
+        The Vp and Vs that the rotation assumes, in km/s. By default, "lq" uses 5.8 and 3.36 km/s (iasp91), and "psv"
+        uses the top layer of each model.
 
     Returns
     -------
-    Array
-        ``[..., time]``, scaled so that the filter's own pulse peaks at 1. NaN where the wave cannot travel in the
-        half-space.
+    jax.Array
+        The amplitude, with the shape ``[..., time]``. It is scaled so that the impulse response of the filter has a
+        peak of 1. It is NaN if the incident wave cannot propagate in the half-space at that slowness.
+
+    Raises
+    ------
+    InputError
+        If not exactly one of ``slowness`` and ``incidence`` is given, or if no filter is given.
 
     Examples
     --------

@@ -48,27 +48,36 @@ def _sh_transfer(
 def sh_transfer(
     model: LayeredModel, frequencies: ArrayLike, slowness: ArrayLike = 0.0, reference: str | float = "outcrop"
 ) -> Array:
-    """Transfer function of a plane SH wave: the surface motion over a reference motion (Haskell 1960).
+    """Compute the transfer function of a plane SH wave: the surface motion divided by a reference motion.
 
-    For one elastic layer and a vertical ray, the ratio to the outcrop is 1 / (cos kh + iα·sin kh), where α is the
-    layer's impedance over the half-space's. Time goes as exp(+iωt), as in NumPy's FFT.
+    The displacement v and the shear stress τ are propagated down from the free surface with the layer matrices of
+    Haskell (1960). Across a layer of thickness h and shear modulus μ, for the horizontal slowness p::
+
+        v′ = v·cos(ωηh) + τ·sin(ωηh) / (ωμη)
+        τ′ = τ·cos(ωηh) − v·ωμη·sin(ωηh),    η = √(ρ/μ − p²)
+
+    For one elastic layer and vertical incidence, the ratio to the outcrop is 1 / (cos kh + iα·sin kh). Here k = ω/Vs,
+    and α is the impedance of the layer divided by that of the half-space. The time dependence is exp(+iωt), as in
+    NumPy's FFT. Damping makes the modulus complex: μ = ρ·Vs²·(1 + i/Qs).
 
     Parameters
     ----------
     model : LayeredModel
-        One model or a population. Damping is ``qs``, with ``q_exponent``. Water carries no SH wave, so under it the
-        surface is the seafloor, and depths count from there.
+        One model, or a population with the shape ``[..., layer]``. Damping comes from ``qs`` and
+        ``q_exponent``. Under water, the surface is the seafloor, and depths are measured from there.
     frequencies : array_like
-        In Hz.
-    slowness : float or array_like
-        Horizontal slowness in s/km: one value, or one for each model.
-    reference : {"outcrop", "incident"} or float
-        The half-space's own free surface; the up-going wave, which doubles the ratio; or a borehole's depth in km.
+        The frequencies, in Hz.
+    slowness : float or array_like, default 0.0
+        The horizontal slowness, in s/km. Give one value, or one for each model. 0 is vertical incidence.
+    reference : {"outcrop", "incident"} or float, default "outcrop"
+        The reference motion. "outcrop" is the motion of the half-space if it had a free surface. "incident" is the
+        up-going wave in the half-space, which gives twice that ratio. A number is the depth of a borehole sensor, in
+        km.
 
     Returns
     -------
-    Array
-        Complex, ``[..., frequency]``.
+    jax.Array
+        The complex ratio, with the shape ``[..., frequency]``.
 
     Examples
     --------

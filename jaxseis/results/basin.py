@@ -38,14 +38,14 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """How well each station's curve is predicted from all the others, in 2D and with flat layers under each station.
+    """How well the other stations predict the H/V of each station, with the 2D model and with flat layers.
 
     Attributes
     ----------
     misfit, flat_misfit : float
-        The rms error of those predictions of ln(H/V).
+        The rms error of the predicted ln(H/V), for the 2D model and for flat layers under each station.
     better : str
-        "2D", "flat layers" or "neither". Unless it is "2D", the result's interface is the mean of the two models'.
+        "2D", "flat layers" or "neither". Unless it is "2D", the result's interface is the mean of the two models.
     """
 
     misfit: float
@@ -55,49 +55,87 @@ class CrossValidation:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class BasinResult(Saved):
-    """The bedrock interface under a line of stations, from their H/V. Lengths are in km.
+    """The result of a 2D basin inversion: the bedrock depth under a line of stations.
 
-    ``plot``, ``to_dataframe`` and ``to_xarray`` show it or convert it. ``misfit``, ``run_misfits``, ``evaluations``,
-    ``warnings`` and ``provenance`` are as in ``Result``.
+    ``invert`` and ``load`` return it. Lengths are in km. A *table* is a dict of NumPy columns of equal length. The
+    attributes from ``band`` onwards are None or empty unless the wavefield is diffuse. See docs/basin.md.
 
     Attributes
     ----------
-    x, depth : ndarray
-        The centres of the cells, and the depth of the best run's interface there.
+    x : ndarray
+        The position of the centre of each cell along the section, in km.
+    depth : ndarray
+        The estimated bedrock depth in each cell, in km. With several runs, it comes from the best run.
     run_depths : ndarray
-        Every run's interface, ``[run, cell]``. A diffuse wavefield has one run.
-    levels : list of table
-        The best run's interface after each level of the GA, or on the coarse and the fine mesh of a diffuse wavefield.
-    history : table
-        Its misfit by generation.
-    line : Line
-        The stations and their observed H/V.
-    predicted : ndarray
-        The predicted H/V, ``[station, frequency]``.
-    depth_1d : ndarray
-        The depth that each station gives alone, with flat layers.
-    extent, boreholes : ndarray
-        The left end, right end and greatest depth of the section; and the position and depth of each borehole.
+        The depths from every run in km, with the shape ``[run, cell]``. A diffuse wavefield has one run.
+    spread : ndarray
+        The standard deviation of the depth over the runs, in km.
     quality : Quality or None
-        The verdict, with its ``status`` and ``reasons``.
-    wavefield : str
-        "rayleigh" or "diffuse". Only a diffuse wavefield has the attributes below.
-    band, start_depths : ndarray or None
-        The 5th and 95th percentile of the depth, ``[2, cell]``; and the interface at which each start ended.
+        The quality verdict. It is None for a saved result that has no verdict.
+    misfit : float
+        The misfit to the H/V data.
+    run_misfits : ndarray
+        The misfit of each run.
+    evaluations : int
+        The number of forward solutions that were computed.
+    warnings : list of str
+        All warnings, including the reasons for the quality verdict.
+    provenance : Provenance
+        How the result was made, as in ``Result``.
+    levels : list of table
+        The interface (``x_km`` and ``depth_km``) after each level of the genetic algorithm. For a diffuse wavefield,
+        these are the interfaces on the coarse and on the fine mesh.
+    history : table
+        The ``misfit`` of the best run at each generation or iteration, with its ``level`` and ``stage``.
+    line : Line
+        The data: the station ``names``, their positions ``x`` in km, the ``frequencies`` in Hz, the observed ``hv``
+        with the shape ``[station, frequency]``, and its relative standard deviation ``sigma``.
+    predicted : ndarray
+        The predicted H/V, with the shape ``[station, frequency]``.
+    depth_1d : ndarray
+        The depth that each station gives on its own, assuming flat layers, in km.
+    extent : ndarray
+        The left end, the right end and the maximum depth of the section, in km.
+    boreholes : ndarray
+        The position and the bedrock depth of each borehole in km, with the shape ``[borehole, 2]``.
+    wavefield : {"rayleigh", "diffuse"}
+        The wavefield that was assumed.
+    band : ndarray or None
+        The 5th and 95th percentile of the depth in km, with the shape ``[2, cell]``.
+    start_depths : ndarray or None
+        The interface to which each starting model converged in km, with the shape ``[start, cell]``.
     adjusted : ndarray or None
-        ``predicted`` with the gain, contrast and broadening that were estimated for the line.
+        ``predicted`` after the gain, contrast and broadening that were estimated for the line. These are the curves
+        that were compared with the data.
     sediment : table
-        The searched properties of the sediment, with their intervals.
+        For each searched ``parameter`` of the sediment: its ``unit``, its ``best`` value, and its 90 % interval from
+        ``p05`` to ``p95``.
     learned : dict
-        The estimated sizes of the errors and of the relief.
+        The values that were estimated together with the depths: the ``gain``, ``contrast`` and ``broadening``, the
+        sizes of the error terms, and the ``relief`` and correlation ``length`` of the interface in km.
     soundings : list of table
-        The fits to dispersion curves.
+        The observed and predicted velocities of each dispersion curve.
     cross_validation : CrossValidation or None
-        The ``misfit`` of stations that were left out, the ``flat_misfit`` of flat layers, and which is ``better``.
+        The rms error of ln(H/V) when each station is predicted from the others: ``misfit`` for the 2D model, and
+        ``flat_misfit`` for flat layers. ``better`` is "2D", "flat layers" or "neither". Unless it is "2D", ``depth``
+        is the mean of the two models.
     flat_depth : ndarray or None
-        The interface that flat layers under each station give, with the same prior and error model.
+        The depth in each cell in km if flat layers are assumed under each station, with the same prior and error
+        model.
     resolution : ndarray or None
-        The lateral resolution at each cell: the length of the section around it over which the data fix one depth.
+        The lateral resolution at each cell, in km. It is the length of section over which the data constrain one
+        independent depth.
+
+    Examples
+    --------
+    After ``jaxseis example basin`` and ``jaxseis invert basin/basin.toml -o basin/out``:
+
+    >>> import jaxseis as js
+    >>> result = js.load("basin/out/result.h5")
+    >>> result.wavefield, result.predicted.shape  # stations and frequencies
+    ('rayleigh', (9, 14))
+    >>> result.depth.shape == result.x.shape
+    True
     """
 
     kind: ClassVar[str] = "basin"
@@ -126,7 +164,7 @@ class BasinResult(Saved):
 
     @property
     def spread(self) -> np.ndarray:
-        """The standard deviation of the depth over the runs."""
+        """The standard deviation of the depth over the runs, in km."""
         return self.run_depths.std(axis=0)
 
     def __repr__(self) -> str:

@@ -29,39 +29,7 @@ _SEARCHED_MODELS, _SEARCHED_DEPTHS = 300, 200
 
 @dataclass(frozen=True)
 class Survey:
-    """Large arrays are float32. Depths count from the ground or the seafloor.
-
-    Attributes
-    ----------
-    sites : table
-        A row for each site: ``site`` (its name), ``method``, ``quality``, ``misfit`` (of its best profile),
-        ``reach_km`` (the depth of investigation), ``shallowest_km`` and ``converged``.
-    positions : table
-        A row for each site, with the columns that any site has of ``x_km``, ``y_km``, ``latitude``, ``longitude``,
-        ``elevation_km`` and ``borehole_depth_km``. NaN where a site has none.
-    reasons : table
-        A row for each reason for a verdict: the ``site``'s index and the ``text``. Sorted by site, the worst first.
-    depth : ndarray
-        In km, from 0.
-    vs : ndarray
-        The 5th, 50th and 95th percentile of Vs, ``[site, percentile, depth]``.
-    products : dict of table
-        By the product's name, a row for each site: ``best``, ``p05``, ``p50``, ``p95``, ``share`` and ``resolved``.
-    units : dict of str
-        The unit of each product.
-    classes : dict of table
-        By building code, a row for each site and a column for each class, with its probability.
-    models : LayeredModel
-        Whole profiles that fit the data, ``[site, profile, layer]``, the best first. Unused layers have no thickness.
-    misfits : ndarray
-        Their misfits, ``[site, profile]``.
-    curves : table
-        A row for each data set, sorted by site: the ``site``'s index, ``kind``, ``name``, ``weight``, ``misfit``, its
-        number of ``samples``, its ``details`` of one value as JSON, and the columns of ``Posterior.noise`` but "data".
-    samples : table
-        The samples of all data sets, one after another: ``x``, ``observed``, ``sigma`` and ``mode``; the best
-        profile's ``predicted``; and the ``p05``, ``p50`` and ``p95`` of the profiles' predictions.
-    """
+    """The results of many sites as columns. Large arrays are float32. ``SurveyResult`` describes the fields."""
 
     sites: Table
     positions: Table
@@ -81,7 +49,7 @@ class Survey:
 
     @property
     def is_sampled(self) -> bool:
-        """Whether its percentiles are those of a posterior, and not of a search's acceptable models."""
+        """Whether the percentiles come from a posterior, and not from the acceptable models of a search."""
         return bool(self.sites["method"][0] != SEARCH)
 
     @property
@@ -104,7 +72,7 @@ class Survey:
 
 
 def _vs_percentiles(site: SiteResult, depth: np.ndarray) -> np.ndarray:
-    """``[percentile, depth]``. Below the end of a posterior's own profile they are those of its draws."""
+    """``[percentile, depth]``. Below the end of a posterior's profile table, they are computed from its draws."""
     if not (posterior := site.posterior):
         models = pick(site.ensemble, spread_sample(len(site.misfits), _SEARCHED_MODELS))
         return np.array(list(percentile_columns(vs_at(below_water(models), depth)).values()))
@@ -188,7 +156,7 @@ def _of_site(site: SiteResult, depth: np.ndarray, profiles: int) -> Survey:
 
 
 def survey_of(sites: Sequence[SiteResult], depth: np.ndarray, profiles: int) -> Survey:
-    """Whole results of one or more sites as columns, with this many profiles of each."""
+    """Convert the complete results of one or more sites to columns, with this many profiles for each site."""
     return joined([_of_site(site, depth, profiles) for site in sites])
 
 
@@ -250,28 +218,79 @@ def taken(survey: Survey, indices: Sequence[int] | np.ndarray) -> Survey:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class SurveyResult(Result):
-    """The posteriors of a large survey or a grid, kept as arrays. It does all that a ``Result`` does.
+    """The posteriors of a large survey or a grid, stored as arrays over the sites.
 
-    ``sites`` and ``site(name)`` make each ``SiteResult`` when it is asked for, which takes some milliseconds. For all
-    sites at once, ``to_dataframe`` and ``to_xarray`` are much quicker.
+    This is a subclass of ``Result``, with all its attributes and methods. ``sites`` and ``site(name)`` build each
+    ``SiteResult`` on demand, which takes a few milliseconds. For all sites at once, ``to_xarray`` and
+    ``to_dataframe`` are much faster, except for the tables "parameters", "amplification" and "draws".
+
+    A site that is not in ``sampled`` differs from the result of the MCMC sampler:
+
+    - Its percentiles of Vs and of the site products, and its site classes, are those stored in ``survey``.
+    - Its ``models``, ``draws``, ``counts``, ``amplification`` and interface probability come from only a few
+      profiles, so they are approximate. Its ``sigma_ln_vs`` is derived from the 90 % interval of Vs.
+    - It has no ``diagnostics`` and no ``parameters``. Its ``effective`` and the prior column of ``counts`` are NaN.
 
     Attributes
     ----------
     survey : Survey
-        The arrays, whose first axis runs over the sites. docs/results.md describes them.
+        The arrays. A *table* is a dict of NumPy columns of equal length. Depths are measured from the ground surface
+        or the seafloor.
+
+        - ``sites``: a table with one row for each site. Its columns are ``site`` (the name), ``method``,
+          ``quality``, ``misfit`` (of the best profile), ``reach_km`` (the depth of investigation),
+          ``shallowest_km`` and ``converged``.
+        - ``positions``: a table with one row for each site, and any of the columns ``x_km``, ``y_km``,
+          ``latitude``, ``longitude``, ``elevation_km`` and ``borehole_depth_km``. A missing value is NaN.
+        - ``depth`` and ``vs``: the depths in km, and the 5th, 50th and 95th percentile of Vs in km/s, with the shape
+          ``[site, percentile, depth]``.
+        - ``products`` and ``units``: for each site product by name, a table with one row for each site, and the
+          unit. The columns are ``best``, ``p05``, ``p50``, ``p95``, ``share`` and ``resolved``.
+        - ``classes``: for each building code, a table with the probability of each site class at each site.
+        - ``models`` and ``misfits``: complete profiles that fit the data, as a ``LayeredModel`` with the shape
+          ``[site, profile, layer]``, and their misfits. The best profile comes first. Unused layers have zero
+          thickness.
+        - ``reasons``: a table with one row for each reason for a verdict: the index of the ``site``, and the
+          ``text``. It is sorted by site, with the most serious reason first.
+        - ``curves``: a table with one row for each data set, sorted by site. Its columns are the index of the
+          ``site``, ``kind``, ``name``, ``weight``, ``misfit``, the number of ``samples``, the ``details`` as JSON,
+          and the noise columns of ``Posterior.noise``.
+        - ``samples``: a table with the samples of all data sets in that order. Its columns are ``x``, ``observed``,
+          ``sigma``, ``mode``, the prediction of the best profile (``predicted``), and the percentiles ``p05``,
+          ``p50`` and ``p95`` of the predictions of all profiles.
+    sites : sequence of SiteResult
+        A read-only sequence of the results at each site.
     sampled : list of SiteResult
-        The whole results of up to 50 sites that went to the MCMC sampler. They are in ``survey`` too.
+        The complete results of up to 50 sites that were solved by the MCMC sampler. They are also in ``survey``.
     coverage : table
-        For each ``quantity``, and Vs at each ``depth_km``: the ``coverage``, which is the share of held-out
-        ``simulations`` that the 90 % interval holds, and its median relative ``width``. Empty if no network was used.
-    prior, method : list of str
-        The prior in words; and how the network was trained and checked.
+        The test of the network on held-out simulations, for each ``quantity`` and for Vs at each ``depth_km``.
+        ``coverage`` is the fraction of the ``simulations`` in which the 90 % interval contains the true value, and
+        ``width`` is the median relative width of the interval. The table is empty if no network was used.
+    prior : list of str
+        A description of the prior, in sentences.
+    method : list of str
+        A description of how the network was trained and checked, in sentences.
     prior_vs : ndarray
-        The prior's 5th, 50th and 95th percentile of Vs, ``[percentile, depth]``.
+        The 5th, 50th and 95th percentile of Vs under the prior in km/s, with the shape ``[percentile, depth]``.
     logs : Logs or None
-        The reference models of the sites that have one.
+        The reference models: the indices of their ``sites``, the ``models``, and the data ``predicted`` by them.
     estimator : dict
-        The trained network, which ``save_estimator`` writes. It is not part of ``result.h5``.
+        The trained network, which ``save_estimator`` writes. It is not stored in ``result.h5``.
+    misfit, run_misfits, evaluations, acceptable, warnings, provenance, depth_law
+        As in ``Result``.
+    generations, best_history, median_history, studies
+        As in ``Result``. They are empty, since there is no search.
+
+    Examples
+    --------
+    After ``jaxseis example grid`` and ``jaxseis sample grid/grid.toml -o grid/out``:
+
+    >>> import jaxseis as js
+    >>> result = js.load("grid/out/result.h5")
+    >>> result.survey.vs.shape[:2]  # sites and percentiles
+    (206, 3)
+    >>> result.to_xarray()["vs_p50"].dims
+    ('depth', 'site')
     """
 
     kind: ClassVar[str] = "survey"
@@ -294,7 +313,23 @@ class SurveyResult(Result):
         vars(self).update(sites=SurveySites(self.survey, self.sampled, self.prior, self.prior_vs, self.logs))
 
     def site(self, name: str | None = None) -> SiteResult:
-        """The site of this name, or the only one."""
+        """Return the result at one site.
+
+        Parameters
+        ----------
+        name : str, optional
+            The name of the site. It is needed only if the result has several sites.
+
+        Returns
+        -------
+        SiteResult
+            The models, fits, site products and any posterior of that site.
+
+        Raises
+        ------
+        InputError
+            If the name does not identify one site. The message lists the names of the sites.
+        """
         names = self.survey.sites["site"]
         found = np.arange(len(names)) if name is None else np.flatnonzero(names == str(name))
         if len(found) != 1:
@@ -302,7 +337,22 @@ class SurveyResult(Result):
         return self.sites[found[0]]
 
     def save_estimator(self, path: str | Path, overwrite: bool = False) -> None:
-        """Write the trained network to an HDF5 file, for use on later sites. InputError if the result has none."""
+        """Save the trained network as an HDF5 file, so that later sites can use it without training.
+
+        To use the file, give its path as the configuration key ``sampling.estimator``.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write, such as "estimator.h5".
+        overwrite : bool, default False
+            Replace an existing file. An input file of the result is never replaced.
+
+        Raises
+        ------
+        InputError
+            If the result has no trained network, or if the file exists and may not be replaced.
+        """
         if not self.estimator:
             raise InputError("this result has no estimator: no network was trained, or estimator.h5 is missing")
         with protecting_inputs(self.provenance.inputs):
@@ -324,7 +374,7 @@ def _with_logs(survey: Survey, logs: Logs | None) -> Survey:
 
 
 def columns_of(result: Result) -> Survey:
-    """The sites of any result as columns. Unless it is a survey's, they have only the best profile of each site."""
+    """The sites of any result as columns. For an ordinary ``Result``, only each site's best profile is included."""
     if isinstance(result, SurveyResult):
         return _with_logs(result.survey, result.logs)
     # A result's files and figures all need them, so they are kept for as long as it has the same sites.

@@ -27,7 +27,7 @@ _MOST_RECORDED = 200  # data sets that a configuration names one by one
 
 @dataclass(frozen=True)
 class Definition:
-    """``data`` are as the user gave them. ``config`` holds the solvers' settings, and is the report's record."""
+    """``data`` are as the user gave them. ``config`` contains the solver settings, and is recorded in the report."""
 
     problem: LayeredProblem | BasinProblem
     objects: Objects
@@ -40,7 +40,7 @@ class Definition:
 
 
 def _with_sites(data: list[DataSet], title: str) -> list[DataSet]:
-    """Data with no site are of the only one."""
+    """Assign data sets that name no site to the only site."""
     named = [item.site for item in data if item.site is not UNNAMED]
     if len(named) < len(data) and len({site.name for site in named}) > 1:
         number = next(item.entry for item in data if item.site is UNNAMED)
@@ -50,7 +50,7 @@ def _with_sites(data: list[DataSet], title: str) -> list[DataSet]:
 
 
 def data_record(data: Sequence[Any]) -> dict[str, Any]:
-    """What stands for data objects in a configuration. Very many are only counted, by their kind."""
+    """The entries that represent data objects in a configuration. Very many objects are only counted, by kind."""
     if len(data) <= _MOST_RECORDED:
         return {"data": [{"kind": item.kind, "name": item.name} for item in data]}
     return {
@@ -62,7 +62,7 @@ def data_record(data: Sequence[Any]) -> dict[str, Any]:
 
 
 def _record(objects: Objects, data: list[Any]) -> Config:
-    """For a problem that was built from objects."""
+    """The configuration to record for a problem that was built from objects."""
     model = {} if isinstance(objects.prior, BasinInterface) else {"model": dict(objects.prior.keys)}
     return Config("Problem", Path(), model | data_record(data))
 
@@ -98,7 +98,7 @@ def read_definition(
 ) -> Definition:
     """``searched`` and ``alone`` are as in ``objects_of``."""
     notes: list[str] = []
-    with noted([]), protecting_inputs() as inputs:  # the warnings wait, so that a refusal stands alone
+    with noted([]), protecting_inputs() as inputs:  # warnings are delayed, so that an error is shown alone
         with noted(notes):
             config = read_config(source, overrides)
             with nullcontext() if alone else located(config.source):

@@ -1,4 +1,4 @@
-"""The files that results, curves and models are written as. No name of the user's is ever part of a path."""
+"""Writing results, curves and models as files. Names that the user chose never become part of a path."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
@@ -281,9 +281,9 @@ def write_files(folder: Path, files: Files, overwrite: bool) -> None:
 
 
 def write_report(result: Saved, folder: Path, overwrite: bool, chosen: Sequence[Part] = ()) -> None:
-    """The new files join the folder's list, so that they do not outlive the result that they show.
+    """Write the figures and the report, with the ``chosen`` parts after the first part.
 
-    The ``chosen`` parts follow the answer.
+    The new files are added to the list in ``summary.json``, so they are removed when the result is replaced.
     """
     files, own, earlier = _report_files(result, chosen), own_files(folder), read_summary(folder)
     written = {name: checksum(_as_bytes(content)) for name, content in files.items()}
@@ -332,13 +332,41 @@ def write(
     overwrite: bool = False,
     profiles: int = PROFILES,
 ) -> None:
-    """Write what the commands write. Nothing is replaced without ``overwrite``, a result or a curve never replaces
-    a file that it was made from, and a failure leaves nothing half done.
+    """Write a result, a curve or a layered model to files, as the commands do.
 
-    A result fills the folder ``path``, and hands on that many ``profiles`` for each site. A curve becomes a CSV table
-    (or SURF96, for ``.surf96``) with its figure beside it; one from ``masw`` also gets its image, and a page for
-    correcting its picks.
-    One model becomes CSV, model96 (``.mod``) or Geopsy text (``.txt``).
+    The files are written together, so a failure leaves no partial output. See docs/results.md for their contents.
+
+    Parameters
+    ----------
+    item : Result, BasinResult, Curve or LayeredModel
+        What to write. A ``LayeredModel`` must be a single model, and not a population.
+    path : str or Path
+        Where to write it.
+
+        - For a result, this is the output folder. It receives the report, the figures, the tables and
+          ``result.h5``.
+        - For a curve, this is the table: SURF96 for the suffix ``.surf96`` or ``.dsp``, and otherwise CSV. A figure
+          is written beside it. A curve from ``masw`` also gets its dispersion image and a page for correcting the
+          picks.
+        - For a model, the suffix selects the format: model96 for ``.mod``, Geopsy text for ``.txt``, and otherwise
+          CSV.
+    overwrite : bool, default False
+        Replace existing files. A result or a curve never replaces a file that it was made from.
+    profiles : int, default 20
+        For a result, the number of velocity profiles of each site to export in ``profiles.csv``.
+
+    Raises
+    ------
+    InputError
+        If a file exists and may not be replaced, if the folder cannot be written, or if ``item`` has another type.
+
+    Examples
+    --------
+    >>> import jaxseis as js
+    >>> model = js.LayeredModel(thickness=[0.3, 0], vp=[1.8, 3.5], vs=[0.6, 2.0], density=[1.8, 2.3])
+    >>> js.write(model, "two_layers.csv", overwrite=True)
+    >>> print(js.read_model("two_layers.csv").vs)
+    [0.6 2. ]
     """
     path = Path(path)
     if isinstance(item, Saved):

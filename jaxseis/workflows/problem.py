@@ -33,23 +33,54 @@ _FUNCTIONS: dict[str, Callable[..., Functions]] = {"layers": LayeredFunctions, "
 
 
 class Problem:
-    """A prior and the data that it is to explain: one site, many sites, or a basin.
+    """An inverse problem: a prior and the data to fit, at one site, at many sites or across a basin.
 
-    ``invert``, ``sample`` and ``resolution`` run the package's solvers. For any other solver, ``model``, ``predict``,
-    ``misfit`` and ``log_density`` are pure JAX functions of the parameters ``x``, an array ``[..., parameter]``. They
-    take any leading axes, which is the fast way to evaluate many models, and work under ``jit``, ``vmap`` and ``grad``.
-    They compute in the dtype of ``x``. Unless the layers are unknown, ``x`` is uniform in the unit box.
+    The methods ``invert``, ``sample`` and ``resolution`` run the solvers of jaxseis. To use another solver, give it
+    the methods ``model``, ``predict``, ``misfit`` or ``log_density``. See docs/engine.md.
+
+    These four methods are pure JAX functions of a parameter array ``x`` with the shape ``[..., parameter]``. The
+    leading axes are a population of models, and one call on a population is much faster than a loop. The methods work
+    under ``jax.jit``, ``jax.vmap`` and ``jax.grad``, and compute in the dtype of ``x``. A gradient costs about one
+    evaluation for each parameter.
+
+    The meaning of ``x`` depends on the prior:
+
+    - With ``Layers`` or your own ``Prior``, each entry runs from 0 to 1, and the prior is uniform in this unit box.
+    - With ``BasinInterface``, ``x`` is also in the unit box. It contains the depth of each cell divided by
+      ``max_depth``, followed by any searched properties of the sediment.
+    - With ``UnknownLayers``, ``x`` contains the values that all layers share, then ln(depth) of each interface and
+      ln(Vs) of each layer. An unused interface has ln(depth) = 20, and unused layers repeat the Vs of the half-space.
+      The last entries give the index, counted from 0, of each known interface and of any Moho.
 
     Parameters
     ----------
     prior : Layers, UnknownLayers, BasinInterface or Prior
+        The parameters of the model and their prior distribution.
     data : list
-        Data sets such as ``Dispersion``; or a ``Curve``, a file's name, or a dict with the keys of ``[[data]]``.
+        The data sets, such as ``Dispersion``. An item may also be a ``Curve``, a file name, or a dict with the keys
+        of a ``[[data]]`` table.
     title : str, optional
-    units : "km" or "m"
-        Of the report and the tables that are written. Arguments and results are always in km.
-    reference : str or LayeredModel, optional
-        A borehole's log or another model, to draw over the result; or a dict of them by site.
+        The title of the report. It is also the name of the site, if the data name no site. The default is "site".
+    units : {"km", "m"}, default "km"
+        The length unit of the report and of the tables that are written. Arguments and results in Python are always
+        in km and km/s.
+    reference : str, Path, LayeredModel or dict, optional
+        A borehole log or another model to compare with the result, or a dict of them by site name. It is drawn in
+        the figures, but is not used in the inversion.
+
+    Attributes
+    ----------
+    prior : Layers, UnknownLayers, BasinInterface or Prior
+        The prior that was given, or that the configuration describes.
+    data : tuple
+        The data sets, in the order in which ``predict`` returns them. One file may give several data sets.
+    parameters : list of str
+        The name of each entry along the last axis of ``x``.
+
+    Raises
+    ------
+    InputError
+        If the prior or the data cannot be used, or cannot be used together.
 
     Examples
     --------
@@ -59,8 +90,9 @@ class Problem:
     >>> problem = js.Problem(layers, [curve])
     >>> problem.parameters
     ['vs.1', 'thickness.1', 'vs.2']
-    >>> problem.misfit(problem.draw(500, seed=1)).shape
-    (500,)
+    >>> x = problem.draw(500, seed=1)
+    >>> problem.model(x).vs.shape, problem.misfit(x).shape
+    ((500, 2), (500,))
     """
 
     def __init__(
@@ -83,9 +115,31 @@ class Problem:
 
     @classmethod
     def from_config(cls, config: Source, overrides: Mapping[str, Any] | None = None) -> Self:
-        """The problem of a TOML file, or of a dict with the same keys. Its solver settings become the defaults.
+        """Build the problem that a configuration describes.
 
-        ``overrides`` maps dotted keys to values, as in ``{"model.layers.1.vs": [0.2, 0.5]}``.
+        The solver settings of the configuration become the defaults of ``invert``, ``sample`` and ``resolution``.
+
+        Parameters
+        ----------
+        config : str, Path or dict
+            A TOML configuration file, or a dict with the same keys. See docs/configuration.md.
+        overrides : dict, optional
+            Values that replace those of the configuration, by dotted key, as in
+            ``{"model.layers.1.vs": [0.2, 0.5]}``. Items of a list are counted from 1.
+
+        Returns
+        -------
+        Problem
+            The prior and the data of the configuration.
+
+        Examples
+        --------
+        After ``jaxseis example kanto``:
+
+        >>> import jaxseis as js
+        >>> problem = js.Problem.from_config("kanto/site.toml")
+        >>> [data.kind for data in problem.data]
+        ['dispersion', 'receiver_function']
         """
         problem = cls.__new__(cls)
         problem._definition = read_definition(config, overrides)
@@ -101,17 +155,17 @@ class Problem:
 
     @property
     def prior(self) -> Any:
-        """The object that was given, or that the configuration built."""
+        """The prior that was given, or that the configuration describes."""
         return self._prior
 
     @property
     def data(self) -> tuple[Any, ...]:
-        """The data sets, in the order of ``predict``. One file may have given several."""
+        """The data sets, in the order in which ``predict`` returns them. One file may give several data sets."""
         return self._definition.data
 
     @property
     def parameters(self) -> list[str]:
-        """The name of each entry of ``x``."""
+        """The name of each entry along the last axis of ``x``."""
         return list(self._functions.names)
 
     def __repr__(self) -> str:
@@ -129,37 +183,115 @@ class Problem:
         return jax.tree.map(lambda part: part.reshape(*array.shape[:-1], *part.shape[1:]), values)
 
     def draw(self, count: int, seed: int = 0) -> Array:
-        """That many parameter vectors from the prior, ``[model, parameter]``."""
+        """Draw random parameter vectors from the prior.
+
+        Parameters
+        ----------
+        count : int
+            The number of vectors.
+        seed : int, default 0
+            The seed of the random numbers.
+
+        Returns
+        -------
+        jax.Array
+            The parameters ``x``, with the shape ``[count, parameter]``.
+        """
         rng = np.random.default_rng(checked_value(Seed, seed, "seed"))
         return jnp.asarray(self._functions.draw(rng, checked_value(Count, count, "count")))
 
     def model(self, x: ArrayLike, site: str | None = None) -> Any:
-        """The ``LayeredModel`` ``[..., layer]``; for a basin, the depth in km ``[..., cell]``.
+        """Convert parameters to models.
 
-        With several sites it is ``[..., site, layer]``, unless one ``site`` is named.
+        Parameters
+        ----------
+        x : array_like
+            The parameters, with the shape ``[..., parameter]``.
+        site : str, optional
+            The name of one site. By default all sites are returned.
+
+        Returns
+        -------
+        LayeredModel or jax.Array
+            A ``LayeredModel`` whose fields have the shape ``[..., layer]``, in km, km/s and g/cm³. With several sites
+            and no ``site``, the shape is ``[..., site, layer]``. For a basin, the result is the bedrock depth in km,
+            with the shape ``[..., cell]``.
         """
         return self._applied(lambda rows: self._functions.model(rows, site), x)
 
     def xi(self, x: ArrayLike, site: str | None = None) -> Array | None:
-        """The radial anisotropy (Vsh/Vsv)² of each layer of ``model``; None if the prior is isotropic."""
+        """Convert parameters to the radial anisotropy xi = (Vsh/Vsv)² of each layer.
+
+        Parameters
+        ----------
+        x : array_like
+            The parameters, with the shape ``[..., parameter]``.
+        site : str, optional
+            The name of one site. By default all sites are returned.
+
+        Returns
+        -------
+        jax.Array or None
+            The anisotropy, with the same shape as a field of ``model(x, site)``. None if the prior is isotropic.
+        """
         return self._applied(lambda rows: self._functions.anisotropy(rows, site), x)
 
     def predict(self, x: ArrayLike) -> list[Array]:
-        """One array ``[..., sample]`` for each data set, in its units and its order of samples.
+        """Compute the predicted data with the forward models.
 
-        It is NaN where a model has no such value. An ``HVLine`` gives ``[..., station, frequency]``.
+        Parameters
+        ----------
+        x : array_like
+            The parameters, with the shape ``[..., parameter]``.
+
+        Returns
+        -------
+        list of jax.Array
+            One array ``[..., sample]`` for each item of ``data``, with the same units and order of samples as that
+            data set. For an ``HVLine``, the shape is ``[..., station, frequency]``. A value is NaN if the model has no
+            such value, for example if the mode does not exist at that period.
         """
         return self._applied(self._functions.predict, x)
 
     def misfit(self, x: ArrayLike) -> Array:
-        """What ``invert`` minimises and reports, ``[...]``: the weighted mean over the data sets of their mean squared
-        residuals, in sigmas. A missing prediction costs a fixed penalty, so it stays finite."""
+        """Compute the misfit, which ``invert`` minimises and reports.
+
+        The misfit of one data set is the mean of ((predicted − observed) / sigma)² over its samples. Some kinds of
+        data are transformed first; for example, diffuse-field H/V is compared in its logarithm (see docs/methods.md).
+        The total misfit is the weighted mean over the data sets. A missing prediction adds a finite penalty. For a
+        basin, the misfit includes only the H/V data.
+
+        Parameters
+        ----------
+        x : array_like
+            The parameters, with the shape ``[..., parameter]``.
+
+        Returns
+        -------
+        jax.Array
+            The dimensionless misfit of each model, with the shape ``[...]``. It is about 1 if the residuals are as
+            large as sigma.
+        """
         return self._applied(self._functions.misfit, x)
 
     def log_density(self, x: ArrayLike) -> Array:
-        """The logarithm of the posterior that ``sample`` draws from, up to a constant, ``[...]``; −∞ outside the prior.
+        """Compute the logarithm of the posterior density, up to a constant.
 
-        Each curve's unknown noise level and correlation are summed over; see docs/sampling.md.
+        For layered models, this is the density that ``sample`` draws from. The unknown noise level and correlation of
+        each data set are marginalised. See docs/sampling.md.
+
+        For a basin, all errors are independent and Gaussian, including those of the boreholes, and there is no
+        smoothing. This differs from the error model that ``invert`` estimates.
+
+        Parameters
+        ----------
+        x : array_like
+            The parameters, with the shape ``[..., parameter]``.
+
+        Returns
+        -------
+        jax.Array
+            The log density of each model, with the shape ``[...]``. It is −∞ outside the prior.
         """
         return self._applied(self._functions.log_density, x)
 
@@ -169,16 +301,66 @@ class Problem:
         return self._checked(x)
 
     def constrain(self, z: ArrayLike) -> Array:
-        """From any real numbers to the unit box: x = 1 / (1 + exp(−z))."""
+        """Map any real numbers into the unit box, by x = 1 / (1 + exp(−z)).
+
+        Parameters
+        ----------
+        z : array_like
+            The unconstrained parameters, with the shape ``[..., parameter]``.
+
+        Returns
+        -------
+        jax.Array
+            The parameters ``x``, with the same shape.
+
+        Raises
+        ------
+        InputError
+            If the prior is ``UnknownLayers``, whose number of parameters varies.
+        """
         return jax.nn.sigmoid(self._in_unit_box(z))
 
     def unconstrain(self, x: ArrayLike) -> Array:
-        """The inverse of ``constrain``. A value on the edge of the box is first moved just inside it."""
+        """Map the unit box to all real numbers, by z = ln(x / (1 − x)). This is the inverse of ``constrain``.
+
+        Parameters
+        ----------
+        x : array_like
+            The parameters, with the shape ``[..., parameter]``. A value of 0 or 1 is first moved 10⁻⁶ into the box.
+
+        Returns
+        -------
+        jax.Array
+            The unconstrained parameters ``z``, with the same shape.
+
+        Raises
+        ------
+        InputError
+            If the prior is ``UnknownLayers``, whose number of parameters varies.
+        """
         inside = jnp.clip(self._in_unit_box(x), 1e-6, 1 - 1e-6)
         return jnp.log(inside / (1 - inside))
 
     def unconstrained_log_density(self, z: ArrayLike) -> Array:
-        """``log_density`` of ``constrain(z)`` plus the logarithm of its Jacobian, for samplers such as NUTS."""
+        """Compute the log posterior density of unconstrained parameters, for gradient samplers such as NUTS.
+
+        It is ``log_density(constrain(z))`` plus the logarithm of the Jacobian determinant of ``constrain``.
+
+        Parameters
+        ----------
+        z : array_like
+            The unconstrained parameters, with the shape ``[..., parameter]``.
+
+        Returns
+        -------
+        jax.Array
+            The log density of each model up to a constant, with the shape ``[...]``.
+
+        Raises
+        ------
+        InputError
+            If the prior is ``UnknownLayers``, whose number of parameters varies.
+        """
         z = self._in_unit_box(z)
         return self.log_density(jax.nn.sigmoid(z)) + jnp.sum(jax.nn.log_sigmoid(z) + jax.nn.log_sigmoid(-z), axis=-1)
 
@@ -200,18 +382,29 @@ class Problem:
         progress: bool | Progress = True,
         **search: Any,
     ) -> Result | BasinResult:
-        """Search for the best model, and for all the models that fit about as well.
+        """Search for the best-fitting model, and for the acceptable models that fit almost as well.
 
         Parameters
         ----------
-        **search
-            The keys of ``[search]``, such as ``method``, ``runs`` and ``seed``. ``method`` may be an ``Optimiser``.
         acceptable : dict, optional
-            The keys of ``[acceptable]``: ``margin`` and ``ratio``.
+            The keys of the configuration section ``[acceptable]``: ``margin`` and ``ratio``.
         checkpoint : str or Path, optional
-            A file in which progress is kept. A later call with the same problem and settings goes on from it.
-        progress : bool or callable
-            Whether a long run shows its progress; or a function that takes the stage, the work done and all the work.
+            A file in which the progress is saved. A later call with the same problem and settings continues from it.
+        progress : bool or callable, default True
+            Whether a long run shows its progress. A function is called as ``progress(stage, done, total)`` instead.
+        **search
+            The keys of the configuration section ``[search]``, such as ``method``, ``runs`` and ``seed``. See
+            docs/configuration.md. For layered models, ``method`` may also be your own ``Optimiser``.
+
+        Returns
+        -------
+        Result or BasinResult
+            A ``BasinResult`` if the prior is a ``BasinInterface``, and otherwise a ``Result``.
+
+        Raises
+        ------
+        InputError
+            If a setting cannot be used, or if the prior is ``UnknownLayers``, which needs ``sample``.
         """
         return self._run("invert", checkpoint, progress, search=search, acceptable=acceptable)
 
@@ -224,18 +417,33 @@ class Problem:
         progress: bool | Progress = True,
         **sampling: Any,
     ) -> Result:
-        """Sample the posterior, with the noise unknown.
+        """Sample the Bayesian posterior of the layered models, and estimate the noise of each data set.
 
         Parameters
         ----------
-        **sampling
-            The keys of ``[sampling]``: ``effective``, ``steps``, ``temperatures`` and ``accuracy``. For a large survey
-            also ``method``, ``simulations``, ``training_steps``, ``fallback_sites`` and ``estimator``.
         seed : int, optional
+            The seed of the random numbers. The default is the configuration's ``search.seed``, or 0.
         search : dict, optional
-            The keys of ``[search]``, for the search from which the chains of given layers start, and ``precision``.
-        checkpoint, progress
-            As in ``invert``.
+            The keys of the configuration section ``[search]``. With given layers, they control the search from which
+            the chains start. The key ``precision`` also applies to the sampler.
+        checkpoint : str or Path, optional
+            A file in which the progress is saved. A later call with the same problem and settings continues from it.
+        progress : bool or callable, default True
+            Whether a long run shows its progress. A function is called as ``progress(stage, done, total)`` instead.
+        **sampling
+            The keys of the configuration section ``[sampling]``: ``method``, ``effective``, ``steps``,
+            ``temperatures`` and ``accuracy``. Amortised inference also takes ``simulations``, ``training_steps``,
+            ``fallback_sites`` and ``estimator``. See docs/configuration.md.
+
+        Returns
+        -------
+        Result or SurveyResult
+            Each site has a ``posterior``. Amortised inference gives a ``SurveyResult``.
+
+        Raises
+        ------
+        InputError
+            If a setting cannot be used, or if the problem is a basin.
         """
         keys = dict(search or {}) | ({} if seed is None else {"seed": seed})
         return self._run("sample", checkpoint, progress, search=keys, sampling=sampling)
@@ -248,5 +456,27 @@ class Problem:
         progress: bool | Progress = True,
         **resolution: Any,
     ) -> Result:
-        """As ``invert`` with the keys in ``search``, and then the studies that the keys of ``[resolution]`` ask for."""
+        """Invert, and then run studies of how well the data constrain the layered model.
+
+        Parameters
+        ----------
+        search : dict, optional
+            The keys of the configuration section ``[search]``, for the inversion and for the repeated searches.
+        checkpoint : str or Path, optional
+            A file in which the progress is saved. A later call with the same problem and settings continues from it.
+        progress : bool or callable, default True
+            Whether a long run shows its progress. A function is called as ``progress(stage, done, total)`` instead.
+        **resolution
+            The keys of the configuration section ``[resolution]``, such as ``studies``. See docs/resolution.md.
+
+        Returns
+        -------
+        Result
+            The result of the inversion. Its attribute ``studies`` contains the studies by name.
+
+        Raises
+        ------
+        InputError
+            If a setting cannot be used, or if the problem is a basin.
+        """
         return self._run("resolution", checkpoint, progress, search=search, resolution=resolution)

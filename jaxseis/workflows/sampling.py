@@ -26,14 +26,14 @@ from jaxseis.workflows.definition import Definition, Source, data_record, define
 from jaxseis.workflows.job import Job, make_job
 
 Item = str | Path | Curve | DataSet
-# Curves that sense no deeper than this, in km, are shown in metres.
+# Results are shown in metres if the curves are sensitive only above this depth, in km.
 _SHALLOW = 5.0
-# A line of at least this many sites is sampled to this effective size, the least that the verdict accepts.
+# A line of at least this many sites is sampled to this effective sample size, the smallest that the verdict accepts.
 _LINE_SITES, _LINE_EFFECTIVE = 5, 100
 
 
 def text_in(folder: Path, config: Config) -> str:
-    """A made configuration, with its files named as seen from ``folder``."""
+    """The text of a generated configuration, with its paths relative to ``folder``."""
 
     def seen(name: str) -> str:
         try:
@@ -55,14 +55,14 @@ def text_in(folder: Path, config: Config) -> str:
 
 
 def _with_prior(definition: Definition, free_units: bool) -> Definition:
-    """With what followed from the data written into the configuration, where it can be edited."""
+    """Write the prior settings that were derived from the data into the configuration, where the user can edit them."""
     config, priors = definition.config, cast(Sequence[SiteLayering], cast(LayeredProblem, definition.problem).priors)
     if not isinstance(priors[0], SiteLayering):
         return definition
     shallow = free_units and median(cast(Range, prior.settings.depth).high for prior in priors) < _SHALLOW
     units = config.tree.get("units", "m" if shallow else "km")
     config = replace(config, tree=config.tree | {"units": units})
-    if len(priors) == 1:  # of many sites, each has its own
+    if len(priors) == 1:  # with many sites, each has its own prior
         settings = priors[0].settings._asdict()
         spans = {key: [float(f"{x * Units(units).scale:.9g}") for x in settings[key]] for key in ("depth", "surface")}
         config = config.updated(model=spans | {"mean_count": settings["mean_count"]})
@@ -70,7 +70,7 @@ def _with_prior(definition: Definition, free_units: bool) -> Definition:
 
 
 def _with_line_defaults(definition: Definition) -> Definition:
-    """A line of dispersion curves is sampled for its section, which shows medians. They need fewer draws than tails."""
+    """Lower the effective sample size for a line of curves. Its section shows medians, which need fewer draws."""
     problem, config = cast(LayeredProblem, definition.problem), definition.config
     is_line = all(x.kind == "dispersion" and x.site.x is not None and x.site.y is None for x in problem.data)
     sampling = config.tree.get("sampling", {})
@@ -107,7 +107,7 @@ def _of_objects(data: list[Any], overrides: Mapping[str, Any]) -> Definition:
 
 
 def prepare_sampling(source: Source | Item | Iterable[Item], overrides: Mapping[str, Any] | None = None) -> Job:
-    with noted([]):  # the warnings wait, so that a refusal stands alone
+    with noted([]):  # warnings are delayed, so that an error is shown alone
         if isinstance(source, Mapping) and not is_table(source):
             return make_job(read_definition(source, overrides), "sample")
         several = isinstance(source, Iterable) and not isinstance(source, str) and not is_table(source)
@@ -130,13 +130,49 @@ def sample(
     checkpoint: str | Path | None = None,
     progress: bool | Progress = True,
 ) -> Result:
-    """The posterior of a 1D problem, with the noise unknown, and the layering too unless ``[model]`` lists layers.
+    """Sample the Bayesian posterior of a layered model at one site or many.
 
-    The arguments are those of ``invert``. ``config`` may also be one site's data, or a list of them: files of curves,
-    ``Curve`` objects, or data sets such as ``Dispersion``. Or it may be the curves of many sites: a long table with a
-    position or a station in each row, as a file, a DataFrame or a mapping; a file for each period; NetCDF; or an xarray
-    Dataset or DataArray. Each site of the result has a ``posterior``, and says there whether it has ``converged``.
-    A large survey gives a ``SurveyResult``, by the amortised method. A list of stations with ``f0_hz`` and some
-    ``borehole_depth_m`` gives depths that are calibrated on the boreholes, and the result's ``depth_law``.
+    This is the Python form of ``jaxseis sample``. It estimates the noise of each data set. It also estimates the
+    number of layers, unless the configuration lists the layers. See docs/sampling.md.
+
+    Parameters
+    ----------
+    config : str, Path, dict, Curve, DataSet, table or list
+        One of the following:
+
+        - A TOML configuration file, or a dict with the same keys. See docs/configuration.md.
+        - The data of one site: a curve file, a ``Curve``, a data set such as ``Dispersion``, or a list of these.
+        - The curves of many sites, as a long table with a position or a station in each row. The table may be a
+          file, a DataFrame or a mapping of columns.
+        - Dispersion maps: one file for each period, a NetCDF file, or an xarray Dataset or DataArray.
+        - A list of stations with the column ``f0_hz``, and with ``borehole_depth_m`` for some of the stations. The
+          bedrock depths are then calibrated on the boreholes, and the result has a ``depth_law``.
+    overrides : dict, optional
+        Values that replace those of the configuration, by dotted key, as in ``{"search.seed": 3}``.
+    checkpoint : str or Path, optional
+        A file in which the progress is saved. A later call with the same problem and settings continues from it.
+    progress : bool or callable, default True
+        Whether a long run shows its progress. A function is called as ``progress(stage, done, total)`` instead.
+
+    Returns
+    -------
+    Result or SurveyResult
+        Each site has a ``posterior``, whose attribute ``converged`` tells whether the sampler converged. A large
+        survey is solved by amortised inference, and gives a ``SurveyResult``.
+
+    Raises
+    ------
+    InputError
+        If the configuration or the data cannot be used, or if the configuration describes a basin.
+
+    Examples
+    --------
+    After ``jaxseis example shallow``:
+
+    >>> import jaxseis as js
+    >>> result = js.sample("shallow/masw.csv", progress=False)
+    >>> vs30 = result.products["Vs30"]
+    >>> print(round(vs30.p50, 2), vs30.unit, vs30.resolved)
+    0.27 km/s True
     """
     return prepare_sampling(config, overrides).run_from_python(checkpoint, progress)

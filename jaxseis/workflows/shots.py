@@ -52,50 +52,90 @@ def masw(
     topography: Any = None,
     units: str = "km",
 ) -> Curve:
-    """Phase velocities from shot gathers or from stacked noise correlations.
+    """Pick phase velocities from shot gathers (MASW) or from stacked noise correlations.
+
+    This is the Python form of ``jaxseis masw``. It computes a dispersion image, and picks the ridges of the image.
+    The geometry is read from the file headers, unless you give it as arguments. Note that lengths are in m here, and
+    not in km. See docs/masw.md and docs/shot-curves.md.
 
     Parameters
     ----------
-    shots : paths or arrays
-        Files of SEG-2, SEG-Y, Seismic Unix, SAC or text; or one array ``[trace, sample]`` for each shot.
-    source, spacing, receivers : float or sequence of float
-        Positions along the line in m, in place of the headers'. ``spacing`` puts the first receiver at 0. ``source``
-        is one position, or one for each file. For correlations, ``receivers`` are the distances.
-    delay, rate : float
-        The time from the shot to the first sample in s, and the samples in a second, in place of the headers'.
-        For arrays of correlations, ``delay`` is the first lag; two-sided ones are folded.
-    method : {"cylindrical", "phase-shift", "frequency-bessel"}
-        The first is the default for shots. The last takes the traces as noise correlations.
-    frequencies, points : pair of float, and int
-        The band in Hz, and the number of frequencies in it.
-    velocities : pair of float
-        The range that is searched, in km/s or in m/s.
-    wave : {"rayleigh", "love"}
-        It chooses the component, and labels the curve. By default the headers decide.
-    traces : iterable of int, or str
-        The numbers of the traces to use, counted from 1 in each shot; or text such as "1-12,15" or "1-72:3".
-    offsets, wavelengths : pair of float
-        The least and greatest distance from the source, and wavelength of a pick, in m.
-    times, mute : pair of float
-        Keep only the samples between two times in s, or those that arrive between two speeds in km/s or m/s.
-    guide : path, Curve or mapping of columns
-        A rough dispersion curve, with a ``mode`` column if it has several. The ridges nearest to it are picked.
-    modes : int
-        How many modes to pick without a guide.
-    roll : float
-        How far the source and the spread move from each shot to the next, in m, if the headers do not say.
-    window, step : float
-        Cut the line into windows of this length, at this step, in m. The step is half a window by default.
-    topography : path, mapping of columns or array
-        The columns ``x_m`` and ``elevation_m``, in place of the headers' elevations.
-    units : {"km", "m"}
-        Of the table.
+    shots : str, Path, ndarray or a list of them
+        SEG-2, SEG-Y, Seismic Unix, SAC or text files, or patterns that match them. Alternatively, one array
+        ``[trace, sample]`` for each shot. Arrays need ``rate`` and the geometry.
+    source : float or sequence of float, optional
+        The source position along the line, in m. Give one position, or one for each file.
+    spacing : float, optional
+        The receiver spacing, in m. The first receiver is then at position 0.
+    receivers : sequence of float, optional
+        The receiver positions along the line in m, instead of ``spacing``. For correlations, these are the
+        distances between the stations.
+    delay : float, optional
+        The time from the shot to the first sample, in s. For arrays of correlations, this is the first lag; the
+        positive and negative lags are averaged.
+    rate : float, optional
+        The sampling rate, in Hz.
+    method : {"cylindrical", "phase-shift", "frequency-bessel"}, optional
+        The transform for the dispersion image. "cylindrical" is beamforming with cylindrical waves (Zywicki and Rix
+        2005), and is the default for shots. "phase-shift" uses plane waves (Park et al. 1998). "frequency-bessel"
+        (Wang et al. 2019) treats the traces as noise correlations, and is the default for them.
+    frequencies : (float, float), optional
+        The frequency range, in Hz. The default for shots is 3 to 100 Hz, or lower if the sampling rate requires it.
+    points : int, default 80
+        The number of frequencies in that range.
+    velocities : (float, float), optional
+        The range of phase velocities to search, in m/s or km/s. The default is 40 to 2,500 m/s, or 100 to 6,000 m/s
+        for correlations over more than 1 km.
+    wave : {"rayleigh", "love"}, optional
+        Rayleigh waves use the vertical traces, and Love waves use the cross-line traces. The default is "rayleigh",
+        or "love" if there are only cross-line traces.
+    traces : str or iterable of int, optional
+        The traces to use, counted from 1 in each shot. Text such as "1-12,15" is accepted, and "1-72:3" selects
+        every third trace.
+    offsets : (float, float), optional
+        Use only the receivers in this range of distance from the source, in m.
+    times : (float, float), optional
+        Mute the samples outside this range of time after the shot, in s.
+    mute : (float, float), optional
+        Mute the arrivals outside this range of velocity (offset divided by time), in m/s or km/s.
+    wavelengths : (float, float), optional
+        The shortest and longest wavelength to pick, in m. By default they follow from the receiver spread.
+    guide : str, Path, Curve or mapping of columns, optional
+        An approximate dispersion curve. The ridge nearest to it is picked. With a ``mode`` column, it guides several
+        modes.
+    modes : int, default 1
+        The largest number of modes to pick without a guide, from 1 to 10.
+    roll : float, optional
+        The distance by which the source and the spread move between shots, in m. Use it if all files have the same
+        positions in their headers.
+    window : float, optional
+        Divide the line into moving windows of this length in m, and pick one curve in each window.
+    step : float, optional
+        The distance between moving windows, in m. The default is half of ``window``.
+    topography : str, Path, mapping of columns or array, optional
+        The elevations along the line, as the columns ``x_m`` and ``elevation_m``.
+    units : {"km", "m"}, default "km"
+        The units of the returned table: km and km/s, or m and m/s.
 
     Returns
     -------
     Curve
-        Shots from several places give one table with the columns ``station`` and ``x_km``, and each place's own curve
-        in ``evidence["stations"]``.
+        The picks and their standard deviations. Shots on several spreads give one table that also has the columns
+        ``station`` and ``x_km`` (or ``x_m``). The curve of each spread is then in ``evidence["stations"]``.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, if the geometry is missing or impossible, or if no ridge can be picked.
+
+    Examples
+    --------
+    After ``jaxseis example masw``:
+
+    >>> import jaxseis as js
+    >>> curve = js.masw("masw/shot*.sgy", frequencies=(5, 60), units="m")
+    >>> list(curve.table)
+    ['frequency_hz', 'velocity_m_s', 'sigma_m_s']
     """
     check_numbers(0, spacing=spacing, rate=rate, window=window, step=step, delay=delay, roll=roll)
     check_numbers(1, receivers=receivers, source=None if source is None else np.atleast_1d(source))

@@ -121,30 +121,50 @@ def basin_hv(
     coherent: bool = False,
     wavefield: str = "rayleigh",
 ) -> Array:
-    """H/V at stations on a 2D section of a basin, by finite elements.
+    """Compute H/V at stations on a 2D section of a basin, by the finite-element method.
+
+    The wavefield "rayleigh" consists of fundamental-mode Rayleigh waves that arrive from the left (l) and from the
+    right (r). The 2D model follows Uebayashi et al.; adding the two waves in power is a choice of jaxseis::
+
+        H/V = √[(|Hl|² + |Hr|²) / (|Vl|² + |Vr|²)]
+
+    The wavefield "diffuse" consists of all waves from all directions (Sánchez-Sesma et al. 2011)::
+
+        H/V = √[(Im G₁₁ + Im G₂₂) / (2·Im G₃₃)]
+
+    G is the Green's function with the source and the receiver at the station. For flat layers, this equals
+    ``diffuse_hv``. See docs/methods.md for the numerical methods.
 
     Parameters
     ----------
     basin : Basin
-        The section's extent and materials.
+        The extent and the materials of the section.
     depth : array_like
-        The sediment's depth in km, ``[..., cell]``, in equal cells across the section. Its leading axes are a
-        population, its dtype sets the precision, and the result is differentiable with respect to it.
-    stations, frequencies : array_like
-        Positions in km, and frequencies in Hz.
+        The bedrock depth in km, with the shape ``[..., cell]``. The cells have equal widths and cover the section.
+        Any leading axes are a population. The dtype sets the precision, and the result can be differentiated with
+        respect to this argument.
+    stations : array_like
+        The positions of the stations along the section, in km.
+    frequencies : array_like
+        The frequencies, in Hz. They must be positive.
     element : float, optional
-        The largest element size in km; by default a fifth or a sixth of the shortest S wavelength.
-    coherent : bool
-        Add the two Rayleigh waves in amplitude instead of in power.
-    wavefield : {"rayleigh", "diffuse"}
-        "rayleigh" is the fundamental mode from the left and the right: H/V = √[(|Hl|² + |Hr|²) / (|Vl|² + |Vr|²)].
-        "diffuse" is all waves from all directions: H/V = √[(Im G₁₁ + Im G₂₂) / (2 Im G₃₃)], which for flat layers is
-        ``diffuse_hv``; Q is then ignored.
+        The largest size of an element, in km. The default is a fifth or a sixth of the shortest S wavelength.
+    coherent : bool, default False
+        Add the two Rayleigh waves in amplitude instead of in power. This is only for the wavefield "rayleigh".
+    wavefield : {"rayleigh", "diffuse"}, default "rayleigh"
+        The wavefield. A diffuse wavefield ignores Q, and is always solved in float64.
 
     Returns
     -------
-    Array
-        ``[..., station, frequency]``.
+    jax.Array
+        The ratio, with the shape ``[..., station, frequency]``.
+
+    Raises
+    ------
+    InputError
+        If a station is outside the section, if a depth is outside 0 to ``max_depth``, or if the mesh needs too much
+        memory. Also if a side is "open" under the wavefield "rayleigh", and the depth at that end is traced by
+        ``jax.jit`` or ``jax.grad``, or differs within the population.
 
     Examples
     --------

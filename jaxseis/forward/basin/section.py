@@ -18,22 +18,32 @@ _SUBLAYERS = 24
 
 @dataclass(frozen=True)
 class Material:
-    """A material of a ``Basin``.
+    """The sediment or the bedrock of a ``Basin``.
+
+    Each of ``vp``, ``vs`` and ``density`` is a number, a tuple (value, gradient), or a tuple (value, gradient,
+    exponent). The value applies at the ground surface, and the gradient is per km. At a depth z in km, the property
+    is::
+
+        value·(1 + 1000·z)^exponent + gradient·z
 
     Parameters
     ----------
-    vp, vs, density : float or tuple
-        In km/s and g/cm³. Each is a number, (value at the surface, gradient per km of depth), or (value, gradient,
-        exponent) for the law value·(1 + z/1 m)^exponent + gradient·z.
+    vp : float or tuple
+        The P-wave velocity, in km/s.
+    vs : float or tuple
+        The S-wave velocity, in km/s.
+    density : float or tuple
+        The density, in g/cm³.
     q : float, optional
-        The quality factor of both P and S waves; None is elastic.
+        The quality factor of both P and S waves. By default the material is elastic.
     thickness : float, optional
-        In km, for a flat layer of sediment other than the last.
+        The thickness, in km. If the sediment has several flat layers, every layer except the last needs it.
 
     Examples
     --------
     >>> import jaxseis as js
-    >>> sediment = js.Material(vp=(1.8, 0.5), vs=(0.6, 0.5), density=1.9, q=30)
+    >>> sediment = js.Material(vp=(1.8, 0.5), vs=(0.6, 0.5), density=1.9, q=30)  # Vs = 0.6 + 0.5 z
+    >>> bedrock = js.Material(vp=4.6, vs=2.6, density=2.5, q=100)
     """
 
     vp: float | tuple[float, ...]
@@ -76,24 +86,41 @@ class Materials(NamedTuple):
 
 @dataclass(frozen=True)
 class Basin:
-    """A 2D section in which sediment lies on bedrock, for ``basin_hv``.
+    """The extent and the materials of a 2D section in which sediment lies on bedrock.
+
+    The depth of the bedrock is not part of it. Give the depths to ``basin_hv``, or estimate them with the prior
+    ``BasinInterface``.
 
     Parameters
     ----------
     x : (float, float)
-        The positions of the left and the right end, in km.
+        The positions of the left and the right end of the section, in km.
     max_depth : float
-        The greatest depth that the sediment may have, in km.
-    sediment, bedrock : Material
-        The sediment may also be a sequence of flat layers.
-    sides : pair of float or "open"
-        The depth in km of the flat sediment that continues beyond the left and the right end: 0 where bedrock reaches
-        the surface, or "open" for the depth of the end column.
+        The largest bedrock depth that is allowed, in km.
+    sediment : Material or sequence of Material
+        The sediment. A sequence describes flat layers, from the top down.
+    bedrock : Material
+        The bedrock. Its properties cannot vary with depth.
+    sides : (float or "open", float or "open"), default (0.0, 0.0)
+        The thickness in km of the flat sediment that continues beyond the left and the right end. 0 means that the
+        bedrock reaches the surface there. "open" continues the depth of the cell at that end.
+
+    Attributes
+    ----------
+    layers : list of Material
+        The layers of the sediment, from the top down.
+
+    Raises
+    ------
+    InputError
+        If the extent or a side is invalid, or if a material is physically impossible at some depth.
 
     Examples
     --------
     >>> import jaxseis as js
-    >>> basin = js.Basin((0, 1), max_depth=0.2, sediment=js.Material(1.9, 0.6, 1.8), bedrock=js.Material(3, 1.5, 2.3))
+    >>> sediment = js.Material(vp=(1.8, 0.5), vs=(0.6, 0.5), density=1.9, q=30)
+    >>> bedrock = js.Material(vp=4.6, vs=2.6, density=2.5, q=100)
+    >>> basin = js.Basin(x=(0, 4), max_depth=0.8, sediment=sediment, bedrock=bedrock, sides=(0, "open"))
     """
 
     x: tuple[float, float]
@@ -120,6 +147,7 @@ class Basin:
 
     @property
     def layers(self) -> list[Material]:
+        """The layers of the sediment, from the top down."""
         return [self.sediment] if isinstance(self.sediment, Material) else list(self.sediment)
 
     def materials(self) -> Materials:
