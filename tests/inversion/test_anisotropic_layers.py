@@ -64,7 +64,7 @@ def test_data_that_cannot_honour_xi_or_cannot_see_it_get_a_message():
         with pytest.raises(js.InputError, match=r"data\[2\].*only for isotropic layers; remove xi"):
             js.Problem(prior, [love(), data])
     rayleigh = {"period": PERIODS, "velocity": 0.9 * LOVE}
-    with pytest.warns(UserWarning, match="no data set can see xi"):
+    with pytest.warns(UserWarning, match="no data set is sensitive to xi"):
         assert js.Problem(prior, [js.Dispersion(**rayleigh)]).parameters == ["thickness.1"]
     with pytest.warns(UserWarning, match="no data of B can see it"):
         js.Problem(prior, [love(site="A"), js.Dispersion(**rayleigh, site="B")])

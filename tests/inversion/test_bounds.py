@@ -1,4 +1,4 @@
-"""Parameters that no data set can see, and the key behind an impossible rock."""
+"""Parameters that no data set is sensitive to, and the key behind an impossible rock."""
 
 from functools import partial
 
@@ -35,7 +35,7 @@ def problem(data, layer=LAYER, **model):
     ],
 )
 def test_what_no_data_set_sees_is_not_searched(data, model, idle, searched):
-    with pytest.warns(js.InputWarning, match="no data set can see") as caught:
+    with pytest.warns(js.InputWarning, match="no data set is sensitive to") as caught:
         found = problem(data, **model)
     assert sorted(str(caught[0].message).split("see ")[1].split(";")[0].split(", ")) == sorted(idle.split(", "))
     assert [parameter.name for parameter in found.parameters[0]] == searched
@@ -70,4 +70,4 @@ def test_each_kind_sees_just_what_it_says(name):
 def test_an_impossible_rock_is_traced_to_its_key(layer, model, culprit):
     with pytest.raises(js.InputError, match=r"model.layers\[1\]: within its bounds") as refusal:
         problem([RAYLEIGH], layer | {"thickness": 0.1}, **{"vp": 1.5} | model)
-    assert str(refusal.value).endswith(f"It comes from {culprit}")
+    assert str(refusal.value).endswith(f"The cause is {culprit}")

@@ -81,7 +81,7 @@ def test_curves_that_contradict_each_other_though_a_model_lies_between_them(fact
 @pytest.mark.parametrize(
     ("curves", "cause"),
     [
-        ([(1 / F, CURVE)], "may call periods frequencies"),
+        ([(1 / F, CURVE)], "period and frequency swapped"),
         ([(F, np.interp(np.log(F), np.log([4, 12, 50]), [0.18, 0.2, 0.52]))], "pavement"),
         ([(F, CURVE), (F, 1.6 * CURVE)], "0.csv and 1.csv contradict each other"),
     ],

@@ -65,12 +65,12 @@ def test_unknown_layers_are_sampled_under_water(tmp_path):
 @pytest.mark.parametrize(
     ("layers", "cause"),
     [
-        ([GROUND[0], WATER, GROUND[2]], r"layers\[2\]: vs = 0 is water, which can only be the first"),
-        ([WATER], r"layers\[1\]: vs = 0 is water, which can only"),
-        ([{"vs": 0}, *GROUND], "give its depth as the thickness"),
-        ([WATER | {"vp": [1.4, 1.6]}, *GROUND], "vp: that of water is one number"),
+        ([GROUND[0], WATER, GROUND[2]], r"layers\[2\]: vs = 0 means water, which can only be the first"),
+        ([WATER], r"layers\[1\]: vs = 0 means water, which can only"),
+        ([{"vs": 0}, *GROUND], "give the water depth as the thickness"),
+        ([WATER | {"vp": [1.4, 1.6]}, *GROUND], "vp: for a water layer, this must be one number"),
         ([WATER | {"density": 2}, *GROUND], "not those of water"),
-        ([WATER | {"q": 50}, *GROUND], "water has only"),
+        ([WATER | {"q": 50}, *GROUND], "a water layer can have only"),
         ([WATER | {"thickness": 15}, *GROUND], 'units = "m"'),
         ([WATER, GROUND[0], {"vs": 2, "vp": 2.1}], r"layers\[3\]: within its bounds.*layers\[3\].vp"),
     ],
@@ -81,9 +81,9 @@ def test_water_that_cannot_be(layers, cause):
 
 
 def test_a_key_of_the_other_kind_of_model_points_the_way():
-    with pytest.raises(js.InputError, match="model: water_depth is for unknown layers"):
+    with pytest.raises(js.InputError, match="model: water_depth applies only to unknown layers"):
         prepare(harbour(water_depth=0.015))
-    with pytest.raises(js.InputError, match=r"sites.A: layers: \[model\] gives none"):
+    with pytest.raises(js.InputError, match=r"sites.A: layers: \[model\] has no list of layers"):
         prepare_sampling({"data": harbour()["data"], "sites": {"A": {"layers": []}}})
 
 
@@ -100,7 +100,7 @@ def test_a_list_gives_each_site_its_water(cli):
     ]
     tasks = prepare_sampling({"data": data}).problem.tasks()
     assert [task.site_priors[0].settings.water_depth for task in tasks] == [(0.04, 0.04), None, None]
-    with pytest.raises(js.InputError, match="a list gives depths of water"):
+    with pytest.raises(js.InputError, match="a station list or a Site gives a water depth"):
         prepare(config, {"model.layers": GROUND})
 
 
@@ -127,7 +127,7 @@ def test_a_flat_earth_is_warned_of_and_a_sphere_finds_the_model(cli):
     np.savetxt("c.csv", np.c_[periods, velocity, 0.002 + 0 * periods], header="period_s velocity_km_s sigma_km_s")
     layers = [{"vs": 3.6, "vp": 6.3, "density": 2.8, "thickness": [20, 50]}, {"vs": 4.5, "vp": 8.1, "density": 3.3}]
     config = {"model": {"layers": layers}, "data": [{"kind": "dispersion", "file": "c.csv"}]}
-    assert any("a flat earth costs" in text for text in js.invert(config).warnings)
+    assert any("the flat-Earth approximation causes an error" in text for text in js.invert(config).warnings)
     result = js.invert(config, {"data.1.spherical": True})
     assert (result.best.thickness[0], result.warnings) == (pytest.approx(35, rel=1e-3), [])
     assert prepare_sampling("c.csv").problem.data[0].spherical

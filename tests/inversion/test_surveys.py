@@ -87,7 +87,7 @@ def test_lists_and_single_entries_meet_by_the_sites_name(curves):
         ("station,y_m,file\nA,5,0.csv", {}, "no column x_m"),
         ("station,lat,lon,file\nA,139,35,0.csv", {}, "line 2: the latitude is beyond"),
         ("station,x_m,file\nA,,0.csv\nB,5,1.csv", {}, "list.csv, line 2: x_m"),
-        ("station,file\nA,0.csv", {"site": "A"}, "site: the list in stations gives it"),
+        ("station,file\nA,0.csv", {"site": "A"}, "site: the station list already gives this"),
     ],
 )
 def test_a_bad_list_is_refused_by_its_line(curves, text, keys, message):

@@ -251,7 +251,7 @@ def test_fill_values_and_repeats_are_said_once():
 def test_a_station_with_one_row_is_named():
     rows = [f"{name},{period},2" for name in "AB" for period in (1, 2, 3)]
     _, (note,) = load(write("a.csv", "\n".join(["station,period,velocity_km_s", *rows, "Total,12,12"])))
-    assert "only one row is of the station 'Total'" in note
+    assert "only one row for the station 'Total'" in note
 
 
 def test_maps_that_round_their_coordinates_differently_have_the_same_sites():

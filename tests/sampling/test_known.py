@@ -149,7 +149,7 @@ def test_a_crust_lies_on_a_mantle_and_each_has_its_own_ratio_and_anisotropy():
 
 def test_the_wavelengths_choose_the_prior_and_the_report_says_so():
     def is_crustal(data, **model):
-        return ["crustal (crust)" in " ".join(x.statement(Units())) for x in problem_of(data, model).priors]
+        return ["above a mantle (crust)" in " ".join(x.statement(Units())) for x in problem_of(data, model).priors]
 
     short = LONG | {"periods": [6, 17]}
     assert is_crustal(LONG) == is_crustal(short, crust=True) == is_crustal(short, known=[{"moho": 30e3}]) == [True]
@@ -218,25 +218,28 @@ def bound(top, bottom, **speeds):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        ([{"bedrock": 10}, {"bedrock": 20}], r"known\[2\]: it contradicts model.known\[1\]: there is only one bedrock"),
+        (
+            [{"bedrock": 10}, {"bedrock": 20}],
+            r"known\[2\]: it contradicts model.known\[1\]: a model can have only one bedrock",
+        ),
         ([bound(0, 5, vs=[100, 150]), bound(4, 9, vs=[200, 300])], r"known\[2\].*known\[1\].*ranges of vs do not"),
-        ([bound(0, 5, vs=[400, 500], vp=[300, 450])], r"known\[1\]: Vp must be over 1.155 times Vs"),
-        ([bound(0, 5, vs=[0.1, 0.2])], r"known\[1\]: its vs lies outside model.vs"),
+        ([bound(0, 5, vs=[400, 500], vp=[300, 450])], r"known\[1\]: Vp must be more than 1.155 times Vs"),
+        ([bound(0, 5, vs=[0.1, 0.2])], r"known\[1\]: the range of vs lies outside model.vs"),
         ([bound(0, 5, vs=150)], r'known\[1\].vs: expected a pair.*kind = "log"'),
         ([{"bedrock": [40, 20]}], r"known\[1\].bedrock: the bounds .* are reversed"),
         ([{"bedrock": 10, "vs": [700, 900]}], r"known\[1\]: each entry is one of"),
         ([{"bedrock": [113e3, 123e3]}], r'known\[1\]: 123 km lies far below.*units = "m"'),
-        ([{"moho": [28, 32]}], r"known\[1\]: no Moho lies 0.032 km deep"),
-        ({"known": [{"bedrock": 90}], "depth": [1, 50]}, r"known\[1\]: it lies outside model.depth"),
+        ([{"moho": [28, 32]}], r"known\[1\]: 0.032 km is too shallow for the Moho"),
+        ({"known": [{"bedrock": 90}], "depth": [1, 50]}, r"known\[1\]: this depth lies outside model.depth"),
         ({"known": [{"bedrock": 9}, {"interface": 3}], "count": [2, 2]}, "model.count: 2 interfaces are known"),
         (
             {"known": [bound(0, 3, vs=[300, 400]), bound(6, 9, vs=[100, 200])], "increasing": True},
-            r"known\[2\]: it contradicts model.known\[1\]: Vs would have to fall",
+            r"known\[2\]: it contradicts model.known\[1\]: Vs would have to decrease",
         ),
         ({"known": [{"moho": 2500}], "crust": False}, "a Moho needs a crust"),
-        ({"crust": True, "vs": [50, 2000]}, "model.crust: for a crust and a mantle, model.vs must hold"),
+        ({"crust": True, "vs": [50, 2000]}, "model.crust: for a crust and a mantle, model.vs must include"),
         ({"bedrock": [10, 20]}, r"give it as known = \[\{ bedrock"),
-        ({"known": [{"bedrock": 9}], "layers": [{"vs": 100}]}, "known is for unknown layers"),
+        ({"known": [{"bedrock": 9}], "layers": [{"vs": 100}]}, "known applies only to unknown layers"),
     ],
 )
 def test_a_contradiction_gets_one_message(model, message):
@@ -247,5 +250,5 @@ def test_a_contradiction_gets_one_message(model, message):
 def test_a_contradiction_that_only_the_prior_shows_names_its_entry():
     """Saturated soil has no Vp below that of water."""
     known = [bound(0, 4, vs=[110, 160]), bound(60, 70, vp=[300, 600])]
-    with pytest.raises(js.InputError, match=r": model.known\[2\]: no model of the prior meets this.*water_table"):
+    with pytest.raises(js.InputError, match=r": model.known\[2\]: no model of the prior satisfies this.*water_table"):
         problem_of(SOIL, FEW | {"known": known})
