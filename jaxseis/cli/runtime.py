@@ -21,7 +21,7 @@ _NEW_OBJECTS = 100_000
 
 
 def _cache_folder() -> Path | None:
-    """None where it cannot be written, as on some compute nodes."""
+    """The folder of the compilation cache, or None if it cannot be written, as on some compute nodes."""
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxseis"
         folder.mkdir(parents=True, exist_ok=True)
@@ -37,7 +37,7 @@ def _cache_folder() -> Path | None:
 
 
 def _is_whole(entry: Path) -> bool:
-    """JAX packs an entry with whichever of these it finds."""
+    """Whether a cache entry can be decompressed. JAX compresses with whichever of these modules is installed."""
     for name in ("zlib", "compression.zstd", "zstandard"):
         with suppress(Exception):  # the module is missing, or it raises its own kind of error
             return bool(import_module(name).decompress(entry.read_bytes()))
@@ -45,7 +45,7 @@ def _is_whole(entry: Path) -> bool:
 
 
 def mended_cache(warning: object) -> bool:
-    """If this is JAX's warning of a damaged cache entry, delete those that are, since JAX never overwrites one."""
+    """If this is JAX's warning about a damaged cache entry, delete the damaged entries, which JAX never overwrites."""
     if "reading persistent compilation cache" not in str(warning):
         return False
     import jax
@@ -61,7 +61,7 @@ def mended_cache(warning: object) -> bool:
 
 
 def _set(option: str, value: object) -> None:
-    """These options only buy speed, so one that this JAX lacks is passed over."""
+    """Set a JAX option. These options only affect speed, so an option that this JAX lacks is ignored."""
     import jax
 
     with suppress(AttributeError):

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def _printable(text: object) -> str:
-    """Names from files must not steer the terminal."""
+    """Replace control characters, so that names read from files cannot control the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(text))
 
 

@@ -10,7 +10,7 @@ from jaxseis.core.errors import InputError
 from jaxseis.core.layers import Field, LayeredModel
 
 IASP91 = (5.8, 3.36)  # Vp and Vs at its surface
-# The component that P moves most, and the one that SV does.
+# The component that is dominated by P motion, and the one that is dominated by SV motion.
 _NAMES = {"zr": ("vertical", "radial"), "lq": ("L", "Q"), "psv": ("P", "SV")}
 
 

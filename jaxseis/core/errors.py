@@ -32,13 +32,15 @@ class InputWarning(UserWarning):
 
     Examples
     --------
-    Treat doubtful input as an error:
+    A borehole sensor at a depth of 5 km is possible but unlikely, so it gives a warning:
 
     >>> import warnings
     >>> import jaxseis as js
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", js.InputWarning)
-    ...     curve = js.Dispersion(frequency=[5, 10, 20], velocity=[0.35, 0.24, 0.18], sigma=0.01)
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", js.InputWarning)
+    ...     ratio = js.SpectralRatio(frequency=[1, 2], ratio=[2.0, 3.5], depth=5)
+    >>> caught[0].category.__name__
+    'InputWarning'
     """
 
 

@@ -32,7 +32,7 @@ LARGE_SURVEY = 50
 
 
 def is_tolerated(faulty: int, sites: int) -> bool:
-    """Whether a survey goes on although that many of its sites have impossible data. They are then unreliable."""
+    """Whether a survey continues although this many sites have impossible data. Those sites are marked unreliable."""
     return sites >= LARGE_SURVEY and faulty <= 0.05 * sites
 
 

@@ -1,4 +1,4 @@
-"""Whether two measurements are of one curve."""
+"""Testing whether two measured curves agree where they overlap."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ class Run(NamedTuple):
 
 
 def gap_between(one: Run, other: Run) -> float:
-    """How far the higher lies above the lower where they overlap, as a share; 0 if they agree, or do not overlap."""
+    """The relative gap between two curves where they overlap. It is 0 if they agree, or if they do not overlap."""
     ends = max(one.x.min(), other.x.min()), min(one.x.max(), other.x.max())
     if ends[0] >= ends[1]:
         return 0.0

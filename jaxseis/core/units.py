@@ -22,7 +22,7 @@ class Units(NamedTuple):
 
     @property
     def scale(self) -> float:
-        """Of these units in a km, or a km/s."""
+        """The factor that converts km or km/s to these units."""
         return 1000.0 if self.length == "m" else 1.0
 
     def convert(self, unit: str) -> tuple[str, float]:
@@ -55,7 +55,7 @@ def in_kilometres(table: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def number_text(value: Any, digits: int = 4) -> str:
-    """For people: no exponent for ordinary sizes, and a dash for no value."""
+    """Format a number for display, with no exponent for ordinary sizes and a dash for NaN."""
     if not isinstance(value, float | np.floating):
         return str(value)
     value = float(value)

@@ -1,4 +1,4 @@
-"""How strongly a mode moves the surface, and whether a sensor there can see it.
+"""How strongly a mode moves the surface, and whether a sensor there can detect it.
 
 A unit force at the surface excites a mode with the amplitude (A/2)·H₀(kr). The medium response A (Harkrider 1964) is
 the residue of k·g at the mode's root, where g is the surface's flexibility. So the vertical A/2 of all modes, with the

@@ -60,10 +60,10 @@ def basement_depth(model: LayeredModel, top: np.ndarray | float, bottom: np.ndar
 
 
 def first_contrast_depth(model: LayeredModel, top: float, bottom: float) -> np.ndarray:
-    """The shallowest interface between two depths below which the ground is much stiffer than all that lies above.
+    """The shallowest interface between two depths below which Vs is much higher than its mean above.
 
-    It is the base of soft soil, whether that rests on rock or only on stiffer soil. The largest contrast would not do:
-    Vs is less certain with depth, so a posterior often has its largest one where the data see least.
+    It is the base of the soft soil, whether that lies on rock or on stiffer soil. The largest contrast is not used,
+    because Vs is less certain at depth: a posterior often has its largest contrast where the data are least sensitive.
     """
     depth = tops(model)[:, 1:]
     is_strong = _mean_between(model, depth, _WINDOW * depth) > STRONG_CONTRAST * _mean_between(model, 0 * depth, depth)
@@ -72,7 +72,7 @@ def first_contrast_depth(model: LayeredModel, top: float, bottom: float) -> np.n
 
 
 def sensed_basement(model: LayeredModel, shallowest: np.ndarray | float, deepest: np.ndarray | float) -> np.ndarray:
-    """Under unknown layers the basement is sought only where the data sense. A depth is a number or ``[model, 1]``."""
+    """The bedrock depth for unknown layers, within the depths that the data resolve (numbers or ``[model, 1]``)."""
     return basement_depth(model, 0.75 * shallowest, BEYOND * deepest)
 
 

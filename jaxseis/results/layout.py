@@ -114,7 +114,7 @@ class Layout:
 
     @cached_property
     def reach(self) -> float:
-        """The greatest distance in km at which a site stands for the ground."""
+        """The largest distance in km at which a section still shows a site."""
         if grid := self.grid:
             steps = np.diff(grid.east).mean(), np.diff(grid.north).mean()
             return 0.51 * float(np.hypot(*steps)) * (KM_PER_DEGREE if self.is_geographic else 1)

@@ -1,4 +1,4 @@
-"""Site products of models ``[model, layer]``: what a profile is wanted for in the end."""
+"""The site products, such as Vs30 and the fundamental period, of models ``[model, layer]``."""
 
 import math
 from collections.abc import Mapping
@@ -109,7 +109,7 @@ def profile_products(model: LayeredModel, basement: np.ndarray) -> Quantities:
 
 
 def response_products(model: LayeredModel) -> tuple[Quantities, Table]:
-    """Of the first model, the best, and a sample of the others; and their amplification."""
+    """The resonance products and the amplification table, from the first (best) model and a sample of the others."""
     model = jax.tree.map(lambda x: x[spread_sample(len(x), AMPLIFIED_MODELS)], model)
     travel = np.maximum(np.sum(model.thickness / model.vs, axis=1), 1e-3)
     periods = np.geomspace(travel[0] / 20, 16 * travel.max(), _PERIODS)
@@ -132,7 +132,7 @@ def product_table(products: Quantities, resolved: Mapping[str, bool]) -> Table:
 
 
 def resolved_rows(table: Table) -> Table:
-    """The resolved rows of a table of products. A stored result that does not mark them has all."""
+    """The resolved rows of a table of products. If a saved result does not mark them, all rows are kept."""
     keep = table.get("resolved", np.ones(len(table["quantity"]), bool))
     return {key: column[keep] for key, column in table.items() if key != "resolved"}
 

@@ -9,7 +9,7 @@ GOOD, CAUTION, UNRELIABLE = STATUSES = ("good", "caution", "unreliable")
 
 
 class Finding(NamedTuple):
-    """A reason for doubt. Its text says what is wrong, and what to do about it."""
+    """A problem that a quality check found. Its text says what is wrong, and what to do about it."""
 
     status: str
     text: str

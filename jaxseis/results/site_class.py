@@ -1,4 +1,4 @@
-"""Site classes of building codes, as far as Vs decides them."""
+"""The site classes of building codes, as far as Vs determines them."""
 
 import numpy as np
 

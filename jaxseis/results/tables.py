@@ -31,7 +31,7 @@ def model_table(model: LayeredModel, xi: np.ndarray | None = None) -> Table:
 
 
 def shown_products(site: SiteResult) -> dict[str, Product]:
-    """Those that the data resolve; all of them in a stored result that does not say."""
+    """The products that the data resolve, or all products if a saved result does not mark them."""
     return {name: product for name, product in site.products.items() if product.resolved is not False}
 
 

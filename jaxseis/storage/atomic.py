@@ -63,7 +63,7 @@ def refuse_locked(paths: Iterable[Path]) -> None:
 
 
 def _move_all(scratch: Path, folder: Path, names: list[str]) -> None:
-    """All of them or none: if one cannot be moved, the earlier files are put back."""
+    """Move all the files or none. If one cannot be moved, the earlier files are restored."""
     backups, moved = Path(tempfile.mkdtemp(dir=scratch)), []
     for name in names[:-1]:
         if os.path.lexists(folder / name):

@@ -1,6 +1,6 @@
-"""Which files a command may replace. Its inputs never; other files with permission, or if they are its own.
+"""Which files a command may replace: never its inputs, and other files only if they are its own or with permission.
 
-A file is jaxseis's own while it still has the checksum that was recorded when it was written.
+A file counts as jaxseis's own while it still has the checksum that was recorded when it was written.
 """
 
 import hashlib
@@ -30,7 +30,7 @@ _COMMAND: ContextVar[_Files | None] = ContextVar("command", default=None)
 
 
 def _identity(path: Path) -> Identity:
-    """The same for every name of a file: through a link, or in other letter case. Some drives have no inodes."""
+    """A value that is equal for all names of a file, such as links or other letter case. Some drives have no inodes."""
     try:
         status = path.stat()
     except OSError:
@@ -68,7 +68,7 @@ def is_input(path: Path) -> bool:
 
 
 def refuse_existing(paths: Iterable[Path], overwrite: bool, own: Collection[str] = (), remedy: str = "") -> None:
-    """Refuse to write these files if that would lose one. ``own`` names those that need no permission."""
+    """Raise an error if writing these files would destroy one. ``own`` names the files that need no permission."""
     existing = [path for path in paths if os.path.lexists(path)]
     for path in existing:
         if is_input(path):
@@ -90,7 +90,7 @@ def checksum(content: bytes) -> str:
 
 
 def file_checksum(path: Path) -> str | None:
-    """None if it is no file that can be read."""
+    """The checksum of a file, or None if it cannot be read."""
     try:
         return checksum(path.read_bytes()) if path.is_file() else None
     except OSError:

@@ -41,7 +41,7 @@ def _station_files(line: Curve, path: Path, settings: dict[str, Any]) -> dict[st
 
 
 def curve_files(curve: Curve, path: Path) -> dict[str, str | bytes]:
-    """By name, for the table ``path``. The others differ from it in their suffix."""
+    """The contents of the files by name. ``path`` is the table, and the other names differ from it in their suffix."""
     files: dict[str, str | bytes] = {}
     settings: dict[str, Any] = {"jaxseis": __version__}
     whole = long_curve(curve) if is_dispersion_line(curve) else curve

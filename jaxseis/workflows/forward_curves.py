@@ -36,8 +36,8 @@ from jaxseis.workflows.output_files import Files
 _MADE_BY = {"jaxseis": __version__}
 _UNMEASURED = {"theory": "diffuse", "horizontals": "quadratic", "smoothing": "none"}
 _DIFFUSE_POINTS = 512
-_CRUSTAL_TIME = 15.0  # s of S travel: no deeper ground sets a receiver function's times
-_LONGEST_ARRAY = 20  # wavelengths, or depths of the model
+_CRUSTAL_TIME = 15.0  # s: the longest S travel time that sets the default times of a receiver function
+_LONGEST_ARRAY = 20  # a longer aperture, in wavelengths or in depths of the model, gives a warning
 
 Lines = dict[str, tuple[np.ndarray, np.ndarray]]
 Panels = dict[tuple[str, str], Lines]  # by the labels of their axes
@@ -46,7 +46,7 @@ _effective = compiled(0, 4, level=CompileLevel.HASTY)(effective_velocity)
 
 
 class Incoming(NamedTuple):
-    """The receiver function's settings; None is chosen from the model."""
+    """The settings of the receiver function. A value of None is chosen from the model."""
 
     components: Components
     slowness: float | None
@@ -88,12 +88,12 @@ def _receiver_function(model: LayeredModel, travel: float, wave: Incoming) -> tu
 
 
 def _visibility(wave: str, model: LayeredModel, periods: np.ndarray, modes: np.ndarray | int) -> dict[str, Any]:
-    """A curve that no sensor at the surface could measure is marked, so that ``invert`` finds its model again."""
+    """Mark a curve that a surface sensor could not measure, so that ``invert`` can still recover its model."""
     return {"visible": "false"} if len(periods) and hidden_samples(wave, model, periods, modes).any() else {}
 
 
 def _seen_by(wave: str, model: LayeredModel, xi: np.ndarray | None) -> LayeredModel:
-    """The flat isotropic layers that have the same waves, without any core."""
+    """The flat isotropic layers that are equivalent for this wave type, without any core."""
     model = above_core(model)
     if xi is None or wave != "love":
         return model
@@ -122,7 +122,7 @@ def _dispersion(
             files[f"{name}_{kind}.csv"] = csv_text(units.table(curve), _MADE_BY | labels)
             surf96 += surf96_text(periods[row], velocity[mode, row], 0.001, mode, name, kind, observed=False)
             for n in np.unique(mode):
-                lines[name.title() + f" {n}" * (modes > 1)] = periods, velocity[n] * units.scale
+                lines[name.title() + f" mode {n}" * (modes > 1)] = periods, velocity[n] * units.scale
     files["dispersion.surf96"] = surf96
     return panels
 
@@ -130,7 +130,7 @@ def _dispersion(
 def _effective_curves(
     model: LayeredModel, xi: np.ndarray | None, periods: np.ndarray, aperture: float, units: Units, files: Files
 ) -> Lines:
-    """Likewise; ``aperture`` is in ``units``."""
+    """Add the tables of effective velocities to ``files``. ``aperture`` is in ``units``."""
     lines, length = Lines(), aperture / units.scale
     if length > _LONGEST_ARRAY * max(model.thickness.sum(), model.vs.max() * periods.max()):
         warn(f"--aperture: {aperture:g} {units.length} is very long for this model; --units sets its unit")
@@ -146,7 +146,7 @@ def _effective_curves(
 
 
 def file_names(is_basin: bool, effective: bool) -> list[str]:
-    """Those that ``basin_files`` or ``layered_files`` will return."""
+    """The names of the files that ``basin_files`` or ``layered_files`` will return."""
     kinds = ["phase", "group", *(["effective"] if effective else [])]
     tables = [f"{wave}_{kind}" for wave in ("rayleigh", "love") for kind in kinds]
     tables += ["receiver_function", "ellipticity", "amplification"]
@@ -184,9 +184,9 @@ def layered_files(
             np.abs(np.asarray(sh_transfer(model, f, reference="incident"))),
         )
     panels[wave.components.labels()] = {"": (table["time_s"], table["amplitude"])}
-    label = "diffuse field" if xi is None else "diffuse field, without xi"
-    panels["Frequency (Hz)", "H/V"] = {label: (f, diffuse), "ellipticity": (f, np.abs(ratio))}
-    panels["Period (s)", "Surface / incident SH"] = {"": (1 / f, transfer)}
+    label = "Diffuse field" if xi is None else "Diffuse field, isotropic layers"
+    panels["Frequency (Hz)", "H/V"] = {label: (f, diffuse), "Rayleigh ellipticity": (f, np.abs(ratio))}
+    panels["Period (s)", "SH amplification (surface / incident)"] = {"": (1 / f, transfer)}
     files["model.mod"], files["model.geopsy.txt"] = model_texts(whole, xi, spherical=spherical)
     return files | {
         "receiver_function.csv": csv_text(table, _MADE_BY | settings),

@@ -48,7 +48,7 @@ _NOT_FOR_BASINS = {
 
 
 def describe_devices() -> str:
-    """Also warns if an NVIDIA GPU stands idle."""
+    """Describe the devices in use, and warn if an NVIDIA GPU is present but unused."""
     devices = jax.devices()
     if devices[0].platform == "cpu" and _NVIDIA_DRIVER.is_dir() and any(_NVIDIA_DRIVER.iterdir()):
         warn(
@@ -62,7 +62,7 @@ def describe_devices() -> str:
 
 @dataclass(frozen=True)
 class Job:
-    """``made`` is the configuration, if it was made for curves that came with none."""
+    """A problem with its solver. ``made`` is the configuration, if it was generated for data files given alone."""
 
     command: Command
     definition: Definition
@@ -80,7 +80,7 @@ class Job:
         return f"{self.solver.describe()}, on {self.provenance.device}"
 
     def compared(self, result: Result | BasinResult) -> Result | BasinResult:
-        """With this job's reference models, which take no part in the inversion."""
+        """The result with this job's reference models, which are not used in the inversion."""
         if not isinstance(self.problem, LayeredProblem):
             return result
         return with_references(cast(Result, result), self.definition.logs, self.problem.data)
@@ -95,7 +95,7 @@ class Job:
         return replace(result, warnings=self.notes + result.warnings, provenance=provenance)
 
     def run_from_python(self, checkpoint: str | Path | None, progress: bool | Progress) -> Any:
-        """A checkpoint that is there is resumed."""
+        """Run the job, and continue from the checkpoint if it exists."""
         with showing_progress(progress) as report:
             return self.run(report, Path(checkpoint) if checkpoint else None, resume=True)
 
@@ -113,7 +113,7 @@ def _basin_solver(definition: Definition, command: Command, own: Optimiser | Non
 
 
 def _layered_solver(definition: Definition, command: Command, own: Optimiser | None) -> tuple[Solver, tuple[str, ...]]:
-    """Also the names of its studies."""
+    """The solver, and the names of its resolution studies."""
     problem, settings = cast(LayeredProblem, definition.problem), definition.config.sections(keys.LayeredSettings)
     if command != "resolution" and own is None and (calibrated := calibration(problem, settings, command == "sample")):
         return calibrated, ()
@@ -144,7 +144,7 @@ _SOLVERS = {LayeredProblem.kind: _layered_solver, BasinProblem.kind: _basin_solv
 
 
 def make_job(definition: Definition, command: Command, own: Optimiser | None = None) -> Job:
-    """With the solver for this command and problem, and the settings in the definition's configuration."""
+    """Choose the solver for this command and problem, with the settings in the definition's configuration."""
     notes, config = list(definition.notes), definition.config
     with noted(notes), protecting_inputs() as inputs:
         with located(config.source):

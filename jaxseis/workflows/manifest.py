@@ -1,4 +1,4 @@
-"""The list of a result's files with their checksums, which ``summary.json`` holds. It tells them from the user's."""
+"""The list of a result's files and their checksums in ``summary.json``, which distinguishes them from the user's."""
 
 import json
 from collections.abc import Mapping
@@ -40,7 +40,7 @@ def with_manifest(summary: Mapping[str, Any], checksums: Mapping[str, str | None
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
-    """Empty if the folder has none that lists a result's files."""
+    """The folder's summary. It is empty if there is no summary that lists the files of a result."""
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
         names = [*summary["files"], *summary.get("checksums", {}).keys()]
@@ -52,7 +52,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
 def _unedited_by_time(folder: Path, names: set[str]) -> set[str]:
     """For a summary that has no checksums. Only ``result.h5`` was written after it, so a later file has been edited.
 
-    If a file is only just later, the folder is a copy, and its times say nothing.
+    If a file is only just later, the folder is a copy, and its file times prove nothing.
     """
     if SUMMARY not in names:
         return set()
@@ -83,6 +83,6 @@ def own_files(folder: Path) -> set[str]:
 
 
 def written_together(*paths: Path) -> bool:
-    """Whether these files of one folder are all of its summary's result, and unedited."""
+    """Whether these files of one folder all belong to the result in its summary, and are unedited."""
     checksums = read_summary(paths[0].parent).get("checksums", {}) if all(map(Path.is_file, paths)) else {}
     return all(path.name in checksums and file_checksum(path) == checksums[path.name] for path in paths)

@@ -1,4 +1,4 @@
-"""Running a job into a folder: what it will write there, what may be replaced, and what ``--resume`` goes on from."""
+"""Running a job into a folder: the files that it will write, which may be replaced, and how ``--resume`` continues."""
 
 import re
 from collections.abc import Callable
@@ -39,7 +39,7 @@ def _basin_names(problem: BasinProblem, sampled: bool) -> tuple[list[str], list[
 
 
 def _layered_names(problem: LayeredProblem, sampled: bool) -> tuple[list[str], list[str]]:
-    """Figures are patterns, since how many there are of a kind depends on the result."""
+    """The files and the figures. Figure names are patterns, since their number depends on the result."""
     sites = problem.sites
     numbers = [f"_{number + 1}" for number in range(len(sites))] if len(sites) > 1 else [""]
     tables = ["mean_model", "parameters", "products", "amplification", "profiles"]
@@ -79,7 +79,7 @@ _NAMES: dict[str, Callable[[Any, bool], tuple[list[str], list[str]]]] = {
 
 
 def _asks_more(wanted: Provenance, finished: Provenance) -> bool:
-    """Whether a sampler's limits are above those of a finished run of the same problem. Lower ones are refused."""
+    """Whether the sampler's limits exceed those of a finished run of the same problem. Lower limits are refused."""
     pairs = {key: (finished.search.get(key), wanted.search.get(key)) for key in ("effective", "steps")}
     for key, (before, now) in pairs.items():
         if before and now and now < before:
@@ -122,7 +122,7 @@ class OutputFolder:
         return self.path / _CHECKPOINT
 
     def _configuration(self) -> bytes | None:
-        """The one that was made for curves given alone, unless the folder has it already."""
+        """The configuration that was generated for data files given alone, unless the folder already contains it."""
         if not self.job.made:
             return None
         text = text_in(self.path, self.job.made).encode(errors="backslashreplace")
@@ -159,7 +159,7 @@ class OutputFolder:
         return replace(result, provenance=replace(result.provenance, project=wanted.project, **labels))  # type: ignore[arg-type]
 
     def check(self) -> None:
-        """Refuse, before the work starts, if the result could not be written."""
+        """Raise an error before the work starts if the result could not be written."""
         is_output, unfinished = output_names(self.job, self.figures), self.checkpoint.exists()
         names = [path.name for path in sorted(self.path.iterdir())] if self.path.is_dir() else []
         # A name in other letter case is the same file only on some file systems.
@@ -178,7 +178,7 @@ class OutputFolder:
         refuse_locked(paths)
 
     def write(self, result: Result | BasinResult) -> None:
-        """The checkpoint stays if more steps could continue chains that have not converged, but not a survey's."""
+        """Write the result. The checkpoint is kept if any chains have not converged, except in a large survey."""
         from jaxseis.workflows.output_files import write_result  # Matplotlib takes a while to import
 
         options = (self.overwrite, self.figures, self.profiles, self.resume, self._configuration())

@@ -1,4 +1,4 @@
-"""Profiles to hand on to a response analysis: a table with pyStrata's columns, and Geopsy's text."""
+"""Exporting profiles for site response analysis: a table with pyStrata's columns, and Geopsy text."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,7 @@ _MOST_LAYERS = 1_500_000  # in a survey's table, which then has some 60 MB
 
 
 def _models(site: SiteResult) -> LayeredModel:
-    """Those of a posterior of unknown layers end where the data do, but not above 30 m."""
+    """The models to export. With unknown layers they end at the depth of investigation, but not above 30 m."""
     site = site.ground()
     if not (posterior := site.posterior):
         return site.ensemble
@@ -41,7 +41,7 @@ def _table(model: LayeredModel) -> Table:
 
 
 def _median(models: LayeredModel) -> Table:
-    """On layers that thicken with depth, down to where nearly every model has reached its half-space."""
+    """The median profile, on layers that thicken with depth. It ends where 95 % of the models reach their half-space."""
     bottom = max(float(np.percentile(models.thickness.sum(axis=1), 95)), 1e-3)
     edges = bottom * np.linspace(0, 1, _MEDIAN_LAYERS + 1) ** 1.7
     layer = np.sum(tops(models)[:, None] <= np.append(0.5 * (edges[1:] + edges[:-1]), bottom)[:, None], axis=-1) - 1
@@ -51,7 +51,7 @@ def _median(models: LayeredModel) -> Table:
 
 
 def profile_files(sites: Sequence[SiteResult], count: int) -> dict[str, str]:
-    """At most ``count`` a site, evenly chosen: draws of its posterior, or its acceptable models, the best first."""
+    """Export up to ``count`` evenly chosen profiles of each site: posterior draws, or acceptable models."""
     names, tables, texts, every = [site.name for site in sites], [], [], list(map(_models, sites))
     for place, models in enumerate(every, 1):
         chosen = [_one(models, index) for index in spread_sample(len(models.vs), min(count, len(models.vs)))]

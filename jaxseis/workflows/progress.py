@@ -17,7 +17,7 @@ _IN_LOG, _IN_NOTEBOOK, _LINE = 20, 2, 70
 
 @contextmanager
 def showing_progress(wanted: bool | Progress = True) -> Iterator[Progress | None]:
-    """A bar with the time left on a terminal, one line that changes in a notebook, and a line now and then in a log."""
+    """Show progress as a bar on a terminal, as one updated line in a notebook, or as occasional lines in a log."""
     if callable(wanted) or not wanted:
         yield wanted if callable(wanted) else None
         return

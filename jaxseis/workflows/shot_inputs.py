@@ -1,4 +1,4 @@
-"""What a user gives to ``masw`` as files, arrays or text, made into gathers, trace numbers and a guide."""
+"""Converting the user's files, arrays and text for ``masw`` into gathers, trace numbers and a guide curve."""
 
 import os
 import re
@@ -48,7 +48,7 @@ def read_shots(shots: Any, rate: float | None, correlations: bool) -> tuple[list
 
 
 def in_shooting_order(paths: Sequence[Path], count: int) -> list[int]:
-    """Of ``count`` files or arrays. A pattern lists 10.dat before 2.dat, so names in that order are counted instead."""
+    """The order of ``count`` files or arrays. A pattern lists 10.dat before 2.dat, so such a list is sorted by number."""
     if len(paths) != count or list(map(str, paths)) != sorted(map(str, paths)):
         return list(range(count))
     return sorted(range(count), key=lambda index: counting_order(paths[index]))
@@ -65,7 +65,7 @@ def delayed(gather: Gather, delay: float, from_file: bool) -> Gather:
 
 
 def trace_numbers(traces: str | Iterable[int]) -> list[int]:
-    """From numbers, or from text such as "1-12,15" or "1-72:3"."""
+    """Parse trace numbers, given as numbers or as text such as "1-12,15" or "1-72:3"."""
     numbers = list(traces) if isinstance(traces, Iterable) and not isinstance(traces, str) else []
     for part in traces.split(",") if isinstance(traces, str) else ():
         found = re.fullmatch(r"(\d{1,6})(?:-(\d{1,6})(?::([1-9]\d{0,5}))?)?", part.strip())

@@ -36,7 +36,7 @@ _DIGITS = 6  # about those of float32
 
 
 def _rounded(values: np.ndarray, digits: int = _DIGITS) -> np.ndarray:
-    """To significant digits, so that their text is short."""
+    """Round to significant digits, to keep the text short."""
     if values.dtype.kind != "f":
         return values
     size = np.abs(values, dtype=float)
@@ -53,7 +53,7 @@ def _has_profiles_as_text(survey: Survey) -> bool:
 
 
 def _predicted(table: Table, units: Units) -> Table:
-    """With each row's unit, since kinds of data share the columns."""
+    """Add the unit of each row, since different kinds of data share the columns."""
     unit, scale = units.convert("km/s")
     is_speed = table["kind"] == "dispersion"
     speeds = ("observed", "sigma", "predicted", "low", "high", "best")
@@ -81,7 +81,7 @@ def survey_files(result: SurveyResult, profiles: int) -> Iterator[tuple[str, str
 
 
 def _plain(values: np.ndarray, digits: int = _DIGITS) -> list[Any]:
-    """As JSON's values, which have None for NaN."""
+    """Convert to JSON values, with None for NaN."""
     values = _rounded(values, digits)
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         values = np.where(np.isfinite(values), values.astype(object), np.array(None))
@@ -107,7 +107,7 @@ def _best_models(survey: Survey) -> list[dict[str, Any]]:
 
 
 def _details(survey: Survey, entries: list[dict[str, Any]]) -> None:
-    """Add to each site's entry the keys that an ordinary result has, but for those of a search and of chains."""
+    """Add the keys of an ordinary result to each site's entry, except those that describe a search or chains."""
     curves, reasons = survey.curves, TABLES["reasons"](survey)["reason"].tolist()
     reasons = _by_site(survey, survey.reasons.get("site", np.zeros(0)), reasons)
     data = _by_site(survey, curves["site"], _records({k: curves[k] for k in ("name", "kind", "weight", "misfit")}))
