@@ -72,7 +72,7 @@ def advance(
         parameters, note = ask_all(runs.state, indices, number)
         if parameters.shape != first.shape:
             asked, wanted = (list(x.shape[:0:-1]) for x in (parameters, first))
-            raise InputError(f"the optimiser's ask must return a population of the shape {wanted}; it gave {asked}")
+            raise InputError(f"the optimiser's ask must return a population of shape {wanted}, but returned {asked}")
         parameters = jnp.where(number == 0, first, parameters.astype(first.dtype))
         blocks = cost(parameters)
         blocks = jnp.where(blocks < WORST, blocks, WORST)

@@ -13,18 +13,26 @@ from jaxseis.core.errors import InputError
 
 @runtime_checkable
 class Optimiser(Protocol):
-    """An optimiser of your own: any object with these three methods serves as ``method`` in ``Problem.invert``.
+    """The interface of a user-defined optimiser.
 
-    It is written for one run, and is compiled and mapped over all runs. So the methods are pure JAX, and the state is
-    a pytree of arrays whose shapes do not change. A population is ``[individual, parameter]`` in the unit box. The
-    first one is random, and goes to ``init`` and then, with its misfits, to ``tell``. After that ``ask`` and ``tell``
-    take turns.
+    Any object with the methods ``init``, ``ask`` and ``tell`` can be passed as ``method`` to ``Problem.invert``. It
+    does not need to inherit from this class.
+
+    Write the methods for a single run. jaxseis compiles them and maps them over all runs, so they must be pure JAX
+    functions. The state can be any pytree of arrays. Its shapes must not change, and it must not contain a random key.
+
+    A population is an array of shape ``(individuals, parameters)``. Each parameter is scaled to the range from 0 to 1
+    (the unit box), so it has no unit. The first population is random. It is passed to ``init`` and then, with its
+    misfits, to ``tell``. After that, ``ask`` and ``tell`` are called in turn, once per generation.
 
     Examples
     --------
+    The cross-entropy method, which draws each population around the best quarter of the previous one. Use it with
+    ``problem.invert(method=CrossEntropy(), generations=40)``.
+
+    >>> import jaxseis as js
     >>> import jax
     >>> import jax.numpy as jnp
-    >>> import jaxseis as js
     >>> class CrossEntropy:
     ...     def init(self, population):
     ...         return population
@@ -38,13 +46,53 @@ class Optimiser(Protocol):
     """
 
     def init(self, population: Array) -> Any:
-        """The first state."""
+        """Create the optimiser's initial state.
+
+        Parameters
+        ----------
+        population : jax.Array
+            The random first population, of shape ``(individuals, parameters)``, with values from 0 to 1.
+
+        Returns
+        -------
+        state : pytree of arrays
+            The initial state. Any value that later becomes a float must be a float here too.
+        """
 
     def ask(self, state: Any, key: Array) -> Array:
-        """The next population, of the same shape. Values outside the unit box are moved to its edge."""
+        """Propose the next population.
+
+        Parameters
+        ----------
+        state : pytree of arrays
+            The state that ``tell`` last returned.
+        key : jax.Array
+            A JAX random key, which is different for every run and generation.
+
+        Returns
+        -------
+        population : jax.Array
+            The models to evaluate, with the shape of the first population. Values outside the range from 0 to 1 are
+            clipped to it, and NaN is replaced by 0.
+        """
 
     def tell(self, state: Any, population: Array, misfit: Array) -> Any:
-        """The next state, given each individual's misfit."""
+        """Update the state with the misfits of a population.
+
+        Parameters
+        ----------
+        state : pytree of arrays
+            The current state.
+        population : jax.Array
+            The population that was evaluated, after clipping, of shape ``(individuals, parameters)``.
+        misfit : jax.Array
+            The dimensionless misfit of each individual, of shape ``(individuals,)``. Lower is better.
+
+        Returns
+        -------
+        state : pytree of arrays
+            The updated state, with the same structure and shapes as before.
+        """
 
 
 class Method(Protocol):
@@ -73,7 +121,7 @@ class OwnMethod:
     def start(self, population: np.ndarray, blocks: int) -> tuple[Any, np.ndarray]:
         state = jax.tree.map(jnp.asarray, self.optimiser.init(jnp.asarray(population.T)))
         if any(jnp.issubdtype(x.dtype, jax.dtypes.prng_key) for x in jax.tree.leaves(state)):
-            raise InputError("the optimiser's state cannot hold a random key; ask is given a new one each time")
+            raise InputError("the optimiser's state cannot contain a random key; ask receives a new key in every call")
         return state, population
 
     def ask(self, state: Any, key: Array, generation: Array, block_of_parameter: Array) -> tuple[Array, None]:
@@ -86,7 +134,8 @@ class OwnMethod:
         for new, old in zip(jax.tree.leaves(following), jax.tree.leaves(state), strict=True):
             if jnp.issubdtype(jnp.result_type(new), jnp.inexact) and not jnp.issubdtype(old.dtype, jnp.inexact):
                 raise InputError(
-                    "the optimiser's state has an integer that tell turns into a float; start it as 1.0, not 1"
+                    "the optimiser's state has an integer that tell turns into a float; initialise it as a float "
+                    "(1.0, not 1)"
                 )
         return jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), following, state)
 

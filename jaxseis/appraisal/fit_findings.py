@@ -1,7 +1,7 @@
-"""Whether the predicted curves explain the data: the size of the residuals, runs in them, and contradictions.
+"""Checks of the data fit: the size of the residuals, runs of one sign, and curves that contradict each other.
 
-The sampler raises a curve's noise level until any model fits, so the residuals are not compared with the level that it
-found. They are compared with a tolerance: the largest error that such data plausibly have.
+The sampler raises a curve's noise level until any model fits, so the estimated level cannot reveal a misfit. The
+residuals are therefore compared with a tolerance, which is the largest error that such data plausibly have.
 """
 
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ _RUNS = ((UNRELIABLE, 0.2, 3.5), (CAUTION, 0.15, 2.0), (CAUTION, 0.5, 1.2))
 _ONE_SIDED, _OFFSET = 0.9, 0.25
 _SHORTEST_RUN = 5
 _OUTLIERS = 0.05  # the share of the largest residuals that their size leaves out
-_MISSING = 0.2  # a model with no mode at this share of the samples explains nothing
+_MISSING = 0.2  # a model that lacks the mode at this share of the samples is unreliable
 
 
 class _Residuals(NamedTuple):
@@ -64,7 +64,7 @@ def _size(residuals: _Residuals) -> tuple[str, str] | None:
     outliers = max(int(_OUTLIERS * len(squares)), len(squares) >= 2 * _SHORTEST_RUN)
     size = np.median(squares[: len(squares) - outliers].mean(axis=0)) ** 0.5
     status = next((status for status, limit in _SIZES.items() if size > limit), None)
-    return (status, f"its residuals are {size:.1f} times the plausible error of such data") if status else None
+    return (status, f"its residuals are {size:.1f} times the plausible error for this kind of data") if status else None
 
 
 def _run(residuals: _Residuals) -> tuple[str, str] | None:
@@ -76,8 +76,8 @@ def _run(residuals: _Residuals) -> tuple[str, str] | None:
         for run in runs:
             if len(run) >= share * len(rows) and abs(mean := scaled[run].mean()) > size:
                 return status, (
-                    f"the prediction lies {'above' if mean > 0 else 'below'} the data at {len(run)} neighbouring "
-                    f"samples of {len(rows)}, by {abs(mean):.1f} times the plausible error"
+                    f"the prediction lies {'above' if mean > 0 else 'below'} the data at {len(run)} consecutive "
+                    f"samples out of {len(rows)}, by {abs(mean):.1f} times the plausible error"
                 )
     mean = scaled.mean()
     if (count := np.sum(scaled * mean > 0)) >= max(_ONE_SIDED * len(rows), 2 * _SHORTEST_RUN) and abs(mean) > _OFFSET:
@@ -93,7 +93,7 @@ def _misfit(residuals: _Residuals) -> tuple[str, str] | None:
 
 
 def _gap(one: _Residuals, other: _Residuals, factor: float) -> float:
-    """Between two curves of the same wave and mode, if it is over twice their tolerances times ``factor``."""
+    """The gap between two curves of one wave and mode, or 0 unless it exceeds ``2 * factor`` tolerances."""
 
     def run(own: _Residuals, series: float) -> Run:
         chosen = own.data.errors().series[own.rows] == series
@@ -106,13 +106,14 @@ def _gap(one: _Residuals, other: _Residuals, factor: float) -> float:
 
 
 def _contradictions(every: Sequence[_Residuals]) -> tuple[list[Finding], set[int]]:
-    """Also the indices of the curves that these findings already explain."""
+    """The findings on pairs of curves, and the indices of the curves whose misfit these findings explain."""
     found, explained = [], set()
     for (i, one), (j, other) in combinations(enumerate(every), 2):
         if gap := _gap(one, other, 1.0):
             text = (
                 f"{one.data.name} and {other.data.name} contradict each other: one is {gap:.0%} faster at the same "
-                "periods. Check that they are of one site, wave and mode; run different sites apart"
+                "periods. Check that they belong to the same site, wave type and mode. "
+                "Invert different sites separately"
             )
             found.append(Finding(UNRELIABLE if _gap(one, other, 1.5) else CAUTION, text))
             explained |= {i, j} if found[-1].status == UNRELIABLE else set()
@@ -123,11 +124,11 @@ def _missing_modes(data: DataSet, best: np.ndarray) -> list[Finding]:
     if not (missing := int(np.sum(~np.isfinite(best)))):
         return []
     text = (
-        f"{data.name}: the best model has no trapped mode at {missing} of {len(best)} samples, or none that the "
-        "surface can see; check the number of the mode, and that the half-space may be fast enough"
+        f"{data.name}: the best model has no trapped mode at {missing} of {len(best)} samples, or none that is "
+        "visible at the surface. Check the mode number, and that the bounds allow a fast enough half-space"
     )
     if data.kind == "custom":
-        return [Finding(UNRELIABLE, f"{data.name}: its function gives no value for the best model that was found")]
+        return [Finding(UNRELIABLE, f"{data.name}: its function returns no value for the best model")]
     return [Finding(UNRELIABLE if missing >= _MISSING * len(best) else CAUTION, text)]
 
 
@@ -152,9 +153,9 @@ def fit_findings(
             sentences = [f"{data.name} is {'not' if misfit[0] == UNRELIABLE else 'poorly'} fitted: {misfit[1]}"]
             sentences.append(data.likely_cause())
             if others := [other.name for other in curves if other is not data]:
-                sentences.append(f"It may also contradict {listed(others, 3)}; run it alone to see")
+                sentences.append(f"It may also contradict {listed(others, 3)}. Invert it on its own to check this")
             if given_layers:
-                sentences.append("The layers may also be too few, or their ranges too narrow")
+                sentences.append("The model may also have too few layers, or bounds that are too narrow")
             found.append(Finding(misfit[0], ". ".join(sentences)))
         found += _missing_modes(data, predicted[index][:, 0])
         found += cautions(

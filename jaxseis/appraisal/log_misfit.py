@@ -1,4 +1,4 @@
-"""Whether the models follow a log, within what a hole and the ground round it may differ by."""
+"""Check that the models follow a log, allowing for differences between a borehole and its surroundings."""
 
 import numpy as np
 

@@ -1,6 +1,6 @@
 """Whether a site's Love and Rayleigh curves disagree under isotropy.
 
-The residuals of a result cannot tell: alternating isotropic layers mimic anisotropy, and the noise level adapts. So
+A result's residuals cannot show it: alternating isotropic layers mimic anisotropy, and the noise level adapts. So
 both waves are fitted again, by a profile that is smooth but for a few steps, with Vp/Vs and xi free. The linearised
 posterior of that fit says whether the data need xi. docs/anisotropy.md gives the rates of detection and false alarm.
 """
@@ -31,7 +31,7 @@ _LAYERS, _RATIO_NODES, _XI_NODES, _FASTEST = 22, 4, 3, 7.0
 _XI = slice(-_XI_NODES, None)
 # The prior. Steps of w follow Cauchy's law with this scale, so that a Moho or a real slow layer costs little.
 _STEP, _XI_SPREAD, _XI_CORRELATION = 0.08, 0.2, 0.6
-# A whole curve may be off by this share, in rock and in soil: the two waves do not sample quite the same ground.
+# A whole curve may be off by this share, in rock and in soil: the two waves do not sample quite the same volume.
 _ROCK_OFFSET, _SOIL_OFFSET = 0.005, 0.015
 # Isotropy is rejected at this distance in sigmas. Three Gaussian unknowns lie further out 3 times in 1,000.
 _SIGNIFICANT = 3.7
@@ -188,9 +188,9 @@ def disagreement(curves: Sequence[DataSet], best: LayeredModel) -> list[Finding]
         return []
     names = listed((data.name for data in love + rayleigh), 4)
     text = (
-        f"the Love and Rayleigh curves ({names}) disagree under isotropy: a smooth profile needs Vsh "
-        f"{100 * size:.0f} % {'above' if xi > 1 else 'below'} Vsv on average (xi = {xi:.2f}), and "
-        "isotropic layers can mimic that with false low-velocity layers. Allow radial anisotropy with "
-        f"xi = {[0.8, 1.3] if 0.85 < xi < 1.25 else [0.5, 2.0]} in [model], or check each curve's wave and mode"
+        f"the Love and Rayleigh curves ({names}) disagree under isotropy: a smooth profile fits both only if Vsh is "
+        f"{100 * size:.0f} % {'above' if xi > 1 else 'below'} Vsv on average (xi = {xi:.2f}). An isotropic model can "
+        "imitate this with spurious low-velocity layers. Allow radial anisotropy with "
+        f"xi = {[0.8, 1.3] if 0.85 < xi < 1.25 else [0.5, 2.0]} in [model], or check each curve's wave type and mode"
     )
     return cautions([text])

@@ -20,11 +20,11 @@ from jaxseis.results.result import Table
 _MODELS, _DEPTHS = 32, 10
 # A trial changes ln[Vs / (5.5 km/s − Vs)] by these steps: up to 45 % in soil, 7 % in the mantle.
 TRIAL_STEPS, _FASTEST = (0, 0.4, -0.4), 5.5
-# Ground is softened only to this many times the depth, since a soft half-space at any depth would trap no waves.
+# A model is softened only to this many times the depth, since a soft half-space at any depth would trap no waves.
 _SOFT_BASE = 3
 # No trial starts below this many km, so that its base stays well within the Earth.
 _DEEPEST = 1800.0
-# The data cannot tell a change of ln(likelihood) below this, which is one sigma.
+# A smaller change of ln(likelihood) is insignificant. This one corresponds to one standard deviation.
 _UNNOTICED = 0.5
 
 
@@ -112,9 +112,9 @@ class PredictiveCheck(NamedTuple):
         return np.array([logsumexp(self._terms(*pair), axis=(0, 1)) for pair in pairs])
 
     def depth_of_investigation(self, parameters: np.ndarray, deepest: float) -> float:
-        """The depth, up to ``deepest``, below which the data would not notice much stiffer or softer ground.
+        """The depth, up to ``deepest``, below which a much stiffer or softer model would not change the fit.
 
-        A log needs no trial: it senses the depths that it covers.
+        A log needs no trial: it is sensitive to the depths that it covers.
         """
         depths = trial_depths(deepest, _DEPTHS, 100)
         if all(isinstance(data, Log) for data in self.data):

@@ -11,9 +11,9 @@ from jaxseis.results.boundaries import BEYOND, FIRST_CONTRAST
 from jaxseis.results.result import Quantities, Table
 
 VS30_DEPTH = 0.03
-# The data must reach this depth in km for Vs30. The ground above it holds most of the travel time.
+# The data must reach this depth in km for Vs30. The layers above it account for most of the travel time.
 _LEAST_FOR_VS30 = 0.025
-# A product is resolved only if this share of the models has it, and a depth only where the data see.
+# A product is resolved only if this share of the models has it, and a depth only where the data are sensitive.
 _SHARE = 0.85
 _WIDEST = 5.0  # the ratio of the ends of a resolved product's 90 % interval
 # The same for the first contrast. Where Vs rises smoothly each model puts a step elsewhere, and the ratio is higher.
@@ -38,8 +38,8 @@ class Depths(NamedTuple):
 
 
 def sensed_depths(curves: Sequence[DataSet]) -> Depths:
-    """From the wavelengths alone. A surface wave senses from a third to about half of its length, and a log of Vs
-    the depths that it covers."""
+    """Estimate the resolved depths from the wavelengths alone. Surface waves resolve from a third of the shortest
+    wavelength to about half of the longest. A Vs log resolves the depths that it covers."""
     waves = [data for data in curves if not isinstance(data, Log)]
     known = [(scale, data.kind) for data in waves if (scale := data.scale())]
     if not (tops := [scale.short / 3 for scale, _ in known] + [float(log.top.min()) for log in vs_logs(curves)]):
@@ -53,11 +53,11 @@ def depth_warning(curves: Sequence[DataSet], source: str) -> list[str]:
     if kinds - {"dispersion", "log"} or (depth := sensed_depths(curves).bottom) >= VS30_DEPTH:
         return []
     if only_vp(curves):
-        return [f"only Vp is measured, so Vs rests on {source}; add a dispersion curve or a log of Vs"]
-    senses = "the data sense" if "log" in kinds else f"the longest wave, of {2000 * depth:.0f} m, senses"
+        return [f"only Vp is measured, so Vs is determined by {source}. Add a dispersion curve or a Vs log"]
+    subject = "the data are" if "log" in kinds else f"the longest wavelength, {2000 * depth:.0f} m, is"
     return [
-        f"{senses} to about {1000 * depth:.0f} m and not to 30 m, so Vs30 and the site class rest partly on {source}; "
-        "add a longer spread, an array or H/V"
+        f"{subject} sensitive to a depth of only about {1000 * depth:.0f} m, so Vs30 and the site class depend partly "
+        f"on {source}. Add a longer receiver spread, an ambient-noise array or H/V"
     ]
 
 
@@ -66,7 +66,7 @@ def only_vp(curves: Sequence[DataSet]) -> bool:
 
 
 def only_hv(curves: Sequence[DataSet]) -> bool:
-    """Beside logs of Vp, if any."""
+    """Whether H/V is the only kind of data, apart from any Vp logs."""
     kinds = {data.kind for data in curves} - {"log"}
     return bool(kinds) and kinds <= {"hv", "hv_peak"} and not vs_logs(curves)
 
@@ -80,11 +80,14 @@ def fixes_scale(known: Table) -> bool:
 
 
 def hv_warning(source: str) -> str:
-    return f"H/V fixes travel times, not speeds, so the depths and Vs30 rest on {source}; add a dispersion curve"
+    return (
+        f"H/V constrains travel times but not velocities, so the depths and Vs30 depend on {source}. Add a dispersion "
+        "curve"
+    )
 
 
 def _is_narrow(values: np.ndarray, widest: float = _WIDEST) -> bool:
-    """Whether most models have the product, and its interval is narrow enough to say something."""
+    """Whether most models have the product, and its interval is narrow enough to be useful."""
     if np.isfinite(values).mean() < _SHARE:
         return False
     low, high = np.percentile(values[np.isfinite(values)], [5, 95])
@@ -137,7 +140,7 @@ def resolved_by_posterior(
 ) -> dict[str, bool]:
     """``prior`` has the prior's draws of Vs30, and of the products that are parameters of the prior.
 
-    An interface just below the resolved ground is resolved with it.
+    An interface just below the resolved depths also counts as resolved.
     """
     # A depth may have been known beforehand. Other products have narrow ranges by nature.
     narrowed = {

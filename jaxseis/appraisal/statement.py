@@ -11,16 +11,17 @@ from jaxseis.problems.noise import knees
 
 
 def _noise(data: DataSet) -> str:
-    sigma = "its sigma" if data.sigma_is_stated else "a typical sigma, since it states none"
+    sigma = "its stated sigma" if data.sigma_is_stated else "a typical sigma, because none is stated"
     level = f"{'' if data.noise.level else 'most likely '}{span_text(knees(data))} times {sigma}"
-    length = data.noise.correlation
-    correlation = "an unknown correlation" if length is None else f"a correlation length of {span_text(length)}"
-    tail = "are Gaussian" if math.isinf(data.noise.tail) else f"have Student's tail of {data.noise.tail:g} degrees"
-    thinned = len(data.thinned().x)
-    fitted = f" Its {len(data.x)} samples are fitted as {thinned}." if thinned < len(data.x) else ""
-    theory = relative_theory_error(data)
-    added = f" A theory error of about {theory:.2g} times that sigma is added (noise.theory)." if theory else ""
-    return f"The errors of {data.name} are {level}, with {correlation}, and {tail} (noise).{added}{fitted}"
+    length, tail = data.noise.correlation, data.noise.tail
+    correlation = "is estimated" if length is None else f"is {span_text(length)}"
+    shape = "are Gaussian" if math.isinf(tail) else f"follow Student's t distribution with {tail:g} degrees of freedom"
+    text = f"The errors of {data.name} are {level}. They {shape}, and their correlation length {correlation} (noise)."
+    if theory := relative_theory_error(data):
+        text += f" A modelling error of about {theory:.2g} times that sigma is added (noise.theory)."
+    if (thinned := len(data.thinned().x)) < len(data.x):
+        text += f" Its {len(data.x)} samples are reduced to {thinned} for the fit."
+    return text
 
 
 def prior_statement(prior: SitePrior, data: Sequence[DataSet], units: Units) -> list[str]:

@@ -113,7 +113,7 @@ class LayeredProblem:
     def layout(self) -> Layout:
         width, first = max(len(prior.names()) for prior in self.priors), self.priors[0]
         if not width:
-            raise InputError("model: nothing is searched; give some value as a pair [low, high]")
+            raise InputError("model: nothing is searched; give at least one value as a pair of bounds [low, high]")
         if not any(map(first.is_shared, first.parameters)) or len(self.sites) == 1:
             return Layout(len(self.sites), width, np.tile(np.arange(width), (len(self.sites), 1)), np.zeros(width, int))
         places = np.zeros((len(self.sites), width), int)
@@ -182,7 +182,7 @@ def _with_merged_sites(data: Sequence[DataSet]) -> list[DataSet]:
             continue
         waters = {first.water_depth, item.site.water_depth} - {None}
         if len(waters) > 1:
-            raise InputError(f"data[{item.entry}]: it gives {first.name} other water than earlier data do")
+            raise InputError(f"data[{item.entry}]: its water layer at {first.name} differs from that of earlier data")
         position = first.position
         steps = [
             position[key] - x if key.endswith("_km") else math.remainder(position[key] - x, 360) * KM_PER_DEGREE
@@ -191,8 +191,8 @@ def _with_merged_sites(data: Sequence[DataSet]) -> list[DataSet]:
         ]
         if (apart := math.hypot(*steps)) > SAME_PLACE:
             warn(
-                f"data[{item.entry}]: it puts {first.name} some {apart:.2g} km from where earlier data do; they are "
-                "taken as one site"
+                f"data[{item.entry}]: its position of {first.name} is {apart:.2g} km from the position in earlier "
+                "data; both are treated as one site"
             )
         placed, water = first if position else item.site, next(iter(waters), None)
         elevation = item.site.elevation if first.elevation is None else first.elevation
@@ -239,7 +239,7 @@ def _warn_of_metres(prior: SitePrior, curves: Sequence[DataSet]) -> None:
     thinnest, longest = prior.models(prior.spanning_points(64)).thickness[:, 0].min(), max(x.long for x in known)
     if thinnest > _UNSEEN * longest:
         warn(
-            f"model: the top layer is at least {thinnest:.3g} km thick, but the data sense no deeper than "
+            f"model: the top layer is at least {thinnest:.3g} km thick, but the data are sensitive only down to "
             f"{longest:.2g} km; {METRES}"
         )
 
@@ -256,7 +256,7 @@ def _check_anisotropy(problem: LayeredProblem) -> None:
             blind.append(problem.sites[site])
     if blind:
         where = f" of {listed(blind, 6)}" if len(problem.sites) > 1 else ""
-        warn(f"model.xi: no data{where} can see it, so its estimate is only the prior; add Love waves")
+        warn(f"model.xi: no data{where} are sensitive to it, so its estimate is only the prior; add Love-wave data")
 
 
 def layered_problem(prior: ModelPrior, given: Sequence[DataSet]) -> LayeredProblem:

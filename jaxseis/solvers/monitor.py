@@ -11,7 +11,7 @@ import jax
 from jaxseis.core.errors import InputError, warn
 from jaxseis.storage import hdf5
 
-# Called with a stage's name, the work done and the work in all.
+# Called with a stage's name, the work done and the total work.
 Progress = Callable[[str, float, float], None]
 
 _SECONDS_BETWEEN_SAVES = 2.0
@@ -36,7 +36,7 @@ class Monitor:
             if kind != "checkpoint" or tree["fingerprint"] != fingerprint or tree.get("layout") != _LAYOUT:
                 raise InputError(
                     f"{path}: the configuration, its data or the version of jaxseis has changed since this checkpoint "
-                    "was written; restore them, or start again with --overwrite instead of --resume (in Python, "
+                    "was written. Restore them, or start again with --overwrite instead of --resume (in Python, "
                     "with another checkpoint)"
                 )
             self._stages = tree["stages"]
@@ -82,7 +82,7 @@ class Monitor:
             hdf5.write(self._path, "checkpoint", tree)
         except InputError as error:
             if not self._failed:
-                warn(f"the checkpoint was not saved, and the run goes on: {error}")
+                warn(f"the checkpoint was not saved, but the run continues: {error}")
             self._failed = True
         # A large state is saved less often, so that saving stays a small part of the time.
         self._next_save = time.monotonic() + max(_SECONDS_BETWEEN_SAVES, 30 * (time.monotonic() - began))

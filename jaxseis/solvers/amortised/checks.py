@@ -17,16 +17,16 @@ from jaxseis.results.result import Table
 from jaxseis.results.survey import PERCENTILE_KEYS
 from jaxseis.solvers.amortised.quantities import Quantities
 
-# The check fails if the network's 90 % intervals hold under this share of the profiles' Vs, where the data resolve it.
+# The check fails if the network's 90 % intervals contain less than this share of the profiles' resolved Vs.
 _LEAST_HELD = 0.5
 # A profile does not fit if its misfit is above 1 and this many times the median of the site's profiles.
 _WORST_MISFIT = 4.0
 _RARE = 0.01  # a product that a smaller share of the models has gets no percentiles
 _NORMAL = ndtri((np.arange(40) + 0.5) / 40) / ndtri(0.95)
 
-_REMEDY = "raise sampling.fallback_sites to give it to the sampler"
-_OUTSIDE = Finding(UNRELIABLE, f"it lies outside the training set, so its intervals cannot be trusted; {_REMEDY}")
-_DISAGREEING = Finding(CAUTION, f"the profiles that fit its data disagree with the network's intervals; {_REMEDY}")
+_REMEDY = "Raise sampling.fallback_sites so that the MCMC sampler handles this site"
+_OUTSIDE = Finding(UNRELIABLE, f"its data lie outside the training set, so its intervals cannot be trusted. {_REMEDY}")
+_DISAGREEING = Finding(CAUTION, f"the profiles that fit its data disagree with the network's intervals. {_REMEDY}")
 
 
 class Compared(NamedTuple):

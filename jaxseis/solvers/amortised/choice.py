@@ -18,8 +18,9 @@ from jaxseis.solvers.sampler.run import Sampler, sampler
 
 _SAMPLER_KEYS = {"effective", "steps", "temperatures", "accuracy"}
 _SUPPORTED = (
-    "dispersion curves of labelled modes and diffuse-field H/V with a fixed factor, if enough sites have them, all on "
-    "land or all under water, with the same known interfaces, and with no bounds in known and no anisotropy"
+    "dispersion curves with labelled modes, and diffuse-field H/V with a fixed factor, if enough sites have them. The "
+    "sites must be all on land or all under water, and have the same known interfaces. Velocity bounds in known and "
+    "anisotropy are not supported"
 )
 
 
@@ -51,23 +52,27 @@ def _amortised_sites(problem: LayeredProblem, settings: keys.LayeredSettings, gi
         return []
     if problem.in_unit_box:
         if is_asked:
-            warn("sampling: the amortised method is for unknown layers, so the sampler takes these given ones")
+            warn("sampling: amortised inference needs unknown layers, so the MCMC sampler is used for the given layers")
         return []
     sites = _supported_sites(problem, given)
     if given and not sites:
         raise InputError(
-            "sampling.estimator: it was trained for other kinds of data, or another noise model or [model]; leave it "
-            "out, to train a new one"
+            "sampling.estimator: it was trained for other kinds of data, or for another noise model or [model]; "
+            "remove this key to train a new estimator"
         )
     sites = sites if is_asked or len(sites) >= LARGE_SURVEY else []
     if sites and is_tuned and not is_asked and count <= LIMITS.searched_sites:
-        warn('sampling: the sampler takes every site, since its own keys are set; method = "amortised" is far faster')
+        warn(
+            "sampling: the MCMC sampler is used for every site, because keys of that sampler are set; "
+            'method = "amortised" is much faster'
+        )
         return []
     if others := sorted(set(range(count)) - set(sites)):
         names = listed((problem.sites[site] for site in others), 4)
-        takes = "what the estimator was trained for" if given else _SUPPORTED
+        takes = "only the data that the estimator was trained for" if given else _SUPPORTED
         warn(
-            f"sampling: the slower sampler takes {len(others):,} site(s) ({names}); the amortised method takes {takes}"
+            f"sampling: the slower MCMC sampler is used for {len(others):,} site(s) ({names}). Amortised inference "
+            f"supports {takes}"
         )
     return sites
 

@@ -110,5 +110,5 @@ def read_estimator(path: Path) -> Estimator:
     if kind != KIND:
         raise InputError(f"{path}: this is not an estimator; an amortised run writes one as estimator.h5")
     if tree.get("version") != VERSION:
-        raise InputError(f"{path}: this estimator is of another version of jaxseis; leave it out, to train a new one")
+        raise InputError(f"{path}: this estimator is from another version of jaxseis; omit it to train a new one")
     return hdf5.from_tree(Estimator, tree)

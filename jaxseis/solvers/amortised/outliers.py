@@ -23,9 +23,9 @@ _NEIGHBOURS = 8
 # many times the curve's own scatter. It must last for some samples.
 _JUMP, _SLOPE, _SCATTERS, _LASTING = 0.1, 0.3, 5.0, 3
 _UNLIKE = (
-    "its curves are unlike those of the other sites",
-    "its longest wavelength is unlike those of the other sites",
-    "its curves are unlike those of its neighbours",
+    "its curves are unlike the curves of the other sites",
+    "its longest wavelength is unlike the longest wavelengths of the other sites",
+    "its curves are unlike the curves of its neighbours",
 )
 
 
@@ -38,7 +38,7 @@ class Isolation(NamedTuple):
 
     def findings(self, site: int) -> list[Finding]:
         found = [text for text, own in zip(_UNLIKE, self, strict=True) if own[site] > 1]
-        return [Finding(CAUTION, f"{text}; check its units and its mode") for text in found[:1]]
+        return [Finding(CAUTION, f"{text}. Check its units and its mode label") for text in found[:1]]
 
 
 def few_sites(count: int) -> int:
@@ -65,7 +65,7 @@ def _of_curves(sites: Described, rng: np.random.Generator) -> np.ndarray:
 
 
 def _of_wavelengths(stations: Sequence[Station]) -> np.ndarray:
-    """One survey's arrays are alike, so they reach like wavelengths on any ground. A wrong unit changes those."""
+    """A survey's arrays are alike, so they record similar wavelengths at every site. A wrong unit changes them."""
     logs = np.log([[max(scale.long for scale in scales(station.curves))] for station in stations])
     rank = min(few_sites(len(logs)) + 1, len(logs))
     return _relative(KDTree(logs).query(logs, [rank])[0][:, 0], np.log(_LEAST_RATIO))
@@ -122,8 +122,9 @@ def mode_jumps(curves: Sequence[DataSet]) -> list[Finding]:
             rows = data.errors().series == mode
             if jump := _jump(data.x[rows], data.observed[rows]):
                 text = (
-                    f"{data.name}: its velocity jumps up by {100 * jump[1]:.0f} % at {1 / jump[0]:.3g} Hz, as it does "
-                    'onto a higher mode; label that part, leave it out, or use mode = "effective"'
+                    f"{data.name}: its velocity jumps up by {100 * jump[1]:.0f} % at {1 / jump[0]:.3g} Hz, which "
+                    "suggests a change to a higher mode. Label that part with its mode, remove it, or use "
+                    'mode = "effective"'
                 )
                 found.append(Finding(CAUTION, text))
     return found

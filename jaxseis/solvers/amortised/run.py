@@ -113,11 +113,11 @@ class SurveySolver:
     def describe(self) -> str:
         count, others = len(self.amortised), len(self.problem.sites) - len(self.amortised)
         if not count:
-            return f"sampling the layering and the noise at {others:,} sites"
+            return f"MCMC sampling of an unknown number of layers and of the noise, at {others:,} sites"
         network = "the saved estimator" if self.given else f"a network trained on {self._sizes[0]:,} simulations"
-        sampler = f"the sampler takes up to {self.budget:,} that fail their check"
+        sampler = f"the MCMC sampler handles up to {self.budget:,} site(s) that fail their check"
         sampler += f", and {others:,} with other data" if others else ""
-        return f"amortised posteriors at {count:,} site(s), from {network}; {sampler}"
+        return f"amortised inference at {count:,} site(s), with {network}; {sampler}"
 
     def settings(self) -> dict[str, Any]:
         found = {"method": "none", "seed": self.seed, "precision": self.precision}
@@ -242,17 +242,20 @@ class SurveySolver:
         """How the result was made, for the report."""
         vs = estimator.coverage["quantity"] == "Vs"
         percent, count = 100 * estimator.coverage["coverage"][vs], estimator.coverage["simulations"][vs].max()
-        rest = f" The other {failed - sampled:,} keep the network's result, with a warning." if failed > sampled else ""
+        kept = failed - sampled
+        rest = f" The other {kept:,} keep the network's result, with a warning." if kept > 0 else ""
         return [
-            f"The {'saved network' if self.given else 'network'} was trained on {estimator.simulations:,} simulations "
-            f"from the survey's prior and noise model. On {count:,} others, its 90 % intervals held Vs "
-            f"{percent.mean():.0f} % of the time ({percent.min():.0f} to {percent.max():.0f} % by depth).",
-            f"Each site was checked against the exact physics, and {failed:,} of {len(self.amortised):,} failed. The "
-            f"sampler's budget was {self.budget:,} site(s) (sampling.fallback_sites), and it took {sampled:,}.{rest}",
+            f"The {'saved' if self.given else 'neural'} network was trained on {estimator.simulations:,} simulations "
+            f"from the survey's prior and noise model. In {count:,} other simulations, its 90 % intervals contained "
+            f"the true Vs {percent.mean():.0f} % of the time ({percent.min():.0f} to {percent.max():.0f} %, depending "
+            "on depth).",
+            f"Each site was checked with the exact forward model, and {failed:,} of {len(self.amortised):,} failed. "
+            f"The MCMC sampler was run for {sampled:,} of these, within a limit of {self.budget:,} "
+            f"(sampling.fallback_sites).{rest}",
         ]
 
     def _flat_earth(self, survey: Survey) -> list[str]:
-        """The sampler checks this at each site. Here a few sites speak for all."""
+        """Check at a few sites whether the curves need a spherical Earth. The sampler checks this at every site."""
         found = []
         for site in spread_sample(len(survey), 5):
             best = pick(survey.models, (site, 0))
@@ -262,14 +265,14 @@ class SurveySolver:
         return found[:1]
 
     def _anisotropy(self, survey: Survey) -> list[str]:
-        """Likewise. The check would take far longer than the network at every site."""
+        """Check for anisotropy at a few sites. Checking every site would take far longer than the network does."""
         tried = [self.amortised[index] for index in spread_sample(len(self.amortised), _TRIED_FOR_XI)]
         found = {site: disagreement(self.problem.data_of(site), pick(survey.models, (site, 0))) for site in tried}
         if len(flagged := [site for site in found if found[site]]) <= len(found) // _TRIED_FOR_XI:
             return []
         first = self.problem.sites[flagged[0]]
         return [
-            f"at {len(flagged)} of {len(found)} sites that were tried, such as {first}, {found[flagged[0]][0].text}"
+            f"at {len(flagged)} of {len(found)} sites that were tested, such as {first}, {found[flagged[0]][0].text}"
         ]
 
     def solve(self, monitor: Monitor, provenance: Provenance) -> SurveyResult:
@@ -294,11 +297,11 @@ class SurveySolver:
         estimator, warnings = trained.estimator if trained else None, self._flat_earth(survey)
         warnings += self._anisotropy(survey) if estimator else []
         if any(self.problem.priors[site].is_anisotropic for site in others):
-            warnings.append("the models of so large a survey are kept without xi, so their Vs is Vsv")
+            warnings.append("the models of a survey of this size are stored without xi, so their Vs is Vsv")
         if estimator and (coverage := estimator.coverage["coverage"].mean()) < _LEAST_COVERAGE:
             warnings.append(
-                f"the network's 90 % intervals held only {100 * coverage:.0f} % of the simulated truths, so they are "
-                "too narrow; raise sampling.simulations"
+                f"the network's 90 % intervals contained the true value in only {100 * coverage:.0f} % of the "
+                "simulations, so they are too narrow. Raise sampling.simulations"
             )
         if unreliable := survey.sites["site"][survey.sites["quality"] == UNRELIABLE].tolist():
             warnings.append(f"the result is unreliable at {len(unreliable):,} site(s): {listed(unreliable)}")

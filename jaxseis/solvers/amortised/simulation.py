@@ -88,7 +88,7 @@ def simulate(
     monitor.progress("simulating", 1, 1)
     if kept < _FEWEST:
         raise InputError(
-            f"model: only {kept} of {drawn:,} models from the prior have curves near those of the sites, which is too "
-            "few to train on; check the units and the modes of the data, and the ranges in [model]"
+            f"model: only {kept} of {drawn:,} models from the prior have curves that resemble the observed ones, which "
+            "is too few to train on; check the units and the modes of the data, and the ranges in [model]"
         )
     return Simulations(*map(np.concatenate, zip(*rounds, strict=True))), drawn

@@ -12,17 +12,17 @@ _SEARCH_KEYS = {"population", "generations", "runs", "polish"}
 _SAMPLER_KEYS = {"steps", "temperatures"}
 # With more sites than this, ``sample`` keeps the result as columns, and writes no files for single sites.
 _WHOLE_RESULTS = 200
-_WITHOUT = "so the depths are not calibrated, and their ranges leave out the scatter between sites"
+_WITHOUT = "so the depths are not calibrated, and their ranges do not include the scatter between sites"
 
 
 def _obstacle(problem: LayeredProblem, prior: GivenLayers) -> str:
     if others := [name for name, own in problem.curves.items() if [problem.data[x].kind for x in own] != ["hv_peak"]]:
         return (
-            f"some sites have other data than one H/V peak ({listed(others, 4)}), {_WITHOUT}; to calibrate them, give "
-            "those data weight = 0"
+            f"some sites have data other than one H/V peak ({listed(others, 4)}), {_WITHOUT}; to calibrate the depths, "
+            "give those data weight = 0"
         )
     if own := [p.name for p in prior.trading_speeds() if not prior.is_shared(p)]:
-        return f'{listed(own)} is not shared, {_WITHOUT}; to calibrate them, set model.shared = ["vs"]'
+        return f'{listed(own)} is not shared, {_WITHOUT}; to calibrate the depths, set model.shared = ["vs"]'
     return ""
 
 
@@ -41,7 +41,7 @@ def calibration(problem: LayeredProblem, settings: keys.LayeredSettings, sampled
     )
     obstacle = _obstacle(problem, prior)
     if not obstacle and (tuned := sorted(section.model_fields_set & own)):
-        obstacle = f"{name}.{tuned[0]} is set, {_WITHOUT}; to calibrate them, remove {listed(tuned)}"
+        obstacle = f"{name}.{tuned[0]} is set, {_WITHOUT}; to calibrate the depths, remove {listed(tuned)}"
     if obstacle:
         warn(obstacle)
         return None

@@ -34,20 +34,20 @@ def law_findings(peaks: Peaks, fitted: Fitted) -> list[Finding]:
     slope, error = _slope(np.log(peaks.frequency[fitted.used]), np.log(peaks.drilled[fitted.used]))
     if slope - 2 * error > -0.5:
         text = (
-            f"the boreholes' depth goes as f₀^{slope:.2f}, but a resonance needs about f₀^-1 or steeper; check that "
-            "the values are frequencies and not periods, and that the boreholes reach the layer that resonates"
+            f"the borehole depths vary as f₀^{slope:.2f}, but a resonance requires about f₀^-1 or steeper. Check that "
+            "the values are frequencies and not periods, and that the boreholes reach the base of the resonating layer"
         )
         found.append(Finding(UNRELIABLE, text))
     if used < _FEW:
         text = (
-            f"the law rests on only {used} borehole{'s' * int(used > 1)}, so the interval depends on the assumed "
-            "scatter and slope; add boreholes, across the range of f₀"
+            f"the depth law is based on only {used} borehole{'s' * int(used > 1)}, so the interval depends on the "
+            "assumed scatter and slope. Add boreholes that cover the range of f₀"
         )
         found.append(Finding(CAUTION, text))
     if outliers > max(1, _MANY_OUTLIERS * (used + outliers)):
         text = (
-            f"{outliers} boreholes do not follow the law, and the interval does not allow for such sites; if their "
-            "values are right, calibrate each geological unit by itself"
+            f"{outliers} boreholes do not follow the depth law, and the interval does not allow for such sites. If "
+            "their values are correct, calibrate each geological unit separately"
         )
         found.append(Finding(CAUTION, text))
     return found
@@ -61,13 +61,13 @@ def _misses_trend(shared: Shared) -> bool:
 
 def layer_warnings(prior: ScaledLayers, shared: Shared) -> list[str]:
     names = np.array(prior.names())[prior.shared]
-    rest = "The depths do not depend on it, since each site's vs_factor makes up the difference; Vs(z) and Vs30 do"
+    rest = "This affects the Vs profiles and Vs30. It does not affect the depths, because vs_factor compensates for it"
     if len(held := names[np.abs(shared.draws[0] - 0.5) > 0.5 - _ON_BOUND]):
-        return [f"the shared {listed(held.tolist())} ends on a bound; widen it. {rest}"]
+        return [f"the shared {listed(held.tolist())} ends on a bound; widen the bounds. {rest}"]
     if _misses_trend(shared):
         is_power = any(p.kind == "vs_exponent" for p in prior.parameters)
         law = "wider bounds" if is_power else "vs = { surface = [low, high], exponent = [0, 0.5] }"
-        return [f"the given layers cannot follow how the boreholes' mean Vs changes with depth; try {law}. {rest}"]
+        return [f"the given layers cannot reproduce how the boreholes' mean Vs changes with depth; try {law}. {rest}"]
     return []
 
 
@@ -77,8 +77,8 @@ def borehole_findings(peaks: Peaks, fitted: Fitted, site: int, units: Units) -> 
     depths = (peaks.drilled[site], np.exp(fitted.depths.centre[site]))
     drilled, expected = (f"{number_text(x * units.scale, 3)} {units.length}" for x in depths)
     text = (
-        f"its borehole gives {drilled}, but the others predict {expected} for its f₀, so it was left out of the law; "
-        "check its depth, its unit and its peak"
+        f"its borehole gives a depth of {drilled}, but the other boreholes predict {expected} for its f₀. It was "
+        "excluded from the depth law. Check the borehole depth, its unit and the H/V peak"
     )
     return [Finding(UNRELIABLE, text)]
 
@@ -88,11 +88,11 @@ def depth_findings(peaks: Peaks, fitted: Fitted, site: int, allowed: float, has_
     found, own, drilled = [], peaks.frequency[site], peaks.frequency[fitted.used]
     if not drilled.min() / _BEYOND <= own <= drilled.max() * _BEYOND:
         span = " to ".join(dict.fromkeys(f"{x:.3g}" for x in (drilled.min(), drilled.max())))
-        text = f"its f₀ of {own:.3g} Hz is outside that of the boreholes ({span} Hz), so its depth is extrapolated"
+        text = f"its f₀ of {own:.3g} Hz is outside the range at the boreholes ({span} Hz), so its depth is extrapolated"
         found.append(Finding(CAUTION, text))
     if allowed < (_CONFLICT if has_bounds else _CUT):
-        remedy = "check them and its peak" if has_bounds else "widen the layers' thickness"
-        text = f"the bounds on its depth exclude {100 * (1 - allowed):.0f} % of what the law predicts; {remedy}"
+        remedy = "Check these bounds and the H/V peak" if has_bounds else "Widen the bounds on layer thickness"
+        text = f"the bounds on its depth exclude {100 * (1 - allowed):.0f} % of the predicted distribution. {remedy}"
         found.append(
             Finding(UNRELIABLE if allowed < _CONFLICT or (allowed < 0.5 and not has_bounds) else CAUTION, text)
         )
@@ -106,8 +106,8 @@ def model_findings(site: SiteResult) -> list[Finding]:
         found.append(Finding(UNRELIABLE if ratio > _USELESS else CAUTION, text))
     if not abs(fit.predicted[0] - fit.observed[0]) < max(2 * fit.sigma[0], _MISSED * fit.observed[0]):
         text = (
-            f"no factor on Vs gives the layers its f₀ of {fit.observed[0]:.3g} Hz at its depth, so do not use their "
-            "Vs; the half-space may be too slow"
+            f"no scaling of the layers' Vs reproduces its f₀ of {fit.observed[0]:.3g} Hz at its depth, so do not use "
+            "its Vs profile. The half-space may be too slow"
         )
         found.append(Finding(CAUTION, text))
     return found

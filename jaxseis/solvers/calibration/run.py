@@ -116,12 +116,13 @@ class Calibration:
 
     def _statement(self) -> list[str]:
         return [
-            "The depth is a power of f₀, which may bend, with a scatter between sites. Before the boreholes are seen, "
-            f"the exponent is {self._slope.mean:.2f} ± {self._slope.deviation:.2f}, as the given layers suggest, and "
-            "the scatter is about 15 %. Each site's depth stays within its bounds.",
-            "The shared values of the layers are fitted to the boreholes within their bounds. Each site's Vs above the "
-            "half-space is the shared Vs times its own vs_factor, which gives its f₀ at its depth. The other searched "
-            "values are drawn from their bounds, since f₀ cannot determine them.",
+            "The bedrock depth follows a power law of f₀, with a scatter between sites. The exponent may change slowly "
+            f"with f₀. Its prior value is {self._slope.mean:.2f} ± {self._slope.deviation:.2f}, which follows from the "
+            "given layers. The prior scatter is about 15 %. Each site's depth stays within its bounds.",
+            "The layer properties that all sites share are fitted to the boreholes, within their bounds. At each site, "
+            "Vs above the half-space is the shared Vs times a factor, vs_factor. This factor makes the model reproduce "
+            "the site's f₀ at its depth. The other parameters are drawn at random within their bounds, because f₀ "
+            "cannot determine them.",
         ]
 
     def preview(self, units: Units) -> Preview:
@@ -171,7 +172,7 @@ class Calibration:
         found = []
         for site in sites:
             found.append(self._site(site, units))
-            monitor.progress("models", site + 1, len(self.problem.sites))
+            monitor.progress("building the models", site + 1, len(self.problem.sites))
         return found
 
     def _survey(self, monitor: Monitor, units: Units) -> Survey:

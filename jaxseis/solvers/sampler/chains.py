@@ -121,7 +121,9 @@ def check_state(state: State, rule: StoppingRule, arrangement: Arrangement) -> N
     """Refuse to resume chains that cannot go on as asked."""
     groups, islands, ladders = arrangement
     if state.kept.shape[2:] != (groups * islands, ladders) or len(state.chains.parameters) != groups:
-        raise InputError("the checkpoint was written on another number of devices; use as many, or start again")
+        raise InputError(
+            "the checkpoint was written on a different number of devices; use the same number, or start again"
+        )
     if state.calls > rule.calls:
         raise InputError(
             f"sampling.steps is {rule.steps}, but the checkpoint has already run {state.calls * STEPS} steps; "

@@ -1,4 +1,4 @@
-"""Reasons to doubt a posterior, other than its fit: convergence, resolution and the noise that was found."""
+"""Reasons to doubt a posterior, other than its fit: convergence, resolution and the estimated noise."""
 
 from collections.abc import Sequence
 
@@ -24,21 +24,22 @@ def convergence_findings(
     sizes = table["effective"].clip(max=table["tail_effective"])
     rhat, size, name = table["rhat"].max(), sizes.min(), table["quantity"][sizes.argmin()]
     if posterior.converged:
-        text = f"the effective sample size of {name} is only {size:.0f}; raise sampling.effective"
+        text = f"the effective sample size of {name} is only {size:.0f}. Raise sampling.effective"
         return [Finding(CAUTION, text)] if size < _FEW_EFFECTIVE else []
-    remedy = f"raise sampling.steps, as with --resume --set sampling.steps={3 * rule.steps}"
-    remedy = "sample this site alone, with more steps if it needs them" if in_survey else remedy
-    faults = [f"R-hat is up to {rhat:.3f} ({RHAT} is allowed)"] if rhat > RHAT else []
+    remedy = f"Raise sampling.steps, for example with --resume --set sampling.steps={3 * rule.steps}"
+    remedy = "Sample this site on its own, with more steps if necessary" if in_survey else remedy
+    faults = [f"R-hat is up to {rhat:.3f} (the limit is {RHAT})"] if rhat > RHAT else []
     if size < rule.effective:
-        faults.append(f"the effective sample size of {name} is {size:.0f} ({rule.effective} is wanted)")
-    text = f"the sampler has not converged, so the intervals may be wrong: {' and '.join(faults)}; "
-    text += remedy if fitted else "more steps will not help until the data are fitted"
+        faults.append(f"the effective sample size of {name} is {size:.0f} (the target is {rule.effective})")
+    text = f"the sampler has not converged, so the intervals may be wrong: {' and '.join(faults)}. "
+    text += remedy if fitted else "More steps will not help until the model can fit the data"
     return [Finding(UNRELIABLE if rhat > _WORST_RHAT or size < _LEAST_EFFECTIVE else CAUTION, text)]
 
 
 def noise_findings(noise: Table) -> list[Finding]:
     return cautions(
-        f"{name}: its errors are {level:.2g} times the {sigma} sigma. The intervals allow for that, but look at its fit"
+        f"{name}: its estimated errors are {level:.2g} times the {sigma} sigma. The intervals allow for this, but "
+        "check the figure of its fit"
         for name, low, level, sigma in zip(*map(noise.get, ("data", "level_p05", "level_p50", "sigma")), strict=True)
         if low > (2 if sigma == "stated" else 3)
     )
@@ -51,10 +52,15 @@ def _resolution(products: Table, depths: Depths, curves: Sequence[DataSet], unit
         return []
     if depths.bottom < VS30_DEPTH:
         depth = f"{number_text(depths.bottom * units.scale, 3)} {units.length}"
-        return [f"the data resolve nothing below {depth}, so Vs30 rests partly on the prior; add longer waves"]
+        return [
+            f"the depth of investigation is only {depth}, so Vs30 depends partly on the prior. Add data with longer "
+            "wavelengths"
+        ]
     row = products["quantity"].tolist().index("Vs30")
     if (ratio := products["p95"][row] / products["p05"][row]) > _WIDE_VS30 or not products["resolved"][row]:
-        return [f"the 90 % interval of Vs30 spans a factor of {ratio:.1f}; add a dispersion curve of shorter waves"]
+        return [
+            f"the 90 % interval of Vs30 spans a factor of {ratio:.1f}. Add a dispersion curve with shorter wavelengths"
+        ]
     return depth_warning(curves, "the prior")
 
 
@@ -67,11 +73,12 @@ def resolution_findings(
 
 
 def product_findings(products: Table) -> list[Finding]:
-    text = "the data resolve neither Vs30, the basement nor the Moho; use the profile, or add other data"
+    text = "the data do not resolve Vs30, the basement or the Moho. Use the Vs profile instead, or add other data"
     return [] if len(resolved_rows(products)["quantity"]) else cautions([text])
 
 
 def count_findings(counts: Table) -> list[Finding]:
     if counts and counts["posterior"][-1] > max(0.25, 1.5 * counts["prior"][-1]):
-        return cautions([f"the data ask for the most layers allowed, {counts['layers'][-1]}; raise model.count"])
+        most = counts["layers"][-1]
+        return cautions([f"the data favour the largest number of layers that is allowed, {most}. Raise model.count"])
     return []

@@ -139,7 +139,8 @@ class Sampler:
         return Likelihood(self.problem.data, np.dtype(self.precision).type, accuracy, roomy=True)
 
     def describe(self) -> str:
-        return f"sampling {'the given layers' if self.search else 'the layering'} and the noise in {self.precision}"
+        layers = "the given layers" if self.search else "an unknown number of layers"
+        return f"MCMC sampling of {layers} and of the noise, in {self.precision}"
 
     def _search_settings(self) -> dict[str, Any]:
         without = {"method": "none", "seed": self.seed, "precision": self.precision}

@@ -21,7 +21,7 @@ _GUIDING = 10
 def _ellipsoid(evaluate: Evaluator, best: np.ndarray, slack: np.ndarray) -> np.ndarray:
     """For each task, the axes of the region in which the Gauss-Newton misfit rises by less than ``slack``."""
     curvature = linearise(evaluate, best, np.zeros(1, int))[2][:, 0] / np.maximum(slack, 1e-30)[:, None, None]
-    # Where the data say nothing, the box is the limit.
+    # In directions that the data do not constrain, the unit box is the limit.
     values, vectors = np.linalg.eigh(curvature + 4 * np.eye(best.shape[-1]))
     return vectors / np.sqrt(np.maximum(values, 4))[:, None]
 

@@ -71,7 +71,7 @@ def _bound_warnings(problem: LayeredProblem, number: int, site: SiteResult, para
         if min(unit, 1 - unit) < _ON_BOUND and not vertical and not (number and problem.priors[0].is_shared(parameter)):
             own = np.abs(np.array(parameter.bounds) - value).min() < 5 * _ON_BOUND * np.ptp(parameter.bounds)
             limit = f"its {'lower' if unit < 0.5 else 'upper'} bound" if own else "a limit set by a constraint"
-            found.append(f"{parameter.name} ends on {limit}: the data do not hold it within the range allowed")
+            found.append(f"{parameter.name} ends on {limit}, so its best value may lie outside the allowed range")
     return found
 
 
@@ -86,7 +86,7 @@ def _site_findings(curves: Sequence[DataSet], predicted: Sequence[np.ndarray], s
     """The findings on the best model's fit, and on what the data resolve."""
     found = fit_findings(curves, [values[:, :1] for values in predicted], site.best, given_layers=True, xi=site.xi)
     found += cautions(
-        f"{fit.name}: the best model misses the data by {fit.misfit**0.5:.1f} sigma (rms)"
+        f"{fit.name}: the rms residual of the best model is {fit.misfit**0.5:.1f} times the stated sigma"
         for fit, data in zip(site.fits, curves, strict=True)
         if data.sigma_is_stated and fit.misfit > 4
     )
@@ -98,11 +98,11 @@ def _run_warnings(plan: SearchPlan, parameters: np.ndarray, misfit: np.ndarray) 
     if not acceptable.all():
         return [
             f"the runs disagree: {np.sum(~acceptable)} of {len(misfit)} did not reach an acceptable misfit (worst "
-            f"{misfit.max():.4g}, best {misfit.min():.4g}); a larger search.population may find a better model"
+            f"{misfit.max():.4g}, best {misfit.min():.4g}). A larger search.population may find a better model"
         ]
     apart = np.abs(parameters - parameters[misfit.argmin()]).max(axis=1, initial=0) > APART
     if apart.any():
-        return [f"the runs disagree: {apart.sum()} of {len(misfit)} fit about as well with a different model"]
+        return [f"the runs disagree: {apart.sum()} of {len(misfit)} found a different model with a similar misfit"]
     return []
 
 
@@ -140,12 +140,13 @@ def appraise(
             found += cautions([hv_warning("the model's bounds")])
         gap = np.diff(np.sort(parameters[number][:, 0])).max(initial=0)
         if plan.is_scan and gap > APART and len(free[number]):
-            found += cautions([f"two separate values of {problem.parameters[number][0].name} fit about as well"])
+            varied = problem.parameters[number][0].name
+            found += cautions([f"two separate values of {varied} fit the data about equally well"])
         if not joint and not sampled:
             found += cautions(_run_warnings(plan, outcome.parameters[number][:, free[number]], outcome.misfit[number]))
         texts, met = verdict(found).reasons, len(site.misfits)
         if met < _FEW and len(problem.parameters[number]) > 1 and not (number and joint) and not sampled:
-            texts.append(f"only {met} acceptable models were met, so their spread says little")
+            texts.append(f"the search found only {met} acceptable models, so their spread is not meaningful")
         sites.append(replace(site, quality=verdict(found + cautions(shared))))
         warnings += at_site(name, texts, problem.sites)
     warnings += shared

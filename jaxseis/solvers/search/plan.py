@@ -1,4 +1,4 @@
-"""How a search is made: its method, its size, when it stops, and how much compiling it deserves."""
+"""How a search is made: its method, its size, when it stops, and how much compilation is worthwhile."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,7 +19,7 @@ from jaxseis.forward.devices import Memory, check_memory, on_cpu
 from jaxseis.problems.layered import LayeredProblem
 from jaxseis.solvers import keys
 
-NEEDS_LAYERS = "model.layers: a search needs a list of layers; 'jaxseis sample' finds their number"
+NEEDS_LAYERS = "model.layers: a search needs a list of layers; to estimate their number, use 'jaxseis sample'"
 # The work up to which compiling briefly saves more time than it loses.
 _BRIEF_WORK = 1.5e9
 # The runs are compared after these shares of the budget's generations, and never sooner than after the least.

@@ -43,7 +43,7 @@ def search_preview(plan: SearchPlan) -> Preview:
     time = run_time(_steps(plan, evaluate, points))
     found = zip(problem.data, fits(problem, evaluate(points, np.zeros(_MODELS, int))), strict=True)
     alike = all(prior.space is problem.priors[0].space for prior in problem.priors)
-    caption = "Searched" if alike else f"Searched at {problem.sites[0]}; sites have their own bounds"
+    caption = "Search bounds" + ("" if alike else f" at {problem.sites[0]} (the bounds differ between sites)")
     return Preview(
         {caption: parameter_table(problem.parameters[0])},
         [f"The search has {count} parameter{'s' if count > 1 else ''}."],

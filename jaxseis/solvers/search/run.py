@@ -29,10 +29,10 @@ class Search:
     def describe(self) -> str:
         plan, (population, generations, runs) = self.plan, self.plan.budget
         if plan.is_scan:
-            return f"a scan of {population * generations} models a site in {plan.settings.precision}"
-        size = f"{runs} runs × {population} × {generations} generations"
+            return f"a scan of {population * generations} models per site, in {plan.settings.precision}"
+        size = f"{runs} runs × {population} models × {generations} generations"
         if plan.stops_early:
-            size = f"{runs} runs of {population} until they agree (at most {plan.stops()[-1]} generations)"
+            size = f"{runs} runs of {population} models until they agree (at most {plan.stops()[-1]} generations)"
         return f"{plan.name}, {size} in {plan.settings.precision}"
 
     def settings(self) -> dict[str, Any]:
@@ -47,7 +47,7 @@ class Search:
         return search_preview(self.plan)
 
     def search(self, monitor: Monitor, provenance: Provenance, sampled: bool = False) -> tuple[Result, Outcome]:
-        """If a posterior is to be ``sampled``, it is that which is judged, and only the bounds are checked here."""
+        """If a posterior will be ``sampled``, the sampler judges the result, and only the bounds are checked here."""
         plan = self.plan
         outcome, evaluate = scan(plan, monitor) if plan.is_scan else solve(plan, Variation(), monitor, archives=1)
         acceptable = sample_acceptable_models(plan, outcome, evaluate)

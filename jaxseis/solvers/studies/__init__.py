@@ -28,10 +28,13 @@ def chosen_studies(config: keys.Resolution, plan: SearchPlan, folder: Path) -> S
             raise InputError(f"resolution.studies: {wanted!r} cannot run here: {obstacles[wanted]}")
     for name, obstacle in obstacles.items():
         if obstacle and config.studies is None:
-            warn(f"the {name} study was left out: {obstacle}")
+            warn(f"the {name} study was skipped: {obstacle}")
     names = [name for name, obstacle in obstacles.items() if not obstacle and name in (config.studies or STUDIES)]
     if config.model and (len(problem.sites) > 1 or "noise" in config.model_fields_set):
-        raise InputError("resolution.model: it is for one site, and replaces resolution.noise; give only one of them")
+        raise InputError(
+            "resolution.model: it works only for one site, and cannot be combined with resolution.noise; remove it, "
+            "or remove the other sites and resolution.noise"
+        )
     with columns_named_by(None):
         model = read_model(find(config.model, folder)[0]) if config.model else None
     counts = sorted(set(config.layers or range(2, min(problem.priors[0].layers + 3, 12) + 1)))

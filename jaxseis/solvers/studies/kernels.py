@@ -46,11 +46,11 @@ def study(plan: SearchPlan, best: np.ndarray, settings: Studies, monitor: Monito
     covariance = moves @ np.linalg.inv(information) @ moves.T
     sigma = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     correlation = covariance / sigma / sigma[:, None]
-    findings = ["kernels are the change of each sample, in sigmas, when a parameter grows by 1 %"]
+    findings = ["The kernels give the change of each sample, in standard deviations, when a parameter rises by 1 %."]
     if len(values) > 1:
         i, j = np.unravel_index(np.abs(correlation - np.eye(len(values))).argmax(), correlation.shape)
-        pair = " with ".join(names["parameter"][[i, j]])
-        findings.append(f"the strongest trade-off is {pair} ({correlation[i, j]:+.2f})")
+        pair = " and ".join(names["parameter"][[i, j]])
+        findings.append(f"The strongest trade-off is between {pair} (correlation {correlation[i, j]:+.2f}).")
     tables = {
         "parameters": {"parameter": names["parameter"], "unit": names["unit"], "best": values, "std": sigma},
         "correlation": {"parameter": names["parameter"]}

@@ -93,5 +93,7 @@ def study(plan: SearchPlan, best: np.ndarray, settings: Studies, monitor: Monito
     thickness, vs = (np.concatenate([getattr(model, name) for model in models]) for name in ("thickness", "vs"))
     table = {"layers": counts, "parameters": free, "misfit": misfits.min(axis=1), "delta_aic": aic - aic.min()}
     table |= {"delta_bic": bic - bic.min(), "basement_depth_km": thickness.sum(axis=1)}
-    finding = f"AIC prefers {counts[aic.argmin()]} layers and BIC {counts[bic.argmin()]}, half-space included"
+    finding = (
+        f"AIC prefers {counts[aic.argmin()]} layers and BIC prefers {counts[bic.argmin()]}, counting the half-space."
+    )
     return Study([finding], {"summary": table}, {"thickness": thickness, "vs": vs})

@@ -29,7 +29,7 @@ def obstacle(problem: LayeredProblem) -> str | None:
 def _given_model_data(problem: LayeredProblem, best: np.ndarray, data: DataSet, model: LayeredModel) -> np.ndarray:
     """A searched setting of the data set, such as a rise time, takes its best value, and so does the water."""
     if not data.any_layering:
-        raise InputError(f"resolution.model: the function of {data.name} is only for the layers of the prior")
+        raise InputError(f"resolution.model: the function of {data.name} works only with the layers of the prior")
     site = problem.sites.index(data.site.name)
     parameters = by_site(problem, best)[site]
     values, found_best = problem.values(site, parameters)[0], pick(problem.priors[site].whole_models(parameters), 0)
@@ -37,7 +37,7 @@ def _given_model_data(problem: LayeredProblem, best: np.ndarray, data: DataSet, 
     settings = np.array([found.get(kind, bounds.low) for kind, bounds in data.settings.items()])[:, None]
     predicted = predictions(data, model if has_water(model) else under_water_of(found_best, model), settings)
     if not np.isfinite(predicted).all():
-        raise InputError(f"resolution.model: it has no trapped mode at some samples of {data.name}")
+        raise InputError(f"resolution.model: this model has no trapped mode at some samples of {data.name}")
     return predicted[:, 0]
 
 
@@ -96,4 +96,5 @@ def study(plan: SearchPlan, best: np.ndarray, settings: Studies, monitor: Monito
         z = np.linspace(0, 1.15 * max(depths[-1].max(), 1e-3), 300)
         profiles.append({"depth_km": z} | percentile_columns(vs_at(models, z), "_km_s"))
     tables = {"parameters": site_rows(problem.sites, rows), "vs": site_rows(problem.sites, profiles)}
-    return Study([f"percentiles over {settings.copies} {source}"], tables, {"basement_depth": np.array(depths)})
+    finding = f"The percentiles come from inversions of {settings.copies} {source}."
+    return Study([finding], tables, {"basement_depth": np.array(depths)})

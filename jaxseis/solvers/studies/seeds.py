@@ -48,8 +48,8 @@ def study(plan: SearchPlan, best: np.ndarray, settings: Studies, monitor: Monito
             reached = int(np.sum(misfit <= _REACHED * misfit.min() + 1e-9))
             findings.append(
                 (f"site {name}: " if len(outcome.parameters) > 1 else "")
-                + f"{reached} of {len(misfit)} runs end within 1 % of the best misfit, {misfit.min():.4g}; "
-                f"separate minima: {len(leaders)}"
+                + f"{reached} of {len(misfit)} runs end within 1 % of the best misfit, {misfit.min():.4g}. "
+                f"Number of distinct minima: {len(leaders)}."
             )
     models = problem.models(local[0, minima(local[0], outcome.misfit[0])[0][:8]])
     tables = {"minima": site_rows(problem.sites, found), "runs": site_rows(problem.sites, runs)}
