@@ -36,19 +36,19 @@ def test_which_sites_the_network_takes(count, sampling, amortised):
 
 def test_other_data_go_to_the_sampler_with_a_note():
     effective = js.Dispersion(frequency=F, velocity=0.15 + 1 / F, mode="effective", site="s2")
-    with pytest.warns(js.InputWarning, match=r"sampler takes 1 site\(s\) \(s2\)"):
+    with pytest.warns(js.InputWarning, match=r"sampler is used for 1 site\(s\) \(s2\)"):
         assert solver([*survey(4), effective], method="amortised").amortised == [0, 1, 3]
-    with pytest.warns(js.InputWarning, match=r"sampler takes 2 site\(s\)"):
+    with pytest.warns(js.InputWarning, match=r"sampler is used for 2 site\(s\)"):
         assert not hasattr(solver(survey(2, mode="effective"), method="amortised"), "amortised")
 
 
 def test_a_tuned_sampler_is_kept_with_a_note():
-    with pytest.warns(js.InputWarning, match="since its own keys are set"):
+    with pytest.warns(js.InputWarning, match="because keys of that sampler are set"):
         assert not hasattr(solver(survey(50), effective=400), "amortised")
 
 
 def test_sites_with_a_rare_curve_go_to_the_sampler():
-    with pytest.warns(js.InputWarning, match=r"sampler takes 2 site\(s\) \(s0, s1\)"):
+    with pytest.warns(js.InputWarning, match=r"sampler is used for 2 site\(s\) \(s0, s1\)"):
         assert solver(survey(7) + survey(2, wave="love"), method="amortised").amortised == [2, 3, 4, 5, 6]
 
 

@@ -157,7 +157,7 @@ def test_a_few_sites_tell_whether_love_and_rayleigh_curves_disagree(xi):
     data = measured(js.phase_velocity(truth, 1 / F), names)
     data += measured(js.phase_velocity(truth, 1 / F, "love", xi=xi), names, 1, wave="love")
     found = js.Problem(js.UnknownLayers(), data).sample(**BRIEF)
-    assert any("of 12 sites that were tried" in text for text in found.warnings) == (xi != 1)
+    assert any("of 12 sites that were tested" in text for text in found.warnings) == (xi != 1)
 
 
 @pytest.mark.long

@@ -66,7 +66,7 @@ def test_data_that_cannot_honour_xi_or_cannot_see_it_get_a_message():
     rayleigh = {"period": PERIODS, "velocity": 0.9 * LOVE}
     with pytest.warns(UserWarning, match="no data set is sensitive to xi"):
         assert js.Problem(prior, [js.Dispersion(**rayleigh)]).parameters == ["thickness.1"]
-    with pytest.warns(UserWarning, match="no data of B can see it"):
+    with pytest.warns(UserWarning, match="no data of B are sensitive to it"):
         js.Problem(prior, [love(site="A"), js.Dispersion(**rayleigh, site="B")])
     with pytest.warns(UserWarning, match="gets the model without xi"):
         js.Problem(prior, [love(), js.CustomData(lambda m: m.vs[..., :1], [2.0], 0.1)])

@@ -145,7 +145,7 @@ def test_given_layers_predict_the_observed_peak_at_the_calibrated_depth(monkeypa
     assert sites.basement_depth_km[:9].tolist() == pytest.approx(peaks.drilled[:9])
     assert ends[11, 0] > 0.031 and ends[12, 0] > 0.06 and ends[13, 1] <= 0.2
     assert sites.quality[11:].tolist() == ["good", "unreliable", "unreliable"]
-    assert "widen the layers' thickness" in result.sites[13].quality.reasons[0]
+    assert "Widen the bounds on layer thickness" in result.sites[13].quality.reasons[0]
 
     monkeypatch.setattr(choice, "_WHOLE_RESULTS", 5)
     monkeypatch.setattr(monitor, "_SECONDS_BETWEEN_SAVES", 0)

@@ -48,7 +48,7 @@ def test_ordinary_correlated_noise_is_never_unreliable_whatever_sigma_is_stated(
         (1 + 0.15 * (-1) ** np.arange(30), {"sigma_relative": 0.15}, "good", ""),
         (np.linspace(0.7, 1.4, 30), {}, "unreliable", "residuals are"),
         (np.linspace(0.55, 1.7, 30), {"sigma_relative": 0.4}, "unreliable", "is not fitted"),
-        (np.where(F > 28, 1.22, 1), {}, "unreliable", "below the data at 7 neighbouring samples"),
+        (np.where(F > 28, 1.22, 1), {}, "unreliable", "below the data at 7 consecutive samples"),
         (np.where(F > 28, 1.1, 1), {}, "caution", "is poorly fitted"),
     ],
 )
@@ -93,7 +93,7 @@ def test_curves_that_no_model_fits_are_unreliable_and_that_is_said_first(cli, cu
     said = cli("sample", *(f"{number}.csv" for number in range(len(curves))), "-o", "out", *QUICK)
     first, reason = said.splitlines()[2:4]
     assert first.startswith("Quality: UNRELIABLE") and cause in reason
-    assert "Site class:" not in said and "raise sampling.steps" not in said
+    assert "Site class:" not in said and "Raise sampling.steps" not in said
     page, stored = Path("out/report.html").read_text(), json.loads(Path("out/summary.json").read_text())
     assert page.index("UNRELIABLE") < page.index("<p>") and "Site class:" not in page
     assert next(iter(stored)) == "quality" and stored["posterior"]["quality"]["status"] == "unreliable"
@@ -193,7 +193,7 @@ def test_one_peak_resolves_the_depth_only_if_the_speed_is_known(vs, resolved):
     }
     result = js.sample(config, {"sampling.steps": 600, "sampling.temperatures": 4, "search.generations": 5})
     assert summary(result)["posterior"]["products"]["basement depth"]["resolved"] == resolved
-    assert any("H/V fixes travel times" in reason for reason in result.quality.reasons) != resolved
+    assert any("H/V constrains travel times" in reason for reason in result.quality.reasons) != resolved
     assert ("the half-space lies at" in " ".join(contents(result)[0].sentences).lower()) == resolved
 
 

@@ -33,7 +33,7 @@ def points():
 def test_a_curve_alone_gives_a_whole_folder_and_a_configuration_that_repeats_it(cli, points):
     Path("<b>.csv").write_text(csv_text(points))
     said = cli("sample", "<b>.csv", "-o", "out", *SETTINGS)
-    assert "NOT converged" in said and "raise sampling.steps" in said and "Vs30 is" in said
+    assert "NOT converged" in said and "Raise sampling.steps" in said and "Vs30 is" in said
     summary = json.loads(Path("out/summary.json").read_text())
     posterior, stored = summary["posterior"], js.load("out/result.h5").posterior
     assert posterior["converged"] is False and summary["best"]["thickness"][-1] == 0
