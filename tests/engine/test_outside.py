@@ -180,10 +180,10 @@ def test_a_faulty_function_or_prior_is_refused_before_any_work(prior, function, 
 @pytest.mark.parametrize(
     ("methods", "cause"),
     [
-        ({"ask": lambda state, key: state["mean"][None]}, "ask must return a population of the shape"),
+        ({"ask": lambda state, key: state["mean"][None]}, "ask must return a population of shape"),
         ({"tell": lambda state, population, misfit: population}, "state must keep its shapes"),
         ({"tell": lambda state, population, misfit: state | {"told": 0.9 * state["told"]}}, "turns into a float"),
-        ({"init": lambda population: jax.random.key(0)}, "cannot hold a random key"),
+        ({"init": lambda population: jax.random.key(0)}, "cannot contain a random key"),
     ],
 )
 def test_a_faulty_optimiser_is_told_what_is_wrong(methods, cause):
@@ -199,7 +199,7 @@ def test_nan_rules_a_model_out_and_one_value_is_drawn_with_its_prediction():
     result = problem.invert(generations=10, runs=1)
     assert missing < valid - 100 and result.best.vs[0] == pytest.approx(0.1)
     drawn = {line.get_label(): line.get_ydata() for line in result.plot("fits").axes[0].lines}
-    assert_allclose([drawn["best model"], drawn["reference"]], [[0.1, 0.1], [0.2, 0.2]])
+    assert_allclose([drawn["Best model"], drawn["Reference model"]], [[0.1, 0.1], [0.2, 0.2]])
 
 
 def test_a_function_of_a_layers_index_is_warned_of_with_unknown_layers():

@@ -105,7 +105,7 @@ def test_a_flat_line_is_judged_and_a_resumed_run_ends_the_same(as_flat, tmp_path
     assert first.depth == pytest.approx((first.levels[-1]["depth_km"] + first.flat_depth) / 2)
     axes = stored.plot().axes[0]
     assert [text.get_text() for text in axes.child_axes[0].get_xticklabels()] == first.line.names.tolist()
-    assert "lateral resolution" in axes.get_legend_handles_labels()[1]
+    assert "Lateral resolution" in axes.get_legend_handles_labels()[1]
 
 
 def test_curves_without_a_peak_are_unreliable(as_flat, monkeypatch):

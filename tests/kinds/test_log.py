@@ -120,12 +120,12 @@ def interval(top, bottom, key="vs"):
 @pytest.mark.parametrize(
     ("data", "depths", "warning"),
     [
-        ([interval(0, 12)], (0, 12), "sense to about 12 m"),
+        ([interval(0, 12)], (0, 12), "sensitive to a depth of only about 12 m"),
         ([interval(50, 90)], (50, 90), None),
-        ([CURVE, interval(0, 10)], (0, 20), "sense to about 20 m"),
+        ([CURVE, interval(0, 10)], (0, 20), "sensitive to a depth of only about 20 m"),
         ([CURVE, interval([5, 30], [25, 60])], (4 / 3, 60), None),
-        ([CURVE, interval(100, 120)], (4 / 3, 20), "sense to about 20 m"),
-        ([CURVE, interval(0, 80, "vp")], (4 / 3, 20), "sense to about 20 m"),
+        ([CURVE, interval(100, 120)], (4 / 3, 20), "sensitive to a depth of only about 20 m"),
+        ([CURVE, interval(0, 80, "vp")], (4 / 3, 20), "sensitive to a depth of only about 20 m"),
         ([interval(0, 80, "vp")], (0, 0), "only Vp is measured"),
     ],
 )
@@ -184,7 +184,7 @@ def test_depths_in_a_wrong_unit_are_queried(factor):
 
 def test_in_a_large_survey_the_sites_with_a_log_go_to_the_sampler():
     curves = [CURVE.replace(site=js.Site(f"s{n}")) for n in range(51)]
-    with pytest.warns(js.InputWarning, match=r"sampler takes 1 site\(s\) \(s7\)"):
+    with pytest.warns(js.InputWarning, match=r"sampler is used for 1 site\(s\) \(s7\)"):
         solver = prepare_sampling([*curves, js.Log(depth=DENSE, vs=0.1 + 10 * DENSE, site="s7")]).solver
     assert solver.amortised == [n for n in range(51) if n != 7]
 

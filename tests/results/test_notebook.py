@@ -63,7 +63,7 @@ def test_the_summary_gives_the_verdict_then_the_answer_then_the_products(kanto):
 def test_the_summary_of_every_kind(stored, released):
     vs30 = 1000 * released["posterior"]["posterior"]["products"]["Vs30"]["p50"]
     assert f"Vs30 is {vs30:.0f} m/s" in stored["posterior"]._repr_html_()
-    assert f"deepest, {max(released['basin']['best']['depth']):.3g} km" in stored["basin"]._repr_html_()
+    assert f"bedrock depth is {max(released['basin']['best']['depth']):.3g} km" in stored["basin"]._repr_html_()
     assert renamed(stored["layers"], 30)._repr_html_().count("<tr>") == 13
 
 
