@@ -30,3 +30,26 @@ def methods(name: str) -> list[str]:
     if name not in WITH_METHODS:
         return []
     return [key for key, _ in inspect.getmembers(getattr(js, name), inspect.isroutine) if not key.startswith("_")]
+
+
+def overview() -> str:
+    """Markdown: a table for each group, with the first sentence of each docstring and a link to its source."""
+    lines = []
+    for title, names in GROUPS.items():
+        lines += ["", f"### {title}", "", "| Name | Purpose |", "|---|---|"]
+        for name in names.split():
+            item = getattr(js, name)
+            summary = " ".join((inspect.getdoc(item) or "").split("\n\n")[0].split())
+            summary = summary.replace("``", "`").replace("|", r"\|")
+            lines.append(f"| [`{name}`](../{item.__module__.replace('.', '/')}.py) | {summary} |")
+    return "\n".join([*lines, ""])
+
+
+def reference(title: str) -> str:
+    """reStructuredText: the page of one group, which Sphinx fills from the docstrings."""
+    lines = [title, "=" * len(title), "", ".. currentmodule:: jaxseis"]
+    for name in GROUPS[title].split():
+        lines += ["", f".. auto{'class' if inspect.isclass(getattr(js, name)) else 'function'}:: {name}"]
+        for method in methods(name):
+            lines += ["", f"   .. automethod:: {method}"]
+    return "\n".join([*lines, ""])
