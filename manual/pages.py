@@ -21,6 +21,7 @@ ROOT = Path(__file__).parent.parent
 TUTORIALS = sorted((ROOT / "docs/tutorials").glob("*.md"))
 _CODE = re.compile(r"^```(?P<language>sh|python)\n(?P<code>.*?)^```\n(?P<output>\n```text\n.*?^```\n)?", re.M | re.S)
 _FIGURE = re.compile(r'!\[[^\]]*\]\((?P<target>\S+) "(?P<source>[^"]+)"\)')
+_PROGRESS = re.compile(r".*: \d+%, about .* left *")
 _KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 
 
@@ -69,7 +70,8 @@ def _printed(cell: NotebookNode) -> str:
         for output in cell.outputs
         if output.output_type == "stream" or (output.output_type == "execute_result" and "image/png" not in output.data)
     )
-    return "\n".join(line.rstrip() for line in "".join(parts).strip("\n").splitlines())
+    lines = "".join(parts).strip("\n").splitlines()
+    return "\n".join(line.rstrip() for line in lines if not _PROGRESS.fullmatch(line))
 
 
 def _drawn(cell: NotebookNode) -> bytes:
