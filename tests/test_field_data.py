@@ -171,7 +171,7 @@ def test_hv_and_receiver_function_files_load(field):
 @pytest.mark.parametrize(
     ("kind", "name", "cause"),
     [
-        ("dispersion", "format-samples/seis_filo/disper_obs.txt", "holds no periods"),
+        ("dispersion", "format-samples/seis_filo/disper_obs.txt", "does not list its periods"),
         ("dispersion", "wghs-array/fk/nz_wghs_c50_hfk-vt.max", "picks for each window"),
         ("dispersion", "format-samples/geopsy/mspac_c0.max", "picks for each window"),
         ("dispersion", "oysand-dc/Oysand_c_list.txt", "no header"),

@@ -129,7 +129,7 @@ def test_receiver_functions_of_each_convention_stack_alike(tmp_path, convention)
     if convention == "rf":
         assert loaded(**entry)[0].components == ("P", "lq")
     else:
-        with pytest.raises(js.InputError, match="do not say how it was rotated"):
+        with pytest.raises(js.InputError, match="do not state how the trace was rotated"):
             loaded(**entry)
 
 
@@ -147,7 +147,7 @@ def test_a_damaged_record_gets_its_own_readers_reason(tmp_path):
     with pytest.raises(js.InputError, match="cut.sac: looks like SAC.*size"):
         js.read_records(tmp_path / "cut.sac")
     obspy.Stream([obspy.Trace(PULSE)]).write(str(tmp_path / "pickled"), "PICKLE")
-    with pytest.raises(js.InputError, match="not a waveform format"):
+    with pytest.raises(js.InputError, match="not in a waveform format"):
         js.read_records(tmp_path / "pickled")
 
 

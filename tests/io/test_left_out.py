@@ -64,7 +64,7 @@ def test_labels_that_are_understood(name, keys, expected):
 
 @pytest.mark.parametrize("keys", [{}, {"wave": "rayleigh"}, {"mode": 2}])
 def test_two_possible_modes_need_a_choice(keys):
-    with pytest.raises(js.InputError, match="labelled as rayleigh mode 0, rayleigh mode 1; say which"):
+    with pytest.raises(js.InputError, match="labels .rayleigh mode 0, rayleigh mode 1.. Choose one"):
         loaded(TABLES / "two-possible-modes.csv", **keys)
 
 
@@ -105,7 +105,7 @@ def test_a_sheets_name_is_a_label(tmp_path):
         ("period_s,c_km_s,sigma,Art\n1,0.5,0.02,group\n", "the column 'Art' suggests another velocity"),
         (f"# picks of the higher mode\n{CURVE}", "suggests another mode"),
         ("period_s,c_km_s,sigma,mode\n1,0.5,0.02,1\n1,0.9,0.02,2\n", "lowest mode is 1"),
-        (f"{CURVE}1,0.9,0.02\n", "line 4: it and line 2 give distant values at one period"),
+        (f"{CURVE}1,0.9,0.02\n", "line 4: this row and line 2 give very different values at the same period"),
         (f"{CURVE}1.01,0.9,0.02\n", "distant values at nearly one period"),
         ("period_s,c_km_s,sigma,valid\n1,0.5,0.02,1\n2,0.9,0.02,0\n", "line 3: 1 rows that are marked as not valid"),
     ],
@@ -156,7 +156,7 @@ def test_invert_itself_names_what_it_left_out(cli, file):
 
 
 def test_coordinates(file):
-    with pytest.raises(js.InputError, match="no column is y.*'y_local_m' is not understood"):
+    with pytest.raises(js.InputError, match="no y column.*'y_local_m' is not recognised"):
         js.read_coordinates(TABLES / "unknown-y.csv")
     with pytest.warns(js.InputWarning, match="not used: line 2, '1,0,0'.*starts with #"):
         js.read_coordinates(TABLES / "station-with-hash.csv")
@@ -208,9 +208,9 @@ def test_a_model_by_depths(file, title, depths):
 
 def test_depths_that_could_be_either_or_are_wrong(file):
     head = "vs_m_s,vp_m_s,rho_g_cm3"
-    with pytest.warns(js.InputWarning, match="taken as that of the layer's base"):
+    with pytest.warns(js.InputWarning, match="taken as the base of its layer"):
         assert_allclose(js.read_model(file(f"depth_m,{head}\n5,150,900,2\n,300,900,2\n")).thickness, [0.005, 0])
-    with pytest.raises(js.InputError, match="line 3: the layer's thickness is missing or negative"):
+    with pytest.raises(js.InputError, match="line 3: the layer thickness is missing or negative"):
         js.read_model(file(f"base_m,{head}\n5,150,900,2\n4,200,900,2\n,300,900,2\n"))
     with pytest.warns(js.InputWarning, match="not used: column 'base_m', 'damping'"):
         js.read_model(file(f"h_m,base_m,{head},damping\n5,7,150,900,2,0.02\n0,,300,900,2,0.01\n"))
@@ -345,7 +345,7 @@ def test_bounds_percentages_and_missing_sigmas(file, tmp_path):
 
 def test_a_model_that_is_not_one_from_the_top_down(file):
     head = "h_m,vp_m_s,vs_m_s,rho_g_cm3\n"
-    with pytest.warns(js.InputWarning, match="line 2: it has no thickness"):
+    with pytest.warns(js.InputWarning, match="line 2: this layer has no thickness"):
         js.read_model(file(f"{head}0,2000,900,2\n20,900,300,1.9\n5,500,150,1.8\n"))
     with pytest.raises(js.InputError, match="line 4: the last row must be the half-space"):
         js.read_model(file(f"{head}5,500,150,1.8\n0,900,300,1.9\nAverage,700,250,1.85\n"))
@@ -359,7 +359,7 @@ def test_a_model_that_is_not_one_from_the_top_down(file):
     ],
 )
 def test_coordinates_that_are_not_metres_east_and_north(file, text, columns):
-    with pytest.raises(js.InputError, match="not metres"):
+    with pytest.raises(js.InputError, match="do not seem to be metres"):
         js.read_coordinates(file(text), columns)
 
 

@@ -56,7 +56,11 @@ OPEN = [[0, 4, 140], [4, 4.8, 230]]
         ("2\n4 400 140 1800\n0 1500 230 1900\n", OPEN, "no bottom"),
         ("base_m,vs_m_s\n4,140\n9,-999\n14,230\n", [[0, 4, 140], [9, 14, 230]], "no Vs in line 3"),
         ("depth_m,vs_m_s\n0,0\n2,140\n3,\n4,n/a\n", [[2, 2, 140]], "no Vs in line 2, 4"),
-        ("thickness_m,vs_m_s,vp_m_s\n20,0,1500\n4,140,1550\n10,230,1600\n", TWO, "water, so depths count from 20 m"),
+        (
+            "thickness_m,vs_m_s,vp_m_s\n20,0,1500\n4,140,1550\n10,230,1600\n",
+            TWO,
+            "water, so depths are measured from 20 m",
+        ),
         ("top_m,base_m,vs_m_s,vp_m_s\n-20,0,0,1500\n0,4,140,1550\n4,14,230,1600\n", TWO, None),
         (KIKNET, [[0, 4, 140], [4, 16, 240], [16, 36, 370], [36, 43.2, 700]], "no bottom"),
     ],
@@ -71,7 +75,7 @@ def test_a_reference_says_that_it_fills_a_gap_and_nothing_of_its_errors():
     Path("log.csv").write_text("top_m,base_m,vs_m_s,vs_sigma\n0,4,140,9\n9,14,230,9\n")
     with pytest.warns(js.InputWarning) as said:
         assert_allclose(read_log(Path("log.csv")).thickness, [0.009, 0])
-    assert len(said) == 1 and "line 2: a gap follows" in str(said[0].message)
+    assert len(said) == 1 and "line 2: there is a gap below" in str(said[0].message)
 
 
 @pytest.mark.parametrize(
@@ -119,7 +123,7 @@ def test_keys_choose_the_velocity_and_the_depths_in_the_units_of_the_configurati
         ("depth_m,vs_m_s\n1,140\n5,150\n2,160\n3,170\n", {}, "line 3: .*from the top down"),
         ("depth_m,vs_m_s\n1,140\n5,150\n2,160\n", {}, "line 3: .*from the top down"),
         ("depth_m,vs_m_s\n-3,140\n-1,150\n", {}, "line 2: the depth is negative"),
-        ("top_m,base_m,vs_m_s\n4,2,140\n5,6,150\n", {}, "line 2: its base lies above its top"),
+        ("top_m,base_m,vs_m_s\n4,2,140\n5,6,150\n", {}, "line 2: the base of this interval lies above its top"),
         ("top_m,vs_m_s\n0,140\n", {}, "line 2: its only layer has no bottom"),
         ("depth_m,vs_m_s\n1,14O\n2,150\n", {}, "line 2: vs_m_s"),
         ("depth_m,vs_m_s\n1,\n2,-\n", {}, "no row has a Vs"),

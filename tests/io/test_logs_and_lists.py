@@ -131,7 +131,7 @@ def test_advice_names_only_what_can_be_given(cli):
     Path("log.csv").write_text("thickness,vs\n4,140\n0,230\n")
     said = cli("check", "curve.csv", "--set", "reference=log.csv", status=2)
     assert "columns =" not in said
-    Path("log.csv").write_text(re.search(r"as in (\S+)", said)[1] + "\n4,0.14\n0,0.23\n")
+    Path("log.csv").write_text(re.search(r"for example (\S+)", said)[1] + "\n4,0.14\n0,0.23\n")
     assert read_log(Path("log.csv")).vs[0] == 0.14
     Path("bare.txt").write_text("0.1 1 0.5 2\n0 2 1 2\n")
     assert '--columns "thickness_km,vp_km_s,vs_km_s,density_g_cm3"' in cli("forward", "bare.txt", "-o", "x", status=2)

@@ -225,10 +225,13 @@ def test_files_join_by_position():
         (HEADER + ROWS + "-118,34,6,2.7,0.1", "line 6: the latitude is beyond"),
         (HEADER + ROWS + "Love waves\n" + ROWS, "line 6: 'Love waves' is not a row of numbers"),
         (HEADER + ROWS + "# wave = love\n35,-118,5,2,0.1", "line 6: another curve starts here"),
-        ((HEADER + ROWS * 9 + "34,-118,6,0.1").replace(",", " "), "line 38: 4 values, where 5 are expected"),
+        ((HEADER + ROWS * 9 + "34,-118,6,0.1").replace(",", " "), "line 38: the row has 4 values, but 5 are expected"),
         (HEADER.replace("lat,lon", "x,y") + ROWS, "'x' has no unit"),
-        ("site," + HEADER + "A,34,-118,5,2,0.1\nA,35,-118,5,2,0.1", "line 3: an earlier row puts this station"),
-        ("site," + HEADER + "A,34,-118,5,2,0.1\n,34,-118,5,2,0.1", "line 3: the station's name is missing"),
+        (
+            "site," + HEADER + "A,34,-118,5,2,0.1\nA,35,-118,5,2,0.1",
+            "line 3: an earlier row gives another position for this station",
+        ),
+        ("site," + HEADER + "A,34,-118,5,2,0.1\n,34,-118,5,2,0.1", "line 3: the station name is missing"),
         ("x_km,period,c_km_s,u_km_s,sigma\n1,5,3,2,0.1\n2,5,3,2,0.1", "'sigma' could belong to 'c_km_s' or 'u_km_s'"),
         ("lon,lat,velocity_km_s\n1,5,3\n2,5,3", "give the maps of all periods together"),
     ],
@@ -242,7 +245,7 @@ def test_fill_values_and_repeats_are_said_once():
     data, notes = load(write("a.csv", HEADER + ROWS * 2 + "34,-118,7,-999,-999\n36,-118,7,0,0\n37,-118,7,,\n"))
     assert [len(x.x) for x in data] == [2, 2]
     assert len(notes) == 2
-    assert "line 10: -999, 0 was taken to mean no value" in notes[0]
+    assert "line 10: -999, 0 was treated as a missing value" in notes[0]
     assert "4 repeated values" in notes[1]
     (first, _), notes = load(write("a.csv", "x_m,period,velocity_m_s\n0,1,999\n5,1,900\n"))
     assert (first.observed, notes) == ([0.999], [])
@@ -278,12 +281,12 @@ def test_an_empty_first_column_keeps_its_place():
         ("LoveGroup_v2_T7.5 LoveGroup_v2_T10", [7.5, 10], "love group"),
         ("rayleigh_group_0.5Hz.dat rayleigh_group_0.25Hz.dat", [2, 4], "rayleigh group"),
         ("love/2020_7p5sec.xyz love/2020_010sec.xyz", [7.5, 10], "love phase"),
-        ("c_2020_05.txt c_2020_10.txt", [5, 10], "the number in each name was taken as the period"),
+        ("c_2020_05.txt c_2020_10.txt", [5, 10], "the number in each file name was taken as the period"),
         ("mode1_5s.txt mode1_8s.txt", [5, 8], "rayleigh phase mode 1"),
-        ("map1.txt map2.txt", None, "may only count the files"),
+        ("map1.txt map2.txt", None, "may be a running count"),
         ("c_7_5s.txt c_10s.txt", None, "not clear which number"),
         ("a1_5.txt a2_10.txt", None, "not clear which number"),
-        ("a.txt b.txt", None, "no header says what it holds"),
+        ("a.txt b.txt", None, "no header says what the file contains"),
     ],
 )
 def test_the_period_in_a_name(names, periods, label):
@@ -312,11 +315,11 @@ def test_what_is_assumed_of_files_with_no_header():
     assert 'maps/b.txt"' in text_in(Path(), Config("", Path(), tree_of_curves(["maps/*.txt"])))
     data, notes = load("maps/*.txt", columns=["x_m", "y_m", "velocity_m_s"], wave="love", velocity="phase")
     assert (data[0].site.x, data[0].wave, notes) == (0.034, "love", [])
-    with pytest.raises(InputError, match="its name says 5 s, and a line in it 25 s"):
+    with pytest.raises(InputError, match="name gives a period of 5 s, but a line in the file gives 25 s"):
         load("maps/b.txt", write("5s.txt", Path("maps/a.txt").read_text()))
     with pytest.raises(InputError, match="seem to be in km/s"):
         load("maps/b.txt", write("5s.txt", "34 -118 3\n35 -118 3\n"))
-    with pytest.raises(InputError, match="not degrees"):
+    with pytest.raises(InputError, match="cannot be degrees"):
         load(*(write(name, "500000 3800000 3\n") for name in ("5s.txt", "6s.txt")))
     with pytest.raises(InputError, match="not maps of one area"):  # two sites' curves, with no header
         load(write("site5.txt", "1 2.1 0.1\n2 2.2 0.1\n"), write("site8.txt", "1 2.3 0.1\n2 2.4 0.1\n"))
@@ -339,7 +342,7 @@ def test_the_names_and_attributes_of_netcdf():
         data.phase_velocity.sel(period=period, drop=True).rename("z").to_netcdf(f"{period}s.grd", engine="scipy")
     assert load("3s.grd", "12s.grd")[0][0].x.tolist() == [3, 12]
     for wrong, message in (
-        (array.expand_dims(year=2), "what the dimension 'year'"),
+        (array.expand_dims(year=2), "the dimension 'year' of .* has no recognised coordinate"),
         (array.assign_attrs(units="%"), "the unit '%'"),
         (array * 100, "at period=3.0 lat=32.7 lon=-116.85: .* faster than any rock"),
         (write("broken.nc", "CDF\x01 and no more"), "not a readable NetCDF file"),
@@ -412,7 +415,7 @@ def test_a_title_labels_maps_only_by_a_clear_phrase_and_says_so(title, label, is
     maps = xr.Dataset({"c": velocity}, {"period": [5, 10], "lat": [34, 35], "lon": [-118]}, {"title": title})
     data, notes = load(maps)
     assert (data[0].wave, data[0].velocity_type) == label
-    assert any("by the title" in note for note in notes) == is_said
+    assert any("because of the title" in note for note in notes) == is_said
 
 
 def test_a_long_table_gives_each_site_its_water():

@@ -42,9 +42,9 @@ def test_sesame_ascii_has_the_vertical_first(tmp_path, labels, top):
 
 
 def test_sesame_labels_that_contradict_the_format(tmp_path):
-    with pytest.warns(js.InputWarning, match="not in the format's order"):
+    with pytest.warns(js.InputWarning, match="not in the standard order"):
         assert_few(js.read_records(sesame(tmp_path / "a.saf", "NEV")), "NEZ")
-    with pytest.warns(js.InputWarning, match="despite its labels"):
+    with pytest.warns(js.InputWarning, match="despite the channel labels"):
         assert_few(js.read_records(sesame(tmp_path / "a.saf", "XYZ")))
 
 
@@ -79,7 +79,7 @@ def test_plain_columns(tmp_path, delimiter, encoding, rate):
 def test_a_column_of_rounded_times_gives_the_rate(tmp_path, title, scale):
     columns = np.vstack([np.round(np.arange(400) / 128, 3) * scale, FEW])
     assert_few(js.read_records(written(tmp_path / "a.txt", f"{title},Z,N,E", columns, ",")), rate=128)
-    with pytest.raises(js.InputError, match="its times jump from"):
+    with pytest.raises(js.InputError, match="the times jump from"):
         js.read_records(written(tmp_path / "a.txt", f"{title},Z,N,E", np.delete(columns, range(90, 99), 1), ","))
 
 
@@ -144,7 +144,7 @@ def test_headers_that_could_mislead(tmp_path, header, channels):
         (lambda time: str(time).replace("T", ",")[:-1], T0 + 3600.5),
         (lambda time: str(time)[11:19], T0 - T0.timestamp + 3600),
     ],
-    ids=["from 1970", "ISO", "date and time", "whole seconds"],
+    ids=["from 1970", "ISO", "ambiguous or unreadable", "whole seconds"],
 )
 def test_a_column_of_times_gives_the_start(tmp_path, stamp, start):
     rows = [",".join([stamp(T0 + 3600.5 + number / 50), *map(str, row)]) for number, row in enumerate(FEW.T)]
@@ -157,7 +157,7 @@ def test_a_column_of_times_gives_the_start(tmp_path, stamp, start):
 def test_rates_that_disagree_or_are_unclear(tmp_path):
     columns = np.vstack([np.arange(400) / 3000, FEW])
     assert_few(js.read_records(written(tmp_path / "a", "fs = 50\nTime (min),Z,N,E", columns, ",")))
-    with pytest.raises(js.InputError, match="states 50 Hz, and its first column.*gives 3000"):
+    with pytest.raises(js.InputError, match="states 50 Hz, but the first column.*gives 3000"):
         js.read_records(written(tmp_path / "a", "fs = 50\nTime,Z,N,E", columns, ","))
     with pytest.raises(js.InputError, match="give it with --rate"):
         js.read_records(written(tmp_path / "a", "Sample rate: 1,000 Hz"))
@@ -178,5 +178,5 @@ def test_a_file_for_each_component_and_a_column_for_each_station(tmp_path):
 
 
 def test_a_damaged_first_row_is_not_taken_for_a_header_in_silence(tmp_path):
-    with pytest.warns(js.InputWarning, match="line 3: it is not all numbers"):
+    with pytest.warns(js.InputWarning, match="line 3: this line is not all numbers"):
         assert_few(js.read_records(written(tmp_path / "a.txt", "rate: 50\nZ\tN\tE\nn/a\t2\t3")))

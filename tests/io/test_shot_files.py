@@ -160,7 +160,7 @@ def test_seg2_components_auxiliary_traces_and_elevations():
     gather = assert_is_the_shot(read_gathers(seg2("a.sg2", [TRACES[0, :40], *TRACES], each=each)))
     assert gather.components.tolist() == ["vertical", "cross-line", "in-line"] * 8
     assert gather.channels[0] == 2 and gather.elevations == pytest.approx(100 + X / 10)
-    with pytest.warns(js.InputWarning, match="component X, Y are not known to lie along or across"):
+    with pytest.warns(js.InputWarning, match="not known whether the traces of component X, Y point along or across"):
         (gather,) = read_gathers(seg2("a.sg2", TRACES, each={"REGISTRATION_DIRECTION": list("XYZ" * 8)}))
     assert gather.components.tolist() == ["", "", "vertical"] * 8
 
@@ -182,7 +182,9 @@ def test_a_position_that_cannot_be_read_is_left_to_the_options(each, field, caus
 def test_the_given_rate_replaces_that_of_every_format():
     files = [[segy("a.sgy", TRACES)], [seg2("a.sg2", TRACES)], [text("a.txt", TRACES, "fs = 1 kHz")]]
     for paths in [*files, sac("g{}.sac", TRACES, dist=KM)]:
-        with pytest.warns(js.InputWarning, match="states a rate of 1000 Hz; the 500 Hz given is used"):
+        with pytest.warns(
+            js.InputWarning, match="states a sampling rate of 1000 Hz, but the 500 Hz that you gave is used"
+        ):
             assert read_shot_files(paths, 500)[0][0].rate == 500
     none = [segy("a.sgy", TRACES, file={3217: ("H", 0)}, each={117: ("H", 0)})]
     for path in [*none, seg2("a.sg2", TRACES, each={"SAMPLE_INTERVAL": None})]:
@@ -370,7 +372,7 @@ def test_correlations_that_give_no_curve_are_named():
     with pytest.warns(js.InputWarning) as caught:
         ((gather,),) = read_shot_files(sac("c{}.sac", traces, dist=[0, None, *KM[2:]], kcmpnm=names))
     said = [str(item.message) for item in caught]
-    assert [line[:6] for line in said[:3]] == ["c1.sac", "c0.sac", "c2.sac"] and "if lag 0 is there" in said[3]
+    assert [line[:6] for line in said[:3]] == ["c1.sac", "c0.sac", "c2.sac"] and "If lag 0 is in the middle" in said[3]
     assert gather.components.tolist() == ["cross-line"] * 21
 
 

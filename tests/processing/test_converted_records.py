@@ -94,7 +94,7 @@ def test_the_rf_packages_mirror_is_undone_and_other_mirrors_are_asked_about(tmp_
     ("slowness", "keys", "cause"),
     [
         ([0.05] * 4 + [0.07] * 4, {"slowness": 0.06}, "contains 2 stacks, each with its own slowness"),
-        ([0.05] * 7 + [0.07], {}, "each slowness must label a whole"),
+        ([0.05] * 7 + [0.07], {}, "each slowness must belong to a whole"),
         ([0.05] * 8, {"bins": 2}, "applies only to SAC"),
         ([0.05] * 8, {"surface_vs": 3.0}, "give both"),
     ],

@@ -119,7 +119,7 @@ def test_bad_shots_get_one_message(name, options, cause):
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
-    [("", "", None), ("1,2,0.000", "1,n/a,0.000", "line 2: 'n/a' is not"), ("0.004", "nan", "does not rise")],
+    [("", "", None), ("1,2,0.000", "1,n/a,0.000", "line 2: 'n/a' is not"), ("0.004", "nan", "does not increase")],
 )
 def test_time_may_be_any_column_and_a_damaged_row_is_no_header(tmp_path, old, new, cause):
     rows = "".join(f"{n % 2 + 1},2,{0.002 * n:.3f},4,5,6\n" for n in range(40))
@@ -152,5 +152,5 @@ def test_field_shots_meet_their_authors_curves(field):
     low, high = (np.interp(velocity / f, wavelength, bound) for bound in bounds)
     assert len(f) > 30 and np.mean((low <= velocity) & (velocity <= high)) > 0.9
     Path("cut.dat").write_bytes((field / "wghs-masw/6.dat").read_bytes()[:-2000])
-    with pytest.raises(js.InputError, match="is the file cut"):
+    with pytest.raises(js.InputError, match="may be truncated"):
         js.masw("cut.dat")

@@ -31,8 +31,8 @@ def _on_a_plane(table: Table) -> tuple[np.ndarray, float, np.ndarray | None]:
     others = [index for index in table.unused_columns() if 2 * sum(map(is_number, table.cells(index))) > len(x)]
     if "y" not in table and others:
         raise InputError(
-            f"{table.source}: no column is y, which would put the stations on a line, and "
-            f"{table.column_name(others[0])} is not understood; name it y_m, or give it no name in --columns"
+            f"{table.source}: there is no y column, which would put the stations on a line, and the column "
+            f"{table.column_name(others[0])} is not recognised. Name it y_m, or give it an empty name in --columns"
         )
     # Whole metres from a tape are exact. Those of a map grid, far from its origin, have been rounded.
     return points, decimal_step(points.round(6)) if np.abs(points).min(axis=0).max() > 1e4 else 0.0, None
@@ -46,18 +46,18 @@ def read_coordinates(path: str | Path, columns: Sequence[str] | None = None) -> 
     bare = columns is None and not first_header(rows, COORDINATES)
     with parse_table(path, rows, COORDINATES, ["station", "x_m", "y_m"] if bare else columns) as table:
         names = [unicodedata.normalize("NFKC", name) for name in table.names("station")]  # they must match codes
-        table.require_distinct(names, "the name is missing or repeated")
+        table.require_distinct(names, "the station name is missing or repeated")
         points, step, degrees = _on_a_plane(table)
     title = table.replaced.text[:60] if bare and table.replaced else ""
     size = np.ptp(points, axis=0).max()
     if (bare and size < 1) or 0 < size < 0.1 or _NOT_METRES.search(title):
         raise InputError(
-            f"{path}: these are not metres east and north; give a header such as station,latitude,longitude or "
-            "station,x_km,y_km"
+            f"{path}: the coordinates do not seem to be metres east and north; give a header such as "
+            "station,latitude,longitude or station,x_km,y_km"
         )
     if bare:
-        fault = f"its header {title!r} is not understood" if title else "it has no header"
-        warn(f"{path}: {fault}, so it was read as station, x and y in metres")
+        fault = f"the header {title!r} is not recognised" if title else "the file has no header"
+        warn(f"{path}: {fault}, so the columns were read as station, x and y in metres")
     coordinates = Coordinates(zip(names, points, strict=True))
     coordinates.step, coordinates.degrees = step, None if degrees is None else dict(zip(names, degrees, strict=True))
     return coordinates

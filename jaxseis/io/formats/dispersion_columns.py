@@ -32,8 +32,8 @@ def _owners(table: Table, index: int, spreads: dict[int, Column], labels: dict[i
     if before != fitting:
         raise InputError(
             f"{table.source}: the column {table.column_name(index)} could belong to "
-            f"{' or '.join(map(table.column_name, fitting))}; give each its own, with a name such as "
-            "rayleigh_phase_sigma or group_sigma"
+            f"{' or '.join(map(table.column_name, fitting))}. Give each velocity its own uncertainty column, with a "
+            "name such as rayleigh_phase_sigma or group_sigma"
         )
     return [before[alike.index(index)]]
 

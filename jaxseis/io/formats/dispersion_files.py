@@ -32,7 +32,10 @@ def _surf96(path: Path, rows: list[Row]) -> Table:
             continue
         fields = words[1:3] + words[4:8] if words[0].upper() == "SURF96" else words[1:7]
         if len(fields) < 6:
-            raise InputError(f"{path}, line {row.line}: expected SURF96 wave type flag mode period velocity error")
+            raise InputError(
+                f"{path}, line {row.line}: expected the fields SURF96, wave, type, flag, mode, period, velocity and "
+                "error"
+            )
         points.append(row._replace(cells=fields))
     velocities = [row for row in points if row.cells[1].upper() != "G"]
     if len(velocities) < len(points):
@@ -52,7 +55,9 @@ def _computed_by_geopsy(path: Path, rows: list[Row]) -> Table:
         elif match := re.match(r"Layered model\s*(\d*)", row.text):
             models.add(match[1])  # the number stands again above each wave
         if len(models) > 1:
-            raise InputError(f"{path}, line {row.line}: the curves of a second model start here; keep one model's")
+            raise InputError(
+                f"{path}, line {row.line}: the curves of a second model start here; keep the curves of one model only"
+            )
     return Table(str(path), ["wave", "mode", *_GEOPSY[:2]], points, DISPERSION)
 
 
@@ -72,7 +77,7 @@ def _dinver_target(path: Path, raw: bytes) -> Table:
         ElementTree.ParseError,
         DefusedXmlException,
     ) as e:
-        raise InputError(f"{path}: compressed, but not a readable Dinver target ({e})") from e
+        raise InputError(f"{path}: the file is compressed, but is not a readable Dinver target ({e})") from e
     points: list[Row] = []
     for curve in root.iterfind(".//*[@type='dispersion']/ModalCurve"):
         if curve.findtext("enabled", "true").strip() == "false":
@@ -87,9 +92,9 @@ def _dinver_target(path: Path, raw: bytes) -> Table:
                 values = [point.findtext(tag, "") for tag in ("x", "mean", "stddev")]
                 points.append(Row(len(points) + 1, "", [cell.strip() for cell in labels + values]))
     if root.find(".//*[@type='ellipticity']/ModalCurve") is not None:
-        warn(f'{path}: its ellipticity curve was left out; give it as data of kind "hv"')
+        warn(f'{path}: the ellipticity curve was left out; give it separately as data of kind "hv"')
     if root.find(".//AutocorrCurves/ModalCurve") is not None:
-        warn(f"{path}: its autocorrelation curves were left out")
+        warn(f"{path}: the autocorrelation curves were left out")
     return Table(str(path), ["wave", "type", "mode", *_GEOPSY], points, DISPERSION, row_word="point")
 
 
@@ -97,16 +102,20 @@ def dispersion_table(path: Path, columns: Sequence[str] | None, most: int = LIMI
     """Any of the formats, recognised by its content. One of well over ``most`` rows is refused."""
     raw = read_bytes(path)
     if b"MAX FORMAT" in raw[:4096] or path.suffix == ".max":
-        raise InputError(f"{path}: these are Geopsy's picks for each window, not a curve; export the mean curve")
+        raise InputError(
+            f"{path}: the file contains Geopsy's picks for each window, not a curve; export the mean curve from Geopsy"
+        )
     rows = [] if raw.startswith(b"\x1f\x8b") else read_rows(path, most, skim=skim)
     top = "\n".join(row.text for row in rows[:60])
     surf96 = re.search(r"^(SURF|MFT)96\b", top, re.MULTILINE | re.IGNORECASE)
     if raw.startswith(b"\x1f\x8b") or surf96:
         if columns:
-            raise InputError(f"{path}: its format fixes the columns and their units; remove columns")
+            raise InputError(f"{path}: this file format defines its own columns and units; remove columns")
         return _surf96(path, rows) if surf96 else _dinver_target(path, raw)
     if any(row.cells[1:8:2] and set(row.cells[1:8:2]) <= {"T", "F"} for row in rows[:60] if len(row.cells) >= 8):
-        raise InputError(f"{path}: a SEIS_FILO file holds no periods; make a table of period_s and velocity_km_s")
+        raise InputError(
+            f"{path}: a SEIS_FILO file does not list its periods; make a table of period_s and velocity_km_s"
+        )
     if re.search(r"(Rayleigh|Love) dispersion mode", top) and columns is None:
         return _computed_by_geopsy(path, rows)
     titles = [squash(row.text) for row in rows[:60] if row.comment]

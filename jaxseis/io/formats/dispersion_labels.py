@@ -107,7 +107,7 @@ def _of_settings(table: Table) -> Label:
             raise InputError(f"{table.source}: the {key} must be {' or '.join(sorted(set(known.values()))[1:])}")
     mode = {"effective": EFFECTIVE, "apparent": EFFECTIVE, "fundamental": 0}.get(named)
     if mode is None and (mode := table.setting("mode")) is not None and (mode % 1 or mode >= EFFECTIVE):
-        raise InputError(f"{table.source}: the mode must be a whole number from 0, or effective")
+        raise InputError(f"{table.source}: the mode must be a whole number of 0 or more, or effective")
     return Label(_WAVES[wave], _TYPES[velocity], -1 if mode is None else int(mode))
 
 
@@ -122,7 +122,9 @@ def _of_whole(table: Table, chosen: Label) -> Label:
     for row in _loose_lines(table):
         if (label := _understood(row.text)) is not None and row.line <= max(table.rows[-1].line, table.first_line):
             if row.line >= table.first_line > 0:
-                raise InputError(f"{table.source}, line {row.line}: another curve starts here; give each its own file")
+                raise InputError(
+                    f"{table.source}, line {row.line}: another curve starts here; put each curve in its own file"
+                )
             table.used_lines.add(row.line)
             labels.append(label)
     # Whether a curve is fitted as one mode or as their mixture is the user's to say.
@@ -131,8 +133,8 @@ def _of_whole(table: Table, chosen: Label) -> Label:
         left = [label for label in labels if label.agrees(chosen)]
         if not all(one.agrees(other) for one in left for other in left) or not any(label.known() for label in left):
             raise InputError(
-                f"{table.source}: it is labelled as {listed(filter(None, map(str, labels)))}; say which it is with "
-                "wave, velocity or mode in the configuration, or keep one label"
+                f"{table.source}: the curve has conflicting labels ({listed(filter(None, map(str, labels)))}). Choose "
+                "one with wave, velocity or mode in the configuration, or keep only one label"
             )
         labels = left
     whole = Label()
@@ -149,7 +151,9 @@ def _column(table: Table, quantity: str, known: dict[str, str], default: str) ->
     found = np.array([meanings[cell] for cell in cells], "U8")
     table.require(found != "?", f"the {quantity} must be {' or '.join(sorted(set(known.values()))[1:])}")
     # Spreadsheets often name only the first row of each block.
-    table.require((found != "") | (found == "").all(), f"the {quantity} is missing, and other rows give theirs")
+    table.require(
+        (found != "") | (found == "").all(), f"the {quantity} is missing in this row, but is given in other rows"
+    )
     return found
 
 
@@ -161,7 +165,7 @@ def _mode_column(table: Table) -> np.ndarray:
         numbered = np.array([cell.lower() != "effective" for cell in table.text("mode")])
     rows, modes = table.only(numbered), np.full(len(numbered), float(EFFECTIVE))
     modes[numbered] = own = rows.numbers("mode")
-    rows.require((own >= 0) & (own < EFFECTIVE) & (own % 1 == 0), "the mode must be a whole number, from 0")
+    rows.require((own >= 0) & (own < EFFECTIVE) & (own % 1 == 0), "the mode must be a whole number of 0 or more")
     return modes
 
 
@@ -172,17 +176,22 @@ def row_labels(table: Table, chosen: Label) -> tuple[np.ndarray, np.ndarray, np.
     if "mode" in table:
         mode = _mode_column(table)
         if chosen.mode == EFFECTIVE and EFFECTIVE not in mode:
-            table.require(mode == mode[0], 'the rows are of several modes, and mode = "effective" is for one curve')
+            table.require(
+                mode == mode[0], 'the rows belong to several modes, but mode = "effective" needs a single curve'
+            )
             mode = np.full(len(mode), EFFECTIVE)
         if mode.min() == 1 and chosen.mode < 0 and whole.mode < 0:
-            warn(f"{table.source}: its lowest mode is 1, which is taken as the first overtone; the fundamental is 0")
+            warn(
+                f"{table.source}: the lowest mode is 1, which is taken as the first higher mode; the fundamental mode "
+                "is 0"
+            )
     found = _column(table, "wave", _WAVES, whole.wave), _column(table, "type", _TYPES, whole.velocity), mode.astype(int)
     for key, said in whole.known().items():
         rows = found[Label._fields.index(key)]
         if said != EFFECTIVE and said not in rows and key not in chosen.known():
             raise InputError(
-                f"{table.source}: it is labelled as {key} {said}, but its column gives {rows[0]}; say which it is with "
-                f"{key} = ... in the configuration, or keep one label"
+                f"{table.source}: the curve is labelled as {key} {said}, but the column gives {rows[0]}. Choose one "
+                f"with {key} = ... in the configuration, or keep only one label"
             )
     return found
 
@@ -192,10 +201,10 @@ def warn_of_cues(table: Table, assumed: Label) -> None:
     texts = {described(row): row.text for row in _loose_lines(table) if (setting_of(row) or "?")[0] != "data"}
     for index in table.unused_columns():
         texts[f"the column {table.column_name(index)}"] = " ".join([table.column_name(index), *set(table.cells(index))])
-    texts["the file's name"] = re.sub("(?<=[a-z])(?=[A-Z])", " ", PurePath(table.source).name)
+    texts["the file name"] = re.sub("(?<=[a-z])(?=[A-Z])", " ", PurePath(table.source).name)
     for key, default in assumed.known().items():
         if where := next((where for where, text in texts.items() if _CUES[key].search(text.lower())), None):
             warn(
-                f"{table.source}: {where} suggests another {key}, but the rows are taken as {key} {default}, the "
-                f"default; say which it is with {key} = ... in the configuration or in a line '# {key} = ...'"
+                f"{table.source}: {where} suggests another {key}, but the rows are taken as {key} {default}, which is "
+                f"the default. State the {key} with {key} = ... in the configuration or in a line '# {key} = ...'"
             )

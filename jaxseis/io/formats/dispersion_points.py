@@ -81,7 +81,7 @@ def _relative_sigma(table: Table, quantity: str, value: np.ndarray) -> np.ndarra
         unit = table.columns["sigma"][1].unit
         sigma = table.numbers("sigma", like=quantity, gaps=True)
         if unit and (unit in DISPERSION["slowness"].units) != (quantity == "slowness"):
-            raise InputError(f"{table.source}: sigma must be a {quantity}, as the values are; {table.advice()}")
+            raise InputError(f"{table.source}: sigma must be a {quantity}, like the values; {table.advice()}")
         if quantity == "velocity":
             return sigma / value
         written = sigma / (table.columns[quantity][1].size or 1)
@@ -111,13 +111,13 @@ def _with_values(table: Table, quantity: str) -> Table:
             )
             table = table.only(valid)
     if not table.rows:
-        raise InputError(f"{table.source}: it holds no dispersion points")
+        raise InputError(f"{table.source}: the file contains no dispersion points")
     empty = table.numbers(quantity) == 0
     if empty.all():
         raise InputError(f"{table.source}: every {quantity} is 0")
     if empty.any():
         first = table.place(int(empty.argmax()))
-        warn(f"{first}: a {quantity} of 0 means no value; {empty.sum()} such rows were left out")
+        warn(f"{first}: a {quantity} of 0 marks a missing value; {empty.sum()} such rows were left out")
     return table.only(~empty)
 
 
@@ -147,7 +147,7 @@ def dispersion_curve(table: Table, chosen: Label = UNSAID) -> Points:
         return column_points(columns[0][0], chosen)
     filled = [(own.only(~np.isnan(own.numbers("velocity", gaps=True))), label) for own, label in columns]
     if not (parts := [column_points(own, chosen).labelled(label) for own, label in filled if own.rows]):
-        raise InputError(f"{table.source}: it holds no dispersion points")
+        raise InputError(f"{table.source}: the file contains no dispersion points")
     whole = replace(parts[0].table, rows=[row for part in parts for row in part.table.rows])
     return Points(whole, *map(np.concatenate, zip(*(part[1:] for part in parts), strict=True)))
 
@@ -160,7 +160,7 @@ def read_single_curve(path: Path, columns: Sequence[str] | None) -> Curve:
         geometry = {"aperture_km": table.length_setting("aperture"), "method": table.setting_text("method")}
         geometry["direction_unknown"] = table.flag("direction_unknown", False)
     if len(labels := set(points.labels())) > 1:
-        raise InputError(f"{path}: it holds several waves, modes or kinds of velocity; one curve is expected")
+        raise InputError(f"{path}: the file contains several waves, modes or types of velocity; give a single curve")
     curve = {"frequency_hz": 1 / points.period, "velocity_km_s": points.velocity}
     if np.nan_to_num(points.sigma).any():
         points.table.require(points.sigma > 0, "sigma is missing or 0")

@@ -77,5 +77,8 @@ def images_of_sites(images: Mapping[str, DispersionImage], sites: Sequence[str],
     known = {name.lstrip("'"): image for name, image in images.items()}
     found = {name: known[name.lstrip("'")] for name in sites if name.lstrip("'") in known}
     if images and (others := [name for name in sites if name not in found]):
-        warn(f"{source}: no dispersion image is of a station named {listed(others)}, so the report will show none")
+        warn(
+            f"{source}: there is no dispersion image for a station named {listed(others)}, so the report will not "
+            "show one"
+        )
     return found

@@ -10,8 +10,8 @@ from jaxseis.core.errors import InputError, warn
 from jaxseis.io.tables.table import Table
 
 _RANGE = re.compile(r"[\d.,]+ ?- ?[\d.,]+")
-_AS_BASES = "its depths do not start at 0, so each is taken as that of the layer's base"
-_UNORDERED = "the layer's thickness is missing or negative; list the layers from the top down"
+_AS_BASES = "the depths do not start at 0, so each depth is taken as the base of its layer"
+_UNORDERED = "the layer thickness is missing or negative; list the layers from the top down"
 
 
 class RowDepths(NamedTuple):
@@ -74,7 +74,10 @@ def row_depths(table: Table, is_log: bool) -> RowDepths:
         "this is a range of depths; give the top and the base in two columns, such as from_m and to_m",
     )
     if re.search("aver|mean|total|sum", table.text(given)[-1].lower()):
-        table.fail(len(table.rows) - 1, "the last row must be the half-space; remove this one")
+        table.fail(
+            len(table.rows) - 1,
+            "the last row must be the half-space, but this row looks like a total or an average; remove it",
+        )
     values = table.numbers(given) if given == "top" else _open_ended(table, given, gaps=given == "thickness")
     if given == "depth" and values[0] > 0 and not values[-1] >= (1e-9 if is_log else values[-2:][0]):
         warn(f"{table.source}: {_AS_BASES}")
@@ -88,8 +91,8 @@ def row_depths(table: Table, is_log: bool) -> RowDepths:
     table.require(thickness[:-1] >= 0, _UNORDERED)
     if given == "thickness" and not thickness[:-1].all():
         warn(
-            f"{table.place(int(thickness[:-1].argmin()))}: it has no thickness, as a half-space would, but the last "
-            "row is taken as the half-space; give one model, from the top down"
+            f"{table.place(int(thickness[:-1].argmin()))}: this layer has no thickness, like a half-space, but the "
+            "last row is taken as the half-space. Give one model, listed from the top down"
         )
     if is_log and given == "top":
         own = _stated(table, "base") - top if "base" in table else _stated(table, "thickness")
@@ -112,13 +115,20 @@ def layer_thickness(table: Table, is_log: bool, wet: bool) -> np.ndarray:
         thickness = np.diff(top, prepend=0)
     elif given in ("top", "depth"):
         if is_log and top[0] > 0:
-            warn(f"{table.place(0)}: the log starts {1000 * top[0]:g} m down; its first layer is extended up to 0")
+            warn(
+                f"{table.place(0)}: the log starts at a depth of {1000 * top[0]:g} m, so its first layer is extended "
+                "up to the surface"
+            )
             top = np.append(0, top[1:])
         if given == "top" and (gaps := rows.gaps()).any():
-            warn(f"{table.place(int(gaps.argmax()))}: a gap follows this layer, which is extended down to the next")
-        table.require((top[:1] == 0) | (wet and top[1] == 0), "the first layer's top must be at 0")
+            warn(
+                f"{table.place(int(gaps.argmax()))}: there is a gap below this layer, so the layer is extended down "
+                "to the next one"
+            )
+        table.require((top[:1] == 0) | (wet and top[1] == 0), "the top of the first layer must be at 0")
         thickness = np.diff(top, append=0)
     table.require(
-        (thickness[:1] > 0) | (not wet or given == "thickness"), "the water has no depth; give its top or thickness"
+        (thickness[:1] > 0) | (not wet or given == "thickness"),
+        "the water layer has no depth; give its top or thickness",
     )
     return np.append(thickness[:-1], 0)

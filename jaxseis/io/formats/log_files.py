@@ -36,7 +36,7 @@ def _is_staircase(depth: np.ndarray, values: np.ndarray) -> bool:
 def _intervals(table: Table, vs: np.ndarray, vp: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each row's top and bottom below the ground or the seafloor, and whether the row is one of the ground."""
     given, top, thickness = row_depths(table, is_log=True)
-    table.require(~(thickness < 0), "its base lies above its top")
+    table.require(~(thickness < 0), "the base of this interval lies above its top")
     kept = (thickness != 0) | (given in ("top", "depth"))
     wet = starts_with_water(table, vs[0], vp[0], measured(table, "density", True)[0], True)
     if given == "depth" and _is_staircase(top, np.array([vs, vp])):
@@ -47,11 +47,11 @@ def _intervals(table: Table, vs: np.ndarray, vp: np.ndarray) -> tuple[np.ndarray
         floor = top[0] + thickness[0] if thickness[0] else top[1]
         if floor:
             warn(
-                f"{table.place(0)}: it is taken as water, so depths count from {1000 * floor:g} m down; if it is a "
-                "gap in the log, leave its Vs empty"
+                f"{table.place(0)}: this row is taken as water, so depths are measured from {1000 * floor:g} m down. "
+                "If it is a gap in the log, leave its Vs empty"
             )
         top, kept[0] = top - floor, False
-    table.require((top > -1e-9) | ~kept, "the depth is negative; give depths below the ground, and not elevations")
+    table.require((top > -1e-9) | ~kept, "the depth is negative; give depths below the surface, not elevations")
     return top.clip(0), top.clip(0) + thickness, kept
 
 
@@ -72,7 +72,10 @@ def _stated_sigma(table: Table, key: str, values: dict[str, np.ndarray]) -> np.n
 
 def shared_sigma(source: str, sigma: np.ndarray, values: dict[str, np.ndarray]) -> np.ndarray:
     """The sigma of Vp, where a log of both velocities has only one."""
-    warn(f"{source}: sigma is taken as that of Vs, and Vp gets the same relative error; a column vp_sigma can differ")
+    warn(
+        f"{source}: sigma is taken as the uncertainty of Vs, and Vp is given the same relative uncertainty; use a "
+        "column vp_sigma to set it separately"
+    )
     relative = sigma / values["vs"]
     known = relative[np.isfinite(relative)]
     return values["vp"] * np.where(np.isnan(relative), np.median(known) if len(known) else np.nan, relative)
@@ -100,12 +103,13 @@ def logged(
     low, high = depths or (0, np.inf)
     if np.isnan(bottom[-1]):
         if not (top[-1] or depths):
-            table.fail(len(top) - 1, "its only layer has no bottom; give its thickness")
+            table.fail(len(top) - 1, "the only layer has no bottom; give its thickness")
         bottom[-1] = high if depths else _OPEN_ROW * top[-1]
         if not depths and any(x[-1] > 0 for x in values.values()):
             warn(
-                f"{table.place(len(top) - 1)}: the last row has no bottom, so it is fitted from {1000 * top[-1]:.4g} "
-                f"to {1000 * bottom[-1]:.4g} m only; give its bottom, or depths = [0, BOTTOM], if it is known"
+                f"{table.place(len(top) - 1)}: the last row has no bottom, so it is fitted only from "
+                f"{1000 * top[-1]:.4g} to {1000 * bottom[-1]:.4g} m. If you know the bottom, give it in the file or "
+                "with depths = [0, BOTTOM]"
             )
     slack = np.where(top == bottom, -1e-9, 1e-9)  # a point on an end counts, and a layer that ends there does not
     kept &= (bottom > low + slack) & (top < high - slack)
@@ -113,7 +117,7 @@ def logged(
     for key in (key for key in wanted if key in values and (values[key][kept] > 0).any()):
         if blank := np.flatnonzero(kept & np.isnan(values[key])).tolist():
             lines = listed((str(table.rows[row].line) for row in blank), 6)
-            warn(f"{table.source}: there is no {key.title()} in {table.row_word} {lines}; the gaps are left as gaps")
+            warn(f"{table.source}: there is no {key.title()} in {table.row_word} {lines}; these gaps are not filled")
         if sigma:
             own = np.full(len(top), sigma)
             own = shared_sigma(table.source, own, values) if "vs" in found else own
@@ -124,6 +128,10 @@ def logged(
             table.only(rows), top[rows].clip(low), bottom[rows].clip(0, high), values[key][rows], own[rows]
         )
     if not found:
-        where = f" within depths; it spans {top.min():.4g} to {bottom.max():.4g} km" if depths else ""
+        where = (
+            f" within the range given in depths; the log spans {top.min():.4g} to {bottom.max():.4g} km"
+            if depths
+            else ""
+        )
         raise InputError(f"{table.source}: no row has a {' or '.join(key.title() for key in wanted)}{where}")
     return found

@@ -39,7 +39,10 @@ def _model96(path: Path, rows: list[Row]) -> tuple[Table, dict[str, np.ndarray]]
     header = {row.line - rows[0].line: row.text.upper() for row in rows[:12]}
     for line, wanted in ((2, "ISOTROPIC"), (3, "KGS"), (5, "1-D"), (6, "CONSTANT")):
         if not header.get(line, "").startswith(wanted):
-            raise InputError(f"{path}, line {rows[0].line + line}: only model96 files that say {wanted} here are read")
+            raise InputError(
+                f"{path}, line {rows[0].line + line}: this line must start with {wanted}; other types of model96 file "
+                "are not read"
+            )
     body = [row for row in rows if row.line - rows[0].line >= 12 and not row.comment]
     # A negative thickness marks a layer above the reference level.
     table = Table(str(path), _MODEL96, [row._replace(cells=row.text.lstrip(" -").split()) for row in body], _VOCABULARY)
@@ -49,7 +52,10 @@ def _model96(path: Path, rows: list[Row]) -> tuple[Table, dict[str, np.ndarray]]
         warn(f"{path}: ETAP differs from ETAS; ETAS is used for both")
     for name in ("qp", "qs"):
         q, reference = table.numbers(name), table.numbers(f"fref{name[1]}")
-        table.require((q >= 0) & (np.abs(exponent) < 5) & ((reference > 0) | (exponent == 0)), "impossible Q")
+        table.require(
+            (q >= 0) & (np.abs(exponent) < 5) & ((reference > 0) | (exponent == 0)),
+            "impossible Q; check QP, QS, ETAS, FREFP and FREFS",
+        )
         values[name] = (
             np.where(q >= 1, q, 1 / np.maximum(q, 1 / NO_DAMPING)) / np.where(exponent, reference, 1) ** exponent
         )
@@ -60,13 +66,18 @@ def _geopsy(path: Path, rows: list[Row]) -> tuple[Table, dict[str, np.ndarray]]:
     count = int(rows[0].text)
     body = [row._replace(cells=row.text.split()) for row in rows[1 : count + 1]]
     if len(body) < count or (rows[count + 1 :] and not rows[count + 1].text.isdecimal()):
-        raise InputError(f"{path}, line {rows[0].line}: {count} layers are announced, but another number follows")
+        raise InputError(
+            f"{path}, line {rows[0].line}: this line states {count} layers, but a different number of layers follows"
+        )
     if rows[count + 1 :]:
-        warn(f"{path}: it holds several models; the first is used")
+        warn(f"{path}: the file contains several models; the first is used")
     table = Table(str(path), ["thickness_m", "vp_m_s", "vs_m_s", "density_kg_m3", "qp", "qs"], body, _VOCABULARY)
     if all(len(row.cells) <= 4 for row in body):
         return Table(str(path), table.headers[:4], body, _VOCABULARY), {}
-    warn(f"{path}: Geopsy's versions differ in the order of Qp and Qs; the larger column is taken as Qp")
+    warn(
+        f"{path}: the order of Qp and Qs differs between Geopsy versions, so the column with the larger values is "
+        "taken as Qp"
+    )
     qs, qp = sorted((table.numbers("qp"), table.numbers("qs")), key=lambda q: float(q.sum()))
     return table, {"qp": qp, "qs": qs}
 
@@ -85,7 +96,7 @@ def _pystrata_header(rows: list[Row]) -> list[str]:
 def _pystrata(path: Path, rows: list[Row], header: list[str]) -> tuple[Table, dict[str, np.ndarray]]:
     table = parse_table(path, rows, _VOCABULARY, [_PYSTRATA.get(name, "") for name in header])
     if "profile" in header and len(set(profiles := table.cells(header.index("profile")))) > 1:
-        warn(f"{path}: it holds several models; the first is used")
+        warn(f"{path}: the file contains several models; the first is used")
         table = table.only(np.array(profiles) == profiles[0])
     damping = table.numbers("damping") if "damping" in table else np.zeros(1)
     return table, {"qs": 0.5 / damping.clip(0.5 / NO_DAMPING)} if damping.any() else {}
@@ -113,7 +124,10 @@ def _filled(table: Table, vs: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """A log's layer with no Vs takes that of the one above, or at the top that of the one below."""
     if gaps.any():
         table.require(~gaps | (vs > 0).any(), "no layer has a Vs")
-        warn(f"{table.place(int(gaps.argmax()))}: {gaps.sum()} of the layers have no Vs, and take their neighbour's")
+        warn(
+            f"{table.place(int(gaps.argmax()))}: {gaps.sum()} of the layers have no Vs, so they are given the Vs of a "
+            "neighbouring layer"
+        )
     above = np.maximum.accumulate(np.where(vs > 0, np.arange(len(vs)), np.argmax(vs > 0)))
     return np.where(gaps, vs[above], vs)
 
@@ -121,7 +135,10 @@ def _filled(table: Table, vs: np.ndarray, gaps: np.ndarray) -> np.ndarray:
 def _model(table: Table, values: dict[str, np.ndarray], is_log: bool) -> LayeredModel:
     """``values`` are those that the file's format has already settled."""
     if "site" in table:
-        table.require(np.array(table.text("site")) == table.text("site")[0], "another site starts here; give one model")
+        table.require(
+            np.array(table.text("site")) == table.text("site")[0],
+            "another site starts here; give the model of one site only",
+        )
     vs, vp, density = table.numbers("vs", gaps=is_log), *(measured(table, key, is_log) for key in ("vp", "density"))
     wet = int(starts_with_water(table, vs[0], vp[0], density[0], is_log))
     thickness = values.pop("thickness") if "thickness" in values else layer_thickness(table, is_log, bool(wet))
@@ -177,9 +194,12 @@ def read_model(path: str | Path, columns: Sequence[str] | None = None) -> Layere
     """
     found = read_model_file(Path(path), columns)
     if found.spherical:
-        warn(f"{path}: the model is for a spherical Earth; its dispersion is so only if you ask for spherical")
+        warn(
+            f"{path}: the model is for a spherical Earth, but dispersion is computed for a flat Earth unless you set "
+            "spherical"
+        )
     if found.xi is not None:
-        warn(f"{path}: its radial anisotropy is left out here, so the layers are isotropic, with Vsv as their Vs")
+        warn(f"{path}: its radial anisotropy is left out here, so the layers are isotropic with Vs = Vsv")
     return found.model
 
 
@@ -198,7 +218,7 @@ def _layer_table(
         table.used_lines.update(row.line for row in table.remarks if row.comment and row.line < table.first_line)
         if len(table.rows) != int(first):
             raise InputError(
-                f"{path}, line {plain[0].line}: {first} layers are announced, and {len(table.rows)} follow"
+                f"{path}, line {plain[0].line}: this line states {first} layers, but {len(table.rows)} follow"
             )
     elif counted:
         table, values = _geopsy(path, plain)
@@ -208,7 +228,7 @@ def _layer_table(
         bayhunter = first.split() == ["z", "vp", "vs", "rho", "qp", "qs"]
         table = parse_table(path, rows, vocabulary, columns or (["top_km", *_MODEL96[1:6]] if bayhunter else None))
     if not table.rows:
-        raise InputError(f"{path}: it holds no layers")
+        raise InputError(f"{path}: the file contains no layers")
     within(len(table.rows), LIMITS.samples if is_log else LIMITS.layers, "layers", path)
     return table, values
 
@@ -232,7 +252,7 @@ def rows_of_site(table: Table, site: str) -> Table:
     if "site" not in table or len(names := dict.fromkeys(own := table.names("site"))) == 1:
         return table
     if site not in names:
-        raise InputError(f"{table.source}: it holds the sites {listed(names, 6)}, and not {site!r}")
+        raise InputError(f"{table.source}: the file contains the sites {listed(names, 6)}, but not {site!r}")
     return table.only(np.array(own) == site)
 
 
@@ -240,7 +260,7 @@ def read_log(path: Path, site: str | None = None) -> LayeredModel:
     """As ``read_model``, but Vp and density are None if the file has none and NaN in gaps; any core is left out."""
     table, values = _layer_table(path, read_rows(path), None, is_log=True)
     if "vs" not in table and "vp" in table and len(table.columns) == len(table.headers):
-        raise InputError(f'{path}: it has no Vs to draw; a log of Vp can be fitted, as [[data]] of kind = "log"')
+        raise InputError(f'{path}: the file has no Vs to plot; a log of Vp can be fitted as [[data]] with kind = "log"')
     with table:
         table.pass_over_all(table.columns.keys() & (LOG.keys() - MODEL.keys()))  # its errors are not drawn
         return above_core(_model(rows_of_site(table, site) if site and not values else table, values, is_log=True))

@@ -64,7 +64,10 @@ def log_sigma(table: Table, value: np.ndarray, gaps: bool = False) -> np.ndarray
         return np.log(np.maximum(table.numbers("factor"), 1e-9))
     if "low" in table or "high" in table:
         low, high = table.numbers("low"), table.numbers("high")
-        table.require((low > 0) & (low <= value) & (value <= high), "the ratio is not between its positive bounds")
+        table.require(
+            (low > 0) & (low <= value) & (value <= high),
+            "the ratio must lie between its lower and upper bounds, and the bounds must be positive",
+        )
         return 0.5 * np.log(high / low)
     return np.full(len(value), np.nan)
 
@@ -87,10 +90,10 @@ def ratio_curve(table: Table, band: tuple[float, float] | None = None, points: i
     value = table.numbers("ratio", gaps=True)
     table.require(~(value < 0), "the ratio is negative; give its absolute value")
     if not (value > 0).any():
-        raise InputError(f"{table.source}: no values" + (f" between {low:g} and {high:g} Hz" if band else ""))
+        raise InputError(f"{table.source}: there are no values" + (f" between {low:g} and {high:g} Hz" if band else ""))
     if not (value > 0).all():
         count, first = np.sum(~(value > 0)), int(np.argmin(value > 0))
-        warn(f"{table.place(first)}: a ratio of 0 or NaN means no value; {count} such rows were left out")
+        warn(f"{table.place(first)}: a ratio of 0 or NaN marks a missing value; {count} such rows were left out")
     order = np.flatnonzero(value > 0)
     order = order[np.argsort(frequency[order], kind="stable")]
     table.pass_over("period", 1 / frequency)

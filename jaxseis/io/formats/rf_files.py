@@ -46,7 +46,10 @@ def _convention(trace: obspy.Trace, scale: str | None) -> _Convention:
     stats = trace.stats
     if "sac" not in stats:
         if stats.get("type") != "rf" or "onset" not in stats:
-            raise InputError(f"{stats.file}: these are records, not receiver functions; make those with 'jaxseis rf'")
+            raise InputError(
+                f"{stats.file}: the file contains records, not receiver functions; compute receiver functions with "
+                "'jaxseis rf'"
+            )
         slowness = stats.slowness / KM_PER_DEGREE if "slowness" in stats else None
         return _Convention(
             stats.starttime - stats.onset, slowness, None, "unit-peak", stats.get("phase", "P")[-1].upper()
@@ -68,12 +71,13 @@ def _convention(trace: obspy.Trace, scale: str | None) -> _Convention:
             start - float(str(sac.a)), number("user1", KM_PER_DEGREE), None, "unit-peak", phase[-1:].upper() or "P"
         )
     if start >= 0:
-        remedy = '; if it is a stack of the rf package, add amplitude = "unit-peak"' if phase == "P" else ""
+        remedy = '; if it is a stack from the rf package, add amplitude = "unit-peak"' if phase == "P" else ""
         raise InputError(
-            f"{stats.file}: not a receiver function of CPS, rf or seispy, and header b is not before P at 0{remedy}"
+            f"{stats.file}: the file is not a receiver function from CPS, rf or seispy, and its header b is not "
+            f"negative, as it must be when P is at 0 s{remedy}"
         )
     if stats.delta < abs(sac.get("a", 0)) and start < sac.a < start + stats.npts * stats.delta:
-        warn(f"{stats.file}: P is taken at 0 s, and not at the {sac.a:g} s of header a")
+        warn(f"{stats.file}: P is assumed to be at 0 s, although header a gives {sac.a:g} s")
     return _Convention(start, None, None, None)
 
 
@@ -98,8 +102,8 @@ def _check_inclination(trace: obspy.Trace, found: _Convention) -> None:
         speed = math.sin(math.radians(angle)) / found.slowness
         if abs(speed / IASP91[found.phase == "S"] - 1) > 0.05:
             raise InputError(
-                f"{trace.stats.file}: it was rotated for a {found.phase} speed of {speed:.3g} km/s, and not for "
-                "iasp91's; add surface_vp = ... and surface_vs = ..."
+                f"{trace.stats.file}: the trace was rotated for a {found.phase} velocity of {speed:.3g} km/s, which "
+                "differs from iasp91; add surface_vp = ... and surface_vs = ..."
             )
 
 
@@ -108,7 +112,9 @@ def read_stacks(paths: list[Path], given: Wanted) -> list[Trace]:
     traces = list(read_records(paths))
     phases = {_convention(trace, given.scale).phase for trace in traces} - {None}
     if len(phases | {given.phase} - {None}) > 1:
-        raise InputError(f"{paths[0]}: the files and the key phase do not agree on P or S; give each its own [[data]]")
+        raise InputError(
+            f"{paths[0]}: the files and the key phase do not agree on P or S; give each phase its own [[data]] entry"
+        )
     phase = given.phase or next(iter(phases), None) or "P"
     traces, rotation = _chosen(traces, phase, given.rotation)
     conventions = [_convention(trace, given.scale) for trace in traces]
@@ -127,25 +133,27 @@ def read_stacks(paths: list[Path], given: Wanted) -> list[Trace]:
         kind = given.scale or found.scale
         if kind is None or (kind == "unit-area" and gauss is None):
             raise InputError(
-                f"{trace.stats.file}: its headers do not give the amplitude scale and filter; add gauss = ... and "
+                f"{trace.stats.file}: the headers do not give the amplitude scale and the filter; add gauss = ... and "
                 'amplitude = "unit-peak" or "unit-area"'
             )
         if rotation != "zr" and not given.surface and not given.rotation and not found.phase:
             raise InputError(
-                f'{trace.stats.file}: its headers do not say how it was rotated; add rotation = "lq" or "psv", with '
-                "surface_vp = ... and surface_vs = ..."
+                f'{trace.stats.file}: the headers do not state how the trace was rotated; add rotation = "lq" or '
+                '"psv", with surface_vp = ... and surface_vs = ...'
             )
         if rotation == "lq" and not given.surface and found.phase:
             _check_inclination(trace, found)
         if not np.isfinite(trace.data).all() or not len(time):
-            raise InputError(f"{trace.stats.file}: it holds NaN, or shares no times with the other traces")
+            raise InputError(
+                f"{trace.stats.file}: the trace contains NaN, or does not overlap the other traces in time"
+            )
         row[:] = np.interp(time, axis, trace.data) * (
             math.sqrt(math.pi) / gauss if gauss and kind == "unit-area" else 1
         )
     rays = np.array([found.slowness or np.nan for found in conventions])
     if given.bins > 1 and np.isnan(rays).any():
         raise InputError(
-            f"{traces[np.isnan(rays).argmax()].stats.file}: its headers give no slowness, which bins needs"
+            f"{traces[np.isnan(rays).argmax()].stats.file}: the headers give no slowness, which is needed for bins"
         )
     bins = slowness_bins(rays, given.bins) if given.bins > 1 else [np.arange(len(rows))]
     sigma, mirrored = pooled_deviation([rows[own] for own in bins]), "S" in phases
@@ -156,8 +164,8 @@ def read_stacks(paths: list[Path], given: Wanted) -> list[Trace]:
             -time if mirrored else time,
             rows[own].mean(axis=0),
             sigma,
-            f"stacked from {len(own)} traces, at unit peak"
-            + ", with the rf package's mirror in time undone" * mirrored,
+            f"stacked from {len(own)} traces, scaled to unit peak"
+            + ", with the time reversal of the rf package undone" * mirrored,
             None if np.isnan(rays).any() else float(rays[own].mean()),
             gauss=gauss,
             phase=phase if phases else None,

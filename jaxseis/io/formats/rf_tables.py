@@ -38,7 +38,7 @@ def _one(table: Table, slowness: float | None) -> Trace:
     check_one_curve(table, time, apart, order, "time")
     surface = table.setting("surface_vp"), table.setting("surface_vs")
     if any(surface) and not all(surface):
-        raise InputError(f"{table.source}: it gives only one of surface_vp and surface_vs")
+        raise InputError(f"{table.source}: the file gives only one of surface_vp and surface_vs; give both")
     return Trace(
         time,
         amplitude,
@@ -63,6 +63,9 @@ def table_traces(table: Table) -> list[Trace]:
     table.require(slowness > 0, "the slowness must be positive")
     values, first, counts = np.unique(slowness, return_index=True, return_counts=True)
     if len(values) > _MOST_SLOWNESSES or (len(values) > 1 and counts.min() < 3):
-        cause = f"each slowness must label a whole receiver function, and there may be {_MOST_SLOWNESSES} at most"
+        cause = (
+            f"each slowness must belong to a whole receiver function, and there may be at most {_MOST_SLOWNESSES} "
+            "slownesses"
+        )
         table.fail(int(first[counts.argmin()]), cause)
     return [_one(table.only(slowness == value), float(value)) for value in values]

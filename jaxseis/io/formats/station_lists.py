@@ -74,7 +74,7 @@ def listed_files(table: Table, folder: Path, patterns: bool = False) -> list[lis
             with located(table.place(row)):
                 found.append(find(name, folder))
         else:
-            table.fail(row, f"no file {name!r} in {folder}")
+            table.fail(row, f"there is no file {name!r} in {folder}")
     return found
 
 
@@ -91,7 +91,10 @@ def listed_positions(table: Table, needed: bool = True) -> list[dict[str, float]
         columns = {"x_km": table.numbers("x")} | ({"y_km": table.numbers("y")} if "y" in table else {})
     if "latitude" in table or "longitude" in table:
         columns |= {key: table.numbers(key) for key in ("latitude", "longitude")}
-        table.require(np.abs(columns["latitude"]) <= 90, "the latitude is beyond ±90°; is it the longitude?")
+        table.require(
+            np.abs(columns["latitude"]) <= 90,
+            "the latitude is beyond ±90°; check whether latitude and longitude are swapped",
+        )
         table.require(np.abs(columns["longitude"]) <= 360, "the longitude is not in degrees")
     return [{key: float(values[row]) for key, values in columns.items()} for row in range(len(table.rows))]
 
@@ -113,7 +116,8 @@ def listed_elevations(table: Table) -> np.ndarray:
     if (wrong := (heights < -DEEPEST_SEA) | (heights > 9)).any():
         row = int(wrong.argmax())
         warn(
-            f"{table.place(row)}: an elevation of {heights[row]:g} km is not possible, so none is used; check its unit"
+            f"{table.place(row)}: an elevation of {heights[row]:g} km is not possible, so no elevations are used; "
+            "check the unit"
         )
         return np.full(len(heights), np.nan)
     return heights
@@ -126,9 +130,12 @@ def listed_bedrock(table: Table) -> list[tuple[float, float] | None]:
         for key in ("borehole", "least", "most")
     )
     table.require(~((borehole <= 0) | (least < 0) | (most <= 0)), "a depth must be positive; leave it empty if unknown")
-    table.require(~(borehole > DEEPEST_BOREHOLE), f"no borehole is over {DEEPEST_BOREHOLE} km deep; check its unit")
-    table.require(~(least >= most), "the least depth is not below the greatest")
-    table.require(~((borehole < least) | (borehole > most)), "the borehole's depth is outside this station's bounds")
+    table.require(~(borehole > DEEPEST_BOREHOLE), f"no borehole is over {DEEPEST_BOREHOLE} km deep; check the unit")
+    table.require(~(least >= most), "the minimum depth must be less than the maximum depth")
+    table.require(
+        ~((borehole < least) | (borehole > most)),
+        "the borehole depth is outside the minimum and maximum depth of this station",
+    )
     ends = np.where(np.isnan(borehole), [np.nan_to_num(least), np.where(np.isnan(most), np.inf, most)], borehole)
     return [None if low == 0 and high == np.inf else (low, high) for low, high in ends.T.tolist()]
 
@@ -137,6 +144,7 @@ def listed_water(table: Table) -> list[float | None]:
     """For each row, the depth of water if it is given."""
     depths = table.numbers("water", gaps=True) if "water" in table else np.full(len(table.rows), np.nan)
     table.require(
-        ~((depths < 0) | (depths > DEEPEST_SEA)), "the water's depth must be from 0 to 12 km, and not a height"
+        ~((depths < 0) | (depths > DEEPEST_SEA)),
+        "the water depth must be from 0 to 12 km; give a depth, not an elevation",
     )
     return [None if np.isnan(depth) else depth for depth in depths.tolist()]

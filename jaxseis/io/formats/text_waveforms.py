@@ -102,7 +102,9 @@ def _parsed(path: Path) -> _Text:
     widths = [len(cells) * all(map(is_number, cells)) for cells in (_cells(line, commas_divide) for _, line in filled)]
     at = next((at for at, width in enumerate(widths) if width and len(set(widths[at : at + 3])) == 1), None)
     if at is None:
-        raise InputError(f"{path}: not a waveform format that ObsPy knows, and it holds no columns of numbers")
+        raise InputError(
+            f"{path}: the file is not in a waveform format that ObsPy knows, and it contains no columns of numbers"
+        )
     while at and widths[at - 1] == widths[at]:
         at -= 1
     start, above = filled[at][0], [line.strip(" \t,;").lstrip("#%!/ ") for _, line in filled[:at]]
@@ -113,7 +115,8 @@ def _parsed(path: Path) -> _Text:
         and not cells[0].startswith(_COMMENT)
     ):
         warn(
-            f"{path}, line {filled[at - 1][0] + 1}: it is not all numbers, so the samples were taken to start after it"
+            f"{path}, line {filled[at - 1][0] + 1}: this line is not all numbers, so the samples are read from the "
+            "next line"
         )
     keys: dict[str, str] = {}
     for pair in filter(None, (re.match(r"([^:=\t]+?)\s*[:=\t]\s*(.*)", line) for line in above)):
@@ -137,7 +140,7 @@ def _stream(text: _Text, channels: list[str], name: str, **header: object) -> ob
 def _check_count(path: Path, text: _Text, key: str, name: str) -> None:
     stated, count = text.keys.get(key, "").replace(" ", ""), text.columns.shape[1]
     if stated.isdecimal() and int(stated) != count:
-        warn(f"{path}: {name} is {int(stated)}, but {count} samples follow; those are used")
+        warn(f"{path}: {name} is {int(stated)}, but the file contains {count} samples; all of them are used")
 
 
 def _component(label: str) -> str:
@@ -156,15 +159,21 @@ def read_sesame(path: Path) -> obspy.Stream:
     if missing := [key for key in ("SAMP_FREQ", "START_TIME") if not text.keys.get(key.lower().replace("_", ""))]:
         raise ValueError(f"the header has no {missing[0]}")
     if len(text.columns) < 3:
-        raise ValueError(f"it has {len(text.columns)} columns, and not 3")
+        raise ValueError(f"it has {len(text.columns)} columns instead of 3")
     _check_count(path, text, "ndat", "NDAT")
     labels = [text.keys.get(f"ch{number}id", "") for number in range(3)]
     said, order = [_component(label) for label in labels], list("ZNE")
     if sorted(said) == sorted(order) and said != order:
-        warn(f"{path}: its labels ({', '.join(labels)}) are not in the format's order, V N E, and were followed")
+        warn(
+            f"{path}: the channel labels ({', '.join(labels)}) are not in the standard order V N E; the labels were "
+            "followed"
+        )
         order = said
     elif any(own not in ("", due) for own, due in zip(said, order, strict=True)):
-        warn(f"{path}: despite its labels ({', '.join(labels)}), the columns were taken as the format has them: V N E")
+        warn(
+            f"{path}: the columns were read in the standard order V N E, despite the channel labels "
+            f"({', '.join(labels)})"
+        )
     *day, second = text.keys["starttime"].replace(",", ".").split()
     rate, turn = (float(text.keys.get(key, "").replace(",", ".") or 0) for key in ("sampfreq", "northrot"))
     header = {"station": text.keys.get("stacode", ""), "starttime": obspy.UTCDateTime(*map(int, day)) + float(second)}
@@ -197,7 +206,7 @@ def _clock(path: Path, text: _Text) -> tuple[float | None, float]:
     rounding = max(0.75 * step, 1.01 * steps[steps > 0].min() if (steps == 0).any() else 0)
     if np.abs(times - times[0] - step * np.arange(len(times))).max() > rounding:
         at = int(np.abs(steps - step).argmax())
-        raise InputError(f"{path}: its times jump from {times[at]:.15g} to {times[at + 1]:.15g}; split the file there")
+        raise InputError(f"{path}: the times jump from {times[at]:.15g} to {times[at + 1]:.15g}; split the file there")
     named = "s" if text.stamped else "".join(re.findall(r"[\W_](s|sec|ms|msec|us|µs|min|h|hours?|days?)\b", title)[:1])
     if not (unit := _SECONDS.get(named or ("s" if 5e-5 < step < 1 else ""))):
         return None, 0.0
@@ -214,7 +223,7 @@ def _start(path: Path, keys: dict[str, str]) -> obspy.UTCDateTime:
     if found:
         return obspy.UTCDateTime(*map(int, found.groups()[:5])) + float((found[6] or "0").replace(",", "."))
     if text:
-        warn(f"{path}: its start, {text!r}, is not a date and time that can be read only one way, and was not used")
+        warn(f"{path}: the start time {text!r} is ambiguous or unreadable, and was not used")
     return obspy.UTCDateTime(0)
 
 
@@ -226,26 +235,26 @@ def read_columns(path: Path, rate: float | None) -> obspy.Stream:
     measured, offset = _clock(path, text) if timed else (None, 0.0)
     if stated and measured and not rate and abs(measured / stated - 1) > 1e-3:
         raise InputError(
-            f"{path}: its header states {stated:.7g} Hz, and its first column, taken as seconds, gives {measured:.7g} "
-            "Hz; give the true rate with --rate"
+            f"{path}: the header states {stated:.7g} Hz, but the first column, taken as seconds, gives {measured:.7g} "
+            "Hz; give the correct rate with --rate"
         )
     stated = measured or stated
     if not (rate or stated):
-        raise InputError(f"{path}: nothing in these columns of text gives the sampling rate; give it with --rate")
+        raise InputError(f"{path}: the file does not state its sampling rate; give it with --rate")
     if rate and stated and abs(rate / stated - 1) > 1e-6:
-        warn(f"{path}: it states a sampling rate of {stated:.7g} Hz, but {rate:.7g} Hz is used as asked")
-    _check_count(path, text, "samplenumber", "its sample number")
+        warn(f"{path}: the file states a sampling rate of {stated:.7g} Hz, but {rate:.7g} Hz is used, as requested")
+    _check_count(path, text, "samplenumber", "the stated number of samples")
     count = len(text.columns) - int(timed)
     channels = [_component(title) for title in text.titles[int(timed) :]]
     if count > 3 and sorted(filter(None, channels)) == sorted("ZNE"):
         others = [title for title, code in zip(text.titles[int(timed) :], channels, strict=True) if not code]
-        warn(f"{path}: the column {listed(map(repr, others))} was not used, since its title names no component")
+        warn(f"{path}: the column {listed(map(repr, others))} was not used, because its title names no component")
         channels = [code or str(number) for number, code in enumerate(channels, 1)]
     elif not all(channels) or len(set(channels)) < count:
         shark = count == 3 and {"samplenumber", "samplerate"} <= text.keys.keys() and not any(channels)
         channels = list("ZNE") if shark else [str(number + 1) for number in range(count)]
         if shark:
-            warn(f"{path}: its columns were taken as CityShark and MiniShark write them: vertical, north, east")
+            warn(f"{path}: the columns were read in the order that CityShark and MiniShark use (vertical, north, east)")
     station = next((text.keys[key] for key in ("station", "stationcode", "stationname") if text.keys.get(key)), "")
     start = _start(path, text.keys)
     # Times count from the header's start, unless they are times of day or count from 1970.

@@ -29,7 +29,10 @@ def _obspyh5(path: Path) -> obspy.Stream:
     def add(name: str, node: Any) -> None:
         if isinstance(node, h5py.Dataset):
             within(
-                node.nbytes + sum(trace.data.nbytes for trace in stream), LIMITS.record_bytes, "bytes unpacked", path
+                node.nbytes + sum(trace.data.nbytes for trace in stream),
+                LIMITS.record_bytes,
+                "bytes when unpacked",
+                path,
             )
             header = {key: value for key, value in node.attrs.items() if not key.startswith("_")}
             times = {
@@ -84,7 +87,10 @@ def read_record(path: Path, rate: float | None) -> obspy.Stream:
     """One file, with its own header in the stream's ``stats`` if it has one."""
     name = record_format(path) or ("TEXT" if is_text(path) else None)
     if name is None:
-        raise InputError(f"{path}: not a waveform format that ObsPy knows, nor columns of text; unpack archives first")
+        raise InputError(
+            f"{path}: the file is not in a waveform format that ObsPy knows, and it is not text. If it is an archive, "
+            "unpack it first"
+        )
     readers = {"SAF": read_sesame, "HDF5": _obspyh5, "TEXT": lambda path: read_columns(path, rate)}
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -93,12 +99,14 @@ def read_record(path: Path, rate: float | None) -> obspy.Stream:
     except InputError:
         raise
     except Exception as error:  # each of ObsPy's readers raises what it likes
-        raise InputError(f"{path}: looks like {name} but cannot be read: {' '.join(str(error).split())}") from error
+        raise InputError(
+            f"{path}: the file looks like {name} but cannot be read: {' '.join(str(error).split())}"
+        ) from error
     said = [" ".join(str(item.message).split()) for item in caught if issubclass(item.category, UserWarning)]
     said = [f"{path}: {text.removeprefix(f'{path}: ')}" for text in dict.fromkeys(said) if not _HARMLESS.search(text)]
-    said = said if len(said) <= 4 else [*said[:3], f"{path}: its reader gave {len(said) - 3} more warnings"]
+    said = said if len(said) <= 4 else [*said[:3], f"{path}: the reader gave {len(said) - 3} more warnings"]
     if rate and name != "TEXT":
-        said.append(f"{path}: it states its own sampling rate, so --rate was not used")
+        said.append(f"{path}: the file states its own sampling rate, so --rate was not used")
     for text in said:
         warn(text)
     directions = [trace.stats.get("seg2", {}).get("REGISTRATION_DIRECTION") for trace in stream]
@@ -110,12 +118,14 @@ def read_record(path: Path, rate: float | None) -> obspy.Stream:
             trace.stats.update({"station": path.stem, "named_by_file": True})
         if name == "KNET":
             if "knet" not in trace.stats:
-                raise InputError(f"{path}: looks like K-NET ASCII, but its 17 header lines are incomplete")
+                raise InputError(f"{path}: the file looks like K-NET ASCII, but its 17 header lines are incomplete")
             expected = round(trace.stats.knet.duration * trace.stats.sampling_rate)
             if trace.stats.npts < expected:
-                raise InputError(f"{path}: cut short: the header promises {expected} samples, and {len(trace)} follow")
+                raise InputError(
+                    f"{path}: the file is truncated; the header states {expected} samples, but only {len(trace)} follow"
+                )
     if not any(len(trace) for trace in stream):
-        raise InputError(f"{path}: it holds no samples")
+        raise InputError(f"{path}: the file contains no samples")
     return stream
 
 
@@ -125,7 +135,7 @@ def read_records(files: str | Path | Iterable[str | Path], *, rate: float | None
     ``rate``, in Hz, is for columns of text that do not state theirs.
     """
     if rate is not None and not 0 < rate < 1e9:
-        raise InputError(f"--rate is {rate}; it must be a positive number of samples a second")
+        raise InputError(f"--rate is {rate}; it must be a positive sampling rate in Hz")
     return obspy.Stream([trace for path in find(files) for trace in read_record(path, rate)])
 
 
@@ -135,7 +145,7 @@ def _read_xml(path: Path, reader: Callable[..., Any], name: str) -> Any:
         with path.open("rb") as file:
             return reader(file, format=name.upper())
     except Exception as error:  # lxml's errors and ObsPy's own
-        raise InputError(f"{path}: cannot be read as {name}: {error}") from error
+        raise InputError(f"{path}: the file cannot be read as {name}: {error}") from error
 
 
 def read_inventory(path: Path) -> obspy.Inventory:

@@ -50,6 +50,6 @@ class Fills:
     def report(self) -> None:
         if self._counts:
             warn(
-                f"{self._first}: {listed(self._counts)} was taken to mean no value; {self._counts.total():,} such "
+                f"{self._first}: {listed(self._counts)} was treated as a missing value; {self._counts.total():,} such "
                 "values were left out"
             )

@@ -67,7 +67,7 @@ def _opened(path: Path) -> Any:
     except InputError:
         raise
     except Exception as error:  # SciPy, h5py and xarray each have errors of their own
-        raise InputError(f"{path}: not a readable NetCDF file ({str(error)[:200]})") from error
+        raise InputError(f"{path}: the file is not a readable NetCDF file ({str(error)[:200]})") from error
 
 
 def _known_name(name: str, variable: Any, vocabulary: Vocabulary) -> str:
@@ -93,7 +93,7 @@ def _with_unit(header: str, variable: Any, vocabulary: Vocabulary, where: str, n
         return header
     if column.unit:
         if known.get(squash(units), column.size) != column.size:
-            raise InputError(f"{where}: the name of {header!r} has one unit, and its attribute another, {units!r}")
+            raise InputError(f"{where}: the unit in the name {header!r} differs from its units attribute, {units!r}")
         return header
     if not meaning(joined := f"{header} ({units})", vocabulary):
         example = vocabulary[column.quantity].example
@@ -118,7 +118,8 @@ def _labelled(name: str, variable: Any, title: str, vocabulary: Vocabulary, note
     if label.with_rest(said) != label or (not label.wave and "love" in title.lower()):
         label = label.with_rest(said)
         notes.append(
-            f"by the title {title[:60]!r}, {name!r} was taken as {label.with_rest(Label('rayleigh', 'phase'))}"
+            f"{name!r} was interpreted as {label.with_rest(Label('rayleigh', 'phase'))} because of the title "
+            f"{title[:60]!r}"
         )
     return name if label == own else "_".join(filter(None, [*label[:2], "velocity", column.unit]))
 
@@ -129,10 +130,15 @@ def _headers(
     """For each variable that is understood, the header that it would have in a table."""
     for name, header in given.items():
         if name not in data.variables:
-            raise InputError(f"{where}: variables: it has no {name!r}, but {listed(map(str, data.variables), 20)}")
+            raise InputError(
+                f"{where}: variables: there is no variable {name!r}; the variables are "
+                f"{listed(map(str, data.variables), 20)}"
+            )
         if header and not meaning(header, vocabulary):
             examples = ", ".join(quantity.example for quantity in vocabulary.values())
-            raise InputError(f'{where}: variables: {header!r} is not known; use names like {examples}, or ""')
+            raise InputError(
+                f'{where}: variables: {header!r} is not known; use names like {examples}, or "" to skip a variable'
+            )
     names = {key: given.get(key, _known_name(str(key), data[key], vocabulary)) for key in data.variables}
     arrays = [key for key in data.data_vars if data[key].ndim and key not in given]
     quantities = {key: column.quantity for key, name in names.items() if (column := meaning(name, vocabulary))}
@@ -183,8 +189,8 @@ def _table(data: Any, where: str, vocabulary: Vocabulary, headers: dict[Any, str
         counted = (place := meaning(str(dim), PLACES)) and place.quantity == "station"
         if not counted or any(x.quantity in PLACES for x in columns.values()):
             raise InputError(
-                f"{where}: no coordinate says what the dimension {dim!r} of {values[0]!r} is; select one value of it, "
-                f"or {_FIX.format(dim, 'period_s')}"
+                f"{where}: the dimension {dim!r} of {values[0]!r} has no recognised coordinate; select one value "
+                f"along it, or {_FIX.format(dim, 'period_s')}"
             )
         names.append("station")
         stored.append(column_of(np.arange(sizes[dim]), (dim,)))
@@ -215,11 +221,13 @@ def netcdf_tables(
         example = vocabulary["velocity" if "velocity" in vocabulary else "ratio"].example
         first = next(iter(data.data_vars), "NAME")
         raise InputError(
-            f"{where}: none of its variables ({listed(map(str, data.data_vars))}) is known as {example}; "
+            f"{where}: none of the variables ({listed(map(str, data.data_vars))}) is recognised as {example}; "
             f"{_FIX.format(first, example)}"
         )
     shapes = {frozenset(data[key].dims): data[key].dims for key in values}
     used = {key for key in headers if any(shape >= set(data[key].dims) for shape in shapes)} | set(variables or ())
     if unused := [repr(key) for key in data.data_vars if key not in used and data[key].ndim]:
-        warn(f"{where}: not used: the variable {listed(unused)}. Check that none of it changes what the rest means")
+        warn(
+            f"{where}: not used: the variable {listed(unused)}. Check that this does not affect the meaning of the data"
+        )
     return [_table(data, where, vocabulary, headers, dims) for dims in shapes.values()]

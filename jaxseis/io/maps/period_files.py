@@ -22,7 +22,7 @@ _WITH_UNIT = re.compile(rf"({_NUMBER})[ _-]?(s|secs?|seconds?|ms|hz|mhz)(?![a-z]
 _WITH_WORD = re.compile(rf"(?<![a-z])(t|per|period|freq|frequency)[ _=-]?({_NUMBER})")
 # In 7_5s and 5-10s, the 5 and the 10 are not the period.
 _SPLIT = re.compile(r"(?:^|[^a-z\d.]|(?<![a-z])t|period)\d{1,2}[_-]\d+[ _-]?(?:s|hz)|(?<![a-z])(t|period)[_-]?\d+_\d")
-_FIX = "name the files as in 7.5s.txt or 0.5Hz.txt, or give file_periods = [...], with one for each file"
+_FIX = "name the files like 7.5s.txt or 0.5Hz.txt, or give file_periods = [...] with one period for each file"
 _BARE = ["longitude", "latitude", "velocity_km_s", "sigma"]
 
 
@@ -45,7 +45,7 @@ def _named_period(source: str) -> float | None:
     found = {_seconds(*pair) for pair in _WITH_UNIT.findall(stem)}
     found = found or {_seconds(number, word) for word, number in _WITH_WORD.findall(stem)}
     if len(found) > 1 or (found and _SPLIT.search(stem)):
-        raise InputError(f"{source}: it is not clear which number in its name is the period; {_FIX}")
+        raise InputError(f"{source}: it is not clear which number in the file name is the period; {_FIX}")
     return next(iter(found), None)
 
 
@@ -60,13 +60,17 @@ def _plain_numbers(sources: Sequence[str]) -> list[float]:
     numbers = [[_seconds(x, "s") for x in re.findall(_NUMBER, _stem(source))] for source in sources]
     for source, own in zip(sources, numbers, strict=True):
         if not own:
-            raise InputError(f"{source}: no header says what it holds, or at which period; for maps, {_FIX}")
+            raise InputError(
+                f"{source}: no header says what the file contains, and its name gives no period; for maps, {_FIX}"
+            )
     varying = [list(column) for column in zip(*numbers, strict=False) if len(set(column)) > 1]
     if len(varying) != 1 or len(set(map(len, numbers))) > 1:
-        raise InputError(f"{sources[0]}: it is not clear which number in its name is the period; {_FIX}")
+        raise InputError(f"{sources[0]}: it is not clear which number in the file name is the period; {_FIX}")
     distinct = sorted(set(varying[0]))
     if distinct[0] <= 1 and np.all(np.diff(distinct) == 1):
-        raise InputError(f"{sources[0]}: the numbers in the names may only count the files; for maps, {_FIX}")
+        raise InputError(
+            f"{sources[0]}: the numbers in the file names may be a running count instead of periods; for maps, {_FIX}"
+        )
     return varying[0]
 
 
@@ -76,7 +80,7 @@ def periods_of(tables: Sequence[Table], given: Sequence[float] | None, notes: li
     if given is not None:
         if len(given) != len(tables):
             files = listed(PurePath(table.source).name for table in tables)
-            raise InputError(f"file_periods: it has {len(given)} values, for the {len(tables)} files {files}")
+            raise InputError(f"file_periods: there are {len(given)} values for the {len(tables)} files {files}")
         pairs = (f"{PurePath(table.source).name} {x:g} s" for table, x in zip(tables, given, strict=True))
         notes.append(f"the periods were taken in the order {listed(pairs, 4)}")
         return list(given)
@@ -84,14 +88,17 @@ def periods_of(tables: Sequence[Table], given: Sequence[float] | None, notes: li
     for table, own in zip(tables, stated, strict=True):
         named = None if own and _SPLIT.search(_stem(table.source)) else _named_period(table.source)
         if own and named and abs(own / named - 1) > 0.05:
-            raise InputError(f"{table.source}: its name says {named:g} s, and a line in it {own:g} s; correct one")
+            raise InputError(
+                f"{table.source}: the file name gives a period of {named:g} s, but a line in the file gives {own:g} "
+                "s; correct one of them"
+            )
         periods.append(own or named)
     if all(period is None for period in periods):
         periods = list(_plain_numbers([table.source for table in tables]))
-        notes.append("the number in each name was taken as the period in s (file_periods gives others)")
+        notes.append("the number in each file name was taken as the period in s (set file_periods to change this)")
     for table, period in zip(tables, periods, strict=True):
         if not period or not np.isfinite(period):
-            raise InputError(f"{table.source}: its name gives no period; {_FIX}")
+            raise InputError(f"{table.source}: the file name gives no period; {_FIX}")
     return [period for period in periods if period]
 
 
@@ -107,7 +114,10 @@ def _speed_unit(tables: Sequence[LongTable]) -> str:
     unit = next(filter(None, units), "km/s")
     for table, own in zip(tables, units, strict=True):
         if own and own != unit:
-            raise InputError(f"{table.source}: its velocities seem to be in {own}, and those before it in {unit}")
+            raise InputError(
+                f"{table.source}: the velocities seem to be in {own}, but those of the earlier files seem to be in "
+                f"{unit}"
+            )
     return unit
 
 
@@ -118,7 +128,7 @@ def with_speed_unit(table: LongTable, notes: list[str]) -> LongTable:
     if len(speeds) != 1 or speeds[0][1].unit:
         return table
     unit = _speed_unit([table])
-    notes.append(f"velocities with no unit were read in {unit} (columns gives another)")
+    notes.append(f"velocities with no unit were read in {unit} (set columns to change this)")
     return replace(table, headers=[f"{x} ({unit})" if at == speeds[0][0] else x for at, x in enumerate(table.headers)])
 
 
@@ -128,15 +138,15 @@ def bare_maps(paths: Sequence[Path], notes: list[str]) -> list[LongTable]:
     first, second = (max(np.abs(x.numbers(key)).max() for x in tables) for key in _BARE[:2])
     if max(first, second) > 360 or min(first, second) > 90:
         raise InputError(
-            f"{paths[0]}: no header says what it holds, and its first two columns are not degrees; add a line like "
-            'columns = ["x_m", "y_m", "velocity_m_s"]'
+            f"{paths[0]}: no header says what the file contains, and its first two columns cannot be degrees; add a "
+            'line like columns = ["x_m", "y_m", "velocity_m_s"]'
         )
     order = _BARE[1::-1] if second > 90 else _BARE[:2]
     unit = _speed_unit(tables)
     has_sigma = any(np.isfinite(table.as_written("sigma", gaps=True)).any() for table in tables)
     notes.append(
-        f"with no header, the columns were read as {', '.join(order)}, velocity in {unit}{', sigma' * has_sigma} "
-        "(columns names others)"
+        f"there is no header, so the columns were read as {', '.join(order)}, velocity in "
+        f"{unit}{', sigma' * has_sigma} (set columns to change this)"
     )
     headers = [*order, f"velocity ({unit})", "sigma"]
     return [

@@ -73,7 +73,10 @@ def _position(table: LongTable) -> dict[str, np.ndarray]:
         keys += ["x", "y"] if "y" in table else ["x"]
     found = {key: table.numbers(key) for key in keys}
     if "latitude" in found:
-        table.require(np.abs(found["latitude"]) <= 90, "the latitude is beyond ±90°; is it the longitude?")
+        table.require(
+            np.abs(found["latitude"]) <= 90,
+            "the latitude is beyond ±90°; check whether latitude and longitude are swapped",
+        )
         table.require(np.abs(found["longitude"]) <= 360, "the longitude is not in degrees")
     return found
 
@@ -132,7 +135,7 @@ def _stations(table: LongTable, position: dict[str, np.ndarray]) -> np.ndarray |
         if not np.array_equal(places, own) or (names == "").any():
             table.used_columns.discard(index)
             return None
-    table.require(names != "", "the station's name is missing; give it in every row")
+    table.require(names != "", "the station name is missing; give it in every row")
     return names
 
 
@@ -150,7 +153,10 @@ def _check_stations(tables: Sequence[LongTable], position: dict[str, np.ndarray]
     scale = KM_PER_DEGREE if "latitude" in position else 1.0
     for values in _naming(position):
         if (moved := np.abs(values - values[first]) * scale > SAME_PLACE).any():
-            cause = "an earlier row puts this station elsewhere; give each place its own name, or leave out the names"
+            cause = (
+                "an earlier row gives another position for this station; give each position its own name, or leave "
+                "out the names"
+            )
             _fail(tables, int(moved.argmax()), cause)
 
 
@@ -161,8 +167,8 @@ def places_of(tables: Sequence[LongTable]) -> Places:
     for table, own, names in zip(tables, positions, stations, strict=True):
         if list(own) != list(positions[0]) or (names is None) != (stations[0] is None):
             raise InputError(
-                f"{table.source}: it does not give its sites in the same columns as {tables[0].source} does; give "
-                "each file its own [[data]]"
+                f"{table.source}: the sites are not given in the same columns as in {tables[0].source}; give each "
+                "file its own [[data]] entry"
             )
         if "longitude" in own and table is not tables[0]:
             own["longitude"] = longitudes_like(own["longitude"], positions[0]["longitude"])

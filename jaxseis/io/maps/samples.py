@@ -78,17 +78,20 @@ class Survey(NamedTuple):
             first, name = at[same.argmin()], found.places.names[site[at[same.argmin()]]] or "the site"
             found.fail(
                 first + 1,
-                f"{name} has another {'sigma' if alike[0][same.argmin()] else 'value'} for the same {what} in "
-                f"{found.place(first)}; keep one, or say what tells them apart",
+                f"{name} has a different {'sigma' if alike[0][same.argmin()] else 'value'} for the same {what} in "
+                f"{found.place(first)}; keep one of them, or label them differently",
             )
-        warn(f"{found.place(at[0] + 1)}: it repeats {found.place(at[0])}; {len(at):,} repeated values were left out")
+        warn(
+            f"{found.place(at[0] + 1)}: this value repeats {found.place(at[0])}; {len(at):,} repeated values were "
+            "left out"
+        )
         return found.only(np.append(True, ~again))
 
 
 def _survey(maps: Maps, parts: Sequence[tuple[int, LongTable, tuple[np.ndarray, ...]]]) -> Survey:
     """Each part has its table's number, the rows that have values, and their branch, mode, x, value and sigma."""
     if not parts:
-        raise InputError(f"{maps.tables[0].source}: it holds no values")
+        raise InputError(f"{maps.tables[0].source}: the file contains no values")
     filled = {number: np.zeros(len(maps.tables[number].rows), bool) for number, *_ in parts}
     for number, view, _ in parts:
         filled[number][view.rows.indices] = True
@@ -146,7 +149,8 @@ def dispersion_survey(maps: Maps, chosen: Label) -> Survey:
     fills.report()
     if assumed:
         maps.notes.append(
-            f"by name or by default, the values were taken as {listed(assumed)} (wave, velocity and mode give others)"
+            f"the values were taken as {listed(assumed)}, from the file or folder names or by default (set wave, "
+            "velocity and mode to change this)"
         )
     found = _survey(maps, parts)
     if (fast := found.samples.value > FASTEST_WAVE).any():

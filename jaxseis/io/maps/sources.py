@@ -84,12 +84,15 @@ def _with_periods(tables: list[LongTable], given: Sequence[float] | None, notes:
     lacking = [x for x in tables if not known_columns(x.headers, x.vocabulary).keys() & set(AXES)]
     if not lacking:
         if given is not None:
-            raise InputError("file_periods: it is for maps with a file for each period, and these give their periods")
+            raise InputError(
+                "file_periods: this key is for maps with one file for each period, but these data already give their "
+                "periods"
+            )
         return tables
     if len(tables) == 1:
         raise InputError(
-            f"{tables[0].source}: it has no period or frequency; if it is the map of one period, give the maps of all "
-            "periods together, as in maps/*.txt"
+            f"{tables[0].source}: the file has no period or frequency. If it is the map of one period, give the maps "
+            "of all periods together, for example maps/*.txt"
         )
     periods = dict(zip(map(id, lacking), periods_of(lacking, given, notes), strict=True))
     return [x.at_period(periods[id(x)]) if id(x) in periods else x for x in tables]
@@ -107,9 +110,9 @@ def read_maps(
     notes: list[str] = []
     forms = [form_of(path, vocabulary, columns) for path in paths]
     if variables and not (is_xarray(data) or "netcdf" in forms):
-        raise InputError("variables: it is for NetCDF and xarray; for a table use columns")
+        raise InputError("variables: this key is for NetCDF and xarray; for a table, use columns")
     if columns and "netcdf" in forms:
-        raise InputError("columns: it is for tables; for NetCDF use variables")
+        raise InputError("columns: this key is for tables; for NetCDF, use variables")
     if is_xarray(data):
         tables = netcdf_tables(data, vocabulary, variables, notes)
     elif not paths:
@@ -121,7 +124,7 @@ def read_maps(
     elif None in forms:
         path = paths[forms.index(None)]
         raise InputError(
-            f"{path}: the files beside it are maps, and it is not; leave it out, or give it its own [[data]]"
+            f"{path}: this file is not a map, but the other files are; leave it out, or give it its own [[data]] entry"
         )
     else:
         bare = [path for path, form in zip(paths, forms, strict=True) if form == "bare"]

@@ -69,11 +69,11 @@ def advice(headers: Sequence[str], vocabulary: Vocabulary, wanted: Sequence[str]
         options = [(at, name) for one in choices for at in free if (name := _named(headers[at], one, vocabulary))]
         for at, name in sorted(options, key=lambda option: " " not in option[1])[:1]:  # one with its own unit first
             names[at] = name
-    text = "name the columns and their true units in the header"
+    text = "name the columns and their units in the header"
     if "thickness" in vocabulary and not taken & {"thickness", "top", "base", "depth"}:
-        text += " (a depth is top_m or base_m, and not thickness_m)"
+        text += " (a column of depths is top_m or base_m, not thickness_m)"
     if not (key := _NAMED_BY.get()):
-        return f"{text}, as in {','.join(name for name in names if name)}"
+        return f"{text}, for example {','.join(name for name in names if name)}"
     if key.startswith("--"):
         return f'{text}, or give them as in {key} "{",".join(names)}"'
     return f"{text}, or add a line like {key} = {json.dumps(names, ensure_ascii=False)}"

@@ -116,11 +116,14 @@ def _sheet(raw: bytes, path: Path, most: int) -> tuple[str, list[str]]:
     except InputError:
         raise
     except Exception as error:  # zipfile, openpyxl and the XML parser each have errors of their own
-        raise InputError(f"{path}: not a readable .xlsx workbook ({error})") from error
+        raise InputError(f"{path}: the file is not a readable .xlsx workbook ({error})") from error
     if len(sheets) > 1:
-        raise InputError(f"{path}: several sheets hold numbers ({', '.join(sheets)}); save the wanted one by itself")
+        raise InputError(
+            f"{path}: several sheets contain numbers ({', '.join(sheets)}); save the sheet that you need in a "
+            "separate file"
+        )
     if sheets and notes:
-        warn(f"{path}: not used: the sheet {listed(notes)}. Check that none of it changes what the rest means")
+        warn(f"{path}: not used: the sheet {listed(notes)}. Check that this does not affect the meaning of the data")
     return next(iter(sheets.items()), ("", []))
 
 
@@ -222,7 +225,10 @@ class Numbers:
             raise ValueError(f"{cell[:40]!r} is not a number" if cell else "the value is missing")
         mark = max(",.", key=cell.rfind)
         if _GROUPED.fullmatch(cell) and mark not in self._decimal and (mark == "," or "," in self._decimal):
-            raise ValueError(f"{cell!r} may have decimals or thousands; write numbers with a decimal point only")
+            raise ValueError(
+                f"the separator in {cell!r} could mark decimals or thousands; write numbers with a decimal point and "
+                "no thousands separator"
+            )
         separators = "' " + ("," if mark == "." else ".") + (mark if cell.count(mark) > 1 else "")
         if "," in cell or cell.count(".") > 1 or "'" in cell or " " in cell:
             cell = cell.translate(dict.fromkeys(map(ord, separators))).replace(",", ".")

@@ -61,7 +61,7 @@ def _with_units(path: Path, headers: list[str], row: Row, vocabulary: Vocabulary
             continue
         known = vocabulary[old.quantity].units
         if old.unit and squash(unit) in known and known[squash(unit)] != old.size:
-            raise InputError(f"{path}, line {row.line}: {header!r} has two units; keep the true one")
+            raise InputError(f"{path}, line {row.line}: {header!r} has two units; keep only the correct one")
         if not old.unit and any(known):
             raise InputError(f"{path}, line {row.line}: the unit of {header!r} is not known")
         rest += [unit] * (squash(unit) not in known)

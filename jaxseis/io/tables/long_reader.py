@@ -90,7 +90,7 @@ class _Body:
             return []
         if row.comment:
             if header_of(row, self.head.vocabulary):
-                raise InputError(f"{path}, line {number}: another table starts here; give each its own file")
+                raise InputError(f"{path}, line {number}: another table starts here; put each table in its own file")
             self._remark([row])
             return []
         if not is_data(row):
@@ -99,8 +99,9 @@ class _Body:
         check_widths(path, [row], self.width)
         if self.delimiter is None and len(row.cells) < self.widest:
             raise InputError(
-                f"{path}, line {number}: {len(row.cells)} values, where {self.widest} are expected, and spaces do not "
-                "show which are missing; write NaN for a missing value"
+                f"{path}, line {number}: the row has {len(row.cells)} values, but {self.widest} are expected. The "
+                "columns are separated by spaces, so it is unclear which values are missing; write NaN for a missing "
+                "value"
             )
         self._remark(as_remark(row, row.aside) if row.aside else [])
         return [*(row.typed or row.cells), *[""] * (self.width - len(row.cells))]

@@ -24,16 +24,16 @@ def check_one_curve(table: Table, x: np.ndarray, apart: np.ndarray, order: np.nd
             at = int(split.argmax())
             table.fail(
                 second[at],
-                f"it and {table.row_word} {table.rows[first[at]].line} give distant values at one {what}, and differ "
-                f"in the column {table.column_name(index)}, which is not understood; give each curve its own file, "
-                f"or {table.advice()}",
+                f"this row and {table.row_word} {table.rows[first[at]].line} give very different values at the same "
+                f"{what}. They also differ in the column {table.column_name(index)}, which is not recognised. Put "
+                f"each curve in its own file, or {table.advice()}",
             )
     if apart.any():
         at = int(same.argmax())
         warn(
-            f"{table.place(second[at])}: it and {table.row_word} {table.rows[first[at]].line} give distant values at "
-            f"{'one' if same[at] else 'nearly one'} {what}, as if the rows were of several curves, but all are "
-            "fitted as one; label them, or give each its own file"
+            f"{table.place(second[at])}: this row and {table.row_word} {table.rows[first[at]].line} give very "
+            f"different values at {'the same' if same[at] else 'nearly the same'} {what}. The rows may belong to "
+            "several curves, but they are fitted as one. Label the curves, or put each curve in its own file"
         )
 
 
@@ -45,8 +45,8 @@ def check_runs(table: Table, curve: Run, rows: np.ndarray) -> None:
     for first, second in combinations(runs[:_MOST_RUNS], 2):
         if gap := gap_between(*(Run(*(x[run] for x in curve)) for run in (first, second))):
             warn(
-                f"{table.place(second[0])}: the rows from here lie {gap:.0%} from those at {table.row_word} "
-                f"{table.rows[first[0]].line}, as if they were another curve, but all are fitted as one; label "
-                "them, or give each its own file"
+                f"{table.place(second[0])}: the rows that start here differ by {gap:.0%} from the rows that start at "
+                f"{table.row_word} {table.rows[first[0]].line}. They may be another curve, but all rows are fitted as "
+                "one. Label the curves, or put each curve in its own file"
             )
             return

@@ -27,7 +27,7 @@ def _body(path: Path, rows: list[Row], headers: list[str], vocabulary: Vocabular
         raise InputError(f"{path}: there are no rows of numbers")
     for row in rows[numeric[0] : numeric[-1]]:
         if row.comment and header_of(row, vocabulary):
-            raise InputError(f"{path}, line {row.line}: another curve starts here; give each its own file")
+            raise InputError(f"{path}, line {row.line}: another curve starts here; put each curve in its own file")
     above = [row for row in rows[: numeric[0]] if len(row.cells) == len(headers) and re.search(r"[\d#]", row.text)]
     return [row for row in above + rows[numeric[0] : numeric[-1] + 1] if not row.comment]
 
@@ -50,21 +50,24 @@ def _check_columns(path: Path, columns: Sequence[str], own: Sequence[str], vocab
         new, old = meaning(name, vocabulary), meaning(header, vocabulary)
         if name and not new:
             examples = ", ".join(quantity.example for quantity in vocabulary.values())
-            raise InputError(f'{path}: columns: {name!r} is not known; use names like {examples}, or "" to skip one')
+            raise InputError(
+                f'{path}: columns: {name!r} is not known; use names like {examples}, or "" to skip a column'
+            )
         if not (new and old):
             continue
         axes = {new.quantity, old.quantity} == {"period", "frequency"}
         if axes or (old.unit and new.size is not None and new.size != old.size):
-            warn(f"{path}: its header says {header!r}, but that column is read as {name!r}, as columns asks")
+            warn(f"{path}: the header is {header!r}, but that column is read as {name!r}, as given in columns")
 
 
 def check_widths(path: Path, body: list[Row], expected: int) -> None:
     for row in body:
         if len(row.cells) > expected:
             commas = "; if commas are both decimal marks and separators, save the file with semicolons"
+            hint = commas if re.fullmatch(r"[-+0-9eE, ]*,[-+0-9eE, ]*", row.text) else ""
             raise InputError(
-                f"{path}, line {row.line}: {len(row.cells)} values, where {expected} columns are expected, in "
-                f"{row.text[:60]!r}{commas if re.fullmatch(r'[-+0-9eE, ]*,[-+0-9eE, ]*', row.text) else ''}"
+                f"{path}, line {row.line}: the row {row.text[:60]!r} has {len(row.cells)} values, but {expected} "
+                f"columns are expected{hint}"
             )
 
 
@@ -86,9 +89,11 @@ def parse_table(path: Path, rows: list[Row], vocabulary: Vocabulary, columns: Se
         if len(above) == len(body[0].cells) and "=" not in rows[start].text and not any(map(is_number, above)):
             own, heading = above, [start]  # a header that is not understood
     if columns is None and not found:
-        said = f" ({rows[start].text[:60]!r} is not one)" if start >= 0 and not rows[start].comment else ""
+        said = (
+            f" ({rows[start].text[:60]!r} is not a recognised header)" if start >= 0 and not rows[start].comment else ""
+        )
         raise InputError(
-            f"{path}: no header says what the {width} columns hold{said}; {advice(own or [''] * width, vocabulary)}"
+            f"{path}: no header says what the {width} columns contain{said}; {advice(own or [''] * width, vocabulary)}"
         )
     _check_columns(path, columns or (), own, vocabulary)
     headers = list(columns) if columns else own
@@ -96,7 +101,8 @@ def parse_table(path: Path, rows: list[Row], vocabulary: Vocabulary, columns: Se
     spaced = re.fullmatch(r"\S+( +\S+)+", body[0].text) and body[0].cells == body[0].text.split()
     if not columns and len(headers) > width and spaced:
         raise InputError(
-            f"{path}: its header has {len(headers)} names, and its rows {width} values; separate them by tabs"
+            f"{path}: the header has {len(headers)} names, but the rows have {width} values; separate the columns "
+            "with tabs"
         )
     header = rows[heading[0]] if heading else None
     if header:
@@ -152,7 +158,9 @@ def arrays_of(data: Any) -> tuple[dict[str, np.ndarray], list[Row]]:
     arrays = {str(key): _array(data[key]) for key in data}
     if len({array.shape for array in arrays.values()}) != 1 or any(a.ndim > 1 or not a.size for a in arrays.values()):
         shapes = ", ".join(f"{key} {list(array.shape)}" for key, array in arrays.items())
-        raise InputError(f"table: the columns must be vectors of one length; got {shapes or 'none'}")
+        raise InputError(
+            f"table: the columns must be one-dimensional arrays of the same length; got {shapes or 'none'}"
+        )
     return arrays, remarks
 
 

@@ -49,7 +49,7 @@ def in_band(values: np.ndarray, band: tuple[float, float] | None) -> np.ndarray:
 
 def described(remark: Row) -> str:
     text = remark.text.strip(' \t",;')[:60]
-    return f"line {remark.line}, {text!r}" if remark.line > 0 else f"the sheet's name, {text!r}"
+    return f"line {remark.line}, {text!r}" if remark.line > 0 else f"the sheet name {text!r}"
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class Table:
 
     def advice(self, *wanted: str) -> str:
         if self.hidden:
-            return "name the columns and their true units in the header, as in phase_velocity_km_s,group_sigma_km_s"
+            return "name the columns and their units in the header, for example phase_velocity_km_s,group_sigma_km_s"
         return advice(self.headers, self.vocabulary, wanted)
 
     def __contains__(self, quantity: str) -> bool:
@@ -109,7 +109,7 @@ class Table:
                 return quantity
         wanted = " or ".join(self.vocabulary[quantity].example for quantity in quantities)
         found = ", ".join(header[:30] for header in self.headers[:12])
-        raise InputError(f"{self.source}: no column {wanted} among {found}; {self.advice(*quantities)}")
+        raise InputError(f"{self.source}: there is no column {wanted} among {found}; {self.advice(*quantities)}")
 
     def reading(self) -> str:
         """Which column was taken for what."""
@@ -143,8 +143,8 @@ class Table:
         if not parts:
             return ""
         known = [row for row in remarks if len(row.cells) > 1 and is_number(row.cells[-1])]
-        comment = "; a row that starts with #, % or ! is a comment" if any(row.comment for row in known) else ""
-        return f"not used: {'; '.join(parts)}. Check that none of it changes what the rest means{comment}"
+        comment = ". A row that starts with #, % or ! is a comment" if any(row.comment for row in known) else ""
+        return f"not used: {'; '.join(parts)}. Check that this does not affect the meaning of the data{comment}"
 
     def pass_over(self, quantity: str, expected: np.ndarray | None = None) -> None:
         """A column that says nothing new is not worth naming: one that holds the ``expected`` values, to 1 %."""
@@ -229,13 +229,13 @@ class Table:
         self.used_lines.update(row.line for row, _ in found)
         for row, value in found:
             if value != found[0][1] or row.line >= self.first_line > 0:
-                cause = f"another curve starts here, with {key} = {value}; give each its own file"
+                cause = f"another curve starts here, with {key} = {value}; put each curve in its own file"
                 raise InputError(f"{self.source}, line {row.line}: {cause}")
         return found[0][1] if found else None
 
     def flag(self, key: str, default: bool) -> bool:
         if (stated := (self.setting_text(key) or str(default)).lower()) not in ("true", "false"):
-            raise InputError(f"{self.source}: the line '# {key} = {stated}' should hold true or false")
+            raise InputError(f"{self.source}: the line '# {key} = {stated}' must give true or false")
         return stated == "true"
 
     def setting(self, key: str, count: int = 1) -> Any:
@@ -246,7 +246,7 @@ class Table:
         units = {"": 1.0} | _SETTING_UNITS.get(key.rpartition("_")[2], {})
         if len(words) != count or text.startswith("-") or rest not in units:
             wanted = f"{count} positive number(s), {'in km, s, Hz or degrees' if len(units) > 1 else 'with no unit'}"
-            raise InputError(f"{self.source}: the line '# {key} = {text}' should hold {wanted}")
+            raise InputError(f"{self.source}: the line '# {key} = {text}' must give {wanted}")
         values = tuple(float(word.replace(",", ".")) * units[rest] for word in words)
         return values[0] if count == 1 else values
 
@@ -254,7 +254,7 @@ class Table:
         """In km, from ``# name_km = ...`` or ``# name_m = ...``."""
         km, metres = self.setting(f"{name}_km"), self.setting(f"{name}_m")
         if km and metres:
-            raise InputError(f"{self.source}: it gives both {name}_km and {name}_m; remove one")
+            raise InputError(f"{self.source}: the file gives both {name}_km and {name}_m; remove one")
         if not (km or metres) and (text := self.setting_text(name)):
             warn(f"{self.source}: the line '# {name} = {text}' was not used; name it {name}_km or {name}_m")
         return metres / 1000 if metres else km

@@ -38,8 +38,10 @@ def read_gathers(path: Path, rate: float | None = None) -> list[Gather]:
     if name is None:
         return [read_text_shot(path, rate)]
     if name in _NAMES:
-        raise InputError(f"{path}: it is not a whole {_NAMES[name]} file; is it cut?")
-    raise InputError(f"{path}: this is {name}; a shot must be SEG-2, SEG-Y, Seismic Unix, SAC or columns of text")
+        raise InputError(f"{path}: the file is not a complete {_NAMES[name]} file; it may be truncated")
+    raise InputError(
+        f"{path}: the file format is {name}, but a shot must be SEG-2, SEG-Y, Seismic Unix, SAC or columns of text"
+    )
 
 
 def read_shot_files(
@@ -63,7 +65,9 @@ def read_shot_files(
         return [[as_correlations(gather) for gather in gathers] for gathers in entries.values()]
     if sac and (correlations or are_correlations(sac)):
         if entries:
-            raise InputError(f"{next(iter(entries))}: it is not SAC, as the noise correlations are; give it separately")
+            raise InputError(
+                f"{next(iter(entries))}: this file is not SAC, unlike the noise correlations; process it separately"
+            )
         return [[correlation_gather(sac, rate)]]
     order = {path: number for number, path in enumerate(paths)}
     for files, gather in sac_shots(sac, rate):

@@ -27,10 +27,12 @@ def _lag_zero(trace: SacTrace) -> float:
     """In samples from the first."""
     begin = trace.header.get("b", 0) - (0 if _is_centred(trace) else trace.header.get("o", 0))
     if begin and not trace.header.get("delta", 0) > 0:
-        raise InputError(f"{trace.path}: it has no sample interval (delta), so lag 0 cannot be found from b")
+        raise InputError(f"{trace.path}: the sample interval (delta) is missing, so lag 0 cannot be located from b")
     at = -begin / trace.header["delta"] if begin else 0.0
     if at > len(trace.samples) or at < -10 * len(trace.samples):
-        raise InputError(f"{trace.path}: it begins at {begin:g} s, so it does not hold the lags from 0 on; check b")
+        raise InputError(
+            f"{trace.path}: the trace begins at {begin:g} s, so it does not contain the lags from 0 onwards; check b"
+        )
     return round(at) if abs(at - round(at)) < 0.02 else at
 
 
@@ -83,9 +85,9 @@ def _usable(traces: Sequence[SacTrace]) -> tuple[np.ndarray, np.ndarray]:
     """The rows of the correlations that give a dispersion curve, and their distances."""
     apart = np.abs(distances(traces))
     faults = {
-        "it gives neither dist nor both stations' coordinates": np.isnan(apart),
-        "its distance is 0": apart == 0,
-        "its components are not ZZ, RR or TT": np.array([_pair(x) in _PAIRS - set(_COMPONENTS) for x in traces]),
+        "the headers give neither dist nor the coordinates of both stations": np.isnan(apart),
+        "the distance is 0": apart == 0,
+        "the components are not ZZ, RR or TT": np.array([_pair(x) in _PAIRS - set(_COMPONENTS) for x in traces]),
     }
     rows = np.flatnonzero(~np.any(list(faults.values()), axis=0))
     for cause, bad in faults.items():
@@ -103,8 +105,8 @@ def correlation_gather(every: Sequence[SacTrace], rate: float | None) -> Gather:
     rate = sampling_rate(name, np.array([trace.header.get("delta", 0) for trace in traces]), rate)
     if not any(map(_lag_zero, traces)) and _look_two_sided([traces[row] for row in np.argsort(apart)]):
         warn(
-            f"{name}: b is 0, so they are read as one-sided, but the nearest pairs have their energy in the middle; "
-            "if lag 0 is there, set b to minus the longest lag"
+            f"{name}: b is 0, so the correlations are read as one-sided, but the nearest pairs have their energy in "
+            "the middle of the trace. If lag 0 is in the middle, set b to minus the longest lag"
         )
     halves = [folded(trace.samples, _lag_zero(trace)) for trace in traces]
     length = max(map(len, halves))

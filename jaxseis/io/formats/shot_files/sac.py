@@ -71,9 +71,9 @@ def read_sac(path: Path, raw: bytes) -> SacTrace:
     try:
         floats, integers, texts, samples = arrayio.read_sac(io.BytesIO(raw), byteorder=order)
     except (OSError, ValueError) as error:
-        raise InputError(f"{path}: it is not a whole SAC file; is it cut?") from error
+        raise InputError(f"{path}: the file is not a complete SAC file; it may be truncated") from error
     if not len(samples):
-        raise InputError(f"{path}: it holds no samples")
+        raise InputError(f"{path}: the file contains no samples")
     # The shortest decimal of a single-precision number is what its writer meant: 0.001, and not 0.00100000005.
     values = [*(float(str(value)) for value in floats), *integers.tolist()]
     numbers = zip(header.FLOATHDRS + header.INTHDRS, values, strict=True)
@@ -107,11 +107,12 @@ def distances(traces: Sequence[SacTrace], *, quiet: bool = False) -> np.ndarray:
     in_metres = np.isfinite(stated).all() and np.median(np.abs(stated)) < reach
     if not quiet:
         warn(
-            f"{name_of(traces)}: no wave travels {np.median(np.abs(known)) / 1000:g} km within these records, so "
+            f"{name_of(traces)}: no wave can travel {np.median(np.abs(known)) / 1000:g} km within the duration of "
+            "these records, so "
             + (
                 "dist is taken as metres, although SAC defines it in km"
                 if in_metres
-                else "their positions are not used"
+                else "the positions in the headers are not used"
             )
         )
     return stated if in_metres else np.full(len(traces), np.nan)

@@ -83,9 +83,9 @@ def _by_name(traces: list[SacTrace]) -> list[list[SacTrace]]:
     if not named and (len(offsets) == 1 or len(repeated) == 2):  # no geometry at all, or both sides of a source
         return [traces]
     raise InputError(
-        f"{repeated[0].path} and {repeated[1].path} are of the same receiver, and nothing tells their shots apart; "
-        "put each shot in its own folder, or set kevnm or the origin time. "
-        "For noise correlations, give --method frequency-bessel"
+        f"{repeated[0].path} and {repeated[1].path} belong to the same receiver, and their shots cannot be "
+        "distinguished. Put each shot in its own folder, or set kevnm or the origin time. For noise correlations, "
+        "give --method frequency-bessel"
     )
 
 
@@ -110,7 +110,10 @@ def _placed(gather: Gather, traces: list[SacTrace], origin: tuple[float, float] 
     offsets = distances(traces)
     if not np.isfinite(offsets).all():
         if np.isfinite(offsets).any():
-            warn(f"{traces[np.isnan(offsets).argmax()].path}: it has no dist, so no position of its shot is used")
+            warn(
+                f"{traces[np.isnan(offsets).argmax()].path}: the header dist is missing, so none of the positions of "
+                "this shot is used"
+            )
         return gather, None
     farthest, paths = np.abs(offsets).argmax(), [trace.path_from_source() or (np.nan, np.nan) for trace in traces]
     lengths, azimuths = np.array(paths).T
@@ -122,7 +125,7 @@ def _placed(gather: Gather, traces: list[SacTrace], origin: tuple[float, float] 
         source = _vector(*gps2dist_azimuth(*origin, *traces[0].position("ev") or origin)[:2])
         return gather._replace(receivers=source + _vector(np.abs(offsets), azimuths), source=source), azimuths[farthest]
     if np.ptp(lengths) > 0:
-        warn(f"{gather.name}: dist differs from the coordinates by over {_ROUNDING:g} m; dist is used")
+        warn(f"{gather.name}: dist differs from the coordinates by more than {_ROUNDING:g} m; dist is used")
     azimuths = np.array([trace.header.get("az", np.nan) for trace in traces])
     behind = np.cos(np.radians(azimuths - azimuths[farthest])) < 0
     receivers = np.outer(np.where(behind, -np.abs(offsets), offsets), [1, 0])

@@ -63,10 +63,14 @@ def _traces(path: Path, raw: bytes) -> tuple[list[Header], list[np.ndarray]]:
             # Bytes 8 to 13 name the characters that end strings. They are not needed, and some writers leave them out.
             stream = reader.read_file(io.BytesIO(raw[:8] + b"\1\0\0\1\n\0" + raw[14:]))
     except Exception as error:  # ObsPy raises whatever its unpacking does
-        raise InputError(f"{path}: looks like SEG-2 but cannot be read ({error}); is the file cut?") from error
+        raise InputError(
+            f"{path}: the file looks like SEG-2 but cannot be read ({error}); it may be truncated"
+        ) from error
     for number, (trace, at) in enumerate(zip(stream, reader.trace_pointers, strict=True), 1):
         if len(trace) < (count := struct.unpack_from(reader.endian + b"I", raw, at + 8)[0]):
-            raise InputError(f"{path}: trace {number} has {len(trace)} of its {count} samples; is the file cut?")
+            raise InputError(
+                f"{path}: trace {number} has only {len(trace)} of its {count} samples; the file may be truncated"
+            )
     return [reader.headers[0] | header for header in reader.headers[1:]], [trace.data for trace in stream]
 
 
@@ -93,7 +97,7 @@ def _values(path: Path, headers: dict[int, Header], key: str, live: np.ndarray) 
 def _unit(path: Path, header: Header) -> float:
     unit = next((size for name, size in _UNITS.items() if re.fullmatch(name, header.get("UNITS", ""))), None)
     if unit is None:
-        warn(f"{path}: it names no known unit of length, so its positions are taken as metres")
+        warn(f"{path}: the file states no known unit of length, so the positions are taken as metres")
     return unit or 1.0
 
 
@@ -113,7 +117,7 @@ def read_seg2(path: Path, raw: bytes, rate: float | None) -> list[Gather]:
     headers = {n: own for n, own in enumerate(every, 1) if not re.match(_AUXILIARY, own.get("TRACE_TYPE", ""))}
     live = np.array([not header.get("TRACE_TYPE", "").startswith("DEAD") for header in headers.values()])
     if not live.any():
-        raise InputError(f"{path}: by their TRACE_TYPE, all its traces are auxiliary or dead")
+        raise InputError(f"{path}: TRACE_TYPE marks all the traces as auxiliary or dead")
     keys = ("RECEIVER_LOCATION", "SOURCE_LOCATION", "DELAY", "SAMPLE_INTERVAL", "DATUM")
     receivers, sources, delays, intervals, datum = (_values(path, headers, key, live) for key in keys)
     absent = np.zeros((len(headers), 3))

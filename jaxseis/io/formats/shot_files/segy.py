@@ -34,11 +34,11 @@ def _seismic(path: Path, codes: np.ndarray) -> np.ndarray:
     auxiliary, unspecified = np.isin(codes, _AUXILIARY), np.isin(codes, _UNSPECIFIED)
     if 0 < unspecified.sum() < 0.5 * np.isin(codes, _SEISMIC).sum():
         numbers = listed(map(str, np.flatnonzero(unspecified) + 1))
-        warn(f"{path}: trace {numbers} is not marked as seismic data like the rest, and is left out")
+        warn(f"{path}: trace {numbers} is left out because, unlike the other traces, it is not marked as seismic data")
         auxiliary |= unspecified
     if (auxiliary | (codes == _DEAD)).all():
         found = listed(f"{code:g}" for code in codes)
-        raise InputError(f"{path}: all its traces are marked as auxiliary or dead (identification code {found})")
+        raise InputError(f"{path}: all the traces are marked as auxiliary or dead (identification code {found})")
     return ~auxiliary
 
 
@@ -56,7 +56,7 @@ def _use_coordinates(name: str, columns: Columns) -> bool:
     if not np.ptp(offsets) or any(np.abs(distances - np.abs(offsets) / scale).max() <= 1 for scale in scales):
         return True
     used = "coordinates" if sources.any() else "offsets"  # a source at (0, 0) was not filled in
-    warn(f"{name}: its offsets differ from its coordinates by over 1 m; the {used} are used")
+    warn(f"{name}: the offsets differ from the coordinates by more than 1 m; the {used} are used")
     return bool(sources.any())
 
 
@@ -70,8 +70,8 @@ def _placed(gather: Gather, columns: Columns, live: np.ndarray, unit: float) -> 
     step, scalar = np.median(np.diff(np.unique(alive["offset"]))), alive["scalar"][0]
     if scalar < -1 and step >= max(20, -0.1 * scalar):
         warn(
-            f"{name}: its offsets are {step:g} apart, and the standard does not apply the scalar {scalar:g} to them; "
-            "if its writer did, give --spacing and --source"
+            f"{name}: the offsets are {step:g} apart. The SEG-Y standard does not apply the scalar {scalar:g} to "
+            "offsets. If the program that wrote the file did apply it, give --spacing and --source"
         )
     return gather._replace(receivers=np.outer(columns["offset"], [unit, 0]), source=np.zeros(2), offsets_only=True)
 
@@ -85,9 +85,12 @@ def segy_gathers(path: Path, traces: Traces, rate: float | None) -> list[Gather]
     sizes = [len(shot) for shot in shots]
     usual = Counter(sizes[:-1]).most_common(1)[0][0] if len(shots) > 1 else traces.file["ensemble"]
     if (sizes[-1] if len(shots) > 1 else len(live)) < usual:
-        warn(f"{path}: its last gather has {sizes[-1]} traces and should have {usual}; is the file cut?")
+        warn(f"{path}: the last gather has {sizes[-1]} traces and should have {usual}; the file may be truncated")
     if not rate and (stated := traces.file["interval"]) and stated != (own := columns["interval"][live][0]):
-        warn(f"{path}: its binary header gives a sample interval of {stated:g} µs; its traces' {own:g} µs is used")
+        warn(
+            f"{path}: the binary header gives a sample interval of {stated:g} µs, but the {own:g} µs in the trace "
+            "headers is used"
+        )
     gathers = []
     for number, (shot, rows) in enumerate(zip(shots, records, strict=True), 1):
         name = f"{path}, gather {number}" if len(shots) > 1 else str(path)

@@ -178,7 +178,9 @@ def segy_traces(path: Path, raw: bytes) -> Traces | None:
         for layout in _layouts(raw, order, file):
             if traces := _read(raw, layout, file):
                 if file["format"] == _GAIN:
-                    raise InputError(f"{path}: its samples are in the obsolete format 4; convert them to floats")
+                    raise InputError(
+                        f"{path}: the samples are in the obsolete format 4; convert them to floating point"
+                    )
                 return traces
     return None
 

@@ -29,7 +29,8 @@ def _columns(path: Path, body: list[Row]) -> np.ndarray:
     for row in body:
         if len(row.cells) != len(body[0].cells):
             raise InputError(
-                f"{path}, line {row.line}: {len(row.cells)} columns, not {len(body[0].cells)}; is the file cut?"
+                f"{path}, line {row.line}: the row has {len(row.cells)} columns instead of {len(body[0].cells)}; the "
+                "file may be truncated"
             )
         try:
             values.append(list(map(number, row.cells)))
@@ -67,7 +68,9 @@ def read_text_shot(path: Path, rate: float | None) -> Gather:
     rows = read_rows(path)
     first = next((n for n, row in enumerate(rows) if row.cells and _is_samples(row)), None)
     if first is None:
-        raise InputError(f"{path}: neither SEG-2, SEG-Y, Seismic Unix nor SAC, and it holds no columns of numbers")
+        raise InputError(
+            f"{path}: the file is not SEG-2, SEG-Y, Seismic Unix or SAC, and it contains no columns of numbers"
+        )
     columns = _columns(path, [row for row in rows[first:] if not row.comment])
     titles = [row for row in rows[max(first - 2, 0) : first] if _is_titles(row, len(columns))]
     stated, not_understood = stated_settings(path, [row for row in rows[:first] if row not in titles])
@@ -79,12 +82,12 @@ def read_text_shot(path: Path, rate: float | None) -> Gather:
     if unit and rising.any():
         time = unit * columns[rising][-1]
         if interval and not np.isclose(np.diff(time).mean(), interval, rtol=1e-2, atol=0) and not rate:
-            warn(f"{path}: its column of time does not match the stated {1 / interval:g} Hz; the column is used")
+            warn(f"{path}: the time column does not match the stated {1 / interval:g} Hz; the time column is used")
         interval, delay = np.diff(time).mean(), time[0] or delay
     elif unit:
-        raise InputError(f"{path}: its column of time does not rise in equal steps; is a row missing or damaged?")
+        raise InputError(f"{path}: the time column does not increase in equal steps; a row may be missing or damaged")
     if not (rate or interval):
-        cause = f"{path}: it does not state its sampling rate; give --rate, or head a column time_s"
+        cause = f"{path}: the file does not state its sampling rate; give --rate, or include a column named time_s"
         raise InputError(f"{cause}. These were {not_understood}" if not_understood else cause)
     if not_understood:
         warn(f"{path}: {not_understood}")

@@ -48,7 +48,7 @@ def shots_in_file(records: np.ndarray, sources: np.ndarray, live: np.ndarray) ->
 
 def one_source(name: str, sources: np.ndarray) -> np.ndarray | None:
     if np.ptp(sources, axis=0).max() > 0.01:
-        warn(f"{name}: its traces give different source positions, so none is used")
+        warn(f"{name}: the traces give different source positions, so none of them is used")
         return None
     return sources[0]
 
@@ -58,13 +58,16 @@ def sampling_rate(name: str, intervals: np.ndarray, given: float | None) -> floa
     stated = intervals[np.isfinite(intervals) & (intervals > 0)]
     if given:
         if stated.size and not np.isclose(1 / stated[0], given, rtol=1e-3):
-            warn(f"{name}: it states a rate of {1 / stated[0]:g} Hz; the {given:g} Hz given is used")
+            warn(
+                f"{name}: the file states a sampling rate of {1 / stated[0]:g} Hz, but the {given:g} Hz that you gave "
+                "is used"
+            )
         return given
     if not stated.size:
-        raise InputError(f"{name}: it does not state its sampling rate; give --rate")
+        raise InputError(f"{name}: the file does not state its sampling rate; give --rate")
     if np.ptp(stated) > 1e-5 * stated[0]:
         rates = listed(f"{1 / interval:g}" for interval in stated)
-        raise InputError(f"{name}: its traces have different sampling rates ({rates} Hz); resample them to one")
+        raise InputError(f"{name}: the traces have different sampling rates ({rates} Hz); resample them to one rate")
     return float(1 / stated[0])
 
 
@@ -100,6 +103,6 @@ def with_dead_traces(gather: Gather, dead: np.ndarray) -> Gather:
 def warn_of_horizontals(name: str, labels: Iterable[str]) -> None:
     if names := listed(labels):
         warn(
-            f"{name}: the traces of component {names} are not known to lie along or across the line; "
-            "rotate them to radial and transverse to use them for Rayleigh or Love waves"
+            f"{name}: it is not known whether the traces of component {names} point along or across the line. Rotate "
+            "them to radial and transverse to use them for Rayleigh or Love waves"
         )
