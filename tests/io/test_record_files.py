@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 
 import jaxseis as js
 from tests import records as made
+from tests.io import shot_writers
 from tests.records import T0, assert_true_hv, assert_true_speed, silent, three
 
 COUNTS = np.round(1000 * made.ground(600))
@@ -107,6 +108,46 @@ def test_seg2_of_three_components(tmp_path):
         assert curve.settings["start"] == "2024-03-01T00:00:00.500Z"
         four = js.read_records(made.seg2(tmp_path / "b.seg2", COUNTS[[0, 0, 1, 2]]))
         assert_true_hv(js.hv(four, channels="2,3,4", components="ZNE"))
+
+
+def dated_seg2(path, date, time, samples=FEW, **each):
+    keywords = {"SAMPLE_INTERVAL": 0.02, "CHANNEL_NUMBER": 1 + np.arange(len(samples)), "RECEIVER_LOCATION": None}
+    file = {"ACQUISITION_DATE": date, "ACQUISITION_TIME": time}
+    return shot_writers.seg2(path, samples, file=file, each=keywords | each)
+
+
+@pytest.mark.parametrize(
+    ("date", "time", "start"),
+    [
+        ("01/MAR/2024", "10:30:15", "2024-03-01T10:30:15"),
+        ("01/MAR/24", "10:30", "2024-03-01T10:30:00"),
+        ("01.03.2024", "10:30:15,25", "2024-03-01T10:30:15.25"),
+        ("2024-03-01", "10:30:15.25", "2024-03-01T10:30:15.25"),
+        ("20240301", "103015", "2024-03-01T10:30:15"),
+        ("03/25/2024", "1:30:15 PM", "2024-03-25T13:30:15"),
+        ("March 1, 2024", "12:30:15 AM", "2024-03-01T00:30:15"),
+        (None, None, "1970-01-01T00:00:00"),
+    ],
+)
+def test_seg2_dates_and_times_in_other_forms(tmp_path, date, time, start):
+    with silent():
+        stream = js.read_records(dated_seg2(tmp_path / "a.sg2", date, time))
+    assert all(trace.stats.starttime.isoformat().startswith(start) for trace in stream)
+    assert_array_equal([trace.data for trace in stream], FEW)
+
+
+def test_seg2_with_an_unreadable_date_or_decimal_commas_gives_hv_and_dispersion(tmp_path):
+    with pytest.warns(js.InputWarning, match="a.sg2: ACQUISITION_DATE '01/MRZ/2024' is not a recognised date"):
+        path = dated_seg2(tmp_path / "a.sg2", "01/MRZ/2024", "10:30:15", COUNTS, SAMPLE_INTERVAL="0,02", DELAY="0,5")
+        assert_true_hv(curve := js.hv(js.read_records(path), components="ZNE"))
+    assert curve.settings["start"] == "1970-01-01T10:30:15.500Z"
+    with pytest.warns(js.InputWarning, match="ACQUISITION_TIME 'noon' is not a recognised time"):
+        js.read_records(dated_seg2(tmp_path / "b.sg2", "01/MAR/2024", "noon"))
+    for number, part in enumerate(np.split(made.field(), 3, axis=1)):
+        dated_seg2(tmp_path / f"{number}.dat", "00/00/0000", f"10:{5 * number:02}:00", part)
+    with pytest.warns(js.InputWarning, match="ACQUISITION_DATE|each of the 7 SEG-2 channels"):
+        places = {str(number): xy for number, xy in enumerate(made.XY, 1)}
+        assert_true_speed(js.array_dispersion(js.read_records(tmp_path / "*.dat"), places))
 
 
 def test_seg2_files_of_a_spread_follow_one_another(tmp_path):

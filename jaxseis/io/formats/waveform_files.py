@@ -13,14 +13,15 @@ from obspy.core.util.base import ENTRY_POINTS
 
 from jaxseis.core.errors import InputError, warn
 from jaxseis.core.limits import LIMITS, within
+from jaxseis.io.formats.seg2_records import read_seg2_record
 from jaxseis.io.formats.text_waveforms import is_sesame, is_text, read_columns, read_sesame
 from jaxseis.io.text import check_file, find
 
 # Unpickling runs code; Q and the CSS formats name other files to read.
 _NOT_READ = ("PICKLE", "Q", "CSS", "NNSA_KB_CORE")
 _SUFFIXES = {"MSEED": r"\.(mseed|miniseed|msd|seed)", "SAC": r"\.sac", "KNET": r"\.(ns|ew|ud)[12]?"}
-# What ObsPy says of every SEG-2 file, and of what is put right later: SEG-2's delay, and SAC's spacing and scale.
-_HARMLESS = re.compile("Many companies use|'DELAY' field|Sample spacing read from SAC|Calibration factor set to 0")
+# ObsPy's warnings about values that are handled later: SEG-2's delay, and SAC's sample interval and scale.
+_HARMLESS = re.compile("'DELAY' field|Sample spacing read from SAC|Calibration factor set to 0")
 
 
 def _obspyh5(path: Path) -> obspy.Stream:
@@ -91,7 +92,12 @@ def read_record(path: Path, rate: float | None) -> obspy.Stream:
             f"{path}: the file is not in a waveform format that ObsPy knows, and it is not text. If it is an archive, "
             "unpack it first"
         )
-    readers = {"SAF": read_sesame, "HDF5": _obspyh5, "TEXT": lambda path: read_columns(path, rate)}
+    readers: dict[str, Callable[[Path], obspy.Stream]] = {
+        "SAF": read_sesame,
+        "HDF5": _obspyh5,
+        "SEG2": read_seg2_record,
+    }
+    readers["TEXT"] = lambda path: read_columns(path, rate)
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
