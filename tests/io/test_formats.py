@@ -144,7 +144,7 @@ def test_traces_that_all_vanish_before_p_do_not_claim_to_be_exact_there(tmp_path
 def test_a_damaged_record_gets_its_own_readers_reason(tmp_path):
     write_sac(tmp_path / "cut.sac", PULSE, {})
     (tmp_path / "cut.sac").write_bytes((tmp_path / "cut.sac").read_bytes()[:1000])
-    with pytest.raises(js.InputError, match="cut.sac: looks like SAC.*size"):
+    with pytest.raises(js.InputError, match="cut.sac: the file looks like SAC.*size"):
         js.read_records(tmp_path / "cut.sac")
     obspy.Stream([obspy.Trace(PULSE)]).write(str(tmp_path / "pickled"), "PICKLE")
     with pytest.raises(js.InputError, match="not in a waveform format"):

@@ -106,7 +106,7 @@ def test_a_sheets_name_is_a_label(tmp_path):
         (f"# picks of the higher mode\n{CURVE}", "suggests another mode"),
         ("period_s,c_km_s,sigma,mode\n1,0.5,0.02,1\n1,0.9,0.02,2\n", "lowest mode is 1"),
         (f"{CURVE}1,0.9,0.02\n", "line 4: this row and line 2 give very different values at the same period"),
-        (f"{CURVE}1.01,0.9,0.02\n", "distant values at nearly one period"),
+        (f"{CURVE}1.01,0.9,0.02\n", "very different values at nearly the same period"),
         ("period_s,c_km_s,sigma,valid\n1,0.5,0.02,1\n2,0.9,0.02,0\n", "line 3: 1 rows that are marked as not valid"),
     ],
 )
@@ -115,7 +115,7 @@ def test_what_was_left_out_or_is_suspect_is_said(file, text, said):
 
 
 def test_the_user_can_settle_it(file):
-    with pytest.warns(js.InputWarning, match="the file's name suggests another wave"):
+    with pytest.warns(js.InputWarning, match="the file name suggests another wave"):
         loaded(file(CURVE, "site_love.csv"))
     with silent():
         loaded(file(CURVE, "site_love.csv"), wave="love")
@@ -125,17 +125,25 @@ def test_the_user_can_settle_it(file):
 @pytest.mark.parametrize(
     ("kind", "text", "cause"),
     [
-        ("dispersion", "f,c_m_s,sigma,Zweig\n10,200,5,0\n20,150,5,0\n20,260,5,1\n", "line . give distant.*'Zweig'"),
+        (
+            "dispersion",
+            "f,c_m_s,sigma,Zweig\n10,200,5,0\n20,150,5,0\n20,260,5,1\n",
+            "line . give very different.*'Zweig'",
+        ),
         ("dispersion", f"{CURVE}# first overtone\n1.5,0.9,0.02\n", "line 4: another curve starts here"),
         ("dispersion", f"{CURVE}1.5,0.9,0.02 # mode 1\n", "line 4: another curve starts here"),
         ("dispersion", f"# mode = 0\n# mode = 1\n{CURVE}", "line 2: another curve"),
-        ("dispersion", f"# velocity = phase\nT,U (km/s),sigma\n{ROWS}", "labelled as group, phase"),
+        ("dispersion", f"# velocity = phase\nT,U (km/s),sigma\n{ROWS}", "conflicting labels .group, phase"),
         ("dispersion", "T,c_km_s,sigma,wave\n1,0.5,0.02,Love\n2,0.7,0.02,\n", "line 3: the wave is missing"),
-        ("hv", "day,f,hv,sigma\nA,1,2,.1\nA,2,3,.1\nB,1,4,.1\nB,2,3,.1\n", "at one frequency.*'day'"),
-        ("receiver_function", "t,rf,comp\n0,.4,R\n1,.1,R\n0,0,T\n1,0,T\n", "at one time.*'comp'"),
+        ("hv", "day,f,hv,sigma\nA,1,2,.1\nA,2,3,.1\nB,1,4,.1\nB,2,3,.1\n", "at the same frequency.*'day'"),
+        ("receiver_function", "t,rf,comp\n0,.4,R\n1,.1,R\n0,0,T\n1,0,T\n", "at the same time.*'comp'"),
         ("dispersion", f"f,c_m_s,sigma\nHz,ft/s,ft/s\n{ROWS}", "two units"),
-        ("dispersion", "# wave = love\nT,c_km_s,sigma,wave\n1,0.5,0.02,R\n", "labelled as wave love, but its column"),
-        ("dispersion", "f c_m_s sigma\n5 400 ± 10\n6 300 9\n", "expected, in '5 400 ± 10'$"),
+        ("dispersion", "# wave = love\nT,c_km_s,sigma,wave\n1,0.5,0.02,R\n", "labelled as wave love, but the column"),
+        (
+            "dispersion",
+            "f c_m_s sigma\n5 400 ± 10\n6 300 9\n",
+            "the row '5 400 ± 10' has 4 values, but 3 columns are expected$",
+        ),
         ("receiver_function", "# gauss = 1.0 Hz\nt,rf\n0,.4\n1,0\n", "with no unit"),
     ],
 )
@@ -222,7 +230,7 @@ def test_merging_curves_with_no_sigma(cli, file):
     file("f,c_m_s,cov\n2,420,0.04\n8,200,0.04\n", "c.csv")
     assert "None of the curves has a sigma" in cli("merge", "a.csv", "b.csv", "--points", 4, "-o", "ab.csv")
     assert_allclose(loaded("ab.csv", sigma=0.01)[0].observed, [0.2, 0.305, 0.41, 0.5])
-    assert "with its sigma" in cli("merge", "a.csv", "b.csv", "-o", "other.surf96", status=2)
+    assert "with sigma and numbered modes" in cli("merge", "a.csv", "b.csv", "-o", "other.surf96", status=2)
     assert "curve 1 has no sigma, so it was given the median of the other curves, 4.0%" in cli(
         "merge", "a.csv", "c.csv", "-o", "ac.csv"
     )
@@ -289,8 +297,8 @@ def block(factor, frequencies):
 @pytest.mark.parametrize(
     ("kind", "text", "keys", "said"),
     [
-        ("dispersion", f"Period (s),Vs (m/s),Fehler\n{ROWS.replace('0.', '')}", NAMED, "says 'Period .s.', but"),
-        ("dispersion", block(1, range(4, 31, 2)) + block(1.18, range(11, 30, 2)), {}, "line 17: .* lie 18% from"),
+        ("dispersion", f"Period (s),Vs (m/s),Fehler\n{ROWS.replace('0.', '')}", NAMED, "header is 'Period .s.', but"),
+        ("dispersion", block(1, range(4, 31, 2)) + block(1.18, range(11, 30, 2)), {}, "line 17: .* differ by 18% from"),
         ("dispersion", f"Site ID: 7\nin ft/s\n{CURVE}", {}, "not used.*in ft/s"),
         ("dispersion", f"# jaxseis = 1\n# in ft/s\n{CURVE}", {}, "not used: line 2"),
         ("dispersion", f"# jaxseis = 1\n# aperture = 90\n{CURVE}", {"mode": "effective"}, "name it aperture_km"),

@@ -124,14 +124,14 @@ def test_keys_choose_the_velocity_and_the_depths_in_the_units_of_the_configurati
         ("depth_m,vs_m_s\n1,140\n5,150\n2,160\n", {}, "line 3: .*from the top down"),
         ("depth_m,vs_m_s\n-3,140\n-1,150\n", {}, "line 2: the depth is negative"),
         ("top_m,base_m,vs_m_s\n4,2,140\n5,6,150\n", {}, "line 2: the base of this interval lies above its top"),
-        ("top_m,vs_m_s\n0,140\n", {}, "line 2: its only layer has no bottom"),
+        ("top_m,vs_m_s\n0,140\n", {}, "line 2: the only layer has no bottom"),
         ("depth_m,vs_m_s\n1,14O\n2,150\n", {}, "line 2: vs_m_s"),
         ("depth_m,vs_m_s\n1,\n2,-\n", {}, "no row has a Vs"),
         ("depth_m,vs_m_s\n1,140\n", {"velocity": "vp"}, "no column vp_km_s"),
-        ("depth_m,vs_m_s\n1,140\n", {"depths": [2, 30]}, "no row has a Vs or Vp within depths"),
+        ("depth_m,vs_m_s\n1,140\n", {"depths": [2, 30]}, "no row has a Vs or Vp within the range given in depths"),
         ("depth_m,vs_m_s,sigma\n1,140,5\n2,150,0\n", {}, "line 3: sigma is 0"),
         ("depth_m,vs_m_s,sigma,cov\n1,140,5,0.1\n", {}, "both give the error of Vs"),
-        ("site,depth_m,vs_m_s\nA,1,140\nB,1,150\n", {"site": "C"}, "holds the sites A.*B, and not 'C'"),
+        ("site,depth_m,vs_m_s\nA,1,140\nB,1,150\n", {"site": "C"}, "contains the sites A.*B, but not 'C'"),
     ],
 )
 def test_refusals(text, keys, message):

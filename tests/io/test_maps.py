@@ -215,7 +215,7 @@ def test_files_join_by_position():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (HEADER + ROWS + "34,-118,5,2.7,0.1", "line 6: 34N 118W has another value .* a.csv, line 2"),
+        (HEADER + ROWS + "34,-118,5,2.7,0.1", "line 6: 34N 118W has a different value .* a.csv, line 2"),
         (HEADER + ROWS + "34,-118,6,2700,0.1", "line 6: 2700 km/s is faster than any rock"),
         (HEADER + ROWS + "34,-118,6,-2.7,0.1", "line 6: the velocity must be positive"),
         (HEADER + ROWS + "34,-118,6,2.7,-999", "line 6: sigma is 0 or missing"),

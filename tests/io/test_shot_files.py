@@ -200,7 +200,7 @@ def test_damaged_files_are_read_or_refused_with_one_message():
     for path in [*files, seg2("a.sg2", small, X[:6]), sac("g{}.sac", small, dist=KM, evla=1, evlo=1)[0]]:
         whole = path.read_bytes()
         path.write_bytes(whole[:-30])
-        with pytest.raises(js.InputError, match=f"{path}.* cut"):
+        with pytest.raises(js.InputError, match=f"{path}.* truncated"):
             read_gathers(path)
         for _ in range(100):
             damaged = np.frombuffer(whole, "u1").copy()
@@ -305,7 +305,7 @@ def test_the_shots_among_sac_files_are_told_apart(patterns, first, second):
 
 def test_sac_shots_that_cannot_be_told_apart_are_refused():
     paths = sac("{}.sac", [*TRACES, *TRACES], dist=np.tile(KM, 2), kstnm=[f"G{n % 24}" for n in range(48)])
-    with pytest.raises(js.InputError, match="0.sac and 24.sac are of the same receiver"):
+    with pytest.raises(js.InputError, match="0.sac and 24.sac belong to the same receiver"):
         read_shot_files(paths)
 
 
@@ -321,7 +321,7 @@ def test_sac_coordinates_place_shots_on_a_line_and_tell_the_horizontals():
     with pytest.warns(js.InputWarning, match="rounds coordinates"):
         ((gather,),) = read_shot_files(sac("a{}.sac", TRACES, evla=north(-10), **places))
     assert offsets(gather) == pytest.approx(X + 10, abs=0.5)
-    with pytest.warns(js.InputWarning, match="component DPN, DPE are not known"):
+    with pytest.warns(js.InputWarning, match="not known whether the traces of component DPN, DPE"):
         ((gather,),) = read_shot_files(sac("a{}.sac", TRACES, dist=KM, az=45, kcmpnm=places["kcmpnm"]))
     assert gather.components.tolist() == ["vertical", "", ""] * 8
 
@@ -355,7 +355,7 @@ def test_one_sided_correlations_are_known_by_their_distance_or_their_name_or_are
     with pytest.raises(js.InputError, match="give --method frequency-bessel"):
         read_shot_files(paths)
     assert read_shot_files(paths, correlations=True)[0][0].correlations
-    with pytest.raises(js.InputError, match="a.sgy: it is not SAC"):
+    with pytest.raises(js.InputError, match="a.sgy: this file is not SAC"):
         read_shot_files([*paths, segy("a.sgy", TRACES)], correlations=True)
     assert read_shot_files([Path("a.sgy")], correlations=True)[0][0].correlations
     with pytest.raises(js.InputError, match="must start at lag 0"):

@@ -129,7 +129,7 @@ def test_a_workbook_that_starts_at_b3(tmp_path):
         ("Point No period_s velocity_km_s\n1 2 3\n", "4 names, but the rows have 3"),
         ("# mode = 1 or 2\nperiod_s,velocity_km_s\n1,2\n", "must give 1"),
         ("period_s,velocity_km_s\n1,\n2,3\n", "line 2: .*missing"),
-        ("period_s,velocity_km_s\n0,5,1,2\n", "line 2: 4 values"),
+        ("period_s,velocity_km_s\n0,5,1,2\n", "line 2: .* has 4 values"),
         ("period_s;velocity_m_s\n1;1,234\n2;2,100\n", "line 2: .*decimals or thousands"),
         ("period_s;velocity_m_s\n0,5;1.234\n", "decimals or thousands"),
         ("period_s,velocity_km_s\n-1,2\n", "line 2: the period must be positive"),
