@@ -56,7 +56,7 @@ def test_every_form_of_a_line_gives_each_station_its_place_mode_and_image(source
 def test_a_renamed_station_gets_no_image(tmp_path):
     js.write(picked_line(), path := tmp_path / "line.csv")
     path.write_text(path.read_text().replace("\nB,", "\nZ,"))
-    with pytest.warns(js.InputWarning, match="no dispersion image is of a station named Z"):
+    with pytest.warns(js.InputWarning, match="no dispersion image for a station named Z"):
         assert [own.image is None for own in read(path)] == [False, True, False]
 
 

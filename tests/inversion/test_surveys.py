@@ -149,7 +149,7 @@ def test_a_sites_own_bounds_are_its_prior_under_several_layers(curves):
     [
         ({"borehole_depth_m": ["", -999, "", ""]}, {}, "line 3.*must be positive"),
         ({"borehole_depth": ["", 40, "", ""]}, {}, "has no unit"),
-        ({"depth_min_m": [50] * 4, "depth_max_m": [60, 40, 60, 60]}, {}, "line 3.*not below the greatest"),
+        ({"depth_min_m": [50] * 4, "depth_max_m": [60, 40, 60, 60]}, {}, "line 3.*less than the maximum depth"),
         ({"depth_min_m": [500, "", "", ""]}, {}, "site S0.*give both"),
         ({}, {"sites.S9.bedrock": 0.04}, "no such site"),
         ({}, {"sites.S1.layers": [{"vs": [0.1, 0.3]}]}, "changes vs.1"),
