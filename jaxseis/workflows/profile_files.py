@@ -41,7 +41,7 @@ def _table(model: LayeredModel) -> Table:
 
 
 def _median(models: LayeredModel) -> Table:
-    """The median profile, on layers that thicken with depth. It ends where 95 % of the models reach their half-space."""
+    """The median profile, on layers that thicken with depth. It ends at the half-space of 95 % of the models."""
     bottom = max(float(np.percentile(models.thickness.sum(axis=1), 95)), 1e-3)
     edges = bottom * np.linspace(0, 1, _MEDIAN_LAYERS + 1) ** 1.7
     layer = np.sum(tops(models)[:, None] <= np.append(0.5 * (edges[1:] + edges[:-1]), bottom)[:, None], axis=-1) - 1

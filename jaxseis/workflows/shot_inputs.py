@@ -48,7 +48,7 @@ def read_shots(shots: Any, rate: float | None, correlations: bool) -> tuple[list
 
 
 def in_shooting_order(paths: Sequence[Path], count: int) -> list[int]:
-    """The order of ``count`` files or arrays. A pattern lists 10.dat before 2.dat, so such a list is sorted by number."""
+    """The order of ``count`` files or arrays. Names in alphabetical order (10.dat, 2.dat) are sorted by number."""
     if len(paths) != count or list(map(str, paths)) != sorted(map(str, paths)):
         return list(range(count))
     return sorted(range(count), key=lambda index: counting_order(paths[index]))
