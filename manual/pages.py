@@ -10,12 +10,14 @@ import io
 import os
 import re
 import sys
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 from nbclient import NotebookClient
 from nbformat import NotebookNode, v4
 from PIL import Image
+from traitlets.config import Config
 
 ROOT = Path(__file__).parent.parent
 TUTORIALS = sorted((ROOT / "docs/tutorials").glob("*.md"))
@@ -85,7 +87,11 @@ def execute(page: Path, folder: Path) -> Executed:
     blocks = list(_CODE.finditer(text))
     book = v4.new_notebook(cells=[_cell(block) for block in blocks], metadata=_KERNEL)
     variables = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    NotebookClient(book, timeout=None).execute(cwd=str(folder), env=variables)
+    with tempfile.TemporaryDirectory() as sockets:
+        # Socket files keep the kernel private to this user. Windows has none, and uses local TCP ports.
+        private = {} if os.name == "nt" else {"transport": "ipc", "ip": f"{sockets}/kernel"}
+        client = NotebookClient(book, timeout=None, config=Config(KernelManager=Config(private)))
+        client.execute(cwd=str(folder), env=variables)
     cells = {block.start(): cell for block, cell in zip(blocks, book.cells, strict=True)}
 
     def with_output(block: re.Match[str]) -> str:

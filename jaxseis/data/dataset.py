@@ -28,7 +28,7 @@ UNNAMED = Site("unnamed")  # a problem recognises this object by identity, and n
 
 
 class Accuracy(IntEnum):
-    """How accurately the forward model is computed. docs/sampling.md lists what each level changes."""
+    """How accurately the forward model is computed. docs/posterior-method.md lists what each level changes."""
 
     APPROXIMATE = 0  # the default of the sampler
     STANDARD = 1  # the default of the search
@@ -104,7 +104,7 @@ class DataSet(ABC):
         misfit = (1/n) Σ ((predicted − observed) / sigma)²
 
     The sampler uses a likelihood instead, in which the level and the correlation of the errors are estimated. See
-    docs/sampling.md.
+    docs/posterior-method.md.
 
     Parameters
     ----------

@@ -35,7 +35,7 @@ class TheoryError(NamedTuple):
 
 
 class ErrorModel(NamedTuple):
-    """What is typical of one kind of data; docs/sampling.md gives the sizes and their reasons."""
+    """What is typical of one kind of data; docs/posterior-method.md gives the sizes and their reasons."""
 
     positions: np.ndarray  # of the samples, on the axis along which errors are correlated: ln(x), or the time
     series: np.ndarray  # a label for each sample; errors are correlated only among those that share it

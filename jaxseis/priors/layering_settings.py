@@ -33,7 +33,10 @@ def _room_for(item: KnownInterface) -> list[float]:
 
 
 class LayeringSettings(NamedTuple):
-    """See docs/sampling.md. ``scaled`` fills in the defaults that are None here. Counts include the half-space."""
+    """The settings of the prior for unknown layers. See docs/posterior-method.md.
+
+    ``scaled`` fills in the defaults that are None here. Counts include the half-space.
+    """
 
     vs: Range = Range(0.03, 5.0)
     depth: Range | None = None

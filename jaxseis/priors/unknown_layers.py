@@ -149,7 +149,7 @@ class UnknownLayers(ModelPrior):
     follow from Vs, with a few parameters for the whole site.
 
     Every argument is optional. The defaults follow from the wavelengths of each site's data, or are typical of soil and
-    rock. See docs/sampling.md and docs/configuration.md.
+    rock. See docs/posterior-method.md and docs/configuration.md.
 
     Parameters
     ----------

@@ -278,7 +278,7 @@ class Problem:
         """Compute the logarithm of the posterior density, up to a constant.
 
         For layered models, this is the density that ``sample`` draws from. The unknown noise level and correlation of
-        each data set are marginalised. See docs/sampling.md.
+        each data set are marginalised. See docs/posterior-method.md.
 
         For a basin, all errors are independent and Gaussian, including those of the boreholes, and there is no
         smoothing. This differs from the error model that ``invert`` estimates.
