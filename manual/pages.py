@@ -23,7 +23,7 @@ ROOT = Path(__file__).parent.parent
 TUTORIALS = sorted((ROOT / "docs/tutorials").glob("*.md"))
 _CODE = re.compile(r"^```(?P<language>sh|python)\n(?P<code>.*?)^```\n(?P<output>\n```text\n.*?^```\n)?", re.M | re.S)
 _FIGURE = re.compile(r'!\[[^\]]*\]\((?P<target>\S+) "(?P<source>[^"]+)"\)')
-_PROGRESS = re.compile(r".*: \d+%, about .* left *")
+_PROGRESS = re.compile(r".*: \d+%, about .* left")
 _KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 
 
@@ -72,8 +72,9 @@ def _printed(cell: NotebookNode) -> str:
         for output in cell.outputs
         if output.output_type == "stream" or (output.output_type == "execute_result" and "image/png" not in output.data)
     )
-    lines = "".join(parts).strip("\n").splitlines()
-    return "\n".join(line.rstrip() for line in lines if not _PROGRESS.fullmatch(line))
+    # A carriage return starts its line again, as in a terminal.
+    lines = (line.rpartition("\r")[2].rstrip() for line in "".join(parts).split("\n"))
+    return "\n".join(line for line in lines if not _PROGRESS.fullmatch(line)).strip("\n")
 
 
 def _drawn(cell: NotebookNode) -> bytes:

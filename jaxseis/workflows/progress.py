@@ -22,7 +22,9 @@ def showing_progress(wanted: bool | Progress = True) -> Iterator[Progress | None
         yield wanted if callable(wanted) else None
         return
     notebook, console = "ipykernel" in sys.modules, Console(stderr=True, force_jupyter=False)
-    live, pause = console.is_terminal and not notebook, _IN_NOTEBOOK if notebook else _IN_LOG
+    # Jupyter sets FORCE_COLOR for the commands that it runs, and Rich then takes a pipe for a terminal.
+    live = console.is_terminal and sys.stderr.isatty() and not notebook
+    pause = _IN_NOTEBOOK if notebook else _IN_LOG
     tasks: dict[str, Any] = {}
     due, written = time.monotonic() + pause, False
     bar = Bar(console=console, transient=True, disable=not live, speed_estimate_period=600)

@@ -36,7 +36,7 @@ import matplotlib.pyplot as plt
 
 plt.plot([1, 2])
 plt.savefig("saved.png")
-print(6 * 7)
+print("\\r1 %\\r", 6 * 7, sep="")
 ```
 
 ```text
