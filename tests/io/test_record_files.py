@@ -126,6 +126,8 @@ def dated_seg2(path, date, time, samples=FEW, **each):
         ("20240301", "103015", "2024-03-01T10:30:15"),
         ("03/25/2024", "1:30:15 PM", "2024-03-25T13:30:15"),
         ("March 1, 2024", "12:30:15 AM", "2024-03-01T00:30:15"),
+        ("03/03/2024", "1 : 30 : 15 p.m.", "2024-03-03T13:30:15"),
+        ("25/03/2024", "13:30:15 AM", "2024-03-25T13:30:15"),
         (None, None, "1970-01-01T00:00:00"),
     ],
 )
@@ -148,6 +150,43 @@ def test_seg2_with_an_unreadable_date_or_decimal_commas_gives_hv_and_dispersion(
     with pytest.warns(js.InputWarning, match="ACQUISITION_DATE|each of the 7 SEG-2 channels"):
         places = {str(number): xy for number, xy in enumerate(made.XY, 1)}
         assert_true_speed(js.array_dispersion(js.read_records(tmp_path / "*.dat"), places))
+
+
+def test_a_seg2_date_that_could_have_the_month_first_gives_a_warning(tmp_path):
+    with pytest.warns(js.InputWarning, match="'3/1/2024' is ambiguous, and was read with the day first, as 2024-01-03"):
+        js.read_records(dated_seg2(tmp_path / "a.sg2", "3/1/2024", "10:30"))
+
+
+@pytest.mark.parametrize(("case", "gap"), [(str.upper, " "), (str.upper, "\t"), (str.lower, " ")])
+def test_seg2_keywords_of_the_file_hold_for_every_trace(tmp_path, case, gap):
+    file = {"ACQUISITION_DATE": "01/MAR/2024", "SAMPLE_INTERVAL": 0.02, "DESCALING_FACTOR": "2,5"}
+    each = {"SAMPLE_INTERVAL": None, "RECEIVER_LOCATION": None, "DELAY": "", case("DESCALING_FACTOR"): [None, 4, None]}
+    path = shot_writers.seg2(tmp_path / "a.sg2", FEW, file={case(key): file[key] for key in file}, each=each, gap=gap)
+    with silent():
+        stats = [trace.stats for trace in js.read_records(path)]
+    assert [(x.starttime, x.sampling_rate, x.calib) for x in stats] == [(T0, 50, gain) for gain in (2.5, 4, 2.5)]
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "cause"),
+    [
+        ("SAMPLE_INTERVAL", None, "is missing"),
+        ("SAMPLE_INTERVAL", "0", "is '0'; it must be a positive number"),
+        ("SAMPLE_INTERVAL", "20 ms", "is '20 ms'"),
+        ("DELAY", "nan", "is 'nan'; it must be a number"),
+        ("DESCALING_FACTOR", "inf", "is 'inf'"),
+    ],
+)
+def test_an_unusable_seg2_number_is_named(tmp_path, key, text, cause):
+    with pytest.raises(js.InputError, match=f"a.sg2: trace 1: {key} {cause}"):
+        js.read_records(dated_seg2(tmp_path / "a.sg2", None, None, **{key: text}))
+
+
+def test_a_truncated_seg2_record_is_refused(tmp_path):
+    path = dated_seg2(tmp_path / "a.sg2", None, None)
+    path.write_bytes(path.read_bytes()[:-400])
+    with pytest.raises(js.InputError, match="trace 3 has only 300 of its 400 samples"):
+        js.read_records(path)
 
 
 def test_seg2_files_of_a_spread_follow_one_another(tmp_path):

@@ -11,6 +11,7 @@ from obspy.io.seg2.seg2 import SEG2
 
 from jaxseis.core.errors import InputError, warn
 from jaxseis.core.gather import CROSS_LINE, IN_LINE, VERTICAL, Gather
+from jaxseis.io.formats.seg2_records import check_samples, keywords
 from jaxseis.io.formats.shot_files.traces import (
     FOOT,
     equal_lengths,
@@ -42,13 +43,7 @@ class _Reader(SEG2):
         self.headers: list[Header] = []  # the file's, and then each trace's
 
     def parse_free_form(self, block: bytes, shown: dict[str, object]) -> None:
-        header, at = {}, 0
-        while at + 2 < len(block) and (size := struct.unpack_from(self.endian + b"H", block, at)[0]):
-            text = block[at + 2 : at + size].decode("latin-1").upper()
-            if found := re.match(r"\s*(\w+)[ \t]*([^\x00-\x08\x0a-\x1f]*)", text):
-                header[found[1]] = found[2].strip()
-            at += size
-        self.headers.append(header)
+        self.headers.append({key: text.upper() for key, text in keywords(block, self.endian).items()})
         shown["SAMPLE_INTERVAL"] = 1
 
 
@@ -67,10 +62,7 @@ def _traces(path: Path, raw: bytes) -> tuple[list[Header], list[np.ndarray]]:
             f"{path}: the file looks like SEG-2 but cannot be read ({error}); it may be truncated"
         ) from error
     for number, (trace, at) in enumerate(zip(stream, reader.trace_pointers, strict=True), 1):
-        if len(trace) < (count := struct.unpack_from(reader.endian + b"I", raw, at + 8)[0]):
-            raise InputError(
-                f"{path}: trace {number} has only {len(trace)} of its {count} samples; the file may be truncated"
-            )
+        check_samples(path, number, len(trace), struct.unpack_from(reader.endian + b"I", raw, at + 8)[0])
     return [reader.headers[0] | header for header in reader.headers[1:]], [trace.data for trace in stream]
 
 
