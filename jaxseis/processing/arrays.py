@@ -106,20 +106,84 @@ def array_dispersion(
     noise_angle: float | None = None,
     **options: Unpack[RecordOptions],
 ) -> Curve:
-    """Phase velocity by ``method`` "capon", "fk" (conventional), "spac" or "line", with its uncertainty.
+    """Measure a phase-velocity dispersion curve from the ambient noise on an array.
 
-    ``coordinates`` maps station names to east and north in m; without it, the headers' positions are used. The band and
-    the window's length in s follow from the array's size unless given. Spectra are averaged over ± ``bandwidth`` of
-    each frequency, and ``velocities`` (km/s) are searched on a square of ``grid`` points. A window is left out if a
-    station is ``reject`` times louder in it than in the median window. ``limits`` keeps only the wavelengths that
-    the array resolves without aliasing. ``options`` choose and correct the records, as for ``hv``.
+    This is the Python form of ``jaxseis array``. It estimates the wavenumber k at each frequency f. The phase velocity
+    is then c = 2πf / k. The methods are::
 
-    ``wave="love"`` beams the motion across each trial direction; ``azimuth`` is that of every sensor's component 1 or
-    N. With "spac", the curve's ``further["spac"]`` holds the coefficients by distance.
+        "fk"      k is at the maximum of the beam power  aᴴ·C·a
+        "capon"   k is at the maximum of  1 / (aᴴ·C⁻¹·a)    (Capon 1969)
+        "spac"    J₀(k·r) is fitted to the real part of C    (Aki 1957)
 
-    Stations on a line cannot tell direction from speed. "line" takes the slowest apparent velocity along them, which is
-    an upper bound unless some noise travels along the line. ``noise_angle`` is the least angle between the line and
-    the paths of the noise, in degrees, if you know it: 0 for a source in line with the stations.
+    C is the coherency matrix of the stations, a is the steering vector of a plane wave, and r is the distance between
+    two stations. The method "line" takes the lowest apparent velocity along a linear array. This is only an upper bound
+    on c, unless some of the noise travels along the line. See docs/records.md.
+
+    Parameters
+    ----------
+    stream : obspy.Stream
+        The simultaneous noise records of all stations.
+    coordinates : mapping, optional
+        The position of each station in m, as (east, north). See ``read_coordinates``. By default the positions come
+        from the headers or from ``inventory``.
+    method : {"capon", "fk", "spac", "line"}, default "capon"
+        The method. If the array is too narrow for beamforming, "capon" and "fk" are replaced by "line", with a warning.
+        "line" needs at least six stations.
+    frequencies : (float, float), optional
+        The frequency range, in Hz. The default follows from the size of the array and the sampling rate.
+    points : int, default 50
+        The number of logarithmically spaced frequencies in that range.
+    window : float, optional
+        The length of the time windows, in s. The default is 30 periods of the lowest frequency, and at least 30 s. It
+        is shorter if the record is short.
+    overlap : float, default 0
+        The fraction by which successive windows overlap. It must be below 1.
+    bandwidth : float, default 0.05
+        The cross-spectra are averaged from (1 − bandwidth)·f to (1 + bandwidth)·f, and over at least three
+        frequency samples.
+    velocities : (float, float), default (0.05, 4.0)
+        The range of phase velocities to search, in km/s.
+    grid : int, default 101
+        For "capon" and "fk": the number of points along each side of the wavenumber grid, from 11 to 1001.
+    reject : float or None, default 5
+        Reject a window as a transient if the amplitude of a channel exceeds this multiple of its median over the
+        windows. 0 or None switches this off.
+    limits : bool, default True
+        Keep only the longest run of frequencies whose wavelengths the array resolves without aliasing.
+    inventory : obspy.Inventory, optional
+        The positions, orientations and instrument responses of the sensors.
+    wave : {"rayleigh", "love"}, default "rayleigh"
+        Rayleigh waves use the vertical components. Love waves use the horizontal motion that is transverse to each
+        trial direction, and need "capon" or "fk".
+    azimuth : float, optional
+        The true azimuth of component 1 or N of every sensor, in degrees clockwise from north.
+    noise_angle : float, optional
+        For "line": the smallest angle between the line and the direction in which the noise travels, from 0 to 70
+        degrees. Use 0 for a source in line with the stations. The velocities are multiplied by its cosine.
+    **options
+        The options that select and correct the records, such as ``channels`` and ``start``. See ``hv``.
+
+    Returns
+    -------
+    Curve
+        The columns are ``frequency_hz``, ``velocity_km_s`` and ``sigma_km_s``. Frequencies without a stable velocity
+        are left out. With "spac", the SPAC coefficients for each distance are in ``further["spac"]``.
+
+    Raises
+    ------
+    InputError
+        If a setting is invalid, if the method does not suit the array, or if no frequency gives a stable velocity.
+
+    Examples
+    --------
+    After ``jaxseis example records``:
+
+    >>> import jaxseis as js
+    >>> stream = js.read_records("records/noise.*.mseed")
+    >>> coordinates = js.read_coordinates("records/coordinates.csv")
+    >>> curve = js.array_dispersion(stream, coordinates, frequencies=(1, 2), points=5)
+    >>> print(f"{curve.table['velocity_km_s'][-1]:.1f} km/s at {curve.table['frequency_hz'][-1]:g} Hz")
+    0.4 km/s at 2 Hz
     """
     choice("method", method, ("capon", "fk", "spac", "line"))
     if noise_angle is not None and not (method == "line" and 0 <= noise_angle <= 70):

@@ -83,12 +83,74 @@ def borehole_ratio(
     borehole_channels: Names = None,
     **options: Unpack[RecordOptions],
 ) -> Curve:
-    """The ratio of horizontal motion at the surface to that in a borehole, over the earthquakes in ``stream``.
+    """Compute the surface-to-borehole spectral ratio of the horizontal motion of earthquakes.
 
-    KiK-net's channel names, or the depths in ``inventory``, say which is which. Otherwise give the borehole's records
-    as ``borehole``, or name them within ``stream`` by ``borehole_channels``. Each earthquake gives one window, its
-    ``window`` s (40) of greatest energy. ``depth``, in km, is only recorded; the metadata may give it. The other
-    arguments are those of ``hv``.
+    This is the Python form of ``jaxseis hv --borehole``. Each earthquake gives one time window, which contains its
+    strongest horizontal motion. The curve is the geometric mean of the ratios::
+
+        ratio(f) = exp( mean over the earthquakes of ln[ S(H_surface)(f) / S(H_borehole)(f) ] )
+
+    H is the combined amplitude spectrum of the two horizontal components, and S is the smoothing. The two sensors are
+    identified by their KiK-net channel codes, or by their depths in ``inventory``. For other records, give ``borehole``
+    or ``borehole_channels``. See docs/records.md.
+
+    Parameters
+    ----------
+    stream : obspy.Stream
+        The earthquake records of both sensors. If you give ``borehole``, these are the surface records.
+    borehole : obspy.Stream, optional
+        The records of the borehole sensor.
+    depth : float, optional
+        The depth of the borehole sensor, in km. By default it comes from the metadata. It does not change the ratio,
+        but an inversion needs it.
+    window : float, optional
+        The length of the time window, in s. The default is 40.
+    frequencies : (float, float), optional
+        The frequency range, in Hz. The default is 0.2 to 20 Hz, but at least 6 / ``window`` and at most 0.4 times the
+        sampling rate.
+    points : int, default 256
+        The number of logarithmically spaced frequencies in that range.
+    smoothing : {"konno-ohmachi", "parzen"}, default "konno-ohmachi"
+        The smoothing window for the amplitude spectra. The default is that of Konno and Ohmachi (1998).
+    bandwidth : float, optional
+        The coefficient b of the Konno-Ohmachi window (default 40), or the bandwidth of the Parzen window in Hz
+        (default 0.2).
+    horizontals : {"quadratic", "geometric", "arithmetic", "total", "maximum"}, default "quadratic"
+        How the horizontal amplitudes N and E are combined. In this order, the choices are √((N² + E²)/2), √(N·E),
+        (N + E)/2, √(N² + E²) and the larger of the two.
+    taper : float, default 0.1
+        The fraction of each time window that is tapered (Tukey window), from 0 to 1.
+    inventory : obspy.Inventory, optional
+        The depths, orientations and instrument responses of the sensors.
+    borehole_channels : str or sequence of str, optional
+        Names or patterns that identify the borehole sensor in ``stream``, by its channels, location or station.
+    **options
+        The options that select and correct the records, such as ``channels`` and ``start``. See ``hv``.
+
+    Returns
+    -------
+    Curve
+        The columns are ``frequency_hz``, ``ratio`` and ``sigma_ln``, which is the standard deviation of ln(ratio) over
+        the earthquakes. With only one earthquake, it is set to 0.3. If the depth is known, it is in
+        ``settings["depth_km"]``.
+
+    Raises
+    ------
+    InputError
+        If the two sensors cannot be identified, or if no earthquake has usable records from both.
+
+    Examples
+    --------
+    After ``jaxseis example records``, make borehole records that have half the amplitude of the surface records:
+
+    >>> import jaxseis as js
+    >>> surface = js.read_records("records/event*.sac")
+    >>> borehole = surface.copy()
+    >>> for trace in borehole:
+    ...     trace.data = trace.data / 2
+    >>> curve = js.borehole_ratio(surface, borehole, depth=0.1, points=4)
+    >>> print(curve.table["ratio"].round(2))
+    [2. 2. 2. 2.]
     """
     positive(window=window, depth=depth)
     if depth:

@@ -10,12 +10,37 @@ from jaxseis.core.errors import InputError
 
 @dataclass(frozen=True, repr=False)
 class Curve:
-    """An observed curve, which a data set of the kind ``kind`` takes as its ``table``.
+    """An observed curve, with the settings and the findings of its processing.
 
-    ``table`` maps column names to arrays. ``settings`` says how it was made, ``findings`` what was found and left
-    out, and ``evidence`` holds the arrays behind its figure. ``account`` says what was done to the records, and
-    ``further`` holds any other tables by name, such as H/V by azimuth. ``inputs`` are the files that it was made from,
-    which it never replaces.
+    The processing functions, such as ``masw`` and ``hv``, return a ``Curve``. You can pass it to ``sample``, or use it
+    as the ``table`` of a ``[[data]]`` entry. ``write`` saves it as a CSV file.
+
+    Parameters
+    ----------
+    kind : str
+        The kind of data: "dispersion", "hv", "hv_line", "spectral_ratio" or "receiver_function".
+    table : dict of str to ndarray
+        The columns of the curve. Their names give their units, as in ``frequency_hz``. See docs/formats.md.
+    settings : dict
+        The processing settings, and results such as ``f0_hz``. They are written as the first lines of the CSV file.
+    findings : list of str, optional
+        Sentences that say what was found, and which data were left out.
+    evidence : dict, optional
+        The intermediate results that the figure shows, such as the H/V curve of each time window.
+    account : list of str, optional
+        Sentences that say how the records were prepared: the sensors, their orientation and their response.
+    further : dict of str to dict, optional
+        Additional tables by name: "azimuth" for H/V by azimuth, and "spac" for SPAC coefficients.
+    inputs : tuple of str, optional
+        The files from which the curve was computed. ``write`` never replaces them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxseis as js
+    >>> table = {"frequency_hz": np.array([5.0, 10.0, 20.0]), "velocity_m_s": np.array([420.0, 310.0, 240.0])}
+    >>> js.Curve("dispersion", table, {"wave": "love"})
+    <Curve dispersion: 3 rows of frequency_hz, velocity_m_s>
     """
 
     kind: str

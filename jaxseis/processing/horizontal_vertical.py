@@ -185,24 +185,89 @@ def hv(
     azimuth: float | None = None,
     **options: Unpack[RecordOptions],
 ) -> Curve:
-    """The H/V spectral ratio, with lognormal statistics, its peak and the SESAME criteria.
+    """Compute the horizontal-to-vertical (H/V) spectral ratio of ambient noise or earthquake coda.
 
-    Windows are ``window`` s long (60, or 20 for coda). One is left out if a channel is ``reject`` times louder in it
-    than in the median window, or if its peak lies ``reject_peaks`` deviations from the others' (Cox et al. 2020 use 2).
-    ``smoothing`` is "konno-ohmachi" (``bandwidth`` is b, 40) or "parzen" (in Hz, 0.2). ``by_azimuth`` is a step in
-    degrees, and puts H/V in each direction in the curve's ``further["azimuth"]``. With ``coda``, the records are
-    earthquakes, used from that many seconds after their strongest motion. Several stations give one table for a basin
-    inversion; ``coordinates`` maps their names to x, or to east and north, in m.
+    This is the Python form of ``jaxseis hv``. The record is cut into time windows. In each window, the two horizontal
+    amplitude spectra are combined into H. The curve is the geometric mean of the ratios (Nakamura 1989)::
 
-    ``inventory`` gives positions, orientations and responses, and ``azimuth`` that of component 1 or N. The
-    ``options`` are those of every function on records:
+        H/V(f) = exp( mean over the windows of ln[ S(H)(f) / S(V)(f) ] )
 
-    - ``stations``, ``locations`` and ``channels`` choose by names or patterns, as in ``channels="HH?"``;
-    - ``start`` and ``end`` are UTC times, or seconds after the first sample;
-    - ``components`` names them, as ``"ZNE"`` for numbered channels or as ``{"EH0": "Z", ...}``;
-    - ``flip`` reverses channels or stations;
-    - ``response=False`` uses only the inventory's sensitivities;
-    - ``sac_scale`` is "multiply" or "divide", to apply SAC's scale.
+    V is the vertical amplitude spectrum, and S is the smoothing. The peak of the curve is tested with the SESAME (2004)
+    criteria. See docs/records.md and docs/ground-motion.md.
+
+    Parameters
+    ----------
+    stream : obspy.Stream
+        The three-component records of one station or of several stations.
+    window : float, optional
+        The length of the time windows, in s. The default is 60, or 20 with ``coda``.
+    overlap : float, default 0
+        The fraction by which successive windows overlap. It must be below 1.
+    frequencies : (float, float), optional
+        The frequency range, in Hz. The default is 0.2 to 20 Hz, but at least 6 / ``window`` and at most 0.4 times the
+        sampling rate.
+    points : int, default 256
+        The number of logarithmically spaced frequencies in that range.
+    smoothing : {"konno-ohmachi", "parzen"}, default "konno-ohmachi"
+        The smoothing window for the amplitude spectra. The default is that of Konno and Ohmachi (1998).
+    bandwidth : float, optional
+        The coefficient b of the Konno-Ohmachi window (default 40), or the bandwidth of the Parzen window in Hz
+        (default 0.2).
+    horizontals : {"quadratic", "geometric", "arithmetic", "total", "maximum"}, default "quadratic"
+        How the horizontal amplitudes N and E are combined. In this order, the choices are √((N² + E²)/2), √(N·E),
+        (N + E)/2, √(N² + E²) and the larger of the two.
+    taper : float, default 0.1
+        The fraction of each time window that is tapered (Tukey window), from 0 to 1.
+    reject : float or None, default 3
+        Reject a window as a transient if the amplitude of a channel exceeds this multiple of its median over the
+        windows. 0 or None switches this off. It is not used with ``coda``.
+    coda : float, optional
+        Treat the records as earthquakes, and start the windows this many seconds after the strongest motion.
+    coordinates : mapping, optional
+        For several stations: the position of each station in m, as x or as (east, north). See ``read_coordinates``.
+        By default the positions come from the headers or from ``inventory``.
+    inventory : obspy.Inventory, optional
+        The positions, orientations and instrument responses of the sensors.
+    reject_peaks : float, optional
+        Reject a window if its peak frequency is more than this number of lognormal standard deviations from the mean.
+        Cox et al. (2020) use 2.
+    by_azimuth : float, optional
+        Also compute H/V for each horizontal direction, in steps of this angle. It must be from 1 to 90 degrees.
+    azimuth : float, optional
+        The true azimuth of component 1 or N, in degrees clockwise from north.
+    **options
+        The options that select and correct the records:
+
+        - ``stations``, ``locations`` and ``channels`` select by names or patterns, as in ``channels="HH?"``.
+        - ``start`` and ``end`` select a time span. Each is a UTC time, or seconds after the first sample.
+        - ``components`` names the components, as ``"ZNE"`` for numbered channels or as ``{"EH0": "Z", ...}``.
+        - ``flip`` names the channels or stations whose polarity is to be reversed.
+        - ``response=False`` applies only the sensitivities of ``inventory``, and not the full responses.
+        - ``sac_scale`` is "multiply" or "divide", and applies the SAC header ``scale``.
+
+    Returns
+    -------
+    Curve
+        The columns are ``frequency_hz``, ``hv`` and ``sigma_ln``, which is the standard deviation of ln(H/V) over the
+        windows. If the curve has a peak, ``settings`` contains ``f0_hz`` and ``f0_amplitude``. H/V by azimuth is in
+        ``further["azimuth"]``. Several stations give one table of the kind "hv_line", which also has the columns
+        ``station`` and ``x_km``. The curve of each station, with its peak, is then in ``evidence["stations"]``.
+
+    Raises
+    ------
+    InputError
+        If a setting is invalid, if the three components cannot be identified, or if no window can be used.
+
+    Examples
+    --------
+    After ``jaxseis example records``:
+
+    >>> import jaxseis as js
+    >>> curve = js.hv(js.read_records("records/noise.A0.mseed"))
+    >>> curve
+    <Curve hv: 256 rows of frequency_hz, hv, sigma_ln>
+    >>> print(f"{curve.settings['f0_hz']:.1f} Hz")
+    0.3 Hz
     """
     positive(window=window, reject=reject or None, coda=coda or None, reject_peaks=reject_peaks or None)
     if by_azimuth and not 1 <= by_azimuth <= 90:

@@ -42,11 +42,48 @@ def _upper_bounds(curves: Sequence[Curve]) -> dict[str, Any]:
 
 
 def merge_curves(curves: Sequence[Curve], points: int = 50, *, sigma_relative: float | None = None) -> Curve:
-    """One dispersion curve from those of several arrays, weighted by 1/sigma² where they overlap.
+    """Merge the dispersion curves of several arrays or spreads into one curve.
 
-    Sigma there also holds the curves' disagreement, and never falls below the least of theirs. A curve with no
-    sigma takes ``sigma_relative`` of its velocity, or else the others' median share. If no curve has one, they count
-    alike and the result has none.
+    This is the Python form of ``jaxseis merge``. Each curve is interpolated linearly in the logarithm of frequency,
+    and is not extrapolated. The velocities cᵢ and standard deviations σᵢ at each frequency are combined as::
+
+        c = Σ wᵢ·cᵢ,    σ² = Σ wᵢ·[σᵢ² + (cᵢ − c)²],    wᵢ = σᵢ⁻² / Σ σⱼ⁻²
+
+    So σ includes the disagreement between the curves, and is never below the smallest σᵢ. You get a warning if two
+    curves differ by more than 10 % and by more than two standard deviations. See docs/records.md.
+
+    Parameters
+    ----------
+    curves : sequence of Curve
+        Dispersion curves of the same wave, mode and type of velocity. Each must contain one mode at one location. An
+        effective mode can be merged with the fundamental mode, and the result is then an effective mode.
+    points : int, default 50
+        The number of logarithmically spaced frequencies, from 3 to 10,000. Those that no curve covers are left out.
+    sigma_relative : float, optional
+        The standard deviation of a curve that has none, as a fraction of its velocity. The default is the median
+        relative standard deviation of the other curves.
+
+    Returns
+    -------
+    Curve
+        The columns are ``frequency_hz``, ``velocity_km_s`` and ``sigma_km_s``. If no curve has a standard deviation
+        and ``sigma_relative`` is not given, the curves have equal weights and ``sigma_km_s`` is left out.
+
+    Raises
+    ------
+    InputError
+        If the curves differ in wave, mode or type of velocity, or if one contains several modes or locations.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxseis as js
+    >>> def curve(frequency, velocity):
+    ...     table = {"frequency_hz": np.array(frequency), "velocity_km_s": np.array(velocity)}
+    ...     return js.Curve("dispersion", table, {})
+    >>> large, small = curve([2.0, 4.0], [0.60, 0.42]), curve([3.0, 4.0, 8.0], [0.48, 0.42, 0.30])
+    >>> print(js.merge_curves([large, small], points=3, sigma_relative=0.05).table["velocity_km_s"].round(2))
+    [0.6  0.42 0.3 ]
     """
     defaults = {"wave": "rayleigh", "velocity": "phase", "mode": 0}
     labels = [{key: curve.settings.get(key, value) for key, value in defaults.items()} for curve in curves]

@@ -150,19 +150,91 @@ def stack_receiver_functions(
     bins: int = 1,
     **options: Unpack[RecordOptions],
 ) -> Curve:
-    """The mean receiver function of one station's earthquakes, with its standard deviation.
+    """Compute the receiver functions of the earthquakes at one station, and stack them.
 
-    Events come from ``catalogue`` or the headers. P is taken from ``picks`` (UTC times), the header or catalogue, the
-    prediction for a distant event, or an automatic picker, in that order. ``method`` is "waterlevel" or "iterative".
-    The filter is ``gauss`` (2.5 if neither is given) or ``band``; ``prefilter`` is a band applied to the records first.
-    ``window`` is the seconds round P to use. Traces below ``min_snr`` and reversed ones are rejected, unless it is 0.
-    Local rays are traced through ``crust``. ``slowness`` (s/km), ``back_azimuth`` and component 1's ``azimuth``
-    override the headers. ``distance`` keeps the events within a range, in degrees. ``options`` choose and correct the
-    records, as for ``hv``. ``findings`` says what became of each event.
+    This is the Python form of ``jaxseis rf``. By default, the radial motion R is deconvolved by the vertical motion Z
+    with a water level w (Langston 1979)::
 
-    ``phase``, ``rotation`` and ``surface`` are those of ``receiver_function``, with its signs, and ``surface`` is
-    iasp91's unless given. For S the defaults are "psv", a Gaussian of 1 and events from 50 to 85°. With ``bins`` the
-    table has a stack for each of that many ranges of slowness, which hold about as many events each.
+        r(ω) = G(ω)·R(ω)·Z*(ω) / max(|Z(ω)|², w·max(G·|Z|²))
+
+    G is the filter. The amplitude is scaled so that Z deconvolved by itself has a peak of 1 (Ammon 1991). The stack is
+    the mean over the events. There is no moveout correction, so use events at similar distances, or give ``bins``.
+
+    The onset is taken from ``picks``, or else from the catalogue or the headers. Without these, the predicted time is
+    used for a distant event. Otherwise a P onset is picked automatically. See docs/records.md.
+
+    Parameters
+    ----------
+    stream : obspy.Stream
+        The three-component records of one station.
+    catalogue : obspy.Catalog, optional
+        The events to cut from the records. By default the events and their locations come from the headers.
+    inventory : obspy.Inventory, optional
+        The position, orientation and instrument response of the sensor.
+    picks : sequence of str or obspy.UTCDateTime, optional
+        The onset times, in UTC.
+    method : {"waterlevel", "iterative"}, default "waterlevel"
+        The deconvolution. "iterative" is the time-domain method of Ligorría and Ammon (1999).
+    water_level : float, default 0.01
+        The water level w, as a fraction of the largest filtered power of Z.
+    gauss : float, optional
+        The width a of the Gaussian filter exp(−ω²/4a²), in rad/s. If neither ``gauss`` nor ``band`` is given, it is
+        2.5 for P and 1 for S.
+    band : (float, float), optional
+        The corner frequencies of a band-pass filter, in Hz, as in ``receiver_function``.
+    window : (float, float), optional
+        The time window to deconvolve, in s relative to the onset. The default is (−10, 40) for P and (−50, 30) for S.
+        For P of an event within 500 km it is (−5, 10), but it ends before the predicted S wave.
+    prefilter : (float, float), optional
+        The corner frequencies in Hz of a band-pass filter that is applied before the deconvolution.
+    min_snr : float, default 1.5
+        Reject an event whose signal-to-noise ratio is below this value. 0 also keeps the events that are clipped, or
+        whose first pulse is negative.
+    crust : LayeredModel, optional
+        The model through which the rays of local events are traced. The default is the crust of iasp91.
+    slowness : float, optional
+        The horizontal slowness of all events, in s/km. By default it follows from the distance and depth of each event.
+    back_azimuth : float, optional
+        The back azimuth of all events, in degrees clockwise from north. By default it comes from the metadata.
+    azimuth : float, optional
+        The true azimuth of component 1 or N, in degrees clockwise from north.
+    distance : (float, float), optional
+        Use only the events in this range of epicentral distance, in degrees. The default is all events for P, and 50 to
+        85 degrees for S.
+    phase : {"P", "S"}, default "P"
+        The incident wave. The signs and the time axis are those of ``receiver_function``.
+    rotation : {"zr", "lq", "psv"}, optional
+        The components, as in ``receiver_function``. The default is "zr" for P and "psv" for S.
+    surface : (float, float), optional
+        The Vp and Vs that the rotation assumes, in km/s. The default is 5.8 and 3.36 km/s (iasp91).
+    bins : int, default 1
+        The number of slowness bins, from 1 to 100. Each bin has about the same number of events, and gives one stack.
+    **options
+        The options that select and correct the records, such as ``channels`` and ``start``. See ``hv``.
+
+    Returns
+    -------
+    Curve
+        The columns are ``time_s``, ``amplitude`` and ``sigma``. ``sigma`` is the standard deviation over the events,
+        but at least the noise level before the onset and 1 % of the peak. The mean slowness in s/km, if it is known, is
+        in ``settings["slowness"]``. With several bins, it is in the column ``slowness_s_km`` instead. ``findings`` says
+        whether each event was used, and why an event was rejected.
+
+    Raises
+    ------
+    InputError
+        If a setting is invalid, if the records do not identify one sensor, or if no event can be used.
+
+    Examples
+    --------
+    After ``jaxseis example records``:
+
+    >>> import jaxseis as js
+    >>> curve = js.stack_receiver_functions(js.read_records("records/event*.sac"), gauss=2.5)
+    >>> curve.findings[0]
+    '6 of 6 events were stacked'
+    >>> print(f"{curve.settings['slowness']:.3f} s/km")
+    0.074 s/km
     """
     choice("method", method, ("waterlevel", "iterative"))
     positive(water_level=water_level, slowness=slowness)

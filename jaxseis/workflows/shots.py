@@ -72,7 +72,7 @@ def masw(
         distances between the stations.
     delay : float, optional
         The time from the shot to the first sample, in s. For arrays of correlations, this is the first lag; the
-        positive and negative lags are averaged.
+        positive and negative lags are averaged. It cannot be given for files of correlations.
     rate : float, optional
         The sampling rate, in Hz.
     method : {"cylindrical", "phase-shift", "frequency-bessel"}, optional
@@ -81,6 +81,7 @@ def masw(
         (Wang et al. 2019) treats the traces as noise correlations, and is the default for them.
     frequencies : (float, float), optional
         The frequency range, in Hz. The default for shots is 3 to 100 Hz, or lower if the sampling rate requires it.
+        For correlations, it follows from the sampling rate, the longest lag and the largest distance.
     points : int, default 80
         The number of frequencies in that range.
     velocities : (float, float), optional
@@ -120,8 +121,9 @@ def masw(
     Returns
     -------
     Curve
-        The picks and their standard deviations. Shots on several spreads give one table that also has the columns
-        ``station`` and ``x_km`` (or ``x_m``). The curve of each spread is then in ``evidence["stations"]``.
+        The picks and their standard deviations, with a ``mode`` column if several modes were picked. Several
+        locations along a line give one table that also has the columns ``station`` and ``x_km`` (or ``x_m``). The
+        curve of each location is then in ``evidence["stations"]``.
 
     Raises
     ------

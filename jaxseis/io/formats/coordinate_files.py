@@ -39,8 +39,39 @@ def _on_a_plane(table: Table) -> tuple[np.ndarray, float, np.ndarray | None]:
 
 
 def read_coordinates(path: str | Path, columns: Sequence[str] | None = None) -> dict[str, np.ndarray]:
-    """Each station's east and north in m, from a table of ``station`` with ``x_m`` and ``y_m`` or with ``latitude`` and
-    ``longitude``. A file with no header is taken as name, x and y in m, as Geopsy writes it."""
+    """Read the positions of stations from a table.
+
+    The table has the column ``station``, and either ``x_m`` (east) and ``y_m`` (north) or ``latitude`` and
+    ``longitude``. Other units of length, such as ``x_km``, are converted. Without a y column, the stations lie on the x
+    axis. Elevations are ignored. See docs/formats.md.
+
+    Parameters
+    ----------
+    path : str or Path
+        A text file or an ``.xlsx`` workbook.
+    columns : sequence of str, optional
+        The names of the columns in their order, instead of a header. "" skips a column. If there is no header and no
+        ``columns``, the file is read as station, x and y in m, as Geopsy writes it. This gives a warning.
+
+    Returns
+    -------
+    dict of str to ndarray
+        The position (east, north) of each station in m, as ``array_dispersion`` and ``hv`` take it. Latitudes and
+        longitudes are converted to m east and north of the first station.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, if a name is missing or repeated, or if the unit of the coordinates is not clear.
+
+    Examples
+    --------
+    After ``jaxseis example records``:
+
+    >>> import jaxseis as js
+    >>> js.read_coordinates("records/coordinates.csv")["A1"].tolist()
+    [0.0, 60.0]
+    """
     path = Path(path)
     rows = read_rows(path, LIMITS.samples)
     bare = columns is None and not first_header(rows, COORDINATES)

@@ -186,11 +186,41 @@ class ModelFile(NamedTuple):
 
 
 def read_model(path: str | Path, columns: Sequence[str] | None = None) -> LayeredModel:
-    """Read a layered model from a table or a model96, Geopsy, BayHunter or SEIS_FILO file, in km, km/s and g/cm³.
+    """Read a layered model from a file.
+
+    The file can be a table, or a model96, Geopsy, BayHunter, SEIS_FILO or pyStrata file. The format is recognised from
+    the content. See docs/formats.md.
 
     A table has the columns ``thickness_km`` (or ``top_km`` or ``base_km``), ``vp_km_s`` (or ``poisson``), ``vs_km_s``
-    and ``density_g_cm3``, in these or other units, and may have ``qp``, ``qs`` and ``q_exponent``. ``columns`` names
-    them for a file with no header. A first layer whose Vs is 0 or negative is water.
+    and ``density_g_cm3``, in these or other units. It can also have ``qp``, ``qs`` and ``q_exponent``. The last row is
+    the half-space. A first layer whose Vs is 0 or negative is water.
+
+    Parameters
+    ----------
+    path : str or Path
+        A text file or an ``.xlsx`` workbook.
+    columns : sequence of str, optional
+        The names of the columns of a table in their order, instead of a header. "" skips a column.
+
+    Returns
+    -------
+    LayeredModel
+        The model, in km, km/s and g/cm³. It does not record radial anisotropy or a spherical Earth, so you get a
+        warning if the file states either of them.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, if a column or a unit is missing, or if a layer is physically impossible.
+
+    Examples
+    --------
+    After ``jaxseis example records``:
+
+    >>> import jaxseis as js
+    >>> model = js.read_model("records/true_model.csv")
+    >>> model.thickness.tolist(), model.vs.tolist()
+    ([0.12, 0.45, 0.0], [0.35, 0.8, 2.4])
     """
     found = read_model_file(Path(path), columns)
     if found.spherical:

@@ -136,9 +136,37 @@ def read_record(path: Path, rate: float | None) -> obspy.Stream:
 
 
 def read_records(files: str | Path | Iterable[str | Path], *, rate: float | None = None) -> obspy.Stream:
-    """Read waveform files, or patterns of them, in any mix of formats into one ObsPy stream.
+    """Read waveform files into one ObsPy stream.
 
-    ``rate``, in Hz, is for columns of text that do not state theirs.
+    The format of each file is recognised from its content, so formats can be mixed. They include miniSEED, SAC, SEG-2,
+    K-NET and KiK-net ASCII, SESAME ASCII, columns of text, and the HDF5 files of the rf package. The samples are not
+    filtered or corrected. See docs/ground-motion.md. For shot gathers, give the files directly to ``masw``.
+
+    Parameters
+    ----------
+    files : str, Path or a list of them
+        The file names, or patterns such as ``"noise/*.mseed"``. Archives must be unpacked first.
+    rate : float, optional
+        The sampling rate in Hz, for columns of text that do not state it. Other formats ignore it, with a warning.
+
+    Returns
+    -------
+    obspy.Stream
+        The traces of all files. ``stats.file`` of each trace is the name of its file.
+
+    Raises
+    ------
+    InputError
+        If a name or pattern matches no file, or if a file cannot be read or contains no samples.
+
+    Examples
+    --------
+    After ``jaxseis example records``:
+
+    >>> import jaxseis as js
+    >>> stream = js.read_records("records/noise.A0.mseed")
+    >>> [trace.id for trace in stream]
+    ['XX.A0..BHZ', 'XX.A0..BHN', 'XX.A0..BHE']
     """
     if rate is not None and not 0 < rate < 1e9:
         raise InputError(f"--rate is {rate}; it must be a positive sampling rate in Hz")
