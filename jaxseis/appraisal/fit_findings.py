@@ -128,7 +128,7 @@ def _missing_modes(data: DataSet, best: np.ndarray) -> list[Finding]:
         "visible at the surface. Check the mode number, and that the bounds allow a fast enough half-space"
     )
     if data.kind == "custom":
-        return [Finding(UNRELIABLE, f"{data.name}: its function returns no value for the best model")]
+        return [Finding(UNRELIABLE, f"{data.name}: its forward function returns no value for the best model")]
     return [Finding(UNRELIABLE if missing >= _MISSING * len(best) else CAUTION, text)]
 
 

@@ -20,7 +20,7 @@ def _noise(data: DataSet) -> str:
     if theory := relative_theory_error(data):
         text += f" A modelling error of about {theory:.2g} times that sigma is added (noise.theory)."
     if (thinned := len(data.thinned().x)) < len(data.x):
-        text += f" Its {len(data.x)} samples are reduced to {thinned} for the fit."
+        text += f" The {len(data.x)} samples are reduced to {thinned} for the fit."
     return text
 
 

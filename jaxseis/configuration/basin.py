@@ -129,7 +129,7 @@ class DispersionAt(dispersion_keys.Keys):
     def curves(self, folder: Path) -> list[DataSet]:
         if others := sorted(self.model_fields_set & {"site", "stations", "station_columns", "weight", "noise"}):
             raise InputError(
-                f"{others[0]}: this key has no meaning in a basin, where x gives the position of a curve and sigma "
+                f"{others[0]}: this key does not apply to a basin, where x gives the position of a curve and sigma "
                 "sets its weight"
             )
         return list(self.data_sets(folder, Site(f"x = {self.x:g} km", self.x)))

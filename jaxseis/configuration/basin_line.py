@@ -49,7 +49,7 @@ def _curves(entry: LineKeys, table: Table, folder: Path) -> list[tuple[float, st
     if "file" not in table:
         _, firsts, place = np.unique(x, return_index=True, return_inverse=True)
         table.require(
-            np.isin(names, [""]) | (np.array(names) == np.array(names)[firsts[place]]), "another station has this x"
+            np.isin(names, [""]) | (np.array(names) == np.array(names)[firsts[place]]), "another station has the same x"
         )
         return [(x[row], names[row], ratio_curve(table.only(x == x[row]), entry.frequencies)) for row in firsts]
     beside = next((path.parent for path in entry.paths(folder)), folder)
@@ -93,7 +93,7 @@ def read_line(entry: LineKeys, folder: Path, wavefield: str = "rayleigh") -> HVL
     if any(stated) and not all(stated) and not entry.sigma:
         warn("some stations have no sigma, so the sigmas of all stations are ignored")
     for row, (_, _, curve) in enumerate(stations):
-        curve.table.require(np.diff(curve.frequency, prepend=0) > 0, "this station already has this frequency")
+        curve.table.require(np.diff(curve.frequency, prepend=0) > 0, "this frequency is repeated for this station")
         spread = np.full(len(curve.sigma), entry.sigma or 1.0)
         if all(stated) and not entry.sigma:
             spread = np.maximum(curve.sigma, entry.sigma_floor or 0)

@@ -160,7 +160,7 @@ class CustomData(DataSet):
         return {"x_label": self.x_label}
 
     def check_anisotropy(self, where: str) -> None:
-        warn(f"{where}: the function gets the model without xi, so the Vs of that model is Vsv")
+        warn(f"{where}: the model that the function receives has no xi (radial anisotropy), and its Vs is Vsv")
 
     def likely_cause(self) -> str:
         return "Check the forward function, the units and sigma"

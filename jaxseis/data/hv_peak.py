@@ -240,7 +240,7 @@ class Keys(TheoryEntry):
         stations.require(frequency > 0, "the frequency must be positive")
         has_sigma = "sigma" in stations and not self.sigma
         sigma = stations.numbers("sigma", gaps=True) if has_sigma else frequency * np.nan
-        stations.require(~(sigma <= 0), "the sigma must be positive; leave it empty if unknown")
+        stations.require(~(sigma <= 0), "sigma must be positive; leave it empty if unknown")
         pairs = zip(frequency.tolist(), sigma.tolist(), strict=True)
         return [{"frequency": f} | ({"sigma": own} if own > 0 else {}) for f, own in pairs]
 

@@ -314,7 +314,7 @@ class Keys(SigmaEntry):
         rows = np.flatnonzero((time >= low - 1e-6) & (time <= high + 1e-6))
         if not len(rows):
             raise InputError(
-                f"window: it contains no samples; the times of the data run from {time.min():g} to {time.max():g} s"
+                f"window: this range contains no samples; the data run from {time.min():g} to {time.max():g} s"
             )
         rows = rows[np.argsort(time[rows], kind="stable")]
         place = trace.table.only(rows).place if trace.table else lambda row: f"{reading.name}, at {time[rows[row]]:g} s"

@@ -101,7 +101,7 @@ class SPAC(DataSet):
         x = vector("frequency", frequency, positive=True)
         super().__init__(x, vector("coefficient", np.atleast_1d(coefficient), len(x)), sigma, **labels)
         if np.abs(self.observed).max() >= 1.5:
-            raise InputError(f"coefficient[{np.abs(self.observed).argmax()}] is far beyond ±1")
+            raise InputError(f"coefficient[{np.abs(self.observed).argmax()}] is far outside the range -1 to 1")
         self.distances = vector("distance", distance, len(x), positive=True)
         self.coherence: float = checked_value(Coherence, coherence, "coherence")
         within(len(self.counts) * self.counts.max(), 10 * LIMITS.samples, "frequencies × distances", self.name)
@@ -158,8 +158,8 @@ class SPAC(DataSet):
         if phases.max() < 0.1 * models.vs.min() or phases.min() > 30 * models.vs.max():
             span = f"{self.distances.min():.4g} to {self.distances.max():.4g} km"
             raise InputError(
-                f"{where}: the station distances ({span}) do not suit any wavelength that the prior allows; check the "
-                "units"
+                f"{where}: the station distances ({span}) are too short or too long for every wavelength that the "
+                "prior allows; check the units"
             )
 
     def arrays(self, group: Peers[Self]) -> Rings:
@@ -209,7 +209,7 @@ class Keys(SigmaEntry):
         table, f = table.only(inside), f[inside]
         r, value = self._distances(table), table.numbers("coefficient")
         table.require(r > 0, "the distance must be positive")
-        table.require(np.abs(value) < 1.5, "the coefficient is far beyond ±1")
+        table.require(np.abs(value) < 1.5, "the coefficient is far outside the range -1 to 1")
         if "component" in table:
             vertical = np.isin(np.char.lower(table.text("component")), ["0", "z", "v", "vertical", "ud"])
             table.require(

@@ -72,7 +72,7 @@ def _check_alike(common: GivenLayers, own: GivenLayers) -> None:
     """One compiled search serves all sites, and a shared parameter must give each the same value."""
     forms = [(prior.names(), prior.space.layout, prior.space.orderings.keys()) for prior in (common, own)]
     if forms[0] != forms[1]:
-        changed = listed(sorted(set(common.names()) ^ set(own.names())), 6) or "the form of a law"
+        changed = listed(sorted(set(common.names()) ^ set(own.names())), 6) or "the form of a law of depth"
         raise InputError(
             "a site may change a range or a fixed value, but not which parameters are searched; this site changes "
             f"{changed}"

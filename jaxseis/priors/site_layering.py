@@ -105,7 +105,7 @@ class SiteLayering(SitePrior):
                 "(reversals)"
             )
         places = " and ".join(dict.fromkeys(bound.key for bound in unmet))
-        raise InputError(f"{places}: no model of the prior satisfies this together with the other constraints. {cause}")
+        raise InputError(f"{places}: no model of the prior satisfies all the constraints together. {cause}")
 
     def depth_range(self) -> Range | None:
         return self.settings.depth

@@ -107,5 +107,5 @@ def basin_problem(prior: BasinInterface, data: Sequence[Any]) -> BasinProblem:
             "that you gave"
         )
     if prior.wavefield == "diffuse" and any(rock.q for rock in (prior.basin.bedrock, *prior.basin.layers)):
-        warn("q is not used under a diffuse field. The lowering and broadening of the peaks are estimated instead")
+        warn("q is not used with a diffuse wavefield. The lowering and broadening of the peaks are estimated instead")
     return problem

@@ -113,7 +113,7 @@ class LayeredProblem:
     def layout(self) -> Layout:
         width, first = max(len(prior.names()) for prior in self.priors), self.priors[0]
         if not width:
-            raise InputError("model: nothing is searched; give at least one value as a pair of bounds [low, high]")
+            raise InputError("model: no parameter is searched; give at least one value as a pair of bounds [low, high]")
         if not any(map(first.is_shared, first.parameters)) or len(self.sites) == 1:
             return Layout(len(self.sites), width, np.tile(np.arange(width), (len(self.sites), 1)), np.zeros(width, int))
         places = np.zeros((len(self.sites), width), int)

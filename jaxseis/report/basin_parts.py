@@ -72,7 +72,7 @@ def _fits(result: BasinResult, units: Units) -> Part:
     )
     each = "Observed and predicted H/V at each station. In a good fit, the predicted peak matches the observed peak."
     if result.adjusted is not None:
-        each += " The adjusted prediction includes the broadening, power and gain that are stated above."
+        each += " The adjusted prediction includes the broadening, exponent and gain that are stated above."
     pictures = [
         Picture("hv_line", along, partial(sections.line_figure, line.x, line.frequencies, ratios, units)),
         Picture("fits", each, by_station),

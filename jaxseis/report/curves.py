@@ -36,7 +36,7 @@ def _draw_ratio(axes: Axes, curve: Curve) -> None:
             alpha=0.12,
             linewidth=0,
         )
-        axes.plot(peak.frequency, peak.amplitude, "o", color=BEST, label="Peak, with its scatter")
+        axes.plot(peak.frequency, peak.amplitude, "o", color=BEST, label="Peak frequency ± σ")
     for number, frequency in enumerate(curve.settings.get("machinery_hz", ())):
         axes.axvline(frequency, color=SECOND, linestyle=":", label=None if number else "Machinery noise (removed)")
     title = label(curve.evidence["station"], 20) + (f": {peak.frequency:.3g} Hz" if peak else "")

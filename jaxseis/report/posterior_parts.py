@@ -59,7 +59,7 @@ _PROFILE = (
 _DENSITY = " Darker blue marks more probable values at each depth."
 _INTERFACES = " The middle panel shows the probability of a layer interface within 5 % of each depth."
 _CRUST = (
-    "Posterior samples of the properties of the crust and the uppermost mantle, in pairs. Each cross marks the medians "
+    "Posterior draws of the properties of the crust and the uppermost mantle, in pairs. Each cross marks the medians "
     "and the 90 % intervals. A sloping cloud shows a trade-off between the two quantities."
 )
 _MARGINALS = (

@@ -138,7 +138,7 @@ def _cost(found: Preview) -> list[str]:
         return []
     longest = f", or up to {_duration(time.longest)} if it converges slowly" if time.longest > 1.3 * time.usual else ""
     memory = f" It needs up to {found.memory / 1e9:.1f} GB of memory." if found.memory else ""
-    rest = "Starting, compiling" if found.memory else "Starting"
+    rest = "Start-up, compilation" if found.memory else "Start-up"
     return [
         f"The run takes roughly {_duration(time.usual)} on this machine{longest}. {rest} and drawing the figures take "
         f"extra time.{memory}"

@@ -103,7 +103,7 @@ def starts_figure(result: BasinResult, units: Units) -> Figure:
             depth * units.scale,
             color=DATA,
             linewidth=0.8,
-            label="_" if number else "Result of each start",
+            label="_" if number else "Result from each starting model",
         )
     if result.flat_depth is not None:
         for name, depth, style in (

@@ -55,7 +55,7 @@ def noise(result: Result, study: Study, units: Units) -> Figure:
         depth, low, middle, high = (
             table[key][own] * units.scale for key in ("depth_km", "p05_km_s", "p50_km_s", "p95_km_s")
         )
-        left.fill_betweenx(depth, low, high, color=BAND, alpha=0.6, linewidth=0, label="90 % of the copies")
+        left.fill_betweenx(depth, low, high, color=BAND, alpha=0.6, linewidth=0, label="90 % of the inversions")
         left.plot(middle, depth, color=SECOND, label="Median")
         draw_layers(
             left, site.best.thickness, site.best.vs, depth[-1] / units.scale, units, color=BEST, label="Best model"
@@ -67,7 +67,7 @@ def noise(result: Result, study: Study, units: Units) -> Figure:
         for edge in np.percentile(basement, (5, 95)):
             right.axvline(edge, color=SECOND, linestyle="--", linewidth=1)
         right.axvline(site.best.thickness.sum() * units.scale, color=BEST)
-        right.set(xlabel=f"Basement depth ({units.length})", ylabel="Number of copies")
+        right.set(xlabel=f"Basement depth ({units.length})", ylabel="Number of inversions")
     axes[0].legend()
     return figure
 

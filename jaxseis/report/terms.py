@@ -25,7 +25,7 @@ _TERMS = {
         "depth of investigation",
         "The greatest depth to which the data are sensitive. Values below it reflect the assumptions, not the data.",
     ),
-    "Prior": ("prior", "The range and the probability of the models that were assumed before the data were used."),
+    "Prior": ("prior", "The probability distribution of the models that is assumed before the data are used."),
     "Posterior": ("posterior", "The probability distribution of the models, given both the prior and the data."),
     "90 % interval": (
         "90 % interval",
@@ -50,8 +50,8 @@ _TERMS = {
     ),
     "Effective sample size": (
         "effective sample size",
-        "The number of independent samples that the correlated MCMC samples are equivalent to. The bulk value applies "
-        "to the median, and the tail value to the ends of the interval.",
+        "The number of independent draws that would give the same precision as the correlated MCMC draws. The bulk "
+        "value applies to the median, and the tail value to the ends of the interval.",
     ),
 }
 

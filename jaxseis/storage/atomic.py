@@ -28,7 +28,7 @@ def _writing_in(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"{folder}: cannot write here: {reason(error)}") from error
+        raise InputError(f"{folder}: cannot write in this folder: {reason(error)}") from error
 
 
 @contextmanager

@@ -78,7 +78,7 @@ def define(objects: Objects, config: Config | None = None) -> Definition:
             data += [x.replace(entry=number) if isinstance(x, DataSet) else x for x in found]
         if not data:
             raise InputError(
-                "data: every weight is 0" if objects.data else "data: none is given; add at least one data set"
+                "data: every weight is 0" if objects.data else "data: no data set is given; add at least one"
             )
         problem: LayeredProblem | BasinProblem
         if isinstance(prior, BasinInterface):

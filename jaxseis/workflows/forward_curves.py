@@ -166,7 +166,7 @@ def layered_files(
 ) -> Files:
     (whole, stated, xi), units = read_model_file(path, columns), Units(length)
     if xi is not None:
-        warn(f"{path}: hv.csv, model.mod and model.geopsy.txt are without xi; they use isotropic layers with Vs = Vsv")
+        warn(f"{path}: hv.csv, model.mod and model.geopsy.txt ignore xi; they use isotropic layers with Vs = Vsv")
     model = above_core(whole)  # which only dispersion can take
     spherical, ground = stated if spherical is None else spherical, below_water(model)
     travel = float(np.sum(ground.thickness / ground.vs)) or 1.0

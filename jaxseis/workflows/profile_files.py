@@ -68,7 +68,7 @@ def survey_profiles(survey: Survey, count: int) -> Table:
     """The same table for a survey: at most ``count`` of each site's profiles, the best first."""
     sites, held, layers = survey.models.vs.shape
     if (most := max(_MOST_LAYERS // (sites * layers), 1)) < min(count, held):
-        warn(f"to limit its size, profiles.csv has {most} of each site's profiles; result.h5 contains all {held}")
+        warn(f"profiles.csv is limited to {most} of each site's profiles; result.h5 contains all {held}")
     chosen = spread_sample(held, min(count, held, most))
     models = jax.tree.map(np.concatenate, without_water(pick(survey.models, np.s_[:, chosen])))
     models = cut_at(models, survey.sites["reach_km"].clip(0.03).repeat(len(chosen))[:, None])

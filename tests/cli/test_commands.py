@@ -52,7 +52,7 @@ def test_example_check_invert_and_report(cli, kanto):
 def test_an_unwritable_folder_is_refused_before_the_work(cli):
     Path("file").write_text("")
     message = cli("invert", EXAMPLES / "kanto/site.toml", "-o", "file/out", status=2)
-    assert message == "error: file/out: cannot write here: not a directory\n"
+    assert message == "error: file/out: cannot write in this folder: not a directory\n"
 
 
 @pytest.mark.slow

@@ -100,7 +100,7 @@ def test_a_huge_survey_has_shorter_files(result, monkeypatch):
     monkeypatch.setattr(survey_files, "_MOST_PROFILE_ROWS", 100)
     monkeypatch.setattr(profile_files, "_MOST_LAYERS", 1000)
     assert set(summary(result)["sites"]["s85"]) == {"quality", "method", "best"}
-    with pytest.warns(js.InputWarning, match="profiles.csv has 2 of each site's profiles"):
+    with pytest.warns(js.InputWarning, match="profiles.csv is limited to 2 of each site's profiles"):
         assert "posterior_profile.csv" not in dict(survey_files.survey_files(result, 20))
 
 

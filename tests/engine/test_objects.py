@@ -263,7 +263,7 @@ def test_a_bad_argument_is_refused_by_its_name(kind, arguments, cause):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda layers, curve: js.Problem(layers, []), "none is given"),
+        (lambda layers, curve: js.Problem(layers, []), "no data set is given"),
         (lambda layers, curve: js.Problem([curve], layers), "prior: expected Layers"),
         (lambda layers, curve: js.Problem(layers, [curve, np.ones(3)]), r"data\[2\]: expected a data set"),
         (lambda layers, curve: js.Problem(layers, js.HVLine(**LINE)), "is for a basin"),

@@ -55,7 +55,7 @@ def test_the_gradient_under_jit_meets_finite_differences():
 
 
 @pytest.mark.parametrize(
-    ("options", "cause"), [({"wavefield": "love"}, "must be"), ({"coherent": True}, "adds in power")]
+    ("options", "cause"), [({"wavefield": "love"}, "must be"), ({"coherent": True}, "are incoherent")]
 )
 def test_a_wrong_wavefield_is_refused(options, cause):
     with pytest.raises(js.InputError, match=cause):

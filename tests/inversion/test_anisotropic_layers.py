@@ -68,7 +68,7 @@ def test_data_that_cannot_honour_xi_or_cannot_see_it_get_a_message():
         assert js.Problem(prior, [js.Dispersion(**rayleigh)]).parameters == ["thickness.1"]
     with pytest.warns(UserWarning, match="no data of B are sensitive to it"):
         js.Problem(prior, [love(site="A"), js.Dispersion(**rayleigh, site="B")])
-    with pytest.warns(UserWarning, match="gets the model without xi"):
+    with pytest.warns(UserWarning, match="function receives has no xi"):
         js.Problem(prior, [love(), js.CustomData(lambda m: m.vs[..., :1], [2.0], 0.1)])
     with pytest.raises(js.InputError, match=r"xi: expected \(Vsh/Vsv\)² from 0.4 to 2.5"):
         layers_of(CRUST, (-5, 5))
@@ -133,7 +133,7 @@ def test_the_posterior_keeps_xi_and_holds_the_true_one():
 def test_the_forward_command_honours_xi_in_single_and_effective_modes(cli, tmp_path):
     (tmp_path / "m.csv").write_text(csv_text(model_table(CRUST, XI)))
     said = cli("forward", "m.csv", "-o", "out", "--periods", 4, 60, 12, "--aperture", 2000)
-    assert "hv.csv, model.mod and model.geopsy.txt are without xi" in said
+    assert "hv.csv, model.mod and model.geopsy.txt ignore xi" in said
     for name, tolerance in (("phase", 1e-6), ("effective", 1e-3)):
         found = pd.read_csv(tmp_path / f"out/love_{name}.csv", comment="#")["velocity_km_s"]
         np.testing.assert_allclose(found, LOVE, rtol=tolerance)

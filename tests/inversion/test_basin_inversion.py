@@ -59,7 +59,7 @@ def test_a_polish_that_is_set_aside_is_warned_of(result):
     runs = [run._Run(depths=[result.depth] * len(problem.levels) + [0.7 * result.depth])]
     spoilt = run._appraised(refine.FineSolver(problem), runs, result.depth_1d, result.provenance)
     assert_allclose(spoilt.depth, result.depth)
-    assert "the polish raised the misfit" in spoilt.warnings[0] and "polish" not in str(result.warnings)
+    assert "(polish) raised the misfit" in spoilt.warnings[0] and "polish" not in str(result.warnings)
 
 
 def test_the_fitness_is_equation_3_2():

@@ -219,7 +219,7 @@ def test_every_way_of_giving_peaks_is_calibrated_unless_another_method_is_asked_
         ("station,f0_hz,borehole_depth_m\nA,1,90\nB,,40\nC,2,", "line 3: f0_hz"),
         ("station,f0_hz,borehole_depth_m\nA,1,90\nB,2,\nC,none,", "line 4: this station has no f₀"),
         ("station,f0_hz,borehole_depth_m\nA,1,90\nB,2,30\nTotal,3,120", "line 4: 'Total' looks like a summary"),
-        ("station,f0_hz,sigma_hz,borehole_depth_m\nA,1,0,90\nB,2,0.1,", "line 2: the sigma must be positive"),
+        ("station,f0_hz,sigma_hz,borehole_depth_m\nA,1,0,90\nB,2,0.1,", "line 2: sigma must be positive"),
     ],
 )
 def test_a_list_that_cannot_be_calibrated_is_refused(tmp_path, text, message):

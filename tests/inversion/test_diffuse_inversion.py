@@ -172,10 +172,10 @@ def test_what_a_run_cannot_tell_or_use_is_said(changes, note):
     [
         ({"basin.bedrock.vs": [1.5, 2]}, "bedrock's vs cannot be searched"),
         ({"basin.sediment.vs": [0.3, 1.6]}, "ends of the searched ranges"),
-        ({"basin.coherent": True}, "always add in power"),
+        ({"basin.coherent": True}, "are incoherent"),
         ({"basin.sediment.vs": 0.001}, "GB of memory"),
         ({"data.2.x": 3}, r"data\[2\].*outside the section"),
-        ({"data.2.weight": 3}, "no meaning in a basin"),
+        ({"data.2.weight": 3}, "does not apply to a basin"),
         ({"basin.wavefield": "rayleigh"}, "needs wavefield"),
     ],
 )

@@ -89,6 +89,6 @@ def test_a_class_from_long_waves_alone_is_not_to_be_quoted(kanto):
 
 def test_like_warnings_become_one_and_others_stay():
     alike = [f"site S{n}: s{n}.csv: the best model misses the data by {n}.5 sigma (rms)" for n in range(60)]
-    others = [f"site S1: thickness.{n} ends on its lower bound: the data do not hold it" for n in range(1, 6)]
+    others = [f"site S1: thickness.{n} is at its lower bound" for n in range(1, 6)]
     first, *rest = grouped(alike + others)
     assert first.startswith(f"{alike[0]}. Likewise in 59 more: S1, S2") and rest == others

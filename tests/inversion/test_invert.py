@@ -66,7 +66,7 @@ def test_warnings_for_a_bound_and_for_runs_that_disagree():
     assert any("runs disagree" in text for text in js.invert(config).warnings)
     config["search"] = {"method": "ga"}
     config["model"]["layers"][0]["vs"] = [0.3, 0.5]
-    assert any("vs.1 ends on its upper bound" in text for text in js.invert(config).warnings)
+    assert any("vs.1 is at its upper bound" in text for text in js.invert(config).warnings)
 
 
 @pytest.mark.slow

@@ -128,7 +128,7 @@ def test_a_large_survey_is_scanned_within_each_sites_own_bounds(curves):
     assert result.provenance.search["method"] == "scan" and not result.provenance.search["polish"]
     assert bedrock(result) == pytest.approx(np.maximum(depths, 0.017), rel=0.01)
     assert [text for text in result.warnings if "bound" in text] == [
-        "site S0: thickness.1 ends on its lower bound, so its best value may lie outside the allowed range"
+        "site S0: thickness.1 is at its lower bound, so its best value may lie outside the allowed range"
     ]
     assert all(site.ensemble.thickness[:, 0].std() > 0 for site in result.sites[1:])
 

@@ -138,7 +138,7 @@ def test_the_user_can_settle_it(file):
         ("hv", "day,f,hv,sigma\nA,1,2,.1\nA,2,3,.1\nB,1,4,.1\nB,2,3,.1\n", "at the same frequency.*'day'"),
         ("receiver_function", "t,rf,comp\n0,.4,R\n1,.1,R\n0,0,T\n1,0,T\n", "at the same time.*'comp'"),
         ("dispersion", f"f,c_m_s,sigma\nHz,ft/s,ft/s\n{ROWS}", "two units"),
-        ("dispersion", "# wave = love\nT,c_km_s,sigma,wave\n1,0.5,0.02,R\n", "labelled as wave love, but the column"),
+        ("dispersion", "# wave = love\nT,c_km_s,sigma,wave\n1,0.5,0.02,R\n", "labelled as wave = love, but the"),
         (
             "dispersion",
             "f c_m_s sigma\n5 400 ± 10\n6 300 9\n",

@@ -250,5 +250,5 @@ def test_a_contradiction_gets_one_message(model, message):
 def test_a_contradiction_that_only_the_prior_shows_names_its_entry():
     """Saturated soil has no Vp below that of water."""
     known = [bound(0, 4, vs=[110, 160]), bound(60, 70, vp=[300, 600])]
-    with pytest.raises(js.InputError, match=r": model.known\[2\]: no model of the prior satisfies this.*water_table"):
+    with pytest.raises(js.InputError, match=r": model.known\[2\]: no model of the prior satisfies all.*water_table"):
         problem_of(SOIL, FEW | {"known": known})

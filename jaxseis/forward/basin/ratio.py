@@ -176,7 +176,9 @@ def basin_hv(
     if wavefield not in ("rayleigh", "diffuse"):
         raise InputError(f'wavefield is {wavefield!r}; it must be "rayleigh" or "diffuse"')
     if coherent and wavefield == "diffuse":
-        raise InputError('coherent applies only to the wavefield "rayleigh"; a diffuse wavefield adds in power')
+        raise InputError(
+            'coherent applies only to the wavefield "rayleigh"; the waves of a diffuse field are incoherent'
+        )
     x, f = np.asarray(samples(stations, "stations")), np.asarray(samples(frequencies, "frequencies", positive=True))
     check_stations(basin, x)
     if is_traced(depth):

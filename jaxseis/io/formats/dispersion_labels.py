@@ -190,7 +190,7 @@ def row_labels(table: Table, chosen: Label) -> tuple[np.ndarray, np.ndarray, np.
         rows = found[Label._fields.index(key)]
         if said != EFFECTIVE and said not in rows and key not in chosen.known():
             raise InputError(
-                f"{table.source}: the curve is labelled as {key} {said}, but the column gives {rows[0]}. Choose one "
+                f"{table.source}: the curve is labelled as {key} = {said}, but the column gives {rows[0]}. Choose one "
                 f"with {key} = ... in the configuration, or keep only one label"
             )
     return found
@@ -205,6 +205,6 @@ def warn_of_cues(table: Table, assumed: Label) -> None:
     for key, default in assumed.known().items():
         if where := next((where for where, text in texts.items() if _CUES[key].search(text.lower())), None):
             warn(
-                f"{table.source}: {where} suggests another {key}, but the rows are taken as {key} {default}, which is "
-                f"the default. State the {key} with {key} = ... in the configuration or in a line '# {key} = ...'"
+                f"{table.source}: {where} suggests another {key}, but the rows are taken as {key} = {default}, which "
+                f"is the default. State the {key} with {key} = ... in the configuration or in a line '# {key} = ...'"
             )

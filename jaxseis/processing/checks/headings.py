@@ -56,8 +56,8 @@ def check_headings(recording: Recording, names: Sequence[str], mend: bool) -> tu
     if frames is None:
         return (
             turns,
-            "The sensor orientations could not be checked, because the array does not move as a whole in any "
-            "frequency band",
+            "The sensor orientations could not be checked, because the horizontal motion is not coherent across the "
+            "array in any frequency band",
         )
     angles, known = np.degrees(np.arctan2(frames[:, 0, 1], frames[:, 0, 0])), np.isfinite(frames[:, 0, 0])
     mirrored = np.linalg.det(np.nan_to_num(frames)) < 0

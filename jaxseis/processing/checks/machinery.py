@@ -133,8 +133,8 @@ def that_matter(lines: list[Line], grid: np.ndarray, change: np.ndarray, name: s
     if kept:
         where = ", ".join(f"{line.frequency:.3g}" for line in kept)
         warn(
-            f"{name}: machinery noise: the spectrum has a line at {where} Hz that is too narrow for a site resonance. "
-            "The line was removed from the curve and is not reported as the peak. To confirm H/V at that frequency, "
+            f"{name}: machinery noise: the spectrum has a spike at {where} Hz that is too narrow for a site resonance. "
+            "The spike was removed from the curve and is not reported as the peak. To confirm H/V at that frequency, "
             "record again when the machine is off"
         )
     return kept

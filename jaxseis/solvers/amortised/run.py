@@ -297,7 +297,7 @@ class SurveySolver:
         estimator, warnings = trained.estimator if trained else None, self._flat_earth(survey)
         warnings += self._anisotropy(survey) if estimator else []
         if any(self.problem.priors[site].is_anisotropic for site in others):
-            warnings.append("the models of a survey of this size are stored without xi, so their Vs is Vsv")
+            warnings.append("the models of a survey of this size are stored without xi (radial anisotropy); Vs is Vsv")
         if estimator and (coverage := estimator.coverage["coverage"].mean()) < _LEAST_COVERAGE:
             warnings.append(
                 f"the network's 90 % intervals contained the true value in only {100 * coverage:.0f} % of the "

@@ -102,8 +102,8 @@ def _appraised(
     warnings = []
     if polished[best] > misfits[best]:
         warnings.append(
-            f"the polish raised the misfit from {misfits[best]:.4g} to {polished[best]:.4g}, so the result is the "
-            "interface from the genetic algorithm, without the polish or smoothing"
+            f"the local refinement (polish) raised the misfit from {misfits[best]:.4g} to {polished[best]:.4g}, so "
+            "the result is the interface from the genetic algorithm, without the polish or smoothing"
         )
     if deepest := int(np.sum(depths[best] > basin.max_depth - 0.01 * step)):
         warnings.append(f"the interface reaches max_depth in {deepest} cells, so the bedrock may be deeper there")

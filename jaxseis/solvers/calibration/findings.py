@@ -63,7 +63,7 @@ def layer_warnings(prior: ScaledLayers, shared: Shared) -> list[str]:
     names = np.array(prior.names())[prior.shared]
     rest = "This affects the Vs profiles and Vs30. It does not affect the depths, because vs_factor compensates for it"
     if len(held := names[np.abs(shared.draws[0] - 0.5) > 0.5 - _ON_BOUND]):
-        return [f"the shared {listed(held.tolist())} ends on a bound; widen the bounds. {rest}"]
+        return [f"the shared {listed(held.tolist())} is at a bound of its range; widen the bounds. {rest}"]
     if _misses_trend(shared):
         is_power = any(p.kind == "vs_exponent" for p in prior.parameters)
         law = "wider bounds" if is_power else "vs = { surface = [low, high], exponent = [0, 0.5] }"

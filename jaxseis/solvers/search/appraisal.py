@@ -71,7 +71,7 @@ def _bound_warnings(problem: LayeredProblem, number: int, site: SiteResult, para
         if min(unit, 1 - unit) < _ON_BOUND and not vertical and not (number and problem.priors[0].is_shared(parameter)):
             own = np.abs(np.array(parameter.bounds) - value).min() < 5 * _ON_BOUND * np.ptp(parameter.bounds)
             limit = f"its {'lower' if unit < 0.5 else 'upper'} bound" if own else "a limit set by a constraint"
-            found.append(f"{parameter.name} ends on {limit}, so its best value may lie outside the allowed range")
+            found.append(f"{parameter.name} is at {limit}, so its best value may lie outside the allowed range")
     return found
 
 

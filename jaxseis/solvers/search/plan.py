@@ -144,7 +144,7 @@ def search_plan(problem: LayeredProblem, settings: keys.LayeredSettings, own: Op
         threshold = Threshold() if all(data.has_sigma for data in problem.data) else Threshold(0.0, 1.07)
     plan = SearchPlan(problem, settings.search, threshold, None if own is None else OwnMethod(own))
     individuals = plan.budget.population * plan.budget.runs * len(problem.sites)
-    within(individuals, LIMITS.individuals, "individuals (population × runs × sites)", "search")
+    within(individuals, LIMITS.individuals, "models (population × runs × sites)", "search")
     # Every device holds all the populations: the first, the present, the trial and the recorded one.
     values = 4 * individuals // len(problem.sites) * problem.layout.tasks * problem.layout.size
     needed = Memory(each_device=values * np.dtype(plan.dtype).itemsize)

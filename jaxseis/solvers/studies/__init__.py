@@ -25,7 +25,7 @@ def chosen_studies(config: keys.Resolution, plan: SearchPlan, folder: Path) -> S
     obstacles = {name: module.obstacle(problem) for name, module in STUDIES.items()}
     for wanted in config.studies or ():
         if obstacles[wanted]:
-            raise InputError(f"resolution.studies: {wanted!r} cannot run here: {obstacles[wanted]}")
+            raise InputError(f"resolution.studies: {wanted!r} does not apply to this problem: {obstacles[wanted]}")
     for name, obstacle in obstacles.items():
         if obstacle and config.studies is None:
             warn(f"the {name} study was skipped: {obstacle}")
@@ -40,7 +40,7 @@ def chosen_studies(config: keys.Resolution, plan: SearchPlan, folder: Path) -> S
     counts = sorted(set(config.layers or range(2, min(problem.priors[0].layers + 3, 12) + 1)))
     repetitions = max(config.seeds, config.copies)
     largest = repetitions * plan.changed(runs=repetitions).budget.population * len(problem.sites)
-    within(largest, LIMITS.individuals, "individuals (population × repetitions × sites)", "resolution")
+    within(largest, LIMITS.individuals, "models (population × repetitions × sites)", "resolution")
     source = "model" if config.model else config.noise
     return Studies(
         tuple(names), config.seeds, config.copies, source, model, tuple(map(float, config.weights)), tuple(counts)

@@ -17,7 +17,7 @@ _PRIOR = 12.0
 
 
 def obstacle(problem: LayeredProblem) -> str | None:
-    return None if len(problem.sites) == 1 else "it needs one site"
+    return None if len(problem.sites) == 1 else "it needs exactly one site"
 
 
 def study(plan: SearchPlan, best: np.ndarray, settings: Studies, monitor: Monitor) -> Study:

@@ -25,7 +25,7 @@ def obstacle(problem: LayeredProblem) -> str | None:
         return "it needs Layers as the prior, and data that can be predicted for any number of layers"
     layers = prior.bounds.layers
     if len(problem.sites) > 1 or len(layers) < 2 or any(layer.sublayers > 1 for layer in layers):
-        return "it needs one site with uniform layers over the half-space"
+        return "it needs exactly one site with uniform layers over the half-space"
     if any(p.kind in ("vp", "density", "ratio", "poisson", "qp", "qs", "xi") for p in problem.parameters[0]):
         return (
             "it varies Vs and thickness only, so Vp, density, xi and each layer's Q must be fixed or follow a relation"

@@ -49,5 +49,8 @@ def study(plan: SearchPlan, best: np.ndarray, settings: Studies, monitor: Monito
     shown = [spread_sample(len(depth), _CLOUD) for depth in depths]
     clouds = np.concatenate([problem.values(0, e.parameters[rows]) for e, rows in zip(ensembles, shown, strict=True)])
     tightest = p[table["spread"].argmin()]
-    finding = f"The weight of {problem.data[0].name} is p. The acceptable models spread least at p = {tightest:g}."
+    finding = (
+        f"The weight of {problem.data[0].name} is p. The spread of the acceptable models is smallest at "
+        f"p = {tightest:g}."
+    )
     return Study([finding], {"summary": table}, {"p": np.repeat(p, list(map(len, shown))), "samples": clouds})
