@@ -268,9 +268,7 @@ class Keys(Entry):
         table.require(~_uneven(time), "the times must increase in equal steps")
         index, column = table.columns[quantity]
         if column.name in ("transverse", "amplitude") and not column.unit and not self.quantity:
-            warn(
-                f'{table.source}: {table.column_name(index)} is assumed to be velocity; confirm with quantity = "..."'
-            )
+            warn(f'{table.source}: {table.column_name(index)} is assumed to be velocity; confirm with quantity = "..."')
         return time, motion, self.quantity or quantity
 
     def load(self, reading: Reading) -> list[SHWaveform]:

@@ -112,8 +112,7 @@ class BasinInterface:
             )
         if self.wavefield == "diffuse" and coherent:
             raise InputError(
-                'basin: coherent applies only to wavefield = "rayleigh"; the waves of a diffuse field always add in '
-                "power"
+                'basin: coherent applies only to wavefield = "rayleigh"; the waves of a diffuse field are incoherent'
             )
         if len(self.searched) > _MOST_SEARCHED:
             raise InputError(

@@ -37,7 +37,7 @@ def test_every_form_of_a_line_has_its_defaults_and_keys_override_them(line):
     [
         ("line.station_2.csv", "level = 1 10", "level = 10 1", "station_2.csv: the line '# noise_level.* reversed"),
         ("line.stations.csv", "station_1", "stations", "another station list and not a curve"),
-        ("line.stations.csv", "station_3", "station_9", "line 4: no file 'line.station_9.csv'"),
+        ("line.stations.csv", "station_3", "station_9", "line 4: there is no file 'line.station_9.csv'"),
     ],
 )
 def test_a_fault_in_the_files_of_a_line_is_named(line, name, old, new, cause):

@@ -206,14 +206,14 @@ def test_every_way_of_giving_peaks_is_calibrated_unless_another_method_is_asked_
     with pytest.warns(js.InputWarning, match="search.runs is set, so the depths are not calibrated"):
         assert method(prepare(config, {"search.runs": 2})) == "de"
     config["data"] = [*data["data"], {"kind": "hv", "file": "S1.csv", "site": "S1", "sigma": 0.2}]
-    with pytest.warns(js.InputWarning, match=r"other data than one H/V peak \(S1\)"):
+    with pytest.warns(js.InputWarning, match=r"data other than one H/V peak \(S1\)"):
         assert method(prepare(config)) == "de"
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("station,f0_hz\nA,1\nB,2", "list.csv: f₀ alone cannot tell depth from velocity"),
+        ("station,f0_hz\nA,1\nB,2", "list.csv: f₀ alone cannot separate depth from velocity"),
         ("station,f0_hz,borehole_depth_m\nA,1,0.09\nB,2,0.03\nC,3,", "list.csv: 2 of the 2 boreholes give a mean Vs"),
         ("station,f0_hz,borehole_depth_km\nA,1,90\nB,2,", "line 2: no borehole is over 13 km"),
         ("station,f0_hz,borehole_depth_m\nA,1,90\nB,,40\nC,2,", "line 3: f0_hz"),

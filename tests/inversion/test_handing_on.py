@@ -74,7 +74,7 @@ def test_a_result_hands_on_profiles_that_pystrata_reads_and_compares_a_log(tmp_p
 
     assert result.site().fits[0].reference[::-1] == pytest.approx(velocity, rel=1e-4)
     assert json.loads(Path("out/summary.json").read_text())["classes"]["Eurocode 8"] == "E"
-    assert "do not quote" not in class_sentences(result.site().products.classes)[0]
+    assert "do not resolve" not in class_sentences(result.site().products.classes)[0]
     table = pd.read_csv("out/profiles.csv")
     profiles = [pystrata.site.Profile.from_dataframe(rows) for _, rows in table.groupby("profile")]
     assert len(profiles) == 3 and profiles[0].time_average_vel(30) == pytest.approx(30 / (0.06 + 0.018), rel=1e-3)
@@ -91,4 +91,4 @@ def test_like_warnings_become_one_and_others_stay():
     alike = [f"site S{n}: s{n}.csv: the best model misses the data by {n}.5 sigma (rms)" for n in range(60)]
     others = [f"site S1: thickness.{n} is at its lower bound" for n in range(1, 6)]
     first, *rest = grouped(alike + others)
-    assert first.startswith(f"{alike[0]}. Likewise in 59 more: S1, S2") and rest == others
+    assert first.startswith(f"{alike[0]}. The same applies to 59 more: S1, S2") and rest == others

@@ -206,7 +206,7 @@ def test_each_command_says_what_the_other_is_for(cli, kanto):
         js.sample(EXAMPLES / "basin/basin.toml")
     with pytest.raises(js.InputError, match="has no posterior"):
         _ = kanto.posterior
-    with pytest.warns(js.InputWarning, match="weight does not count"):
+    with pytest.warns(js.InputWarning, match="weight does not affect the posterior"):
         prepare_sampling(example("kanto"), {"data.1.weight": 3})
     with pytest.warns(js.InputWarning, match="no search, so runs is not used"):
         job = prepare_sampling(example("shallow"), {"model.layers": "auto", "search.runs": 3})
