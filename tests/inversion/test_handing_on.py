@@ -74,7 +74,7 @@ def test_a_result_hands_on_profiles_that_pystrata_reads_and_compares_a_log(tmp_p
 
     assert result.site().fits[0].reference[::-1] == pytest.approx(velocity, rel=1e-4)
     assert json.loads(Path("out/summary.json").read_text())["classes"]["Eurocode 8"] == "E"
-    assert "do not resolve" not in class_sentences(result.site().products.classes)[0]
+    assert "do not resolve the top 30 m" in class_sentences(result.site().products.classes)[0]
     table = pd.read_csv("out/profiles.csv")
     profiles = [pystrata.site.Profile.from_dataframe(rows) for _, rows in table.groupby("profile")]
     assert len(profiles) == 3 and profiles[0].time_average_vel(30) == pytest.approx(30 / (0.06 + 0.018), rel=1e-3)

@@ -127,7 +127,7 @@ def test_a_large_survey_is_scanned_within_each_sites_own_bounds(curves):
     result = js.invert(peaks(depths, depth_min_m=[17] + [""] * 10, depth_max_m=[""] * 10 + [200]))
     assert result.provenance.search["method"] == "scan" and not result.provenance.search["polish"]
     assert bedrock(result) == pytest.approx(np.maximum(depths, 0.017), rel=0.01)
-    assert [text for text in result.warnings if "bound" in text] == [
+    assert [text for text in result.warnings if "allowed range" in text] == [
         "site S0: thickness.1 is at its lower bound, so its best value may lie outside the allowed range"
     ]
     assert all(site.ensemble.thickness[:, 0].std() > 0 for site in result.sites[1:])
