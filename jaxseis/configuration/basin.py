@@ -52,7 +52,7 @@ class Rock(values.Section):
     density: Annotated[keys.Density, AfterValidator(_from_surface)]
     """The density in g/cm³."""
     q: values.Positive | None = None
-    """The quality factor Q, as one number. Default: No damping"""
+    """The quality factor Q, as one number. It is not used under a diffuse field. Default: No damping"""
     thickness: values.Length | None = None
     """The thickness of a sediment layer in km. Every sediment layer except the last needs it."""
 

@@ -149,8 +149,8 @@ class Entry(Source):
 
 class SigmaEntry(Entry):
     sigma: Positive | None = None
-    """One standard deviation for all samples, in the unit of the data. For a ratio, it is the standard deviation of the
-    natural logarithm.
+    """One standard deviation for all samples, in the unit of the data. For H/V and spectral ratios, it is the
+    standard deviation of the natural logarithm.
     Default: From the file"""
     sigma_floor: Positive | None = None
     """The smallest standard deviation, in the same unit as `sigma`. Smaller or missing values are raised to it."""

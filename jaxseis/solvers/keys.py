@@ -63,7 +63,7 @@ class SearchSettings(Section):
     Default: `"de"`: 16 for each parameter of a site, from 32 (64 with `shared`) to 256. `"ga"`: 30. `"hgsa"`: 20."""
     generations: Generations | None = None
     """The number of generations. If neither this key nor `population` is given, `"de"` [stops earlier or
-    later](methods.md#1d-searches), depending on when its runs agree.
+    later](methods.md#stopping), depending on when its runs agree.
     Default: `"de"`: 40 plus 15 for each parameter, up to 600, and twice that with `shared`. `"ga"` and `"hgsa"`:
     100."""
     runs: Count | None = None
