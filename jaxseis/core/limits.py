@@ -19,7 +19,7 @@ class Limits(NamedTuple):
     samples: int = 20_000  # in one data set
     correlated: int = 3_000  # of those, once the sampler has thinned them
     frequencies: int = 50_000  # behind one synthetic time series
-    individuals: int = 4_000_000  # population × runs × independent sites
+    individuals: int = 4_000_000  # population × runs × sites
     generations: int = 100_000
 
 

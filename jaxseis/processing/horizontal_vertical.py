@@ -188,7 +188,7 @@ def hv(
     """Compute the horizontal-to-vertical (H/V) spectral ratio of ambient noise or earthquake coda.
 
     This is the Python form of ``jaxseis hv``. The record is cut into time windows. In each window, the two horizontal
-    amplitude spectra are combined into H. The curve is the geometric mean of the ratios (Nakamura 1989)::
+    amplitude spectra are combined into H. The curve is the geometric mean of the ratios::
 
         H/V(f) = exp( mean over the windows of ln[ S(H)(f) / S(V)(f) ] )
 

@@ -135,7 +135,7 @@ def test_the_engine_tutorial_recovers_its_model(tmp_path):
     text = execute(PAGES["engine"], tmp_path).text
     assert_allclose(numbers(r"Vs \(km/s\): (\[.*\])", text), [0.18, 0.32, 0.75], rtol=0.1)
     vs30 = js.load(tmp_path / "engine-out/result.h5").products["Vs30"]
-    assert vs30.p05 < 0.265 < vs30.p95 < 1.05 * vs30.p05
+    assert vs30.p50 == pytest.approx(0.265, rel=0.015) and vs30.p95 < 1.05 * vs30.p05
 
 
 @pytest.mark.slow
