@@ -11,6 +11,7 @@ import os
 import re
 import sys
 import tempfile
+import textwrap
 from pathlib import Path
 from typing import NamedTuple
 
@@ -74,7 +75,8 @@ def _printed(cell: NotebookNode) -> str:
     )
     # A carriage return starts its line again, as in a terminal.
     lines = (line.rpartition("\r")[2].rstrip() for line in "".join(parts).split("\n"))
-    return "\n".join(line for line in lines if not _PROGRESS.fullmatch(line)).strip("\n")
+    shown = (textwrap.fill(line, 120, subsequent_indent="  ") for line in lines if not _PROGRESS.fullmatch(line))
+    return "\n".join(shown).strip("\n")
 
 
 def _drawn(cell: NotebookNode) -> bytes:

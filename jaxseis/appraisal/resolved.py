@@ -147,9 +147,13 @@ def resolved_by_posterior(
         name: _is_narrowed(products[name][1], x, _NARROW if name == "Vs30" or name.endswith(" depth") else 0)
         for name, x in prior.items()
     }
-    # Unless it is a parameter, the basement was sought only where it can be resolved.
     basement = "basement depth"
-    seen = basement not in prior or (narrowed[basement] and np.median(products[basement][1]) <= BEYOND * depths.bottom)
+    depth = products[basement][1]
+    if basement in prior:
+        seen = narrowed[basement] and np.median(depth) <= BEYOND * depths.bottom
+    else:
+        # It was sought only near the resolved depths. If its interval starts above them, it may lie higher still.
+        seen = np.sum(depth < depths.top) <= 0.05 * np.isfinite(depth).sum()
     found = resolved_products(products, depths, curves, bool(seen))
     found |= {name: found.get(name, True) and is_narrowed for name, is_narrowed in narrowed.items()}
     if basement in prior and not given_layers:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import jaxseis as js
 from jaxseis.appraisal.fit_findings import fit_findings
+from jaxseis.appraisal.resolved import Depths, resolved_by_posterior
 from jaxseis.report.contents import contents
 from jaxseis.results.boundaries import basement_depth, moho_depth
 from jaxseis.results.quality import verdict
@@ -204,3 +205,11 @@ def test_fksh11s_borehole_ratio_alone_holds_the_logs_vs30(field):
     result = js.sample({"data": [{"kind": "spectral_ratio", "table": curve}]})
     vs30 = summary(result)["posterior"]["products"]["Vs30"]
     assert vs30["p05"] < 0.03 / (1 / 110 + 29 / 250) < vs30["p95"] and result.quality.status == "caution"
+
+
+@pytest.mark.parametrize(("top", "is_resolved"), [(0.2, True), (0.36, False)])
+def test_a_basement_whose_interval_starts_above_the_resolved_depths_is_not_shown(top, is_resolved):
+    depth = np.geomspace(0.28, 1.2, 100)
+    names = ("basement depth", "Vs30", "fundamental period", "amplification at that period")
+    resolved = resolved_by_posterior(dict.fromkeys(names, ("km", depth)), Depths(top, 15), [], {}, given_layers=False)
+    assert resolved["basement depth"] == resolved["fundamental period"] == is_resolved

@@ -159,6 +159,10 @@ def test_the_maps_tutorial_finds_the_basin(tmp_path):
     vs = js.load(tmp_path / "grid/out/result.h5").to_xarray()["vs_p50"].sel(depth=0.8, method="nearest").to_numpy()
     depth = pd.read_csv(tmp_path / "grid/true_basement.csv")["depth_km"].to_numpy()
     assert vs[depth > 1.2].max() < 2 < vs[depth < 0.4].min()
+    sites = pd.read_csv(tmp_path / "grid/out/sites.csv", comment="#")
+    held = (sites["basement_depth_low_km"] < depth) & (depth < sites["basement_depth_high_km"])
+    shown = sites["basement_depth_resolved"]
+    assert shown[depth > 0.6].all() and shown[depth < 0.2].mean() < 0.1 and held[shown].mean() > 0.9
 
 
 @pytest.mark.slow
