@@ -70,5 +70,5 @@ def test_a_few_impossible_sites_do_not_stop_a_large_survey(factor):
     assert any("site s1: " in str(x.message) for x in given)
     assert [bool(prior.refusal) for prior in priors[:3]] == [True, True, False]
     for wrong, overrides in ((4, {}), (2, {"sampling.method": "mcmc"})):
-        with pytest.raises(js.InputError, match="check the (unit of sigma|units)"):
+        with pytest.raises(js.InputError, match="check (its unit|the unit)"):
             prepare_sampling(table(wrong), overrides)

@@ -127,7 +127,7 @@ def test_a_saved_estimator_serves_later_sites(result, cli, tmp_path):
         assert_allclose(model.vs30[:4], vs30(later), rtol=0.08)
     assert "the saved estimator" in cli("check", "out/configuration.toml")
     assert "trained for other" in cli("check", "later.csv", *options[1:], "--set", "model.dry_ratio=[2, 3]", status=2)
-    assert "already holds" in cli("sample", "later.csv", "-o", "out", *options, "--resume")
+    assert "already contains" in cli("sample", "later.csv", "-o", "out", *options, "--resume")
     assert "trained for other" in cli(
         "sample", "later.csv", "-o", "x", *options, "--set", "data.1.wave='love'", status=2
     )

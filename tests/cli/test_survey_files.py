@@ -89,7 +89,7 @@ def test_the_summary_and_the_page(folder):
     for text in (
         "1 UNRELIABLE, 16 to be used with caution, 147 good",
         "The same applies to 15 more",
-        "1 by the MCMC sampler",
+        "by the MCMC sampler (1)",
     ):
         assert text in page
     assert "trained on formulae" in page and "88 to 92 %" in page and "<b>" not in page and "<i>" not in page

@@ -57,7 +57,7 @@ def test_bayhunters_sample(field):
     ("options", "cause"),
     [
         ({"phase": "SKS"}, '"P" or "S"'),
-        ({"surface": (6, 3.5)}, "is for"),
+        ({"surface": (6, 3.5)}, "applies only to"),
         ({"rotation": "lq", "surface": (3, 6)}, "Vp and"),
     ],
 )
