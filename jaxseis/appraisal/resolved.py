@@ -22,6 +22,9 @@ CRUSTAL_REACH = 10.0  # km: data that reach this deep may show a Moho
 # In the logarithm, a resolved quantity's interval is under this share of the prior's, or under this width.
 _NARROWED, _NARROW = 0.6, 0.3
 _KNOWN_WELL = 2.0  # the largest ratio of the ends of a constraint that sets the scale of H/V
+_PERIOD, _HEIGHT = "fundamental period", "amplification at that period"
+_CLEAR_PEAK = 4.0  # twice the amplification of a rock outcrop
+_MOSTLY_ROCK = 3.0  # the depth of investigation over the basement depth
 _FIXED = 1e-4  # a narrower interval is that of a value which the prior fixes
 
 
@@ -114,12 +117,11 @@ def resolved_products(
     found = {name: resolved and _is_narrow(values[name]) for name, resolved in found.items()}
     if found.get(FIRST_CONTRAST):
         found[FIRST_CONTRAST] = _is_narrow(values[FIRST_CONTRAST], _WIDEST_CONTRAST)
-    period, height = "fundamental period", "amplification at that period"
     resonates = found["basement depth"] or any(data.shows_resonance for data in curves)
     # A model that reaches the mantle resonates first as a whole crust, which is no period of the site.
     crustal = np.isfinite(values.get("Moho depth", np.nan)).mean() > 0.5
-    found[period] = resonates and not crustal and _is_narrow(values[period])
-    return found | {height: found[period] and found["basement depth"] and _is_narrow(values[height])}
+    found[_PERIOD] = resonates and not crustal and _is_narrow(values[_PERIOD])
+    return found | {_HEIGHT: found[_PERIOD] and found["basement depth"] and _is_narrow(values[_HEIGHT])}
 
 
 def _is_narrowed(values: np.ndarray, prior: np.ndarray, narrow: float = _NARROW) -> bool:
@@ -128,6 +130,12 @@ def _is_narrowed(values: np.ndarray, prior: np.ndarray, narrow: float = _NARROW)
         return False
     after, before = (np.ptp(np.log(np.nanpercentile(x, [5, 95]).clip(1e-9))) for x in (values, prior))
     return bool(after < narrow or _FIXED < after < _NARROWED * before)
+
+
+def _rock_resonates(products: Quantities, depths: Depths) -> bool:
+    """Whether the longest-period peak is a weak one in models that are mostly rock, and so not that of the sediment."""
+    basement, height = (np.nanmedian(products[name][1]) for name in ("basement depth", _HEIGHT))
+    return bool(height < _CLEAR_PEAK and depths.bottom > _MOSTLY_ROCK * basement)
 
 
 def resolved_by_posterior(
@@ -158,6 +166,9 @@ def resolved_by_posterior(
     found |= {name: found.get(name, True) and is_narrowed for name, is_narrowed in narrowed.items()}
     if basement in prior and not given_layers:
         found[basement] = narrowed[basement]
+    is_measured = any(data.shows_resonance for data in curves)
+    if found[_PERIOD] and not (given_layers or is_measured) and _rock_resonates(products, depths):
+        found[_PERIOD] = found[_HEIGHT] = False
     if only_hv(curves) and not (given_layers or is_constrained):
-        return {name: resolved and name == "fundamental period" for name, resolved in found.items()}
+        return {name: resolved and name == _PERIOD for name, resolved in found.items()}
     return found

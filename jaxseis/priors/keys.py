@@ -302,7 +302,7 @@ class UnknownModel(Section):
     then saturated.
     Default: No water"""
     water_table: Annotated[Range, ranged(0, length=True, closed=True)] | None = None
-    """The depth of the water table in km, as a value. Below it, 1.45 km/s is added in quadrature to the Vp of soil.
+    """The depth of the water table in km, as a value. Below it, Vp² of soil is its dry Vp² plus (1.45 km/s)².
     Default: `[0.0005, 0.05]`"""
     dry_ratio: Annotated[Range, ranged(LEAST_RATIO, 20)] | None = None
     """Vp/Vs of dry soil, as a value. The ratio changes gradually to `rock_ratio`, and is halfway at a Vs of 1.8 km/s.

@@ -9,6 +9,7 @@ from scipy import fft, special
 from scipy.spatial.distance import pdist
 
 from jaxseis.core.errors import InputError, warn
+from jaxseis.core.units import number_text
 from jaxseis.processing import beams
 from jaxseis.processing.array_sensors import array_limits, array_stations
 from jaxseis.processing.curve import Curve, choice, frequency_grid, positive
@@ -279,8 +280,8 @@ def array_dispersion(
         scatter = np.hypot(scatter, line_error)
         warn_of_line(method, bounded[keep], noise_angle)
     findings.append(
-        f"The array of {len(xy)} stations resolves wavelengths from {2e3 * np.pi / high:.3g} to "
-        f"{2e3 * np.pi / low:.3g} m"
+        f"The array of {len(xy)} stations resolves wavelengths from {number_text(2e3 * np.pi / high, 3)} to "
+        f"{number_text(2e3 * np.pi / low, 3)} m"
     )
     findings.append(f"{keep.sum()} of {len(f)} frequencies were kept, from {f[keep][0]:.3g} to {f[keep][-1]:.3g} Hz")
     settings = {"method": method, "wave": wave, "velocity": "phase", "window_s": window, "overlap": overlap}

@@ -169,7 +169,7 @@ class Recipe:
         early = radial[(time > -0.3) & (time < 1.5)]
         if phase == "P" and self.min_snr and early.min() < -early.max() and radial[before] < 0:
             return found._replace(note="reversed: the first pulse is negative")
-        note = f"{phase} {how} at {onset:.2f} s, signal-to-noise ratio {snr:.0f}" + (
+        note = f"{phase} {how} at {onset:.2f} s into the record, signal-to-noise ratio {snr:.0f}" + (
             f", slowness {slowness:.4f} s/km" if slowness else ""
         )
         note += f" ({ray.phase})" if ray else ""

@@ -145,7 +145,9 @@ def stations_figure(
             panel.plot(line.frequencies, predicted[row], color=BEST, linewidth=1, label="Predicted")
         if adjusted is not None:
             panel.plot(line.frequencies, adjusted[row], "--", color=SECOND, linewidth=1, label="Adjusted prediction")
-        panel.set_title(f"{label(line.names[row], 14)}, {line.x[row] * units.scale:.5g} {units.length}", fontsize=8)
+        panel.set_title(
+            f"{label(line.names[row], 14)} (x = {line.x[row] * units.scale:.5g} {units.length})", fontsize=8
+        )
     log_axis(axes[0], "x")
     log_axis(axes[0], "y")
     if len(rows) < len(line.x):

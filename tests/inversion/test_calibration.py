@@ -163,7 +163,8 @@ def test_a_bare_list_needs_no_configuration(cli):
     listed(peaks, sigma_hz=[0.05, np.nan] * 3).to_csv("sites.csv", index=False)
     printed = cli("sample", "sites.csv", "-o", "out")
     summary, sites = json.loads(Path("out/summary.json").read_text()), pd.read_csv("out/sites.csv", comment="#")
-    assert f"f₀^{summary['depth_law']['b']:.2f}, from 4 boreholes" in printed and "only 4 boreholes" in printed
+    assert f"f₀^{summary['depth_law']['b']:.2f}. This power law was fitted to 4 boreholes" in printed
+    assert "only 4 boreholes" in printed
     assert summary["depth_law"]["cross_validation"]["boreholes"] == 4
     assert sites.f0_hz.tolist() == pytest.approx(sites.f0_observed_hz.tolist(), rel=0.12)
     assert sites.quality.tolist() == ["good"] * 4 + ["caution"] * 2

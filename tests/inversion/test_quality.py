@@ -207,9 +207,21 @@ def test_fksh11s_borehole_ratio_alone_holds_the_logs_vs30(field):
     assert vs30["p05"] < 0.03 / (1 / 110 + 29 / 250) < vs30["p95"] and result.quality.status == "caution"
 
 
+def resolved_with_unknown_layers(depths, height):
+    """For a basement from 0.28 to 1.2 km."""
+    scales = {"basement depth": 0.58, "Vs30": 0.8, "fundamental period": 2, "amplification at that period": height}
+    products = {name: ("", scale * np.geomspace(0.48, 2.07, 100)) for name, scale in scales.items()}
+    return resolved_by_posterior(products, depths, [], {}, given_layers=False)
+
+
 @pytest.mark.parametrize(("top", "is_resolved"), [(0.2, True), (0.36, False)])
 def test_a_basement_whose_interval_starts_above_the_resolved_depths_is_not_shown(top, is_resolved):
-    depth = np.geomspace(0.28, 1.2, 100)
-    names = ("basement depth", "Vs30", "fundamental period", "amplification at that period")
-    resolved = resolved_by_posterior(dict.fromkeys(names, ("km", depth)), Depths(top, 15), [], {}, given_layers=False)
+    resolved = resolved_with_unknown_layers(Depths(top, 15), height=6)
     assert resolved["basement depth"] == resolved["fundamental period"] == is_resolved
+
+
+@pytest.mark.parametrize(("bottom", "height", "is_resolved"), [(15, 2.8, False), (15, 6, True), (1.5, 2.8, True)])
+def test_a_weak_resonance_of_the_rock_is_not_shown_as_the_sites_period(bottom, height, is_resolved):
+    resolved = resolved_with_unknown_layers(Depths(0.1, bottom), height)
+    assert resolved["basement depth"]
+    assert resolved["fundamental period"] == resolved["amplification at that period"] == is_resolved

@@ -163,6 +163,7 @@ def test_the_maps_tutorial_finds_the_basin(tmp_path):
     held = (sites["basement_depth_low_km"] < depth) & (depth < sites["basement_depth_high_km"])
     shown = sites["basement_depth_resolved"]
     assert shown[depth > 0.6].all() and shown[depth < 0.2].mean() < 0.1 and held[shown].mean() > 0.9
+    assert not sites["f0_resolved"][depth < 1].any()  # the longest period there is that of the upper crust
 
 
 @pytest.mark.slow

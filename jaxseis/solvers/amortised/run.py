@@ -114,7 +114,7 @@ class SurveySolver:
         count, others = len(self.amortised), len(self.problem.sites) - len(self.amortised)
         if not count:
             return f"MCMC sampling of an unknown number of layers and of the noise, at {others:,} sites"
-        network = "the saved estimator" if self.given else f"a network trained on {self._sizes[0]:,} simulations"
+        network = "the saved estimator" if self.given else f"a network trained on up to {self._sizes[0]:,} simulations"
         sampler = f"the MCMC sampler handles up to {self.budget:,} site(s) that fail their check"
         sampler += f", and {others:,} with other data" if others else ""
         return f"amortised inference at {count:,} site(s), with {network}; {sampler}"
@@ -244,14 +244,16 @@ class SurveySolver:
         percent, count = 100 * estimator.coverage["coverage"][vs], estimator.coverage["simulations"][vs].max()
         kept = failed - sampled
         rest = f" The other {kept:,} keep the network's result, with a warning." if kept > 0 else ""
+        fallback = (
+            f"{failed:,} of {len(self.amortised):,} failed. The MCMC sampler was run for {sampled:,} of these, within "
+            f"a limit of {self.budget:,} (sampling.fallback_sites).{rest}"
+        )
         return [
             f"The {'saved' if self.given else 'neural'} network was trained on {estimator.simulations:,} simulations "
             f"from the survey's prior and noise model. In {count:,} other simulations, its 90 % intervals contained "
             f"the true Vs {percent.mean():.0f} % of the time ({percent.min():.0f} to {percent.max():.0f} %, depending "
             "on depth).",
-            f"Each site was checked with the exact forward model, and {failed:,} of {len(self.amortised):,} failed. "
-            f"The MCMC sampler was run for {sampled:,} of these, within a limit of {self.budget:,} "
-            f"(sampling.fallback_sites).{rest}",
+            f"Each site was checked with the exact forward model, and {fallback if failed else 'all passed.'}",
         ]
 
     def _flat_earth(self, survey: Survey) -> list[str]:

@@ -143,7 +143,7 @@ class BasinGA:
 
     def describe(self) -> str:
         cells = " then ".join(str(level.cells) for level in self.plan.levels)
-        return f"genetic algorithm on {cells} cells in float64, with updates in float32"
+        return f"genetic algorithm on {cells} cells, in float64 and float32"
 
     def settings(self) -> dict[str, Any]:
         return {key: value for key, value in self.plan.settings if key != "levels"}
@@ -158,7 +158,7 @@ class BasinGA:
             "cell_width_km": np.array([mesh.width * mesh.per_cell for mesh in meshes]),
             "depth_step_km": np.array([plan.basin.max_depth / level.steps for level in levels]),
             "frequencies": np.array([len(mesh.edges) for mesh in meshes]),
-            "unknowns": np.array([mesh.line_size * (2 * mesh.columns + 1) for mesh in meshes]),
+            "mesh_unknowns": np.array([mesh.line_size * (2 * mesh.columns + 1) for mesh in meshes]),
         }
         table |= {key: np.array([getattr(x, key) for x in levels]) for key in ("submodels", "sweeps", "generations")}
         time = run_time(operations=plan.settings.runs * sum(schedule(plan)[1]))

@@ -20,6 +20,8 @@ from jaxseis.solvers.search.scan import scan
 from jaxseis.solvers.solver import Preview
 from jaxseis.solvers.studies import Studies, run_studies
 
+_METHOD_NAMES = {"de": "differential evolution", "ga": "genetic algorithm", "hgsa": "genetic algorithm with annealing"}
+
 
 @dataclass(frozen=True)
 class Search:
@@ -33,7 +35,7 @@ class Search:
         size = f"{runs} runs × {population} models × {generations} generations"
         if plan.stops_early:
             size = f"{runs} runs of {population} models until they agree (at most {plan.stops()[-1]} generations)"
-        return f"{plan.name}, {size} in {plan.settings.precision}"
+        return f"{_METHOD_NAMES.get(plan.name, plan.name)}, {size} in {plan.settings.precision}"
 
     def settings(self) -> dict[str, Any]:
         return dict(self.plan.settings) | {"method": self.plan.name}
