@@ -28,7 +28,7 @@ def _crust(prior: LayeringSettings, units: Units) -> list[str]:
 
     return [
         "The prior has a crust above a mantle (crust). The Moho lies at "
-        f"{span_text(moho.depth, units.length, units.scale)} (set in model.known). Vs is less than {speed(CRUST)} in the "
+        f"{span_text(moho.depth, units.length, units.scale)} (model.known). Vs is less than {speed(CRUST)} in the "
         f"crust, {speed(MANTLE, min(FASTEST_LID, prior.vs.high))} just below the Moho, and more than "
         f"{speed(SLOWEST_MANTLE)} throughout the mantle. There may be sediment on top, with Vs less than "
         f"{speed(SEDIMENT)}. The large increases of Vs (jumps) apply only to the sediment."
