@@ -191,8 +191,8 @@ def _with_merged_sites(data: Sequence[DataSet]) -> list[DataSet]:
         ]
         if (apart := math.hypot(*steps)) > SAME_PLACE:
             warn(
-                f"data[{item.entry}]: its position of {first.name} is {apart:.2g} km from the position in earlier "
-                "data; both are treated as one site"
+                f"data[{item.entry}]: site {first.name} is {apart:.2g} km from its position in the earlier data; "
+                "both are treated as one site"
             )
         placed, water = first if position else item.site, next(iter(waters), None)
         elevation = item.site.elevation if first.elevation is None else first.elevation

@@ -37,9 +37,8 @@ def problem(data, layer=LAYER, **model):
 def test_what_no_data_set_sees_is_not_searched(data, model, idle, searched):
     with pytest.warns(js.InputWarning, match="no data set is sensitive to") as caught:
         found = problem(data, **model)
-    assert sorted(str(caught[0].message).split("sensitive to ")[1].split(";")[0].split(", ")) == sorted(
-        idle.split(", ")
-    )
+    named = str(caught[0].message).split("sensitive to ")[1].split(". ")[0]
+    assert sorted(named.split(", ")) == sorted(idle.split(", "))
     assert [parameter.name for parameter in found.parameters[0]] == searched
     assert_allclose(found.models(found.spanning_points(8)).qp[:, 0], 30)
 

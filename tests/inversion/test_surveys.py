@@ -62,7 +62,7 @@ def test_lists_and_single_entries_meet_by_the_sites_name(curves):
     Path("peaks.csv").write_text("name;x (m);f0 (Hz);sigma (Hz)\n1;550;1,25;0,1\n7;90;2,5;0,2\n")
     config = survey()
     config["data"] += [{"kind": "hv_peak", "stations": "peaks.csv"}, {"kind": "hv_peak", "frequency": 3, "site": "0"}]
-    with pytest.warns(js.InputWarning, match="puts 1 some 0.5 km from"):
+    with pytest.warns(js.InputWarning, match="site 1 is 0.5 km from"):
         data = prepare_sampling(config).problem.data
     assert [(item.site.name, item.site.x) for item in data] == [
         ("0", 0),
@@ -78,7 +78,7 @@ def test_lists_and_single_entries_meet_by_the_sites_name(curves):
     ("text", "keys", "message"),
     [
         ("station,x_m,file\nA,0,0.csv\nA,5,1.csv", {}, "list.csv, line 3: the station's name is missing or repeated"),
-        ("station,x_m,file\nA,0,0.csv\nB,5,9.csv", {}, "list.csv, line 3: no file '9.csv'"),
+        ("station,x_m,file\nA,0,0.csv\nB,5,9.csv", {}, "list.csv, line 3: there is no file '9.csv'"),
         ("station,x_m,file\nA,0,curves/*.csv", {}, "list.csv, line 2: file: 4 files match"),
         ("station,x_m,file\nA,0,list.csv", {}, "list.csv, line 2: list.csv"),
         ("station,file\nA,0.csv", {}, "list.csv.*each station needs a position"),

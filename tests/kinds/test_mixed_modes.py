@@ -129,7 +129,7 @@ def test_rings_are_read_in_any_order(tmp_path):
         (CURVE, {"aperture": 0.05}, "aperture"),
         (CURVE, {"mode": "effective", "velocity": "group"}, "no group velocity"),
         (RINGS.replace("(m)", "(km)"), {"kind": "spac"}, "check the units"),
-        (RINGS.replace("0,9", "90"), {"kind": "spac"}, "line 3.*beyond ±1"),
+        (RINGS.replace("0,9", "90"), {"kind": "spac"}, "line 3.*outside the range -1 to 1"),
         (RINGS, {"kind": "spac", "distance": 0.005}, "remove one of them"),
         ("frequency_hz,coefficient,sigma\n5,0.9,0.1\n", {"kind": "spac"}, "no column distance_m"),
         ("frequency_hz,distance_m,coefficient,sigma,component\n5,5,0.9,0.1,1\n", {"kind": "spac"}, "only the vertical"),

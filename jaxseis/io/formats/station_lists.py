@@ -74,7 +74,7 @@ def listed_files(table: Table, folder: Path, patterns: bool = False) -> list[lis
             with located(table.place(row)):
                 found.append(find(name, folder))
         else:
-            table.fail(row, f"there is no file {name!r} in {folder}")
+            table.fail(row, f"there is no file {name!r} in {folder.resolve()}")
     return found
 
 
