@@ -77,7 +77,7 @@ def test_arviz_gets_the_draws_of_the_file(stored, released, tmp_path):
 def test_arviz_needs_a_posterior_and_arviz(stored, survey, monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
     for result in (stored["layers"], stored["basin"], survey):
-        with pytest.raises(js.InputError, match="use jaxseis.sample"):
+        with pytest.raises(js.InputError, match="no posterior.*jaxseis.sample"):
             result.to_arviz()
     with pytest.raises(ModuleNotFoundError, match="pip install arviz"):
         stored["posterior"].to_arviz()

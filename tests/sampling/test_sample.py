@@ -183,7 +183,7 @@ def test_a_file_is_known_by_its_header_or_refused(tmp_path, text, entry):
             {"model.increasing": True, "model.reversals": 0.1},
             "model.reversals: increasing = true allows no velocity reversals",
         ),
-        ({"data.1.noise.tail": 1}, "noise.tail: expected Student"),
+        ({"data.1.noise.tail": 1}, "noise.tail: expected the degrees"),
         ({"model.vs": [3, 5]}, None),
     ],
 )
