@@ -23,9 +23,21 @@ def _variance(unknowns: Unknowns, descent: Descent) -> np.ndarray:
     """Of each unknown. An error in all the velocities would stretch the depths, but for the boreholes' hold on them;
     it is not fitted, since H/V could tell it only by the faults of the theory."""
     linear, covariance = descent.linear, descent.posterior(unknowns).covariance
-    stretch = _VELOCITY_ERROR * linear.point * (np.arange(len(linear.point)) < unknowns.cells)
+    stretch = _VELOCITY_ERROR * unknowns.with_depths(linear.point) * (np.arange(len(linear.point)) < unknowns.cells)
     boreholes = linear.others[0][:, 1:]
     return np.diag(covariance) + (stretch - covariance @ boreholes.T @ boreholes @ stretch) ** 2
+
+
+def _spreads(unknowns: Unknowns, averaged: list[Descent]) -> np.ndarray:
+    """The standard deviations of the mean of these descents, ``[below and above, unknown]``.
+
+    They are of depths and not of levels, so the two differ near an outcrop.
+    """
+    points, squares = [unknowns.with_depths(found.linear.point) for found in averaged], []
+    for found, point in zip(averaged, points, strict=True):
+        reach = _NINETY * np.sqrt(_variance(unknowns, found))
+        squares.append([(unknowns.with_depths(found.linear.point + side * reach) - point) ** 2 for side in (-1, 1)])
+    return np.sqrt(np.mean(squares, axis=0) / _NINETY**2 + np.var(points, axis=0))
 
 
 def lateral_resolution(found: Posterior, cells: int, span: float) -> np.ndarray:
@@ -60,13 +72,14 @@ def _learned(unknowns: Unknowns, final: Descent, point: np.ndarray) -> dict[str,
 
 def appraised(unknowns: Unknowns, search: Search, provenance: Provenance) -> BasinResult:
     problem, final, cells = unknowns.problem, search.final, unknowns.cells
-    line, basin, points = problem.line, problem.basin, np.array([found.linear.point for found in search.averaged])
-    point, rivals = points.mean(axis=0), search.rivals()
-    spread = np.sqrt(np.mean([_variance(unknowns, found) for found in search.averaged], axis=0) + points.var(axis=0))
-    low = np.maximum(point + np.minimum(-_NINETY * spread, rivals.min(axis=0)), unknowns.bounds()[0])
-    high = np.minimum(point + np.maximum(_NINETY * spread, rivals.max(axis=0)), unknowns.bounds()[1])
+    line, basin, rivals = problem.line, problem.basin, search.rivals(unknowns)
+    point = np.mean([unknowns.with_depths(found.linear.point) for found in search.averaged], axis=0)
+    spreads = _spreads(unknowns, search.averaged)
+    least, most = map(unknowns.with_depths, unknowns.bounds())
+    low = np.maximum(point + np.minimum(-_NINETY * spreads[0], rivals.min(axis=0)), least)
+    high = np.minimum(point + np.maximum(_NINETY * spreads[1], rivals.max(axis=0)), most)
     searched = {key: x[cells : unknowns.physical] for key, x in (("best", point), ("p05", low), ("p95", high))}
-    learned, quality = _learned(unknowns, final, point), verdict(findings(unknowns, search, spread))
+    learned, quality = _learned(unknowns, final, point), verdict(findings(unknowns, search, spreads.max(axis=0)))
     predicted, (level, stage, misfits) = np.exp(search.response.values), search.history.T
     misfit = float(line.station_misfits(predicted).mean())
     return BasinResult(
@@ -78,7 +91,7 @@ def appraised(unknowns: Unknowns, search: Search, provenance: Provenance) -> Bas
         x=unknowns.x,
         depth=point[:cells],
         run_depths=point[None, :cells],
-        levels=[{"x_km": unknowns.x, "depth_km": end.linear.point[:cells]} for end in (search.ends[0], final)],
+        levels=[{"x_km": unknowns.x, "depth_km": end.response.model[:cells]} for end in (search.ends[0], final)],
         history={"level": level.astype(int), "stage": stage.astype(int), "misfit": misfits},
         line=line,
         predicted=predicted,
@@ -87,13 +100,13 @@ def appraised(unknowns: Unknowns, search: Search, provenance: Provenance) -> Bas
         boreholes=np.array(problem.prior.boreholes).reshape(-1, 2),
         wavefield="diffuse",
         band=np.array([low[:cells], high[:cells]]),
-        start_depths=np.array([end.linear.point[:cells] for end in search.ends]),
+        start_depths=np.array([end.response.model[:cells] for end in search.ends]),
         adjusted=learned["gain"] * np.exp(linearised(unknowns, point, search.response).predicted),
         sediment=problem.prior.sediment_table(**searched) if problem.prior.searched else {},
         learned=learned,
         soundings=list(_soundings(unknowns, point)),
         quality=quality,
         cross_validation=search.validation,
-        flat_depth=search.flat.linear.point[:cells],
+        flat_depth=search.flat.response.model[:cells],
         resolution=lateral_resolution(final.posterior(unknowns), cells, basin.x[1] - basin.x[0]),
     )

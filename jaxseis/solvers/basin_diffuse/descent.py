@@ -41,11 +41,13 @@ class Search(NamedTuple):
     first_sediment: np.ndarray
     depth_1d: np.ndarray
 
-    def rivals(self) -> np.ndarray:
+    def rivals(self, unknowns: Unknowns) -> np.ndarray:
         """How far the ends that fit about as well lie from the best one, ``[end, unknown]``."""
         best = self.ends[0]
         near = [end for end in self.ends if end.negative_log_evidence < best.negative_log_evidence + _RIVAL]
-        return np.array([end.linear.point - best.linear.point for end in near])
+        return np.array([unknowns.with_depths(end.linear.point) for end in near]) - unknowns.with_depths(
+            best.linear.point
+        )
 
 
 def descend(
@@ -58,7 +60,7 @@ def descend(
     """``respond`` solves a model. The descent ends when a step would gain a ``negligible`` part of −2 ln(posterior)."""
 
     def linearise(point: np.ndarray) -> tuple[Response, Linear]:
-        response = respond(point[: unknowns.physical])
+        response = respond(unknowns.model(point))
         return response, linearised(unknowns, point, response)
 
     point, last = (start.linear.point, start.weights) if isinstance(start, Descent) else (start, None)

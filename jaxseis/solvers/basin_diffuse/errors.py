@@ -44,7 +44,7 @@ _GAIN = 0.25
 def _mesh_errors(unknowns: Unknowns, linear: Linear, apart: np.ndarray) -> np.ndarray:
     """Their covariance ``[station, frequency, frequency]``, for frequencies that lie ``apart`` in the logarithm."""
     by_depth, along = linear.jacobian[..., : unknowns.cells], np.exp(-apart / _MESH_CORRELATION)
-    steps = linear.column_width * np.abs(np.gradient(linear.point[: unknowns.cells], unknowns.x))
+    steps = linear.column_width * np.abs(np.gradient(unknowns.depths(linear.point), unknowns.x))
     bias, size = _STEP_BIAS * by_depth @ steps, _STEP_ERROR * np.abs(by_depth) @ steps
     on_slopes = bias[:, :, None] * bias[:, None] + size[:, :, None] * size[:, None] * along
     return _MESH[0] ** 2 * np.eye(len(apart)) + _MESH[1] ** 2 * along + on_slopes
@@ -62,7 +62,7 @@ class ErrorModel:
         self._position = (2 * logs[solved] - logs[0] - logs[-1]) / (np.ptp(logs) or 1)
         self._sigma = line.sigma[:, solved] / np.median(line.sigma[np.isfinite(line.hv)])
         # When all the depths grow together, a curve shifts along ln(frequency).
-        shift = linear.jacobian[..., : unknowns.cells] @ linear.point[: unknowns.cells]
+        shift = linear.jacobian[..., : unknowns.cells] @ unknowns.depths(linear.point)
         width = linear.predicted @ broadening(line.frequencies[solved]).T
         self._shapes = np.stack(np.broadcast_arrays(shift, 1.0, linear.predicted, width, self._position), axis=-1)
         end = _BEND * linear.point[unknowns.physical + 1] * _INWARDS ** np.arange(len(solved))

@@ -55,7 +55,7 @@ def _of_search(unknowns: Unknowns, search: Search, spread: np.ndarray) -> Iterat
     for item, value in zip(problem.prior.searched, sediment, strict=True):
         if min(value - item.low, item.high - value) < 1e-3 * (item.high - item.low):
             yield f"the estimate of {item.name} is at a bound of its range. Widen the range"
-    if np.any(np.abs(search.rivals()[:, :cells]) > np.maximum(3 * spread[:cells], 0.1 * top)):
+    if np.any(np.abs(search.rivals(unknowns)[:, :cells]) > np.maximum(3 * spread[:cells], 0.1 * top)):
         yield (
             "different starting models led to different interfaces that fit about equally well. The 90 % interval "
             "includes all of them"

@@ -12,13 +12,19 @@ from jaxseis.solvers.basin_diffuse.flat import broadening, log_velocities
 from jaxseis.solvers.basin_diffuse.response import Response
 
 _WIDEST = 0.35  # broadening, in ln(frequency)
+# The corner where the bedrock meets the surface is rounded over this share of max_depth, above and below the surface,
+# so that the misfit has a continuous gradient.
+_ROUNDING = 0.02
 
 
 @dataclass(frozen=True)
 class Unknowns:
-    """One vector: the cells' depths, the searched values, then what separates all the line's curves from theory.
+    """One vector: the cells' levels, the searched values, then what separates all the line's curves from theory.
 
     That is a factor of ln(H/V), half the square of a width of broadening, and an offset at each frequency.
+
+    A level is the depth of a smooth bedrock surface that may rise above the ground, as the sides of a valley rise
+    above its fill. Where the level is negative the bedrock crops out, and the depth is 0 (a censored Gaussian process).
     """
 
     problem: BasinProblem
@@ -33,6 +39,21 @@ class Unknowns:
     def physical(self) -> int:
         return self.cells + len(self.problem.prior.searched)
 
+    def slopes(self, point: np.ndarray) -> np.ndarray:
+        """The derivative of each cell's depth with respect to its level."""
+        return np.clip(0.5 + 0.5 * point[: self.cells] / (_ROUNDING * self.problem.basin.max_depth), 0, 1)
+
+    def depths(self, point: np.ndarray) -> np.ndarray:
+        return np.maximum(point[: self.cells], _ROUNDING * self.problem.basin.max_depth * self.slopes(point) ** 2)
+
+    def with_depths(self, point: np.ndarray) -> np.ndarray:
+        """The vector with depths in place of the levels."""
+        return np.r_[self.depths(point), point[self.cells :]]
+
+    def model(self, point: np.ndarray) -> np.ndarray:
+        """The depths and the searched values, which the forward model takes."""
+        return self.with_depths(point)[: self.physical]
+
     def joined(
         self, depths: np.ndarray | float, sediment: np.ndarray, blunting: tuple[float, float], offset: float
     ) -> np.ndarray:
@@ -42,11 +63,12 @@ class Unknowns:
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         low, high = self.problem.prior.ranges
         upper = self.joined(self.problem.basin.max_depth, high, (1.5, 0.5 * _WIDEST**2), np.inf)
-        return self.joined(0.0, low, (0.3, 0.0), -np.inf), upper
+        return self.joined(-np.inf, low, (0.3, 0.0), -np.inf), upper
 
     def step_scale(self, point: np.ndarray) -> np.ndarray:
         """How far each unknown may move while H/V stays nearly linear in it."""
-        depths = 0.12 * point[: self.cells] + 0.03 * self.problem.basin.max_depth
+        levels = point[: self.cells]
+        depths = np.maximum(0.12 * levels, -levels) + 0.03 * self.problem.basin.max_depth
         return self.joined(depths, 0.2 * np.ptp(self.problem.prior.ranges, axis=0), (0.3, 0.02), np.inf)
 
 
@@ -104,9 +126,10 @@ def linearised(unknowns: Unknowns, point: np.ndarray, response: Response) -> Lin
     jacobian = np.concatenate([contrast * smoother @ response.jacobian, by_blunting, shifts], axis=-1)
     present = np.isfinite(observed)
     residual = np.where(present, observed - contrast * smooth - offsets[solved], 0)
+    actual, slopes = unknowns.with_depths(point), np.r_[unknowns.slopes(point), np.ones(len(point) - unknowns.cells)]
     others = [
-        _borehole_rows(unknowns, point),
-        *(_sounding_rows(unknowns, point, n) for n in range(len(problem.soundings))),
+        _borehole_rows(unknowns, actual),
+        *(_sounding_rows(unknowns, actual, n) for n in range(len(problem.soundings))),
     ]
     return Linear(
         point,
@@ -114,7 +137,7 @@ def linearised(unknowns: Unknowns, point: np.ndarray, response: Response) -> Lin
         present,
         contrast * smooth,
         residual,
-        jacobian * present[..., None],
-        others,
+        jacobian * present[..., None] * slopes,
+        [rows * np.r_[1, slopes] for rows in others],
         response.column_width,
     )

@@ -32,7 +32,7 @@ def shortest_length(unknowns: Unknowns, point: np.ndarray) -> float:
     """
     problem = unknowns.problem
     basin = problem.prior.with_sediment(point[unknowns.cells : unknowns.physical])
-    return max(basin.shortest_wavelength(problem.line.frequencies[-1]), float(np.median(point[: unknowns.cells])))
+    return max(basin.shortest_wavelength(problem.line.frequencies[-1]), float(np.median(unknowns.depths(point))))
 
 
 def smoothness_bounds(unknowns: Unknowns, point: np.ndarray) -> np.ndarray:
@@ -55,3 +55,16 @@ def interface_prior(unknowns: Unknowns, smoothness: Smoothness) -> tuple[np.ndar
             gain = covariance[end] / (covariance[end, end] + (0.01 * basin.max_depth) ** 2)
             mean, covariance = mean + gain * (side - mean[end]), covariance - np.outer(gain, covariance[end])
     return mean[:cells], covariance[:cells, :cells]
+
+
+def extrapolated(unknowns: Unknowns, point: np.ndarray, smoothness: Smoothness) -> np.ndarray:
+    """The point, with the levels under thin sediment replaced by their prior mean given the other levels.
+
+    Sediment is thin if it is under a quarter of the shortest S wavelength. Its resonance is then above the band.
+    """
+    problem, levels = unknowns.problem, point[: unknowns.cells]
+    basin = problem.prior.with_sediment(point[unknowns.cells : unknowns.physical])
+    thick = levels > basin.shortest_wavelength(problem.line.frequencies[-1]) / 4
+    mean, covariance = interface_prior(unknowns, smoothness)
+    levels = mean + covariance[:, thick] @ np.linalg.solve(covariance[np.ix_(thick, thick)], (levels - mean)[thick])
+    return np.r_[levels, point[unknowns.cells :]]

@@ -18,6 +18,7 @@ from jaxseis.solvers.basin_diffuse.comparison import cross_validation
 from jaxseis.solvers.basin_diffuse.descent import Descent, Search, descend
 from jaxseis.solvers.basin_diffuse.flat import flat_response, flat_start
 from jaxseis.solvers.basin_diffuse.linear import Unknowns
+from jaxseis.solvers.basin_diffuse.relief import extrapolated
 from jaxseis.solvers.basin_diffuse.response import Response, corrected, solved
 from jaxseis.solvers.monitor import Monitor
 from jaxseis.storage import hdf5
@@ -31,6 +32,8 @@ class _Stage(NamedTuple):
 
 # The first two only have to find the right minimum. A gain of 1 is well inside the uncertainty.
 _LOW, _WHOLE, _CORRECTED, _FLAT = _Stage(3, 4.0, 4), _Stage(5, 4.0, 4), _Stage(5, 1.0, 3), _Stage(20, 1.0, 0)
+# Most lines do not need the start with an outcrop. It begins near its minimum.
+_OUTCROP = _Stage(3, 4.0, 0)
 # The starts are followed at frequencies about this far apart in ln(frequency).
 _THINNED = 0.22
 # The sides of a basin raise its frequencies, so depths found in 1D are more often too small than too great.
@@ -139,6 +142,17 @@ def _apart(unknowns: Unknowns, one: Descent, other: Descent) -> np.ndarray:
     return np.abs(one.response.model - other.response.model) / scale
 
 
+def _outcrop_start(unknowns: Unknowns, found: Descent) -> Descent | None:
+    """A further start, if the slopes of the basin lead up to an outcrop where ``found`` has thin sediment.
+
+    Noise is easily fitted by thin sediment. That is a local minimum, which a descent from the 1D depths does not leave.
+    """
+    point = found.linear.point
+    start = extrapolated(unknowns, point, found.weights.smoothness)
+    removed = (point / unknowns.step_scale(point))[: unknowns.cells][start[: unknowns.cells] < 0]
+    return found._replace(linear=found.linear._replace(point=start)) if np.any(removed > _SAME) else None
+
+
 def _followed(solver: _Solver, plan: Plan, starts: list[np.ndarray]) -> list[Descent]:
     """Where the starts end on the coarse mesh, without those that join an earlier one."""
 
@@ -155,6 +169,9 @@ def _followed(solver: _Solver, plan: Plan, starts: list[np.ndarray]) -> list[Des
         if all(_apart(solver.unknowns, found, other).max() > _SAME for other in begun):
             begun.append(found)
             ends.append(solver.stage((1, 2 * run + 2), whole, found, _WHOLE))
+    best = min(ends, key=lambda end: end.negative_log_evidence)
+    if (outcrop := _outcrop_start(solver.unknowns, best)) is not None:
+        ends.append(solver.stage((1, 2 * len(starts) + 1), whole, outcrop, _OUTCROP))
     return ends
 
 
