@@ -12,13 +12,14 @@ from scipy.stats import multivariate_normal
 import jaxseis as js
 from jaxseis.problems.basin import basin_problem
 from jaxseis.solvers.basin_diffuse import errors
-from jaxseis.solvers.basin_diffuse.appraisal import lateral_resolution
+from jaxseis.solvers.basin_diffuse.appraisal import _spreads, lateral_resolution
 from jaxseis.solvers.basin_diffuse.comparison import cross_validation
 from jaxseis.solvers.basin_diffuse.descent import descend
 from jaxseis.solvers.basin_diffuse.linear import Unknowns, linearised
 from jaxseis.solvers.basin_diffuse.posterior import Weights, posterior
 from jaxseis.solvers.basin_diffuse.relief import Smoothness
 from jaxseis.solvers.basin_diffuse.response import Response, corrected
+from jaxseis.solvers.basin_diffuse.run import _outcrop_start
 from jaxseis.solvers.basin_diffuse.weights import evidence_and_gradient, learned
 
 GROUND = js.Basin((0, 1), 0.2, js.Material(1.6, 0.35, 1.9), js.Material(3.3, 1.75, 2.3), ("open", "open"))
@@ -114,6 +115,42 @@ def test_exact_local_data_resolve_the_spacing_of_the_stations_and_noisy_data_les
     sharp, blurred = (lateral_resolution(posterior(unknowns, linear, own), CELLS, 1.0) for own in (exact, WEIGHTS))
     assert_allclose(sharp, 0.1, rtol=0.25)
     assert np.median(blurred) > 1.2 * np.median(sharp)
+
+
+def test_the_derivatives_with_respect_to_the_levels_meet_finite_differences_across_an_outcrop():
+    waves = linear_waves(np.geomspace(0.2, 0.05, len(F)))
+    unknowns, point = unknowns_for(waves(np.full(CELLS, 0.1)).values)
+    point[:CELLS] = np.linspace(-0.01, 0.01, CELLS)
+
+    def linear(point):
+        return linearised(unknowns, point, waves(unknowns.model(point)))
+
+    assert_allclose(unknowns.depths(point)[[0, 5, -6, -1]], [0, 0, *point[[CELLS - 6, CELLS - 1]]], atol=0)
+    expected = -approx_fprime(point, lambda x: linear(x).residual.ravel(), 1e-8)
+    assert_allclose(linear(point).jacobian.reshape(expected.shape), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("cover", [0.0, 0.04])
+def test_a_further_start_finds_the_outcrops_beside_a_valley_and_keeps_a_true_cover(cover, seed):
+    """A cover on both sides would not show: in this linear problem, the shared error curve mimics a uniform depth."""
+    waves, sides = linear_waves(np.full(len(F), 0.03)), np.abs(CENTRES - 0.5) > 0.3
+    valley = 0.19 - 3.9 * (CENTRES - 0.5) ** 2
+    noise = np.random.default_rng(seed).normal(0, 0.03, (len(X), len(F)))
+    unknowns, point = unknowns_for(waves(np.maximum(valley, cover * (CENTRES < 0.5))).values + noise)
+    point[:CELLS] = np.maximum(valley, 0.03)
+    first, smooth = descend(unknowns, waves, point, 0, 0.1), WEIGHTS._replace(smoothness=Smoothness(1, 1, False))
+    starts = first, _outcrop_start(unknowns, first._replace(weights=smooth))
+    best = min((descend(unknowns, waves, start, 12, 0.1) for start in starts), key=lambda x: x.negative_log_evidence)
+    assert_allclose(best.response.model[sides], cover * (CENTRES[sides] < 0.5), atol=0.01 if cover else 0)
+    if cover == 0:
+        assert not _spreads(unknowns, [best])[0, :CELLS][sides].any()  # no depth lies above the ground
+
+
+def test_a_gentle_slope_of_thin_sediment_gets_no_start_with_an_outcrop():
+    waves = linear_waves(np.full(len(F), 0.03))
+    unknowns, point = unknowns_for(waves(0.03 + 0.1 * CENTRES).values)
+    assert _outcrop_start(unknowns, descend(unknowns, waves, point, 8, 0.1)) is None
 
 
 def test_a_mesh_error_that_is_linear_in_the_model_is_corrected_exactly():

@@ -13,7 +13,7 @@ from jaxseis.solvers.basin_diffuse.response import Response
 
 _WIDEST = 0.35  # broadening, in ln(frequency)
 # The corner where the bedrock meets the surface is rounded over this share of max_depth, above and below the surface,
-# so that the misfit has a continuous gradient.
+# so that the misfit has a continuous gradient. It was not tuned.
 _ROUNDING = 0.02
 
 

@@ -154,7 +154,7 @@ def _outcrop_start(unknowns: Unknowns, found: Descent) -> Descent | None:
 
 
 def _followed(solver: _Solver, plan: Plan, starts: list[np.ndarray]) -> list[Descent]:
-    """Where the starts end on the coarse mesh, without those that join an earlier one."""
+    """Where the starts, and any with an outcrop, end on the coarse mesh. Those that join an earlier one are dropped."""
 
     def respond(frequencies: np.ndarray, model: np.ndarray) -> Response:
         # Errors that grow with the slope would hide the very data that tell a steep edge from a gentle one.
