@@ -45,9 +45,8 @@ class Search(NamedTuple):
         """How far the ends that fit about as well lie from the best one, ``[end, unknown]``."""
         best = self.ends[0]
         near = [end for end in self.ends if end.negative_log_evidence < best.negative_log_evidence + _RIVAL]
-        return np.array([unknowns.with_depths(end.linear.point) for end in near]) - unknowns.with_depths(
-            best.linear.point
-        )
+        points = np.array([unknowns.with_depths(end.linear.point) for end in near])
+        return points - unknowns.with_depths(best.linear.point)
 
 
 def descend(
