@@ -73,7 +73,7 @@ def _of_search(unknowns: Unknowns, search: Search, spread: np.ndarray) -> Iterat
 
 def _of_validation(stations: int, validation: CrossValidation) -> Iterator[str]:
     if stations < _FEWEST_STATIONS:
-        yield f"the line has fewer than {_FEWEST_STATIONS} stations, so cross-validation cannot check the relief"
+        yield f"the line has fewer than {_FEWEST_STATIONS} stations, so cross-validation cannot check the interface"
     elif validation.better == "flat layers":
         yield (
             "flat layers under each station explain the H/V curves better than the 2D model does. Do not interpret "
