@@ -25,6 +25,7 @@ TUTORIALS = sorted((ROOT / "docs/tutorials").glob("*.md"))
 _CODE = re.compile(r"^```(?P<language>sh|python)\n(?P<code>.*?)^```\n(?P<output>\n```text\n.*?^```\n)?", re.M | re.S)
 _FIGURE = re.compile(r'!\[[^\]]*\]\((?P<target>\S+) "(?P<source>[^"]+)"\)')
 _PROGRESS = re.compile(r".*: \d+%, about .* left")
+_COLUMNS = 84  # of output, which then fits a page of the site in a narrow window
 _KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 
 
@@ -75,7 +76,7 @@ def _printed(cell: NotebookNode) -> str:
     )
     # A carriage return starts its line again, as in a terminal.
     lines = (line.rpartition("\r")[2].rstrip() for line in "".join(parts).split("\n"))
-    shown = (textwrap.fill(line, 120, subsequent_indent="  ") for line in lines if not _PROGRESS.fullmatch(line))
+    shown = (textwrap.fill(line, _COLUMNS, subsequent_indent="  ") for line in lines if not _PROGRESS.fullmatch(line))
     return "\n".join(shown).strip("\n")
 
 
