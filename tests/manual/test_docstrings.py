@@ -28,9 +28,9 @@ def commands(name):
 
 
 def marks(name):
-    """Examples that train a network or solve a basin are left out of CI."""
-    is_long = any(re.match(r"(sample grid|invert basin|resolution)", command) for command in commands(name))
-    return [pytest.mark.long] if is_long or name.endswith("resolution") else []
+    """Examples that sample a posterior, solve a basin or run a resolution study are left out of CI."""
+    is_long = any(re.match(r"(sample|invert basin|resolution)", command) for command in commands(name))
+    return [pytest.mark.long] if is_long or name in ("sample", "resolution") else []
 
 
 def test_the_api_reference_lists_every_public_name_once():

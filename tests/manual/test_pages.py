@@ -120,6 +120,7 @@ def test_the_readmes_job_converges_to_the_answer_that_it_shows(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_shots_tutorial_gives_the_true_site_class(tmp_path):
     execute(PAGES["shots"], tmp_path)
     result, truth = js.load(tmp_path / "masw/out/result.h5"), js.read_model(tmp_path / "masw/true_model.csv")
